@@ -1,0 +1,1 @@
+"""The methods that the paper compares the booster with, and controls that need no context."""

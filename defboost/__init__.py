@@ -1,0 +1,1 @@
+"""Defensive boosting for online probabilistic forecasting."""

@@ -1,0 +1,97 @@
+"""Small functions for kernels. `exp` and `log1p` have no branch or call, so loops over them vectorise."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from defboost.kernels.compiler import Floats, fused, inline, summing
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LOG2_E = 1 / math.log(2)
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, an exponent field, in the low bits
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH_SERIES = tuple(1 / power for power in range(33, 0, -2))
+
+
+@inline
+def clip(value: float, low: float = -1.0, high: float = 1.0) -> float:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@inline
+def sign(value: float) -> float:
+    return 1.0 if value >= 0 else -1.0
+
+
+@inline
+def _bits(value: float) -> Any:
+    return np.float64(value).view(np.int64)
+
+
+@inline
+def _from_bits(bits: Any) -> Any:
+    return np.int64(bits).view(np.float64)
+
+
+@fused
+def exp(x: float) -> float:
+    """eˣ to within 5e-16 relative, as 2ᵏ·eʳ with |r| ≤ ln(2)/2. The argument saturates at ±700."""
+    x = clip(x, -700.0, 700.0)
+    shifted = x * _LOG2_E + _ROUNDER
+    k = shifted - _ROUNDER
+    r = x - k * _LN2_HIGH - k * _LN2_LOW
+    series = _EXP_SERIES[0]
+    for term in _EXP_SERIES[1:]:
+        series = series * r + term
+    return series * _from_bits(_bits(shifted) << 52)
+
+
+@fused
+def log1p(x: float) -> float:
+    """ln(1 + x) for |x| ≤ ½, as 2·atanh(x/(2 + x))."""
+    s = x / (2 + x)
+    series = _ATANH_SERIES[0]
+    for term in _ATANH_SERIES[1:]:
+        series = series * (s * s) + term
+    return 2 * s * series
+
+
+@summing
+def dot(left: Floats, right: Floats) -> float:
+    result = 0.0
+    for i in range(len(left)):
+        result += left[i] * right[i]
+    return result
+
+
+@summing
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@inline
+def fill(values: Any, value: float) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
+@inline
+def largest(values: Floats) -> float:
+    result = values[0]
+    for i in range(1, len(values)):
+        result = values[i] if values[i] > result else result
+    return result
+
+
+@inline
+def largest_magnitude(values: Floats) -> float:
+    """Magnitudes order as their bits do, and a maximum of integers vectorises."""
+    result = 0
+    for i in range(len(values)):
+        result = max(result, _bits(abs(values[i])))
+    return _from_bits(result)

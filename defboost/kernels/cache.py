@@ -1,0 +1,68 @@
+"""A disk cache for kernels that mends three gaps in Numba's own.
+
+Numba misses edits to a callee in another file, fails where no folder is writable, and lets two processes that
+compile different signatures write to one file.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import config
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """A kernel may call into its own folder and into this one, so it depends on both."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+class _SourceCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.stem = f"{function.__module__}.{function.__name__}"
+        self.digest = _digest(Path(inspect.getfile(function)).parent)
+        name = f"{self.stem}-{self.digest}-{self._impl.filename_base}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, self.digest)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        from filelock import FileLock
+
+        folder = Path(self.cache_path)
+        with FileLock(folder / "kernels.lock"):
+            for file in folder.glob(f"{self.stem}-*.nb?"):
+                if self.digest not in file.name:
+                    file.unlink(missing_ok=True)
+            super().save_overload(signature, compiled)
+
+
+def _private_folder() -> Path:
+    """Cached kernels are code, so a folder that anyone else can write to is refused."""
+    folder = Path(tempfile.gettempdir()) / f"defboost-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        raise PermissionError(folder)
+    return folder
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    """Cache where Numba would; failing that in a private temporary folder; failing that not at all."""
+    usual = config.CACHE_DIR
+    try:
+        return _SourceCache(function)
+    except RuntimeError:
+        try:
+            config.CACHE_DIR = str(_private_folder())
+            return _SourceCache(function)
+        except (OSError, RuntimeError, AttributeError):
+            return NullCache()
+    finally:
+        config.CACHE_DIR = usual

@@ -1,0 +1,58 @@
+"""The decorators that compile kernels, and the array types that their state is made of."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import numpy as np
+from numba import njit
+from numba.extending import overload, register_jitable
+from numpy.typing import NDArray
+
+from defboost.kernels.cache import cache_for
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Keys: TypeAlias = NDArray[np.uint64]
+# Working space that carries nothing from one round to the next, and so is never saved.
+Scratch: TypeAlias = Annotated[NDArray[Any], "scratch"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so Numba's runtime, and its reference counting, can be left out.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+_INLINE = _OPTIONS | {"forceinline": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    compiled = njit(**_OPTIONS)(function)
+    compiled._cache = cache_for(function)
+    return compiled
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    return register_jitable(**_INLINE)(function)
+
+
+def fused(function: Function) -> Function:
+    """Like `inline`, and a multiplication may be fused with an addition."""
+    return register_jitable(**_INLINE | {"fastmath": {"contract"}})(function)
+
+
+def summing(function: Function) -> Function:
+    """Like `fused`, and sums may be reordered, which lets them use vector instructions."""
+    return register_jitable(**_INLINE | {"fastmath": {"contract", "reassoc"}})(function)
+
+
+def implements(generic: Callable[..., Any], state_class: type) -> Callable[[Function], Function]:
+    """Use the decorated function for `generic` wherever its first argument is a `state_class`."""
+
+    def register(function: Function) -> Function:
+        @overload(generic, jit_options=_INLINE, strict=False)
+        def choose(state: Any, *arguments: Any) -> Function | None:
+            return function if getattr(state, "instance_class", None) is state_class else None
+
+        return function
+
+    return register
