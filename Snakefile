@@ -1,0 +1,212 @@
+"""Regenerate the paper. Change settings with --config overrides="..."; see docs/sweeping.md."""
+
+from defboost.experiment.pipeline import Pipeline
+
+pipeline = Pipeline.from_snakemake(config, workflow.basedir)
+OUT = pipeline.folder
+JOB = "python -P -m defboost.experiment.job {params.spec:q} {log:q}"
+COLLECTED = multiext(
+    f"{OUT}/",
+    *["metrics.csv", "controls.csv", "scores.csv", "timings.csv", "theorems.csv", "leads.csv"],
+    *["curves.parquet", "hard_core.parquet", "provenance.json"],
+)
+DRAWINGS = [pipeline.draw(batch, 2) for batch in range(2)]
+
+
+wildcard_constraints:
+    stream=r"[^./]+",
+    part=r"[^./]+",
+
+
+onstart:
+    pipeline.lock()
+
+
+onsuccess:
+    pipeline.print_verdict()
+
+
+rule all:
+    input:
+        f"{OUT}/verdict.txt",
+
+
+# Which streams have data is known only after this rule.
+checkpoint fetch:
+    output:
+        f"{OUT}/sources.json",
+    log:
+        f"{OUT}/logs/fetch.log",
+    params:
+        spec=pipeline.fetch,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=60,
+    localrule: True
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule compile:
+    output:
+        f"{OUT}/compiled/{{weak_class}}",
+    log:
+        f"{OUT}/logs/compile.{{weak_class}}.log",
+    params:
+        spec=pipeline.compile,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    priority: 2
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule prepare:
+    output:
+        f"{OUT}/contexts/{{stream}}.parquet",
+    log:
+        f"{OUT}/logs/prepare.{{stream}}.log",
+    params:
+        spec=pipeline.prepare,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule run:
+    input:
+        f"{OUT}/contexts/{{stream}}.parquet",
+        ancient(pipeline.compiled),
+    output:
+        f"{OUT}/forecasts/{{stream}}.{{part}}.parquet",
+    log:
+        f"{OUT}/logs/run.{{stream}}.{{part}}.log",
+    params:
+        spec=pipeline.run,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=60,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule collect:
+    input:
+        lambda wildcards: [*checkpoints.fetch.get().output, *pipeline.forecast_files()],
+    output:
+        COLLECTED,
+    log:
+        f"{OUT}/logs/collect.log",
+    params:
+        spec=pipeline.collect,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule verify:
+    input:
+        COLLECTED,
+        multiext(f"{workflow.basedir}/config/", "printed.csv", "tolerances.yaml"),
+    output:
+        report(f"{OUT}/verification.csv", "config/captions/verification.rst", "Verdict"),
+        report(f"{OUT}/claims.csv", "config/captions/claims.rst", "Verdict"),
+    log:
+        f"{OUT}/logs/verify.log",
+    params:
+        spec=pipeline.verify,
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+for batch, (files, spec) in enumerate(DRAWINGS):
+
+    rule:
+        name:
+            f"draw_{batch}"
+        input:
+            COLLECTED,
+        output:
+            [report(file, "config/captions/figure.rst", "Figures") for file in files],
+        log:
+            f"{OUT}/logs/draw.{batch}.log",
+        params:
+            spec=spec,
+        threads: 1
+        resources:
+            mem_mb=1000,
+            runtime=10,
+        conda:
+            "environment.yml"
+        shell:
+            JOB
+
+
+rule render:
+    input:
+        COLLECTED,
+        rules.verify.output,
+        [files for files, _ in DRAWINGS],
+        pipeline.template,
+    output:
+        [report(file, "config/captions/table.rst", "Tables") for file in pipeline.tables()],
+        f"{OUT}/report.html",
+    log:
+        f"{OUT}/logs/render.log",
+    params:
+        spec=pipeline.plain("render"),
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule conclude:
+    input:
+        rules.verify.output,
+        rules.render.output,
+    output:
+        f"{OUT}/verdict.txt",
+    log:
+        f"{OUT}/logs/conclude.log",
+    params:
+        spec=pipeline.plain("conclude"),
+    threads: 1
+    resources:
+        mem_mb=200,
+        runtime=5,
+    localrule: True
+    conda:
+        "environment.yml"
+    shell:
+        JOB

@@ -1,0 +1,18 @@
+defaults:
+  - stream: linear_span
+  - method: defensive
+  - experiment: paper
+  - _self_
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+
+seed: 0  # of one run, or the first of an experiment's
+strict: false  # true makes a missing stream an error
+download:
+  folder: data
+  patience: 16  # seconds without a byte before a stream is given up
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .

@@ -1,0 +1,6 @@
+name: adaboost_ol
+title: AdaBoost.OL
+_target_: baselines.adaboost_ol.build
+tasks: [binary]
+learners: 100
+rate: 1  # multiplies the weak classifiers' learning rate

@@ -1,0 +1,9 @@
+name: bbm
+title: BBM
+_target_: baselines.bbm.majority
+tasks: [binary]
+members: [bbm_vote]
+learners: 100
+rate: 1  # multiplies the weak classifiers' learning rate
+gamma: null  # the assumed advantage; null takes the stream's
+edge: 1  # multiplies gamma

@@ -1,0 +1,4 @@
+name: defensive
+title: Defensive
+_target_: defboost.kernels.booster.basic
+tasks: [binary, regression]

@@ -1,0 +1,5 @@
+name: markov
+title: Markov
+_target_: baselines.markov.build
+tasks: [binary]
+control: true  # not in the paper, so reported apart

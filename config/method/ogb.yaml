@@ -1,0 +1,6 @@
+name: ogb
+title: OGB
+_target_: baselines.ogb.build
+tasks: [binary, regression]
+learners: 100
+step: 1  # multiplies the stage step

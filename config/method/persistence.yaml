@@ -1,0 +1,5 @@
+name: persistence
+title: Persistence
+_target_: baselines.persistence.build
+tasks: [binary, regression]
+control: true  # not in the paper, so reported apart

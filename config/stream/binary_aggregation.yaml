@@ -1,0 +1,9 @@
+name: binary_aggregation
+title: Binary aggregation
+group: synthetic
+task: binary
+weak_class: finite
+gamma: 0.08
+rounds: 3000
+rounds_multiple: 200
+generator: data_loaders.synthetic.binary_aggregation

@@ -1,0 +1,11 @@
+"""UCI Bank Marketing: will a client subscribe? The call's duration is left out, as it is known only afterwards."""
+
+from data_loaders.tables import Table, is_one_of, read_csv
+
+NUMBERS = "age campaign pdays previous emp.var.rate cons.price.idx cons.conf.idx euribor3m nr.employed".split()
+CATEGORIES = "job marital education default housing loan contact month day_of_week poutcome".split()
+
+
+def read(content: bytes) -> Table:
+    table = read_csv(content, NUMBERS, [*CATEGORIES, "y"], delimiter=";")
+    return Table(table.drop_columns("y"), is_one_of(table["y"], "yes"))

@@ -1,0 +1,95 @@
+"""Where a stream's files are, and whether they are the published ones."""
+
+import hashlib
+import os
+import pkgutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from data_loaders import DataError
+from data_loaders.archives import read_members
+
+if TYPE_CHECKING:
+    from data_loaders.tables import Table
+
+
+@dataclass(frozen=True)
+class Source:
+    """The `source` block of a stream's config."""
+
+    download: str  # the file name that the first address gives
+    urls: list[str]
+    files: list[str]  # the data files, in the order that the reader takes them
+    sha256: list[str]
+    reader: str
+    rows: int
+    positives: int | None = None  # set where the hash is second-hand: a file with these counts is then accepted
+    aliases: list[str] = field(default_factory=list)
+
+
+def offline() -> bool:
+    return os.environ.get("DEFBOOST_OFFLINE", "").lower() not in ("", "0", "false", "no")
+
+
+def search_folders(downloads: Path) -> list[Path]:
+    given = os.environ.get("DEFBOOST_DATA")
+    return [Path(given).expanduser(), downloads] if given else [downloads]
+
+
+def locate(source: Source, downloads: Path) -> list[Path]:
+    """The archive or the bare files, from the first folder that has them; empty if none has."""
+    layouts = [[source.download], source.files, [f"{name}.gz" for name in source.files]]
+    layouts += [[alias] for alias in source.aliases]
+    for folder in search_folders(downloads):
+        for names in layouts:
+            if all((folder / name).is_file() for name in names):
+                return [folder / name for name in names]
+    return []
+
+
+def fingerprint(paths: list[Path]) -> list[list[str | int]]:
+    """Changes whenever the files do, and costs no reading."""
+    return [[str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns] for path in paths]
+
+
+def _contents(source: Source, paths: list[Path]) -> list[bytes]:
+    found: dict[str, bytes] = {}
+    for path in paths:
+        found |= read_members(path, source.files)
+    for name in source.files:
+        if name not in found:
+            raise DataError(f"does not hold {name}")
+    return [found[name] for name in source.files]
+
+
+def _parse(source: Source, contents: list[bytes]) -> "Table":
+    try:
+        return pkgutil.resolve_name(source.reader)(*contents)
+    except (ValueError, KeyError) as error:
+        raise DataError(f"is not laid out as published ({str(error).splitlines()[0][:200]})") from error
+
+
+def identify(source: Source, paths: list[Path]) -> tuple[dict[str, str], str | None]:
+    """The hash of each data file, and a warning if they pass on their counts alone. Raises if they do not pass."""
+    contents = _contents(source, paths)
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in zip(source.files, contents, strict=True)}
+    for (name, actual), expected in zip(hashes.items(), source.sha256, strict=True):
+        if actual == expected:
+            continue
+        mismatch = f"has the wrong content: {name} has SHA-256 {actual}, not {expected}"
+        if source.positives is None:
+            raise DataError(mismatch)
+        outcomes = _parse(source, contents).outcomes
+        if (len(outcomes), outcomes.sum()) != (source.rows, source.positives):
+            raise DataError(
+                f"{mismatch}, and {len(outcomes):,} rows with {outcomes.sum():,.0f} positives, "
+                f"not {source.rows:,} with {source.positives:,}"
+            )
+        return hashes, f"{name} has SHA-256 {actual}, not the recorded one. Its columns, rows and positives are right."
+    return hashes, None
+
+
+def read(source: Source, paths: list[Path]) -> "Table":
+    """The table in files that `identify` has passed."""
+    return _parse(source, _contents(source, paths))

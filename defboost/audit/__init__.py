@@ -1,0 +1,1 @@
+"""What the residuals of a run certify, and the bounds that the theorems put on it."""

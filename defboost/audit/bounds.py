@@ -1,0 +1,57 @@
+"""The guarantees with their constants. `docs/guarantees.md` derives them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Bound(NamedTuple):
+    """a·√S + b, where S = Σ r² is the energy of the residuals."""
+
+    a: float
+    b: float
+
+    def at(self, energy: Any) -> Any:
+        return self.a * np.sqrt(energy) + self.b
+
+    def plus(self, other: "Bound") -> "Bound":
+        return Bound(self.a + other.a, self.b + other.b)
+
+    def over_blocks(self, count: int) -> "Bound":
+        """The bound on a union of blocks that each meet this one, by Cauchy–Schwarz."""
+        return Bound(self.a * math.sqrt(count), self.b * count)
+
+
+class Guarantee(NamedTuple):
+    multiaccuracy: Bound  # on sup |Σ h·r|
+    self_orthogonality: Bound  # on |Σ μ·r|
+
+    def over_blocks(self, count: int) -> "Guarantee":
+        return Guarantee(*(bound.over_blocks(count) for bound in self))
+
+
+SCALAR_REGRET = Bound(4.0, 8.0)
+
+
+def oracle_regret(weak_class: str, dimension: int) -> Bound:
+    if weak_class == "ball":
+        return Bound(4.5, 8.0)
+    log_size = math.log(2 * dimension)
+    return Bound(2 * math.sqrt(log_size), 4 * log_size)
+
+
+def basic(oracle: Bound) -> Guarantee:
+    """The basic booster, on every prefix."""
+    return Guarantee(oracle.plus(SCALAR_REGRET), SCALAR_REGRET.plus(SCALAR_REGRET))
+
+
+def adaptive(oracle: Bound, horizon: int) -> Guarantee:
+    """The strongly adaptive booster, on every prefix of a dyadic interval, and so on every prefix of the run."""
+    intervals = max(3, 2 ** ((horizon - 1).bit_length() + 1) - 1)
+    log_size = math.log(intervals)
+    log_wealth = math.log(1 + intervals / (2 * math.e) * (1 + math.log(1 + horizon)))
+    root = math.sqrt(log_size)
+    mixing = Bound(4 * root + 2 * log_wealth / root, 8 * log_size + 4 * log_wealth * (2 + 1 / root))
+    scalar = SCALAR_REGRET.plus(mixing)
+    return Guarantee(oracle.plus(mixing).plus(scalar), scalar.plus(scalar))

@@ -1,0 +1,1 @@
+"""Wires data, learners and figures into the pipeline. Nothing here is a public interface."""

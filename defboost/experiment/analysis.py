@@ -1,0 +1,147 @@
+"""Everything that tables and figures need from one stream's forecasts, as rows of the result files."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from defboost.audit.sums import add_to_blocks, local_witness
+from defboost.experiment import theorems
+from defboost.experiment.bootstrap import block_interval
+from defboost.experiment.catalog import Config
+from defboost.experiment.comparators import comparators
+from defboost.experiment.metrics import losses, mean_and_error, metrics
+from defboost.experiment.plan import StreamPlan
+from defboost.experiment.store import read_contexts, read_forecasts
+from defboost.experiment.transcripts import first_scored
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts, Problem
+from defboost.kernels.dyadic import scale_count
+
+BOOSTERS = ("defensive", "adaptive_defensive")
+_CURVE_POINTS = 400
+
+COLUMNS = {
+    "metrics": "stream method setting metric mean stderr seeds",
+    "controls": "stream method setting metric mean stderr seeds",
+    "scores": "stream method setting metric seed value",
+    "timings": "stream method learners rounds seconds",
+    "theorems": "stream method seed theorem share_of_bound",
+    "leads": "stream rival metric lead low high",
+    "curves": "stream method curve round mean stderr",
+    "hard_core": "stream length round density edge",
+}
+
+
+class Analysis:
+    def __init__(self, folder: Path, config: Config, plan: StreamPlan) -> None:
+        self.config, self.plan, self.stream = config, plan, plan["stream"]
+        self.contexts_file = f"{folder}/contexts/{self.stream['name']}.parquet"
+        self.forecasts: dict[str, Floats] = {}
+        for part in reversed(plan["parts"]):  # the main part comes last, and has every seed
+            columns, self.seconds = read_forecasts(f"{folder}/forecasts/{self.stream['name']}.{part}.parquet")
+            self.forecasts |= columns
+        self.outcomes = self.forecasts.pop("outcome")
+        self.rounds = self.outcomes.shape[1]
+        self.methods = [entry["method"] for entry in plan["entries"] if not entry["setting"]]
+        self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
+
+    def all_rows(self) -> dict[str, list[tuple[Any, ...]]]:
+        self._score_entries()
+        self._audit()
+        for method in self.methods:
+            self._add("timings", method, self._weak_learners(method), self.rounds, self._total_seconds(method))
+            self._loss_curves(method)
+        if "source" in self.stream and "defensive" in self.methods:
+            self._leads()
+        return self.rows
+
+    def _add(self, file: str, *cells: Any) -> None:
+        self.rows[file].append((self.stream["name"], *cells))
+
+    def _add_scores(self, method: str, setting: str, metric: str, per_seed: Floats) -> None:
+        file = "controls" if self.config["methods"].get(method, {}).get("control") else "metrics"
+        self._add(file, method, setting, metric, *mean_and_error(per_seed), len(per_seed))
+        for seed, value in zip(self.plan["seeds"], per_seed, strict=False):
+            self._add("scores", method, setting, metric, seed, value)
+
+    def _add_curve(self, method: str, name: str, per_seed: Floats, first_round: int = 1) -> None:
+        length = per_seed.shape[1]
+        spread = [np.geomspace(1, length, _CURVE_POINTS // 4), np.linspace(1, length, _CURVE_POINTS)]
+        kept = np.unique(np.concatenate(spread).round().astype(int)) - 1
+        for point in zip(kept + first_round, *mean_and_error(per_seed[:, kept]), strict=True):
+            self._add("curves", method, name, *point)
+
+    def _score_entries(self) -> None:
+        for entry in self.plan["entries"]:
+            seeds = slice(entry["seeds"])
+            scored = metrics(self.stream, self.forecasts[entry["run"]][seeds], self.outcomes[seeds])
+            for metric, per_seed in scored.items():
+                self._add_scores(entry["method"], entry["setting"], metric, per_seed)
+        if "source" in self.stream and self.stream["task"] == "binary":
+            self._add_scores("best_constant", "", "brier", self.outcomes.var(axis=1))
+
+    def _loss_curves(self, method: str) -> None:
+        first, window = first_scored(self.stream, self.rounds) + 1, self.config["experiment"]["window"]
+        for metric, loss in losses(self.stream, self.forecasts[method], self.outcomes).items():
+            running = np.cumsum(loss, axis=1)
+            if "generator" in self.stream or metric in ("brier", "mse"):
+                self._add_curve(method, metric, running / np.arange(1, loss.shape[1] + 1), first)
+            if method in BOOSTERS and metric == "brier" and self.rounds > window:
+                self._add_curve(method, "trailing", (running[:, window:] - running[:, :-window]) / window, window + 1)
+
+    def _weak_learners(self, name: str) -> int:
+        run = self.plan["parts"]["main"]["runs"][name]
+        if name == "adaptive_defensive":
+            return scale_count(self.rounds)
+        return sum(map(self._weak_learners, run["members"])) or run["settings"].get("learners", 1)
+
+    def _total_seconds(self, name: str) -> float:
+        return self.seconds[name] + sum(map(self._total_seconds, self.plan["parts"]["main"]["runs"][name]["members"]))
+
+    def _leads(self) -> None:
+        metric, own = next(iter(losses(self.stream, self.forecasts["defensive"][0], self.outcomes[0]).items()))
+        for rival in self.methods:
+            if rival != "defensive":
+                lead = losses(self.stream, self.forecasts[rival][0], self.outcomes[0])[metric] - own
+                interval = block_interval(lead, **self.config["experiment"]["bootstrap"])
+                self._add("leads", rival, metric, lead.mean(), *interval)
+
+    def _audit(self) -> None:
+        """All that needs the contexts again: least squares, certificates, theorems and hard-core maps."""
+        fits, curves = [], defaultdict(list)
+        hard_core = self.config["experiment"]["hard_core"]
+        for index, (seed, transcript) in enumerate(read_contexts(self.contexts_file)):
+            contexts, labels = transcript.contexts(), 2 * transcript.outcomes - 1
+            problem = Problem(transcript.dimension, self.stream["weak_class"], self.rounds)
+            rivals = comparators(transcript, problem.weak_class)
+            fits.append((np.mean((labels - rivals[0].scores) ** 2) / 4, rivals[0].norm))
+            for method in (method for method in BOOSTERS if method in self.forecasts):
+                mu = 2 * self.forecasts[method][index] - 1
+                run = theorems.trace(contexts, problem, mu, labels)
+                for check in theorems.shares_used(run, theorems.guarantee_of(method, problem), labels, rivals).items():
+                    self._add("theorems", method, seed, *check)
+                for name, curve in run.curves().items():
+                    curves[method, name].append(curve)
+                mapped = self.stream["name"] in (hard_core["stream"], *hard_core["also"])
+                if mapped and method == "adaptive_defensive" and index == 0:
+                    self._hard_core_map(contexts, problem, labels - mu)
+        if "generator" in self.stream:
+            for metric, per_seed in zip(("brier", "norm"), np.array(fits).T, strict=True):
+                self._add_scores("least_squares", "", metric, per_seed)
+        for (method, name), by_seed in curves.items() if self.stream["task"] == "binary" else ():
+            self._add_curve(method, name, np.array(by_seed))
+            if name != "density":  # which is the randomized error
+                self._add_scores(method, "", name, np.array(by_seed)[:, -1])
+
+    def _hard_core_map(self, contexts: Contexts, problem: Problem, residuals: Floats) -> None:
+        settings = self.config["experiment"]["hard_core"]
+        every, count = settings["every"], self.rounds // settings["every"]
+        residuals, sums = residuals[: count * every], np.zeros((count, problem.dimension))
+        add_to_blocks(contexts, residuals, np.arange(len(residuals)) // every, sums)
+        weights = np.abs(residuals).reshape(count, every).sum(axis=1) / 2
+        for length in settings["lengths"]:
+            weight, edge = local_witness(sums, weights, length // every, problem.weak_class)
+            for block in range(count):
+                self._add("hard_core", length, (block + 1) * every, weight[block] / length, edge[block])

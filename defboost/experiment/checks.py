@@ -1,0 +1,126 @@
+"""Refuse a config that is out of range, by name and before any work starts."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+from defboost.errors import InputError, suggest
+from defboost.experiment.catalog import Config
+
+Rule = tuple[Callable[[Any], bool], str]
+LEAST_WARM_UP = 256
+
+
+def _whole(low: int, high: float = math.inf) -> Rule:
+    wanted = f"a whole number of at least {low}" if high == math.inf else f"a whole number from {low} to {high:,}"
+    return lambda value: type(value) is int and low <= value <= high, wanted
+
+
+def _between(low: float, high: float = math.inf) -> Rule:
+    wanted = f"a number above {low}" + ("" if high == math.inf else f" and below {high}")
+    return lambda value: type(value) in (int, float) and low < value < high, wanted
+
+
+def _optional(rule: Rule) -> Rule:
+    return lambda value: value is None or rule[0](value), rule[1]
+
+
+def _list_of(rule: Rule) -> Rule:
+    return lambda value: isinstance(value, list) and all(map(rule[0], value)), f"a list, each entry {rule[1]}"
+
+
+_RULES: dict[str, Rule] = {
+    **dict.fromkeys(["seeds", "every", "window", "block", "resamples"], _whole(1)),
+    **dict.fromkeys(["step", "rate", "edge", "patience", "outcome_scale"], _between(0)),
+    **dict.fromkeys(["lengths", "lag_minutes"], _list_of(_whole(1))),
+    "seed": _whole(0),
+    "rounds": _optional(_whole(1)),
+    "learners": _whole(1, 10_000),
+    "hash_dimension": _whole(1, 2**20),
+    "gamma": _optional(_between(0, 0.5)),
+    "values": _list_of(_between(0)),
+    "weak_class": (lambda value: value in ("ball", "finite"), "ball or finite"),
+    "task": (lambda value: value in ("binary", "regression"), "binary or regression"),
+}
+
+
+def check_values(prefix: str, node: Config) -> None:
+    for key, value in node.items():
+        if isinstance(value, dict) and key != "vary":
+            check_values(f"{prefix}{key}.", value)
+        elif key in _RULES and not _RULES[key][0](value):
+            raise InputError(f"{prefix}{key}={value}: must be {_RULES[key][1]}")
+
+
+def check_kind(override: str, old: Any, new: Any) -> None:
+    """An override may change a value, but not what sort of thing it is."""
+    kinds = {"true or false": bool, "text": str, "a list such as [a,b]": Sequence, "a group of keys": Mapping}
+    wanted = next((name for name, kind in kinds.items() if isinstance(old, kind)), None)
+    given = next((name for name, kind in kinds.items() if isinstance(new, kind)), None)
+    if wanted not in (None, given):
+        raise InputError(f"{override}: must be {wanted}")
+
+
+def check_advantage(name: str, settings: Config, stream: Config) -> None:
+    if "edge" not in settings:
+        return
+    gamma = settings["gamma"] or stream["gamma"]
+    if gamma * settings["edge"] >= 0.5:
+        raise InputError(
+            f"method.gamma={gamma} times method.edge={settings['edge']} must be below 0.5 ({name} on {stream['name']})"
+        )
+
+
+def check_stream(stream: Config) -> None:
+    check_values("stream.", stream)
+    rounds, multiple = stream["rounds"], stream.get("rounds_multiple", 1)
+    if stream["gamma"] is None:
+        raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
+    if rounds is None:
+        if "source" not in stream:
+            raise InputError(f"stream.rounds=null: {stream['name']} is generated, and needs a length")
+    elif rounds % multiple:
+        raise InputError(f"stream.rounds={rounds}: must be a multiple of {multiple} for {stream['name']}")
+    elif stream["task"] == "regression" and rounds <= LEAST_WARM_UP:
+        raise InputError(f"stream.rounds={rounds}: {stream['name']} is scored only after {LEAST_WARM_UP} rounds")
+
+
+def check_run(config: Config) -> None:
+    stream, method = config["stream"], config["method"]
+    check_values("", config)
+    check_stream(stream)
+    check_advantage(method["name"], method, stream)
+    if stream["task"] not in method["tasks"]:
+        raise InputError(f"method={method['name']}: does not do {stream['task']}, the task of {stream['name']}")
+
+
+def _check_names(key: str, names: Any, known: Collection[str]) -> None:
+    if not isinstance(names, list):
+        raise InputError(f"experiment.{key}={names}: must be a list such as [a,b]")
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"experiment.{key}: {name!r} is unknown. {suggest(str(name), known)}")
+        if names.count(name) > 1:
+            raise InputError(f"experiment.{key}: {name!r} is given twice")
+
+
+def check_experiment(config: Config) -> None:
+    experiment, streams, methods = config["experiment"], config["streams"], config["methods"]
+    check_values("", {key: value for key, value in config.items() if key not in ("streams", "methods")})
+    for method in methods.values():
+        check_values("method.", method)
+    _check_names("streams", experiment["streams"], streams)
+    _check_names("methods", experiment["methods"] or [], methods)
+    for group, members in experiment["groups"].items():
+        _check_names(f"groups.{group}", members, methods)
+    for name, sweep in experiment["sweeps"].items():
+        _check_names(f"sweeps.{name}.streams", sweep["streams"], streams)
+        for key, varied in sweep["vary"].items():
+            _check_names(f"sweeps.{name}.vary.{key}", varied, [m for m in methods if key in methods[m]])
+            for value in sweep["values"]:
+                check_values(f"experiment.sweeps.{name}.values: ", {key: value})
+    hard_core = experiment["hard_core"]
+    _check_names("hard_core.stream", [hard_core["stream"]], streams)
+    _check_names("hard_core.also", hard_core["also"], streams)
+    if not hard_core["lengths"] or any(length % hard_core["every"] for length in hard_core["lengths"]):
+        raise InputError(f"experiment.hard_core.lengths: must be multiples of hard_core.every={hard_core['every']}")

@@ -1,0 +1,34 @@
+"""Run one step of the pipeline: `python -m defboost.experiment.job SPEC LOG`."""
+
+import importlib
+import json
+import os
+import sys
+import traceback
+from pathlib import Path
+
+from data_loaders import DataError
+from defboost.errors import InputError
+from defboost.experiment import stopwatch
+
+
+def main(spec_text: str, log: str) -> int:
+    """The log gets the job's timings, or its traceback. The terminal gets just the cause of a failure."""
+    spec = json.loads(spec_text)
+    try:
+        step = importlib.import_module(f"defboost.experiment.steps.{spec['step']}")
+        stopwatch.mark_ready()
+        step.main(**spec["arguments"] | {"folder": Path(spec["arguments"]["folder"])})
+    except Exception as error:
+        Path(log).write_text(traceback.format_exc())
+        cause = error if isinstance(error, InputError | DataError) else f"{error!r}; the traceback is in {log}"
+        print(f"error: {cause}", file=sys.stderr)
+        return 1
+    Path(log).write_text(json.dumps({"step": spec["step"], **stopwatch.seconds()}) + "\n")
+    return 0
+
+
+if __name__ == "__main__":
+    status = main(*sys.argv[1:])
+    sys.stdout.flush()
+    os._exit(status)  # every file is closed, and unloading Numba takes a tenth of a second

@@ -1,0 +1,32 @@
+"""The paper's metrics for probability forecasts of [..., round]."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from defboost import scores
+from defboost.experiment.catalog import Config
+from defboost.experiment.transcripts import first_scored
+
+Floats = NDArray[np.float64]
+
+
+def losses(stream: Config, forecasts: Floats, outcomes: Floats) -> dict[str, Floats]:
+    """The loss of each scored round."""
+    first = first_scored(stream, outcomes.shape[-1])
+    kinds = {"mse": scores.brier} if stream["task"] == "regression" else scores.BINARY_LOSSES
+    return {name: loss(forecasts[..., first:], outcomes[..., first:]) for name, loss in kinds.items()}
+
+
+def metrics(stream: Config, forecasts: Floats, outcomes: Floats) -> dict[str, Any]:
+    means = {name: loss.mean(axis=-1) for name, loss in losses(stream, forecasts, outcomes).items()}
+    if "mse" in means:
+        means["rmse"] = np.sqrt(means["mse"]) * stream.get("outcome_scale", 1)
+    return means
+
+
+def mean_and_error(per_seed: Floats) -> tuple[Any, Any]:
+    """The mean over the first axis, and its standard error, which one seed does not have."""
+    mean = per_seed.mean(axis=0)
+    return mean, per_seed.std(axis=0, ddof=1) / np.sqrt(len(per_seed)) if len(per_seed) > 1 else mean * np.nan

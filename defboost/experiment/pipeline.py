@@ -1,0 +1,170 @@
+"""What the Snakefile's rules need to know: the folder, the files and each job's spec.
+
+A spec is a JSON string that holds all that a job depends on, its code included, so any change reruns the job.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from filelock import FileLock, Timeout
+
+from data_loaders import sources
+from defboost.errors import InputError, suggest
+from defboost.experiment.catalog import Config
+from defboost.experiment.configure import for_pipeline
+from defboost.experiment.digests import ROOT, digest
+from defboost.experiment.plan import plan_experiment
+from figures import catalog, verdict
+
+# These overrides change no result.
+_NEUTRAL = re.compile(r"strict=.*|download\..*|experiment=paper")
+
+
+def results_folder(overrides: Sequence[str]) -> Path:
+    """Only the paper's own settings write to `results` itself."""
+    changes = [text for text in overrides if not _NEUTRAL.fullmatch(text)]
+    if not changes:
+        return Path("results")
+    if len(changes) == 1 and changes[0].startswith("experiment="):
+        return Path("results", changes[0].removeprefix("experiment="))
+    words = re.sub(r"[^\w.]+", "-", " ".join(changes)).strip("-")[:60]
+    return Path("results", f"{words}-{hashlib.sha256(json.dumps(changes).encode()).hexdigest()[:8]}")
+
+
+def overrides_from(snakemake_config: Config) -> list[str]:
+    for key in snakemake_config.keys() - {"overrides", "strict"}:
+        raise InputError(f'--config {key}: put overrides in overrides="...". {suggest(key, ["overrides", "strict"])}')
+    try:
+        overrides = shlex.split(str(snakemake_config.get("overrides") or ""))
+    except ValueError as error:
+        raise InputError(f"overrides={snakemake_config['overrides']}: {error}") from error
+    return overrides + ([f"strict={snakemake_config['strict']}".lower()] if "strict" in snakemake_config else [])
+
+
+class Pipeline:
+    template = ROOT / "figures" / "report.html"
+
+    def __init__(self, overrides: Sequence[str], config_folder: Path) -> None:
+        self.config_folder = config_folder
+        self.config = for_pipeline(overrides, config_folder)
+        self.plans = plan_experiment(self.config)
+        self.folder = results_folder(overrides)
+        self.downloads = Path(self.config["download"]["folder"])
+        self.sources = {name: p["stream"]["source"] for name, p in self.plans.items() if "source" in p["stream"]}
+        self.revision = self._sources_revision()
+        self.figures = catalog.figure_names(self.config["experiment"]["hard_core"])
+
+    @classmethod
+    def from_snakemake(cls, snakemake_config: Config, basedir: str) -> "Pipeline":
+        """Also make `python` in a job this interpreter, with this copy of the code."""
+        os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        try:
+            return cls(overrides_from(snakemake_config), Path(basedir, "config"))
+        except InputError as error:
+            _stop(str(error))
+
+    def lock(self) -> None:
+        """Unlike Snakemake's lock, this one ends with its process, so a killed run needs no unlocking."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            _stop(f"another run is writing to {self.folder}")
+
+    def print_verdict(self) -> None:
+        if (self.folder / "verdict.txt").exists():
+            print((self.folder / "verdict.txt").read_text(), end="", flush=True)
+
+    def files(self, stream: str) -> list[Path]:
+        return sources.locate(sources.Source(**self.sources[stream]), self.downloads) if stream in self.sources else []
+
+    def _sources_revision(self) -> int:
+        """Goes up when a file has come, gone or changed since the last fetch, or a download is worth retrying.
+
+        The files themselves cannot be the trigger: a download changes them, and would rerun its own job.
+        """
+        try:
+            last = json.loads((self.folder / "sources.json").read_text())
+        except (OSError, ValueError):
+            return 0
+        now = {name: sources.fingerprint(self.files(name)) for name in self.sources}
+        changed = now != {name: status["fingerprint"] for name, status in last["streams"].items()}
+        retry = not all(now.values()) and not sources.offline()
+        return last["revision"] + (changed or retry)
+
+    def present(self) -> list[str]:
+        """The streams that have their data. Call it after the fetch checkpoint."""
+        statuses = json.loads((self.folder / "sources.json").read_text())["streams"]
+        missing = {name: status for name, status in statuses.items() if not status["fingerprint"]}
+        if missing and self.config["strict"]:
+            _stop("strict=true, and streams are missing:\n" + "\n".join(verdict.describe_missing(missing)))
+        return [name for name in self.plans if name not in missing]
+
+    def forecast_files(self) -> list[str]:
+        parts = [(name, part) for name in self.present() for part in self.plans[name]["parts"]]
+        return [f"{self.folder}/forecasts/{name}.{part}.parquet" for name, part in parts]
+
+    def spec(self, step: str, also: Iterable[str] = (), **arguments: Any) -> str:
+        code = digest([f"defboost.experiment.steps.{step}", *also])
+        return json.dumps({"step": step, "code": code, "arguments": {"folder": str(self.folder), **arguments}})
+
+    def fetch(self, wildcards: Any) -> str:
+        download = self.config["download"]
+        options = {"downloads": download["folder"], "patience": download["patience"]}
+        return self.spec("fetch", streams=self.sources, revision=self.revision, **options)
+
+    def compile(self, wildcards: Any) -> str:
+        """One job for each weak class, so that two cores share the work."""
+        plans = [plan for plan in self.plans.values() if plan["stream"]["weak_class"] == wildcards.weak_class]
+        runs = {run["target"]: run for p in plans for part in p["parts"].values() for run in part["runs"].values()}
+        return self.spec("compile", runs, weak_class=wildcards.weak_class, runs=runs)
+
+    def compiled(self, wildcards: Any) -> str:
+        return f"{self.folder}/compiled/{self.plans[wildcards.stream]['stream']['weak_class']}"
+
+    def prepare(self, wildcards: Any) -> str:
+        plan, files = self.plans[wildcards.stream], self.files(wildcards.stream)
+        stream = plan["stream"]
+        code = [stream["source"]["reader"] if "source" in stream else stream["generator"]]
+        return self.spec("prepare", code, stream=stream, seeds=plan["seeds"], files=sources.fingerprint(files))
+
+    def run(self, wildcards: Any) -> str:
+        plan = self.plans[wildcards.stream]
+        part = plan["parts"][wildcards.part]
+        code = [run["target"] for run in part["runs"].values()]
+        return self.spec("run", code, stream=plan["stream"], part=wildcards.part, **part)
+
+    def collect(self, wildcards: Any) -> str:
+        config = {key: value for key, value in self.config.items() if key not in ("strict", "download")}
+        return self.spec("collect", config=config, judged=self.folder == Path("results"))
+
+    def verify(self, wildcards: Any) -> str:
+        return self.spec("verify", config_folder=str(self.config_folder))
+
+    def plain(self, step: str, **arguments: Any) -> Callable[[Any], str]:
+        """A spec that needs no wildcards. It is a function because Snakemake would expand the braces in a string."""
+        return lambda wildcards: self.spec(step, **arguments)
+
+    def draw(self, batch: int, batches: int) -> tuple[list[str], Callable[[Any], str]]:
+        """The files and the spec of one share of the figures."""
+        names = self.figures[batch::batches]
+        files = [f"{self.folder}/figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
+        return files, self.plain("draw", names=names)
+
+    def tables(self) -> list[str]:
+        return [f"{self.folder}/tables/{name}.{kind}" for name in catalog.TABLES for kind in ("md", "csv", "tex")]
+
+
+def _stop(message: str) -> NoReturn:
+    """Snakemake would wrap an exception, or SystemExit, in a traceback."""
+    print(f"error: {message}", file=sys.stderr, flush=True)
+    os._exit(2)

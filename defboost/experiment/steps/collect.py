@@ -1,0 +1,44 @@
+"""Score every run, and write the files that tables and figures are made from."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from defboost.atomic import replacing
+from defboost.experiment.analysis import COLUMNS, Analysis
+from defboost.experiment.catalog import Config
+from defboost.experiment.plan import plan_experiment
+from defboost.experiment.provenance import provenance
+from defboost.experiment.transcripts import first_scored
+
+_PARQUET = ("curves", "hard_core")
+
+
+def main(folder: Path, config: Config, judged: bool) -> None:
+    data = json.loads((folder / "sources.json").read_text())["streams"]
+    missing = {name: status for name, status in data.items() if not status["fingerprint"]}
+    plans = plan_experiment(config)
+    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
+    scored_rounds = {}
+    for name in (name for name in plans if name not in missing):
+        analysis = Analysis(folder, config, plans[name])
+        scored_rounds[name] = analysis.rounds - first_scored(analysis.stream, analysis.rounds)
+        for file, found in analysis.all_rows().items():
+            rows[file] += found
+    for file, columns in COLUMNS.items():
+        frame = pd.DataFrame(rows[file], columns=columns.split())
+        with replacing(folder / f"{file}.{'parquet' if file in _PARQUET else 'csv'}") as draft:
+            (frame.to_parquet if file in _PARQUET else frame.to_csv)(draft, index=False)
+    record = {
+        **provenance(),
+        "judged": judged,
+        "streams": list(plans),
+        "scored_rounds": scored_rounds,
+        "missing": missing,
+        "data": {name: status for name, status in data.items() if name not in missing},
+        "config": config,
+    }
+    with replacing(folder / "provenance.json") as draft:
+        draft.write_text(json.dumps(record, indent=1))

@@ -1,0 +1,11 @@
+"""Fill the kernel cache once, before parallel jobs would each compile the same code."""
+
+from pathlib import Path
+
+from defboost.experiment.learners import warm_up
+from defboost.experiment.runs import Run
+
+
+def main(folder: Path, weak_class: str, runs: dict[str, Run]) -> None:
+    warm_up(runs, weak_class)
+    (folder / "compiled" / weak_class).touch()

@@ -1,0 +1,27 @@
+"""Generate or encode a stream, and store its contexts."""
+
+from pathlib import Path
+from typing import Any
+
+from defboost.experiment import stopwatch
+from defboost.experiment.catalog import Config
+from defboost.experiment.store import write_contexts
+from defboost.experiment.transcripts import transcript
+
+
+def _load_encoder() -> None:
+    import numpy as np
+
+    from defboost.features.encoder import Encoder
+
+    encoder, terms = Encoder(1).read_row({})
+    encoder.encode(terms, np.zeros(1))
+    stopwatch.mark_ready()
+
+
+def main(folder: Path, stream: Config, seeds: list[int], files: list[list[Any]]) -> None:
+    paths = [path for path, *_ in files]
+    if paths:
+        _load_encoder()
+    transcripts = ((seed, transcript(stream, seed, paths)) for seed in seeds)
+    write_contexts(f"{folder}/contexts/{stream['name']}.parquet", transcripts)

@@ -1,0 +1,1 @@
+"""From tables and dicts to contexts, using earlier rows only."""

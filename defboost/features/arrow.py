@@ -1,0 +1,37 @@
+"""Pass arrays between Arrow and NumPy. Arrow's own conversions import pandas, which costs a third of a second."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+def from_numpy(values: NDArray[Any]) -> pa.Array:
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+
+
+def single(cells: Any) -> pa.Array:
+    if not isinstance(cells, pa.ChunkedArray):
+        return cells
+    return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+
+
+def to_numpy(cells: Any, gap: float = np.nan) -> NDArray[Any]:
+    """A column of numbers, with `gap` for each null. It may be read-only."""
+    cells = single(cells)
+    if not len(cells):
+        return np.zeros(0, np.float64 if pa.types.is_floating(cells.type) else np.int64)
+    validity, data = cells.buffers()
+    values = np.from_dlpack(pa.Array.from_buffers(cells.type, len(cells), [None, data], offset=cells.offset))
+    if not cells.null_count:
+        return values
+    valid = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
+    return np.where(valid[cells.offset : cells.offset + len(cells)], values, gap)
+
+
+def coded(cells: Any) -> tuple[NDArray[Any], pa.Array]:
+    """Each cell's position among the distinct values, with −1 for a null, and those values."""
+    encoded = single(cells.dictionary_encode())
+    return to_numpy(encoded.indices.cast(pa.int64()), gap=-1), encoded.dictionary

@@ -1,0 +1,94 @@
+"""The prefix-only encoder: rows of named cells become contexts in the unit ball."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from defboost.errors import InputError
+from defboost.features.cells import Table, distinct_names, key, read_cell
+from defboost.features.hashing import Terms, encode
+from defboost.features.standardise import COLUMN
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts
+
+MAX_COLUMNS = 10_000
+
+
+class Encoder:
+    """Columns are kept in order of name, so that no sum depends on the order in which they were given."""
+
+    def __init__(self, dimension: int, guarded: bool = True) -> None:
+        self.guarded = guarded
+        self.positions: dict[str, int] = {}
+        self.columns = np.zeros(0, COLUMN)
+        self.bias_key = np.array([key("__bias__")], np.uint64)
+        self.places = np.zeros(dimension, np.int64)
+
+    @classmethod
+    def published(cls, names: list[str], dimension: int | None) -> Self:
+        """The paper's encoder: known columns and no guard. With no dimension, each column has a slot of its own."""
+        encoder = cls(dimension or len(names) + 1, guarded=False).including(names)
+        encoder.columns["seen"] = 1
+        if dimension is None:
+            encoder.bias_key[0] = len(names) + 1  # slot 0
+            encoder.columns["number_key"] = encoder.columns["arrival"] + 1
+        return encoder
+
+    def including(self, names: Iterable[str]) -> Self:
+        """This encoder if it knows all the names, or else a copy that does."""
+        new = [name for name in names if name not in self.positions]
+        if not new:
+            return self
+        every = [*self.positions, *new]
+        if len(every) > MAX_COLUMNS:
+            raise InputError(f"{len(every):,} columns are more than the limit of {MAX_COLUMNS:,}")
+        added = np.zeros(len(new), COLUMN)
+        added["number_key"] = np.array([key(f"{name}:num") for name in new], np.uint64)
+        added["gap_key"] = np.array([key(f"{name}=__missing__") for name in new], np.uint64)
+        added["arrival"] = np.arange(len(self.positions), len(every))
+        order = sorted(range(len(every)), key=every.__getitem__)
+        wider = copy.copy(self)
+        wider.positions = {every[old]: position for position, old in enumerate(order)}
+        wider.columns = np.concatenate([self.columns, added])[order]
+        return wider
+
+    def _gaps(self, rounds: int) -> Terms:
+        shape = (rounds, len(self.columns))
+        numbers = np.empty(shape)
+        numbers.fill(math.nan)
+        return Terms(numbers, np.zeros(shape, np.uint64), np.empty(shape))
+
+    def read_row(self, row: Mapping[Any, Any]) -> tuple[Self, Terms]:
+        """An encoder that knows the row's columns, and the row's cells in its layout."""
+        positions, terms = self.positions, self._gaps(1)
+        numbers = terms.numbers[0]
+        for name, value in row.items():
+            position = positions.get(name)
+            if position is None:
+                names = distinct_names(row)
+                return self.including(names).read_row(dict(zip(names, row.values(), strict=True)))
+            if type(value) is float:
+                numbers[position] = value
+            else:
+                numbers[position], terms.keys[0, position] = read_cell(name, value)
+        return self, terms
+
+    def read_table(self, table: Table) -> tuple[Self, Terms]:
+        encoder = self.including(table.columns)
+        terms = encoder._gaps(table.rows)
+        for name, (numbers, categories) in table.columns.items():
+            if numbers is not None:
+                terms.numbers[:, encoder.positions[name]] = numbers
+            if categories is not None:
+                terms.keys[:, encoder.positions[name]] = categories
+        return encoder, terms
+
+    def encode(self, terms: Terms, labels: Floats) -> Contexts:
+        """Complete the terms and hash them. Rows with a label then join the columns' statistics."""
+        room = len(labels) * (len(self.columns) + 1)
+        contexts = Contexts(np.empty(len(labels) + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
+        encode(self.columns, self.guarded, self.bias_key, self.places, terms, labels, contexts)
+        return contexts

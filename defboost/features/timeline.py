@@ -1,0 +1,57 @@
+"""Calendar columns and lagged outcomes from a time column."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from defboost.kernels.compiler import Floats, Integers
+
+_DAY = 86_400
+_THURSDAY = 3  # 1 January 1970
+
+
+class Timeline:
+    """Times are seconds since 1970. With lags they must not decrease. Only the longest lag's history is kept."""
+
+    def __init__(self, lag_minutes: Sequence[int]) -> None:
+        self.lag_minutes = list(lag_minutes)
+        self.origin: int | None = None
+        self.times: Integers = np.zeros(0, np.int64)
+        self.outcomes: Floats = np.zeros(0)
+
+    def columns(self, times: Integers, outcomes: Floats) -> dict[str, Floats]:
+        if self.origin is None:
+            self.origin = int(times[0])
+        return _calendar(times, self.origin) | self._lags(times, outcomes)
+
+    def _lags(self, times: Integers, outcomes: Floats) -> dict[str, Floats]:
+        if not self.lag_minutes:
+            return {}
+        known = ~np.isnan(outcomes)
+        past_times = np.concatenate([[np.iinfo(np.int64).min], self.times, times[known]])
+        past_outcomes = np.concatenate([[np.nan], self.outcomes, outcomes[known]])
+        columns = {}
+        for minutes in self.lag_minutes:
+            wanted = times - 60 * minutes
+            latest = np.searchsorted(past_times, wanted, side="right") - 1
+            columns[f"target_lag_{minutes}m"] = np.where(past_times[latest] == wanted, past_outcomes[latest], np.nan)
+        last_of_its_time = np.append(past_times[:-1] != past_times[1:], True)
+        needed = last_of_its_time & (past_times >= times[-1] - 60 * max(self.lag_minutes))
+        self.times, self.outcomes = past_times[needed], past_outcomes[needed]
+        return columns
+
+
+def _calendar(times: Integers, origin: int) -> dict[str, Floats]:
+    days, minute_of_day = times // _DAY, times % _DAY // 60
+    dates: NDArray[np.datetime64] = days.astype("datetime64[D]")
+    day_of_year = (dates - dates.astype("datetime64[Y]")).astype(np.int64) + 1
+    angles = {
+        "hour": 2 * np.pi * (minute_of_day // 60 + minute_of_day % 60 / 60) / 24,
+        "weekday": 2 * np.pi * ((days + _THURSDAY) % 7) / 7,
+        "year": 2 * np.pi * day_of_year / 365.25,
+    }
+    columns = {"calendar_elapsed_days": (times - origin) / _DAY}
+    for name, angle in angles.items():
+        columns[f"calendar_{name}_sin"], columns[f"calendar_{name}_cos"] = np.sin(angle), np.cos(angle)
+    return columns

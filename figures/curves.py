@@ -1,0 +1,111 @@
+"""Figures of a quantity against the round."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from figures import style
+from figures.results import BOOSTERS, Results
+
+_SETTLED = 0.02  # the first rounds' averages swing widely, so they do not set the vertical range
+
+
+def round_axis(axes: Axes, results: Results, stream: str, colour: str = "#333333") -> None:
+    axes.set_xlabel("Round")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    for change in results.config["streams"][stream].get("change_points", []):
+        if change <= axes.get_xlim()[1]:
+            axes.axvline(change, color=colour, linestyle=":", linewidth=0.9)
+
+
+def _plot(axes: Axes, results: Results, stream: str, name: str, methods: Sequence[str], log: bool = False) -> None:
+    curves = {m: results.curves[stream, m, name] for m in methods if (stream, m, name) in results.curves}
+    if not curves:
+        style.mark_gap(axes, results, stream)
+        return
+    settled = []
+    for method, curve in curves.items():
+        rounds, mean, error = (curve[column].to_numpy() for column in ("round", "mean", "stderr"))
+        axes.plot(rounds, mean, label=results.title(method), **style.line(method))
+        if curve.stderr.notna().any():
+            axes.fill_between(rounds, mean - error, mean + error, color=style.colour(method), alpha=0.2, linewidth=0)
+        settled += list(mean[rounds >= rounds[0] + (0 if name == "trailing" else _SETTLED) * (rounds[-1] - rounds[0])])
+    low, high = min(settled), max(settled)
+    if log and low > 0 and high > 3 * low:
+        axes.set_ylim(low / 1.15, high * 1.15)
+        style.log_y(axes)
+    elif high > low:
+        axes.set_ylim(max(0, low - 0.05 * (high - low)), high + 0.05 * (high - low))
+    axes.set(title=results.title(stream), ylabel=style.METRICS.get(name, ""), xlim=(0, rounds[-1]))
+    round_axis(axes, results, stream)
+
+
+def _compared(results: Results, group: str, metric: str) -> list[str]:
+    """As in the paper, the hard-label control is left off Brier panels for scale."""
+    left_out = {"adaptive_defensive"} | ({"unboosted_cls"} if metric == "brier" else set())
+    return [method for method in results.methods(group) if method not in left_out]
+
+
+def _comparison(results: Results, group: str, shown: Sequence[tuple[str, str]], columns: int) -> Figure:
+    figure, axes = style.panels(-(-len(shown) // columns), columns)
+    for panel, (stream, metric) in zip(axes, shown, strict=True):
+        _plot(panel, results, stream, metric, _compared(results, group, metric), log=True)
+    return figure
+
+
+def core(results: Results) -> Figure:
+    return _comparison(results, "synthetic", [("binary_aggregation", "zero_one"), ("random_label_mixture", "brier")], 2)
+
+
+def weak_learning(results: Results) -> Figure:
+    return _comparison(results, "synthetic", [(s, "randomized") for s in ("planted_decoy", "binary_aggregation")], 2)
+
+
+def linear_streams(results: Results) -> Figure:
+    streams = ("linear_span", "random_label_mixture", "random_labels")
+    return _comparison(results, "synthetic", [(stream, "brier") for stream in streams], 3)
+
+
+_REAL = ("bank", "electricity", "airlines", "occupancy")
+
+
+def real_streams(results: Results) -> Figure:
+    return _comparison(results, "real", [(stream, "brier") for stream in _REAL], 2)
+
+
+def regression(results: Results) -> Figure:
+    return _comparison(results, "regression", [(stream, "mse") for stream in ("appliances", "bike", "traffic")], 3)
+
+
+def certificate(results: Results) -> Figure:
+    titles = {
+        "multiaccuracy": "Multiaccuracy / t",
+        "self_orthogonality": "Self-orthogonality / t",
+        "density": "Density of mistake weights",
+        "edge": "Weak-class edge",
+    }
+    figure, axes = style.panels(2, 2, height=1.9)
+    for panel, (name, title) in zip(axes, titles.items(), strict=True):
+        _plot(panel, results, "random_label_mixture", name, ["defensive"])
+        panel.set(title=title, ylim=(0, None))
+    figure.suptitle(results.title("random_label_mixture"))
+    return figure
+
+
+def _trailing(results: Results, streams: Sequence[str], rows: int, columns: int) -> Figure:
+    figure, axes = style.panels(rows, columns, height=2.1)
+    for panel, stream in zip(axes, streams, strict=True):
+        _plot(panel, results, stream, "trailing", BOOSTERS)
+        if panel.lines:
+            panel.set_ylabel(f"Brier loss, last {results.experiment['window']:,} rounds")
+    return figure
+
+
+def adaptive_real(results: Results) -> Figure:
+    return _trailing(results, _REAL, 2, 2)
+
+
+def adaptive_insects(results: Results) -> Figure:
+    return _trailing(results, ("insects_abrupt", "insects_incremental_gradual"), 2, 1)

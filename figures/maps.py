@@ -1,0 +1,32 @@
+"""The map of local hard-core witnesses."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from figures import style
+from figures.curves import round_axis
+from figures.results import Results
+
+
+def hard_core(results: Results, stream: str | None = None) -> Figure:
+    stream = stream or results.experiment["hard_core"]["stream"]
+    frame = pd.read_parquet(results.folder / "hard_core.parquet")
+    frame = frame[frame.stream == stream]
+    figure, axes = style.panels(1, 2)
+    figure.suptitle(results.title(stream))
+    titles = {"density": "Density of mistake weights", "edge": "Weak-class edge"}
+    for panel, (name, title) in zip(axes, titles.items(), strict=True):
+        if frame[name].notna().any():
+            grid = frame.pivot(index="length", columns="round", values=name)
+            edges = np.concatenate([[0], grid.columns]), np.arange(len(grid) + 1) - 0.5
+            figure.colorbar(panel.pcolormesh(*edges, grid.to_numpy(), cmap="viridis", vmin=0, rasterized=True))
+            panel.set_yticks(range(len(grid)), map(str, grid.index))
+            panel.set_ylabel("Interval length")
+            panel.grid(visible=False)
+            round_axis(panel, results, stream, colour="#ff7f50")
+            panel.set_xlabel("Last round of the interval")
+        else:
+            style.mark_gap(panel, results, stream)
+        panel.set_title(title)
+    return figure

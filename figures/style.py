@@ -1,0 +1,112 @@
+"""One look for every figure. Each method has its own colour, from palettes safe for colour-blind readers, and dash."""
+
+import zlib
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from figures.results import Results
+
+WIDTH = 7.0  # inches: a page's text width
+METRICS = {
+    "brier": "Brier loss",
+    "zero_one": "0/1 error",
+    "randomized": "Randomized error",
+    "mse": "Normalized MSE",
+    "trailing": "Trailing Brier loss",
+}
+_LOOKS: dict[str, tuple[str, Any, str]] = {
+    "defensive": ("#0072B2", "-", "o"),
+    "adaptive_defensive": ("#882255", "-", "o"),
+    "unboosted_reg": ("#777777", ":", "v"),
+    "unboosted_cls": ("#999933", ":", "^"),
+    "ogb": ("#E69F00", "--", "s"),
+    "bbm": ("#009E73", "-.", "D"),
+    "bbm_vote": ("#99DDCC", "-.", "d"),
+    "adaboost_ol": ("#CC79A7", (0, (5, 1, 1, 1, 1, 1)), "P"),
+    "osboost": ("#D55E00", (0, (2, 1)), "X"),
+    "brier_aggregator": ("#000000", (0, (6, 3)), "*"),
+    "past_mean": ("#56B4E9", "-.", "<"),
+}
+_SPARE_COLOURS = ("#332288", "#117733", "#AA4499", "#44AA99", "#DDCC77")
+
+mpl.rcParams.update(
+    {
+        "font.size": 8,
+        "axes.titlesize": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "grid.color": "#ebebeb",
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,
+    }
+)
+
+
+def colour(method: str) -> str:
+    return _LOOKS[method][0] if method in _LOOKS else _SPARE_COLOURS[zlib.crc32(method.encode()) % len(_SPARE_COLOURS)]
+
+
+def line(method: str) -> dict[str, Any]:
+    dash = _LOOKS[method][1] if method in _LOOKS else "-"
+    return {"color": colour(method), "linestyle": dash, "zorder": 3 if method == "defensive" else 2}
+
+
+def marker(method: str) -> str:
+    return _LOOKS[method][2] if method in _LOOKS else "o"
+
+
+def panels(rows: int, columns: int, height: float = 2.4) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(WIDTH, rows * height + 0.45), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def plain_numbers() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{value:g}")
+
+
+def log_y(axes: Axes) -> None:
+    """A logarithmic axis, labelled with enough plain numbers however narrow its range."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (1,) if high / low > 300 else (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 4, 5, 7)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter(plain_numbers())
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
+
+
+def gap_text(results: Results, stream: str) -> str:
+    return "data missing" if results.gap(stream) == "missing" else "not in this experiment"
+
+
+def mark_gap(axes: Axes, results: Results, stream: str) -> None:
+    axes.set(title=results.title(stream), xticks=[], yticks=[], facecolor="#f4f4f4")
+    axes.spines[:].set_visible(False)
+    axes.text(0.5, 0.5, gap_text(results, stream), ha="center", va="center", color="#555555", transform=axes.transAxes)
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend under the panels, where it can cover no data."""
+    handles: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles.setdefault(label, handle)
+    if handles:
+        figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, handlelength=3)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    add_legend(figure)
+    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+    figure.set_layout_engine(None)  # lay out once, not again for each format
+    figure.savefig(f"{stem}.png", dpi=200)
+    figure.savefig(f"{stem}.pdf", dpi=200, metadata={"CreationDate": None})

@@ -1,0 +1,176 @@
+"""The paper's seven tables, and three of our own."""
+
+import math
+from collections.abc import Sequence
+
+from figures.catalog import TABLES
+from figures.formats import Cell, Table
+from figures.results import BOOSTERS, Results
+
+_ERRORS = ("zero_one", "brier", "randomized")
+_TIMING = (
+    " Times are measured in this run, without compilation. Compiled ensembles vectorise across their learners, so "
+    "the ratios differ from the paper's."
+)
+
+
+def _cell(results: Results, stream: str, method: str, metric: str, digits: int = 4) -> Cell:
+    found = results.mean(stream, method, metric)
+    if found is None:
+        return Cell(results.gap(stream), source=(stream, method, metric))
+    mean, error = found
+    spread = "" if math.isnan(error) else f" ± {error:.{digits}f}"
+    return Cell(f"{mean:.{digits}f}{spread}", source=(stream, method, metric))
+
+
+def _contest(results: Results, stream: str, methods: Sequence[str], metric: str, digits: int = 4) -> list[Cell]:
+    """One cell a method, with the lowest unrounded value in bold."""
+    means = {method: found[0] for method in methods if (found := results.mean(stream, method, metric))}
+    best = min(means, key=means.__getitem__, default=None)
+    return [_cell(results, stream, method, metric, digits)._replace(bold=method == best) for method in methods]
+
+
+def _titles(results: Results, *names: str) -> list[Cell]:
+    return [Cell(results.title(name)) for name in names]
+
+
+def _rounds(results: Results, stream: str) -> Cell:
+    rounds = results.provenance["scored_rounds"].get(stream)
+    return Cell(f"{rounds:,}" if rounds else results.gap(stream))
+
+
+def real_brier(results: Results) -> Table:
+    methods = [method for method in results.methods("real") if method != "adaptive_defensive"]
+    rows = [_titles(results, s) + _contest(results, s, methods, "brier") for s in results.streams("real")]
+    caption = "Average Brier loss on the real binary streams. Bold marks the lowest unrounded value in a row."
+    return Table(caption, ["Dataset", *map(results.title, methods)], rows)
+
+
+def span_diagnostics(results: Results) -> Table:
+    rows = [
+        [
+            *_titles(results, s),
+            _cell(results, s, "least_squares", "brier"),
+            _cell(results, s, "least_squares", "norm", 3),
+        ]
+        for s in results.streams("synthetic")
+    ]
+    caption = "The least-squares score fitted in hindsight, unclipped, and its norm: mean ± standard error."
+    return Table(caption, ["Stream", "LS span squared loss", "Λ (LS)"], rows)
+
+
+def synthetic(results: Results) -> Table:
+    rows = [
+        _titles(results, stream, method) + [_cell(results, stream, method, metric) for metric in _ERRORS]
+        for stream in results.streams("synthetic")
+        for method in results.methods("synthetic")
+    ]
+    caption = f"The synthetic streams: mean ± standard error over {results.experiment['seeds']} seeds."
+    return Table(caption, ["Stream", "Algorithm", "0/1", "Brier", "Rand. err."], rows, labels=2)
+
+
+def runtime(results: Results) -> Table:
+    timings = results.timings[results.timings.stream.isin(results.streams("synthetic"))]
+    rows = []
+    for method in sorted(results.methods("synthetic"), key=lambda name: not name.startswith("unboosted")):
+        own = timings[timings.method == method]
+        if len(own):
+            texts = [
+                f"{own.learners.max()}",
+                f"{own.seconds.mean():.5f}",
+                f"{1e6 * own.seconds.sum() / own.rounds.sum():.2f}",
+            ]
+            rows.append(_titles(results, method) + [Cell(text) for text in texts])
+    header = ["Algorithm", "Weak learners", "Seconds per stream", "Microseconds per round"]
+    return Table("Time on the synthetic streams. The aggregator's includes its members'." + _TIMING, header, rows)
+
+
+def real_streams(results: Results) -> Table:
+    rows = []
+    for stream in results.streams("real"):
+        for method in results.methods("real"):
+            errors = [_cell(results, stream, method, metric, 3) for metric in _ERRORS]
+            base, timing = _cell(results, stream, "best_constant", "brier", 3), results.timing(stream, method)
+            speed = Cell(f"{1e6 * timing.seconds / timing.rounds:.2f}" if timing else results.gap(stream))
+            rows.append([*_titles(results, stream, method), *errors[:2], base, errors[2], speed])
+    header = ["Dataset", "Algorithm", "0/1", "Brier", "Base", "Rand. err.", "µs/round"]
+    return Table("The real binary streams. Base is the best constant's Brier loss." + _TIMING, header, rows, labels=2)
+
+
+def regression(results: Results) -> Table:
+    rows, pair = [], ("defensive", "ogb")
+    for stream in results.streams("regression"):
+        own, ogb = (results.timing(stream, method) for method in pair)
+        ratio = Cell(f"{ogb.seconds / own.seconds:.1f}×" if own and ogb else results.gap(stream))
+        errors = _contest(results, stream, pair, "mse", 7) + _contest(results, stream, pair, "rmse", 3)
+        rows.append([*_titles(results, stream), _rounds(results, stream), *errors, ratio])
+    columns = [
+        f"{metric}: {results.title(method)}" for metric in ("Normalized MSE", "Raw-unit RMSE") for method in pair
+    ]
+    return Table(
+        "Regression after the warm-up." + _TIMING, ["Dataset", "Rounds", *columns, "OGB time / Defensive"], rows
+    )
+
+
+def drift(results: Results) -> Table:
+    rows = [
+        [
+            Cell(results.title(stream).removeprefix("INSECTS ").capitalize()),
+            _rounds(results, stream),
+            *_contest(results, stream, BOOSTERS, "brier"),
+            *_contest(results, stream, BOOSTERS, "zero_one"),
+        ]
+        for stream in results.streams("drift")
+    ]
+    columns = [f"{metric}: {booster}" for metric in ("Brier loss", "0/1 error") for booster in ("Basic", "Adaptive")]
+    return Table("The two boosters on the INSECTS drift streams.", ["Drift pattern", "Rounds", *columns], rows)
+
+
+def controls(results: Results) -> Table:
+    methods = [*BOOSTERS, "persistence", "markov"]
+    streams = results.streams("real") + results.streams("drift")
+    rows = [_titles(results, stream) + _contest(results, stream, methods, "brier") for stream in streams]
+    caption = (
+        "Not in the paper: Brier loss of two forecasts that use the previous label and no context. Persistence "
+        "repeats it. Markov gives the rate at which a positive label has followed it."
+    )
+    return Table(caption, ["Dataset", *map(results.title, methods)], rows)
+
+
+def leads(results: Results) -> Table:
+    rows = []
+    for row in results.read("leads").itertuples():
+        reading = "leads" if row.low > 0 else "lags" if row.high < 0 else "unclear"
+        texts = [f"{row.lead:+.5f}", f"{row.low:+.5f}", f"{row.high:+.5f}", reading]
+        rows.append(_titles(results, row.stream, row.rival) + [Cell(text) for text in texts])
+    caption = (
+        "Not in the paper: each rival's squared loss minus the basic booster's, with a 95 % interval from a circular "
+        "block bootstrap ({resamples:,} resamples, blocks of up to {block:,} rounds). These streams drift, so the "
+        "interval describes this stream and not a future one.".format(**results.experiment["bootstrap"])
+    )
+    return Table(caption, ["Dataset", "Rival", "Lead", "Low", "High", "The booster"], rows, labels=2)
+
+
+def theorems(results: Results) -> Table:
+    names = {
+        "multiaccuracy": "Multiaccuracy",
+        "self_orthogonality": "Self-orthogonality",
+        "span": "Span",
+        "edge": "Edge",
+    }
+    rows = []
+    for (stream, method), checks in results.read("theorems").groupby(["stream", "method"], sort=False):
+        worst = checks.groupby("theorem").share_of_bound.max()
+        slack = [Cell(f"{100 * (1 - worst[name]):.1f} %" if name in worst else "–") for name in names]
+        rows.append(_titles(results, stream, method) + slack)
+    caption = (
+        "Not in the paper: the slack of each theorem, as the share of its bound left unused at the tightest round of "
+        "any seed. A negative value breaks the theorem. The edge bound is for binary labels, where it restates "
+        "multiaccuracy."
+    )
+    return Table(caption, ["Stream", "Algorithm", *names.values()], rows, labels=2)
+
+
+def all_tables(results: Results) -> dict[str, Table]:
+    builders = (real_brier, span_diagnostics, synthetic, runtime, real_streams, regression, drift)
+    return {name: build(results) for name, build in zip(TABLES, (*builders, controls, leads, theorems), strict=True)}

@@ -1,0 +1,5 @@
+# Snakemake reads this by itself.
+scheduler: greedy
+# A killed run resumes with no flag. The Snakefile takes a lock of its own that dies with the process.
+rerun-incomplete: true
+nolock: true
