@@ -3,7 +3,7 @@
 from data_loaders.tables import Table, floats, read_csv, seconds
 
 ROOMS = [name for room in range(1, 10) for name in (f"T{room}", f"RH_{room}")]
-WEATHER = "T_out Press_mm_hg RH_out Windspeed Visibility Tdewpoint".split()
+WEATHER = ["T_out", "Press_mm_hg", "RH_out", "Windspeed", "Visibility", "Tdewpoint"]
 
 
 def read(content: bytes) -> Table:

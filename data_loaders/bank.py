@@ -2,8 +2,29 @@
 
 from data_loaders.tables import Table, is_one_of, read_csv
 
-NUMBERS = "age campaign pdays previous emp.var.rate cons.price.idx cons.conf.idx euribor3m nr.employed".split()
-CATEGORIES = "job marital education default housing loan contact month day_of_week poutcome".split()
+NUMBERS = [
+    "age",
+    "campaign",
+    "pdays",
+    "previous",
+    "emp.var.rate",
+    "cons.price.idx",
+    "cons.conf.idx",
+    "euribor3m",
+    "nr.employed",
+]
+CATEGORIES = [
+    "job",
+    "marital",
+    "education",
+    "default",
+    "housing",
+    "loan",
+    "contact",
+    "month",
+    "day_of_week",
+    "poutcome",
+]
 
 
 def read(content: bytes) -> Table:

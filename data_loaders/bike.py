@@ -2,8 +2,8 @@
 
 from data_loaders.tables import Table, floats, read_csv, seconds
 
-NUMBERS = "temp atemp hum windspeed".split()
-CATEGORIES = "season yr mnth hr holiday weekday workingday weathersit".split()
+NUMBERS = ["temp", "atemp", "hum", "windspeed"]
+CATEGORIES = ["season", "yr", "mnth", "hr", "holiday", "weekday", "workingday", "weathersit"]
 
 
 def read(content: bytes) -> Table:

@@ -2,7 +2,7 @@
 
 from data_loaders.tables import Table, is_one_of, read_arff
 
-NUMBERS = "date day period nswprice nswdemand vicprice vicdemand transfer".split()
+NUMBERS = ["date", "day", "period", "nswprice", "nswdemand", "vicprice", "vicdemand", "transfer"]
 
 
 def read(content: bytes) -> Table:

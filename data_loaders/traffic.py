@@ -4,7 +4,7 @@ import numpy as np
 
 from data_loaders.tables import Table, floats, is_one_of, read_csv, seconds
 
-NUMBERS = "temp rain_1h snow_1h clouds_all".split()
+NUMBERS = ["temp", "rain_1h", "snow_1h", "clouds_all"]
 WEATHER = ["weather_main", "weather_description"]
 
 

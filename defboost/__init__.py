@@ -1,1 +1,35 @@
-"""Defensive boosting for online probabilistic forecasting."""
+"""Defensive boosting for online probabilistic forecasting.
+
+The public interface is the names below, `defboost.river` and `defboost.sklearn`. Each loads on first use, so that
+importing the package loads no kernel.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from defboost.audit.certificate import Certificate
+    from defboost.booster import DefensiveBooster
+    from defboost.defended import DefendedForecaster
+    from defboost.errors import InputError
+    from defboost.loading import load
+
+__all__ = ["Certificate", "DefendedForecaster", "DefensiveBooster", "InputError", "load"]
+
+_HOMES = {
+    "Certificate": "audit.certificate",
+    "DefendedForecaster": "defended",
+    "DefensiveBooster": "booster",
+    "InputError": "errors",
+    "load": "loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'defboost' has no attribute {name!r}")
+    return getattr(import_module(f"defboost.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

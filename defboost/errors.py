@@ -15,3 +15,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return "Choose from: " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else ".")
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 from figures import style
 from figures.results import BOOSTERS, Results
 
-_SETTLED = 0.02  # the first rounds' averages swing widely, so they do not set the vertical range
+_SETTLED = 0.01  # averages over the first rounds swing widely, and are not drawn
 
 
 def round_axis(axes: Axes, results: Results, stream: str, colour: str = "#333333") -> None:
@@ -25,19 +25,15 @@ def _plot(axes: Axes, results: Results, stream: str, name: str, methods: Sequenc
     if not curves:
         style.mark_gap(axes, results, stream)
         return
-    settled = []
     for method, curve in curves.items():
-        rounds, mean, error = (curve[column].to_numpy() for column in ("round", "mean", "stderr"))
+        first, last = curve["round"].iloc[[0, -1]]
+        settled = curve[curve["round"] >= first + (0 if name == "trailing" else _SETTLED) * (last - first)]
+        rounds, mean, error = (settled[column].to_numpy() for column in ("round", "mean", "stderr"))
         axes.plot(rounds, mean, label=results.title(method), **style.line(method))
-        if curve.stderr.notna().any():
+        if settled.stderr.notna().any():
             axes.fill_between(rounds, mean - error, mean + error, color=style.colour(method), alpha=0.2, linewidth=0)
-        settled += list(mean[rounds >= rounds[0] + (0 if name == "trailing" else _SETTLED) * (rounds[-1] - rounds[0])])
-    low, high = min(settled), max(settled)
-    if log and low > 0 and high > 3 * low:
-        axes.set_ylim(low / 1.15, high * 1.15)
+    if log and 0 < 3 * axes.dataLim.ymin < axes.dataLim.ymax:
         style.log_y(axes)
-    elif high > low:
-        axes.set_ylim(max(0, low - 0.05 * (high - low)), high + 0.05 * (high - low))
     axes.set(title=results.title(stream), ylabel=style.METRICS.get(name, ""), xlim=(0, rounds[-1]))
     round_axis(axes, results, stream)
 
@@ -89,7 +85,7 @@ def certificate(results: Results) -> Figure:
     figure, axes = style.panels(2, 2, height=1.9)
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
         _plot(panel, results, "random_label_mixture", name, ["defensive"])
-        panel.set(title=title, ylim=(0, None))
+        panel.set(title=title, ylim=(0, 1.05 * panel.get_ylim()[1]))
     figure.suptitle(results.title("random_label_mixture"))
     return figure
 

@@ -32,6 +32,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "brier_aggregator": ("#000000", (0, (6, 3)), "*"),
     "past_mean": ("#56B4E9", "-.", "<"),
 }
+_LOG_TICKS = {300: (1,), 15: (1, 2, 5), 4: (1, 1.5, 2, 3, 5, 7), 0: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)}
 _SPARE_COLOURS = ("#332288", "#117733", "#AA4499", "#44AA99", "#DDCC77")
 
 mpl.rcParams.update(
@@ -77,7 +78,7 @@ def log_y(axes: Axes) -> None:
     """A logarithmic axis, labelled with enough plain numbers however narrow its range."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    steps = (1,) if high / low > 300 else (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 4, 5, 7)
+    steps = next(steps for span, steps in _LOG_TICKS.items() if high / low > span)
     axes.yaxis.set_major_locator(LogLocator(subs=steps))
     axes.yaxis.set_major_formatter(plain_numbers())
     axes.yaxis.set_minor_formatter(NullFormatter())
@@ -101,7 +102,9 @@ def add_legend(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
     if handles:
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, handlelength=3)
+        figure.legend(
+            handles.values(), handles, loc="outside lower center", ncols=5 if len(handles) == 5 else 4, handlelength=3
+        )
 
 
 def save(figure: Figure, stem: Path) -> None:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.kernels.defender import WEAK_PRIOR
+
 
 class Bound(NamedTuple):
     """a·√S + b, where S = Σ r² is the energy of the residuals."""
@@ -46,6 +48,23 @@ def basic(oracle: Bound) -> Guarantee:
     return Guarantee(oracle.plus(SCALAR_REGRET), SCALAR_REGRET.plus(SCALAR_REGRET))
 
 
+def _log_wealth(rounds: int) -> float:
+    """Falling rates can add this much, in logarithm, to the three auditors' total wealth."""
+    return math.log(1 + (1 + math.log(1 + rounds)) / math.e)
+
+
+def defended(oracle: Bound, rounds: int) -> Guarantee:
+    """The booster with three auditors, on every prefix up to `rounds`."""
+    log_wealth = _log_wealth(rounds)
+    gain = Bound(2 + log_wealth, 4 * math.log(1 / WEAK_PRIOR) + 6 * log_wealth)
+    return Guarantee(oracle.plus(gain), SCALAR_REGRET.plus(gain))
+
+
+def excess_over_base(rounds: int) -> float:
+    """The most by which the defended forecasts' total Brier loss can exceed their base's."""
+    return 4 * (_log_wealth(rounds) - math.log(1 - 2 * WEAK_PRIOR))
+
+
 def adaptive(oracle: Bound, horizon: int) -> Guarantee:
     """The strongly adaptive booster, on every prefix of a dyadic interval, and so on every prefix of the run."""
     intervals = max(3, 2 ** ((horizon - 1).bit_length() + 1) - 1)
@@ -55,3 +74,12 @@ def adaptive(oracle: Bound, horizon: int) -> Guarantee:
     mixing = Bound(4 * root + 2 * log_wealth / root, 8 * log_size + 4 * log_wealth * (2 + 1 / root))
     scalar = SCALAR_REGRET.plus(mixing)
     return Guarantee(oracle.plus(mixing).plus(scalar), scalar.plus(scalar))
+
+
+def dyadic_blocks(start: int, stop: int, longest: int) -> int:
+    """How many prefixes of dyadic intervals, none longer than `longest`, it takes to cover the rounds start:stop."""
+    count = 0
+    while start < stop or not count:
+        start += min(start & -start or longest, longest)
+        count += 1
+    return count

@@ -68,8 +68,7 @@ class Analysis:
 
     def _add_curve(self, method: str, name: str, per_seed: Floats, first_round: int = 1) -> None:
         length = per_seed.shape[1]
-        spread = [np.geomspace(1, length, _CURVE_POINTS // 4), np.linspace(1, length, _CURVE_POINTS)]
-        kept = np.unique(np.concatenate(spread).round().astype(int)) - 1
+        kept = np.unique(np.linspace(0, length - 1, _CURVE_POINTS).round().astype(int))
         for point in zip(kept + first_round, *mean_and_error(per_seed[:, kept]), strict=True):
             self._add("curves", method, name, *point)
 

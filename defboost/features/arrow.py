@@ -7,9 +7,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 
-def from_numpy(values: NDArray[Any]) -> pa.Array:
-    buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+def from_numpy(values: NDArray[Any], gaps: NDArray[np.bool_] | None = None) -> pa.Array:
+    validity = None if gaps is None else pa.py_buffer(np.packbits(~gaps, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
 
 
 def single(cells: Any) -> pa.Array:
@@ -35,3 +36,11 @@ def coded(cells: Any) -> tuple[NDArray[Any], pa.Array]:
     """Each cell's position among the distinct values, with −1 for a null, and those values."""
     encoded = single(cells.dictionary_encode())
     return to_numpy(encoded.indices.cast(pa.int64()), gap=-1), encoded.dictionary
+
+
+def from_texts(texts: list[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.Array.from_buffers(
+        pa.string(), len(texts), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )

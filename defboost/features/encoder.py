@@ -10,11 +10,10 @@ import numpy as np
 from defboost.errors import InputError
 from defboost.features.cells import Table, distinct_names, key, read_cell
 from defboost.features.hashing import Terms, encode
-from defboost.features.standardise import COLUMN
+from defboost.features.limits import MAX_COLUMNS
+from defboost.features.standardise import COLUMN, MOMENTS
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts
-
-MAX_COLUMNS = 10_000
 
 
 class Encoder:
@@ -54,6 +53,17 @@ class Encoder:
         wider.positions = {every[old]: position for position, old in enumerate(order)}
         wider.columns = np.concatenate([self.columns, added])[order]
         return wider
+
+    def names(self) -> list[str]:
+        """In order of arrival."""
+        return sorted(self.positions, key=lambda name: self.columns["arrival"][self.positions[name]])
+
+    def statistics(self) -> dict[str, Any]:
+        """Views of all that the encoder has learned."""
+        moments = {
+            f"{span}.{name}": self.columns[span][name] for span in ("all", "recent") for name in MOMENTS.names or ()
+        }
+        return {"seen": self.columns["seen"], "strikes": self.columns["strikes"], **moments}
 
     def _gaps(self, rounds: int) -> Terms:
         shape = (rounds, len(self.columns))

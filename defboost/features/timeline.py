@@ -1,6 +1,7 @@
 """Calendar columns and lagged outcomes from a time column."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +15,35 @@ _THURSDAY = 3  # 1 January 1970
 class Timeline:
     """Times are seconds since 1970. With lags they must not decrease. Only the longest lag's history is kept."""
 
-    def __init__(self, lag_minutes: Sequence[int]) -> None:
-        self.lag_minutes = list(lag_minutes)
-        self.origin: int | None = None
-        self.times: Integers = np.zeros(0, np.int64)
-        self.outcomes: Floats = np.zeros(0)
+    def __init__(
+        self,
+        lag_minutes: Sequence[int],
+        origin: int | None = None,
+        latest: int | None = None,
+        times: Sequence[int] = (),
+        outcomes: Sequence[float] = (),
+    ) -> None:
+        self.lag_minutes, self.origin, self.latest = list(lag_minutes), origin, latest
+        self.times: Integers = np.array(times, np.int64)
+        self.outcomes: Floats = np.array(outcomes, np.float64)
+
+    def memory(self) -> dict[str, Any]:
+        """The arguments that make this timeline again."""
+        return {
+            "origin": self.origin,
+            "latest": self.latest,
+            "times": self.times.tolist(),
+            "outcomes": self.outcomes.tolist(),
+        }
+
+    def first_step_back(self, times: Integers) -> int | None:
+        backwards = np.flatnonzero(np.diff(times, prepend=times[0] if self.latest is None else self.latest) < 0)
+        return int(backwards[0]) if len(backwards) else None
 
     def columns(self, times: Integers, outcomes: Floats) -> dict[str, Floats]:
         if self.origin is None:
             self.origin = int(times[0])
+        self.latest = int(times[-1])
         return _calendar(times, self.origin) | self._lags(times, outcomes)
 
     def _lags(self, times: Integers, outcomes: Floats) -> dict[str, Floats]:

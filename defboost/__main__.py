@@ -1,0 +1,3 @@
+from defboost.cli.main import main
+
+main()

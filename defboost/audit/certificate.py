@@ -1,0 +1,113 @@
+"""What a run's residuals show, each figure beside its bound."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from defboost.audit.bounds import Bound, Guarantee
+from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS, SELF_CORRELATION, Ledger
+from defboost.audit.sums import supremum
+from defboost.kernels.compiler import Floats
+
+_USEFUL_EDGE = 0.1
+_FALSE_ALARMS = 0.01
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Averages over the rounds learned from, with outcomes scaled to [0, 1]. `print` it for a reading in words.
+
+    A bound is None where no theorem gives one. `edge` is None for real outcomes. `columns` maps each column that
+    still correlates with the errors, beyond chance, to the size of that correlation.
+    """
+
+    rounds: int
+    loss: float
+    multiaccuracy: float
+    multiaccuracy_bound: float | None
+    self_orthogonality: float
+    self_orthogonality_bound: float | None
+    density: float
+    edge: float | None
+    edge_bound: float | None
+    columns: dict[str, float]
+    _bound: Bound | None = field(repr=False, default=None)
+
+    def density_bound(self, edge: float = _USEFUL_EDGE) -> float | None:
+        """The most that `density` could be if a weak rule had this edge under every weighting as dense."""
+        if self._bound is None or self.edge is None:
+            return None
+        return max(4 * self._bound.a**2 / edge**2, self._bound.b / edge) / max(self.rounds, 1)
+
+    def _table(self) -> list[tuple[str, float, float | None]]:
+        rows = [
+            ("multiaccuracy", self.multiaccuracy, self.multiaccuracy_bound),
+            ("self-orthogonality", self.self_orthogonality, self.self_orthogonality_bound),
+            ("density of mistakes", self.density, self.density_bound()),
+        ]
+        return rows if self.edge is None else [*rows, ("edge on mistakes", self.edge, self.edge_bound)]
+
+    def _reading(self) -> str:
+        if not self.rounds:
+            return "Nothing has been learned yet."
+        if self.edge is None:
+            errors = f"No weak rule's average product with the signed errors exceeds {self.multiaccuracy:.2g}."
+        else:
+            errors = (
+                f"With each row weighted by its error, the best weak rule is right {50 + 50 * self.edge:.1f} % of "
+                "the time, against 50 % for a guess. "
+            ) + (
+                "The remaining errors are beyond this weak class: look for new columns or a richer learner."
+                if self.edge < _USEFUL_EDGE
+                else "The remaining errors are not shown to be beyond this weak class, so more rows may help."
+            )
+        worst = ", ".join(f"{name} ({size:.2f})" for name, size in list(self.columns.items())[:5])
+        columns = f"Still correlated with the errors: {worst}." if worst else "No column correlates with the errors."
+        return f"{errors} {columns}"
+
+    def __str__(self) -> str:
+        lines = [f"Certificate over {self.rounds:,} rows"]
+        for name, value, bound in self._table():
+            condition = f" if weak rules always had an edge of {_USEFUL_EDGE}" if name.startswith("density") else ""
+            lines.append(f"  {name:<20} {value:.5f}" + ("" if bound is None else f"  bound {bound:.5f}{condition}"))
+        return "\n".join([*lines, textwrap.fill(self._reading(), 100)])
+
+
+def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, float]:
+    """Per column, a chi-squared test over its buckets, then the share of the error that they explain."""
+    products, squares, noise = np.moveaxis(sums, -1, 0)
+    used = noise > 0
+    statistic = np.divide(products**2, noise, out=np.zeros_like(noise), where=used).sum(axis=1)
+    explained = np.divide(products**2 - noise, squares, out=np.zeros_like(noise), where=used).sum(axis=1)
+    freedom, level = used.sum(axis=1), math.log(max(len(names), 1) / _FALSE_ALARMS)
+    beyond_chance = (statistic > freedom + 2 * np.sqrt(freedom * level) + 2 * level) & (explained > 0)
+    order = sorted(np.flatnonzero(beyond_chance), key=lambda c: -explained[c])
+    return {names[c]: min(1.0, math.sqrt(explained[c] / energy)) for c in order}
+
+
+def certificate_from(
+    ledger: Ledger, names: Sequence[str] | None, weak_class: str, binary: bool, limits: Guarantee | None, energy: float
+) -> Certificate:
+    """`names` is None where the contexts' own coordinates are the columns. `limits` are taken at `energy`."""
+    totals = ledger.totals.tolist()
+    rounds, mistakes = max(totals[ROUNDS], 1), max(totals[ABSOLUTE], 1e-300)
+    correlation = float(supremum(ledger.slots[:, 0], weak_class))
+    by_column = ledger.slots[:, None] if names is None else ledger.columns
+    names = [str(i) for i in range(len(by_column))] if names is None else names
+    weak, own = (float(bound.at(energy)) for bound in limits) if limits else (None, None)
+    return Certificate(
+        rounds=int(totals[ROUNDS]),
+        loss=totals[ENERGY] / 4 / rounds,
+        multiaccuracy=correlation / rounds,
+        multiaccuracy_bound=weak and weak / rounds,
+        self_orthogonality=abs(totals[SELF_CORRELATION]) / rounds,
+        self_orthogonality_bound=own and own / rounds,
+        density=totals[ABSOLUTE] / 2 / rounds,
+        edge=correlation / mistakes if binary else None,
+        edge_bound=weak / mistakes if binary and weak and totals[ABSOLUTE] else None,
+        columns=_correlated(names, by_column, totals[ENERGY]),
+        _bound=limits.multiaccuracy if limits and energy == totals[ENERGY] else None,
+    )

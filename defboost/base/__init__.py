@@ -1,0 +1,1 @@
+"""The built-in base forecaster that `defended` stands in front of. `blend.py` puts its parts together."""

@@ -1,0 +1,67 @@
+"""For each number that moves slowly, one more term: how far it now lies from its recent level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from defboost.base.inputs import PROBES, find, is_number, probe
+from defboost.features.hashing import Terms
+from defboost.kernels.compiler import Floats, Keys, inline, kernel
+
+_SIZE = 2**10
+_RATE = 0.03
+_SETTLED_ROWS, _SLOW = 50, 0.75
+_ROWS, _LEVEL, _NEAR, _FAR, _IS_SLOW = range(5)
+
+
+class Levels(NamedTuple):
+    keys: Keys
+    columns: Floats  # rows seen; recent level; mean distance from it, and from the overall mean; whether slow
+
+    def extend(self, terms: Terms, labels: Floats) -> Terms:
+        shape = (len(labels), 2 * terms.keys.shape[1])
+        extended = Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape))
+        _extend(self, terms, labels, extended)
+        return extended
+
+
+def levels() -> Levels:
+    return Levels(np.zeros(_SIZE, np.uint64), np.zeros((_SIZE, 5)))
+
+
+@inline
+def _observe(column: Floats, value: float) -> None:
+    column[_ROWS] += 1
+    rate = max(_RATE, 1 / column[_ROWS])
+    column[_NEAR] += rate * (abs(value - column[_LEVEL]) - column[_NEAR])
+    column[_FAR] += rate * (abs(value) - column[_FAR])
+    column[_LEVEL] += rate * (value - column[_LEVEL])
+    if column[_ROWS] >= _SETTLED_ROWS and column[_NEAR] < _SLOW * column[_FAR]:
+        column[_IS_SLOW] = 1
+
+
+@kernel
+def _extend(model: Levels, terms: Terms, labels: Floats, extended: Terms) -> None:
+    width = terms.keys.shape[1]
+    for t in range(len(labels)):
+        for c in range(width):
+            key, value = terms.keys[t, c], terms.values[t, c]
+            extended.numbers[t, c], extended.keys[t, c], extended.values[t, c] = terms.numbers[t, c], key, value
+            extended.keys[t, width + c] = 0
+            if not is_number(terms, t, c):
+                continue
+            entry = find(model.keys, key)
+            if entry >= 0 and model.columns[entry, _IS_SLOW]:
+                column = model.columns[entry]
+                distance = math.asinh((value - column[_LEVEL]) / (column[_NEAR] + 1e-9))
+                extended.numbers[t, width + c], extended.keys[t, width + c] = distance, ~key
+                extended.values[t, width + c] = min(max(distance / 5, -1.0), 1.0)
+            if math.isnan(labels[t]):
+                continue
+            for attempt in range(PROBES):
+                if entry < 0 and model.keys[probe(model.keys, key, attempt)] == 0:
+                    entry = probe(model.keys, key, attempt)
+                    model.keys[entry] = key
+            if entry >= 0:
+                _observe(model.columns[entry], value)

@@ -1,0 +1,99 @@
+"""Kalman filters over the signals and the row, mixed with the earlier stages' own forecasts by fixed share."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from defboost.base.inputs import PAST, SIGNALS, Inputs, term_value
+from defboost.base.kalman import Filters, filters, predict_filter, train_filter
+from defboost.base.link import cross_entropy, dispersion_after, sigmoid, spread
+from defboost.kernels.arithmetic import clip, dot, exp, fill, total
+from defboost.kernels.compiler import Floats, Scratch, inline, kernel
+
+# A filter's features, in order: a bias, the signals, random ReLUs of the row, then the row's first slots.
+_RELUS, _SLOTS, _SIZE = 1 + SIGNALS, 40, 128
+_SCORES = SIGNALS - PAST
+_SHARE, _LEARNING_RATE = 1e-3, 0.5
+
+# Each filter's prior variances, then its process noise, for: bias, past outcomes, scores, ReLUs, slots.
+_SIGNAL_FILTERS = [
+    ((4, 1, 0.25, 0, 0), (1e-6, 1e-6, 1e-6, 0, 0)),
+    ((4, 1, 0.25, 0, 0), (1e-3, 1e-3, 3e-4, 0, 0)),
+]
+_ROW_FILTERS = [
+    ((4, 1, 0.25, 0.1, 0.3), (1e-6, 1e-6, 1e-6, 1e-6, 1e-6)),
+    ((4, 1, 0.25, 0.1, 0.3), (1e-3, 1e-3, 1e-3, 1e-3, 1e-3)),
+    ((4, 1, 0, 0, 1), (1e-3, 1e-4, 0, 0, 1e-3)),
+    ((4, 1, 0, 0, 1), (3e-2, 1e-3, 0, 0, 3e-2)),
+]
+_FIRST_ROW_FILTER = len(_SIGNAL_FILTERS)
+_FILTERS = _FIRST_ROW_FILTER + len(_ROW_FILTERS)
+
+
+class Mixture(NamedTuple):
+    filters: Filters
+    projection: Floats  # [slot, ReLU], with the offsets last
+    trust: Floats
+    spread: Floats
+    experts: Scratch
+    features: Scratch
+
+
+def mixture() -> Mixture:
+    blocks = np.diff([0, 1, 1 + PAST, _RELUS, _SLOTS, _SIZE])
+    settings = np.repeat(np.array(_SIGNAL_FILTERS + _ROW_FILTERS, np.float64), blocks, axis=2)
+    bank, experts = filters(settings[:, 0].copy(), settings[:, 1].copy()), _FILTERS + _SCORES
+    # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
+    projection = np.random.RandomState(0).normal(size=(_SIZE - _SLOTS + 1, _SLOTS - _RELUS))
+    return Mixture(bank, projection, np.full(experts, 1 / experts), spread(), np.zeros(experts), np.zeros(_SIZE))
+
+
+@inline
+def _read_row(features: Floats, projection: Floats, inputs: Inputs, t: int) -> None:
+    fill(features, 0.0)
+    features[0] = 1.0
+    for i in range(SIGNALS):
+        features[1 + i] = clip(inputs.signals[t, i], -12.0, 12.0)
+    relus, count = features[_RELUS:_SLOTS], 0
+    for c in range(inputs.slots.shape[1] - 1):
+        slot = inputs.slots[t, c]
+        if 0 <= slot < _SIZE - _SLOTS:
+            value = features[_SLOTS + slot] = term_value(inputs.terms, t, c)
+            count += 1
+            for k in range(len(relus)):
+                relus[k] += value * projection[slot, k]
+    for k in range(len(relus)):
+        relus[k] = max(relus[k] / math.sqrt(max(count, 1)) + 0.5 * projection[-1, k], 0.0)
+
+
+@inline
+def _share_trust(trust: Floats, experts: Floats, p: float, y: float, dispersion: float) -> None:
+    own = cross_entropy(p, y)
+    for i in range(len(trust)):
+        trust[i] *= exp(clip(_LEARNING_RATE * (own - cross_entropy(experts[i], y)) / dispersion, -5.0, 5.0))
+    mass = total(trust)
+    for i in range(len(trust)):
+        trust[i] = (1 - _SHARE) * trust[i] / mass + _SHARE / len(trust)
+
+
+@kernel
+def run_mixture(model: Mixture, inputs: Inputs, binary: bool, forecasts: Floats) -> None:
+    for t in range(len(inputs.labels)):
+        _read_row(model.features, model.projection, inputs, t)
+        used = min((_SLOTS + inputs.slots[t, -1] + 7) & ~7, _SIZE)  # in whole vectors
+        for i in range(_FILTERS):
+            size = _RELUS if i < _FIRST_ROW_FILTER else used
+            model.experts[i] = predict_filter(model.filters, i, model.features[:size])
+        for i in range(_SCORES):
+            model.experts[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
+        p = clip(dot(model.trust, model.experts), 1e-12, 1 - 1e-12)
+        forecasts[t] = 2 * p - 1
+        if math.isnan(inputs.labels[t]):
+            continue
+        y = (1 + inputs.labels[t]) / 2
+        dispersion = dispersion_after(model.spread, p, y, binary)
+        for i in range(_FILTERS):
+            size = _RELUS if i < _FIRST_ROW_FILTER else used
+            train_filter(model.filters, i, size, model.experts[i], y, dispersion)
+        _share_trust(model.trust, model.experts, p, y, dispersion)

@@ -1,0 +1,133 @@
+"""Grow one regression tree by Newton's method, from histograms of binned features."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from defboost.base.forest import LEAVES, WINDOW
+from defboost.kernels.arithmetic import clip, fill
+from defboost.kernels.compiler import Scratch, inline, kernel
+
+CANDIDATES, BINS = 16, 32
+NO_SPLIT = BINS - 1  # no row lies beyond the last bin
+_RIDGE, _LEAST_GAIN = 5.0, 5.0
+
+
+class Sapling(NamedTuple):
+    """`grow` reads the first three, and leaves the tree in the next four."""
+
+    gradients: Scratch
+    information: Scratch
+    bins: Scratch  # [candidate, row]
+    splits: Scratch  # [node, (candidate, last bin on the left)]
+    gains: Scratch
+    leaves: Scratch
+    leaf_of: Scratch
+    order: Scratch  # rows, with each node's together
+    spare: Scratch
+    extents: Scratch  # [node, (start, stop)] in `order`
+    sums: Scratch  # [node, (gradient, information), bin, candidate], over the bins so far
+    trials: Scratch
+
+
+def sapling() -> Sapling:
+    return Sapling(
+        gradients=np.zeros(WINDOW, np.float32),
+        information=np.zeros(WINDOW, np.float32),
+        bins=np.zeros((CANDIDATES, WINDOW + 64), np.uint8),  # padded, or the rows would share cache sets
+        splits=np.zeros((LEAVES, 2), np.int64),
+        gains=np.zeros(LEAVES),
+        leaves=np.zeros(LEAVES),
+        leaf_of=np.zeros(WINDOW, np.uint8),
+        order=np.zeros(WINDOW, np.uint32),
+        spare=np.zeros(WINDOW, np.uint32),
+        extents=np.zeros((2 * LEAVES, 2), np.int64),
+        sums=np.zeros((LEAVES, 2, BINS * CANDIDATES), np.float32),
+        trials=np.zeros(BINS * CANDIDATES, np.float32),
+    )
+
+
+@inline
+def _add_up(tree: Sapling, node: int, candidates: int) -> None:
+    gradients, information = tree.sums[node, 0], tree.sums[node, 1]
+    fill(gradients, 0.0)
+    fill(information, 0.0)
+    for row in tree.order[tree.extents[node, 0] : tree.extents[node, 1]]:
+        gradient, weight = tree.gradients[row], tree.information[row]
+        for candidate in range(candidates):
+            cell = np.uint64(tree.bins[candidate, row] * CANDIDATES + candidate)
+            gradients[cell] += gradient
+            information[cell] += weight
+    for cell in range((BINS - 1) * CANDIDATES):
+        gradients[cell + CANDIDATES] += gradients[cell]
+        information[cell + CANDIDATES] += information[cell]
+
+
+@inline
+def _best_split(tree: Sapling, node: int) -> tuple[int, float]:
+    """The cell whose split gains most, and that gain. An unused candidate has empty bins, and gains nothing."""
+    gradients, information, ridge = tree.sums[node, 0], tree.sums[node, 1], np.float32(_RIDGE)
+    gradient, weight = gradients[NO_SPLIT * CANDIDATES], information[NO_SPLIT * CANDIDATES]
+    for cell in range(NO_SPLIT * CANDIDATES):
+        left, right = gradients[cell], gradient - gradients[cell]
+        tree.trials[cell] = left * left / (abs(information[cell]) + ridge) + right * right / (
+            abs(weight - information[cell]) + ridge
+        )
+    best, most = 0, tree.trials[0]
+    for cell in range(NO_SPLIT * CANDIDATES):
+        if tree.trials[cell] > most:
+            best, most = cell, tree.trials[cell]
+    return best, most - gradient * gradient / (abs(weight) + ridge)
+
+
+@inline
+def _partition(tree: Sapling, start: int, stop: int, candidate: int, last_bin: int) -> int:
+    """Move the rows that go left to the front, without a branch, and return where the rest start."""
+    rows, bins, left, right = tree.order[start:stop], tree.bins[candidate], 0, 0
+    for row in rows:
+        goes_right = bins[row] > last_bin
+        rows[np.uint64(left)] = tree.spare[np.uint64(right)] = row
+        left, right = left + 1 - goes_right, right + goes_right
+    for n in range(right):
+        rows[np.uint64(left + n)] = tree.spare[n]
+    return start + left
+
+
+@kernel
+def grow(tree: Sapling, rows: int, candidates: int) -> None:
+    for row in range(rows):
+        tree.order[row] = row
+    tree.extents[1, 0], tree.extents[1, 1] = 0, rows
+    for node in range(1, LEAVES):
+        start, stop = tree.extents[node, 0], tree.extents[node, 1]
+        tree.splits[node, 0], tree.splits[node, 1], tree.gains[node], middle = 0, NO_SPLIT, 0.0, stop
+        if node == 1 or tree.splits[node // 2, 1] != NO_SPLIT:
+            if node == 1 or node % 2 == 0:
+                # Add up the smaller of two siblings. The other is what remains of their parent.
+                small = node + int(node > 1 and tree.extents[node + 1, 1] - stop < stop - start)
+                _add_up(tree, small, candidates)
+                for kind in range(2 if node > 1 else 0):
+                    parent, counted, rest = (
+                        tree.sums[node // 2, kind],
+                        tree.sums[small, kind],
+                        tree.sums[small ^ 1, kind],
+                    )
+                    for cell in range(len(rest)):
+                        rest[cell] = parent[cell] - counted[cell]
+            cell, gain = _best_split(tree, node)
+            # The root always splits: a rule such as XOR shows no gain before the second level.
+            if gain > (_LEAST_GAIN if node > 1 else 0.0) and cell % CANDIDATES < candidates:
+                tree.splits[node, 1], tree.splits[node, 0] = divmod(cell, CANDIDATES)
+                tree.gains[node] = max(gain - _LEAST_GAIN, 0.0)
+                middle = _partition(tree, start, stop, tree.splits[node, 0], tree.splits[node, 1])
+        tree.extents[2 * node, 0], tree.extents[2 * node, 1] = start, middle
+        tree.extents[2 * node + 1, 0], tree.extents[2 * node + 1, 1] = middle, stop
+    for leaf in range(LEAVES):
+        gradient, information = 0.0, _RIDGE
+        for row in tree.order[tree.extents[LEAVES + leaf, 0] : tree.extents[LEAVES + leaf, 1]]:
+            gradient, information, tree.leaf_of[row] = (
+                gradient + tree.gradients[row],
+                information + tree.information[row],
+                leaf,
+            )
+        tree.leaves[leaf] = clip(gradient / information, -4.0, 4.0)

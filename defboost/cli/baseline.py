@@ -1,0 +1,45 @@
+"""Any method of the config as a model, so that it has the encoder and the saved state of the library's own."""
+
+from typing import Any
+
+from defboost.errors import InputError, suggest
+from defboost.experiment import catalog, checks
+from defboost.experiment.learners import build, side_by_side
+from defboost.experiment.runs import Run, add_run, settings_of
+from defboost.features.encoder import Encoder
+from defboost.features.hashing import Terms
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts, Problem
+from defboost.methods import METHODS
+from defboost.model import Model
+
+
+class Baseline(Model):
+    """A state file names only the method and its settings. What code runs is up to the installed config."""
+
+    _kind = "baseline"
+
+    def __init__(self, method: str, outcome_range: Any, dimension: int = 128, settings: Any = None) -> None:
+        super().__init__(outcome_range, dimension)
+        methods = catalog.load("method")
+        if method not in methods:
+            raise InputError(f"--method {method} is unknown. {suggest(method, dict.fromkeys([*METHODS, *methods]))}")
+        if outcome_range and "regression" not in methods[method]["tasks"]:
+            raise InputError(f"--method {method} is for binary outcomes, so it takes no --range")
+        settings = settings_of(methods[method]) | (settings or {})
+        checks.check_values("", settings)
+        self._runs: dict[str, Run] = {}
+        self._name = add_run(self._runs, methods, method, settings)
+        self._learners = {name: build(run, Problem(self._dimension, "ball", 1)) for name, run in self._runs.items()}
+        self._settings |= {"method": method, "settings": settings}
+
+    def _signed(self, encoder: Encoder, terms: Terms, contexts: Contexts, advice: Any, labels: Floats) -> Floats:
+        signed: dict[str, Floats] = {}
+        for name, run in self._runs.items():
+            given = side_by_side([signed[member] for member in run["members"]]) if run["members"] else contexts
+            signed[name] = self._learners[name].run(given, labels)
+        return signed[self._name]
+
+    def _parts(self) -> dict[str, Any]:
+        learners = {f"learner.{name.partition('[')[0]}": learner for name, learner in self._learners.items()}
+        return {"ledger": self._ledger, **learners}

@@ -1,0 +1,94 @@
+"""Parse the command line. Everything heavy is imported only by the command that needs it."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from data_loaders import DataError
+from defboost.errors import InputError, printable
+
+
+def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV, TSV, ARFF or Parquet, compressed or not; - for standard input")
+    target = parser.add_argument_group("the target").add_argument
+    target("--target", metavar="COLUMN", help="the column to forecast; rows where it is empty are not learned from")
+    target("--positive", metavar="LABEL", help="the label whose probability is forecast (default: 1, yes or true)")
+    target("--negative", metavar="LABEL", help="the other label (default: the first other one seen)")
+    target("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="forecast a real outcome within this range")
+    columns = parser.add_argument_group("the columns (names may be repeated, or joined by commas)").add_argument
+    columns("--drop", action="append", metavar="COLUMN", help="leave a column out")
+    columns("--category", action="append", metavar="COLUMN", help="read a column as categories")
+    columns("--number", action="append", metavar="COLUMN", help="read a column as numbers")
+    columns("--time", metavar="COLUMN", help="derive hour, weekday, season and trend from a column of times")
+    columns("--lags", metavar="LIST", help="add the outcome at these earlier times, such as 10m,1h,7d; needs --time")
+    model = parser.add_argument_group("the model").add_argument
+    model("--method", help="defended (default), defensive, adaptive_defensive, or a baseline such as ogb")
+    model("--base", metavar="COLUMN", help="defend this column of existing forecasts")
+    model("--no-past-outcomes", action="store_true", default=None, help="for streams whose labels arrive late")
+    model("--state", metavar="FILE", help="resume from this file if it exists, and save to it")
+    layout = parser.add_argument_group("the file, where detection does not settle it").add_argument
+    layout("--encoding", help="such as cp1252")
+    layout("--delimiter", help="one character, or 'tab'")
+    layout("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    layout("--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, or 'unix' for seconds")
+    layout("--missing", action="append", metavar="TEXT", help="one more spelling of a missing value")
+    layout("--no-header", action="store_true", help="name the columns 1, 2, 3, ...")
+    output = parser.add_argument_group("the output").add_argument
+    output("--out", metavar="FILE", help="write the forecasts as CSV or .parquet; - for standard output")
+    output("--keep", action="append", metavar="COLUMN", help="copy a column to --out")
+    output("--report", metavar="FILE", help="write one HTML page of diagnostics")
+    output("--json", action="store_true", help="print the summary as one line of JSON")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("defboost", description="Defensive boosting for online probabilistic forecasting.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    summary = "forecast each row of a table, then learn from it"
+    _add_forecast_options(commands.add_parser("forecast", help=summary, description=summary, allow_abbrev=False))
+    summary = "regenerate the paper into ./results"
+    reproduce = commands.add_parser(
+        "reproduce", help=summary, epilog="Flags after the overrides, such as --cores 1 or -n, go to Snakemake."
+    )
+    reproduce.add_argument("overrides", nargs="*", metavar="OVERRIDE", help="such as experiment=smoke")
+    commands.add_parser("run", help="one run as a Hydra app, or a sweep with -m", add_help=False)
+    return parser
+
+
+def run(arguments: Sequence[str]) -> int:
+    parser = _parser()
+    options, others = parser.parse_known_args(arguments)
+    try:
+        if options.command == "run":
+            from defboost.experiment import app
+
+            app.main(list(arguments[1:]))
+        elif options.command == "reproduce":
+            from defboost.cli.reproduce import reproduce
+
+            reproduce(list(arguments[1:]))
+        elif others:
+            parser.error(f"unrecognized arguments: {' '.join(others)}")
+        else:
+            from defboost.cli.forecast import forecast
+
+            forecast(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except (InputError, DataError, OSError) as error:
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        print(f"error: {printable(str(cause))}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def main() -> NoReturn:
+    status = run(sys.argv[1:])
+    if sys.argv[1] == "forecast":
+        os._exit(status)  # every file is closed, and unloading Numba takes a tenth of a second
+    sys.exit(status)

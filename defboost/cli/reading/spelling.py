@@ -1,0 +1,79 @@
+"""What one tidied cell says: a gap, a number under either decimal mark, or a date."""
+
+import math
+import re
+
+MISSING = frozenset(
+    [
+        "",
+        *[
+            r"na",
+            r"n/a",
+            r"n.a.",
+            r"nan",
+            r"-nan",
+            r"null",
+            r"none",
+            r"nil",
+            r"missing",
+            r"?",
+            r"-",
+            r"--",
+            r"–",
+            r"—",
+            r".",
+            r"\n",
+            r"<na>",
+            r"<null>",
+            r"(null)",
+            r"nat",
+        ],
+    ]
+    + ["#n/a", "#na", "#value!", "#div/0!", "#null!", "#num!", "#ref!"]
+)
+TRUTHS = {"true": 1.0, "false": 0.0}
+
+_CURRENCY = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥]$")
+_GROUPING = "' ’_"
+_SHAPES = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans({mark: ".", **dict.fromkeys(other + _GROUPING)}) for mark, other in (".,", ",.")}
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/])\d\d?\2(?:\d{4}|\d\d)|\d\d?\.\d\d?\.\d{4}|\d\d\.\d\d\.\d\d"
+    rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}})(?:,?[t ]\d\d?:\d\d.*)?"
+)
+
+
+def readings(text: str) -> dict[str, float]:
+    """The number that the text is under each decimal mark that fits it. `1,234` has two readings, `abc` none."""
+    if text in TRUTHS or text.lstrip("+-") in ("inf", "infinity"):
+        return dict.fromkeys(_SHAPES, TRUTHS[text] if text in TRUTHS else -math.inf if text[0] == "-" else math.inf)
+    if text[:1].isalpha():
+        return {}
+    scale, text = 1.0, text.replace("−", "-")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's negative
+        scale, text = -1.0, text[1:-1]
+    divisor = 100 if text.endswith("%") else 1
+    text = _CURRENCY.sub(r"\1", text.removesuffix("%").strip())
+    return {
+        mark: scale * float(text.translate(_PLAIN[mark])) / divisor
+        for mark, shape in _SHAPES.items()
+        if shape.fullmatch(text)
+    }
+
+
+def is_date(text: str) -> bool:
+    return bool(_DATE.fullmatch(text))
+
+
+def as_label(text: str) -> str:
+    """`1`, `1.0` and `1,0` are one category. Long digit strings, such as ids, keep every digit."""
+    whole = re.fullmatch(r"\+?(-?\d+)(?:[.,]0{1,2})?", text)
+    return whole[1] if whole else text

@@ -1,0 +1,55 @@
+"""What `defboost forecast` says when it is done."""
+
+import json
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from defboost.audit.certificate import Certificate
+from defboost.errors import printable
+
+_HEADINGS = {
+    "brier": "Brier loss",
+    "log_loss": "log loss",
+    "zero_one": "0/1 error",
+    "mse": "MSE on [0, 1]",
+    "rmse": "RMSE",
+}
+_MOST_COLUMNS_LISTED = 60
+
+
+class Summary(NamedTuple):
+    method: str
+    rows: int
+    learned: int
+    scores: dict[str, dict[str, Any]]  # the method's own first
+    columns: dict[str, str]
+    notes: list[str]
+    certificate: Certificate
+
+    def score_table(self) -> list[list[str]]:
+        rows = [
+            [
+                name.replace("running_mean", "running mean"),
+                *("-" if v is None else f"{v:.4g}" if k in ("mse", "rmse") else f"{v:.4f}" for k, v in means.items()),
+            ]
+            for name, means in self.scores.items()
+        ]
+        return [["", *map(_HEADINGS.__getitem__, self.scores[self.method])], *rows]
+
+    def as_json(self) -> str:
+        certificate = {key: value for key, value in asdict(self.certificate).items() if not key.startswith("_")}
+        rivals = {name: means for name, means in self.scores.items() if name != self.method}
+        head = {"method": self.method, "rows": self.rows, "learned": self.learned, **self.scores[self.method]}
+        return json.dumps(
+            head | {"rivals": rivals, "certificate": certificate, "columns": self.columns, "notes": self.notes}
+        )
+
+    def as_text(self) -> str:
+        listed = list(self.columns.items())[:_MOST_COLUMNS_LISTED]
+        width = min(32, max(len(title) for title, _ in listed))
+        lines = ["Columns", *(f"  {title:<{width}}  {reading}" for title, reading in listed)]
+        if len(self.columns) > len(listed):
+            lines.append(f"  and {len(self.columns) - len(listed):,} more, which --json lists")
+        lines += [*self.notes, "", f"Forecast {self.rows:,} rows and learned from {self.learned:,}"]
+        lines += [f"  {name:<20}" + "".join(f"{cell:>15}" for cell in cells) for name, *cells in self.score_table()]
+        return printable("\n".join([*lines, "", str(self.certificate)]))

@@ -1,0 +1,68 @@
+"""The booster in front of another forecaster. This is our extension, and is not in the paper."""
+
+from typing import Any
+
+from defboost.advisers import advise, check_base
+from defboost.audit import bounds
+from defboost.base.blend import blend
+from defboost.features.encoder import Encoder
+from defboost.features.hashing import Terms
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts, Problem
+from defboost.kernels.defender import defender
+from defboost.model import Model
+
+
+class DefendedForecaster(Model):
+    """Forecasts with the booster's certificate, and a total loss at most a few units above a base forecaster's.
+
+    >>> model = DefendedForecaster(base=lambda row: 0.1)
+    >>> forecasts = model.learn_many([{"shift": "night"}] * 300, [1] * 300)
+    >>> model.predict_one({"shift": "night"}) > 0.9
+    True
+
+    base: None for the built-in forecaster; a River model; a fitted scikit-learn model; a function of the row; or
+        the name of a column that holds forecasts.
+    outcome_range: (low, high) for real outcomes; None for binary ones.
+    past_outcomes: let the built-in base use the latest outcomes. Turn it off if labels arrive late.
+    train_base: also teach a River base each row.
+    dimension: the length of the booster's hashed context.
+    """
+
+    _kind = "defended"
+
+    def __init__(
+        self,
+        base: Any = None,
+        *,
+        outcome_range: tuple[float, float] | None = None,
+        past_outcomes: bool = True,
+        train_base: bool = True,
+        dimension: int = 128,
+    ) -> None:
+        super().__init__(outcome_range, dimension)
+        if base is not None:
+            check_base(base, self._outcomes.binary)
+        self._base = base
+        self._blend = blend(self._outcomes.binary, bool(past_outcomes)) if base is None else None
+        self._learner = defender(Problem(self._dimension, "ball", 1))
+        self._settings |= {"past_outcomes": bool(past_outcomes), "train_base": bool(train_base)}
+        if isinstance(base, str):
+            self._settings["base"] = base
+
+    def _advice(self, rows: Any, table: Any, labels: Floats) -> Floats | None:
+        if self._base is None:
+            return None
+        return advise(self._base, rows, table, labels, self._outcomes, self._settings["train_base"])
+
+    def _signed(self, encoder: Encoder, terms: Terms, contexts: Contexts, advice: Any, labels: Floats) -> Floats:
+        return self._learner.run(contexts, advice if self._blend is None else self._blend.run(terms, labels), labels)
+
+    def _guarantee(self, before: int, through: int) -> bounds.Guarantee | None:
+        return None if before else bounds.defended(bounds.oracle_regret("ball", self._dimension), through)
+
+    def _header(self) -> dict[str, Any]:
+        return super()._header() | {"needs_base": self._blend is None and not isinstance(self._base, str)}
+
+    def _parts(self) -> dict[str, Any]:
+        return super()._parts() | ({} if self._blend is None else {"base": self._blend})

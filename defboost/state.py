@@ -1,0 +1,107 @@
+"""The saved-state format: a zip of `header.json` and one `.npy` file for each array. It holds no pickle."""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from defboost.atomic import replacing
+from defboost.errors import InputError
+
+FORMAT, VERSION = "defboost-state", 1
+_MAX_HEADER_BYTES = 64 * 2**20
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def _fields(state: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any], tuple[Any, ...]]]:
+    """The name, value and annotations of each array in nested NamedTuples, scratch space apart."""
+    for name, value in state._asdict().items():
+        notes = getattr(type(state).__annotations__[name], "__metadata__", ())
+        if hasattr(value, "_asdict"):
+            yield from _fields(value, f"{prefix}.{name}")
+        elif isinstance(value, np.ndarray) and "scratch" not in notes:
+            yield f"{prefix}.{name}", value, notes
+
+
+def arrays_of(state: Any, prefix: str) -> Arrays:
+    """The arrays themselves, not copies: loading writes into them."""
+    return {name: value for name, value, _ in _fields(state, prefix)}
+
+
+def check_indices(state: Any, prefix: str) -> None:
+    """Kernels check no bounds, so an array that they index with declares its `range` in its annotation."""
+    for name, value, notes in _fields(state, prefix):
+        for allowed in (note for note in notes if isinstance(note, range)):
+            if value.size and not (allowed.start <= value.min() and value.max() < allowed.stop):
+                raise ValueError(f"{name} is out of range")
+
+
+def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: Arrays) -> None:
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open("header.json", "w") as member:
+            member.write(json.dumps({"format": FORMAT, "version": VERSION, **header}).encode())
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                little_endian = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+                np.lib.format.write_array(member, little_endian, version=(1, 0), allow_pickle=False)
+
+
+class StateFile:
+    def __init__(self, archive: zipfile.ZipFile, header: dict[str, Any]) -> None:
+        self.archive, self.header = archive, header
+
+    def read_into(self, arrays: Arrays) -> None:
+        """Fill arrays whose shapes the settings fix. Nothing is read from a member of another shape."""
+        for name, array in arrays.items():
+            with self.archive.open(f"{name}.npy") as member:
+                np.lib.format.read_magic(member)
+                shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
+                if (shape, fortran_order, dtype) != (array.shape, False, array.dtype.newbyteorder("<")):
+                    raise ValueError(f"{name} is {dtype} of shape {shape}, not {array.dtype} of shape {array.shape}")
+                array[...] = np.frombuffer(member.read(array.nbytes + 1), dtype).reshape(shape)
+            if not np.isfinite(array).all():
+                raise ValueError(f"{name} is not finite")
+
+
+def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    if "header.json" not in archive.namelist():
+        return {}
+    with archive.open("header.json") as member:
+        header = json.loads(member.read(_MAX_HEADER_BYTES))
+    return header if isinstance(header, dict) else {}
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[StateFile]:
+    """Open a state file. Whatever the block finds wrong with it becomes an `InputError` that names the file."""
+    with open(path, "rb") as file:  # noqa: PTH123
+        if file.read(2) != b"PK":
+            raise InputError(f"{path} is not a defboost state file")
+        try:
+            with zipfile.ZipFile(file) as archive:
+                header = _header(archive)
+                if header.get("format") != FORMAT:
+                    raise InputError("it is not a defboost state file")
+                if header["version"] > VERSION:
+                    raise InputError(f"it has format version {header['version']}, from a newer defboost; upgrade")
+                yield StateFile(archive, header)
+        except InputError as error:
+            raise InputError(f"{path} cannot be loaded: {error}") from error
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            LookupError,
+            TypeError,
+            ValueError,
+            RuntimeError,
+        ) as error:
+            raise InputError(f"{path} is truncated or damaged: {error}") from error

@@ -1,0 +1,30 @@
+"""Write `deliveries.csv`, a made-up stream for the README: will a parcel be late? A road closes half-way."""
+
+import csv
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+
+def main(rows: int = 2000) -> None:
+    rng = np.random.default_rng(0)
+    with Path(__file__).with_name("deliveries.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["sent", "depot", "distance_km", "parcels", "rain_mm", "express", "late"])
+        for row in range(rows):
+            sent = datetime(2024, 3, 1) + timedelta(hours=row)
+            depot = rng.choice(["Köln", "Lyon", "Málaga", "Porto"])
+            distance, parcels, rain = rng.gamma(2, 20), rng.integers(1, 40), rng.exponential(2)
+            express = rng.random() < 0.3
+            score = distance / 20 + rain / 3 - 2 * express + 2 * (14 <= sent.hour <= 19) - 4
+            score += 3 * (depot == "Lyon" and row >= rows // 2)
+            late = rng.random() < 1 / (1 + np.exp(-score))
+            gauge = "" if rng.random() < 0.05 else f"{rain:.1f}"
+            writer.writerow(
+                [sent, depot, f"{distance:.1f}", parcels, gauge, str(express).lower(), "yes" if late else "no"]
+            )
+
+
+if __name__ == "__main__":
+    main()
