@@ -28,7 +28,7 @@ onsuccess:
 
 rule all:
     input:
-        f"{OUT}/verdict.txt",
+        pipeline.last_word,
 
 
 # Which streams have data is known only after this rule.
@@ -206,6 +206,44 @@ rule conclude:
         mem_mb=200,
         runtime=5,
     localrule: True
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+# The last two rules are those of experiment=peers.
+rule race:
+    output:
+        f"{OUT}/races/{{stream}}.json",
+    log:
+        f"{OUT}/logs/race.{{stream}}.log",
+    params:
+        spec=pipeline.race,
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=120,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule compare:
+    input:
+        lambda wildcards: [*checkpoints.fetch.get().output, *pipeline.race_files()],
+    output:
+        multiext(f"{OUT}/peers", ".md", ".csv", ".tex", ".png", ".pdf"),
+        f"{OUT}/summary.txt",
+    log:
+        f"{OUT}/logs/compare.log",
+    params:
+        spec=pipeline.compare,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=5,
     conda:
         "environment.yml"
     shell:

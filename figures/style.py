@@ -21,7 +21,7 @@ METRICS = {
 }
 _LOOKS: dict[str, tuple[str, Any, str]] = {
     "defensive": ("#0072B2", "-", "o"),
-    "adaptive_defensive": ("#882255", "-", "o"),
+    "adaptive_defensive": ("#882255", "-", "."),
     "unboosted_reg": ("#777777", ":", "v"),
     "unboosted_cls": ("#999933", ":", "^"),
     "ogb": ("#E69F00", "--", "s"),
@@ -31,9 +31,14 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "osboost": ("#D55E00", (0, (2, 1)), "X"),
     "brier_aggregator": ("#000000", (0, (6, 3)), "*"),
     "past_mean": ("#56B4E9", "-.", "<"),
+    "defended": ("#332288", "-", "D"),
+    "persistence": ("#BBBBBB", ":", "<"),
+    "river_linear": ("#44AA99", "--", "^"),
+    "river_forest": ("#117733", "--", "s"),
+    "vowpal_wabbit": ("#DDCC77", "--", "v"),
 }
 _LOG_TICKS = {300: (1,), 15: (1, 2, 5), 4: (1, 1.5, 2, 3, 5, 7), 0: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)}
-_SPARE_COLOURS = ("#332288", "#117733", "#AA4499", "#44AA99", "#DDCC77")
+_SPARE_COLOURS = ("#AA4499", "#661100", "#6699CC", "#CC6677")
 
 mpl.rcParams.update(
     {

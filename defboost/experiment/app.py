@@ -1,9 +1,11 @@
 """`defboost run`: the Hydra app for one run, or for a sweep with `-m`."""
 
 import json
+import pkgutil
 import sys
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import hydra
 from omegaconf import DictConfig
@@ -30,25 +32,38 @@ def _data_files(config: Config) -> list[str]:
     return [path for path, *_ in status["fingerprint"]]
 
 
-def run_once(config: Config) -> Config:
+def _forecast(config: Config) -> tuple[Any, Any, float]:
+    """The forecasts, the outcomes, and the learner's seconds."""
+    stream, method, files = config["stream"], config["method"], _data_files(config)
+    if method.get("reads_columns"):
+        from defboost.experiment.contenders import contest
+
+        rules = contest(stream, config["seed"], files)._replace(**settings_of(method))
+        forecasts, seconds = pkgutil.resolve_name(method["_target_"])(rules)
+        return forecasts, rules.outcomes, seconds
     from defboost.experiment.learners import play, warm_up
-    from defboost.experiment.metrics import metrics
     from defboost.experiment.transcripts import transcript
 
-    stream, method = config["stream"], config["method"]
     runs: dict[str, Run] = {}
     name = add_run(runs, catalog.load("method") | {method["name"]: method}, method["name"], {})
-    rounds = transcript(stream, config["seed"], _data_files(config))
+    rounds = transcript(stream, config["seed"], files)
     warm_up(runs, stream["weak_class"])
-    forecasts, seconds = play(runs, stream, rounds)
+    by_run, times = play(runs, stream, rounds)
+    return by_run[name], rounds.outcomes, sum(times.values())
+
+
+def run_once(config: Config) -> Config:
+    from defboost.experiment.metrics import metrics
+
+    forecasts, outcomes, seconds = _forecast(config)
     return {
-        "stream": stream["name"],
-        "method": name,
-        "settings": settings_of(method),
+        "stream": config["stream"]["name"],
+        "method": config["method"]["name"],
+        "settings": settings_of(config["method"]),
         "seed": config["seed"],
-        "rounds": len(rounds.outcomes),
-        **{metric: float(value) for metric, value in metrics(stream, forecasts[name], rounds.outcomes).items()},
-        "seconds": sum(seconds.values()),
+        "rounds": len(outcomes),
+        **{metric: float(value) for metric, value in metrics(config["stream"], forecasts, outcomes).items()},
+        "seconds": seconds,
     }
 
 

@@ -46,7 +46,7 @@ _RULES: dict[str, Rule] = {
 
 def check_values(prefix: str, node: Config) -> None:
     for key, value in node.items():
-        if isinstance(value, dict) and key != "vary":
+        if isinstance(value, dict) and key not in ("vary", "peers"):
             check_values(f"{prefix}{key}.", value)
         elif key in _RULES and not _RULES[key][0](value):
             raise InputError(f"{prefix}{key}={value}: must be {_RULES[key][1]}")
@@ -61,11 +61,14 @@ def check_kind(override: str, old: Any, new: Any) -> None:
         raise InputError(f"{override}: must be {wanted}")
 
 
+def advantage(settings: Config, stream: Config) -> float:
+    """The γ that a method assumes, or 0 if it assumes none."""
+    return (settings.get("gamma") or stream["gamma"]) * settings.get("edge", 0)
+
+
 def check_advantage(name: str, settings: Config, stream: Config) -> None:
-    if "edge" not in settings:
-        return
-    gamma = settings["gamma"] or stream["gamma"]
-    if gamma * settings["edge"] >= 0.5:
+    if advantage(settings, stream) >= 0.5:
+        gamma = settings["gamma"] or stream["gamma"]
         raise InputError(
             f"method.gamma={gamma} times method.edge={settings['edge']} must be below 0.5 ({name} on {stream['name']})"
         )
@@ -111,6 +114,9 @@ def check_experiment(config: Config) -> None:
         check_values("method.", method)
     _check_names("streams", experiment["streams"], streams)
     _check_names("methods", experiment["methods"] or [], methods)
+    for name in experiment["methods"] or []:
+        if methods[name].get("reads_columns"):
+            raise InputError(f"method={name}: is not part of the paper's comparison; use experiment=peers")
     for group, members in experiment["groups"].items():
         _check_names(f"groups.{group}", members, methods)
     for name, sweep in experiment["sweeps"].items():

@@ -58,6 +58,8 @@ class Pipeline:
         self.folder = results_folder(overrides)
         self.downloads = Path(self.config["download"]["folder"])
         self.sources = {name: p["stream"]["source"] for name, p in self.plans.items() if "source" in p["stream"]}
+        self.peers = self.config["experiment"].get("peers")
+        self.last_word = self.folder / ("summary.txt" if self.peers else "verdict.txt")
         self.revision = self._sources_revision()
         self.figures = catalog.figure_names(self.config["experiment"]["hard_core"])
 
@@ -81,8 +83,8 @@ class Pipeline:
             _stop(f"another run is writing to {self.folder}")
 
     def print_verdict(self) -> None:
-        if (self.folder / "verdict.txt").exists():
-            print((self.folder / "verdict.txt").read_text(), end="", flush=True)
+        if self.last_word.exists():
+            print(self.last_word.read_text(), end="", flush=True)
 
     def files(self, stream: str) -> list[Path]:
         return sources.locate(sources.Source(**self.sources[stream]), self.downloads) if stream in self.sources else []
@@ -134,8 +136,7 @@ class Pipeline:
     def prepare(self, wildcards: Any) -> str:
         plan, files = self.plans[wildcards.stream], self.files(wildcards.stream)
         stream = plan["stream"]
-        code = [stream["source"]["reader"] if "source" in stream else stream["generator"]]
-        return self.spec("prepare", code, stream=stream, seeds=plan["seeds"], files=sources.fingerprint(files))
+        return self.spec("prepare", [_loader(stream)], stream=stream, seeds=plan["seeds"], files=sources.fingerprint(files))
 
     def run(self, wildcards: Any) -> str:
         plan = self.plans[wildcards.stream]
@@ -144,8 +145,21 @@ class Pipeline:
         return self.spec("run", code, stream=plan["stream"], part=wildcards.part, **part)
 
     def collect(self, wildcards: Any) -> str:
-        config = {key: value for key, value in self.config.items() if key not in ("strict", "download")}
-        return self.spec("collect", config=config, judged=self.folder == Path("results"))
+        return self.spec("collect", config=self._settings(), judged=self.folder == Path("results"))
+
+    def _settings(self) -> Config:
+        return {key: value for key, value in self.config.items() if key not in ("strict", "download")}
+
+    def race_files(self) -> list[str]:
+        return [f"{self.folder}/races/{name}.json" for name in self.present()]
+
+    def race(self, wildcards: Any) -> str:
+        stream, files = self.plans[wildcards.stream]["stream"], sources.fingerprint(self.files(wildcards.stream))
+        code = [_loader(stream), *(peer["_target_"] for peer in self.peers.values())]
+        return self.spec("race", code, stream=stream, seed=self.config["seed"], files=files, peers=self.peers)
+
+    def compare(self, wildcards: Any) -> str:
+        return self.spec("compare", config=self._settings())
 
     def verify(self, wildcards: Any) -> str:
         return self.spec("verify", config_folder=str(self.config_folder))
@@ -162,6 +176,10 @@ class Pipeline:
 
     def tables(self) -> list[str]:
         return [f"{self.folder}/tables/{name}.{kind}" for name in catalog.TABLES for kind in ("md", "csv", "tex")]
+
+
+def _loader(stream: Config) -> str:
+    return stream["source"]["reader"] if "source" in stream else stream["generator"]
 
 
 def _stop(message: str) -> NoReturn:

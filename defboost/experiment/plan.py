@@ -4,7 +4,7 @@ from typing import TypedDict
 
 from defboost.errors import InputError
 from defboost.experiment.catalog import Config
-from defboost.experiment.checks import check_advantage
+from defboost.experiment.checks import advantage, check_advantage
 from defboost.experiment.runs import Run, add_run
 
 
@@ -46,6 +46,8 @@ def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Co
             for value in sweep["values"]:
                 runs: dict[str, Run] = {}
                 run = add_run(runs, methods, method, {key: value})
+                if any(advantage(each["settings"], plan["stream"]) >= 0.5 for each in runs.values()):
+                    continue  # a larger γ leaves the sweep's largest multipliers undefined
                 if run not in main["runs"]:
                     part["runs"] |= runs
                 plan["entries"].append(Entry(method=method, setting=f"{key}={value:g}", run=run, seeds=part["seeds"]))
@@ -65,10 +67,8 @@ def _plan_stream(config: Config, stream: Config) -> StreamPlan:
     for name, sweep in config["experiment"]["sweeps"].items():
         if stream["name"] in sweep["streams"]:
             _add_sweep(plan, name, sweep, config["methods"])
-    for part_name, part in plan["parts"].items():
-        for name, run in part["runs"].items():
-            where = name if part_name == "main" else f"experiment.sweeps.{part_name} runs {name}"
-            check_advantage(where, run["settings"], stream)
+    for name, run in main["runs"].items():
+        check_advantage(name, run["settings"], stream)
     return plan
 
 

@@ -4,7 +4,7 @@ from typing import TypedDict
 
 from defboost.experiment.catalog import Config
 
-_NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control"}
+_NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control", "reads_columns"}
 
 
 class Run(TypedDict):
