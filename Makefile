@@ -1,0 +1,40 @@
+# make                                regenerate the paper into results/
+# make overrides="experiment=smoke"   the same under Hydra overrides
+# make strict=true                    make a missing stream an error
+PYTHON ?= python3
+BIN := .venv/bin
+CONFIG := $(if $(overrides),overrides="$(overrides)") $(if $(strict),strict=$(strict))
+
+.PHONY: paper peers test lint bench wheel-check
+
+paper: .venv/installed
+	$(BIN)/snakemake --quiet rules host --cores all $(if $(strip $(CONFIG)),--config $(CONFIG))
+
+peers: .venv/installed-dev
+	$(BIN)/snakemake --quiet rules host --cores all --config overrides="experiment=peers $(overrides)"
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakemake --lint
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(only)
+
+wheel-check: .venv/installed-dev
+	.ci/check-wheel
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "defboost needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --no-compile --requirement requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed requirements-dev.txt
+	$(BIN)/pip install --quiet --no-compile --requirement requirements-dev.txt
+	touch $@

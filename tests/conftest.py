@@ -1,0 +1,47 @@
+import os
+
+import pytest
+
+from tests.server import server  # noqa: F401
+from tests.support import SHARED
+
+os.environ["DEFBOOST_OFFLINE"] = "1"
+os.environ.pop("DEFBOOST_DATA", None)
+
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "reference").is_dir():
+        pytest.skip("the real data and the reference values in ../shared are absent")
+    return SHARED
+
+
+@pytest.fixture
+def forecast(capsys):
+    """Run `defboost forecast`, and return its JSON summary."""
+    import json
+
+    from defboost.cli.main import run
+
+    def call(*arguments):
+        status = run(["forecast", *map(str, arguments), "--json"])
+        printed = capsys.readouterr()
+        assert status == 0, printed.err
+        return json.loads(printed.out)
+
+    return call
+
+
+@pytest.fixture
+def refusal(capsys):
+    """Run a `defboost` command that must fail, and return its one line of error."""
+    from defboost.cli.main import run
+
+    def call(*arguments):
+        assert run(list(map(str, arguments))) == 2
+        printed = capsys.readouterr()
+        assert printed.err.startswith("error: ") and printed.err.count("\n") == 1
+        return printed.err
+
+    return call

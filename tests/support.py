@@ -1,0 +1,87 @@
+"""Paths, streams and helpers that several test files share."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from defboost.experiment import catalog
+from defboost.experiment.learners import play
+from defboost.experiment.runs import add_run
+from defboost.experiment.transcripts import Transcript
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+METHODS, STREAMS = catalog.load("method"), catalog.load("stream")
+CONTEXT_METHODS = [name for name, method in METHODS.items() if not method.get("reads_columns")]
+
+
+def forecasts_of(method, stream, transcript, **settings):
+    runs = {}
+    name = add_run(runs, METHODS, method, settings)
+    return play(runs, stream, transcript)[0][name]
+
+
+def sparse_transcript(matrix, labels):
+    starts = np.concatenate([[0], np.cumsum(np.count_nonzero(matrix, axis=1))])
+    return Transcript((1 + labels) / 2, matrix.shape[1], starts, np.nonzero(matrix)[1], matrix[matrix != 0])
+
+
+def mixed_rows(seed, count):
+    """Dicts with numbers, text, gaps and columns that come late, and their binary outcomes."""
+    rng, rows, outcomes = np.random.default_rng(seed), [], []
+    for t in range(count):
+        row = {"size": rng.normal(50, 10), "trend": t + rng.normal(), "town": str(rng.choice(["Ayr", "Bath", "Cork"]))}
+        outcomes.append(float(row["size"] + 15 * (row["town"] == "Ayr") + rng.normal(0, 4) > 55))
+        if t > count // 3:
+            row["added"] = int(rng.integers(5))
+        if rng.random() < 0.1:
+            row[str(rng.choice(list(row)))] = [None, float("nan")][rng.integers(2)]
+        if rng.random() < 0.1:
+            del row[str(rng.choice(list(row)))]
+        rows.append({name: row[name] for name in map(str, rng.permutation(list(row)))})
+    return rows, np.array(outcomes)
+
+
+def copy_project(folder):
+    """A checkout that a test may edit. The kernel cache comes along."""
+    for name in ("defboost", "baselines", "data_loaders", "figures", "config", "profiles"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.tmp*", "*.lock", "*.pyc.*"))
+    for name in ("Snakefile", "environment.yml"):
+        shutil.copy(ROOT / name, folder)
+    return folder
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def snakemake_command(folder, overrides, *flags, cores=2):
+    snakefile = (folder if (folder / "Snakefile").exists() else ROOT) / "Snakefile"
+    options = ["--snakefile", snakefile, "--config", f"overrides={overrides}", "--cores", str(cores), *flags]
+    return [sys.executable, "-P", "-m", "snakemake", *options]
+
+
+def snakemake(folder, overrides="", *flags, cores=2, passes=True, **environment):
+    """Run the workflow in `folder`, and return all that it printed."""
+    done = subprocess.run(
+        snakemake_command(folder, overrides, *flags, cores=cores),
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder)} | {name: str(value) for name, value in environment.items()},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert (done.returncode == 0) == passes, done.stdout[-4000:]
+    return done.stdout
+
+
+def jobs(output):
+    """How many jobs of each rule a run started, or a dry run would."""
+    return Counter(re.findall(r"(?m)^(?:local)?(?:rule|checkpoint) (\w+):$", output))

@@ -1,0 +1,104 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from defboost import InputError
+from defboost.experiment import catalog
+from defboost.experiment.bootstrap import block_interval
+from defboost.experiment.claims import check_claims
+from defboost.experiment.configure import for_pipeline
+from defboost.experiment.pipeline import results_folder
+from defboost.experiment.plan import plan_experiment
+from defboost.experiment.tolerances import compare
+from tests.support import snakemake
+
+
+def plans(*overrides):
+    return plan_experiment(for_pipeline(overrides))
+
+
+@pytest.mark.parametrize(
+    ("override", "named"),
+    [
+        ("method.learners=0", "method.learners=0"),
+        ("method.learners=2.5", "method.learners=2.5"),
+        ("method.learnrs=5", "'method.learners'"),
+        ("method.gamma=0.5", "method.gamma=0.5"),
+        ("method.edge=9", "method.edge=9"),
+        ("method.rate=nan", "method.rate=nan"),
+        ("stream.rounds=300", "multiple of 200"),
+        ("stream.hash_dimension=-1", "hash_dimension=-1"),
+        ("experiment=smok", "'smoke'"),
+        ("experiment.streams=[bnak]", "'bank'"),
+        ("experiment.streams=bank", "a list"),
+        ("experiment.methods=[defended]", "experiment=peers"),
+        ("experiment.seeds=1,2", "-m"),
+        ("strict=perhaps", "true or false"),
+        ("seeds", "seeds"),
+    ],
+)
+def test_a_bad_override_is_named_in_one_line(override, named):
+    with pytest.raises(InputError) as error:
+        plans(override)
+    assert named in str(error.value) and "\n" not in str(error.value)
+
+
+def test_snakemake_and_run_refuse_before_any_work(tmp_path, refusal):
+    assert snakemake(tmp_path, "method.learners=0", passes=False).splitlines()[-1].startswith("error: method.learners=0")
+    assert not (tmp_path / "results").exists()
+    assert "method.learners=0" in refusal("run", "-m", "method=ogb", "method.learners=5,0")
+    assert "regression" in refusal("run", "method=bbm", "stream=bike")
+    assert "bank is missing" in refusal("run", "stream=bank", f"download.folder={tmp_path}")
+
+
+def test_overrides_reach_every_stream_and_method():
+    chosen = plans("stream.rounds=400", "method.learners=7", "experiment.seeds=3", "seed=10", "method=brier_aggregator")
+    plan = chosen["linear_span"]
+    assert plan["seeds"] == [10, 11, 12] and plan["stream"]["rounds"] == chosen["bank"]["stream"]["rounds"] == 400
+    assert {run["settings"]["learners"] for run in plan["parts"]["main"]["runs"].values() if run["settings"]} == {7}
+    assert "bike" not in chosen and list(plans("stream=bike")) == ["bike"]
+
+
+def test_a_shared_run_is_planned_once():
+    plan = plans()["binary_aggregation"]
+    runs = [name for part in plan["parts"].values() for name in part["runs"]]
+    assert len(runs) == len(set(runs))
+    assert {entry["setting"] for entry in plan["entries"] if entry["run"] == "ogb"} == {"", "learners=100", "step=1"}
+
+
+def test_only_the_papers_settings_write_to_results():
+    assert results_folder([]) == results_folder(["strict=true", "experiment=paper"]) == Path("results")
+    others = [["experiment=smoke"], ["seed=1"], ["seed=2"], ["experiment=smoke", "seed=1"], ["x=../../y"]]
+    folders = {results_folder(overrides) for overrides in others}
+    assert len(folders) == len(others) and {folder.parent for folder in folders} == {Path("results")}
+
+
+@pytest.mark.parametrize("launcher", [[], ["hydra/launcher=joblib"]])
+def test_run_sweeps(tmp_path, launcher):
+    arguments = ["-m", "method=ogb", "method.learners=2,20", "stream.rounds=500", "seed=3", *launcher]
+    printed = subprocess.check_output([sys.executable, "-m", "defboost", "run", *arguments], cwd=tmp_path, text=True)
+    lines = {line["settings"]["learners"]: line for line in map(json.loads, printed.splitlines())}
+    assert lines[20]["brier"] < lines[2]["brier"] and lines[2]["rounds"] == 500 and "zero_one" in lines[2]
+
+
+@pytest.mark.parametrize(("mean", "status"), [(0.07996, "reproduced"), (0.07994, "differing"), (np.nan, "differing")])
+def test_a_cell_is_held_to_half_its_last_digit(mean, status):
+    cells = compare({("bank", "defensive", "", "brier"): (mean, np.nan)}, catalog.CONFIG)
+    assert [next(cells)["status"], next(cells)["status"]] == [status, "not run"]
+
+
+@pytest.mark.parametrize(("rival", "status"), [(0.2, "holds"), (0.05, "fails")])
+def test_a_claim_can_fail(rival, status):
+    means = {("occupancy", "defensive", "", "brier"): (0.1, 0), ("occupancy", "ogb", "step=2", "brier"): (rival, 0)}
+    *others, last = check_claims(means)
+    assert last["status"] == status and {claim["status"] for claim in others} == {"not run"}
+
+
+def test_the_bootstrap_widens_with_autocorrelation():
+    noise = np.random.default_rng(0).normal(size=50_000)
+    independent, sticky = (np.ptp(block_interval(series, 1000, 2000)) for series in (noise, noise[:500].repeat(100)))
+    assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.25) and sticky > 7 * independent

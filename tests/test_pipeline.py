@@ -1,0 +1,94 @@
+"""The workflow on tiny streams, in a copy of the project."""
+
+import os
+import re
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+
+from tests.support import copy_project, edit, jobs, snakemake, snakemake_command
+
+DRAWING = {"draw_0", "draw_1", "render", "conclude", "all"}
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    folder = copy_project(tmp_path_factory.mktemp("project"))
+    snakemake(folder, "experiment=smoke")
+    return folder
+
+
+def test_smoke_renders_everything_in_its_own_folder(project):
+    results = project / "results/smoke"
+    assert [path.name for path in (project / "results").iterdir()] == ["smoke"]
+    assert len(list(results.glob("figures/figure*"))) == 28 and len(list(results.glob("tables/table*"))) == 21
+    assert "not judged" in (results / "verdict.txt").read_text()
+    page = (results / "report.html").read_text()
+    assert page.count("data:image/png") == 14 and not re.search(r"(src|href)=.http", page)
+    forecasts = pd.read_parquet(results / "forecasts/linear_span.main.parquet")
+    metrics = pd.read_csv(results / "metrics.csv").set_index(["stream", "method", "metric"]).sort_index()
+    brier = ((forecasts.ogb - forecasts.outcome) ** 2).mean()
+    assert metrics.loc["linear_span", "ogb", "brier"]["mean"].item() == pytest.approx(brier)
+    assert len(pd.read_parquet(results / "contexts/linear_span.parquet")["values"][0]) == 40
+
+
+def test_a_second_run_does_nothing(project):
+    assert "Nothing to be done" in snakemake(project, "experiment=smoke")
+
+
+def test_snakemake_report(project):
+    snakemake(project, "experiment=smoke", "--report", "own.html")
+    assert "figure03_certificate" in (project / "own.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "runs"),
+    [
+        ("figures/curves.py", "_SETTLED = 0.01", "_SETTLED = 0.02", 0),
+        ("defboost/kernels/scalar.py", "4.0", "5.0", 7),
+        ("config/method/ogb.yaml", "step: 1", "step: 2", 7),
+        ("config/experiment/paper.yaml", "[1, 5, 20, 100]", "[1, 6, 100]", 1),
+        ("config/stream/linear_span.yaml", "gamma: 0.1", "gamma: 0.05", 1),
+    ],
+)
+def test_an_edit_reruns_what_depends_on_it(project, file, old, new, runs):
+    original = (project / file).read_text()
+    edit(project / file, old, new)
+    try:
+        planned = jobs(snakemake(project, "experiment=smoke", "--dry-run"))
+    finally:
+        (project / file).write_text(original)
+    assert planned["run"] == runs and planned.keys() >= DRAWING
+    assert runs or planned.keys() == DRAWING
+
+
+def test_a_killed_run_on_one_core_gives_the_same_results(project, tmp_path):
+    results = tmp_path / "results/smoke"
+    for sign_of_progress in ("contexts/*.parquet", "forecasts/*.parquet", "scores.csv", "figures/*.png"):
+        command = snakemake_command(tmp_path, "experiment=smoke", cores=1)
+        with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, stderr=subprocess.DEVNULL) as run:
+            while not any(results.glob(sign_of_progress)):
+                assert run.poll() is None
+                time.sleep(0.01)
+            os.killpg(run.pid, signal.SIGKILL)
+    snakemake(tmp_path, "experiment=smoke", cores=1)
+    for name in ("metrics.csv", "tables/table3_synthetic.tex", "figures/figure02_core.png"):
+        assert (results / name).read_bytes() == (project / "results/smoke" / name).read_bytes()
+
+
+def test_verify_fails_after_the_report_when_a_learner_is_wrong(tmp_path):
+    copy_project(tmp_path)
+    paper = tmp_path / "config/experiment/paper.yaml"
+    edit(paper, "methods: null", "methods: [defensive, unboosted_reg]")
+    edit(paper, "  - planted_decoy\n  - binary_aggregation\n", "")
+    edit(paper, "  - random_label_mixture\n  - random_labels\n", "")
+    edit(tmp_path / "baselines/unboosted_reg.py", "labels[t] - forecasts[t]", "labels[t]")
+    printed = snakemake(tmp_path, passes=False)
+    assert "Differs: table 3, linear_span, unboosted_reg, brier" in printed
+    cells = pd.read_csv(tmp_path / "results/verification.csv").query("stream == 'linear_span'")
+    assert set(cells.query("method == 'defensive'").status) == {"reproduced"}
+    assert " differing" in (tmp_path / "results/report.html").read_text()
+    assert "Missing: bank" in printed and "Differs" in snakemake(tmp_path, passes=False)

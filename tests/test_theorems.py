@@ -1,0 +1,158 @@
+"""The guarantees against adversaries that see each forecast before they choose its label."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from defboost import DefendedForecaster, DefensiveBooster
+from defboost.audit import bounds
+from defboost.experiment import theorems
+from defboost.experiment.comparators import comparators
+from defboost.experiment.transcripts import Transcript
+from defboost.kernels.contexts import Problem, dense_contexts
+from defboost.kernels.defender import defender
+from tests import plain
+
+DIMENSION, ROUNDS = 6, 3000
+
+# Each takes the signed forecast, the context, the running Σ x·r and the round.
+ADVERSARIES = {
+    "contrary": lambda mu, x, sums, t: -plain.sign(mu),
+    "agreeing": lambda mu, x, sums, t: plain.sign(mu),
+    "correlating": lambda mu, x, sums, t: plain.sign(sums @ x),
+    "switching": lambda mu, x, sums, t: plain.sign(x[t // 400 % DIMENSION]) * (-1) ** (t // 250),
+    "punishing confidence": lambda mu, x, sums, t: -plain.sign(mu) if abs(mu) > 0.8 else plain.sign(x[0]),
+}
+
+
+def contexts_for(weak_class, seed):
+    matrix = np.random.default_rng(seed).uniform(-1, 1, (ROUNDS, DIMENSION))
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True) if weak_class == "ball" else matrix
+
+
+def duel(predict, learn, adversary, matrix):
+    sums, forecasts, labels = np.zeros(DIMENSION), np.empty(ROUNDS), np.empty(ROUNDS)
+    for t, x in enumerate(matrix):
+        forecasts[t] = predict(t)
+        labels[t] = adversary(forecasts[t], x, sums, t)
+        learn(t, labels[t])
+        sums += x * (labels[t] - forecasts[t])
+    return forecasts, labels
+
+
+def fitted(matrix, labels, weak_class):
+    return comparators(Transcript((1 + labels) / 2, matrix.shape[1], None, None, matrix.ravel()), weak_class)
+
+
+def shares(matrix, mu, labels, weak_class, guarantee):
+    run = theorems.trace(dense_contexts(matrix), Problem(matrix.shape[1], weak_class, len(mu)), mu, labels)
+    return theorems.shares_used(run, guarantee, labels, fitted(matrix, labels, weak_class))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("adversary", ADVERSARIES)
+@pytest.mark.parametrize("weak_class", ["ball", "finite"])
+@pytest.mark.parametrize("method", ["defensive", "adaptive_defensive"])
+def test_theorems_hold_at_every_round(method, weak_class, adversary, seed):
+    matrix, problem = contexts_for(weak_class, seed), Problem(DIMENSION, weak_class, ROUNDS)
+    model = DefensiveBooster(adaptive=method != "defensive", weak_class=weak_class, dimension=DIMENSION, encode=False, horizon=ROUNDS)
+
+    def step(t, label=math.nan):
+        return model._learner.run(dense_contexts(matrix[[t]]), np.array([label]))[0]
+
+    mu, labels = duel(step, step, ADVERSARIES[adversary], matrix)
+    used = shares(matrix, mu, labels, weak_class, theorems.guarantee_of(method, problem))
+    assert len(used) == 4 and max(used.values()) <= 1
+
+
+def test_every_check_fails_for_a_forecaster_that_is_always_wrong():
+    matrix = contexts_for("finite", 0)
+    labels = np.sign(matrix[:, 0])
+    used = shares(matrix, -labels, labels, "finite", bounds.basic(bounds.oracle_regret("finite", DIMENSION)))
+    assert len(used) == 4 and min(used.values()) > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("weak_class", ["ball", "finite"])
+def test_oracle_regret_stays_under_its_constants(weak_class, seed):
+    oracle, bound = plain.ORACLES[weak_class](DIMENSION), bounds.oracle_regret(weak_class, DIMENSION)
+    sums, gain, energy, size = np.zeros(DIMENSION), 0.0, 0.0, (2.0, 0.5, 0.05)[seed]
+    for t, x in enumerate(contexts_for(weak_class, seed)):
+        h = oracle.predict(x)
+        c = size * (-plain.sign(h) if t % 1000 < 600 else plain.sign(x[t // 1000]))
+        oracle.update(x, c)
+        sums, gain, energy = sums + c * x, gain + c * h, energy + c * c
+        assert np.linalg.norm(sums, 2 if weak_class == "ball" else np.inf) - gain <= bound.at(energy)
+
+
+BASES = {
+    "terrible": lambda matrix: -np.sign(matrix[:, 0]),
+    "good": lambda matrix: 0.9 * np.sign(matrix[:, 0]),
+    "noise": lambda matrix: np.random.default_rng(9).uniform(-1, 1, ROUNDS),
+    "fitful": lambda matrix: np.where(matrix[:, 1] > 0, np.nan, 1.0),
+}
+
+
+@pytest.mark.parametrize("base", BASES)
+@pytest.mark.parametrize("adversary", [*ADVERSARIES, "siding with the base"])
+def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base):
+    matrix = contexts_for("ball", 3)
+    advice, learner = BASES[base](matrix), defender(Problem(DIMENSION, "ball", ROUNDS))
+
+    def step(t, label=math.nan):
+        return learner.run(dense_contexts(matrix[[t]]), advice[[t]], np.array([label]))[0]
+
+    choose = ADVERSARIES.get(adversary, lambda mu, x, sums, t: plain.sign(advice[t] - mu))
+    mu, labels = duel(step, step, choose, matrix)
+    guarantee = bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
+    assert max(shares(matrix, mu, labels, "ball", guarantee).values()) <= 1
+    excess = np.nancumsum((labels - mu) ** 2 - (labels - advice) ** 2) / 4
+    assert (excess <= [bounds.excess_over_base(t + 1) for t in range(ROUNDS)]).all()
+
+
+def test_a_terrible_base_is_overruled_and_a_perfect_one_is_followed():
+    matrix = contexts_for("ball", 4)
+    linear, curved = matrix[:, 0] > 0, matrix[:, 0] * matrix[:, 1] > 0
+    overruled = DefendedForecaster(lambda x: float(x[0] <= 0)).learn_many(matrix, linear)
+    followed = DefendedForecaster(lambda x: float(x[0] * x[1] > 0)).learn_many(matrix, curved)
+    assert np.mean((overruled - linear)[1000:] ** 2) < 0.06
+    assert np.mean((followed - curved) ** 2) < 0.001
+
+
+@pytest.mark.parametrize(("k", "r"), [(5, 3), (8, 5), (9, 5)])
+def test_separation_the_span_has_a_floor_that_the_booster_passes(k, r):
+    subsets = np.array([[1.0 if j in chosen else -1.0 for j in range(k)] for chosen in itertools.combinations(range(k), r)])
+    matrix, delta = np.vstack([np.ones_like(subsets), subsets]), (2 * r - k) / k
+    labels, floor = np.ones(len(matrix)), (1 - delta) ** 2 / (8 * (1 + delta**2))
+    best = fitted(matrix, labels, "finite")[0]
+    assert np.mean((labels - best.scores) ** 2) / 4 == pytest.approx(floor)
+    assert best.norm == pytest.approx((1 + delta) / (1 + delta**2))
+    assert matrix.mean(axis=1).min() == pytest.approx(delta) and (matrix.min(axis=0) == -1).all()
+    for weights in np.random.default_rng(0).random((50, len(matrix))) ** 8:
+        assert np.abs(weights @ matrix).max() / weights.sum() >= delta - 1e-12
+    repeated = np.random.default_rng(0).permutation(np.tile(matrix, (20_000 // len(matrix), 1)))
+    model = DefensiveBooster(weak_class="finite", dimension=k, encode=False)
+    model.learn_many(repeated, np.ones(len(repeated)))
+    assert model.certificate().loss < floor / 10
+    assert model.certificate().density <= model.certificate().density_bound(delta)
+
+
+@pytest.mark.parametrize(("rounds", "m"), [(10, 2), (4000, 200)])
+def test_converse_separation_a_hard_core_beside_a_good_span(rounds, m):
+    rng = np.random.default_rng(0)
+    labels, hard = rng.choice([-1.0, 1.0], rounds), rng.permutation(rounds)[:m]
+    correct = np.ones((rounds, 2))
+    correct[hard[: m // 2], 1] = correct[hard[m // 2 :], 0] = -1
+    matrix = correct * labels[:, None]
+    assert not (labels[hard] @ matrix[hard]).any()
+    assert np.mean((labels - matrix.mean(axis=1)) ** 2) / 4 == pytest.approx(m / (4 * rounds))
+    assert fitted(matrix, labels, "finite")[0].scores == pytest.approx(matrix.mean(axis=1))
+    mu = 2 * DefensiveBooster(weak_class="finite", dimension=2, encode=False).learn_many(matrix, labels > 0) - 1
+    assert shares(matrix, mu, labels, "finite", bounds.basic(bounds.oracle_regret("finite", 2)))["span"] <= 1
+
+
+@pytest.mark.parametrize(("start", "stop", "blocks"), [(0, 0, 1), (0, 13, 1), (8, 16, 1), (3, 9, 3), (0, 40, 3)])
+def test_dyadic_blocks(start, stop, blocks):
+    assert bounds.dyadic_blocks(start, stop, 16) == blocks
