@@ -24,7 +24,8 @@ class DefendedForecaster(Model):
     base: None for the built-in forecaster; a River model; a fitted scikit-learn model; a function of the row; or
         the name of a column that holds forecasts.
     outcome_range: (low, high) for real outcomes; None for binary ones.
-    past_outcomes: let the built-in base use the latest outcomes. Turn it off if labels arrive late.
+    past_outcomes: let the built-in base use the latest outcomes and the columns' latest levels. Turn it off
+        if labels arrive late.
     train_base: also teach a River base each row.
     dimension: the length of the booster's hashed context.
     """

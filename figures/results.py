@@ -25,7 +25,7 @@ class Results:
         }
 
     def read(self, name: str) -> pd.DataFrame:
-        frame = pd.read_csv(self.folder / f"{name}.csv", dtype={"setting": str}, float_precision="round_trip")
+        frame = pd.read_csv(self.folder / f"{name}.csv", dtype={"setting": str})
         return frame.fillna({"setting": ""})
 
     @cached_property

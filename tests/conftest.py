@@ -9,7 +9,6 @@ os.environ["DEFBOOST_OFFLINE"] = "1"
 os.environ.pop("DEFBOOST_DATA", None)
 
 
-
 @pytest.fixture(scope="session")
 def shared():
     if not (SHARED / "reference").is_dir():

@@ -56,7 +56,14 @@ def published(name, files):
         return zipped(dict(zip(files, contents, strict=True))), contents
     if name == "traffic":
         header = "holiday,temp,rain_1h,snow_1h,clouds_all,weather_main,weather_description,date_time,traffic_volume"
-        columns = [words("None", "Labor Day"), *numbers(4), words("Rain"), words("light rain"), _times(60), 900 * positive]
+        columns = [
+            words("None", "Labor Day"),
+            *numbers(4),
+            words("Rain"),
+            words("light rain"),
+            _times(60),
+            900 * positive,
+        ]
         data = _lines([header], columns)
         return zipped({f"{files[0]}.gz": gzip.compress(data)}), [data]
     if name.startswith("insects"):

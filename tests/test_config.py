@@ -48,7 +48,9 @@ def test_a_bad_override_is_named_in_one_line(override, named):
 
 
 def test_snakemake_and_run_refuse_before_any_work(tmp_path, refusal):
-    assert snakemake(tmp_path, "method.learners=0", passes=False).splitlines()[-1].startswith("error: method.learners=0")
+    assert (
+        snakemake(tmp_path, "method.learners=0", passes=False).splitlines()[-1].startswith("error: method.learners=0")
+    )
     assert not (tmp_path / "results").exists()
     assert "method.learners=0" in refusal("run", "-m", "method=ogb", "method.learners=5,0")
     assert "regression" in refusal("run", "method=bbm", "stream=bike")

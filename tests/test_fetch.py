@@ -26,7 +26,9 @@ def get(tmp_path, monkeypatch):
     return call
 
 
-@pytest.mark.parametrize("before", [[], [503], [503, 429], [("cut", ARCHIVE)], ["stall"]], ids=["none", "503", "twice", "cut", "stall"])
+@pytest.mark.parametrize(
+    "before", [[], [503], [503, 429], [("cut", ARCHIVE)], ["stall"]], ids=["none", "503", "twice", "cut", "stall"]
+)
 def test_a_download_succeeds_after_passing_faults(server, get, tmp_path, before):
     status = get(server.serve("/a", *before, ARCHIVE))
     assert status["sha256"] == {NAME: SOURCE.sha256[0]} and server.requests["/a"] == len(before) + 1
@@ -68,7 +70,9 @@ def test_offline_makes_no_request(server, tmp_path):
     assert "DEFBOOST_OFFLINE" in status["why"] and not server.requests
 
 
-@pytest.mark.parametrize(("name", "content"), [(SOURCE.download, ARCHIVE), (NAME, DATA), (f"{NAME}.gz", gzip.compress(DATA))], ids="zbg")
+@pytest.mark.parametrize(
+    ("name", "content"), [(SOURCE.download, ARCHIVE), (NAME, DATA), (f"{NAME}.gz", gzip.compress(DATA))], ids="zbg"
+)
 def test_the_data_folder_comes_first(server, get, tmp_path_factory, monkeypatch, name, content):
     folder = tmp_path_factory.mktemp("given")
     (folder / name).write_bytes(content)
@@ -76,7 +80,9 @@ def test_the_data_folder_comes_first(server, get, tmp_path_factory, monkeypatch,
     assert get(server.serve("/a", ARCHIVE))["fingerprint"][0][0] == str(folder / name) and not server.requests
 
 
-@pytest.mark.parametrize("content", [b"", b"nonsense", ARCHIVE[:99], zipped({"other": DATA}), zipped({NAME: DATA[:-9]})], ids=range(5))
+@pytest.mark.parametrize(
+    "content", [b"", b"nonsense", ARCHIVE[:99], zipped({"other": DATA}), zipped({NAME: DATA[:-9]})], ids=range(5)
+)
 @pytest.mark.parametrize("positives", [None, ROWS // 3])
 def test_a_corrupt_file_is_an_error_that_names_it(get, tmp_path, content, positives):
     (tmp_path / SOURCE.download).write_bytes(content)

@@ -76,7 +76,10 @@ def test_batches_layout_and_unlabelled_rows_change_nothing(method, weak_class):
 
 def test_lazy_projection_matches_the_eager_one_across_folds():
     matrix = np.tile([0.6, 0.8], (20_000, 1)) * np.where(np.arange(20_000) % 7, 1, [[0.5], [1]]).T
-    oracle, regressor = plain.Ball(2), build({"target": "baselines.unboosted_reg.build", "settings": {}, "members": []}, Problem(2, "ball", 1))
+    oracle, regressor = (
+        plain.Ball(2),
+        build({"target": "baselines.unboosted_reg.build", "settings": {}, "members": []}, Problem(2, "ball", 1)),
+    )
     labels, scales = np.full(100, 1.0), []
     for block in np.split(0.3 * matrix, 200):
         regressor.run(dense_contexts(block), labels)

@@ -31,12 +31,16 @@ def small_project(folder, server):
 
 def test_every_stream_from_download_to_report(tmp_path, server):
     small_project(copy_project(tmp_path), server)
-    overrides = "experiment.seeds=2 experiment.rounds=600 method.learners=8 experiment.window=100 stream.hash_dimension=64"
+    overrides = (
+        "experiment.seeds=2 experiment.rounds=600 method.learners=8 experiment.window=100 stream.hash_dimension=64"
+    )
     printed = snakemake(tmp_path, overrides, DEFBOOST_OFFLINE="")
     (results,) = (tmp_path / "results").iterdir()
     assert dict(server.requests) == {f"/{name}": 1 for name in REAL} and "Missing:" not in printed
     tables = list(results.glob("tables/table*"))
-    assert len(tables) == 21 and not any(word in table.read_text() for table in tables for word in ("missing", "not run"))
+    assert len(tables) == 21 and not any(
+        word in table.read_text() for table in tables for word in ("missing", "not run")
+    )
     assert len(list(results.glob("figures/figure*"))) == 28
     assert "Airlines" in (results / "tables/table1_real_brier.md").read_text()
     assert pd.read_parquet(results / "hard_core.parquet").query("stream == 'insects_abrupt'").edge.notna().any()

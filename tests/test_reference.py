@@ -22,7 +22,9 @@ def transcript(name):
     stream = STREAMS[name]
     if name == "airlines":  # a stand-in: the first 5,999 rows
         return transcripts.encode(stream, airlines.read((SHARED / "data/extra/airlines_first_5999.arff").read_bytes()))
-    return transcripts.transcript(stream, 0, [SHARED / "data" / stream["source"]["download"]] if "source" in stream else [])
+    return transcripts.transcript(
+        stream, 0, [SHARED / "data" / stream["source"]["download"]] if "source" in stream else []
+    )
 
 
 @pytest.mark.parametrize("name", PRESENT)

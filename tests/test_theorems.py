@@ -57,7 +57,9 @@ def shares(matrix, mu, labels, weak_class, guarantee):
 @pytest.mark.parametrize("method", ["defensive", "adaptive_defensive"])
 def test_theorems_hold_at_every_round(method, weak_class, adversary, seed):
     matrix, problem = contexts_for(weak_class, seed), Problem(DIMENSION, weak_class, ROUNDS)
-    model = DefensiveBooster(adaptive=method != "defensive", weak_class=weak_class, dimension=DIMENSION, encode=False, horizon=ROUNDS)
+    model = DefensiveBooster(
+        adaptive=method != "defensive", weak_class=weak_class, dimension=DIMENSION, encode=False, horizon=ROUNDS
+    )
 
     def step(t, label=math.nan):
         return model._learner.run(dense_contexts(matrix[[t]]), np.array([label]))[0]
@@ -123,7 +125,9 @@ def test_a_terrible_base_is_overruled_and_a_perfect_one_is_followed():
 
 @pytest.mark.parametrize(("k", "r"), [(5, 3), (8, 5), (9, 5)])
 def test_separation_the_span_has_a_floor_that_the_booster_passes(k, r):
-    subsets = np.array([[1.0 if j in chosen else -1.0 for j in range(k)] for chosen in itertools.combinations(range(k), r)])
+    subsets = np.array(
+        [[1.0 if j in chosen else -1.0 for j in range(k)] for chosen in itertools.combinations(range(k), r)]
+    )
     matrix, delta = np.vstack([np.ones_like(subsets), subsets]), (2 * r - k) / k
     labels, floor = np.ones(len(matrix)), (1 - delta) ** 2 / (8 * (1 + delta**2))
     best = fitted(matrix, labels, "finite")[0]

@@ -27,7 +27,8 @@ class Blend(NamedTuple):
     mixture: Mixture
 
     def run(self, terms: Terms, labels: Floats) -> Floats:
-        terms = self.levels.extend(terms, labels)
+        if self.past_outcomes:  # recent levels go stale with late labels, just as past outcomes do
+            terms = self.levels.extend(terms, labels)
         rounds, columns = terms.keys.shape
         inputs = Inputs(terms, labels, np.empty((rounds, columns + 1), np.int64), np.empty((rounds, SIGNALS)))
         run_wide(self.wide, inputs, self.binary, self.past_outcomes)

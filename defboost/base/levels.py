@@ -11,6 +11,7 @@ from defboost.kernels.compiler import Floats, Keys, inline, kernel
 
 _SIZE = 2**10
 _RATE = 0.03
+_LEAST_SPREAD = 0.01  # a twentieth of a standard deviation: a steady trend has almost none of its own
 _SETTLED_ROWS, _SLOW = 50, 0.75
 _ROWS, _LEVEL, _NEAR, _FAR, _IS_SLOW = range(5)
 
@@ -54,7 +55,7 @@ def _extend(model: Levels, terms: Terms, labels: Floats, extended: Terms) -> Non
             entry = find(model.keys, key)
             if entry >= 0 and model.columns[entry, _IS_SLOW]:
                 column = model.columns[entry]
-                distance = math.asinh((value - column[_LEVEL]) / (column[_NEAR] + 1e-9))
+                distance = math.asinh((value - column[_LEVEL]) / (column[_NEAR] + _LEAST_SPREAD))
                 extended.numbers[t, width + c], extended.keys[t, width + c] = distance, ~key
                 extended.values[t, width + c] = min(max(distance / 5, -1.0), 1.0)
             if math.isnan(labels[t]):

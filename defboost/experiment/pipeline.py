@@ -136,7 +136,9 @@ class Pipeline:
     def prepare(self, wildcards: Any) -> str:
         plan, files = self.plans[wildcards.stream], self.files(wildcards.stream)
         stream = plan["stream"]
-        return self.spec("prepare", [_loader(stream)], stream=stream, seeds=plan["seeds"], files=sources.fingerprint(files))
+        return self.spec(
+            "prepare", [_loader(stream)], stream=stream, seeds=plan["seeds"], files=sources.fingerprint(files)
+        )
 
     def run(self, wildcards: Any) -> str:
         plan = self.plans[wildcards.stream]

@@ -62,6 +62,8 @@ def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
     encoding = encoding or _marked(first)
     decoder, lines = None, 1
     for chunk in chain([first], chunks, [b""]):
+        if b"\0" in chunk and not encoding:
+            raise InputError("the file holds zero bytes, so it is not a table in text; if it is, give its --encoding")
         if encoding or not chunk.isascii():
             encoding = encoding or _guess(chunk, notes)
             try:
@@ -74,7 +76,8 @@ def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
                 line = lines + chunk[: getattr(error, "start", 0)].count(b"\n")
                 raise InputError(f"line {line} is not valid {encoding}; give the file's --encoding") from None
         if b"\0" in chunk:
-            raise InputError("the file holds zero bytes, so it is not a table in text; if it is, give its --encoding")
+            line = lines + chunk[: chunk.index(0)].count(b"\n")
+            raise InputError(f"line {line} holds a zero byte, so the file is damaged or is not {encoding}")
         lines += chunk.count(b"\n")
         yield chunk
 

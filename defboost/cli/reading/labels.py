@@ -46,6 +46,9 @@ class LabelReader:
             )
         if self.given is None and len(set(map(_canonical, others)) | set(self.spellings)) <= 2:
             return f"say which label is positive with --positive. The column has {', '.join(map(repr, others))}."
+        if self.given is None and not self.spellings:
+            shown = ", ".join(map(repr, others[:5]))
+            return f"there must be two labels, one of them given as --positive, but there are {len(others)}: {shown}"
         if self.given is not None and self.known["positive"] not in {*self.spellings, *map(_canonical, others)}:
             return f"there are two labels already, and neither is {self.given!r}. {suggest(tidy(self.given), others)}"
         seen = ", ".join(map(repr, dict.fromkeys([*self.spellings.values(), *others[:5]])))

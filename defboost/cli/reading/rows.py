@@ -33,22 +33,20 @@ class Rows(NamedTuple):
 
 def _whole_records(blocks: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
     """Join blocks where a quoted cell runs on into the next."""
-    quoted = re.compile(rb'(?:^|(?<=%s))"(?:[^"]++|"")*+("|\Z)' % re.escape(delimiter).encode(), re.MULTILINE)
-    pending = b""
+    inside_a_cell = rb"[^%s\n]" % re.escape(delimiter).encode()
+    # Plain text, a quote within a cell (5" disk), or a whole quoted cell.
+    closed = re.compile(rb'(?:[^"]++|(?<=%s)"|"(?:[^"]++|"")*+")*+' % inside_a_cell)
+    pending = unclosed = b""
     for block in blocks:
         pending += block
-        unclosed = (
-            [m for m in quoted.finditer(pending) if not m[1]] if b'"' in pending and pending.count(b'"') % 2 else []
-        )
+        unclosed = pending[closed.match(pending).end() :] if b'"' in pending else b""  # type: ignore[union-attr]
         if not unclosed:
             yield pending
             pending = b""
-        elif len(unclosed[0][0]) > LONGEST_LINE:
+        elif len(pending) > 2 * LONGEST_LINE:
             break
-    if pending:
-        raise InputError(
-            f"a quote is never closed, in the cell that starts {unclosed[0][0][:40].decode(errors='replace')!r}"
-        )
+    if unclosed:
+        raise InputError(f"a quote is never closed, in the cell that starts {unclosed[:40].decode(errors='replace')!r}")
 
 
 def _without_blank_rows(table: pa.Table) -> pa.Table:

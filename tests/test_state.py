@@ -1,0 +1,113 @@
+import io
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+import defboost
+from defboost import DefendedForecaster, DefensiveBooster, InputError
+from tests.support import ROOT, mixed_rows
+
+FIXTURES = ROOT / "tests/fixtures/format1"
+EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_format_1_files_resume(name, tmp_path, forecast):
+    """These files stand for what users have saved. Never write them again."""
+    state, out = shutil.copy(FIXTURES / f"{name}.state", tmp_path), tmp_path / "out.csv"
+    if name.startswith("command"):
+        forecast(FIXTURES / "next.csv", "--state", state, "--out", out)
+        forecasts = np.loadtxt(out, delimiter=",", skiprows=1, usecols=1)
+    else:
+        rows, outcomes = json.loads((FIXTURES / "next.json").read_text())
+        forecasts = defboost.load(state).learn_many(rows, outcomes)
+    np.testing.assert_allclose(forecasts, EXPECTED[name], rtol=0, atol=1e-7)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    model = DefendedForecaster()
+    model.learn_many(*mixed_rows(0, 50))
+    model.save(tmp_path / "model.state")
+    return tmp_path / "model.state"
+
+
+def rewrite(path, member, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    if member == "header.json":
+        members[member] = json.dumps(json.loads(members[member]) | change)
+    elif change is None:
+        del members[member]
+    else:
+        buffer = io.BytesIO()
+        np.save(buffer, change(np.load(io.BytesIO(members[member]))))
+        members[member] = buffer.getvalue()
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+@pytest.mark.parametrize(
+    ("member", "change", "message"),
+    [
+        ("header.json", {"version": 2}, "version 2, from a newer defboost"),
+        ("header.json", {"format": "other"}, "not a defboost state file"),
+        ("header.json", {"model": "os.system"}, "kind 'os.system'"),
+        ("header.json", {"settings": {"dimension": 64}}, "of shape"),
+        ("header.json", {"settings": {"dimension": 10**12}}, "dimension must be"),
+        ("header.json", {"columns": ["a", "a"]}, "distinct"),
+        ("learner.oracle.w.raw.npy", lambda array: array[:-1], "of shape"),
+        ("learner.oracle.w.raw.npy", lambda array: array.astype(object), "is object"),
+        ("learner.oracle.w.raw.npy", lambda array: array * np.nan, "not finite"),
+        ("learner.oracle.w.raw.npy", None, "damaged"),
+        ("base.forests.features.npy", lambda array: array + 10_000, "out of range"),
+        ("base.wide.slots.npy", lambda array: array - 5, "out of range"),
+    ],
+)
+def test_a_wrong_file_is_refused_by_name(saved, member, change, message):
+    rewrite(saved, member, change)
+    with pytest.raises(InputError, match=f"model.state.*{message}"):
+        defboost.load(saved)
+
+
+def test_a_truncated_or_corrupted_file_is_refused_by_name(saved):
+    whole = saved.read_bytes()
+    middle = len(whole) // 2
+    for content in (
+        b"",
+        b"a,b\n",
+        whole[:2],
+        whole[:middle],
+        whole[:-1],
+        whole[:middle] + bytes(range(64)) + whole[middle + 64 :],
+    ):
+        saved.write_bytes(content)
+        with pytest.raises(InputError, match=r"model\.state"):
+            defboost.load(saved)
+
+
+def test_a_kill_during_a_save_leaves_the_old_state(saved):
+    before = saved.read_bytes()
+    script = (
+        "import os, sys, numpy, defboost\n"
+        "numpy.lib.format.write_array = lambda *a, **k: os.kill(os.getpid(), 9)\n"
+        "defboost.DefensiveBooster().save(sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", script, saved]).returncode == -signal.SIGKILL
+    assert saved.read_bytes() == before
+
+
+def test_saving_keeps_a_link_and_its_permissions(saved):
+    link = saved.with_name("link")
+    link.symlink_to(saved)
+    saved.chmod(0o600)
+    DefensiveBooster().save(link)
+    assert link.is_symlink() and isinstance(defboost.load(saved), DefensiveBooster)
+    assert saved.stat().st_mode & 0o777 == 0o600
