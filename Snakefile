@@ -11,6 +11,10 @@ COLLECTED = multiext(
     *["curves.parquet", "hard_core.parquet", "provenance.json"],
 )
 DRAWINGS = [pipeline.draw(batch, 2) for batch in range(2)]
+FIGURES = [file for files, _ in DRAWINGS for file in files]
+JUDGED = [f"{OUT}/verification.csv", f"{OUT}/claims.csv"]
+RENDERED = [*pipeline.tables(), f"{OUT}/report.html"]
+COMPARED = multiext(f"{OUT}/peers", ".md", ".csv", ".tex", ".png", ".pdf")
 
 
 wildcard_constraints:
@@ -28,6 +32,9 @@ onsuccess:
 
 rule all:
     input:
+        f"{OUT}/sources.json",
+        # Naming every product has a deleted one made again.
+        COMPARED if pipeline.peers else [*COLLECTED, *JUDGED, *FIGURES, *RENDERED],
         pipeline.last_word,
 
 
@@ -88,7 +95,7 @@ rule prepare:
 rule run:
     input:
         f"{OUT}/contexts/{{stream}}.parquet",
-        ancient(pipeline.compiled),
+        pipeline.compiled,
     output:
         f"{OUT}/forecasts/{{stream}}.{{part}}.parquet",
     log:
@@ -129,8 +136,8 @@ rule verify:
         COLLECTED,
         multiext(f"{workflow.basedir}/config/", "printed.csv", "tolerances.yaml"),
     output:
-        report(f"{OUT}/verification.csv", "config/captions/verification.rst", "Verdict"),
-        report(f"{OUT}/claims.csv", "config/captions/claims.rst", "Verdict"),
+        report(JUDGED[0], "config/captions/verification.rst", "Verdict"),
+        report(JUDGED[1], "config/captions/claims.rst", "Verdict"),
     log:
         f"{OUT}/logs/verify.log",
     params:
@@ -171,8 +178,8 @@ for batch, (files, spec) in enumerate(DRAWINGS):
 rule render:
     input:
         COLLECTED,
-        rules.verify.output,
-        [files for files, _ in DRAWINGS],
+        JUDGED,
+        FIGURES,
         pipeline.template,
     output:
         [report(file, "config/captions/table.rst", "Tables") for file in pipeline.tables()],
@@ -193,8 +200,8 @@ rule render:
 
 rule conclude:
     input:
-        rules.verify.output,
-        rules.render.output,
+        JUDGED,
+        RENDERED,
     output:
         f"{OUT}/verdict.txt",
     log:
@@ -234,7 +241,7 @@ rule compare:
     input:
         lambda wildcards: [*checkpoints.fetch.get().output, *pipeline.race_files()],
     output:
-        multiext(f"{OUT}/peers", ".md", ".csv", ".tex", ".png", ".pdf"),
+        COMPARED,
         f"{OUT}/summary.txt",
     log:
         f"{OUT}/logs/compare.log",

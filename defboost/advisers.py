@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import InputError, suggest
-from defboost.features.cells import read_table
+from defboost.features.cells import Table, read_table
 from defboost.kernels.compiler import Floats
 from defboost.outcomes import Outcomes
 
@@ -26,7 +26,7 @@ def _each_row(rows: Any) -> Any:
         return rows.to_dict("records")
     if hasattr(rows, "to_arrow"):
         return rows.to_arrow().to_pylist()
-    return (row.toarray().ravel() for row in rows.tocsr()) if hasattr(rows, "tocsr") else rows
+    return [row.toarray().ravel() for row in rows.tocsr()] if hasattr(rows, "tocsr") else rows
 
 
 def _from_column(name: str, table: Any) -> Floats:
@@ -71,12 +71,12 @@ def _from_sklearn(model: Any, rows: Any, binary: bool) -> Any:
     return chances[:, 1]
 
 
-def advise(base: Any, rows: Any, table: Any, labels: Floats, outcomes: Outcomes, train: bool) -> Floats:
+def advise(base: Any, outcomes: Outcomes, train: bool, rows: Any, table: Any, labels: Floats) -> Floats:
     """The base's signed forecasts, with NaN where it has none. Real ones are clipped to the outcome range."""
     if not len(labels):
         return np.empty(0)
     if isinstance(base, str):
-        given = _from_column(base, table if table is not None else read_table([{base: None, **rows[0]}]))
+        given = _from_column(base, table if isinstance(table, Table) else read_table(_each_row(rows)))
     elif hasattr(base, "predict_proba_one" if outcomes.binary else "predict_one"):
         given = [_from_river(base, *pair, outcomes, train) for pair in zip(_each_row(rows), labels, strict=True)]
     elif hasattr(base, "predict_proba" if outcomes.binary else "predict"):

@@ -1,16 +1,17 @@
 """The booster in front of another forecaster. This is our extension, and is not in the paper."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from defboost.advisers import advise, check_base
 from defboost.audit import bounds
 from defboost.base.blend import blend
-from defboost.features.encoder import Encoder
-from defboost.features.hashing import Terms
-from defboost.kernels.compiler import Floats
-from defboost.kernels.contexts import Contexts, Problem
+from defboost.kernels.compiler import Link
+from defboost.kernels.contexts import Problem
 from defboost.kernels.defender import defender
 from defboost.model import Model
+from defboost.one_row import Rounds
 
 
 class DefendedForecaster(Model):
@@ -44,26 +45,23 @@ class DefendedForecaster(Model):
         super().__init__(outcome_range, dimension)
         if base is not None:
             check_base(base, self._outcomes.binary)
-        self._base = base
+            self._adviser = partial(advise, base, self._outcomes, bool(train_base))
         self._blend = blend(self._outcomes.binary, bool(past_outcomes)) if base is None else None
         self._learner = defender(Problem(self._dimension, "ball", 1))
         self._settings |= {"past_outcomes": bool(past_outcomes), "train_base": bool(train_base)}
         if isinstance(base, str):
             self._settings["base"] = base
 
-    def _advice(self, rows: Any, table: Any, labels: Floats) -> Floats | None:
-        if self._base is None:
-            return None
-        return advise(self._base, rows, table, labels, self._outcomes, self._settings["train_base"])
-
-    def _signed(self, encoder: Encoder, terms: Terms, contexts: Contexts, advice: Any, labels: Floats) -> Floats:
-        return self._learner.run(contexts, advice if self._blend is None else self._blend.run(terms, labels), labels)
+    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        terms, contexts, advice, labels, forecasts = rounds
+        base = [] if self._blend is None else self._blend.prepare(link, terms, labels, advice)
+        return [*base, self._learner.prepare(link, contexts, advice, labels, forecasts)]
 
     def _guarantee(self, before: int, through: int) -> bounds.Guarantee | None:
         return None if before else bounds.defended(bounds.oracle_regret("ball", self._dimension), through)
 
     def _header(self) -> dict[str, Any]:
-        return super()._header() | {"needs_base": self._blend is None and not isinstance(self._base, str)}
+        return super()._header() | {"needs_base": self._blend is None and "base" not in self._settings}
 
     def _parts(self) -> dict[str, Any]:
         return super()._parts() | ({} if self._blend is None else {"base": self._blend})

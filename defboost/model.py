@@ -3,7 +3,8 @@
 import copy
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -19,12 +20,12 @@ from defboost.features.encoder import Encoder
 from defboost.features.hashing import Terms
 from defboost.features.limits import MAX_DIMENSION
 from defboost.features.raw import read_contexts
-from defboost.kernels.compiler import Floats
+from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Contexts
+from defboost.one_row import OneRow, Rounds
 from defboost.outcomes import Outcomes
 
 _CELLS_AT_ONCE = 2**18
-_NO_LABEL = np.full(1, np.nan)
 
 
 def whole_number(name: str, value: Any, most: int) -> int:
@@ -38,6 +39,8 @@ class Model:
 
     _kind: ClassVar[str]
     _learner: Any
+    _adviser: Callable[[Any, Any, Floats], Floats] | None = None  # from rows to another model's signed forecasts
+    _one_row: OneRow | None = None
 
     def __init__(self, outcome_range: Any, dimension: int, weak_class: str = "ball", encode: bool = True) -> None:
         if weak_class not in ("ball", "finite"):
@@ -51,13 +54,11 @@ class Model:
 
     def predict_one(self, row: Any) -> float:
         """The probability of outcome 1, or the expected real outcome. Predicting changes nothing."""
-        return self._one(row, _NO_LABEL)
+        return self._one(row, math.nan)
 
     def learn_one(self, row: Any, outcome: Any) -> float:
         """Learn from a row, and return the forecast made just before. A missing outcome teaches nothing."""
-        labels = np.empty(1)
-        labels[0] = self._outcomes.label(outcome)
-        return self._one(row, labels)
+        return self._one(row, self._outcomes.label(outcome))
 
     def predict_many(self, rows: Any) -> Floats:
         """`predict_one` for each row."""
@@ -100,6 +101,9 @@ class Model:
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_one_row": None}
+
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
         if not all(array.flags.writeable for array in self._arrays().values()):  # joblib maps arrays read-only
@@ -107,34 +111,26 @@ class Model:
 
     # Forecasting
 
-    def _signed(self, encoder: Encoder, terms: Terms, contexts: Contexts, advice: Any, labels: Floats) -> Floats:
-        return self._learner.run(contexts, labels)
-
-    def _advice(self, rows: Any, table: Any, labels: Floats) -> Floats | None:
-        """Another model's signed forecasts, for a subclass that takes them."""
-        return None
-
-    def _step(self, encoder: Encoder, terms: Terms, contexts: Contexts, advice: Any, labels: Floats) -> Floats:
-        mu = self._signed(encoder, terms, contexts, advice, labels)
-        if encoder is not self._encoder:
-            self._adopt(encoder)
-        record(self._ledger, encoder.columns, terms, contexts, labels, mu)
-        return mu
+    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        """The calls that fill `rounds.forecasts`, and learn from the labels."""
+        return [self._learner.prepare(link, rounds.contexts, rounds.labels, rounds.forecasts)]
 
     def _adopt(self, encoder: Encoder) -> None:
-        self._encoder, self._ledger = encoder, self._ledger.widened(len(encoder.columns))
+        if encoder is not self._encoder:
+            self._encoder, self._ledger, self._one_row = encoder, self._ledger.widened(len(encoder.columns)), None
 
-    def _one(self, row: Any, labels: Floats) -> float:
-        if not self._encode or not (type(row) is dict or isinstance(row, Mapping)):
-            rows = _as_table(row)
-            table, count = self._read(rows)
-            if count != 1:
-                raise InputError(f"one row was expected, not {count}")
-            return self._outcomes.forecast(self._play(rows, table, labels).item())
-        encoder, terms = self._encoder.read_row(row)
-        advice = self._advice([row], None, labels)
-        step = self._signed if math.isnan(labels[0]) else self._step
-        return self._outcomes.forecast(step(encoder, terms, encoder.encode(terms, labels), advice, labels).item())
+    def _one(self, row: Any, label: float) -> float:
+        if self._encode and (type(row) is dict or isinstance(row, Mapping)):
+            one_row = self._one_row
+            if one_row is None and len(row) <= len(self._encoder.columns):
+                one_row = self._one_row = OneRow(self._encoder, self._ledger, self._calls)
+            if one_row is not None and one_row.knows(row):
+                return self._outcomes.forecast(one_row.play(row, label, self._adviser))
+        rows = _as_table(row)
+        table, count = self._read(rows)
+        if count != 1:
+            raise InputError(f"one row was expected, not {count}")
+        return self._outcomes.forecast(self._play(rows, table, np.full(1, label)).item())
 
     def _many(self, rows: Any, outcomes: Any) -> Floats:
         table, count = self._read(rows)
@@ -142,10 +138,14 @@ class Model:
         return self._outcomes.forecasts(self._play(rows, table, labels))
 
     def _play(self, rows: Any, table: Any, labels: Floats) -> Floats:
-        advice, mu = self._advice(rows, table, labels), np.empty(len(labels))
-        step = self._signed if np.isnan(labels).all() else self._step
-        for part, *encoded in self._batches(self._encoder, table, labels):
-            mu[part] = step(*encoded, None if advice is None else advice[part], labels[part])
+        advice = np.empty(len(labels)) if self._adviser is None else self._adviser(rows, table, labels)
+        mu, learning = np.empty(len(labels)), not np.isnan(labels).all()
+        for part, encoder, terms, contexts in self._batches(self._encoder, table, labels):
+            for call in self._calls(partial, Rounds(terms, contexts, advice[part], labels[part], mu[part])):
+                call()
+            if learning:
+                self._adopt(encoder)
+                record(self._ledger, encoder.columns, terms, contexts, labels[part], mu[part])
         return mu
 
     def _read(self, rows: Any) -> tuple[Any, int]:

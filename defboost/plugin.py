@@ -1,13 +1,15 @@
 """Run the booster's kernel over a weak learner written in Python."""
 
 import copy
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from defboost.errors import InputError
 from defboost.kernels.booster import adaptive_over, basic_over
-from defboost.kernels.compiler import Floats
+from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Contexts, dense_contexts
 from defboost.kernels.external import External
 
@@ -32,8 +34,11 @@ class PluggedBooster:
         self.bank = External(np.zeros(len(self.learners)))
         self.booster = adaptive_over(self.bank, scales) if scales else basic_over(self.bank)
 
-    def run(self, contexts: Contexts, labels: Floats) -> Floats:
-        forecasts, unused = np.empty(len(labels)), dense_contexts(np.zeros((1, 0)))
+    def prepare(self, link: Link, contexts: Contexts, labels: Floats, forecasts: Floats) -> Callable[[], None]:
+        return partial(self._play, contexts, labels, forecasts)
+
+    def _play(self, contexts: Contexts, labels: Floats, forecasts: Floats) -> None:
+        unused = dense_contexts(np.zeros((1, 0)))
         for t, label in enumerate(labels):
             x, entries = np.zeros(self.dimension), slice(*contexts.starts[t : t + 2])
             x[contexts.indices[entries]] = contexts.values[entries]
@@ -41,7 +46,6 @@ class PluggedBooster:
             forecasts[t] = self.booster.run(unused, labels[t : t + 1])[0]
             if not np.isnan(label):
                 self._update(x, float(label - forecasts[t]))
-        return forecasts
 
     def _update(self, x: Floats, c: float) -> None:
         self.rounds += 1

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from river import checks, datasets, evaluate, metrics, preprocessing
+from river import checks, compose, datasets, evaluate, metrics, preprocessing
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -22,7 +22,7 @@ def test_river_checks(method):
 def test_river_pipelines_and_progressive_validation(method, delay):
     classifier = preprocessing.StandardScaler() | river.DefensiveClassifier(method, past_outcomes=delay is None)
     assert evaluate.progressive_val_score(datasets.Phishing(), classifier, metrics.Accuracy(), delay=delay).get() > 0.83
-    regressor = preprocessing.StandardScaler() | river.DefensiveRegressor((30, 50), method, past_outcomes=delay is None)
+    regressor = compose.Discard("ipsos") | river.DefensiveRegressor((30, 50), method, past_outcomes=delay is None)
     assert evaluate.progressive_val_score(datasets.TrumpApproval(), regressor, metrics.MAE(), delay=delay).get() < 1.5
 
 

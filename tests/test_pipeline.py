@@ -39,6 +39,14 @@ def test_a_second_run_does_nothing(project):
     assert "Nothing to be done" in snakemake(project, "experiment=smoke")
 
 
+def test_a_deleted_figure_is_drawn_again(project):
+    figure = project / "results/smoke/figures/figure03_certificate.pdf"
+    aside = figure.rename(project / "aside.pdf")
+    planned = jobs(snakemake(project, "experiment=smoke", "--dry-run"))
+    aside.rename(figure)
+    assert planned.keys() == DRAWING - {"draw_1"}
+
+
 def test_snakemake_report(project):
     snakemake(project, "experiment=smoke", "--report", "own.html")
     assert "figure03_certificate" in (project / "own.html").read_text()
@@ -48,7 +56,8 @@ def test_snakemake_report(project):
     ("file", "old", "new", "runs"),
     [
         ("figures/curves.py", "_SETTLED = 0.01", "_SETTLED = 0.02", 0),
-        ("defboost/kernels/scalar.py", "4.0", "5.0", 7),
+        ("defboost/kernels/scalar.py", "4.0", "5.0", 5),
+        ("baselines/osboost.py", "0.5 * label", "0.4 * label", 7),
         ("config/method/ogb.yaml", "step: 1", "step: 2", 7),
         ("config/experiment/paper.yaml", "[1, 5, 20, 100]", "[1, 6, 100]", 1),
         ("config/stream/linear_span.yaml", "gamma: 0.1", "gamma: 0.05", 1),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -104,7 +105,9 @@ def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base):
     advice, learner = BASES[base](matrix), defender(Problem(DIMENSION, "ball", ROUNDS))
 
     def step(t, label=math.nan):
-        return learner.run(dense_contexts(matrix[[t]]), advice[[t]], np.array([label]))[0]
+        forecast = np.empty(1)
+        learner.prepare(partial, dense_contexts(matrix[[t]]), advice[[t]], np.array([label]), forecast)()
+        return forecast[0]
 
     choose = ADVERSARIES.get(adversary, lambda mu, x, sums, t: plain.sign(advice[t] - mu))
     mu, labels = duel(step, step, choose, matrix)

@@ -3,6 +3,8 @@
 No stage depends on a later one, so each runs over a whole batch in turn.
 """
 
+from collections.abc import Callable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from defboost.base.mixture import Mixture, mixture, run_mixture
 from defboost.base.planting import Planter, planter
 from defboost.base.wide import Wide, run_wide, wide
 from defboost.features.hashing import Terms
-from defboost.kernels.compiler import Floats
+from defboost.kernels.compiler import Floats, Link
 
 
 class Blend(NamedTuple):
@@ -26,22 +28,29 @@ class Blend(NamedTuple):
     planter: Planter
     mixture: Mixture
 
-    def run(self, terms: Terms, labels: Floats) -> Floats:
+    def prepare(self, link: Link, terms: Terms, labels: Floats, forecasts: Floats) -> list[Callable[[], None]]:
+        """The calls that play these rounds, in order."""
+        stages = []
         if self.past_outcomes:  # recent levels go stale with late labels, just as past outcomes do
-            terms = self.levels.extend(terms, labels)
+            terms, extend = self.levels.prepare(link, terms, labels)
+            stages.append(extend)
         rounds, columns = terms.keys.shape
         inputs = Inputs(terms, labels, np.empty((rounds, columns + 1), np.int64), np.empty((rounds, SIGNALS)))
-        run_wide(self.wide, inputs, self.binary, self.past_outcomes)
-        t = 0
-        while t < rounds:
-            t, *due = run_forests(self.forests, inputs, self.binary, t)
-            for forest in range(2):
-                if due[forest]:
-                    features = 0 if self.past_outcomes else PAST, PAST + int(inputs.slots[t - 1, -1])
+        cursor = np.zeros(1, np.int64)
+        advance = link(run_forests, self.forests, inputs, self.binary, cursor)
+
+        def grow_forests() -> None:
+            while any(due := advance()):
+                features = 0 if self.past_outcomes else PAST, PAST + int(inputs.slots[cursor[0] - 1, -1])
+                for forest in compress(range(2), due):
                     self.planter.plant(self.forests, forest, *features)
-        forecasts = np.empty(rounds)
-        run_mixture(self.mixture, inputs, self.binary, forecasts)
-        return forecasts
+
+        return [
+            *stages,
+            link(run_wide, self.wide, inputs, self.binary, self.past_outcomes),
+            grow_forests,
+            link(run_mixture, self.mixture, inputs, self.binary, forecasts),
+        ]
 
 
 def blend(binary: bool, past_outcomes: bool) -> Blend:

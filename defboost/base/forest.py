@@ -93,9 +93,10 @@ def _descend(trees: Forests, forest: int) -> float:
 
 
 @kernel
-def run_forests(trees: Forests, inputs: Inputs, binary: bool, start: int) -> tuple[int, bool, bool]:
-    """Fill in the forests' scores from round `start` until a tree is due. Return the next round, and which are."""
-    for t in range(start, len(inputs.labels)):
+def run_forests(trees: Forests, inputs: Inputs, binary: bool, cursor: Integers) -> tuple[bool, bool]:
+    """Fill in the forests' scores from round `cursor[0]` until a tree is due, and return which are."""
+    for t in range(cursor[0], len(inputs.labels)):
+        cursor[0] = t + 1
         _read_row(trees.x, inputs, t)
         y, place, lead = (1 + inputs.labels[t]) / 2, trees.clock[0] & (WINDOW - 1), 0.0
         for forest in range(2):
@@ -123,5 +124,6 @@ def run_forests(trees: Forests, inputs: Inputs, binary: bool, start: int) -> tup
         # A tree costs in proportion to its rows, so this keeps the cost per row level.
         short_due, long_due = trees.clock[1] >= 6 + trees.rows[0] // 32, trees.clock[2] >= 6 + trees.rows[1] // 64
         if short_due or long_due:
-            return t + 1, short_due, long_due
-    return len(inputs.labels), False, False
+            return short_due, long_due
+    cursor[0] = 0
+    return False, False

@@ -1,13 +1,14 @@
 """For each number that moves slowly, one more term: how far it now lies from its recent level."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from defboost.base.inputs import PROBES, find, is_number, probe
 from defboost.features.hashing import Terms
-from defboost.kernels.compiler import Floats, Keys, inline, kernel
+from defboost.kernels.compiler import Floats, Keys, Link, inline, kernel
 
 _SIZE = 2**10
 _RATE = 0.03
@@ -20,11 +21,11 @@ class Levels(NamedTuple):
     keys: Keys
     columns: Floats  # rows seen; recent level; mean distance from it, and from the overall mean; whether slow
 
-    def extend(self, terms: Terms, labels: Floats) -> Terms:
+    def prepare(self, link: Link, terms: Terms, labels: Floats) -> tuple[Terms, Callable[[], None]]:
+        """Room for twice the terms, and the call that fills it."""
         shape = (len(labels), 2 * terms.keys.shape[1])
         extended = Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape))
-        _extend(self, terms, labels, extended)
-        return extended
+        return extended, link(_extend, self, terms, labels, extended)
 
 
 def levels() -> Levels:

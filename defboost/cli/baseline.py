@@ -1,17 +1,17 @@
 """Any method of the config as a model, so that it has the encoder and the saved state of the library's own."""
 
+from collections.abc import Callable
 from typing import Any
 
 from defboost.errors import InputError, suggest
 from defboost.experiment import catalog, checks
 from defboost.experiment.learners import build, side_by_side
 from defboost.experiment.runs import Run, add_run, settings_of
-from defboost.features.encoder import Encoder
-from defboost.features.hashing import Terms
-from defboost.kernels.compiler import Floats
-from defboost.kernels.contexts import Contexts, Problem
+from defboost.kernels.compiler import Floats, Link
+from defboost.kernels.contexts import Problem
 from defboost.methods import METHODS
 from defboost.model import Model
+from defboost.one_row import Rounds
 
 
 class Baseline(Model):
@@ -33,12 +33,17 @@ class Baseline(Model):
         self._learners = {name: build(run, Problem(self._dimension, "ball", 1)) for name, run in self._runs.items()}
         self._settings |= {"method": method, "settings": settings}
 
-    def _signed(self, encoder: Encoder, terms: Terms, contexts: Contexts, advice: Any, labels: Floats) -> Floats:
-        signed: dict[str, Floats] = {}
-        for name, run in self._runs.items():
-            given = side_by_side([signed[member] for member in run["members"]]) if run["members"] else contexts
-            signed[name] = self._learners[name].run(given, labels)
-        return signed[self._name]
+    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        def play() -> None:
+            signed: dict[str, Floats] = {}
+            for name, run in self._runs.items():
+                members = [signed[member] for member in run["members"]]
+                signed[name] = self._learners[name].run(
+                    side_by_side(members) if members else rounds.contexts, rounds.labels
+                )
+            rounds.forecasts[:] = signed[self._name]
+
+        return [play]
 
     def _parts(self) -> dict[str, Any]:
         learners = {f"learner.{name.partition('[')[0]}": learner for name, learner in self._learners.items()}

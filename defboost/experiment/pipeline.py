@@ -125,10 +125,15 @@ class Pipeline:
         return self.spec("fetch", streams=self.sources, revision=self.revision, **options)
 
     def compile(self, wildcards: Any) -> str:
-        """One job for each weak class, so that two cores share the work."""
+        """One job for each weak class, so that two cores share the work.
+
+        Its spec leaves out code and settings, or an edit to one method would rerun every stream. Marking its
+        output `ancient` is no way out: Snakemake then stops checking whether the runs' own specs have changed.
+        """
         plans = [plan for plan in self.plans.values() if plan["stream"]["weak_class"] == wildcards.weak_class]
-        runs = {run["target"]: run for p in plans for part in p["parts"].values() for run in part["runs"].values()}
-        return self.spec("compile", runs, weak_class=wildcards.weak_class, runs=runs)
+        targets = {run["target"] for plan in plans for run in plan["parts"]["main"]["runs"].values()}
+        arguments = {"folder": str(self.folder), "weak_class": wildcards.weak_class, "targets": sorted(targets)}
+        return json.dumps({"step": "compile", "arguments": arguments})
 
     def compiled(self, wildcards: Any) -> str:
         return f"{self.folder}/compiled/{self.plans[wildcards.stream]['stream']['weak_class']}"

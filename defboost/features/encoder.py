@@ -1,18 +1,18 @@
 """The prefix-only encoder: rows of named cells become contexts in the unit ball."""
 
 import copy
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.features.cells import Table, distinct_names, key, read_cell
+from defboost.features.cells import Table, key
 from defboost.features.hashing import Terms, encode
 from defboost.features.limits import MAX_COLUMNS
 from defboost.features.standardise import COLUMN, MOMENTS
-from defboost.kernels.compiler import Floats
+from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Contexts
 
 
@@ -65,30 +65,11 @@ class Encoder:
         }
         return {"seen": self.columns["seen"], "strikes": self.columns["strikes"], **moments}
 
-    def _gaps(self, rounds: int) -> Terms:
-        shape = (rounds, len(self.columns))
-        numbers = np.empty(shape)
-        numbers.fill(math.nan)
-        return Terms(numbers, np.zeros(shape, np.uint64), np.empty(shape))
-
-    def read_row(self, row: Mapping[Any, Any]) -> tuple[Self, Terms]:
-        """An encoder that knows the row's columns, and the row's cells in its layout."""
-        positions, terms = self.positions, self._gaps(1)
-        numbers = terms.numbers[0]
-        for name, value in row.items():
-            position = positions.get(name)
-            if position is None:
-                names = distinct_names(row)
-                return self.including(names).read_row(dict(zip(names, row.values(), strict=True)))
-            if type(value) is float:
-                numbers[position] = value
-            else:
-                numbers[position], terms.keys[0, position] = read_cell(name, value)
-        return self, terms
-
     def read_table(self, table: Table) -> tuple[Self, Terms]:
+        """An encoder that knows the table's columns, and the table's cells in its layout."""
         encoder = self.including(table.columns)
-        terms = encoder._gaps(table.rows)
+        shape = (table.rows, len(encoder.columns))
+        terms = Terms(np.full(shape, np.nan), np.zeros(shape, np.uint64), np.empty(shape))
         for name, (numbers, categories) in table.columns.items():
             if numbers is not None:
                 terms.numbers[:, encoder.positions[name]] = numbers
@@ -96,9 +77,14 @@ class Encoder:
                 terms.keys[:, encoder.positions[name]] = categories
         return encoder, terms
 
-    def encode(self, terms: Terms, labels: Floats) -> Contexts:
-        """Complete the terms and hash them. Rows with a label then join the columns' statistics."""
+    def prepare(self, link: Link, terms: Terms, labels: Floats) -> tuple[Contexts, Callable[[], None]]:
+        """Room for the contexts, and the call that fills it."""
         room = len(labels) * (len(self.columns) + 1)
         contexts = Contexts(np.empty(len(labels) + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
-        encode(self.columns, self.guarded, self.bias_key, self.places, terms, labels, contexts)
+        return contexts, link(encode, self.columns, self.guarded, self.bias_key, self.places, terms, labels, contexts)
+
+    def encode(self, terms: Terms, labels: Floats) -> Contexts:
+        """Complete the terms and hash them. Rows with a label then join the columns' statistics."""
+        contexts, fill = self.prepare(partial, terms, labels)
+        fill()
         return contexts

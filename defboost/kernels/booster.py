@@ -1,11 +1,12 @@
 """The Defensive Booster: Algorithm 1 of Noarov and Roth, over any oracle."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from defboost.kernels.arithmetic import sign
 from defboost.kernels.bank import Bank
-from defboost.kernels.compiler import Floats, inline, kernel
+from defboost.kernels.compiler import Floats, Link, inline, kernel
 from defboost.kernels.contexts import Contexts, Problem, play, row
 from defboost.kernels.dyadic import dyadic, scale_count
 from defboost.kernels.oracles import oracles
@@ -22,6 +23,9 @@ class Booster(NamedTuple):
 
     def run(self, contexts: Contexts, labels: Floats) -> Floats:
         return play(_rounds, self, contexts, labels)
+
+    def prepare(self, link: Link, contexts: Contexts, labels: Floats, forecasts: Floats) -> Callable[[], None]:
+        return link(_rounds, self, contexts, labels, forecasts)
 
 
 def basic_over(oracle: Bank) -> Booster:

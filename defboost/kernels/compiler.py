@@ -1,10 +1,11 @@
 """The decorators that compile kernels, and the array types that their state is made of."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
-from numba import njit
+from numba import njit, typeof
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
@@ -16,6 +17,7 @@ Keys: TypeAlias = NDArray[np.uint64]
 # Working space that carries nothing from one round to the next, and so is never saved.
 Scratch: TypeAlias = Annotated[NDArray[Any], "scratch"]
 
+Link: TypeAlias = Callable[..., Callable[[], Any]]  # `partial` or `bind`
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so Numba's runtime, and its reference counting, can be left out.
@@ -28,6 +30,11 @@ def kernel(function: Function) -> Function:
     compiled = njit(**_OPTIONS)(function)
     compiled._cache = cache_for(function)
     return compiled
+
+
+def bind(compiled: Any, *arguments: Any) -> Callable[[], Any]:
+    """Like `functools.partial` with every argument, but the types are checked once and not on every call."""
+    return partial(compiled.compile(tuple(map(typeof, arguments))), *arguments)
 
 
 def inline(function: Function) -> Function:

@@ -5,6 +5,7 @@ The auditors' stakes on the residual r are h, θ·μ and (g − μ)/2. Each has 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from defboost.kernels.arithmetic import exp, log1p
 from defboost.kernels.bank import Bank
 from defboost.kernels.booster import root
-from defboost.kernels.compiler import Floats, inline, kernel
+from defboost.kernels.compiler import Floats, Link, inline, kernel
 from defboost.kernels.contexts import Contexts, Problem, row
 from defboost.kernels.oracles import oracles
 from defboost.kernels.scalar import scalars
@@ -28,11 +29,11 @@ class Defender(NamedTuple):
     log_wealth: Floats
     energy: Floats  # stays 0 for the base's auditor, whose rate is fixed
 
-    def run(self, contexts: Contexts, advice: Floats, labels: Floats) -> Floats:
-        """`advice` holds g for each round, or NaN where the base has no forecast."""
-        forecasts = np.empty(len(labels))
-        _rounds(self, contexts, advice, labels, forecasts)
-        return forecasts
+    def prepare(
+        self, link: Link, contexts: Contexts, advice: Floats, labels: Floats, forecasts: Floats
+    ) -> Callable[[], None]:
+        """The call that plays these rounds. `advice` holds g for each, or NaN where the base has no forecast."""
+        return link(_rounds, self, contexts, advice, labels, forecasts)
 
 
 def defender(problem: Problem) -> Defender:

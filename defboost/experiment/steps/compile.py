@@ -6,6 +6,6 @@ from defboost.experiment.learners import warm_up
 from defboost.experiment.runs import Run
 
 
-def main(folder: Path, weak_class: str, runs: dict[str, Run]) -> None:
-    warm_up(runs, weak_class)
+def main(folder: Path, weak_class: str, targets: list[str]) -> None:
+    warm_up({target: Run(target=target, settings={}, members=[]) for target in targets}, weak_class)
     (folder / "compiled" / weak_class).touch()

@@ -12,9 +12,10 @@ from defboost.experiment.transcripts import transcript
 def _load_encoder() -> None:
     import numpy as np
 
+    from defboost.features.cells import Table
     from defboost.features.encoder import Encoder
 
-    encoder, terms = Encoder(1).read_row({})
+    encoder, terms = Encoder(1).read_table(Table({}, 1))
     encoder.encode(terms, np.zeros(1))
     stopwatch.mark_ready()
 
