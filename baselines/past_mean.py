@@ -10,12 +10,12 @@ from defboost.kernels.contexts import Contexts, Problem
 
 class PastMean(NamedTuple):
     total: Floats
-    count: Floats
+    seen: Floats
 
     def run(self, contexts: Contexts, labels: Floats) -> Floats:
         totals = np.cumsum(np.concatenate([self.total, np.nan_to_num(labels)]))
-        counts = np.cumsum(np.concatenate([self.count, ~np.isnan(labels)]))
-        self.total[0], self.count[0] = totals[-1], counts[-1]
+        counts = np.cumsum(np.concatenate([self.seen, ~np.isnan(labels)]))
+        self.total[0], self.seen[0] = totals[-1], counts[-1]
         return totals[:-1] / np.maximum(counts[:-1], 1)
 
 

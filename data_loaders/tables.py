@@ -53,7 +53,7 @@ def floats(column: pa.ChunkedArray) -> NDArray[np.float64]:
 
 def is_one_of(column: pa.ChunkedArray, *labels: str) -> NDArray[np.float64]:
     coded = column.combine_chunks().dictionary_encode()
-    return np.isin(coded.dictionary.to_pylist(), labels).astype(np.float64)[np.from_dlpack(coded.indices)]
+    return np.isin(coded.dictionary.to_pylist(), labels).astype(np.float64)[_values(pa.chunked_array([coded.indices]))]
 
 
 def seconds(column: pa.ChunkedArray) -> NDArray[np.int64]:

@@ -76,7 +76,7 @@ def advise(base: Any, outcomes: Outcomes, train: bool, rows: Any, table: Any, la
     if not len(labels):
         return np.empty(0)
     if isinstance(base, str):
-        given = _from_column(base, table if isinstance(table, Table) else read_table(_each_row(rows)))
+        given: Any = _from_column(base, table if isinstance(table, Table) else read_table(_each_row(rows)))
     elif hasattr(base, "predict_proba_one" if outcomes.binary else "predict_one"):
         given = [_from_river(base, *pair, outcomes, train) for pair in zip(_each_row(rows), labels, strict=True)]
     elif hasattr(base, "predict_proba" if outcomes.binary else "predict"):

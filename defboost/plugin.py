@@ -57,6 +57,6 @@ class PluggedBooster:
 
 
 def _checked(prediction: Any) -> float:
-    if not isinstance(prediction, int | float | np.number) or not abs(prediction) <= 1 + 1e-9:
+    if not isinstance(prediction, int | float | np.number) or not abs(float(prediction)) <= 1 + 1e-9:
         raise InputError(f"the weak learner predicted {prediction!r}, which is not a number in [-1, 1]")
     return min(1.0, max(-1.0, float(prediction)))

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from defboost.errors import InputError
 from defboost.methods import forecaster
+from defboost.model import Model
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 
@@ -16,6 +17,8 @@ _ACCEPTED = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
 
 
 class _Estimator(BaseEstimator):
+    model_: Model
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
@@ -32,6 +35,8 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
     `method` is "defended", "defensive" or "adaptive_defensive". `past_outcomes` is off, since `predict` scores
     many rows from one state.
     """
+
+    classes_: Any
 
     def __init__(self, method: str = "defended", past_outcomes: bool = False) -> None:
         self.method, self.past_outcomes = method, past_outcomes

@@ -1,6 +1,7 @@
 """Figures that set final losses side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ def bbm_vote(results: Results) -> Figure:
             found = [pair for metric in metrics if (pair := results.mean(stream, method, metric))]
             if found:
                 means, errors = zip(*found, strict=True)
-                look = {"color": style.colour(method), "label": results.title(method)}
+                look: dict[str, Any] = {"color": style.colour(method), "label": results.title(method)}
                 bars = panel.bar([offset, 1 + offset], means, 0.36, yerr=errors, capsize=2, **look)
                 panel.bar_label(bars, fmt="%.4f", fontsize=7, padding=2)
         if not panel.patches:

@@ -35,7 +35,7 @@ FIGURES = {
     "figure10_real_streams": "Average Brier loss so far on the real binary streams.",
     "figure11_regression": "Average squared error so far on the regression streams, after the warm-up.",
     "figure12_adaptive_real": "Trailing Brier loss of the basic and the strongly adaptive booster.",
-    "figure13_adaptive_insects": "Trailing Brier loss on two INSECTS streams. Dotted lines are published change points.",
+    "figure13_adaptive_insects": "Trailing Brier loss on INSECTS. Dotted lines are published change points.",
     "figure14_hard_core": "The adaptive booster's mistake weights on each trailing interval. Bright on the left with "
     "dark on the right is a local hard-core witness. Dotted lines are published change points.",
 }

@@ -1,6 +1,7 @@
 """Figures of the final loss against a setting."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ def _sweep(axes: Axes, results: Results, stream: str, key: str, metric: str, lev
     for method in levels:
         per_seed = scores[scores.method == method].value[: frame.seeds.max()]
         if len(per_seed):
-            look = style.line(method) | ({"linestyle": "--"} if method == "defensive" else {})
+            look: dict[str, Any] = style.line(method) | ({"linestyle": "--"} if method == "defensive" else {})
             axes.axhline(per_seed.mean(), label=results.title(method), **look)
     for method, rows in frame.groupby("method", sort=False):
         values = rows.setting.str.removeprefix(f"{key}=").astype(float)

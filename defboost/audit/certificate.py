@@ -84,7 +84,7 @@ def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, 
     explained = np.divide(products**2 - noise, squares, out=np.zeros_like(noise), where=used).sum(axis=1)
     freedom, level = used.sum(axis=1), math.log(max(len(names), 1) / _FALSE_ALARMS)
     beyond_chance = (statistic > freedom + 2 * np.sqrt(freedom * level) + 2 * level) & (explained > 0)
-    order = sorted(np.flatnonzero(beyond_chance), key=lambda c: -explained[c])
+    order = sorted(np.flatnonzero(beyond_chance).tolist(), key=lambda c: -explained[c])
     return {names[c]: min(1.0, math.sqrt(explained[c] / energy)) for c in order}
 
 

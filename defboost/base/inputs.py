@@ -1,7 +1,7 @@
 """What the stages of the base forecaster hand on, for a batch of rows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def term_value(terms: Terms, t: int, c: int) -> float:
 
 
 @inline
-def probe(keys: Keys, key: int, attempt: int) -> int:
+def probe(keys: Keys, key: int, attempt: int) -> Any:
     """Where a table of keys, whose size is a power of two, may keep this one."""
     return (np.int64(key) + attempt) & (len(keys) - 1)
 

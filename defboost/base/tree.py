@@ -55,9 +55,9 @@ def _add_up(tree: Sapling, node: int, candidates: int) -> None:
     for row in tree.order[tree.extents[node, 0] : tree.extents[node, 1]]:
         gradient, weight = tree.gradients[row], tree.information[row]
         for candidate in range(candidates):
-            cell = np.uint64(tree.bins[candidate, row] * CANDIDATES + candidate)
-            gradients[cell] += gradient
-            information[cell] += weight
+            place = np.uint64(tree.bins[candidate, row] * CANDIDATES + candidate)
+            gradients[place] += gradient
+            information[place] += weight
     for cell in range((BINS - 1) * CANDIDATES):
         gradients[cell + CANDIDATES] += gradients[cell]
         information[cell + CANDIDATES] += information[cell]

@@ -38,9 +38,8 @@ class Baseline(Model):
             signed: dict[str, Floats] = {}
             for name, run in self._runs.items():
                 members = [signed[member] for member in run["members"]]
-                signed[name] = self._learners[name].run(
-                    side_by_side(members) if members else rounds.contexts, rounds.labels
-                )
+                contexts = side_by_side(members) if members else rounds.contexts
+                signed[name] = self._learners[name].run(contexts, rounds.labels)
             rounds.forecasts[:] = signed[self._name]
 
         return [play]

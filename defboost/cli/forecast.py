@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -49,6 +50,18 @@ def _learn_batch(checkpoint: Checkpoint, batch: Batch, scoreboard: Scoreboard, h
             for piece in history.pieces(batch.table.rows)
         ]
     )
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Parse the next batch on another core while this one is learned from."""
+    reader = ThreadPoolExecutor(1)
+    try:
+        upcoming = reader.submit(next, batches, None)
+        while (batch := upcoming.result()) is not None:
+            upcoming = reader.submit(next, batches, None)
+            yield batch
+    finally:
+        reader.shutdown(wait=False)  # it may be waiting on standard input
 
 
 def _with_progress(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -104,7 +117,7 @@ def forecast(options: Namespace) -> None:
         writer = options.out and ForecastWriter(out, options.out.lower().endswith(".parquet"), kept, files)
         scoreboard = Scoreboard(choices.range[1] - choices.range[0] if choices.range else None)
         history = History(checkpoint.model) if report else None
-        for batch in _with_progress(interpreter.batches()):
+        for batch in _with_progress(_read_ahead(interpreter.batches())):
             forecasts = _learn_batch(checkpoint, batch, scoreboard, history)
             if writer:
                 writer.write(forecasts, batch.outcomes, batch.cells)

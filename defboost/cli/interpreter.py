@@ -75,11 +75,11 @@ class Interpreter:
         if choices.target not in cells:
             outcomes = np.full(rows, np.nan)
         elif choices.range:
-            outcomes = _within(choices.target, values.pop(choices.target).numbers, *choices.range, "the --range")
+            outcomes = _within(choices.target, values.pop(choices.target).numbers, choices.range, "the --range")
         else:
             outcomes = self.labels.read(cells[choices.target])
         if choices.base and not choices.range:
-            _within(choices.base, values[choices.base].numbers, 0, 1, "the range of a probability")
+            _within(choices.base, values[choices.base].numbers, [0, 1], "the range of a probability")
         columns = {
             name: Column(numbers, categories and from_codes(name, *categories).categories)
             for name, (numbers, categories) in values.items()
@@ -117,7 +117,8 @@ class Interpreter:
         return {title: roles.get(name) or self.values.describe(name) for name, title in self.rows.titles.items()}
 
 
-def _within(name: str, numbers: Any, low: float, high: float, what: str) -> Floats:
+def _within(name: str, numbers: Any, span: list[float], what: str) -> Floats:
+    low, high = span
     for place in np.flatnonzero((numbers < low) | (numbers > high))[:1]:
         raise CellError(name, place, f"{numbers[place]:.15g} is outside {what}, {low:g} to {high:g}")
     return numbers

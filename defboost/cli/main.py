@@ -1,6 +1,7 @@
 """Parse the command line. Everything heavy is imported only by the command that needs it."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -88,6 +89,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage; collecting them costs a tenth of a second
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and take a core from the reader
     status = run(sys.argv[1:])
     if sys.argv[1] == "forecast":
         os._exit(status)  # every file is closed, and unloading Numba takes a tenth of a second

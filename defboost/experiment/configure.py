@@ -48,7 +48,8 @@ def plain(config: DictConfig) -> Config:
 
 def _compose(overrides: Sequence[str], folder: Path, everything: bool) -> Config:
     """With `everything`, all streams and methods are loaded, and `method.KEY` reaches each one that has KEY."""
-    choices, changes = [], []
+    choices: list[Override] = []
+    changes: list[Override] = []
     for override in parse(overrides):
         key, text = override.key_or_group, str(override.input_line)
         if override.is_sweep_override():

@@ -1,5 +1,6 @@
 """Run one step of the pipeline: `python -m defboost.experiment.job SPEC LOG`."""
 
+import gc
 import importlib
 import json
 import os
@@ -24,11 +25,12 @@ def main(spec_text: str, log: str) -> int:
         cause = error if isinstance(error, InputError | DataError) else f"{error!r}; the traceback is in {log}"
         print(f"error: {cause}", file=sys.stderr)
         return 1
-    Path(log).write_text(json.dumps({"step": spec["step"], **stopwatch.seconds()}) + "\n")
+    Path(log).write_text(json.dumps({"step": spec["step"], **stopwatch.usage()}) + "\n")
     return 0
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     status = main(*sys.argv[1:])
     sys.stdout.flush()
     os._exit(status)  # every file is closed, and unloading Numba takes a tenth of a second

@@ -54,7 +54,7 @@ def read_cell(name: str, value: Any) -> tuple[float, int]:
         try:
             return float(value), 0
         except OverflowError:
-            return math.inf if value > 0 else -math.inf, 0
+            return -math.inf if value < 0 else math.inf, 0
     if is_gap(value):
         return math.nan, 0
     raise InputError(f"column {name!r} holds a {type(value).__name__}, which is neither a number nor text")

@@ -14,7 +14,7 @@ def read_contexts(rows: Any, dimension: int, weak_class: str | None) -> Contexts
     """With no `weak_class`, for a learner of the user's own, any finite values pass."""
     is_sparse = hasattr(rows, "tocsr")
     try:
-        matrix = rows.tocsr().astype(np.float64) if is_sparse else np.asarray(rows, np.float64)
+        matrix: Any = rows.tocsr().astype(np.float64) if is_sparse else np.asarray(rows, np.float64)
         if is_sparse:
             matrix.check_format()
             matrix.sum_duplicates()

@@ -1,4 +1,4 @@
-"""Small functions for kernels. `exp` and `log1p` have no branch or call, so loops over them vectorise."""
+"""Small functions for kernels. None has a branch or a call, so loops over them vectorise."""
 
 import math
 from typing import Any
@@ -8,9 +8,12 @@ import numpy as np
 from defboost.kernels.compiler import Floats, fused, inline, summing
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_LOG2_E = 1 / math.log(2)
+LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, an exponent field, in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_EVEN_SERIES, _ODD_SERIES = (
+    tuple(math.log(2) ** power / math.factorial(power) for power in range(top, -1, -2)) for top in (12, 11)
+)
 _ATANH_SERIES = tuple(1 / power for power in range(33, 0, -2))
 
 
@@ -39,13 +42,28 @@ def _from_bits(bits: Any) -> Any:
 def exp(x: float) -> float:
     """eˣ to within 5e-16 relative, as 2ᵏ·eʳ with |r| ≤ ln(2)/2. The argument saturates at ±700."""
     x = clip(x, -700.0, 700.0)
-    shifted = x * _LOG2_E + _ROUNDER
+    shifted = x * LOG2_E + _ROUNDER
     k = shifted - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
     series = _EXP_SERIES[0]
     for term in _EXP_SERIES[1:]:
         series = series * r + term
     return series * _from_bits(_bits(shifted) << 52)
+
+
+@fused
+def powers_of_two(x: float, shift: int) -> tuple[float, float]:
+    """2^(x − shift) and 2^(−x − shift), for |x| ≤ shift + 1. They share the even and odd parts of one series."""
+    k = np.rint(x)
+    f = x - k
+    even, odd = _EVEN_SERIES[0], _ODD_SERIES[0]
+    for term in _EVEN_SERIES[1:]:
+        even = even * (f * f) + term
+    for term in _ODD_SERIES[1:]:
+        odd = odd * (f * f) + term
+    whole, unit = _bits(k + _ROUNDER) - _bits(_ROUNDER), 1023 - shift
+    up, down = _from_bits(max(unit + whole, 0) << 52), _from_bits(max(unit - whole, 0) << 52)
+    return (even + odd * f) * up, (even - odd * f) * down
 
 
 @fused
@@ -93,5 +111,15 @@ def largest_magnitude(values: Floats) -> float:
     """Magnitudes order as their bits do, and a maximum of integers vectorises."""
     result = 0
     for i in range(len(values)):
+        result = max(result, _bits(abs(values[i])))
+    return _from_bits(result)
+
+
+@inline
+def add_multiple(values: Floats, times: float, addends: Floats) -> float:
+    """values += times·addends. Returns `largest_magnitude(values)`, found in the same pass."""
+    result = 0
+    for i in range(len(values)):
+        values[i] += times * addends[i]
         result = max(result, _bits(abs(values[i])))
     return _from_bits(result)

@@ -32,6 +32,12 @@ class _SourceCache(FunctionCache):
         name = f"{self.stem}-{self.digest}-{self._impl.filename_base}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self.digest)
 
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Numba would first import all that it can compile, SciPy included. Loading a kernel needs none of it."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
+        return None
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from filelock import FileLock
 

@@ -40,7 +40,9 @@ class Learner(Protocol):
 def sparse_contexts(starts: ArrayLike, indices: ArrayLike, values: ArrayLike) -> Contexts:
     """One layout for every source, since each other one would be compiled anew."""
     return Contexts(
-        np.require(starts, np.int64, "CW"), np.require(indices, np.uint32, "CW"), np.require(values, np.float64, "CW")
+        np.require(starts, np.int64, ["C", "W"]),
+        np.require(indices, np.uint32, ["C", "W"]),
+        np.require(values, np.float64, ["C", "W"]),
     )
 
 

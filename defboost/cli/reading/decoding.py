@@ -4,6 +4,8 @@ import codecs
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
+
 from defboost.cli.reading.limits import LONGEST_LINE, MIB
 from defboost.errors import InputError
 
@@ -78,7 +80,7 @@ def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
         if b"\0" in chunk:
             line = lines + chunk[: chunk.index(0)].count(b"\n")
             raise InputError(f"line {line} holds a zero byte, so the file is damaged or is not {encoding}")
-        lines += chunk.count(b"\n")
+        lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
         yield chunk
 
 

@@ -23,6 +23,8 @@ class Layout(NamedTuple):
 
 def tidy(text: str) -> str:
     """A name or a label without its padding and its case."""
+    if text.isalnum() and text.isascii():
+        return text.lower()
     text = " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
     return (text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else text).casefold()
 
@@ -34,7 +36,7 @@ def _sample(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     return list(islice(((reader.line_num, row) for row in reader if "".join(row).strip()), _SAMPLE_ROWS))
 
 
-def _candidate(text: str, delimiter: str, target: str | None, has_header: bool) -> tuple[tuple[float, ...], Layout]:
+def _candidate(text: str, delimiter: str, target: str, has_header: bool) -> tuple[tuple[float, ...], Layout]:
     """The layout under one delimiter, and a score for how well it fits."""
     rows = _sample(text, delimiter)
     if not rows:
@@ -63,7 +65,7 @@ def _candidate(text: str, delimiter: str, target: str | None, has_header: bool) 
     return (bool(naming), len(names) > 1, widths[width], width), Layout(delimiter, names, line)
 
 
-def find_layout(text: str, target: str | None, delimiter: str | None, has_header: bool) -> Layout:
+def find_layout(text: str, target: str, delimiter: str | None, has_header: bool) -> Layout:
     if delimiter is not None:
         delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
         if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':

@@ -4,4 +4,4 @@ MIB = 2**20
 LONGEST_LINE = 4 * MIB
 # Past the first 64 MiB, a compressed file may expand at most this much. Real tables expand 3 to 30 times.
 FREE_BYTES, MOST_EXPANSION = 64 * MIB, 250
-BLOCK = MIB
+BLOCK = 3 * MIB

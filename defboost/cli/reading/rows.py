@@ -76,9 +76,9 @@ def _parse(blocks: Iterator[bytes], delimiter: str, width: int) -> Iterator[pa.T
         strings_can_be_null=True,
         check_utf8=False,
     )
-    parse = csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_ragged)
     for block in filter(bytes.strip, _whole_records(blocks, delimiter)):
         read = csv.ReadOptions(column_names=places, use_threads=False, block_size=len(block) + 1)
+        parse = csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block, invalid_row_handler=on_ragged)
         try:
             table = _without_blank_rows(csv.read_csv(pa.py_buffer(block), read, parse, convert))
         except pa.ArrowInvalid as error:
@@ -125,7 +125,7 @@ def _rows(titles: list[str], kinds: list[str | None], batches: Iterator[pa.Table
     return Rows(names, spelled, {name: kind for name, kind in zip(names, kinds, strict=False) if kind}, batches)
 
 
-def open_rows(options: Namespace, target: str | None, stack: ExitStack, notes: list[str]) -> Rows:
+def open_rows(options: Namespace, target: str, stack: ExitStack, notes: list[str]) -> Rows:
     chunks = chunks_of(options.file, stack)
     first = next(chunks, b"")
     chunks = chain([first], chunks)

@@ -3,34 +3,10 @@
 import math
 import re
 
-MISSING = frozenset(
-    [
-        "",
-        *[
-            r"na",
-            r"n/a",
-            r"n.a.",
-            r"nan",
-            r"-nan",
-            r"null",
-            r"none",
-            r"nil",
-            r"missing",
-            r"?",
-            r"-",
-            r"--",
-            r"–",
-            r"—",
-            r".",
-            r"\n",
-            r"<na>",
-            r"<null>",
-            r"(null)",
-            r"nat",
-        ],
-    ]
-    + ["#n/a", "#na", "#value!", "#div/0!", "#null!", "#num!", "#ref!"]
-)
+_WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing", "<na>", "<null>", "(null)")
+_SIGNS = ("", "?", "-", "--", "–", "—", ".", r"\n")  # the last is a database dump's \N
+_SPREADSHEET_ERRORS = ("#n/a", "#na", "#value!", "#div/0!", "#null!", "#num!", "#ref!")
+MISSING = frozenset(_WORDS + _SIGNS + _SPREADSHEET_ERRORS)
 TRUTHS = {"true": 1.0, "false": 0.0}
 
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥]$")

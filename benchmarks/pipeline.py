@@ -1,0 +1,61 @@
+"""The whole paper on two cores, and where its time goes."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.learners import plain_cost
+from benchmarks.measuring import DEFBOOST, Row, job_logs, process, ratio, seconds, transcript_of
+from defboost.experiment.plan import plan_experiment
+
+_KINDS = {"run": "learners", "prepare": "generating and encoding", "draw": "drawing", "collect": "scores and theorems"}
+
+
+@cache
+def _cost(method: str, stream: str, learners: int | None) -> float:
+    return plain_cost(method, stream, **({"learners": learners} if learners else {}))
+
+
+def _plain_seconds(results: Path) -> float:
+    """What the same runs would take. Combiners and controls are left out, which favours the plain side."""
+    provenance = json.loads((results / "provenance.json").read_text())
+    plans, total = plan_experiment(provenance["config"]), 0.0
+    for stream in provenance["scored_rounds"]:
+        for part in plans[stream]["parts"].values():
+            for name, run in part["runs"].items():
+                method = name.partition("[")[0]
+                if not run["members"] and method not in ("past_mean", "persistence", "markov"):
+                    cost = _cost(method, stream, run["settings"].get("learners"))
+                    total += cost * part["seeds"] * len(transcript_of(stream).outcomes)
+    return total
+
+
+def measure() -> Iterator[Row]:
+    command = [*DEFBOOST, "reproduce", "--cores", "2"]
+    with TemporaryDirectory() as warm, TemporaryDirectory() as timed:
+        process(command, Path(warm))  # compiles the kernels
+        taken, results = seconds(lambda: process(command, Path(timed))), Path(timed, "results")
+        streams = len(json.loads((results / "provenance.json").read_text())["scored_rounds"])
+        yield ratio(
+            f"The pipeline on {streams} streams, against its runs in plain NumPy",
+            taken,
+            _plain_seconds(results),
+            "s",
+            100,
+        )
+        logs, spent = job_logs(results), Counter[str]()
+        for log in logs:
+            spent.update({"job start-up": log["start_up"], _KINDS.get(log["step"], "the rest"): log["work"]})
+        for kind, time in spent.most_common():
+            target = "under 33 %" if kind == "job start-up" else ""
+            yield Row(
+                f"Processor time in {len(logs)} jobs: {kind}",
+                f"{time:.1f} s",
+                f"{100 * time / spent.total():.0f} %",
+                target,
+            )
+        smoke = seconds(lambda: process([*command[:-2], "experiment=smoke", *command[-2:]], Path(timed)))
+        yield Row("The smoke pipeline", "", f"{smoke:.0f} s", "under 30 s")

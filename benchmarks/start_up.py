@@ -1,0 +1,68 @@
+"""Compile time, the vector instructions in what is compiled, and the time to a first forecast."""
+
+import json
+import re
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.measuring import DEFBOOST, METHODS, Row, process, seconds, side_by_side
+from defboost import DefendedForecaster
+from defboost.experiment.learners import warm_up
+from defboost.experiment.runs import Run, add_run
+
+_PACKED = re.compile(r"\bv(?:f\w+|mul|add|sub|div|sqrt)p[ds]\b.*%[yz]mm|\bf(?:mla|mul|add)\s+v\d+\.[24][ds]")
+_HOT = {
+    "baselines.ogb": "_rounds",
+    "baselines.bbm": "_rounds",
+    "baselines.adaboost_ol": "_rounds",
+    "baselines.osboost": "_rounds",
+    "defboost.kernels.booster": "_rounds",
+    "defboost.base.mixture": "run_mixture",
+    "defboost.base.tree": "grow",
+}
+
+
+def _compile_everything() -> None:
+    """For a child process with an empty cache: Numba keeps no assembly for what it loads."""
+    runs: dict[str, Run] = {}
+    for name in (name for name, method in METHODS.items() if not method.get("reads_columns")):
+        add_run(runs, METHODS, name, {})
+    start = time.perf_counter()
+    for weak_class in ("ball", "finite"):
+        warm_up(runs, weak_class)
+    paper = time.perf_counter() - start
+    defended = seconds(lambda: DefendedForecaster().learn_many(np.eye(20), np.ones(20)))
+    counts = {
+        module: [len(_PACKED.findall(code)) for code in getattr(sys.modules[module], name).inspect_asm().values()]
+        for module, name in _HOT.items()
+    }
+    print(json.dumps([paper, defended, counts]))
+
+
+def measure() -> Iterator[Row]:
+    with TemporaryDirectory() as cache:
+        paper, defended, counts = json.loads(process([sys.executable, "-m", __name__], NUMBA_CACHE_DIR=cache))
+    parts = f"{paper:.0f} s for the paper's methods, {defended:.0f} s for the encoder and `defended`"
+    yield Row("Compiling every kernel on one core", parts, f"{paper + defended:.0f} s", "under 45 s")
+    for module, each in counts.items():
+        yield Row(f"Vector arithmetic in `{module}`", "instructions in each variant", ", ".join(map(str, each)))
+    commands = {
+        "Import and first forecast, cached": [
+            sys.executable,
+            "-c",
+            "import defboost as d; d.DefensiveBooster().predict_one({})",
+        ],
+        "`defboost --help`": [*DEFBOOST, "--help"],
+    }
+    times = side_by_side(*(partial(seconds, partial(process, command)) for command in commands.values()))
+    for what, taken, target in zip(commands, times, ("about 1 s", ""), strict=True):
+        yield Row(what, "whole process", f"{taken:.2f} s", target)
+
+
+if __name__ == "__main__":
+    _compile_everything()

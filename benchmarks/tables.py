@@ -1,0 +1,85 @@
+"""From tables to forecasts, against a plain encoder, River and Vowpal Wabbit."""
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from river import forest, linear_model, preprocessing
+
+from benchmarks.measuring import DEFBOOST, STREAMS, Row, files_of, process, ratio, seconds, side_by_side
+from data_loaders import bank
+from data_loaders.archives import read_members
+from defboost import DefendedForecaster, DefensiveBooster
+from defboost.experiment import transcripts
+from tests.plain_encoder import encode_csv
+
+
+def _write_million_rows(folder: Path) -> None:
+    """Eight numbers and two categories, as CSV and in Vowpal Wabbit's format."""
+    rng, rows = np.random.default_rng(0), 1_000_000
+    numbers = pd.DataFrame(rng.normal(size=(rows, 8)).round(4)).add_prefix("x")
+    texts = pd.DataFrame({"a": rng.integers(20, size=rows), "b": rng.integers(200, size=rows)}).map("c{}".format)
+    outcomes = (numbers.x0 + numbers.x1 + rng.normal(size=rows) > 0).astype(int)
+    numbers.join(texts).assign(y=outcomes).to_csv(folder / "rows.csv", index=False)
+    lines = (2 * outcomes - 1).astype(str) + " | a=" + texts.a + " b=" + texts.b
+    for name in numbers:
+        lines += f" {name}:" + numbers[name].astype(str)
+    (folder / "rows.vw").write_text("\n".join(lines) + "\n")
+
+
+def _whole_process() -> Iterator[Row]:
+    ours = [*DEFBOOST, "forecast", "rows.csv", "--target", "y", "--method", "defensive"]
+    theirs = [sys.executable, "-m", "vowpalwabbit", "--quiet", "-d", "rows.vw", "--loss_function", "logistic"]
+    commands = [[*ours, "--out", "ours.csv"], [*theirs, "--link", "logistic", "-p", "theirs.txt"], ours, theirs]
+    with TemporaryDirectory() as folder:
+        _write_million_rows(Path(folder))
+        times = side_by_side(*(partial(seconds, partial(process, command, Path(folder))) for command in commands))
+    yield ratio("1,000,000 rows, file to forecasts, against Vowpal Wabbit", times[0], times[1], "s", 3)
+    yield ratio("The same with neither writing its forecasts", times[2], times[3], "s", 0)._replace(target="")
+
+
+def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes: list[bool]) -> float:
+    model = build()
+    predict = getattr(model, "predict_proba_one", model.predict_one)
+
+    def race() -> None:
+        for row, outcome in zip(rows, outcomes, strict=True):
+            predict(row)
+            model.learn_one(row, outcome)
+
+    return seconds(race)
+
+
+def measure() -> Iterator[Row]:
+    yield from _whole_process()
+
+    (content,) = read_members(Path(files_of("bank")[0]), STREAMS["bank"]["source"]["files"]).values()
+    ours, theirs = side_by_side(
+        lambda: seconds(lambda: transcripts.encode(STREAMS["bank"], bank.read(content))),
+        lambda: seconds(lambda: encode_csv(content, bank.NUMBERS, bank.CATEGORIES, ";")),
+    )
+    yield ratio("Reading and encoding Bank, against a plain encoder", ours, theirs, "s", 20)
+
+    features, outcomes, _ = transcripts.load(STREAMS["electricity"], files_of("electricity"))
+    stream = features.to_pylist(), (outcomes == 1).tolist()
+    builders: list[Callable[[], Any]] = [
+        DefensiveBooster,
+        lambda: preprocessing.StandardScaler() | linear_model.LogisticRegression(),
+        DefendedForecaster,
+        lambda: forest.ARFClassifier(n_models=10, seed=0),
+    ]
+    times = side_by_side(
+        *(partial(_row_by_row, build, *stream) for build in builders),
+        lambda: seconds(lambda: DefendedForecaster().learn_many(features, outcomes)),
+    )
+    booster, logistic, defended, arf, batched = (1e6 * taken / len(outcomes) for taken in times)
+    yield ratio(
+        "The booster, dict by dict, against River's scaled logistic regression", booster, logistic, "µs a row", 1
+    )
+    yield ratio("`defended`, dict by dict, against River's ten-tree forest", defended, arf, "µs a row", 3)
+    yield ratio("`defended`, in one batch, against the same", batched, arf, "µs a row", 3)
