@@ -44,6 +44,7 @@ VARIANTS = {
     "decimal commas": csv_of(sep=";", decimal=","),
     "quoted decimal commas": csv_of(decimal=","),
     "thousands": csv_of(FRAME.assign(weight=FRAME.weight.map("${:,.2f}".format))),
+    "full-width digits": csv_of(FRAME.assign(parcels=FRAME.parcels.astype(str).str.replace("1", "１"))),
     "all quoted": csv_of(quoting=1),
     "title": "Deliveries, late or not\nExported,today,,,,,,\n\n" + CLEAN,
     "blank rows": CLEAN.replace("no,", "no ,").replace("5\n", "5\n\n  \n,,,,,,,\n"),
@@ -131,6 +132,7 @@ def test_a_column_that_is_whole_numbered_for_100_000_rows(forecast, write, late_
             ["--time-format", "%d/%m/%Y"],
         ),
         ("t,y\n1700000000,1\n1700000060,0\n", ["--time", "t"], "--time-format", ["--time-format", "unix"]),
+        ("t,y\n45352.5,1\n45353,0\n", ["--time", "t"], "--time-format", ["--time-format", "excel"]),
         ("x,y\n1,none\n2,fraud\n", ["--positive", "fraud"], "gap or the other label", ["--negative", "none"]),
         ("x,y\n1,1\n2,2\n", [], "--positive", ["--positive", "2"]),
         ("x,y\n1,1\n2,0\n3,tbd\n", [], "row 3.*--missing", ["--missing", "TBD"]),
@@ -152,6 +154,7 @@ def test_a_doubt_names_the_option_that_settles_it(forecast, refusal, write, cont
         ("x,y\n1,1\n2,0\n3,1,9\n", "row 3 has 3 cells, not 2"),
         ('x,y\n1,1\n"2,0\n3,1\n', "quote is never closed"),
         ("x,y\n1,-1\n2,0\n3,1\n", "row 2"),
+        ("x,y\nKöln,1\nMálaga,0\n".encode() + b"\xe9,1\n", "line 4 is not valid utf-8"),
         (bytes(range(256)) * 9, "not a table"),
         (gzip.compress(CLEAN.encode())[:-99], "truncated"),
         (FRAME.to_parquet()[:-99], "truncated"),
@@ -167,6 +170,23 @@ def test_a_doubt_names_the_option_that_settles_it(forecast, refusal, write, cont
 )
 def test_a_bad_file_is_refused(refusal, write, content, message):
     assert message in refusal("forecast", write(content() if callable(content) else content), "--target", "y")
+
+
+def test_numbers_with_a_unit(forecast, refusal, write):
+    options = ["--target", "late", "--method", "defensive"]
+    expected, content = forecast(write(CLEAN), *options), csv_of(FRAME.assign(weight=FRAME.weight.map("{} kg".format)))
+    assert "give --number" in forecast(write(content), *options)["columns"]["weight"]
+    assert forecast(write(content), *options, "--number", "weight")["brier"] == expected["brier"]
+    mixed = write(content.replace(" kg", " lb", 1))
+    assert "row 2, column 'weight'" in refusal("forecast", mixed, *options, "--number", "weight")
+
+
+@pytest.mark.parametrize(("later", "value"), [("1.234;1\n", 1234), ("1.234;1\n0.5;\n", 1.234)])
+def test_an_earlier_files_decimal_mark_yields_to_this_files(forecast, write, tmp_path, later, value):
+    options = ["--state", tmp_path / "state", "--out", tmp_path / "out.csv"]
+    forecast(write("y;x\n2,5;1\n"), "--target", "y", "--range", 0, 2000, *options)
+    forecast(write("y;x\n" + later), *options)
+    assert pd.read_csv(tmp_path / "out.csv").outcome[0] == value
 
 
 def test_a_file_without_a_header_or_in_another_code_page(forecast, write):

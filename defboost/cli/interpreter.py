@@ -45,7 +45,7 @@ class Interpreter:
 
     def memory(self) -> dict[str, Any]:
         return {
-            "marks": self.values.marks,
+            "marks": self.values.memory(),
             "labels": self.labels.known,
             "time_format": self.times.pattern or self.times.earlier,
             "timeline": self.timeline.memory(),

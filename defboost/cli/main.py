@@ -33,7 +33,7 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     layout("--encoding", help="such as cp1252")
     layout("--delimiter", help="one character, or 'tab'")
     layout("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    layout("--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, or 'unix' for seconds")
+    layout("--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, 'unix' for seconds or 'excel' for serial days")
     layout("--missing", action="append", metavar="TEXT", help="one more spelling of a missing value")
     layout("--no-header", action="store_true", help="name the columns 1, 2, 3, ...")
     output = parser.add_argument_group("the output").add_argument

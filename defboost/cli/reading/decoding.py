@@ -46,6 +46,9 @@ def _guess(chunk: bytes, notes: list[str]) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(chunk)
     except UnicodeDecodeError:
+        text = chunk.decode(errors="replace")
+        if 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", errors="ignore")):
+            return "utf-8"  # with stray bytes, which the decoder will point out
         from charset_normalizer import from_bytes
 
         sample = b"\n".join(line for line in chunk.splitlines() if not line.isascii())[:65536]
@@ -58,14 +61,20 @@ def _guess(chunk: bytes, notes: list[str]) -> str:
     return "utf-8"
 
 
+def _refuse_zero_bytes(chunk: bytes, first_line: int) -> None:
+    if b"\0" in chunk:
+        line = first_line + chunk[: chunk.index(0)].count(b"\n")
+        raise InputError(f"line {line} holds a zero byte: the file is damaged, is not a table, or needs --encoding")
+
+
 def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[bytes]:
     """With no mark and no `encoding`, the choice waits for the first byte that is not ASCII."""
     first = next(chunks, b"")
     encoding = encoding or _marked(first)
     decoder, lines = None, 1
     for chunk in chain([first], chunks, [b""]):
-        if b"\0" in chunk and not encoding:
-            raise InputError("the file holds zero bytes, so it is not a table in text; if it is, give its --encoding")
+        if not encoding:
+            _refuse_zero_bytes(chunk, lines)
         if encoding or not chunk.isascii():
             encoding = encoding or _guess(chunk, notes)
             try:
@@ -76,10 +85,10 @@ def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
                 raise InputError(f"--encoding {encoding} is unknown") from None
             except UnicodeError as error:
                 line = lines + chunk[: getattr(error, "start", 0)].count(b"\n")
-                raise InputError(f"line {line} is not valid {encoding}; give the file's --encoding") from None
-        if b"\0" in chunk:
-            line = lines + chunk[: chunk.index(0)].count(b"\n")
-            raise InputError(f"line {line} holds a zero byte, so the file is damaged or is not {encoding}")
+                raise InputError(
+                    f"line {line} is not valid {encoding}; mend it, or give the file's --encoding"
+                ) from None
+            _refuse_zero_bytes(chunk, lines)
         lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
         yield chunk
 

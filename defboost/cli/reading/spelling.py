@@ -10,6 +10,8 @@ MISSING = frozenset(_WORDS + _SIGNS + _SPREADSHEET_ERRORS)
 TRUTHS = {"true": 1.0, "false": 0.0}
 
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥]$")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
+_WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*) ?((?:[^\W\d]|°)[\w/°]{0,7})")
 _GROUPING = "' ’_"
 _SHAPES = {
     mark: re.compile(
@@ -33,7 +35,7 @@ def readings(text: str) -> dict[str, float]:
         return dict.fromkeys(_SHAPES, TRUTHS[text] if text in TRUTHS else -math.inf if text[0] == "-" else math.inf)
     if text[:1].isalpha():
         return {}
-    scale, text = 1.0, text.replace("−", "-")
+    scale, text = 1.0, text.replace("−", "-").translate(_FULL_WIDTH)
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         scale, text = -1.0, text[1:-1]
     divisor = 100 if text.endswith("%") else 1
@@ -43,6 +45,12 @@ def readings(text: str) -> dict[str, float]:
         for mark, shape in _SHAPES.items()
         if shape.fullmatch(text)
     }
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """`12.5 kg` as its number and its unit. Other text has no unit."""
+    match = _WITH_UNIT.fullmatch(text)
+    return (match[1], match[2]) if match and not readings(text) else (text, "")
 
 
 def is_date(text: str) -> bool:

@@ -28,6 +28,7 @@ _DATES = (
     "%B %d, %Y",
 )
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_EXCEL_DAY_OF_1970 = 25_569
 _LATEST = 253_402_300_800  # the year 10000
 
 
@@ -45,8 +46,9 @@ def _seconds(times: pa.Array) -> Floats:
 def _parse(texts: list[str], pattern: str) -> Floats:
     import pandas as pd
 
-    if pattern == "unix":
-        return np.floor(pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(np.float64))
+    if pattern in ("unix", "excel"):
+        numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(np.float64)
+        return np.floor(numbers) if pattern == "unix" else np.round((numbers - _EXCEL_DAY_OF_1970) * 86_400)
     try:
         times = pd.to_datetime(pd.Series(texts, dtype=object), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:

@@ -9,11 +9,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from defboost.cli.reading.layout import tidy
-from defboost.cli.reading.spelling import MISSING, as_label, is_date, readings
+from defboost.cli.reading.spelling import MISSING, as_label, is_date, readings, split_unit
 from defboost.errors import InputError
 from defboost.features.arrow import coded, from_texts, single, to_numpy
 
 Floats = NDArray[np.float64]
+Readings = list[dict[str, float]]  # of each distinct text
 
 
 class CellError(InputError):
@@ -58,10 +59,12 @@ def _contains(cells: pa.Array, mark: str) -> bool:
 
 
 class ValueReader:
-    """`marks` holds the decimal mark that each column has shown. `tallies` counts how its cells were read."""
+    """`marks` holds the decimal mark that each column has shown, and `earlier` those of the stream's earlier files."""
 
-    def __init__(self, decimal: str | None, missing: Sequence[str], marks: dict[str, str]) -> None:
-        self.decimal, self.marks = decimal, marks
+    def __init__(self, decimal: str | None, missing: Sequence[str], earlier: dict[str, str]) -> None:
+        self.decimal, self.earlier = decimal, earlier
+        self.marks: dict[str, str] = {}
+        self.units: dict[str, str] = {}
         self.missing = MISSING | set(map(tidy, missing))
         self.missing_numbers = [number for text in missing for number in readings(tidy(text)).values()]
         self.tallies: dict[str, Counter[str]] = defaultdict(Counter)
@@ -71,20 +74,16 @@ class ValueReader:
         cells = {name: self._plain(single(column)) for name, column in columns.items()}
         quick = {name: None if kinds.get(name) == "category" else self._quickly(name, cells[name]) for name in cells}
         texts = {name: texts_of(cells[name]) for name in cells if quick[name] is None}
-        found = {name: self._readings(name, texts[name]) for name in texts if kinds.get(name) != "category"}
-        if (
-            any("," in level for name in found for level, r in zip(texts[name].levels, found[name], strict=True) if r)
-            or "," in self.marks.values()
-        ):
-            # Commas are in play, so a point in another column may group thousands.
+        found = {name: self._readings(name, texts[name], kinds.get(name)) for name in texts}
+        if self._commas_in_play(texts, found):  # so a point in another column may group thousands
             for name in cells.keys() - texts.keys() - self.marks.keys():
                 if pa.types.is_string(cells[name].type) and _contains(cells[name], "."):
                     texts[name], quick[name] = texts_of(cells[name]), None
-                    found[name] = self._readings(name, texts[name])
+                    found[name] = self._readings(name, texts[name], kinds.get(name))
         values = {}
         for name, numbers in quick.items():
             if numbers is None:
-                values[name] = self._slowly(name, texts[name], found.get(name), kinds.get(name))
+                values[name] = self._slowly(name, texts[name], found[name], kinds.get(name))
                 continue
             if self.missing_numbers:
                 numbers = np.where(np.isin(numbers, self.missing_numbers), np.nan, numbers)
@@ -120,17 +119,32 @@ class ValueReader:
         cells = pc.if_else(gaps, pa.nulls(len(cells), pa.string()), cells)
         return _as_floats(pc.replace_substring(cells, ",", ".") if comma else cells)
 
-    def _readings(self, name: str, texts: Texts) -> list[dict[str, float]]:
-        found = [{} if level in self.missing else readings(level) for level in texts.levels]
-        for options in found:
-            if len(options) == 1:
-                self.marks.setdefault(name, next(iter(options)))
-                break
+    def _readings(self, name: str, texts: Texts, kind: str | None) -> Readings:
+        if kind == "category":
+            return []
+        levels = [self._without_unit(name, level) for level in texts.levels] if kind == "number" else texts.levels
+        found = [{} if level in self.missing else readings(level) for level in levels]
+        if mark := next((mark for options in found if len(options) == 1 for mark in options), None):
+            self.marks.setdefault(name, mark)
         return found
+
+    def _without_unit(self, name: str, text: str) -> str:
+        """A column of numbers may carry one unit. A cell with another is no number."""
+        number, unit = split_unit(text)
+        return number if unit and self.units.setdefault(name, unit) == unit else text
+
+    def _commas_in_play(self, texts: dict[str, Texts], found: dict[str, Readings]) -> bool:
+        numbers = (
+            text for name in found for text, options in zip(texts[name].levels, found[name], strict=False) if options
+        )
+        return "," in (*self.marks.values(), *self.earlier.values()) or any("," in text for text in numbers)
 
     def _mark(self, name: str) -> str | None:
         shown = set(self.marks.values())
-        return self.decimal or self.marks.get(name) or (shown.pop() if len(shown) == 1 else None)
+        return self.decimal or self.marks.get(name) or (shown.pop() if len(shown) == 1 else self.earlier.get(name))
+
+    def memory(self) -> dict[str, str]:
+        return self.earlier | {name: mark for name in self.tallies if (mark := self._mark(name))}
 
     def _number(self, text: str, options: dict[str, float], mark: str | None) -> float:
         if self.decimal and self.decimal not in options:
@@ -141,7 +155,7 @@ class ValueReader:
             raise InputError(f"{text!r} is {options['.']:g} or {options[',']:g}; give --decimal . or --decimal ,")
         return options[mark or "."]
 
-    def _slowly(self, name: str, texts: Texts, found: list[dict[str, float]] | None, kind: str | None) -> Values:
+    def _slowly(self, name: str, texts: Texts, found: Readings, kind: str | None) -> Values:
         numbers, labels = np.full(len(texts.levels), np.nan), [""] * len(texts.levels)
         counts, mark = np.bincount(texts.codes, minlength=len(labels)).tolist(), self._mark(name)
         for level, text in enumerate(texts.levels):
@@ -170,6 +184,10 @@ class ValueReader:
             words += ", with decimal commas"
         if kinds and "missing" in tally:
             words += f", {tally['missing']:,} missing"
+        if name in self.units:
+            words += f", in {self.units[name]}"
+        if kinds == ["category"] and split_unit(self.first_text[name])[1]:
+            words += f"; if {self.first_text[name]!r} is a number with a unit, give --number"
         if "date" in tally:
             words += "; dates are used only with --time"
         if "number" in tally and "category" in tally:
