@@ -7,7 +7,7 @@ import numpy as np
 
 from defboost.base.link import moderated, newton_step, sigmoid
 from defboost.kernels.arithmetic import dot, fill
-from defboost.kernels.compiler import Floats, Scratch, fused
+from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, fused
 
 _MOST_VARIANCE = 1000.0
 
@@ -21,8 +21,10 @@ class Filters(NamedTuple):
 
 
 def filters(priors: Floats, noise: Floats) -> Filters:
-    covariance = np.array([np.diag(prior) for prior in priors])
-    return Filters(np.zeros_like(priors), covariance, noise, np.zeros_like(priors), np.zeros(len(priors)))
+    count, size = priors.shape
+    covariance = aligned_zeros(count, size, size)
+    covariance[:, range(size), range(size)] = priors
+    return Filters(np.zeros((count, size)), covariance, noise, aligned_zeros(count, size), np.zeros(count))
 
 
 @fused

@@ -14,7 +14,7 @@ _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _EVEN_SERIES, _ODD_SERIES = (
     tuple(math.log(2) ** power / math.factorial(power) for power in range(top, -1, -2)) for top in (12, 11)
 )
-_ATANH_SERIES = tuple(1 / power for power in range(33, 0, -2))
+_ATANH_EVEN, _ATANH_ODD = (tuple(1 / power for power in range(top, 0, -4)) for top in (33, 31))
 
 
 @inline
@@ -38,6 +38,20 @@ def _from_bits(bits: Any) -> Any:
     return np.int64(bits).view(np.float64)
 
 
+@inline
+def _scaled(value: float, power: int) -> float:
+    """value·2^power for a value near 1, by adding to its exponent. It saturates near 1e-301."""
+    return _from_bits(_bits(value) + (max(power, -1000) << 52))
+
+
+@fused
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    result = coefficients[0]
+    for coefficient in coefficients[1:]:
+        result = result * x + coefficient
+    return result
+
+
 @fused
 def exp(x: float) -> float:
     """eˣ to within 5e-16 relative, as 2ᵏ·eʳ with |r| ≤ ln(2)/2. The argument saturates at ±700."""
@@ -45,10 +59,7 @@ def exp(x: float) -> float:
     shifted = x * LOG2_E + _ROUNDER
     k = shifted - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    series = _EXP_SERIES[0]
-    for term in _EXP_SERIES[1:]:
-        series = series * r + term
-    return series * _from_bits(_bits(shifted) << 52)
+    return _horner(_EXP_SERIES, r) * _from_bits(_bits(shifted) << 52)
 
 
 @fused
@@ -56,24 +67,18 @@ def powers_of_two(x: float, shift: int) -> tuple[float, float]:
     """2^(x − shift) and 2^(−x − shift), for |x| ≤ shift + 1. They share the even and odd parts of one series."""
     k = np.rint(x)
     f = x - k
-    even, odd = _EVEN_SERIES[0], _ODD_SERIES[0]
-    for term in _EVEN_SERIES[1:]:
-        even = even * (f * f) + term
-    for term in _ODD_SERIES[1:]:
-        odd = odd * (f * f) + term
-    whole, unit = _bits(k + _ROUNDER) - _bits(_ROUNDER), 1023 - shift
-    up, down = _from_bits(max(unit + whole, 0) << 52), _from_bits(max(unit - whole, 0) << 52)
-    return (even + odd * f) * up, (even - odd * f) * down
+    even, odd = _horner(_EVEN_SERIES, f * f), _horner(_ODD_SERIES, f * f)
+    whole = _bits(k + _ROUNDER) - _bits(_ROUNDER)
+    return _scaled(even + odd * f, whole - shift), _scaled(even - odd * f, -whole - shift)
 
 
 @fused
 def log1p(x: float) -> float:
     """ln(1 + x) for |x| ≤ ½, as 2·atanh(x/(2 + x))."""
     s = x / (2 + x)
-    series = _ATANH_SERIES[0]
-    for term in _ATANH_SERIES[1:]:
-        series = series * (s * s) + term
-    return 2 * s * series
+    square = s * s
+    # Two short series: the compiler would not unroll one long one, and the caller's loop would stay scalar.
+    return 2 * s * (_horner(_ATANH_EVEN, square * square) + square * _horner(_ATANH_ODD, square * square))
 
 
 @summing

@@ -1,5 +1,6 @@
 """The decorators that compile kernels, and the array types that their state is made of."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -23,6 +24,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate, so Numba's runtime, and its reference counting, can be left out.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 _INLINE = _OPTIONS | {"forceinline": True}
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no wide load straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + size].reshape(shape)
 
 
 def kernel(function: Function) -> Function:

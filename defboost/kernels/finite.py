@@ -7,7 +7,7 @@ import numpy as np
 
 from defboost.kernels.arithmetic import LOG2_E, add_multiple, clip, fill, powers_of_two
 from defboost.kernels.bank import predict, restart, update
-from defboost.kernels.compiler import Floats, Scratch, implements, summing
+from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, implements, summing
 from defboost.kernels.contexts import Row, scatter
 
 
@@ -19,7 +19,9 @@ class FiniteOracles(NamedTuple):
 
 
 def finite_oracles(dimension: int, count: int) -> FiniteOracles:
-    return FiniteOracles(np.zeros((count, dimension)), np.zeros(count), np.full(count, 4.0), np.zeros(dimension))
+    return FiniteOracles(
+        aligned_zeros(count, dimension), np.zeros(count), np.full(count, 4.0), aligned_zeros(dimension)
+    )
 
 
 @summing
@@ -38,16 +40,19 @@ def _softmax_mean(gains: Floats, peak: float, rate: float, x: Floats) -> float:
 def _predict(bank: FiniteOracles, x: Row, predictions: Floats) -> None:
     scatter(x, bank.x)
     log_size = math.log(2 * len(bank.x))
+    rates = predictions  # in a loop of their own, so that no learner waits for its square root
+    for i in range(len(rates)):
+        rates[i] = clip(math.sqrt(log_size / bank.energy[i]), 0.0, 0.25)
     for i in range(len(predictions)):
-        rate = min(0.25, math.sqrt(log_size / bank.energy[i]))
-        predictions[i] = clip(_softmax_mean(bank.gains[i], bank.peak[i], rate, bank.x))
+        predictions[i] = clip(_softmax_mean(bank.gains[i], bank.peak[i], rates[i], bank.x))
 
 
 @implements(update, FiniteOracles)
 def _update(bank: FiniteOracles, x: Row, c: Floats) -> None:
     for i in range(len(c)):
-        bank.peak[i] = add_multiple(bank.gains[i], c[i], bank.x)
-        bank.energy[i] += c[i] * c[i]
+        if c[i] != 0:
+            bank.peak[i] = add_multiple(bank.gains[i], c[i], bank.x)
+            bank.energy[i] += c[i] * c[i]
 
 
 @implements(restart, FiniteOracles)
