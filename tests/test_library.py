@@ -57,6 +57,14 @@ def test_rows_and_batches_of_every_kind_agree(make, seed):
         assert batched.predict_many(table)[-5:].tolist() == [model.predict_one(row) for row in rows[-5:]]
 
 
+def test_masked_cells_are_gaps():
+    matrix, outcomes = np.arange(40.0).reshape(20, 2), np.arange(20) % 2
+    expected = DefensiveBooster().learn_many(np.where(matrix % 7 == 3, np.nan, matrix), outcomes)
+    assert np.array_equal(
+        DefensiveBooster().learn_many(np.ma.masked_where(matrix % 7 == 3, matrix), outcomes), expected
+    )
+
+
 def test_matrices_dense_and_sparse_agree_with_dicts(make):
     rng = np.random.default_rng(0)
     matrix = rng.normal(size=(200, 12)) * (rng.random((200, 12)) < 0.4)

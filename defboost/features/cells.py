@@ -120,6 +120,8 @@ def distinct_names(labels: Any) -> list[str]:
 
 def as_matrix(rows: Any) -> Any:
     """A two-dimensional array. Lists keep their cells' own types, so that numbers beside text stay numbers."""
+    if hasattr(rows, "filled"):  # a masked array
+        rows = rows.astype(object).filled(np.nan)
     matrix = np.asarray(rows, dtype=object if isinstance(rows, list | tuple) else None)
     if matrix.ndim != 2:
         raise InputError(f"rows must form a table of equally long rows, not an array of shape {matrix.shape}")

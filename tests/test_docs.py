@@ -1,0 +1,84 @@
+"""The examples in the README and the docs."""
+
+import doctest
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from defboost import booster, defended
+from defboost.experiment.configure import for_pipeline
+from defboost.experiment.plan import plan_experiment
+from tests.support import ROOT, copy_project
+
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGES[page].read_text())
+
+
+def run_commands(page, folder):
+    """Every `defboost` command on the page, and what the last one printed."""
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [shlex.split(line.removeprefix(".venv/bin/"), comments=True) for line in lines]
+    printed = [
+        subprocess.check_output(
+            [sys.executable, "-m", *command], cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, text=True
+        )
+        for command in commands
+        if command[:1] == ["defboost"]
+    ]
+    assert printed and all(printed)
+    return printed
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md"])
+def test_python_examples(folder, page):
+    assert blocks(page, "python")
+    exec("\n".join(blocks(page, "python")), {})
+
+
+@pytest.mark.parametrize("page", ["README.md", "command-line.md", "sweeping.md"])
+def test_commands(folder, page):
+    assert all("brier" in printed.lower() or "mse" in printed for printed in run_commands(page, folder))
+
+
+def test_adding_a_method_and_a_stream(folder):
+    copy_project(folder)
+    for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
+        (folder / block.splitlines()[0].removeprefix("# ")).write_text(block)
+    run_commands("extending.md", folder)
+    (table,) = folder.glob("results/*/tables/table3_synthetic.md")
+    assert "| Seasons | Moving average | 0.0" in table.read_text()
+
+
+def test_every_listed_override_is_accepted():
+    cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["sweeping.md"].read_text())
+    overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell)]
+    assert len(overrides) > 15 and all(plan_experiment(for_pipeline([override])) for override in overrides)
+
+
+@pytest.mark.parametrize("module", [booster, defended])
+def test_docstrings(module):
+    failed, tried = doctest.testmod(module)
+    assert tried and not failed
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        linked = PAGES[page].parent / target if target else PAGES[page]
+        headings = re.findall(r"(?m)^#+ (.*)", linked.read_text())
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
