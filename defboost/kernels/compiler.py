@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -43,7 +42,9 @@ def kernel(function: Function) -> Function:
 
 def bind(compiled: Any, *arguments: Any) -> Callable[[], Any]:
     """Like `functools.partial` with every argument, but the types are checked once and not on every call."""
-    return partial(compiled.compile(tuple(map(typeof, arguments))), *arguments)
+    entry_point = compiled.compile(tuple(map(typeof, arguments)))
+    # A closure, because River measures a model by walking its objects, and a partial would lead it into all of Numba.
+    return lambda: entry_point(*arguments)
 
 
 def inline(function: Function) -> Function:
