@@ -13,6 +13,8 @@ download:
   patience: 16  # seconds without a byte before a stream is given up
 
 hydra:
+  help:
+    app_name: defboost run
   output_subdir: null
   run:
     dir: .

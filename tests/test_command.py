@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from defboost import DefendedForecaster
+from defboost.cli.main import run
 from tests.support import METHODS, ROOT
 
 SAMPLE = ROOT / "examples/deliveries.csv"
@@ -64,9 +65,10 @@ def test_rows_without_a_target_are_forecast_and_not_learned(forecast):
     assert (summary["rows"], summary["learned"]) == (800, 400) and np.array_equal(
         forecasts()[::2], forecasts("plain.csv")
     )
-    FRAME.drop(columns="late").to_csv("new.csv", index=False)
+    FRAME.drop(columns=["late", "depot"]).to_csv("new.csv", index=False)
     summary = forecast("new.csv", "--state", "state", "--report", "report.html")
     assert (summary["rows"], summary["brier"], summary["certificate"]["rounds"]) == (400, None, 400)
+    assert summary["notes"][0].endswith("count as gaps: depot.")
 
 
 def test_real_outcomes_are_in_the_users_units(forecast):
@@ -112,6 +114,12 @@ def test_the_users_text_stays_text(forecast, tmp_path):
     assert "<script" not in page and "&lt;script&gt;" in page and page.count("data:image/png") == 3
     assert pd.read_csv("out.csv")["'=title"][:4].tolist() == ["'=1+1", "'@x", "-2.5", "' +cmd"]
     assert np.array_equal(forecasts(), forecasts("plain.csv"))
+
+
+def test_progress_shows_on_a_terminal(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert run(["forecast", "in.csv", "--target", "late"]) == 0
+    assert "Forecasting" in capsys.readouterr().err
 
 
 def test_pipes():

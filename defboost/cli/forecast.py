@@ -80,6 +80,8 @@ def _summary(checkpoint: Checkpoint, interpreter: Interpreter, scoreboard: Score
     titles, certificate = interpreter.rows.titles, checkpoint.model.certificate()
     if unnamed := interpreter.rows.names.count(""):
         notes.append(f"Columns without a name are left out: {unnamed}.")
+    if absent := [name for name in checkpoint.memory.get("columns", []) if name not in titles]:
+        notes.append(f"Columns of the earlier file that this one lacks count as gaps: {', '.join(absent[:10])}.")
     if not scoreboard.learned:
         notes.append("No row has an outcome, so nothing was learned.")
     return Summary(

@@ -45,6 +45,7 @@ class Interpreter:
 
     def memory(self) -> dict[str, Any]:
         return {
+            "columns": [name for name in self.values.tallies if name != self.choices.target],
             "marks": self.values.memory(),
             "labels": self.labels.known,
             "time_format": self.times.pattern or self.times.earlier,

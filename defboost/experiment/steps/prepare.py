@@ -10,6 +10,7 @@ from defboost.experiment.transcripts import transcript
 
 
 def _load_encoder() -> None:
+    """Loading a kernel counts as start-up. Generated streams skip it, and so never import Numba."""
     import numpy as np
 
     from defboost.features.cells import Table
