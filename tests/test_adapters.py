@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from river import checks, compose, datasets, evaluate, metrics, preprocessing
+from river import checks, compose, datasets, evaluate, linear_model, metrics, preprocessing
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -31,6 +31,13 @@ def test_river_pipelines_and_progressive_validation(method, delay):
 def test_sklearn_checks(estimator, method):
     results = check_estimator(estimator(method=method), on_fail=None, on_skip=None)
     assert len(results) > 40 and [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
+
+
+def test_a_river_model_defended_inside_river():
+    base = preprocessing.StandardScaler() | linear_model.LogisticRegression()
+    defended = river.DefensiveClassifier(base=base).clone()
+    assert evaluate.progressive_val_score(datasets.Phishing(), defended, metrics.Accuracy()).get() > 0.87
+    assert defended.base["LogisticRegression"].weights and not base["LogisticRegression"].weights
 
 
 def test_sklearn_pipelines():
