@@ -37,9 +37,9 @@ class Results:
         """By stream, method and the curve's name."""
         return dict(iter(pd.read_parquet(self.folder / "curves.parquet").groupby(["stream", "method", "curve"])))
 
-    def mean(self, stream: str, method: str, metric: str, setting: str = "") -> tuple[float, float] | None:
-        """The mean and its standard error, if that was run."""
-        return self._means.get((stream, method, setting, metric))
+    def mean(self, stream: str, method: str, metric: str) -> tuple[float, float] | None:
+        """The mean and its standard error at the default settings, if that was run."""
+        return self._means.get((stream, method, "", metric))
 
     def timing(self, stream: str, method: str) -> Any:
         rows = self.timings[(self.timings.stream == stream) & (self.timings.method == method)]

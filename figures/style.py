@@ -17,7 +17,6 @@ METRICS = {
     "zero_one": "0/1 error",
     "randomized": "Randomized error",
     "mse": "Normalized MSE",
-    "trailing": "Trailing Brier loss",
 }
 _LOOKS: dict[str, tuple[str, Any, str]] = {
     "defensive": ("#0072B2", "-", "o"),

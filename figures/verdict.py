@@ -18,6 +18,12 @@ def read_rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def read_sources(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The status of every real stream, and of those that are missing."""
+    statuses = json.loads((folder / "sources.json").read_text())["streams"]
+    return statuses, {name: status for name, status in statuses.items() if not status["fingerprint"]}
+
+
 def describe_missing(missing: dict[str, dict[str, Any]]) -> list[str]:
     return [f"Missing: {name}, {status['why']}. {status['remedy']}" for name, status in missing.items()]
 

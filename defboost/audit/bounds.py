@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.kernels.defender import WEAK_PRIOR
+from defboost.kernels.dyadic import scale_count
 
 
 class Bound(NamedTuple):
@@ -48,28 +49,28 @@ def basic(oracle: Bound) -> Guarantee:
     return Guarantee(oracle.plus(SCALAR_REGRET), SCALAR_REGRET.plus(SCALAR_REGRET))
 
 
-def _log_wealth(rounds: int) -> float:
-    """Falling rates can add this much, in logarithm, to the three auditors' total wealth."""
-    return math.log(1 + (1 + math.log(1 + rounds)) / math.e)
+def _log_wealth(experts: int, rounds: int) -> float:
+    """Falling rates can raise the total wealth of this many experts that have them to this, in logarithm."""
+    return math.log(1 + experts / (2 * math.e) * (1 + math.log(1 + rounds)))
 
 
 def defended(oracle: Bound, rounds: int) -> Guarantee:
     """The booster with three auditors, on every prefix up to `rounds`."""
-    log_wealth = _log_wealth(rounds)
+    log_wealth = _log_wealth(2, rounds)
     gain = Bound(2 + log_wealth, 4 * math.log(1 / WEAK_PRIOR) + 6 * log_wealth)
     return Guarantee(oracle.plus(gain), SCALAR_REGRET.plus(gain))
 
 
 def excess_over_base(rounds: int) -> float:
     """The most by which the defended forecasts' total Brier loss can exceed their base's."""
-    return 4 * (_log_wealth(rounds) - math.log(1 - 2 * WEAK_PRIOR))
+    return 4 * (_log_wealth(2, rounds) - math.log(1 - 2 * WEAK_PRIOR))
 
 
 def adaptive(oracle: Bound, horizon: int) -> Guarantee:
     """The strongly adaptive booster, on every prefix of a dyadic interval, and so on every prefix of the run."""
-    intervals = max(3, 2 ** ((horizon - 1).bit_length() + 1) - 1)
+    intervals = max(3, 2 ** scale_count(horizon) - 1)
     log_size = math.log(intervals)
-    log_wealth = math.log(1 + intervals / (2 * math.e) * (1 + math.log(1 + horizon)))
+    log_wealth = _log_wealth(intervals, horizon)
     root = math.sqrt(log_size)
     mixing = Bound(4 * root + 2 * log_wealth / root, 8 * log_size + 4 * log_wealth * (2 + 1 / root))
     scalar = SCALAR_REGRET.plus(mixing)

@@ -43,17 +43,19 @@ def add_to_blocks(contexts: Contexts, residuals: Floats, blocks: Integers, sums:
             sums[blocks[t], x.indices[k]] += x.values[k] * residuals[t]
 
 
+def trailing(values: Floats, span: int) -> Floats:
+    """The sum of the `span` entries that end at each entry; NaN before the first."""
+    running = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values]), axis=0)
+    windows = np.full_like(values, np.nan)
+    windows[span - 1 :] = running[span:] - running[:-span]
+    return windows
+
+
 def local_witness(sums: Floats, weights: Floats, span: int, weak_class: str) -> tuple[Floats, Floats]:
     """The total mistake weight, and its edge, on the `span` blocks that end at each block; NaN before the first.
 
     `sums` holds Σ x·r for each block and `weights` Σ w. The edge follows from w·σ = r/2.
     """
 
-    def trailing(values: Floats) -> Floats:
-        running = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values]), axis=0)
-        windows = np.full_like(values, np.nan)
-        windows[span - 1 :] = running[span:] - running[:-span]
-        return windows
-
-    weight = trailing(weights)
-    return weight, supremum(trailing(sums), weak_class) / np.maximum(2 * weight, 1e-9)
+    weight = trailing(weights, span)
+    return weight, supremum(trailing(sums, span), weak_class) / np.maximum(2 * weight, 1e-9)

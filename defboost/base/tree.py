@@ -64,6 +64,18 @@ def _add_up(tree: Sapling, node: int, candidates: int) -> None:
 
 
 @inline
+def _add_up_children(tree: Sapling, parent: int, candidates: int) -> None:
+    """Add up the smaller child. The other is what remains of the parent."""
+    start, middle, stop = tree.extents[parent, 0], tree.extents[2 * parent, 1], tree.extents[parent, 1]
+    small = 2 * parent + int(stop - middle < middle - start)
+    _add_up(tree, small, candidates)
+    for kind in range(2):
+        whole, counted, rest = tree.sums[parent, kind], tree.sums[small, kind], tree.sums[small ^ 1, kind]
+        for cell in range(len(rest)):
+            rest[cell] = whole[cell] - counted[cell]
+
+
+@inline
 def _best_split(tree: Sapling, node: int) -> tuple[int, float]:
     """The cell whose split gains most, and that gain. An unused candidate has empty bins, and gains nothing."""
     gradients, information, ridge = tree.sums[node, 0], tree.sums[node, 1], np.float32(_RIDGE)
@@ -102,18 +114,10 @@ def grow(tree: Sapling, rows: int, candidates: int) -> None:
         start, stop = tree.extents[node, 0], tree.extents[node, 1]
         tree.splits[node, 0], tree.splits[node, 1], tree.gains[node], middle = 0, NO_SPLIT, 0.0, stop
         if node == 1 or tree.splits[node // 2, 1] != NO_SPLIT:
-            if node == 1 or node % 2 == 0:
-                # Add up the smaller of two siblings. The other is what remains of their parent.
-                small = node + int(node > 1 and tree.extents[node + 1, 1] - stop < stop - start)
-                _add_up(tree, small, candidates)
-                for kind in range(2 if node > 1 else 0):
-                    parent, counted, rest = (
-                        tree.sums[node // 2, kind],
-                        tree.sums[small, kind],
-                        tree.sums[small ^ 1, kind],
-                    )
-                    for cell in range(len(rest)):
-                        rest[cell] = parent[cell] - counted[cell]
+            if node == 1:
+                _add_up(tree, node, candidates)
+            elif node % 2 == 0:
+                _add_up_children(tree, node // 2, candidates)
             cell, gain = _best_split(tree, node)
             # The root always splits: a rule such as XOR shows no gain before the second level.
             if gain > (_LEAST_GAIN if node > 1 else 0.0) and cell % CANDIDATES < candidates:
@@ -125,9 +129,7 @@ def grow(tree: Sapling, rows: int, candidates: int) -> None:
     for leaf in range(LEAVES):
         gradient, information = 0.0, _RIDGE
         for row in tree.order[tree.extents[LEAVES + leaf, 0] : tree.extents[LEAVES + leaf, 1]]:
-            gradient, information, tree.leaf_of[row] = (
-                gradient + tree.gradients[row],
-                information + tree.information[row],
-                leaf,
-            )
+            gradient += tree.gradients[row]
+            information += tree.information[row]
+            tree.leaf_of[row] = leaf
         tree.leaves[leaf] = clip(gradient / information, -4.0, 4.0)

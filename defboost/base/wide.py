@@ -17,7 +17,8 @@ _SIZE = 2**16
 _BIAS = _SIZE
 _SIGHTINGS = 4  # before a category gets a slot, so that unique ids get none
 _NUMBER_PRIOR, _CATEGORY_PRIOR, _NOISE = 0.1, 0.5, 1e-6
-_PAST_RATES = (1.0, 0.3, 0.03, 0.0)
+PAST_RATES = (1.0, 0.3, 0.03)
+_RATES = (*PAST_RATES, 0.0)
 
 
 class Wide(NamedTuple):
@@ -33,7 +34,7 @@ class Wide(NamedTuple):
 def wide() -> Wide:
     size = _SIZE + 1
     table = np.zeros(_SIZE, np.uint64), np.zeros(size, np.int64), np.full(size, -1), np.zeros(size), np.zeros(size)
-    model = Wide(*table, spread(), np.full(len(_PAST_RATES), 0.5))
+    model = Wide(*table, spread(), np.full(len(_RATES), 0.5))
     model.variances[_BIAS] = 4.0
     return model
 
@@ -113,5 +114,5 @@ def run_wide(model: Wide, inputs: Inputs, binary: bool, past_outcomes: bool) -> 
         dispersion = dispersion_after(model.spread, p, y, binary)
         step, shrink = newton_step(p, y, variance, dispersion)
         _train(model, inputs.terms, t, step, shrink, dispersion)
-        for i in range(len(_PAST_RATES)):
-            model.past[i] += max(_PAST_RATES[i], 1 / max(model.counts[_BIAS], 1)) * (y - model.past[i])
+        for i in range(len(_RATES)):
+            model.past[i] += max(_RATES[i], 1 / max(model.counts[_BIAS], 1)) * (y - model.past[i])

@@ -5,7 +5,7 @@ from typing import Any
 
 from defboost.errors import InputError, suggest
 from defboost.experiment import catalog, checks
-from defboost.experiment.learners import build, side_by_side
+from defboost.experiment.learners import build, contexts_for
 from defboost.experiment.runs import Run, add_run, settings_of
 from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Problem
@@ -37,9 +37,7 @@ class Baseline(Model):
         def play() -> None:
             signed: dict[str, Floats] = {}
             for name, run in self._runs.items():
-                members = [signed[member] for member in run["members"]]
-                contexts = side_by_side(members) if members else rounds.contexts
-                signed[name] = self._learners[name].run(contexts, rounds.labels)
+                signed[name] = self._learners[name].run(contexts_for(run, rounds.contexts, signed), rounds.labels)
             rounds.forecasts[:] = signed[self._name]
 
         return [play]

@@ -8,7 +8,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
-from defboost.audit.sums import local_witness
+from defboost.audit.sums import local_witness, trailing
 from defboost.cli.history import History
 from defboost.cli.summary import Summary
 from figures import style
@@ -43,7 +43,7 @@ def _reliability(history: History) -> Figure:
 def _hard_core(history: History, binary: bool) -> Figure:
     ends, totals, sums, _ = history.blocks()
     spans = [2**power for power in range(1, 8) if 2**power <= len(ends)] or [1]
-    rounds = [local_witness(sums, totals[:, 0], span, "ball")[0] for span in spans]
+    rounds = [trailing(totals[:, 0], span) for span in spans]
     weights, edges = np.swapaxes([local_witness(sums, totals[:, 1], span, "ball") for span in spans], 0, 1)
     densities = weights / np.where(np.array(rounds) > 0, rounds, np.nan)
     titles = (

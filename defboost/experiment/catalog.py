@@ -16,6 +16,6 @@ def names(group: str, folder: Path = CONFIG) -> list[str]:
     return sorted(file.stem for file in (folder / group).glob("*.yaml"))
 
 
-def load(group: str, folder: Path = CONFIG) -> dict[str, Config]:
+def load(group: str) -> dict[str, Config]:
     """A group's files as they stand, without the cost of importing Hydra."""
-    return {name: yaml.safe_load((folder / group / f"{name}.yaml").read_text()) for name in names(group, folder)}
+    return {name: yaml.safe_load((CONFIG / group / f"{name}.yaml").read_text()) for name in names(group)}

@@ -6,6 +6,7 @@ from typing import Any
 
 from defboost.errors import InputError, suggest
 from defboost.experiment.catalog import Config
+from defboost.features.limits import MAX_DIMENSION
 
 Rule = tuple[Callable[[Any], bool], str]
 LEAST_WARM_UP = 256
@@ -36,7 +37,7 @@ _RULES: dict[str, Rule] = {
     "seed": _whole(0),
     "rounds": _optional(_whole(1)),
     "learners": _whole(1, 10_000),
-    "hash_dimension": _whole(1, 2**20),
+    "hash_dimension": _whole(1, MAX_DIMENSION),
     "gamma": _optional(_between(0, 0.5)),
     "values": _list_of(_between(0)),
     "weak_class": (lambda value: value in ("ball", "finite"), "ball or finite"),

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from baselines import persistence
+from defboost.base.wide import PAST_RATES
 from defboost.booster import DefensiveBooster
 from defboost.defended import DefendedForecaster
 from defboost.experiment import transcripts
@@ -18,7 +19,6 @@ from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.model import Model
 
 Timed = tuple[Floats, float]
-_PAST_RATES = (1.0, 0.3, 0.03)
 
 
 class Contest(NamedTuple):
@@ -40,7 +40,7 @@ class Contest(NamedTuple):
     def columns(self) -> Table:
         """With past outcomes, also the averages that `defended` keeps for itself."""
         table = self.own_columns()
-        for rate in _PAST_RATES if self.past_outcomes else ():
+        for rate in PAST_RATES if self.past_outcomes else ():
             average = 0.5 + lfilter([0, rate], [1, rate - 1], self.outcomes - 0.5)
             table.columns[f"past_outcome_{rate}"] = Column(average, None)
         return table

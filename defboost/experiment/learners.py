@@ -2,7 +2,6 @@
 
 import pkgutil
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,8 +20,9 @@ def build(run: Run, problem: Problem) -> Learner:
     return pkgutil.resolve_name(run["target"])(problem, **settings)
 
 
-def side_by_side(forecasts: Sequence[Floats]) -> Contexts:
-    return dense_contexts(np.column_stack(forecasts))
+def contexts_for(run: Run, contexts: Contexts, signed: dict[str, Floats]) -> Contexts:
+    """The stream's contexts, or for a run with members, their forecasts."""
+    return dense_contexts(np.column_stack([signed[name] for name in run["members"]])) if run["members"] else contexts
 
 
 def warm_up(runs: dict[str, Run], weak_class: str) -> None:
@@ -40,7 +40,7 @@ def play(runs: dict[str, Run], stream: Config, transcript: Transcript) -> tuple[
     seconds = {}
     for name, run in runs.items():
         learner = build(run, problem)
-        given = side_by_side([signed[member] for member in run["members"]]) if run["members"] else contexts
+        given = contexts_for(run, contexts, signed)
         start = time.perf_counter()
         signed[name] = learner.run(given, labels)
         seconds[name] = time.perf_counter() - start

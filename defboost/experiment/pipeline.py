@@ -105,8 +105,7 @@ class Pipeline:
 
     def present(self) -> list[str]:
         """The streams that have their data. Call it after the fetch checkpoint."""
-        statuses = json.loads((self.folder / "sources.json").read_text())["streams"]
-        missing = {name: status for name, status in statuses.items() if not status["fingerprint"]}
+        _, missing = verdict.read_sources(self.folder)
         if missing and self.config["strict"]:
             _stop("strict=true, and streams are missing:\n" + "\n".join(verdict.describe_missing(missing)))
         return [name for name in self.plans if name not in missing]

@@ -83,10 +83,10 @@ def _spelled(level: Any) -> Any:
 def _from_arrow(name: str, cells: Any) -> Column:
     import pyarrow as pa
 
-    from defboost.features.arrow import coded, to_numpy
+    from defboost.features.arrow import coded, is_numeric, to_numpy
 
     kind = cells.type
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
+    if is_numeric(kind):
         return Column(to_numpy(cells.cast(pa.float64(), safe=False)), None)
     if pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_dictionary(kind):
         codes, levels = coded(cells)

@@ -97,9 +97,12 @@ class TimeReader:
         return seconds[codes]
 
     def _convert(self, texts: list[str], first_place: int) -> Floats:
-        patterns = [self.pattern] if self.pattern else _patterns(texts[0])
-        if not self.pattern and self.earlier and not np.isnan(_parse(texts[:1], self.earlier)[0]):
+        if self.pattern:
+            patterns = [self.pattern]
+        elif self.earlier and not np.isnan(_parse(texts[:1], self.earlier)[0]):
             patterns = [self.earlier]
+        else:
+            patterns = _patterns(texts[0])
         tried = {pattern: _parse(texts, pattern) for pattern in patterns}
         if not tried:
             return np.full(len(texts), np.nan)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from defboost.cli.reading.layout import tidy
 from defboost.cli.reading.spelling import MISSING, as_label, is_date, readings, split_unit
 from defboost.errors import InputError
-from defboost.features.arrow import coded, from_texts, single, to_numpy
+from defboost.features.arrow import coded, from_texts, is_numeric, single, to_numpy
 
 Floats = NDArray[np.float64]
 Readings = list[dict[str, float]]  # of each distinct text
@@ -95,9 +95,7 @@ class ValueReader:
     @staticmethod
     def _plain(cells: pa.Array) -> pa.Array:
         """Numbers as they are, and anything else as text."""
-        kind = cells.type
-        is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
-        return cells if is_number else cells.cast(pa.string())
+        return cells if is_numeric(cells.type) else cells.cast(pa.string())
 
     def _quickly(self, name: str, cells: pa.Array) -> Floats | None:
         """The column as numbers if Arrow can read all of it so, with no Python for each value."""

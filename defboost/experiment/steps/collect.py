@@ -12,13 +12,13 @@ from defboost.experiment.catalog import Config
 from defboost.experiment.plan import plan_experiment
 from defboost.experiment.provenance import provenance
 from defboost.experiment.transcripts import first_scored
+from figures.verdict import read_sources
 
 _PARQUET = ("curves", "hard_core")
 
 
 def main(folder: Path, config: Config, judged: bool) -> None:
-    data = json.loads((folder / "sources.json").read_text())["streams"]
-    missing = {name: status for name, status in data.items() if not status["fingerprint"]}
+    data, missing = read_sources(folder)
     plans = plan_experiment(config)
     rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
     scored_rounds = {}

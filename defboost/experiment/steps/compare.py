@@ -11,12 +11,11 @@ from defboost.experiment.provenance import provenance
 from figures import peers
 from figures.formats import write_table
 from figures.style import save
-from figures.verdict import describe_missing
+from figures.verdict import describe_missing, read_sources
 
 
 def main(folder: Path, config: Config) -> None:
-    data = json.loads((folder / "sources.json").read_text())["streams"]
-    missing = {name: status for name, status in data.items() if not status["fingerprint"]}
+    data, missing = read_sources(folder)
     races = [folder / "races" / f"{name}.json" for name in config["experiment"]["streams"] if name not in missing]
     if not races:
         raise InputError("\n".join(["no stream has its data.", *describe_missing(missing)]))
