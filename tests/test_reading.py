@@ -172,6 +172,14 @@ def test_a_bad_file_is_refused(refusal, write, content, message):
     assert message in refusal("forecast", write(content() if callable(content) else content), "--target", "y")
 
 
+@pytest.mark.parametrize("other", ["5", "NA", "abc"])
+def test_a_missing_number_is_missing_however_it_is_spelled(forecast, write, other):
+    options = ["--target", "y", "--method", "defensive", "--missing=-999"]
+    body = f"x,y\n1,1\n2,0\n{{0}},1\n{other},0\n{{1}},1\n3,0\n"
+    expected = forecast(write(body.format("", "")), *options)
+    assert forecast(write(body.format("-999.000", "-9.99e2")), *options) == expected
+
+
 def test_numbers_with_a_unit(forecast, refusal, write):
     options = ["--target", "late", "--method", "defensive"]
     expected, content = forecast(write(CLEAN), *options), csv_of(FRAME.assign(weight=FRAME.weight.map("{} kg".format)))

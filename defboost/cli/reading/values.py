@@ -161,7 +161,10 @@ class ValueReader:
                 if text in self.missing or as_label(text) in self.missing:
                     reading = "missing"
                 elif found and found[level]:
-                    reading, numbers[level] = "number", self._number(text, found[level], mark)
+                    number = self._number(text, found[level], mark)
+                    reading, numbers[level] = (
+                        ("missing", np.nan) if number in self.missing_numbers else ("number", number)
+                    )
                 elif kind == "number":
                     raise InputError(f"{text[:60]!r} is not a number; if it marks a gap, give it as --missing")
                 elif kind is None and is_date(text):
