@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from data_loaders.tables import Table, is_one_of, read_arff
+from data_loaders.tables import Table, binary_outcomes, read_arff
 
 NUMBERS = ("Flight", "Time", "Length")
 CATEGORIES = ("Airline", "AirportFrom", "AirportTo", "DayOfWeek")
@@ -10,4 +10,4 @@ CATEGORIES = ("Airline", "AirportFrom", "AirportTo", "DayOfWeek")
 
 def read(content: bytes, categories: Sequence[str] = CATEGORIES) -> Table:
     table = read_arff(content, NUMBERS, [*categories, "Delay"])
-    return Table(table.drop_columns("Delay"), is_one_of(table["Delay"], "1"))
+    return Table(table.drop_columns("Delay"), binary_outcomes(table["Delay"], ["1"], ["0"]))

@@ -1,6 +1,6 @@
 """UCI Bank Marketing: will a client subscribe? The call's duration is left out, as it is known only afterwards."""
 
-from data_loaders.tables import Table, is_one_of, read_csv
+from data_loaders.tables import Table, binary_outcomes, read_csv
 
 NUMBERS = [
     "age",
@@ -29,4 +29,4 @@ CATEGORIES = [
 
 def read(content: bytes) -> Table:
     table = read_csv(content, NUMBERS, [*CATEGORIES, "y"], delimiter=";")
-    return Table(table.drop_columns("y"), is_one_of(table["y"], "yes"))
+    return Table(table.drop_columns("y"), binary_outcomes(table["y"], ["yes"], ["no"]))

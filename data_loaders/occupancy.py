@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from data_loaders.tables import Table, is_one_of, read_csv, seconds
+from data_loaders.tables import Table, binary_outcomes, read_csv, seconds
 
 SENSORS = ["Temperature", "Humidity", "Light", "CO2", "HumidityRatio"]
 _THURSDAY = 3  # 1 January 1970
@@ -20,4 +20,4 @@ def read(*contents: bytes) -> Table:
         "weekday": 2 * np.pi * ((days + _THURSDAY) % 7) / 7,
     }.items():
         features = features.append_column(f"{name}_sin", [np.sin(angle)]).append_column(f"{name}_cos", [np.cos(angle)])
-    return Table(features, is_one_of(table["Occupancy"], "1"))
+    return Table(features, binary_outcomes(table["Occupancy"], ["1"], ["0"]))

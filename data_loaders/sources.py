@@ -24,8 +24,9 @@ class Source:
     sha256: list[str]
     reader: str
     rows: int
-    positives: int | None = None  # set where the hash is second-hand: a file with these counts is then accepted
+    positives: int | None = None  # of a binary stream
     aliases: list[str] = field(default_factory=list)
+    exact_hash: bool = False  # without it, a file with another hash passes on its rows and positives
 
 
 def offline() -> bool:
@@ -64,10 +65,17 @@ def _contents(source: Source, paths: list[Path]) -> list[bytes]:
 
 
 def _parse(source: Source, contents: list[bytes]) -> "Table":
+    """A hash shows that the file is right, and the counts that it was read rightly."""
     try:
-        return pkgutil.resolve_name(source.reader)(*contents)
+        table = pkgutil.resolve_name(source.reader)(*contents)
     except (ValueError, KeyError) as error:
         raise DataError(f"is not laid out as published ({str(error).splitlines()[0][:200]})") from error
+    rows, positives = len(table.outcomes) + table.merged, table.outcomes.sum()
+    if rows != source.rows:
+        raise DataError(f"has {rows:,} rows, not {source.rows:,}")
+    if source.positives not in (None, positives):
+        raise DataError(f"has {positives:,.0f} positives, not {source.positives:,}")
+    return table
 
 
 def identify(source: Source, paths: list[Path]) -> tuple[dict[str, str], str | None]:
@@ -78,18 +86,19 @@ def identify(source: Source, paths: list[Path]) -> tuple[dict[str, str], str | N
         if actual == expected:
             continue
         mismatch = f"has the wrong content: {name} has SHA-256 {actual}, not {expected}"
-        if source.positives is None:
+        if source.exact_hash or source.positives is None:
             raise DataError(mismatch)
-        outcomes = _parse(source, contents).outcomes
-        if (len(outcomes), outcomes.sum()) != (source.rows, source.positives):
-            raise DataError(
-                f"{mismatch}, and {len(outcomes):,} rows with {outcomes.sum():,.0f} positives, "
-                f"not {source.rows:,} with {source.positives:,}"
-            )
+        try:
+            _parse(source, contents)
+        except DataError as error:
+            raise DataError(f"{mismatch}, and {error}") from error
         return hashes, f"{name} has SHA-256 {actual}, not the recorded one. Its columns, rows and positives are right."
     return hashes, None
 
 
 def read(source: Source, paths: list[Path]) -> "Table":
     """The table in files that `identify` has passed."""
-    return _parse(source, _contents(source, paths))
+    try:
+        return _parse(source, _contents(source, paths))
+    except DataError as error:
+        raise DataError(f"{', '.join(map(str, paths))} {error}") from error

@@ -11,8 +11,9 @@ WEATHER = ["weather_main", "weather_description"]
 def read(content: bytes) -> Table:
     table = read_csv(content, [*NUMBERS, "traffic_volume"], [*WEATHER, "holiday", "date_time"])
     times, from_the_end = np.unique(seconds(table["date_time"])[::-1], return_index=True)
+    merged = len(table) - len(times)
     table = table.take(len(table) - 1 - from_the_end)
     no_holiday = is_one_of(table["holiday"], "None") == 1
     holidays = np.where(no_holiday, "", table["holiday"].to_pylist())
     features = table.select(NUMBERS + WEATHER).append_column("holiday", [holidays])
-    return Table(features, floats(table["traffic_volume"]), times)
+    return Table(features, floats(table["traffic_volume"]), times, merged)

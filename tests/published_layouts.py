@@ -77,7 +77,8 @@ def published(name, files):
         names = ["Airline", "Flight", "AirportFrom", "AirportTo", "DayOfWeek", "Time", "Length", "Delay"]
         header = ["@relation airlines", "", *(f"@attribute {n} {{x}}" for n in names), "", "@data", ""]
         places = [words("SFO", "IAH"), words("LAX", "DFW"), words(1, 2)]
-        data = _lines(header, [words("CO", "9E"), *numbers(1), *places, *numbers(2), 1 * positive])
+        times = [f"{time} " for time in numbers(1)[0]]
+        data = _lines(header, [words("CO", "9E"), *numbers(1), *places, times, *numbers(1), 1 * positive], ", ")
     elif name == "appliances":
         names = ["date", "Appliances", "lights", *appliances.ROOMS, *appliances.WEATHER, "rv1", "rv2"]
         columns = [_times(10), [f"{50 + 200 * flag:4}" for flag in positive], *numbers(27)]

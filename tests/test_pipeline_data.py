@@ -20,10 +20,10 @@ def small_project(folder, server):
         stream = yaml.safe_load(path.read_text())
         source = stream["source"]
         downloads[name], contents = published(name, source["files"])
-        source.update(urls=[server.serve(f"/{name}", downloads[name])], rows=ROWS)
+        source.update(urls=[server.serve(f"/{name}", downloads[name])], rows=ROWS * len(contents))
         if "positives" in source:
-            source["positives"] = ROWS // 3
-        else:
+            source["positives"] = source["rows"] // 3
+        if source.get("exact_hash") or "positives" not in source:
             source["sha256"] = [hashlib.sha256(content).hexdigest() for content in contents]
         path.write_text(yaml.safe_dump(stream))
     return downloads

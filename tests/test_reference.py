@@ -70,10 +70,10 @@ def test_airlines_stand_in(shared, method, brier):
 
 def test_the_whole_paper(shared, tmp_path):
     printed = snakemake(tmp_path, DEFBOOST_DATA=shared / "data")
-    assert "254 reproduced, 0 differing, 52 not run" in printed and "16 hold, 0 fail, 3 not run" in printed
+    assert "290 reproduced, 0 differing, 16 not run" in printed and "18 hold, 0 fail, 1 not run" in printed
     ours, published = read_means(tmp_path / "results/metrics.csv"), read_means(shared / "reference/metrics.csv")
-    expected = {key: value for key, value in published.items() if key[0] in set(PRESENT) - {"airlines"}}
-    assert len(expected) == 500 and {key[0] for key in ours} == {key[0] for key in expected}
+    expected = {key: value for key, value in published.items() if key[0] in PRESENT}
+    assert len(expected) == 537 and {key[0] for key in ours} == {key[0] for key in expected}
     tolerances = Tolerances(catalog.CONFIG)
     for key, (mean, error) in expected.items():
         assert abs(ours[key][0] - mean) <= tolerances.allowed(key, mean, error), key

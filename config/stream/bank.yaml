@@ -14,4 +14,6 @@ source:
   files: [bank-additional-full.csv]
   sha256:
     - 74adfc578bf77a7ff4bb1ba4a9f8709d9e3c6907342959c2c8416847e0afb4d8
+  exact_hash: true
   rows: 41188
+  positives: 4640

@@ -15,5 +15,7 @@ source:
   files: [elecNormNew.arff]
   sha256:
     - 2d86fbc74c69a5c04bcde0119bce280dd6d8efa0115987edc75b77ccf024d7f2
+  exact_hash: true
   rows: 45312
+  positives: 19237
   aliases: [electricity.arff]
