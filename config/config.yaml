@@ -10,7 +10,7 @@ seed: 0  # of one run, or the first of an experiment's
 strict: false  # true makes a missing stream an error
 download:
   folder: data
-  patience: 16  # seconds without a byte before a stream is given up
+  patience: 120  # seconds that a server may stay silent once it has accepted the connection
 
 hydra:
   help:

@@ -2,8 +2,6 @@
 
 import os
 import threading
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +9,19 @@ from data_loaders import DataError
 from data_loaders.archives import is_archive
 from data_loaders.sources import Source, fingerprint, identify, locate, offline, search_folders
 
+CONNECTION_WAIT = 16  # seconds, which a stream's addresses share
 
-def _download_source(source: Source, folder: Path, patience: float, on_bytes: Callable[[int], None]) -> str:
+
+def _download_source(source: Source, folder: Path, patience: float) -> str:
     """Try each address in turn, and return what went wrong. Only a checked file gets its real name."""
-    from data_loaders.download import download
+    from data_loaders.download import Waits, download
 
     draft, failures = folder / f".{source.download}.{os.getpid()}.part", []
     for url in source.urls:
+        waits = Waits(min(patience, CONNECTION_WAIT / len(source.urls)), patience)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            download(url, draft, patience / len(source.urls), on_bytes)
-            identify(source, [draft])
+            download(url, draft, waits, check=lambda path: identify(source, [path]))
             draft.replace(folder / (source.download if is_archive(draft) else source.files[0]))
             return ""
         except DataError as error:
@@ -35,29 +35,19 @@ def _download_source(source: Source, folder: Path, patience: float, on_bytes: Ca
 
 
 def _download_all(sources: dict[str, Source], folder: Path, patience: float) -> dict[str, str]:
-    """Download side by side, so that a dead network costs `patience` once and not once a stream."""
-    from tqdm import tqdm
-
-    failures = dict.fromkeys(sources, "the network did not answer")
-    last_progress = time.monotonic()
-
-    def on_bytes(count: int) -> None:
-        nonlocal last_progress
-        last_progress = time.monotonic()
-        bar.update(count)
+    """Download side by side, so that a dead network costs one wait and not one a stream."""
+    failures = dict.fromkeys(sources, "it met an unexpected error")
 
     def work(name: str) -> None:
-        failures[name] = _download_source(sources[name], folder, patience, on_bytes)
+        failures[name] = _download_source(sources[name], folder, patience)
 
-    # A name look-up obeys no time-out, so the threads must be ones that can be left behind.
+    # Unlike a pool's threads, these do not hold up an interrupted run.
     threads = [threading.Thread(target=work, args=(name,), daemon=True) for name in sources]
-    with tqdm(desc="Downloading", unit="B", unit_scale=True, disable=None) as bar:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            while thread.is_alive() and time.monotonic() < last_progress + patience + 2:
-                thread.join(0.1)
-    return dict(failures)
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    return failures
 
 
 def _describe_missing(source: Source, folder: Path, cause: str) -> dict[str, Any]:
@@ -65,6 +55,8 @@ def _describe_missing(source: Source, folder: Path, cause: str) -> dict[str, Any
     return {
         "fingerprint": [],
         "why": f"not found in {searched}, and {cause}",
+        "addresses": source.urls,
+        "save_as": str(folder / source.download),
         "remedy": f"Get {' or '.join(source.urls)} and save it as {folder / source.download}, "
         "or in the folder that DEFBOOST_DATA names.",
     }

@@ -1,13 +1,18 @@
 import gzip
 import hashlib
 import socket
+import threading
+import time
 from dataclasses import replace
+from email.utils import formatdate
+from types import SimpleNamespace
 
 import pytest
 
-from data_loaders import DataError, archives, sources
+from data_loaders import DataError, archives, download, sources
 from data_loaders.fetch import fetch
 from tests.published_layouts import ROWS, published, zipped
+from tests.server import SLOW
 
 NAME = "airlines.arff"
 ARCHIVE, (DATA,) = published("airlines", [NAME])
@@ -18,16 +23,18 @@ SOURCE = sources.Source(
 
 @pytest.fixture
 def get(tmp_path, monkeypatch):
-    def call(*urls, source=SOURCE):
+    def call(*urls, source=SOURCE, patience=1):
         assert all(url.startswith("http://127.0.0.1:") for url in urls)
         monkeypatch.delenv("DEFBOOST_OFFLINE", raising=False)
-        return fetch({"stream": replace(source, urls=list(urls))}, tmp_path, patience=1)["stream"]
+        return fetch({"stream": replace(source, urls=list(urls))}, tmp_path, patience)["stream"]
 
     return call
 
 
 @pytest.mark.parametrize(
-    "before", [[], [503], [503, 429], [("cut", ARCHIVE)], ["stall"]], ids=["none", "503", "twice", "cut", "stall"]
+    "before",
+    [[], [503], [503, 429], [("cut", ARCHIVE)], [("cut unsaid", ARCHIVE)], [("cut unsaid", DATA)], ["stall"]],
+    ids=["none", "503", "twice", "cut", "cut zip of no length", "cut text of no length", "stall"],
 )
 def test_a_download_succeeds_after_passing_faults(server, get, tmp_path, before):
     status = get(server.serve("/a", *before, ARCHIVE))
@@ -45,8 +52,9 @@ def test_a_download_succeeds_after_passing_faults(server, get, tmp_path, before)
         (b"\n<!DOCTYPE html><html>Quota exceeded</html>", "web page", 1),
         (zipped({NAME: DATA + b"\n"}), "SHA-256", 1),
         (ARCHIVE[:-30], "cannot be unpacked", 1),
+        (("busy", "3600"), "a wait of 3,600 seconds", 1),
     ],
-    ids=["404", "503", "cut", "stall", "html", "wrong hash", "bad zip"],
+    ids=["404", "503", "cut", "stall", "html", "wrong hash", "bad zip", "busy"],
 )
 def test_a_failed_download_says_why_and_leaves_nothing(server, get, tmp_path, answer, cause, requests):
     url = server.serve("/a", answer)
@@ -54,6 +62,30 @@ def test_a_failed_download_says_why_and_leaves_nothing(server, get, tmp_path, an
     assert not status["fingerprint"] and cause in status["why"] and server.requests["/a"] == requests
     assert url in status["remedy"] and str(tmp_path / SOURCE.download) in status["remedy"]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("form", "pause"), [("seconds", 30), ("date", 30), ("nonsense", 0.25)])
+def test_retry_after_is_honoured(server, get, monkeypatch, form, pause):
+    pauses = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=pauses.append))
+    value = {"seconds": "30", "date": formatdate(time.time() + 30, usegmt=True), "nonsense": "soon"}[form]
+    assert get(server.serve("/a", ("busy", value), ARCHIVE), patience=60)["fingerprint"]
+    assert pauses == [pytest.approx(pause, rel=0.2)]
+
+
+def test_a_server_that_has_answered_gets_the_long_wait_at_each_address(server, get, monkeypatch):
+    monkeypatch.setattr("data_loaders.fetch.CONNECTION_WAIT", SLOW / 2)
+    assert get(server.serve("/a", ("slow", ARCHIVE)), server.serve("/b", 404), patience=60)["fingerprint"]
+    assert server.requests == {"/a": 1}
+
+
+def test_a_name_look_up_that_hangs_gets_the_short_wait(server, get, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr("data_loaders.fetch.CONNECTION_WAIT", 0.2)
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *arguments: released.wait(30) and [])
+    why = get(server.serve("/a", ARCHIVE), server.serve("/b", ARCHIVE), patience=60)["why"]
+    released.set()
+    assert why.count("could not be reached within 0.1 seconds") == 2
 
 
 def test_a_refused_connection_falls_back_on_the_second_source(server, get, tmp_path):
@@ -91,7 +123,7 @@ def test_a_corrupt_file_is_an_error_that_names_it(get, tmp_path, content, positi
 
 
 def test_a_second_hand_hash_yields_to_the_right_counts(get, tmp_path):
-    (tmp_path / NAME).write_bytes(DATA.replace(b"\n", b"\r\n").replace(b",CO,", b",'CO',") + b"% the end\n")
+    (tmp_path / NAME).write_bytes(DATA.replace(b"\n", b"\r\n").replace(b" SFO,", b" 'SFO',") + b"% the end\n")
     assert "not the recorded one" in get(source=replace(SOURCE, positives=ROWS // 3))["warning"]
     with pytest.raises(DataError, match="200 positives"):
         get(source=replace(SOURCE, positives=7))
