@@ -1,10 +1,10 @@
 """Regenerate the paper. Change settings with --config overrides="..."; see docs/sweeping.md."""
 
-from defboost.experiment.pipeline import Pipeline
+from defboost.experiment.planning.pipeline import Pipeline
 
 pipeline = Pipeline.from_snakemake(config, workflow.basedir)
 OUT = pipeline.folder
-JOB = "python -P -m defboost.experiment.job {params.spec:q} {log:q}"
+JOB = "python -P -m defboost.experiment.running.job {params.spec:q} {log:q}"
 COLLECTED = multiext(
     f"{OUT}/",
     *["metrics.csv", "controls.csv", "scores.csv", "timings.csv", "theorems.csv", "leads.csv"],

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 from benchmarks.measuring import Skipped
-from defboost.experiment.provenance import provenance
+from defboost.experiment.running.provenance import provenance
 
 SECTIONS = ("learners", "tables", "pipeline", "start_up", "scale", "accuracy", "digits")
 

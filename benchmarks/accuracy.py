@@ -9,9 +9,9 @@ from numba import njit
 
 from baselines import unboosted_reg
 from benchmarks.measuring import DEFBOOST, Row, process
-from defboost.experiment.catalog import CONFIG
-from defboost.experiment.digests import ROOT
-from defboost.experiment.tolerances import Tolerances, read_means
+from defboost.experiment.judging.tolerances import Tolerances, read_means
+from defboost.experiment.planning.catalog import CONFIG
+from defboost.experiment.planning.digests import ROOT
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Problem, dense_contexts
 

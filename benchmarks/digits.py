@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import STREAMS, Row, Skipped, compiled, files_of, transcript_of
-from defboost.experiment.metrics import metrics
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.judging.metrics import metrics
+from defboost.experiment.running.transcripts import Transcript
 
 _NUDGES = 20
 _CLASSIFIERS = ("unboosted_cls", "bbm", "adaboost_ol", "osboost", "brier_aggregator")

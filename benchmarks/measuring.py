@@ -14,11 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from data_loaders import sources
-from defboost.experiment import catalog, transcripts
-from defboost.experiment.digests import ROOT
-from defboost.experiment.learners import play, warm_up
-from defboost.experiment.runs import Run, add_run
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.planning import catalog
+from defboost.experiment.planning.digests import ROOT
+from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.running import transcripts
+from defboost.experiment.running.learners import play, warm_up
+from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 
 STREAMS, METHODS = catalog.load("stream"), catalog.load("method")

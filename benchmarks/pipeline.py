@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.learners import plain_cost
 from benchmarks.measuring import DEFBOOST, Row, job_logs, process, ratio, seconds, transcript_of
-from defboost.experiment.plan import plan_experiment
+from defboost.experiment.planning.plan import plan_experiment
 
 _KINDS = {"run": "learners", "prepare": "generating and encoding", "draw": "drawing", "collect": "scores and theorems"}
 

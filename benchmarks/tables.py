@@ -15,7 +15,7 @@ from benchmarks.measuring import DEFBOOST, STREAMS, Row, files_of, process, rati
 from data_loaders import bank
 from data_loaders.archives import read_members
 from defboost import DefendedForecaster, DefensiveBooster
-from defboost.experiment import transcripts
+from defboost.experiment.running import transcripts
 from tests.plain_encoder import encode_csv
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from defboost.experiment import catalog
-from defboost.experiment.learners import play
-from defboost.experiment.runs import add_run
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.planning import catalog
+from defboost.experiment.planning.runs import add_run
+from defboost.experiment.running.learners import play
+from defboost.experiment.running.transcripts import Transcript
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from defboost import InputError
-from defboost.experiment import catalog
-from defboost.experiment.bootstrap import block_interval
-from defboost.experiment.claims import check_claims
-from defboost.experiment.configure import for_pipeline
-from defboost.experiment.pipeline import results_folder
-from defboost.experiment.plan import plan_experiment
-from defboost.experiment.tolerances import compare
+from defboost.experiment.judging.bootstrap import block_interval
+from defboost.experiment.judging.claims import check_claims
+from defboost.experiment.judging.tolerances import compare
+from defboost.experiment.planning import catalog
+from defboost.experiment.planning.configure import for_pipeline
+from defboost.experiment.planning.pipeline import results_folder
+from defboost.experiment.planning.plan import plan_experiment
 from tests.support import snakemake
 
 

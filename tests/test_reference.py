@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from data_loaders import airlines
-from defboost.experiment import catalog, transcripts
-from defboost.experiment.tolerances import Tolerances, read_means
+from defboost.experiment.judging.tolerances import Tolerances, read_means
+from defboost.experiment.planning import catalog
+from defboost.experiment.running import transcripts
 from tests.support import SHARED, STREAMS, forecasts_of, snakemake
 
 PRESENT = [
@@ -102,7 +103,7 @@ def test_the_command_line_gives_the_published_loss(shared, forecast):
     }.items(),
 )
 def test_defended_meets_its_targets(shared, name, target):
-    from defboost.experiment import contenders
+    from defboost.experiment.running import contenders
 
     stream = STREAMS[name]
     contest = contenders.contest(stream, 0, [shared / "data" / stream["source"]["download"]])

@@ -9,9 +9,9 @@ import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.audit import bounds
-from defboost.experiment import theorems
-from defboost.experiment.comparators import comparators
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.judging import theorems
+from defboost.experiment.judging.comparators import comparators
+from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.kernels.defender import defender
 from tests import plain

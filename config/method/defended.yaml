@@ -2,7 +2,7 @@
 # and never in the paper's comparison.
 name: defended
 title: Defended
-_target_: defboost.experiment.contenders.defended
+_target_: defboost.experiment.running.contenders.defended
 tasks: [binary, regression]
 reads_columns: true
 past_outcomes: true

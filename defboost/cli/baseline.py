@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from defboost.errors import InputError, suggest
-from defboost.experiment import catalog, checks
-from defboost.experiment.learners import build, contexts_for
-from defboost.experiment.runs import Run, add_run, settings_of
+from defboost.experiment.planning import catalog, checks
+from defboost.experiment.planning.runs import Run, add_run, settings_of
+from defboost.experiment.running.learners import build, contexts_for
 from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Problem
 from defboost.methods import METHODS

@@ -6,7 +6,7 @@ import sys
 from itertools import takewhile
 from typing import NoReturn
 
-from defboost.experiment.catalog import WORKFLOW
+from defboost.experiment.planning.catalog import WORKFLOW
 
 
 def reproduce(arguments: list[str]) -> NoReturn:

@@ -14,9 +14,9 @@ from data_loaders import DataError
 from data_loaders.fetch import fetch
 from data_loaders.sources import Source
 from defboost.errors import InputError
-from defboost.experiment import catalog, configure
-from defboost.experiment.catalog import Config
-from defboost.experiment.runs import Run, add_run, settings_of
+from defboost.experiment.planning import catalog, configure
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.runs import Run, add_run, settings_of
 
 
 def _data_files(config: Config) -> list[str]:
@@ -36,13 +36,13 @@ def _forecast(config: Config) -> tuple[Any, Any, float]:
     """The forecasts, the outcomes, and the learner's seconds."""
     stream, method, files = config["stream"], config["method"], _data_files(config)
     if method.get("reads_columns"):
-        from defboost.experiment.contenders import contest
+        from defboost.experiment.running.contenders import contest
 
         rules = contest(stream, config["seed"], files)._replace(**settings_of(method))
         forecasts, seconds = pkgutil.resolve_name(method["_target_"])(rules)
         return forecasts, rules.outcomes, seconds
-    from defboost.experiment.learners import play, warm_up
-    from defboost.experiment.transcripts import transcript
+    from defboost.experiment.running.learners import play, warm_up
+    from defboost.experiment.running.transcripts import transcript
 
     runs: dict[str, Run] = {}
     name = add_run(runs, catalog.load("method") | {method["name"]: method}, method["name"], {})
@@ -53,7 +53,7 @@ def _forecast(config: Config) -> tuple[Any, Any, float]:
 
 
 def run_once(config: Config) -> Config:
-    from defboost.experiment.metrics import metrics
+    from defboost.experiment.judging.metrics import metrics
 
     forecasts, outcomes, seconds = _forecast(config)
     return {

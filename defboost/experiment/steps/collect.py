@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from defboost.atomic import replacing
-from defboost.experiment.analysis import COLUMNS, Analysis
-from defboost.experiment.catalog import Config
-from defboost.experiment.plan import plan_experiment
-from defboost.experiment.provenance import provenance
-from defboost.experiment.transcripts import first_scored
+from defboost.experiment.judging.analysis import COLUMNS, Analysis
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.plan import plan_experiment
+from defboost.experiment.running.provenance import provenance
+from defboost.experiment.running.transcripts import first_scored
 from figures.verdict import read_sources
 
 _PARQUET = ("curves", "hard_core")

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from defboost.errors import InputError
-from defboost.experiment.catalog import Config
-from defboost.experiment.provenance import provenance
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.running.provenance import provenance
 from figures import peers
 from figures.formats import write_table
 from figures.style import save

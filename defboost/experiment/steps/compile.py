@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from defboost.experiment.learners import warm_up
-from defboost.experiment.runs import Run
+from defboost.experiment.planning.runs import Run
+from defboost.experiment.running.learners import warm_up
 
 
 def main(folder: Path, weak_class: str, targets: list[str]) -> None:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from defboost.experiment import stopwatch
-from defboost.experiment.catalog import Config
-from defboost.experiment.store import write_contexts
-from defboost.experiment.transcripts import transcript
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.running import stopwatch
+from defboost.experiment.running.store import write_contexts
+from defboost.experiment.running.transcripts import transcript
 
 
 def _load_encoder() -> None:

@@ -10,9 +10,9 @@ from typing import Any
 from defboost import scores
 from defboost.atomic import replacing
 from defboost.errors import InputError
-from defboost.experiment.catalog import Config
-from defboost.experiment.contenders import Contest, contest
-from defboost.experiment.transcripts import first_scored
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.running.contenders import Contest, contest
+from defboost.experiment.running.transcripts import first_scored
 
 
 def _trials(stream: Config, rules: Contest, peer: Config) -> Iterator[dict[str, Any]]:

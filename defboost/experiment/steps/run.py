@@ -3,11 +3,11 @@
 from itertools import islice
 from pathlib import Path
 
-from defboost.experiment import stopwatch
-from defboost.experiment.catalog import Config
-from defboost.experiment.learners import play, warm_up
-from defboost.experiment.runs import Run
-from defboost.experiment.store import read_contexts, write_forecasts
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.runs import Run
+from defboost.experiment.running import stopwatch
+from defboost.experiment.running.learners import play, warm_up
+from defboost.experiment.running.store import read_contexts, write_forecasts
 
 
 def main(folder: Path, stream: Config, part: str, runs: dict[str, Run], seeds: int) -> None:

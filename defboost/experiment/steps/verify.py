@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from defboost.atomic import replacing
-from defboost.experiment.claims import check_claims
-from defboost.experiment.tolerances import compare, read_means
+from defboost.experiment.judging.claims import check_claims
+from defboost.experiment.judging.tolerances import compare, read_means
 
 
 def _write(path: Path, found: Iterable[dict[str, Any]], judged: bool) -> None:

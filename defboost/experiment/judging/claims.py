@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from defboost.experiment.tolerances import Means
+from defboost.experiment.judging.tolerances import Means
 
 Finding = tuple[bool, str]
 

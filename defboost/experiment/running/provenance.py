@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from defboost.experiment.digests import ROOT
+from defboost.experiment.planning.digests import ROOT
 
 _PACKAGES = "defboost numba llvmlite numpy scipy pyarrow pandas matplotlib hydra-core snakemake river vowpalwabbit"
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost import scores
-from defboost.experiment.catalog import Config
-from defboost.experiment.transcripts import first_scored
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.running.transcripts import first_scored
 
 Floats = NDArray[np.float64]
 

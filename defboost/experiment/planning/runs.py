@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from defboost.experiment.catalog import Config
+from defboost.experiment.planning.catalog import Config
 
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control", "reads_columns"}
 

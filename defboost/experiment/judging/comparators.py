@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 
 _RIDGES = (0.0, 1.0, 10.0, 100.0, 1000.0)

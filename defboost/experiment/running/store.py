@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from defboost.atomic import replacing
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.running.transcripts import Transcript
 from defboost.features.arrow import from_numpy, to_numpy
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from defboost.errors import InputError, suggest
-from defboost.experiment.catalog import Config
+from defboost.experiment.planning.catalog import Config
 from defboost.features.limits import MAX_DIMENSION
 
 Rule = tuple[Callable[[Any], bool], str]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from defboost.audit.sums import add_to_blocks, local_witness
-from defboost.experiment import theorems
-from defboost.experiment.bootstrap import block_interval
-from defboost.experiment.catalog import Config
-from defboost.experiment.comparators import comparators
-from defboost.experiment.metrics import losses, mean_and_error, metrics
-from defboost.experiment.plan import StreamPlan
-from defboost.experiment.store import read_contexts, read_forecasts
-from defboost.experiment.transcripts import first_scored
+from defboost.experiment.judging import theorems
+from defboost.experiment.judging.bootstrap import block_interval
+from defboost.experiment.judging.comparators import comparators
+from defboost.experiment.judging.metrics import losses, mean_and_error, metrics
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.plan import StreamPlan
+from defboost.experiment.running.store import read_contexts, read_forecasts
+from defboost.experiment.running.transcripts import first_scored
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Problem
 from defboost.kernels.dyadic import scale_count

@@ -7,7 +7,7 @@ import yaml
 
 Config = dict[str, Any]
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 WORKFLOW = _PACKAGE / "workflow" if (_PACKAGE / "workflow").is_dir() else _PACKAGE.parent
 CONFIG = WORKFLOW / "config"
 

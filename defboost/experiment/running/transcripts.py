@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from data_loaders import sources
 from defboost.errors import InputError
-from defboost.experiment.catalog import Config
-from defboost.experiment.checks import LEAST_WARM_UP
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.checks import LEAST_WARM_UP
 
 if TYPE_CHECKING:
     from data_loaders.tables import Table as Loaded

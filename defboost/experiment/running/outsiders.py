@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from defboost.experiment.contenders import Contest, Timed
+from defboost.experiment.running.contenders import Contest, Timed
 from defboost.features.cells import Table
 from defboost.features.encoder import Encoder
 

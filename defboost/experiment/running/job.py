@@ -1,4 +1,4 @@
-"""Run one step of the pipeline: `python -m defboost.experiment.job SPEC LOG`."""
+"""Run one step of the pipeline: `python -m defboost.experiment.running.job SPEC LOG`."""
 
 import gc
 import importlib
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from data_loaders import DataError
 from defboost.errors import InputError
-from defboost.experiment import stopwatch
+from defboost.experiment.running import stopwatch
 
 
 def main(spec_text: str, log: str) -> int:

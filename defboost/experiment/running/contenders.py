@@ -11,8 +11,8 @@ from baselines import persistence
 from defboost.base.wide import PAST_RATES
 from defboost.booster import DefensiveBooster
 from defboost.defended import DefendedForecaster
-from defboost.experiment import transcripts
-from defboost.experiment.catalog import Config
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.running import transcripts
 from defboost.features.cells import Column, Table, read_table
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Problem, dense_contexts

@@ -13,8 +13,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from defboost.errors import InputError, suggest
-from defboost.experiment import catalog, checks
-from defboost.experiment.catalog import Config
+from defboost.experiment.planning import catalog, checks
+from defboost.experiment.planning.catalog import Config
 
 _GROUPS = ("stream", "method", "experiment")
 

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from defboost.experiment.catalog import Config
-from defboost.experiment.runs import Run
-from defboost.experiment.transcripts import Transcript
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.runs import Run
+from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, Problem, dense_contexts
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from defboost.audit import bounds
 from defboost.audit.sums import running_supremum
-from defboost.experiment.comparators import Comparator
+from defboost.experiment.judging.comparators import Comparator
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Problem
 

@@ -3,9 +3,9 @@
 from typing import TypedDict
 
 from defboost.errors import InputError
-from defboost.experiment.catalog import Config
-from defboost.experiment.checks import advantage, check_advantage
-from defboost.experiment.runs import Run, add_run
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.checks import advantage, check_advantage
+from defboost.experiment.planning.runs import Run, add_run
 
 
 class Entry(TypedDict):

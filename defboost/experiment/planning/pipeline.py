@@ -17,10 +17,10 @@ from filelock import FileLock, Timeout
 
 from data_loaders import sources
 from defboost.errors import InputError, suggest
-from defboost.experiment.catalog import Config
-from defboost.experiment.configure import for_pipeline
-from defboost.experiment.digests import ROOT, digest
-from defboost.experiment.plan import plan_experiment
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.configure import for_pipeline
+from defboost.experiment.planning.digests import ROOT, digest
+from defboost.experiment.planning.plan import plan_experiment
 from figures import catalog, verdict
 
 # These overrides change no result.

@@ -1,0 +1,1 @@
+"""Play methods on streams, and store their forecasts."""
