@@ -3,15 +3,16 @@
 # make strict=true                    make a missing stream an error
 PYTHON ?= python3
 BIN := .venv/bin
-CONFIG := $(if $(overrides),overrides="$(overrides)") $(if $(strict),strict=$(strict))
+# With globbing off, a list such as [bank,bike] stays as it is.
+REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 
 .PHONY: paper peers test lint bench wheel-check
 
 paper: .venv/installed
-	$(BIN)/snakemake --quiet rules host --cores all $(if $(strip $(CONFIG)),--config $(CONFIG))
+	@$(REPRODUCE) $(overrides)
 
 peers: .venv/installed-dev
-	$(BIN)/snakemake --quiet rules host --cores all --config overrides="experiment=peers $(overrides)"
+	@$(REPRODUCE) experiment=peers $(overrides)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

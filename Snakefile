@@ -2,7 +2,7 @@
 
 from defboost.experiment.planning.pipeline import Pipeline
 
-pipeline = Pipeline.from_snakemake(config, workflow.basedir)
+pipeline = Pipeline.from_snakemake(config, workflow)
 OUT = pipeline.folder
 JOB = "python -P -m defboost.experiment.running.job {params.spec:q} {log:q}"
 COLLECTED = multiext(
@@ -12,7 +12,7 @@ COLLECTED = multiext(
 )
 DRAWINGS = [pipeline.draw(batch, 2) for batch in range(2)]
 FIGURES = [file for files, _ in DRAWINGS for file in files]
-JUDGED = [f"{OUT}/verification.csv", f"{OUT}/claims.csv"]
+JUDGED = multiext(f"{OUT}/", "verification.csv", "claims.csv", "quoted.csv")
 RENDERED = [*pipeline.tables(), f"{OUT}/report.html"]
 COMPARED = multiext(f"{OUT}/peers", ".md", ".csv", ".tex", ".png", ".pdf")
 
@@ -23,7 +23,7 @@ wildcard_constraints:
 
 
 onstart:
-    pipeline.lock()
+    pipeline.begin(workflow)
 
 
 onsuccess:
@@ -86,6 +86,7 @@ rule prepare:
     resources:
         mem_mb=1000,
         runtime=10,
+    priority: 1
     conda:
         "environment.yml"
     shell:
@@ -106,6 +107,27 @@ rule run:
     resources:
         mem_mb=1000,
         runtime=60,
+    priority: pipeline.urgency
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
+rule score:
+    input:
+        f"{OUT}/contexts/{{stream}}.parquet",
+        pipeline.forecast_files,
+    output:
+        f"{OUT}/scored/{{stream}}.json",
+    log:
+        f"{OUT}/logs/score.{{stream}}.log",
+    params:
+        spec=pipeline.score,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=30,
     conda:
         "environment.yml"
     shell:
@@ -114,7 +136,7 @@ rule run:
 
 rule collect:
     input:
-        lambda wildcards: [*checkpoints.fetch.get().output, *pipeline.forecast_files()],
+        lambda wildcards: [*checkpoints.fetch.get().output, *pipeline.scored_files()],
     output:
         COLLECTED,
     log:
@@ -134,10 +156,11 @@ rule collect:
 rule verify:
     input:
         COLLECTED,
-        multiext(f"{workflow.basedir}/config/", "printed.csv", "tolerances.yaml"),
+        multiext(f"{workflow.basedir}/config/", "printed.csv", "quoted.csv", "tolerances.yaml"),
     output:
         report(JUDGED[0], "config/captions/verification.rst", "Verdict"),
         report(JUDGED[1], "config/captions/claims.rst", "Verdict"),
+        report(JUDGED[2], "config/captions/quoted.rst", "Verdict"),
     log:
         f"{OUT}/logs/verify.log",
     params:

@@ -6,7 +6,7 @@ from importlib import import_module
 from benchmarks.measuring import Skipped
 from defboost.experiment.running.provenance import provenance
 
-SECTIONS = ("learners", "tables", "pipeline", "start_up", "scale", "accuracy", "digits")
+SECTIONS = ("learners", "tables", "pipeline", "start_up", "scale", "accuracy", "digits", "ties")
 
 
 def main(sections: list[str]) -> None:

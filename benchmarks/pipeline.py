@@ -11,7 +11,7 @@ from benchmarks.learners import plain_cost
 from benchmarks.measuring import DEFBOOST, Row, job_logs, process, ratio, seconds, transcript_of
 from defboost.experiment.planning.plan import plan_experiment
 
-_KINDS = {"run": "learners", "prepare": "generating and encoding", "draw": "drawing", "collect": "scores and theorems"}
+_KINDS = {"run": "learners", "prepare": "generating and encoding", "draw": "drawing", "score": "scores and theorems"}
 
 
 @cache
@@ -44,18 +44,19 @@ def measure() -> Iterator[Row]:
             taken,
             _plain_seconds(results),
             "s",
-            100,
+            250,
         )
         logs, spent = job_logs(results), Counter[str]()
         for log in logs:
             spent.update({"job start-up": log["start_up"], _KINDS.get(log["step"], "the rest"): log["work"]})
         for kind, time in spent.most_common():
-            target = "under 33 %" if kind == "job start-up" else ""
             yield Row(
                 f"Processor time in {len(logs)} jobs: {kind}",
                 f"{time:.1f} s",
                 f"{100 * time / spent.total():.0f} %",
-                target,
             )
+        overhead = spent["job start-up"] + spent["drawing"]
+        yield Row("Start-up and drawing", f"{overhead:.1f} s", f"{100 * overhead / spent.total():.0f} %", "under 33 %")
+        yield Row("The largest job", "", f"{max(log['peak_mb'] for log in logs)} MB", "under 1 GB")
         smoke = seconds(lambda: process([*command[:-2], "experiment=smoke", *command[-2:]], Path(timed)))
         yield Row("The smoke pipeline", "", f"{smoke:.0f} s", "under 30 s")

@@ -65,7 +65,7 @@ def measure() -> Iterator[Row]:
     )
     yield ratio("Reading and encoding Bank, against a plain encoder", ours, theirs, "s", 20)
 
-    features, outcomes, _ = transcripts.load(STREAMS["electricity"], files_of("electricity"))
+    features, outcomes, *_ = transcripts.load(STREAMS["electricity"], files_of("electricity"))
     stream = features.to_pylist(), (outcomes == 1).tolist()
     builders: list[Callable[[], Any]] = [
         DefensiveBooster,

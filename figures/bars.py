@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from figures import style
-from figures.results import Results
+from figures.results import METRICS, Results
 
 
 def _relative_losses(axes: Axes, results: Results, streams: Sequence[str], methods: Sequence[str], metric: str) -> None:
@@ -24,11 +24,11 @@ def _relative_losses(axes: Axes, results: Results, streams: Sequence[str], metho
                 color=style.colour(method),
                 label=f"{results.title(method)} ({results.timing(stream, method).learners})",
             )
-            axes.bar_label(bars, fmt="%.2f", fontsize=6, rotation=90 if len(means) > 2 else 0, padding=2)
+            axes.bar_label(bars, fmt="%.2f", fontsize=7, rotation=90 if len(means) > 2 else 0, padding=2)
     axes.axhline(1, color="#333333", linestyle="--", linewidth=0.8)
     axes.set_xticks(range(len(streams)), map(results.title, streams))
     axes.set(xlim=(-0.5, len(streams) - 0.5), ylim=(0, axes.get_ylim()[1] * 1.1))
-    axes.set_ylabel(f"{style.METRICS[metric]} / lowest")
+    axes.set_ylabel(f"{METRICS[metric]} / lowest")
     axes.grid(visible=False, axis="x")
 
 
@@ -52,11 +52,11 @@ def bbm_vote(results: Results) -> Figure:
                 means, errors = zip(*found, strict=True)
                 look: dict[str, Any] = {"color": style.colour(method), "label": results.title(method)}
                 bars = panel.bar([offset, 1 + offset], means, 0.36, yerr=errors, capsize=2, **look)
-                panel.bar_label(bars, fmt="%.4f", fontsize=7, padding=2)
+                panel.bar_label(bars, fmt="%.4f", fontsize=8, padding=2)
         if not panel.patches:
             style.mark_gap(panel, results, stream)
             continue
-        panel.set_xticks([0, 1], [style.METRICS[metric] for metric in metrics])
+        panel.set_xticks([0, 1], [METRICS[metric] for metric in metrics])
         panel.set(title=results.title(stream), ylabel="Mean over seeds")
         panel.margins(y=0.12)
         panel.grid(visible=False, axis="x")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from figures import style
-from figures.results import BOOSTERS, Results
+from figures.results import BOOSTERS, METRICS, Results
 
 _SETTLED = 0.01  # averages over the first rounds swing widely, and are not drawn
 
@@ -32,9 +32,9 @@ def _plot(axes: Axes, results: Results, stream: str, name: str, methods: Sequenc
         axes.plot(rounds, mean, label=results.title(method), **style.line(method))
         if settled.stderr.notna().any():
             axes.fill_between(rounds, mean - error, mean + error, color=style.colour(method), alpha=0.2, linewidth=0)
+    axes.set(title=results.title(stream), ylabel=METRICS.get(name, ""), xlim=(0, rounds[-1]))
     if log and 0 < 3 * axes.dataLim.ymin < axes.dataLim.ymax:
         style.log_y(axes)
-    axes.set(title=results.title(stream), ylabel=style.METRICS.get(name, ""), xlim=(0, rounds[-1]))
     round_axis(axes, results, stream)
 
 

@@ -22,7 +22,7 @@ def hard_core(results: Results, stream: str | None = None) -> Figure:
             edges = np.concatenate([[0], grid.columns]), np.arange(len(grid) + 1) - 0.5
             figure.colorbar(panel.pcolormesh(*edges, grid.to_numpy(), cmap="viridis", vmin=0, rasterized=True))
             panel.set_yticks(range(len(grid)), map(str, grid.index))
-            panel.set_ylabel("Interval length")
+            panel.set_ylabel("Interval length" + style.LOG_SCALE)
             panel.grid(visible=False)
             round_axis(panel, results, stream, colour="#ff7f50")
             panel.set_xlabel("Last round of the interval")

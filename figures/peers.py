@@ -60,7 +60,7 @@ def figure(frame: pd.DataFrame, config: dict[str, Any]) -> Figure:
             panel.plot(grid[method], range(len(streams)), linestyle="", label=peers[method]["title"], **look)
         panel.set(xlabel=_MEASURES[measure] + " / lowest" * relative, ylim=(len(streams) - 0.5, -0.5))
         if grid.notna().any(axis=None):
-            panel.set_xscale("log")
+            panel.set(xscale="log", xlabel=f"{panel.get_xlabel()}\n{style.LOG_SCALE.strip()}")
         if relative:
             panel.set_xticks([tick for tick in (1, 2, 5, 10, 20) if tick <= panel.get_xlim()[1]])
         panel.xaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
@@ -70,5 +70,5 @@ def figure(frame: pd.DataFrame, config: dict[str, Any]) -> Figure:
             panel.set_title(_PAST[past], loc="left")
     absent = [config["streams"][name]["title"] for name in config["experiment"]["streams"] if name not in streams]
     if absent:
-        drawing.suptitle("Data missing: " + ", ".join(absent), fontsize=7, color="#555555", wrap=True)
+        drawing.suptitle("Data missing: " + ", ".join(absent), fontsize=8, color="#555555", wrap=True)
     return drawing

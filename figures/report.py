@@ -3,22 +3,25 @@
 import base64
 import json
 from pathlib import Path
+from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from figures.catalog import caption, figure_names
+from figures import catalog
 from figures.formats import Table
-from figures.results import Results
+from figures.results import METRICS, Results
 from figures.verdict import read_rows, read_verdict
 
 
-def _heading(name: str) -> str:
-    """`table1_real_brier` becomes "Table 1: real brier"."""
-    first, _, rest = name.partition("_")
-    kind = first.rstrip("0123456789")
-    if kind == first:
-        return name.replace("_", " ").capitalize()
-    return f"{kind.title()} {int(first.removeprefix(kind))}: {rest.replace('_', ' ')}"
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    image: str  # a PNG in base 64
+
+
+def _picture(results: Results, name: str) -> Picture:
+    image = base64.b64encode((results.folder / "figures" / f"{name}.png").read_bytes()).decode()
+    return Picture(catalog.title(name, results.config["streams"]), catalog.caption(name), image)
 
 
 def write_report(results: Results, tables: dict[str, Table], path: Path) -> None:
@@ -27,10 +30,7 @@ def write_report(results: Results, tables: dict[str, Table], path: Path) -> None
         (f"table{cell['table']}", (cell["stream"], cell["method"], cell["metric"])): cell
         for cell in read_rows(folder / "verification.csv")
     }
-    figures = {
-        name: (base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode(), caption(name))
-        for name in figure_names(results.experiment["hard_core"])
-    }
+    figures = {name: _picture(results, name) for name in catalog.figure_names(results.experiment["hard_core"])}
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
         Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     )
@@ -40,7 +40,10 @@ def write_report(results: Results, tables: dict[str, Table], path: Path) -> None
         tables=tables,
         printed=printed,
         figures=figures,
-        heading=_heading,
+        table_titles=catalog.TABLES,
+        title=results.title,
+        quoted=read_rows(folder / "quoted.csv"),
+        metrics=METRICS,
         provenance=results.provenance,
         config=json.dumps(results.config, indent=1),
     )

@@ -8,6 +8,12 @@ from typing import Any
 import pandas as pd
 
 BOOSTERS = ("defensive", "adaptive_defensive")
+METRICS = {
+    "brier": "Brier loss",
+    "zero_one": "0/1 error",
+    "randomized": "Randomized error",
+    "mse": "Normalized MSE",
+}
 _APART = ("bbm_vote", "least_squares", "best_constant")
 
 

@@ -12,12 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from figures.results import Results
 
 WIDTH = 7.0  # inches: a page's text width
-METRICS = {
-    "brier": "Brier loss",
-    "zero_one": "0/1 error",
-    "randomized": "Randomized error",
-    "mse": "Normalized MSE",
-}
+LOG_SCALE = " (log scale)"
 _LOOKS: dict[str, tuple[str, Any, str]] = {
     "defensive": ("#0072B2", "-", "o"),
     "adaptive_defensive": ("#882255", "-", "."),
@@ -41,8 +36,11 @@ _SPARE_COLOURS = ("#AA4499", "#661100", "#6699CC", "#CC6677")
 
 mpl.rcParams.update(
     {
-        "font.size": 8,
-        "axes.titlesize": 9,
+        # Both come with Matplotlib. The first suits a paper, and is three times as quick to embed in a PDF.
+        "font.family": ["STIXGeneral", "DejaVu Sans"],
+        "font.size": 9,
+        "axes.titlesize": 10,
+        "axes.titley": 1.0,  # or Matplotlib measures every axis again to place each title
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,
@@ -79,8 +77,8 @@ def plain_numbers() -> FuncFormatter:
 
 
 def log_y(axes: Axes) -> None:
-    """A logarithmic axis, labelled with enough plain numbers however narrow its range."""
-    axes.set_yscale("log")
+    """Make a labelled axis logarithmic, with enough plain numbers however narrow its range."""
+    axes.set(yscale="log", ylabel=axes.get_ylabel() + LOG_SCALE)
     low, high = axes.get_ylim()
     steps = next(steps for span, steps in _LOG_TICKS.items() if high / low > span)
     axes.yaxis.set_major_locator(LogLocator(subs=steps))

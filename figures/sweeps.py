@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from figures import style
-from figures.results import Results
+from figures.results import METRICS, Results
 
 _SETTINGS = {
     "learners": "Weak learners",
@@ -37,7 +37,7 @@ def _sweep(axes: Axes, results: Results, stream: str, key: str, metric: str, lev
             values *= len(results.config["methods"][method].get("members", [method]))
         look = style.line(method) | {"marker": style.marker(method), "label": results.title(method)}
         axes.errorbar(values, rows["mean"], rows.stderr.fillna(0), elinewidth=0.8, **look)
-    axes.set(xscale="log", xlabel=_SETTINGS[key], ylabel=style.METRICS[metric], title=results.title(stream))
+    axes.set(xscale="log", xlabel=_SETTINGS[key] + style.LOG_SCALE, ylabel=METRICS[metric], title=results.title(stream))
     ticks = sorted(set(frame.setting.str.removeprefix(f"{key}=").astype(float)))
     axes.set_xticks([*ticks, 4 * ticks[-1]] if key == "learners" else ticks)
     axes.xaxis.set_major_formatter(style.plain_numbers())

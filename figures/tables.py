@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import pandas as pd
+
 from figures.catalog import TABLES
 from figures.formats import Cell, Table
 from figures.results import BOOSTERS, Results
@@ -151,24 +153,36 @@ def leads(results: Results) -> Table:
     return Table(caption, ["Dataset", "Rival", "Lead", "Low", "High", "The booster"], rows, labels=2)
 
 
+_THEOREMS = {
+    "multiaccuracy": "Multiaccuracy",
+    "self_orthogonality": "Self-orthogonality",
+    "span": "Span",
+    "edge": "Edge",
+    "weak_to_strong": "Weak to strong",
+    "interval_multiaccuracy": "Intervals: Multiaccuracy",
+    "interval_self_orthogonality": "Intervals: Self-orthogonality",
+}
+
+
+def _slack(checks: pd.DataFrame) -> Cell:
+    if checks.empty:
+        return Cell("–")
+    return Cell(f"{100 * (1 - checks.share_of_bound.max()):.1f} %" + (" *" if checks.half_passes.all() else ""))
+
+
 def theorems(results: Results) -> Table:
-    names = {
-        "multiaccuracy": "Multiaccuracy",
-        "self_orthogonality": "Self-orthogonality",
-        "span": "Span",
-        "edge": "Edge",
-    }
     rows = []
     for (stream, method), checks in results.read("theorems").groupby(["stream", "method"], sort=False):
-        worst = checks.groupby("theorem").share_of_bound.max()
-        slack = [Cell(f"{100 * (1 - worst[name]):.1f} %" if name in worst else "–") for name in names]
-        rows.append(_titles(results, stream, method) + slack)
+        slack = [_slack(checks[checks.theorem == name]) for name in _THEOREMS]
+        root_holds = (checks[checks.theorem == "root_rule"].share_of_bound <= 1).all()
+        rows.append([*_titles(results, stream, method), *slack, Cell("holds" if root_holds else "broken")])
     caption = (
-        "Not in the paper: the slack of each theorem, as the share of its bound left unused at the tightest round of "
-        "any seed. A negative value breaks the theorem. The edge bound is for binary labels, where it restates "
-        "multiaccuracy."
+        "Not in the paper: the share of each bound left unused, at the tightest round or interval of any seed. A "
+        "negative value breaks the theorem. A star marks a bound that the constant forecast 1/2 meets too, on every "
+        "seed. Span, edge and weak to strong follow from the first two columns. The root rule's inequality is checked "
+        "at every round, for either label."
     )
-    return Table(caption, ["Stream", "Algorithm", *names.values()], rows, labels=2)
+    return Table(caption, ["Stream", "Algorithm", *_THEOREMS.values(), "Root rule"], rows, labels=2)
 
 
 def all_tables(results: Results) -> dict[str, Table]:

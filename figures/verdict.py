@@ -3,6 +3,7 @@
 import csv
 import json
 from collections import Counter
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,7 +26,17 @@ def read_sources(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def describe_missing(missing: dict[str, dict[str, Any]]) -> list[str]:
-    return [f"Missing: {name}, {status['why']}. {status['remedy']}" for name, status in missing.items()]
+    """A reason that several streams share is given once."""
+    lines = []
+    for why in dict.fromkeys(status["why"] for status in missing.values()):
+        alike = {name: status for name, status in missing.items() if status["why"] == why}
+        lines.append(f"Missing: {', '.join(alike)}: {why}.")
+        lines += [f"  Save {status['addresses'][0]} as {status['save_as']}" for status in alike.values()]
+    return lines
+
+
+def describe_warnings(data: dict[str, dict[str, Any]]) -> list[str]:
+    return [f"Warning: {status['warning']}" for status in data.values() if status.get("warning")]
 
 
 def _tally(rows: list[dict[str, str]], statuses: dict[str, str]) -> str:
@@ -33,22 +44,41 @@ def _tally(rows: list[dict[str, str]], statuses: dict[str, str]) -> str:
     return ", ".join(f"{counts[status]} {word}" for status, word in statuses.items())
 
 
+def _holds(check: dict[str, str]) -> bool:
+    return float(check["share_of_bound"] or "nan") <= 1
+
+
+def _theorem_lines(checks: list[dict[str, str]]) -> list[str]:
+    independent = [check for check in checks if check["independent"] == "True"]
+    lines = []
+    for half_passes, kind in (("False", "that the constant forecast 1/2 fails"), ("True", "that it would pass too")):
+        counted = [check for check in independent if check["half_passes"] == half_passes]
+        lines.append(f"Independent theorem checks {kind}: {sum(map(_holds, counted))} of {len(counted)} hold.")
+    return lines if checks else ["No booster was run, so no theorem was checked."]
+
+
+def _differing(place: str, numbers: list[dict[str, str]]) -> list[str]:
+    line = "Differs: " + place + ", {stream}, {method}, {metric} is {computed}, printed {printed}."
+    return [line.format(**number) for number in numbers if number["status"] == "differing"]
+
+
 def read_verdict(folder: Path) -> Verdict:
     provenance = json.loads((folder / "provenance.json").read_text())
-    cells, claims, theorems = (read_rows(folder / f"{name}.csv") for name in ("verification", "claims", "theorems"))
-    broken = [row for row in theorems if not float(row["share_of_bound"] or "nan") <= 1]
+    cells, quoted, claims, checks = (
+        read_rows(folder / f"{name}.csv") for name in ("verification", "quoted", "claims", "theorems")
+    )
     summary = ["These settings are not the paper's, so they are not judged against it."]
     if provenance["judged"]:
+        statuses = {status: status for status in ("reproduced", "differing", "not run")}
         summary = [
-            f"Printed cells: {_tally(cells, {status: status for status in ('reproduced', 'differing', 'not run')})}.",
+            f"Printed cells: {_tally(cells, statuses)}.",
+            f"Numbers in the text: {_tally(quoted, statuses)}.",
             f"Prose claims: {_tally(claims, {'holds': 'hold', 'fails': 'fail', 'not run': 'not run'})}.",
         ]
-    summary.append(f"Theorem checks: {len(theorems) - len(broken)} of {len(theorems)} hold at every round.")
-    summary += [f"Warning: {status['warning']}" for status in provenance["data"].values() if status["warning"]]
-    failures = [
-        "Differs: table {table}, {stream}, {method}, {metric} is {computed}, printed {printed}.".format(**cell)
-        for cell in cells
-        if cell["status"] == "differing"
-    ]
-    failures += ["Broken: {theorem} of {method} on {stream}, seed {seed}.".format(**row) for row in broken]
+    summary += _theorem_lines(checks) + describe_warnings(provenance["data"])
+    failed = ["Claim fails: {claim} ({evidence}).".format(**claim) for claim in claims if claim["status"] == "fails"]
+    broken = ["Broken: {theorem} of {method} on {stream}, seed {seed}.".format(**c) for c in checks if not _holds(c)]
+    differing = _differing("table {table}", cells) + _differing("{section}", quoted)
+    # Each kind of failure comes among the first few, which are all that a terminal gets.
+    failures = [line for lines in zip_longest(failed, broken, differing) for line in lines if line]
     return Verdict(summary, failures, describe_missing(provenance["missing"]))

@@ -1,12 +1,18 @@
 import os
 
 import pytest
+from hypothesis import settings
 
 from tests.server import server  # noqa: F401
 from tests.support import SHARED
 
 os.environ["DEFBOOST_OFFLINE"] = "1"
 os.environ.pop("DEFBOOST_DATA", None)
+
+# Seeded and quick by default. For a longer search: pytest --hypothesis-profile thorough
+settings.register_profile("quick", derandomize=True, deadline=None, database=None)
+settings.register_profile("thorough", max_examples=5000, deadline=None, database=None)
+settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")

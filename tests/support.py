@@ -68,10 +68,9 @@ def snakemake_command(folder, overrides, *flags, cores=2):
     return [sys.executable, "-P", "-m", "snakemake", *options]
 
 
-def snakemake(folder, overrides="", *flags, cores=2, passes=True, **environment):
-    """Run the workflow in `folder`, and return all that it printed."""
+def _printed(command, folder, passes, environment):
     done = subprocess.run(
-        snakemake_command(folder, overrides, *flags, cores=cores),
+        command,
         cwd=folder,
         env=os.environ | {"PYTHONPATH": str(folder)} | {name: str(value) for name, value in environment.items()},
         stdout=subprocess.PIPE,
@@ -80,6 +79,16 @@ def snakemake(folder, overrides="", *flags, cores=2, passes=True, **environment)
     )
     assert (done.returncode == 0) == passes, done.stdout[-4000:]
     return done.stdout
+
+
+def snakemake(folder, overrides="", *flags, cores=2, passes=True, **environment):
+    """Run the workflow in `folder`, and return all that it printed."""
+    return _printed(snakemake_command(folder, overrides, *flags, cores=cores), folder, passes, environment)
+
+
+def reproduce(folder, *arguments, passes=True, **environment):
+    """Run `defboost reproduce` in `folder`, and return all that it printed."""
+    return _printed([sys.executable, "-m", "defboost", "reproduce", *arguments], folder, passes, environment)
 
 
 def jobs(output):

@@ -1,10 +1,14 @@
 import json
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from snakemake.cli import parse_config
 
 from defboost import InputError
 from defboost.experiment.judging.bootstrap import block_interval
@@ -12,7 +16,7 @@ from defboost.experiment.judging.claims import check_claims
 from defboost.experiment.judging.tolerances import compare
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.configure import for_pipeline
-from defboost.experiment.planning.pipeline import results_folder
+from defboost.experiment.planning.overrides import as_config_entry, overrides_from, results_folder
 from defboost.experiment.planning.plan import plan_experiment
 from tests.support import snakemake
 
@@ -55,6 +59,15 @@ def test_snakemake_and_run_refuse_before_any_work(tmp_path, refusal):
     assert "method.learners=0" in refusal("run", "-m", "method=ogb", "method.learners=5,0")
     assert "regression" in refusal("run", "method=bbm", "stream=bike")
     assert "bank is missing" in refusal("run", "stream=bank", f"download.folder={tmp_path}")
+
+
+@given(st.lists(st.text() | st.text("[]{}'\" ,=:\\/%#$a1")))
+@example(["experiment.streams=[bank,bike]", "experiment.seeds=2"])
+@example(["experiment.seeds=2", "streams.bank.title='A: b'"])
+def test_any_override_arrives_intact(overrides):
+    entry = as_config_entry(overrides)
+    assert shlex.quote(entry) == entry or "~" in entry  # a cluster's shell leaves it alone
+    assert overrides_from(parse_config([entry])) == overrides
 
 
 def test_overrides_reach_every_stream_and_method():

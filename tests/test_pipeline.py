@@ -2,14 +2,18 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pandas as pd
 import pytest
 
-from tests.support import copy_project, edit, jobs, snakemake, snakemake_command
+from defboost import InputError
+from defboost.experiment.steps import conclude
+from tests.support import copy_project, edit, jobs, reproduce, snakemake, snakemake_command
 
 DRAWING = {"draw_0", "draw_1", "render", "conclude", "all"}
 
@@ -17,7 +21,8 @@ DRAWING = {"draw_0", "draw_1", "render", "conclude", "all"}
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     folder = copy_project(tmp_path_factory.mktemp("project"))
-    snakemake(folder, "experiment=smoke")
+    printed = reproduce(folder, "experiment=smoke")
+    assert printed == (folder / "results/smoke/verdict.txt").read_text()
     return folder
 
 
@@ -36,7 +41,21 @@ def test_smoke_renders_everything_in_its_own_folder(project):
 
 
 def test_a_second_run_does_nothing(project):
-    assert "Nothing to be done" in snakemake(project, "experiment=smoke")
+    printed = reproduce(project, "experiment=smoke")
+    assert printed.startswith("Nothing to be done") and printed.endswith("Report: results/smoke/report.html\n")
+    assert jobs((project / "results/smoke/logs/snakemake.txt").read_text())["run"] == 7
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_list_may_come_first_or_last(project, order):
+    overrides = ["experiment.streams=[linear_span,random_labels]", "experiment.seeds=2"][::order]
+    assert "checkpoint fetch" in reproduce(project, *overrides, "--dry-run")
+
+
+def test_the_report_opens_with_the_verdict_and_the_first_figure(project):
+    page = (project / "results/smoke/report.html").read_text()
+    assert page.index('class="verdict') < page.index("Figure 1: ") < page.index("Contents") < page.index("<table")
+    assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'<h\d id="(.*?)"', page))
 
 
 def test_a_deleted_figure_is_drawn_again(project):
@@ -95,9 +114,33 @@ def test_verify_fails_after_the_report_when_a_learner_is_wrong(tmp_path):
     edit(paper, "  - planted_decoy\n  - binary_aggregation\n", "")
     edit(paper, "  - random_label_mixture\n  - random_labels\n", "")
     edit(tmp_path / "baselines/unboosted_reg.py", "labels[t] - forecasts[t]", "labels[t]")
-    printed = snakemake(tmp_path, passes=False)
+    printed = reproduce(tmp_path, passes=False)
+    assert len(printed.splitlines()) <= 40 and "error: the results do not pass" in printed
     assert "Differs: table 3, linear_span, unboosted_reg, brier" in printed
     cells = pd.read_csv(tmp_path / "results/verification.csv").query("stream == 'linear_span'")
     assert set(cells.query("method == 'defensive'").status) == {"reproduced"}
     assert " differing" in (tmp_path / "results/report.html").read_text()
     assert "Missing: bank" in printed and "Differs" in snakemake(tmp_path, passes=False)
+
+
+def test_a_failed_claim_alone_is_named_and_fails_the_run(project, tmp_path, capsys):
+    results = shutil.copytree(project / "results/smoke", tmp_path / "results")
+    (results / "claims.csv").write_text("claim,status,evidence\nThe booster wins,fails,it came second\n")
+    with pytest.raises(InputError):
+        conclude.main(results)
+    assert "Claim fails: The booster wins (it came second)." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("1 / 0", "error: ZeroDivisionError"), ("__import__('os').abort()", "crashed or was killed")],
+    ids=["exception", "crash"],
+)
+def test_a_failed_job_shows_its_cause(tmp_path, fault, cause):
+    if "abort" in fault and sys.platform != "linux":
+        pytest.skip("only a forked job has a command that outlives it")
+    edit(
+        copy_project(tmp_path) / "data_loaders/synthetic.py", "return _on_sphere(rng, rounds, 30),", f"return {fault},"
+    )
+    printed = reproduce(tmp_path, "stream=random_labels", "method=defensive", passes=False)
+    assert cause in printed and "prepare.random_labels.log" in printed and len(printed.splitlines()) <= 3

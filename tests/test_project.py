@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 
 from tests.support import ROOT, copy_project, edit
 
@@ -39,6 +40,16 @@ def test_nothing_heavy_loads_before_it_is_needed():
     assert (
         python(f"import sys, defboost; defboost.DefensiveBooster().learn_one({{'x': 1}}, 1); {heavy}") == "['numba']\n"
     )
+
+
+def test_the_conda_environment_holds_the_pinned_requirements():
+    pins = [line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
+    assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1] == {"pip": pins}
+
+
+def test_a_job_starts_without_the_module_that_windows_lacks():
+    script = "import sys; sys.modules['resource'] = None; import defboost.experiment.running.stepping; print('ok')"
+    assert python(script) == "ok\n"
 
 
 PROBE = """

@@ -10,7 +10,7 @@ from data_loaders import airlines
 from defboost.experiment.judging.tolerances import Tolerances, read_means
 from defboost.experiment.planning import catalog
 from defboost.experiment.running import transcripts
-from tests.support import SHARED, STREAMS, forecasts_of, snakemake
+from tests.support import SHARED, STREAMS, forecasts_of, reproduce
 
 PRESENT = [
     *catalog.load("experiment")["smoke"]["streams"],
@@ -70,8 +70,9 @@ def test_airlines_stand_in(shared, method, brier):
 
 
 def test_the_whole_paper(shared, tmp_path):
-    printed = snakemake(tmp_path, DEFBOOST_DATA=shared / "data")
-    assert "290 reproduced, 0 differing, 16 not run" in printed and "18 hold, 0 fail, 1 not run" in printed
+    printed = reproduce(tmp_path, DEFBOOST_DATA=shared / "data")
+    assert "290 reproduced, 0 differing, 16 not run" in printed and "21 hold, 0 fail, 2 not run" in printed
+    assert "Numbers in the text: 11 reproduced" in printed and len(printed.splitlines()) <= 40
     ours, published = read_means(tmp_path / "results/metrics.csv"), read_means(shared / "reference/metrics.csv")
     expected = {key: value for key, value in published.items() if key[0] in PRESENT}
     assert len(expected) == 537 and {key[0] for key in ours} == {key[0] for key in expected}

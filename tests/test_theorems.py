@@ -11,10 +11,12 @@ from defboost import DefendedForecaster, DefensiveBooster
 from defboost.audit import bounds
 from defboost.experiment.judging import theorems
 from defboost.experiment.judging.comparators import comparators
+from defboost.experiment.running import transcripts
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.kernels.defender import defender
 from tests import plain
+from tests.support import STREAMS, forecasts_of
 
 DIMENSION, ROUNDS = 6, 3000
 
@@ -52,12 +54,18 @@ def shares(matrix, mu, labels, weak_class, guarantee):
     return theorems.shares_used(run, guarantee, labels, fitted(matrix, labels, weak_class))
 
 
+def checks_of(method, matrix, mu, labels, weak_class, known_edge=None):
+    problem, rivals = Problem(matrix.shape[1], weak_class, len(mu)), fitted(matrix, labels, weak_class)
+    examiner = theorems.Examiner(dense_contexts(matrix), problem, labels, rivals, known_edge)
+    return {check.theorem: check for check in examiner.checks(method, mu, examiner.trace(mu))}
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("adversary", ADVERSARIES)
 @pytest.mark.parametrize("weak_class", ["ball", "finite"])
 @pytest.mark.parametrize("method", ["defensive", "adaptive_defensive"])
 def test_theorems_hold_at_every_round(method, weak_class, adversary, seed):
-    matrix, problem = contexts_for(weak_class, seed), Problem(DIMENSION, weak_class, ROUNDS)
+    matrix = contexts_for(weak_class, seed)
     model = DefensiveBooster(
         adaptive=method != "defensive", weak_class=weak_class, dimension=DIMENSION, encode=False, horizon=ROUNDS
     )
@@ -66,8 +74,34 @@ def test_theorems_hold_at_every_round(method, weak_class, adversary, seed):
         return model._learner.run(dense_contexts(matrix[[t]]), np.array([label]))[0]
 
     mu, labels = duel(step, step, ADVERSARIES[adversary], matrix)
-    used = shares(matrix, mu, labels, weak_class, theorems.guarantee_of(method, problem))
-    assert len(used) == 4 and max(used.values()) <= 1
+    checks = checks_of(method, matrix, mu, labels, weak_class)
+    assert len(checks) == (5 if method == "defensive" else 7)
+    assert max(check.share_of_bound for check in checks.values()) <= 1 and not checks["root_rule"].half_passes
+    assert sum(check.independent for check in checks.values()) == 3
+
+
+def test_a_stretch_of_wrong_forecasts_breaks_only_the_interval_bound():
+    """The errors before it swell the bound on every prefix."""
+    rounds, stretch = 2**19, slice(2**19 - 2**14, None)
+    labels = np.random.default_rng(0).choice([-1.0, 1.0], rounds)
+    matrix, mu = np.zeros((rounds, 1)), np.zeros(rounds)
+    matrix[stretch, 0], mu[stretch] = labels[stretch], -labels[stretch]
+    checks = checks_of("adaptive_defensive", matrix, mu, labels, "ball")
+    for name in ("multiaccuracy", "self_orthogonality"):
+        assert checks[name].share_of_bound < 1 < checks[f"interval_{name}"].share_of_bound
+
+
+@pytest.mark.parametrize("name", ["planted_decoy", "binary_aggregation"])
+def test_weak_to_strong_on_a_stream_long_enough_to_need_it(name):
+    stream = STREAMS[name] | {"rounds": 60_000}
+    made = transcripts.generate(stream, 0)
+    matrix, labels = made.values.reshape(-1, made.dimension), 2 * made.outcomes - 1
+    correct = matrix * labels[:, None]
+    useful = correct.mean(axis=0) > 0.5
+    assert correct[:, useful].mean(axis=1).min() == pytest.approx(stream["known_edge"])
+    mu = 2 * forecasts_of("defensive", stream, made) - 1
+    check = checks_of("defensive", matrix, mu, labels, "finite", stream["known_edge"])["weak_to_strong"]
+    assert check.share_of_bound <= 1 and not check.half_passes
 
 
 def test_every_check_fails_for_a_forecaster_that_is_always_wrong():

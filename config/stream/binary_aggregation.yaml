@@ -4,6 +4,7 @@ group: synthetic
 task: binary
 weak_class: finite
 gamma: 0.08
+known_edge: 0.16  # of some rule, under every weighting
 rounds: 3000
 rounds_multiple: 200
 generator: data_loaders.synthetic.binary_aggregation

@@ -4,5 +4,6 @@ group: synthetic
 task: binary
 weak_class: finite
 gamma: 0.1
+known_edge: 0.12  # of the planted rule, under every weighting
 rounds: 3000
 generator: data_loaders.synthetic.planted_decoy

@@ -21,16 +21,20 @@ class Bound(NamedTuple):
     def plus(self, other: "Bound") -> "Bound":
         return Bound(self.a + other.a, self.b + other.b)
 
-    def over_blocks(self, count: int) -> "Bound":
+    def over_blocks(self, count: Any) -> "Bound":
         """The bound on a union of blocks that each meet this one, by Cauchy–Schwarz."""
-        return Bound(self.a * math.sqrt(count), self.b * count)
+        return Bound(self.a * count**0.5, self.b * count)
+
+    def density(self, edge: float, rounds: Any) -> Any:
+        """The weak-to-strong corollary: the most mean error there can be if every weighting has this edge."""
+        return max(4 * self.a**2 / edge**2, self.b / edge) / rounds
 
 
 class Guarantee(NamedTuple):
     multiaccuracy: Bound  # on sup |Σ h·r|
     self_orthogonality: Bound  # on |Σ μ·r|
 
-    def over_blocks(self, count: int) -> "Guarantee":
+    def over_blocks(self, count: Any) -> "Guarantee":
         return Guarantee(*(bound.over_blocks(count) for bound in self))
 
 

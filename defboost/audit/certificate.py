@@ -40,7 +40,7 @@ class Certificate:
         """The most that `density` could be if a weak rule had this edge under every weighting as dense."""
         if self._bound is None or self.edge is None:
             return None
-        return max(4 * self._bound.a**2 / edge**2, self._bound.b / edge) / max(self.rounds, 1)
+        return self._bound.density(edge, max(self.rounds, 1))
 
     def _table(self) -> list[tuple[str, float, float | None]]:
         rows = [

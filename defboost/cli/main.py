@@ -68,7 +68,7 @@ def run(arguments: Sequence[str]) -> int:
         elif options.command == "reproduce":
             from defboost.cli.reproduce import reproduce
 
-            reproduce(list(arguments[1:]))
+            return reproduce(list(arguments[1:]))
         elif others:
             parser.error(f"unrecognized arguments: {' '.join(others)}")
         else:

@@ -55,7 +55,7 @@ def _hard_core(history: History, binary: bool) -> Figure:
     for panel, grid, title in zip(axes, (densities, edges), titles, strict=True):
         figure.colorbar(panel.pcolormesh([0, *ends], np.arange(len(spans) + 1) - 0.5, grid, vmin=0))
         panel.set_yticks(range(len(spans)), [f"{span * history.spacing:,}" for span in spans])
-        panel.set(title=title, xlabel="Last row of the interval", ylabel="Interval length")
+        panel.set(title=title, xlabel="Last row of the interval", ylabel="Interval length" + style.LOG_SCALE)
         panel.grid(visible=False)
     return figure
 

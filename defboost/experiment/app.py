@@ -1,5 +1,6 @@
 """`defboost run`: the Hydra app for one run, or for a sweep with `-m`."""
 
+import argparse
 import json
 import pkgutil
 import sys
@@ -94,7 +95,19 @@ def _task(config: DictConfig) -> None:
     sys.stdout.flush()
 
 
+def _allow_lazy_help() -> None:
+    """Python 3.14 checks each help text as it is added, and one of Hydra's is an object that cannot be checked."""
+    check = getattr(argparse.ArgumentParser, "_check_help", None)
+
+    def check_texts(parser: argparse.ArgumentParser, action: argparse.Action) -> None:
+        if check and isinstance(action.help, str):
+            check(parser, action)
+
+    argparse.ArgumentParser._check_help = check_texts  # type: ignore[attr-defined]
+
+
 def main(arguments: list[str]) -> None:
     _check_first(arguments)
     sys.argv = ["defboost run", *sorted(arguments, key=lambda text: text not in ("-m", "--multirun"))]
+    _allow_lazy_help()
     hydra.main(str(catalog.CONFIG), "config", version_base="1.3")(_task)()

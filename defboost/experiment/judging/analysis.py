@@ -22,17 +22,6 @@ from defboost.kernels.dyadic import scale_count
 BOOSTERS = ("defensive", "adaptive_defensive")
 _CURVE_POINTS = 400
 
-COLUMNS = {
-    "metrics": "stream method setting metric mean stderr seeds",
-    "controls": "stream method setting metric mean stderr seeds",
-    "scores": "stream method setting metric seed value",
-    "timings": "stream method learners rounds seconds",
-    "theorems": "stream method seed theorem share_of_bound",
-    "leads": "stream rival metric lead low high",
-    "curves": "stream method curve round mean stderr",
-    "hard_core": "stream length round density edge",
-}
-
 
 class Analysis:
     def __init__(self, folder: Path, config: Config, plan: StreamPlan) -> None:
@@ -69,7 +58,8 @@ class Analysis:
     def _add_curve(self, method: str, name: str, per_seed: Floats, first_round: int = 1) -> None:
         length = per_seed.shape[1]
         kept = np.unique(np.linspace(0, length - 1, _CURVE_POINTS).round().astype(int))
-        for point in zip(kept + first_round, *mean_and_error(per_seed[:, kept]), strict=True):
+        mean, error = mean_and_error(per_seed[:, kept])
+        for point in zip((kept + first_round).tolist(), mean.tolist(), error.tolist(), strict=True):
             self._add("curves", method, name, *point)
 
     def _score_entries(self) -> None:
@@ -116,10 +106,11 @@ class Analysis:
             problem = Problem(transcript.dimension, self.stream["weak_class"], self.rounds)
             rivals = comparators(transcript, problem.weak_class)
             fits.append((np.mean((labels - rivals[0].scores) ** 2) / 4, rivals[0].norm))
+            examiner = theorems.Examiner(contexts, problem, labels, rivals, self.stream.get("known_edge"))
             for method in (method for method in BOOSTERS if method in self.forecasts):
                 mu = 2 * self.forecasts[method][index] - 1
-                run = theorems.trace(contexts, problem, mu, labels)
-                for check in theorems.shares_used(run, theorems.guarantee_of(method, problem), labels, rivals).items():
+                run = examiner.trace(mu)
+                for check in examiner.checks(method, mu, run):
                     self._add("theorems", method, seed, *check)
                 for name, curve in run.curves().items():
                     curves[method, name].append(curve)

@@ -27,8 +27,8 @@ def _lowest(winner: str, stream: str, metrics: Sequence[str], among: Sequence[st
     return holds, "; ".join(evidence)
 
 
-def _gap(stream: str, methods: Sequence[str], limit: float, means: Means) -> Finding:
-    values = [_value(means, stream, method) for method in methods]
+def _gap(stream: str, methods: Sequence[str], limit: float, means: Means, metric: str = "brier") -> Finding:
+    values = [_value(means, stream, method, metric) for method in methods]
     return max(values) - min(values) < limit, f"they differ by {max(values) - min(values):.6f}"
 
 
@@ -37,8 +37,12 @@ def _reductions(streams: Sequence[str], rival: str, metric: str, claimed: list[i
     return [round(percent) for percent in found] == claimed, ", ".join(f"{percent:.1f} %" for percent in found)
 
 
-def _drift(means: Means) -> Finding:
+def _under_half(stream: str, rival: str, means: Means) -> Finding:
+    ratio = _value(means, stream, "defensive") / _value(means, stream, rival)
+    return ratio < 0.5, f"it is {ratio:.2f} times as large"
 
+
+def _drift(means: Means) -> Finding:
     better = [d for d in DRIFTS if _lowest(BOOSTERS[1], f"insects_{d}", ["brier", "zero_one"], BOOSTERS, means)[0]]
     return len(better) == 4, "better on " + (", ".join(better) or "none")
 
@@ -85,6 +89,16 @@ CLAIMS: dict[str, Callable[[Means], Finding]] = {
     ),
     "Binary aggregation: the booster has lower Brier loss than OGB at every step": partial(
         _beats_settings, "binary_aggregation", ("step=",)
+    ),
+    "Binary aggregation: the booster's 0/1 error is within .0001 of the aggregator's, to four decimals": partial(
+        _gap, "binary_aggregation", ["defensive", "brier_aggregator"], 0.00015, metric="zero_one"
+    ),
+    "Occupancy: the booster's Brier loss is less than half OGB's": partial(_under_half, "occupancy", "ogb"),
+    "Airlines: OGB has the lowest Brier loss of the eight methods": partial(
+        _lowest, "ogb", "airlines", ["brier"], EIGHT
+    ),
+    "INSECTS incremental: the two boosters' Brier losses are within .0012, to four decimals": partial(
+        _gap, "insects_incremental", BOOSTERS, 0.00125
     ),
     "Random-label mixture: OGB has the lowest Brier loss": partial(
         _lowest, "ogb", "random_label_mixture", ["brier"], EIGHT

@@ -44,17 +44,20 @@ def _agrees(computed: float, printed: str, tolerance: float) -> bool:
     return abs(computed - float(printed)) <= tolerance + half_a_digit
 
 
-def compare(means: Means, config_folder: Path) -> Iterator[dict[str, Any]]:
-    """Each printed cell with our value and its status. A printed standard error must agree too."""
+def compare(means: Means, config_folder: Path, published: str = "printed.csv") -> Iterator[dict[str, Any]]:
+    """Each published number with our value and its status.
+
+    A printed standard error must agree too. Where none is printed, ours sets the tolerance in its place.
+    """
     tolerances = Tolerances(config_folder)
-    with (config_folder / "printed.csv").open(newline="") as file:
+    with (config_folder / published).open(newline="") as file:
         for cell in csv.DictReader(file):
             key = (cell["stream"], cell["method"], "", cell["metric"])
             if key not in means:
                 yield cell | {"computed": "", "tolerance": "", "status": "not run"}
                 continue
             mean, error = means[key]
-            tolerance = tolerances.allowed(key, float(cell["printed"]), float(cell["stderr"] or "nan"))
+            tolerance = tolerances.allowed(key, float(cell["printed"]), float(cell["stderr"] or error))
             pairs = [(mean, cell["printed"]), (error, cell["stderr"])]
             agrees = all(_agrees(computed, printed, tolerance) for computed, printed in pairs if printed)
             yield cell | {"computed": mean, "tolerance": tolerance, "status": "reproduced" if agrees else "differing"}

@@ -32,7 +32,7 @@ def _list_of(rule: Rule) -> Rule:
 
 _RULES: dict[str, Rule] = {
     **dict.fromkeys(["seeds", "every", "window", "block", "resamples"], _whole(1)),
-    **dict.fromkeys(["step", "rate", "edge", "patience", "outcome_scale"], _between(0)),
+    **dict.fromkeys(["step", "rate", "edge", "patience", "outcome_scale", "known_edge"], _between(0)),
     **dict.fromkeys(["lengths", "lag_minutes"], _list_of(_whole(1))),
     "seed": _whole(0),
     "rounds": _optional(_whole(1)),

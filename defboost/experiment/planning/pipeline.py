@@ -3,11 +3,8 @@
 A spec is a JSON string that holds all that a job depends on, its code included, so any change reruns the job.
 """
 
-import hashlib
 import json
 import os
-import re
-import shlex
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -16,40 +13,20 @@ from typing import Any, NoReturn
 from filelock import FileLock, Timeout
 
 from data_loaders import sources
-from defboost.errors import InputError, suggest
+from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.digests import ROOT, digest
+from defboost.experiment.planning.overrides import SUMMARY, VERDICT, overrides_from, results_folder
 from defboost.experiment.planning.plan import plan_experiment
+from defboost.experiment.running import warm
+from defboost.experiment.running.stepping import complain
 from figures import catalog, verdict
-
-# These overrides change no result.
-_NEUTRAL = re.compile(r"strict=.*|download\..*|experiment=paper")
-
-
-def results_folder(overrides: Sequence[str]) -> Path:
-    """Only the paper's own settings write to `results` itself."""
-    changes = [text for text in overrides if not _NEUTRAL.fullmatch(text)]
-    if not changes:
-        return Path("results")
-    if len(changes) == 1 and changes[0].startswith("experiment="):
-        return Path("results", changes[0].removeprefix("experiment="))
-    words = re.sub(r"[^\w.]+", "-", " ".join(changes)).strip("-")[:60]
-    return Path("results", f"{words}-{hashlib.sha256(json.dumps(changes).encode()).hexdigest()[:8]}")
-
-
-def overrides_from(snakemake_config: Config) -> list[str]:
-    for key in snakemake_config.keys() - {"overrides", "strict"}:
-        raise InputError(f'--config {key}: put overrides in overrides="...". {suggest(key, ["overrides", "strict"])}')
-    try:
-        overrides = shlex.split(str(snakemake_config.get("overrides") or ""))
-    except ValueError as error:
-        raise InputError(f"overrides={snakemake_config['overrides']}: {error}") from error
-    return overrides + ([f"strict={snakemake_config['strict']}".lower()] if "strict" in snakemake_config else [])
 
 
 class Pipeline:
     template = ROOT / "figures" / "report.html"
+    _warm: dict[str, str]  # the environment that leads jobs to the warm process
 
     def __init__(self, overrides: Sequence[str], config_folder: Path) -> None:
         self.config_folder = config_folder
@@ -59,21 +36,29 @@ class Pipeline:
         self.downloads = Path(self.config["download"]["folder"])
         self.sources = {name: p["stream"]["source"] for name, p in self.plans.items() if "source" in p["stream"]}
         self.peers = self.config["experiment"].get("peers")
-        self.last_word = self.folder / ("summary.txt" if self.peers else "verdict.txt")
+        self.last_word = self.folder / (SUMMARY if self.peers else VERDICT)
         self.revision = self._sources_revision()
         self.figures = catalog.figure_names(self.config["experiment"]["hard_core"])
 
     @classmethod
-    def from_snakemake(cls, snakemake_config: Config, basedir: str) -> "Pipeline":
+    def from_snakemake(cls, snakemake_config: Config, workflow: Any) -> "Pipeline":
         """Also make `python` in a job this interpreter, with this copy of the code."""
         os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        environment = warm.start() if workflow.is_main_process else {}  # it imports while the run is planned
         try:
-            return cls(overrides_from(snakemake_config), Path(basedir, "config"))
+            pipeline = cls(overrides_from(snakemake_config), Path(workflow.basedir, "config"))
         except InputError as error:
             _stop(str(error))
+        pipeline._warm = environment
+        return pipeline
 
-    def lock(self) -> None:
+    def begin(self, workflow: Any) -> None:
+        self._take_lock()
+        if workflow.local_exec:  # a cluster's jobs must stay within their allocations
+            os.environ.update(self._warm)
+
+    def _take_lock(self) -> None:
         """Unlike Snakemake's lock, this one ends with its process, so a killed run needs no unlocking."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self._lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
@@ -84,7 +69,7 @@ class Pipeline:
 
     def print_verdict(self) -> None:
         if self.last_word.exists():
-            print(self.last_word.read_text(), end="", flush=True)
+            print(self.last_word.read_text("utf-8"), end="", flush=True)
 
     def files(self, stream: str) -> list[Path]:
         return sources.locate(sources.Source(**self.sources[stream]), self.downloads) if stream in self.sources else []
@@ -110,9 +95,9 @@ class Pipeline:
             _stop("strict=true, and streams are missing:\n" + "\n".join(verdict.describe_missing(missing)))
         return [name for name in self.plans if name not in missing]
 
-    def forecast_files(self) -> list[str]:
-        parts = [(name, part) for name in self.present() for part in self.plans[name]["parts"]]
-        return [f"{self.folder}/forecasts/{name}.{part}.parquet" for name, part in parts]
+    def forecast_files(self, wildcards: Any) -> list[str]:
+        parts = self.plans[wildcards.stream]["parts"]
+        return [f"{self.folder}/forecasts/{wildcards.stream}.{part}.parquet" for part in parts]
 
     def spec(self, step: str, also: Iterable[str] = (), **arguments: Any) -> str:
         code = digest([f"defboost.experiment.steps.{step}", *also])
@@ -149,6 +134,18 @@ class Pipeline:
         part = plan["parts"][wildcards.part]
         code = [run["target"] for run in part["runs"].values()]
         return self.spec("run", code, stream=plan["stream"], part=wildcards.part, **part)
+
+    def urgency(self, wildcards: Any) -> float:
+        """Between 0 and 1. The jobs with most to play go first, so that none is left running alone at the end."""
+        part = self.plans[wildcards.stream]["parts"][wildcards.part]
+        size = len(part["runs"]) * part["seeds"]
+        return size / (size + 1)
+
+    def score(self, wildcards: Any) -> str:
+        return self.spec("score", config=self._settings(), plan=self.plans[wildcards.stream])
+
+    def scored_files(self) -> list[str]:
+        return [f"{self.folder}/scored/{name}.json" for name in self.present()]
 
     def collect(self, wildcards: Any) -> str:
         return self.spec("collect", config=self._settings(), judged=self.folder == Path("results"))
@@ -190,5 +187,5 @@ def _loader(stream: Config) -> str:
 
 def _stop(message: str) -> NoReturn:
     """Snakemake would wrap an exception, or SystemExit, in a traceback."""
-    print(f"error: {message}", file=sys.stderr, flush=True)
+    complain(message)
     os._exit(2)

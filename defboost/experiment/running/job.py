@@ -1,36 +1,46 @@
-"""Run one step of the pipeline: `python -m defboost.experiment.running.job SPEC LOG`."""
+"""The command behind every rule: `python -m defboost.experiment.running.job SPEC LOG`.
+
+It hands the step to the run's warm process if there is one, and so imports almost nothing itself.
+"""
 
 import gc
-import importlib
-import json
 import os
+import socket
 import sys
-import traceback
-from pathlib import Path
+import time
 
-from data_loaders import DataError
-from defboost.errors import InputError
-from defboost.experiment.running import stopwatch
+WARM_ADDRESS, WARM_PREFIX = "DEFBOOST_WARM_ADDRESS", "DEFBOOST_WARM_PREFIX"
+TAKEN = b"+"  # the warm process's first answer; its second is the exit status
 
 
-def main(spec_text: str, log: str) -> int:
-    """The log gets the job's timings, or its traceback. The terminal gets just the cause of a failure."""
-    spec = json.loads(spec_text)
-    try:
-        step = importlib.import_module(f"defboost.experiment.steps.{spec['step']}")
-        stopwatch.mark_ready()
-        step.main(**spec["arguments"] | {"folder": Path(spec["arguments"]["folder"])})
-    except Exception as error:
-        Path(log).write_text(traceback.format_exc())
-        cause = error if isinstance(error, InputError | DataError) else f"{error!r}; the traceback is in {log}"
-        print(f"error: {cause}", file=sys.stderr)
-        return 1
-    Path(log).write_text(json.dumps({"step": spec["step"], **stopwatch.usage()}) + "\n")
-    return 0
+def _hand_over(spec: str, log: str) -> int | None:
+    """The step's exit status, or None if nothing took it."""
+    if os.environ.get(WARM_PREFIX) != sys.prefix:  # as in a Conda environment of the rule's own
+        return None
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(os.environ[WARM_ADDRESS])
+            socket.send_fds(connection, [b"\n"], [sys.stdout.fileno(), sys.stderr.fileno()])
+            connection.sendall(os.fsencode(f"{time.process_time()}\n{log}\n{spec}\n"))
+            if connection.recv(1) != TAKEN:
+                return None
+        except OSError:
+            return None
+        status = connection.recv(1)
+    if not status:
+        print(f"error: the job of {log} crashed or was killed, perhaps for lack of memory", file=sys.stderr)
+    return status[0] if status else 1
+
+
+def main(spec: str, log: str) -> int:
+    status = _hand_over(spec, log)
+    if status is not None:
+        return status
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    from defboost.experiment.running.stepping import run_step
+
+    return run_step(spec, log)
 
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
-    status = main(*sys.argv[1:])
-    sys.stdout.flush()
-    os._exit(status)  # every file is closed, and unloading Numba takes a tenth of a second
+    os._exit(main(*sys.argv[1:]))  # every file is closed, and unloading Numba takes a tenth of a second

@@ -1,4 +1,4 @@
-"""Score every run, and write the files that tables and figures are made from."""
+"""Gather the streams' scores into the files that tables and figures are made from."""
 
 import json
 from pathlib import Path
@@ -7,25 +7,33 @@ from typing import Any
 import pandas as pd
 
 from defboost.atomic import replacing
-from defboost.experiment.judging.analysis import COLUMNS, Analysis
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import plan_experiment
 from defboost.experiment.running.provenance import provenance
-from defboost.experiment.running.transcripts import first_scored
 from figures.verdict import read_sources
 
+COLUMNS = {
+    "metrics": "stream method setting metric mean stderr seeds",
+    "controls": "stream method setting metric mean stderr seeds",
+    "scores": "stream method setting metric seed value",
+    "timings": "stream method learners rounds seconds",
+    "theorems": "stream method seed theorem share_of_bound independent half_passes",
+    "leads": "stream rival metric lead low high",
+    "curves": "stream method curve round mean stderr",
+    "hard_core": "stream length round density edge",
+}
 _PARQUET = ("curves", "hard_core")
 
 
 def main(folder: Path, config: Config, judged: bool) -> None:
     data, missing = read_sources(folder)
     plans = plan_experiment(config)
-    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
+    rows: dict[str, list[Any]] = {name: [] for name in COLUMNS}
     scored_rounds = {}
     for name in (name for name in plans if name not in missing):
-        analysis = Analysis(folder, config, plans[name])
-        scored_rounds[name] = analysis.rounds - first_scored(analysis.stream, analysis.rounds)
-        for file, found in analysis.all_rows().items():
+        scored = json.loads((folder / "scored" / f"{name}.json").read_text())
+        scored_rounds[name] = scored["scored_rounds"]
+        for file, found in scored["rows"].items():
             rows[file] += found
     for file, columns in COLUMNS.items():
         frame = pd.DataFrame(rows[file], columns=columns.split())

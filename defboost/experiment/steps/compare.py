@@ -11,7 +11,7 @@ from defboost.experiment.running.provenance import provenance
 from figures import peers
 from figures.formats import write_table
 from figures.style import save
-from figures.verdict import describe_missing, read_sources
+from figures.verdict import describe_missing, describe_warnings, read_sources
 
 
 def main(folder: Path, config: Config) -> None:
@@ -24,5 +24,9 @@ def main(folder: Path, config: Config) -> None:
     write_table(peers.table(frame, config), folder / "peers")
     save(peers.figure(frame, config), folder / "peers")
     (folder / "provenance.json").write_text(json.dumps({**provenance(), "data": data, "config": config}, indent=1))
-    lines = [*describe_missing(missing), f"Table and figure: {folder / 'peers.md'}, {folder / 'peers.png'}"]
-    (folder / "summary.txt").write_text("\n".join(lines) + "\n")
+    lines = [
+        *describe_warnings(data),
+        *describe_missing(missing),
+        f"Table and figure: {folder / 'peers.md'}, {folder / 'peers.png'}",
+    ]
+    (folder / "summary.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")

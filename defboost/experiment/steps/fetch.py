@@ -1,7 +1,6 @@
 """Find or download the real streams, and record which are missing and why."""
 
 import json
-import sys
 from pathlib import Path
 
 from data_loaders.fetch import fetch
@@ -12,8 +11,5 @@ from defboost.experiment.planning.catalog import Config
 
 def main(folder: Path, streams: dict[str, Config], downloads: str, patience: float, revision: int) -> None:
     statuses = fetch({name: Source(**source) for name, source in streams.items()}, Path(downloads), patience)
-    for status in statuses.values():
-        if status.get("warning"):
-            print(f"warning: {status['warning']}", file=sys.stderr)
     with replacing(folder / "sources.json") as draft:
         draft.write_text(json.dumps({"revision": revision, "streams": statuses}, indent=1))

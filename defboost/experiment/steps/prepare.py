@@ -9,7 +9,7 @@ from defboost.experiment.running.store import write_contexts
 from defboost.experiment.running.transcripts import transcript
 
 
-def _load_encoder() -> None:
+def load_encoder() -> None:
     """Loading a kernel counts as start-up. Generated streams skip it, and so never import Numba."""
     import numpy as np
 
@@ -24,6 +24,6 @@ def _load_encoder() -> None:
 def main(folder: Path, stream: Config, seeds: list[int], files: list[list[Any]]) -> None:
     paths = [path for path, *_ in files]
     if paths:
-        _load_encoder()
+        load_encoder()
     transcripts = ((seed, transcript(stream, seed, paths)) for seed in seeds)
     write_contexts(f"{folder}/contexts/{stream['name']}.parquet", transcripts)

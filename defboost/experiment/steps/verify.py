@@ -1,4 +1,4 @@
-"""Judge the results against the paper's printed cells and prose claims."""
+"""Judge the results against the paper's printed cells, the numbers in its text and its prose claims."""
 
 import csv
 import json
@@ -24,4 +24,5 @@ def main(folder: Path, config_folder: str) -> None:
     judged = json.loads((folder / "provenance.json").read_text())["judged"]
     means = read_means(folder / "metrics.csv")
     _write(folder / "verification.csv", compare(means, Path(config_folder)), judged)
+    _write(folder / "quoted.csv", compare(means, Path(config_folder), "quoted.csv"), judged)
     _write(folder / "claims.csv", check_claims(means), judged)

@@ -1,0 +1,56 @@
+"""Plausible faults, planted in a copy of the boosters' kernels. The pipeline's theorem checks must catch each."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import copy_project, edit, reproduce
+
+FAULTS = {
+    "a sign": ("defensive", "booster.py", "(h * r - theta * mu * r) / 2", "(h * r + theta * mu * r) / 2"),
+    "the wrong end": ("defensive", "booster.py", "<= 1 else sign(a)", "<= 1 else sign(zero)"),
+    "a stale norm": ("defensive", "vectors.py", "squared_norm if squared_norm < 1 else 1.0", "w.squared_norm[i]"),
+    "a stale weight": (
+        "adaptive_defensive",
+        "dyadic.py",
+        "wrapper.rate[i] = -wrapper.log_intervals, 0.0, 0.5",
+        "wrapper.rate[i] = wrapper.log_weight[i], 0.0, 0.5",
+    ),
+    "a skipped restart": ("adaptive_defensive", "dyadic.py", "        restart(wrapper.copies, i)\n", ""),
+}
+
+# What the run and score jobs do, without the cost of the others.
+BROKEN_CHECKS = """
+import sys
+from defboost.experiment.judging import comparators, theorems
+from defboost.experiment.planning import catalog, runs
+from defboost.experiment.running import learners, transcripts
+from defboost.kernels.contexts import Problem
+
+method, stream, planned = sys.argv[1], catalog.load("stream")["linear_span"], {}
+made = transcripts.generate(stream, 0)
+runs.add_run(planned, catalog.load("method"), method, {})
+mu = 2 * learners.play(planned, stream, made)[0][method] - 1
+problem, rivals = Problem(made.dimension, "ball", len(mu)), comparators.comparators(made, "ball")
+examiner = theorems.Examiner(made.contexts(), problem, 2 * made.outcomes - 1, rivals)
+print(*(check.theorem for check in examiner.checks(method, mu, examiner.trace(mu)) if check.share_of_bound > 1))
+"""
+
+
+def plant(folder, fault):
+    method, file, old, new = FAULTS[fault]
+    edit(copy_project(folder) / "defboost/kernels" / file, old, new)
+    return method
+
+
+@pytest.mark.parametrize("fault", list(FAULTS)[:-1])
+def test_a_fault_breaks_a_check(tmp_path, fault):
+    command = [sys.executable, "-c", BROKEN_CHECKS, plant(tmp_path, fault)]
+    assert "root_rule" in subprocess.check_output(command, cwd=tmp_path, text=True)
+
+
+def test_a_broken_check_fails_the_run(tmp_path):
+    method = plant(tmp_path, "a skipped restart")
+    printed = reproduce(tmp_path, "stream=linear_span", f"method={method}", "experiment.seeds=1", passes=False)
+    assert "Broken: root_rule of adaptive_defensive on linear_span, seed 0." in printed
