@@ -40,7 +40,8 @@ class Row(NamedTuple):
 def ratio(what: str, ours: float, theirs: float, unit: str, target: float) -> Row:
     verdict = "" if theirs / ours >= target else ", missed"
     factor = f"{theirs / ours:,.0f}" if theirs / ours > 20 else f"{theirs / ours:.1f}"
-    return Row(what, f"{ours:.3g} against {theirs:,.4g} {unit}", f"{factor}×", f"{target:g}×{verdict}")
+    their_time = f"{theirs:,.0f}" if theirs >= 1000 else f"{theirs:.4g}"
+    return Row(what, f"{ours:.3g} against {their_time} {unit}", f"{factor}×", f"{target:g}×{verdict}")
 
 
 def seconds(work: Callable[[], Any]) -> float:

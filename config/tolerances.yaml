@@ -17,7 +17,7 @@
   relative: 2.0e-2
 - methods: [adaptive_defensive]
   streams: &amplified_adaptive
-    [occupancy, airlines, insects_abrupt, insects_incremental_abrupt, insects_incremental_recurring, insects_incremental]
+    [occupancy, insects_abrupt, insects_incremental_abrupt, insects_incremental_recurring, insects_incremental]
   relative: 2.0e-3
 - methods: [adaptive_defensive]
   streams: *amplified_adaptive

@@ -28,11 +28,12 @@ from defboost.experiment.planning import catalog, runs
 from defboost.experiment.running import learners, transcripts
 from defboost.kernels.contexts import Problem
 
-method, stream, planned = sys.argv[1], catalog.load("stream")["linear_span"], {}
+method, stream, planned = sys.argv[1], catalog.load("stream")[sys.argv[2]], {}
 made = transcripts.generate(stream, 0)
 runs.add_run(planned, catalog.load("method"), method, {})
 mu = 2 * learners.play(planned, stream, made)[0][method] - 1
-problem, rivals = Problem(made.dimension, "ball", len(mu)), comparators.comparators(made, "ball")
+problem = Problem(made.dimension, stream["weak_class"], len(mu))
+rivals = comparators.comparators(made, problem.weak_class)
 examiner = theorems.Examiner(made.contexts(), problem, 2 * made.outcomes - 1, rivals)
 print(*(check.theorem for check in examiner.checks(method, mu, examiner.trace(mu)) if check.share_of_bound > 1))
 """
@@ -46,7 +47,8 @@ def plant(folder, fault):
 
 @pytest.mark.parametrize("fault", list(FAULTS)[:-1])
 def test_a_fault_breaks_a_check(tmp_path, fault):
-    command = [sys.executable, "-c", BROKEN_CHECKS, plant(tmp_path, fault)]
+    stream = "planted_decoy" if fault == "the wrong end" else "linear_span"  # few streams reach that branch
+    command = [sys.executable, "-c", BROKEN_CHECKS, plant(tmp_path, fault), stream]
     assert "root_rule" in subprocess.check_output(command, cwd=tmp_path, text=True)
 
 
