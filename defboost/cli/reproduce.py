@@ -27,7 +27,7 @@ def _follow(messages: IO[str], lines: list[str], bar: tqdm) -> None:
         if done := _STEPS_DONE.match(line):
             bar.n, bar.total = int(done[1]), int(done[2])
         elif started := _STEP_STARTED.match(line):
-            bar.set_description(f"{started[1]:<8}", refresh=False)
+            bar.set_description_str(f"{started[1]:<8}", refresh=False)
 
 
 def _snakemake(command: list[str]) -> tuple[int, str, list[str]]:

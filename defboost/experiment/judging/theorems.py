@@ -13,7 +13,7 @@ from defboost.experiment.judging.intervals import interval_shares
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Problem
 
-ROUNDING = 1e-9  # stands for the zero that bounds the root rule's gain
+ROUNDING = 1e-6  # stands for the root rule's bound of zero; rounding builds up to 4e-10 in half a million rounds
 _CONTROL_ROUNDS = 1000  # on which the constant ½ is tried against the root rule
 _COROLLARIES = ("span", "edge", "weak_to_strong")
 
