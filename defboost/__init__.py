@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from defboost.audit.certificate import Certificate
-    from defboost.booster import DefensiveBooster
-    from defboost.defended import DefendedForecaster
     from defboost.errors import InputError
-    from defboost.loading import load
+    from defboost.models.booster import DefensiveBooster
+    from defboost.models.defended import DefendedForecaster
+    from defboost.models.loading import load
 
 __all__ = ["Certificate", "DefendedForecaster", "DefensiveBooster", "InputError", "load"]
 
 _HOMES = {
     "Certificate": "audit.certificate",
-    "DefendedForecaster": "defended",
-    "DefensiveBooster": "booster",
+    "DefendedForecaster": "models.defended",
+    "DefensiveBooster": "models.booster",
     "InputError": "errors",
-    "load": "loading",
+    "load": "models.loading",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from river import base as river_base
 
 from defboost.errors import InputError
-from defboost.methods import METHODS, forecaster
+from defboost.models.methods import METHODS, forecaster
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 

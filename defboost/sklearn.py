@@ -8,8 +8,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from defboost.errors import InputError
-from defboost.methods import forecaster
-from defboost.model import Model
+from defboost.models.methods import forecaster
+from defboost.models.model import Model
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 

@@ -10,9 +10,9 @@ import sys
 
 import pytest
 
-from defboost import booster, defended
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import plan_experiment
+from defboost.models import booster, defended
 from tests.support import ROOT, copy_project
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

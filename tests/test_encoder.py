@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from defboost.features.cells import read_table
 from defboost.features.encoder import Encoder
-from defboost.features.timeline import Timeline
+from defboost.schedule.timeline import Timeline
+from defboost.tables.cells import read_table
 from tests.plain_encoder import encode_csv
 from tests.support import mixed_rows
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from baselines import past_mean, persistence
-from defboost import state
 from defboost.cli.choices import Choices
 from defboost.errors import InputError
 from defboost.kernels.contexts import Learner, Problem
-from defboost.loading import restore
-from defboost.methods import METHODS, forecaster
-from defboost.model import Model
+from defboost.models import state
+from defboost.models.loading import restore
+from defboost.models.methods import METHODS, forecaster
+from defboost.models.model import Model
 
 
 def _controls() -> dict[str, Learner]:
@@ -20,7 +20,7 @@ def _controls() -> dict[str, Learner]:
 
 
 def _baseline(**settings: Any) -> Model:
-    from defboost.cli.baseline import Baseline
+    from defboost.experiment.running.baseline import Baseline
 
     return Baseline(**settings)
 

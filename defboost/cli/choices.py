@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from defboost.cli.reading.layout import tidy
-from defboost.cli.reading.times import lag_minutes
 from defboost.errors import InputError, suggest
+from defboost.tables.files.layout import tidy
+from defboost.tables.times import lag_minutes
 
 
 @dataclass

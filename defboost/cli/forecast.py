@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from defboost.atomic import replacing
+from defboost.audit.scores import Floats
 from defboost.cli.checkpoint import Checkpoint
 from defboost.cli.choices import choose, columns_named
 from defboost.cli.history import History
 from defboost.cli.interpreter import Batch, Interpreter
 from defboost.cli.output import ForecastWriter, check_paths
-from defboost.cli.reading.layout import tidy
-from defboost.cli.reading.rows import open_rows
 from defboost.cli.scoreboard import Scoreboard
 from defboost.cli.summary import Summary
 from defboost.errors import InputError
-from defboost.features.cells import Table
 from defboost.kernels.contexts import dense_contexts
-from defboost.scores import Floats
+from defboost.models.atomic import replacing
+from defboost.tables.cells import Table
+from defboost.tables.files.layout import tidy
+from defboost.tables.files.rows import open_rows
 
 _NO_CONTEXTS = dense_contexts(np.zeros((0, 0)))
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from defboost import scores
+from defboost.audit import scores
 from defboost.audit.ledger import ABSOLUTE, ROUNDS
-from defboost.model import Model
-from defboost.scores import Floats
+from defboost.audit.scores import Floats
+from defboost.models.model import Model
 
 _MOST_MARKS = 512
 

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from defboost.cli.choices import Choices
-from defboost.cli.reading.labels import LabelReader
-from defboost.cli.reading.rows import Rows
-from defboost.cli.reading.times import TimeReader
-from defboost.cli.reading.values import CellError, Floats, ValueReader
 from defboost.errors import InputError
-from defboost.features.cells import Column, Table, from_codes
-from defboost.features.timeline import Timeline
+from defboost.schedule.timeline import Timeline
+from defboost.tables.cells import Column, Table, from_codes
+from defboost.tables.files.rows import Rows
+from defboost.tables.labels import LabelReader
+from defboost.tables.times import TimeReader
+from defboost.tables.values import CellError, Floats, ValueReader
 
 
 class Batch(NamedTuple):

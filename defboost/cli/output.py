@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from defboost.audit.scores import Floats
 from defboost.errors import InputError
-from defboost.features.arrow import from_numpy, single
-from defboost.scores import Floats
+from defboost.tables.arrow import from_numpy, single
 
 # A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
 _FORMULA, _NUMBER = r"^\s*[=+\-@]|^[\t\r]", r"^\s*[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$"

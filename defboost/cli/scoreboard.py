@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from defboost import scores
-from defboost.scores import Floats
+from defboost.audit import scores
+from defboost.audit.scores import Floats
 
 
 class Scoreboard:

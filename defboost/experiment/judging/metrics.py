@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from defboost import scores
+from defboost.audit import scores
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.transcripts import first_scored
 

@@ -9,14 +9,14 @@ from scipy.signal import lfilter
 
 from baselines import persistence
 from defboost.base.wide import PAST_RATES
-from defboost.booster import DefensiveBooster
-from defboost.defended import DefendedForecaster
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running import transcripts
-from defboost.features.cells import Column, Table, read_table
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.model import Model
+from defboost.models.booster import DefensiveBooster
+from defboost.models.defended import DefendedForecaster
+from defboost.models.model import Model
+from defboost.tables.cells import Column, Table, read_table
 
 Timed = tuple[Floats, float]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from defboost.experiment.running.contenders import Contest, Timed
-from defboost.features.cells import Table
 from defboost.features.encoder import Encoder
+from defboost.tables.cells import Table
 
 
 def as_dicts(table: Table, one_hot: bool) -> list[dict[str, Any]]:

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from defboost.atomic import replacing
 from defboost.experiment.running.transcripts import Transcript
-from defboost.features.arrow import from_numpy, to_numpy
+from defboost.models.atomic import replacing
+from defboost.tables.arrow import from_numpy, to_numpy
 
 
 def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Array]) -> pa.Table:

@@ -14,8 +14,8 @@ from defboost.experiment.planning.checks import LEAST_WARM_UP
 
 if TYPE_CHECKING:
     from data_loaders.tables import Table as Loaded
-    from defboost.features.cells import Table
     from defboost.kernels.contexts import Contexts
+    from defboost.tables.cells import Table
 
 
 class Transcript(NamedTuple):
@@ -50,8 +50,8 @@ def generate(stream: Config, seed: int) -> Transcript:
 
 def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.float64]]:
     """The stream's columns, with calendar and lags if it has times, and its outcomes in [0, 1]."""
-    from defboost.features.cells import Column, read_table
-    from defboost.features.timeline import Timeline
+    from defboost.schedule.timeline import Timeline
+    from defboost.tables.cells import Column, read_table
 
     table = read_table(loaded.features)
     if loaded.times is not None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from defboost.atomic import replacing
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import plan_experiment
 from defboost.experiment.running.provenance import provenance
+from defboost.models.atomic import replacing
 from figures.verdict import read_sources
 
 COLUMNS = {

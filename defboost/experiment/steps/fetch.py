@@ -5,8 +5,8 @@ from pathlib import Path
 
 from data_loaders.fetch import fetch
 from data_loaders.sources import Source
-from defboost.atomic import replacing
 from defboost.experiment.planning.catalog import Config
+from defboost.models.atomic import replacing
 
 
 def main(folder: Path, streams: dict[str, Config], downloads: str, patience: float, revision: int) -> None:

@@ -13,8 +13,8 @@ def load_encoder() -> None:
     """Loading a kernel counts as start-up. Generated streams skip it, and so never import Numba."""
     import numpy as np
 
-    from defboost.features.cells import Table
     from defboost.features.encoder import Encoder
+    from defboost.tables.cells import Table
 
     encoder, terms = Encoder(1).read_table(Table({}, 1))
     encoder.encode(terms, np.zeros(1))

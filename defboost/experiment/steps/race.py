@@ -7,12 +7,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from defboost import scores
-from defboost.atomic import replacing
+from defboost.audit import scores
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.contenders import Contest, contest
 from defboost.experiment.running.transcripts import first_scored
+from defboost.models.atomic import replacing
 
 
 def _trials(stream: Config, rules: Contest, peer: Config) -> Iterator[dict[str, Any]]:

@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from defboost.atomic import replacing
 from defboost.experiment.judging.analysis import Analysis
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import StreamPlan
 from defboost.experiment.running.transcripts import first_scored
+from defboost.models.atomic import replacing
 
 
 def main(folder: Path, config: Config, plan: StreamPlan) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from defboost.atomic import replacing
 from defboost.experiment.judging.claims import check_claims
 from defboost.experiment.judging.tolerances import compare, read_means
+from defboost.models.atomic import replacing
 
 
 def _write(path: Path, found: Iterable[dict[str, Any]], judged: bool) -> None:

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pyarrow import csv
 
-from defboost.cli.reading import arff
-from defboost.cli.reading.decoding import as_utf8, whole_lines
-from defboost.cli.reading.layout import find_layout, tidy
-from defboost.cli.reading.limits import LONGEST_LINE
-from defboost.cli.reading.unpacking import PARQUET, check_expansion, chunks_of, spool
 from defboost.errors import InputError
 from defboost.features.limits import MAX_COLUMNS
+from defboost.tables.files import arff
+from defboost.tables.files.decoding import as_utf8, whole_lines
+from defboost.tables.files.layout import find_layout, tidy
+from defboost.tables.files.unpacking import PARQUET, check_expansion, chunks_of, spool
+from defboost.tables.limits import LONGEST_LINE
 
 _CELLS_IN_A_BATCH = 2**19
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from defboost.cli.reading.layout import tidy
-from defboost.cli.reading.spelling import MISSING, as_label, readings
-from defboost.cli.reading.values import CellError, Floats, texts_of
 from defboost.errors import InputError, suggest
+from defboost.tables.files.layout import tidy
+from defboost.tables.spelling import MISSING, as_label, readings
+from defboost.tables.values import CellError, Floats, texts_of
 
 _SYNONYMS = dict.fromkeys(["yes", "y", "true", "t"], "1") | dict.fromkeys(["no", "n", "false", "f"], "0")
 _GAP_OR_LABEL = {"none", "nil", "missing", "-"}

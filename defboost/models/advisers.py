@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import InputError, suggest
-from defboost.features.cells import Table, read_table
 from defboost.kernels.compiler import Floats
-from defboost.outcomes import Outcomes
+from defboost.models.outcomes import Outcomes
+from defboost.tables.cells import Table, read_table
 
 
 def check_base(base: Any, binary: bool) -> None:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from defboost.cli.reading.layout import tidy
-from defboost.cli.reading.values import CellError, Floats
 from defboost.errors import InputError
-from defboost.features.arrow import coded, single, to_numpy
+from defboost.tables.arrow import coded, single, to_numpy
+from defboost.tables.files.layout import tidy
+from defboost.tables.values import CellError, Floats
 
 _UNITS = {"": 1, "m": 1, "min": 1, "h": 60, "d": 1440, "w": 10080}
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}

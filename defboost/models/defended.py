@@ -4,14 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from defboost.advisers import advise, check_base
 from defboost.audit import bounds
 from defboost.base.blend import blend
 from defboost.kernels.compiler import Link
 from defboost.kernels.contexts import Problem
 from defboost.kernels.defender import defender
-from defboost.model import Model
-from defboost.one_row import Rounds
+from defboost.models.advisers import advise, check_base
+from defboost.models.model import Model
+from defboost.models.one_row import Rounds
 
 
 class DefendedForecaster(Model):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from defboost.errors import InputError, suggest
-from defboost.model import Model
+from defboost.models.model import Model
 
 METHODS = ("defended", "defensive", "adaptive_defensive")
 
@@ -12,11 +12,11 @@ def forecaster(method: str, outcome_range: Any, past_outcomes: bool, base: Any =
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}. {suggest(str(method), METHODS)}")
     if method == "defended":
-        from defboost.defended import DefendedForecaster
+        from defboost.models.defended import DefendedForecaster
 
         return DefendedForecaster(base, outcome_range=outcome_range, past_outcomes=past_outcomes)
     if base is not None:
         raise InputError(f"only the method 'defended' takes a base, not {method!r}")
-    from defboost.booster import DefensiveBooster
+    from defboost.models.booster import DefensiveBooster
 
     return DefensiveBooster(adaptive=method == "adaptive_defensive", outcome_range=outcome_range)

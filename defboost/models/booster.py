@@ -7,8 +7,8 @@ from defboost.errors import InputError
 from defboost.kernels import booster
 from defboost.kernels.contexts import Problem
 from defboost.kernels.dyadic import scale_count
-from defboost.model import Model, whole_number
-from defboost.plugin import PluggedBooster, WeakLearner
+from defboost.models.model import Model, whole_number
+from defboost.models.plugin import PluggedBooster, WeakLearner
 
 ENDLESS = 2**40  # a million rounds a second for twelve days
 

@@ -16,8 +16,8 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from defboost.cli.reading.limits import BLOCK, FREE_BYTES, MOST_EXPANSION
 from defboost.errors import InputError
+from defboost.tables.limits import BLOCK, FREE_BYTES, MOST_EXPANSION
 
 PARQUET = b"PAR1"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from defboost.atomic import replacing
 from defboost.errors import InputError
+from defboost.models.atomic import replacing
 
 FORMAT, VERSION = "defboost-state", 1
 _MAX_HEADER_BYTES = 64 * 2**20

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from defboost.cli.reading.layout import tidy
-from defboost.cli.reading.spelling import MISSING, as_label, is_date, readings, split_unit
 from defboost.errors import InputError
-from defboost.features.arrow import coded, from_texts, is_numeric, single, to_numpy
+from defboost.tables.arrow import coded, from_texts, is_numeric, single, to_numpy
+from defboost.tables.files.layout import tidy
+from defboost.tables.spelling import MISSING, as_label, is_date, readings, split_unit
 
 Floats = NDArray[np.float64]
 Readings = list[dict[str, float]]  # of each distinct text

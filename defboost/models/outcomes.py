@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.features.cells import read_cell
 from defboost.kernels.compiler import Floats
+from defboost.tables.cells import read_cell
 
 
 class Outcomes:

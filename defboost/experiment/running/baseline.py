@@ -9,9 +9,9 @@ from defboost.experiment.planning.runs import Run, add_run, settings_of
 from defboost.experiment.running.learners import build, contexts_for
 from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Problem
-from defboost.methods import METHODS
-from defboost.model import Model
-from defboost.one_row import Rounds
+from defboost.models.methods import METHODS
+from defboost.models.model import Model
+from defboost.models.one_row import Rounds
 
 
 class Baseline(Model):

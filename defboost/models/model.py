@@ -10,20 +10,20 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from defboost import state
 from defboost.audit.bounds import Guarantee
 from defboost.audit.certificate import Certificate, certificate_from
 from defboost.audit.ledger import ENERGY, ROUNDS, Ledger, ledger, record
 from defboost.errors import InputError
-from defboost.features.cells import Table, read_table
 from defboost.features.encoder import Encoder
 from defboost.features.hashing import Terms
 from defboost.features.limits import MAX_DIMENSION
 from defboost.features.raw import read_contexts
 from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Contexts
-from defboost.one_row import OneRow, Rounds
-from defboost.outcomes import Outcomes
+from defboost.models import state
+from defboost.models.one_row import OneRow, Rounds
+from defboost.models.outcomes import Outcomes
+from defboost.tables.cells import Table, read_table
 
 _CELLS_AT_ONCE = 2**18
 

@@ -83,7 +83,7 @@ def _spelled(level: Any) -> Any:
 def _from_arrow(name: str, cells: Any) -> Column:
     import pyarrow as pa
 
-    from defboost.features.arrow import coded, is_numeric, to_numpy
+    from defboost.tables.arrow import coded, is_numeric, to_numpy
 
     kind = cells.type
     if is_numeric(kind):

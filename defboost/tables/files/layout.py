@@ -8,8 +8,8 @@ from collections import Counter
 from itertools import islice
 from typing import NamedTuple
 
-from defboost.cli.reading.limits import LONGEST_LINE
 from defboost.errors import InputError
+from defboost.tables.limits import LONGEST_LINE
 
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 200

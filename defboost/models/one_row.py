@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.audit.ledger import Ledger, record
-from defboost.features.cells import Table, read_cell
 from defboost.features.encoder import Encoder
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Link, bind
 from defboost.kernels.contexts import Contexts
+from defboost.tables.cells import Table, read_cell
 
 
 class Rounds(NamedTuple):

@@ -6,8 +6,8 @@ from itertools import chain
 
 import numpy as np
 
-from defboost.cli.reading.limits import LONGEST_LINE, MIB
 from defboost.errors import InputError
+from defboost.tables.limits import LONGEST_LINE, MIB
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from defboost import state
-from defboost.booster import DefensiveBooster
 from defboost.errors import InputError
-from defboost.model import Model
+from defboost.models import state
+from defboost.models.booster import DefensiveBooster
+from defboost.models.model import Model
 
 
 def restore(file: state.StateFile, base: Any = None) -> Model:
@@ -18,7 +18,7 @@ def restore(file: state.StateFile, base: Any = None) -> Model:
     if kind == "booster":
         return DefensiveBooster(**settings)._restore(file)
     if kind == "defended":
-        from defboost.defended import DefendedForecaster
+        from defboost.models.defended import DefendedForecaster
 
         return DefendedForecaster(**{"base": base} | settings)._restore(file)
     raise InputError(f"it holds a model of kind {kind!r}, which only `defboost forecast --state` resumes")

@@ -1,1 +1,0 @@
-"""Read a table as people save it: bytes, then text, then rows, then values."""

@@ -1,0 +1,1 @@
+"""The forecasters, their advisers and their saved state."""

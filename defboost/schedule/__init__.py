@@ -1,0 +1,1 @@
+"""What is known when: times and lags."""

@@ -1,0 +1,1 @@
+"""Files, frames, matrices and dicts to typed columns, under one schema."""
