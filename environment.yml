@@ -39,6 +39,7 @@ dependencies:
       - llvmlite==0.50.0 ; sys_platform != 'darwin' or platform_machine != 'x86_64'
       - markupsafe==3.0.4
       - matplotlib==3.11.2
+      - narwhals==2.31.0
       - nbformat==5.11.1
       - numba==0.62.1 ; sys_platform == 'darwin' and platform_machine == 'x86_64'
       - numba==0.68.1 ; sys_platform != 'darwin' or platform_machine != 'x86_64'

@@ -9,19 +9,36 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from defboost.audit.certificate import Certificate
-    from defboost.errors import InputError
+    from defboost.errors import InputError, InputWarning
     from defboost.models.booster import DefensiveBooster
     from defboost.models.defended import DefendedForecaster
     from defboost.models.loading import load
+    from defboost.models.locking import locked
+    from defboost.tables.files.opening import TableFile
+    from defboost.tables.schema import Schema
 
-__all__ = ["Certificate", "DefendedForecaster", "DefensiveBooster", "InputError", "load"]
+__all__ = [
+    "Certificate",
+    "DefendedForecaster",
+    "DefensiveBooster",
+    "InputError",
+    "InputWarning",
+    "Schema",
+    "TableFile",
+    "load",
+    "locked",
+]
 
 _HOMES = {
     "Certificate": "audit.certificate",
     "DefendedForecaster": "models.defended",
     "DefensiveBooster": "models.booster",
     "InputError": "errors",
+    "InputWarning": "errors",
+    "Schema": "tables.schema",
+    "TableFile": "tables.files.opening",
     "load": "models.loading",
+    "locked": "models.locking",
 }
 
 

@@ -7,6 +7,7 @@ from river import base as river_base
 
 from defboost.errors import InputError
 from defboost.models.methods import METHODS, forecaster
+from defboost.tables.schema import Schema
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 
@@ -14,18 +15,44 @@ __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 class DefensiveClassifier(river_base.Classifier):
     """A binary classifier for labels False and True, or 0 and 1.
 
-    `method` is "defended", "defensive" or "adaptive_defensive". `base` and `past_outcomes` are those of
-    `DefendedForecaster`. `model` is the forecaster inside, with `certificate()` and `save()`.
+    Parameters
+    ----------
+    method
+        "defended", "defensive" or "adaptive_defensive".
+    base, past_outcomes, schema
+        As for `DefendedForecaster`.
+
+    Attributes
+    ----------
+    model
+        The forecaster inside, with `certificate()` and `save()`.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> evaluate.progressive_val_score(datasets.Phishing(), DefensiveClassifier(), metrics.Accuracy()).get() > 0.9
+    True
     """
 
-    def __init__(self, method: str = "defended", base: Any = None, past_outcomes: bool = True) -> None:
-        self.method, self.base, self.past_outcomes = method, base, past_outcomes
-        self.model = forecaster(method, None, past_outcomes, base)
+    def __init__(
+        self, method: str = "defended", base: Any = None, past_outcomes: bool = True, schema: Schema | None = None
+    ) -> None:
+        self.method, self.base, self.past_outcomes, self.schema = method, base, past_outcomes, schema
+        self.model = forecaster(method, None, past_outcomes, base, schema)
 
     def learn_one(self, x: dict[Any, Any], y: Any) -> None:
+        """Learn from the row `x` and its label `y`.
+
+        >>> DefensiveClassifier().learn_one({"km": 80.0}, True)
+        """
         self.model.learn_one(x, y)
 
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[bool, float]:
+        """The probability of each label for the row `x`.
+
+        >>> DefensiveClassifier("defensive").predict_proba_one({"km": 80.0})
+        {False: 0.5, True: 0.5}
+        """
         p = self.model.predict_one(x)
         return {False: 1 - p, True: p}
 
@@ -35,20 +62,50 @@ class DefensiveClassifier(river_base.Classifier):
 
 
 class DefensiveRegressor(river_base.Regressor):
-    """A regressor for outcomes within `outcome_range`. The other arguments are the classifier's."""
+    """A regressor for real outcomes.
+
+    Parameters
+    ----------
+    outcome_range
+        The lowest and the highest outcome that there can be.
+    method, base, past_outcomes, schema
+        As for the classifier.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> model = DefensiveRegressor((30, 50))
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE()).get() < 0.5
+    True
+    """
 
     def __init__(
-        self, outcome_range: tuple[float, float], method: str = "defended", base: Any = None, past_outcomes: bool = True
+        self,
+        outcome_range: tuple[float, float],
+        method: str = "defended",
+        base: Any = None,
+        past_outcomes: bool = True,
+        schema: Schema | None = None,
     ) -> None:
         if outcome_range is None:
             raise InputError("a regressor needs outcome_range=(low, high)")
         self.outcome_range, self.method, self.base, self.past_outcomes = outcome_range, method, base, past_outcomes
-        self.model = forecaster(method, outcome_range, past_outcomes, base)
+        self.schema = schema
+        self.model = forecaster(method, outcome_range, past_outcomes, base, schema)
 
     def learn_one(self, x: dict[Any, Any], y: float) -> None:
+        """Learn from the row `x` and its outcome `y`.
+
+        >>> DefensiveRegressor((0, 40)).learn_one({"km": 80.0}, 12)
+        """
         self.model.learn_one(x, y)
 
     def predict_one(self, x: dict[Any, Any]) -> float:
+        """The expected outcome of the row `x`.
+
+        >>> DefensiveRegressor((0, 40), "defensive").predict_one({"km": 80.0})
+        20.0
+        """
         return self.model.predict_one(x)
 
     @classmethod

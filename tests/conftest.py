@@ -39,6 +39,15 @@ def forecast(capsys):
 
 
 @pytest.fixture
+def write(tmp_path):
+    def call(content, name="table"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return call
+
+
+@pytest.fixture
 def refusal(capsys):
     """Run a `defboost` command that must fail, and return its one line of error."""
     from defboost.cli.main import run

@@ -17,6 +17,7 @@ from defboost.experiment.running.transcripts import Transcript
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+CASES = ROOT / "tests/cases"
 METHODS, STREAMS = catalog.load("method"), catalog.load("stream")
 CONTEXT_METHODS = [name for name, method in METHODS.items() if not method.get("reads_columns")]
 

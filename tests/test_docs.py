@@ -1,6 +1,7 @@
 """The examples in the README and the docs."""
 
 import doctest
+import inspect
 import os
 import re
 import shlex
@@ -10,9 +11,10 @@ import sys
 
 import pytest
 
+import defboost
+from defboost import river, sklearn
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import plan_experiment
-from defboost.models import booster, defended
 from tests.support import ROOT, copy_project
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -70,9 +72,22 @@ def test_every_listed_override_is_accepted():
     assert len(overrides) > 15 and all(plan_experiment(for_pipeline([override])) for override in overrides)
 
 
-@pytest.mark.parametrize("module", [booster, defended])
-def test_docstrings(module):
-    failed, tried = doctest.testmod(module)
+def public_things():
+    """Each exported class and function, and each public method that this project gives such a class."""
+    things = [getattr(module, name) for module in (defboost, river, sklearn) for name in module.__all__]
+    members = [member for thing in things for name, member in inspect.getmembers(thing) if not name.startswith("_")]
+    methods = [member for member in members if inspect.isfunction(member) and member.__module__.startswith("defboost")]
+    return list(dict.fromkeys(things + methods))
+
+
+@pytest.mark.parametrize("thing", public_things(), ids=lambda thing: f"{thing.__module__}.{thing.__qualname__}")
+def test_a_docstring_names_the_parameters_and_has_an_example_that_runs(folder, thing):
+    if thing is not defboost.InputError:
+        parameters = set(inspect.signature(thing).parameters) - {"self", "kwargs", "settled", "_bound"}
+        assert [name for name in parameters if not re.search(rf"\b{name}\b", thing.__doc__)] == []
+    names = dict(vars(sys.modules[thing.__module__]))
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
     assert tried and not failed
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from defboost.features.encoder import Encoder
 from defboost.schedule.timeline import Timeline
-from defboost.tables.cells import read_table
+from defboost.tables.reading import read_table
 from tests.plain_encoder import encode_csv
 from tests.support import mixed_rows
 
@@ -30,5 +30,5 @@ def test_no_context_depends_on_a_later_row():
 
 def test_a_lag_is_the_last_outcome_at_exactly_that_earlier_time():
     minutes, outcomes = np.array([0, 10, 10, 20, 35, 45, 55]), np.array([1, 2, 3, 4, 5, np.nan, 7])
-    lags = Timeline([10]).columns(60 * minutes, outcomes)["target_lag_10m"]
+    lags = Timeline().columns(60 * minutes, outcomes, [10])["target_lag_10m"]
     np.testing.assert_array_equal(lags, [np.nan, 1, 1, 3, np.nan, 5, np.nan])

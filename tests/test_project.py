@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,43 @@ def test_a_package_imports_only_what_it_may(package):
     imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     assert {name.partition(".")[0] for name in imported} & PACKAGES == allowed
     assert not any(name.startswith(WIRING) for name in imported)
+
+
+# Each part of the library, with the others that it may import.
+LAYERS = {"errors": set(), "tables": {"errors"}, "schedule": {"errors", "tables"}, "kernels": set()}
+LAYERS["features"] = {*LAYERS}
+LAYERS["base"] = LAYERS["audit"] = {*LAYERS}
+LAYERS["models"] = {*LAYERS}
+
+
+def nodes_in(part):
+    files = [*(ROOT / "defboost" / part).rglob("*.py"), *(ROOT / "defboost").glob(f"{part}.py")]
+    assert files
+    return [(file, node) for file in files for node in ast.walk(ast.parse(file.read_text()))]
+
+
+@pytest.mark.parametrize("part", LAYERS)
+def test_a_part_of_the_library_imports_only_what_lies_before_it(part):
+    nodes = [node for _, node in nodes_in(part)]
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [f"{n.module}.{alias.name}" for n in nodes if isinstance(n, ast.ImportFrom) for alias in n.names]
+    assert {name.split(".")[1] for name in names if name.startswith("defboost.")} <= LAYERS[part] | {part}
+
+
+def test_the_top_of_the_package_holds_only_public_modules():
+    modules = {file.stem for file in (ROOT / "defboost").glob("*.py")}
+    assert modules == {"__init__", "__main__", "errors", "river", "sklearn"}
+
+
+def test_the_command_touches_nothing_private_and_keeps_its_flags_to_itself():
+    private = [
+        f"{file.name}: {ast.unparse(node)}"
+        for file, node in nodes_in("cli")
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)
+        if ast.unparse(node.value) not in ("self", "os")
+    ]
+    users = [file for file in (ROOT / "defboost").rglob("*.py") if "Namespace" in file.read_text()]
+    assert private == [] and {file.parent.name for file in users} == {"cli"}
 
 
 def test_nothing_heavy_loads_before_it_is_needed():

@@ -79,15 +79,6 @@ VARIANTS = {
 }
 
 
-@pytest.fixture
-def write(tmp_path):
-    def call(content):
-        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / "table"
-
-    return call
-
-
 @pytest.mark.parametrize("options", [[], ["--time", "sent"]], ids=["untimed", "timed"])
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_variant_gives_the_clean_result(forecast, write, variant, options):
@@ -160,7 +151,7 @@ def test_a_doubt_names_the_option_that_settles_it(forecast, refusal, write, cont
         (FRAME.to_parquet()[:-99], "truncated"),
         (zipped({"a.csv": "", "b.csv": ""}), "2 tables"),
         (zipped({"[Content_Types].xml": ""}), "spreadsheet"),
-        ("@relation r\n@attribute y real\n@data\n{0 1}\n", "sparse ARFF"),
+        ("@relation r\n@attribute y real\n@data\n{1 1}\n", "line 4: '1' is not an attribute's index"),
         (",".join(f"c{i}" for i in range(10_001)) + "\n", "limit of 10,000"),
         (lambda: "x,y\n" + "9" * 6_000_000, "line is longer"),
         (lambda: gzip.compress(b"x,y\n" + b"1,0\n" * 20_000_000, 6), "expands more than 250 times"),

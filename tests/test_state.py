@@ -57,7 +57,7 @@ def rewrite(path, member, change):
 @pytest.mark.parametrize(
     ("member", "change", "message"),
     [
-        ("header.json", {"version": 2}, "version 2, from a newer defboost"),
+        ("header.json", {"version": 3}, "version 3, from a newer defboost"),
         ("header.json", {"format": "other"}, "not a defboost state file"),
         ("header.json", {"model": "os.system"}, "kind 'os.system'"),
         ("header.json", {"settings": {"dimension": 64}}, "of shape"),

@@ -20,8 +20,27 @@ _FALSE_ALARMS = 0.01
 class Certificate:
     """Averages over the rounds learned from, with outcomes scaled to [0, 1]. `print` it for a reading in words.
 
-    A bound is None where no theorem gives one. `edge` is None for real outcomes. `columns` maps each column that
-    still correlates with the errors, beyond chance, to the size of that correlation.
+    Attributes
+    ----------
+    rounds, loss
+        How many, and their mean squared error.
+    multiaccuracy, self_orthogonality
+        The largest mean product of a weak rule with the errors, and that of the forecasts themselves.
+    density, edge
+        The mean absolute error, and the best weak rule's edge with rows weighted by it. Real outcomes have no edge.
+    multiaccuracy_bound, self_orthogonality_bound, edge_bound
+        None where no theorem gives one.
+    columns
+        Each column that still correlates with the errors, beyond chance, with the size of that correlation.
+
+    Examples
+    --------
+    >>> from defboost import DefensiveBooster, Schema
+    >>> booster = DefensiveBooster(schema=Schema(target="late"))
+    >>> forecasts = booster.learn_many("examples/deliveries.csv")
+    >>> certificate = booster.certificate()
+    >>> certificate.rounds, certificate.multiaccuracy <= certificate.multiaccuracy_bound
+    (2000, True)
     """
 
     rounds: int
@@ -37,7 +56,21 @@ class Certificate:
     _bound: Bound | None = field(repr=False, default=None)
 
     def density_bound(self, edge: float = _USEFUL_EDGE) -> float | None:
-        """The most that `density` could be if a weak rule had this edge under every weighting as dense."""
+        """The most that `density` could be if a weak rule had this edge under every weighting as dense.
+
+        Parameters
+        ----------
+        edge
+            The edge to suppose, between 0 and 1.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecasts = booster.learn_many([{"depot": "Lyon"}] * 10_000, [1] * 10_000)
+        >>> booster.certificate().density_bound(0.5)
+        0.1156
+        """
         if self._bound is None or self.edge is None:
             return None
         return self._bound.density(edge, max(self.rounds, 1))
@@ -102,9 +135,9 @@ def certificate_from(
         rounds=int(totals[ROUNDS]),
         loss=totals[ENERGY] / 4 / rounds,
         multiaccuracy=correlation / rounds,
-        multiaccuracy_bound=weak and weak / rounds,
+        multiaccuracy_bound=None if weak is None else weak / rounds,
         self_orthogonality=abs(totals[SELF_CORRELATION]) / rounds,
-        self_orthogonality_bound=own and own / rounds,
+        self_orthogonality_bound=None if own is None else own / rounds,
         density=totals[ABSOLUTE] / 2 / rounds,
         edge=correlation / mistakes if binary else None,
         edge_bound=weak / mistakes if binary and weak and totals[ABSOLUTE] else None,

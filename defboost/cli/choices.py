@@ -1,87 +1,99 @@
-"""The options that define a stream and its model. A state file keeps them, so a later run need not repeat them."""
+"""From flags to a model. A state file keeps the flags that define its stream, so a later run need not repeat them."""
 
 from argparse import Namespace
 from collections.abc import Collection
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from defboost.errors import InputError, suggest
-from defboost.tables.files.layout import tidy
-from defboost.tables.times import lag_minutes
+from defboost import InputError, Schema
+from defboost.errors import suggest
+from defboost.tables.spelling import tidy
 
+if TYPE_CHECKING:
+    from defboost.models.model import Model
 
-@dataclass
-class Choices:
-    target: str
-    method: str = "defended"
-    positive: str | None = None
-    negative: str | None = None
-    range: list[float] | None = None
-    drop: list[str] = field(default_factory=list)
-    category: list[str] = field(default_factory=list)
-    number: list[str] = field(default_factory=list)
-    time: str | None = None
-    lags: list[int] = field(default_factory=list)
-    base: str | None = None
-    no_past_outcomes: bool = False
-    missing: list[str] = field(default_factory=list)
+_ONE_COLUMN, _MANY_COLUMNS = ("target", "time"), ("drop", "category", "number")
+_OTHER_SCHEMA_FLAGS = ("positive", "negative", "rest", "lags")
 
 
-def column_named(option: str, given: str, names: Collection[str]) -> str:
-    if tidy(given) not in names:
-        raise InputError(f"--{option} {given}: the file has no such column. {suggest(tidy(given), names)}")
-    return tidy(given)
+class Columns:
+    """Finds the column that a flag means, whatever its case. A model's own name for it comes before the file's."""
+
+    def __init__(self, titles: Collection[str], known: Collection[str] = ()) -> None:
+        self.titles = titles
+        self.by_tidied = {tidy(title): title for title in titles}
+        self.by_tidied |= {tidy(name): name for name in known if tidy(name) in self.by_tidied}
+        self.are_distinct = len(self.by_tidied) == len(titles)
+
+    def one(self, flag: str, given: str) -> str:
+        if not self.are_distinct and given in self.titles:
+            return given
+        if tidy(given) not in self.by_tidied:
+            raise InputError(f"--{flag} {given}: the file has no such column. {suggest(tidy(given), self.by_tidied)}")
+        return self.by_tidied[tidy(given)]
+
+    def many(self, flag: str, given: list[str]) -> list[str]:
+        """A comma parts names, unless the whole is a column's name."""
+        parts = [part for text in given for part in ([text] if tidy(text) in self.by_tidied else text.split(","))]
+        return list(dict.fromkeys(self.one(flag, part) for part in parts))
 
 
-def columns_named(option: str, given: list[str], names: Collection[str]) -> list[str]:
-    """A comma parts names, unless the whole is a column's name."""
-    parts = [part for text in given for part in ([text] if tidy(text) in names else text.split(","))]
-    return list(dict.fromkeys(column_named(option, part, names) for part in parts))
+def _schema_flags(options: Namespace, columns: Columns) -> dict[str, Any]:
+    given = {flag: value for flag, value in vars(options).items() if value is not None}
+    flags = {flag: given[flag] for flag in _OTHER_SCHEMA_FLAGS if flag in given}
+    flags |= {flag: columns.one(flag, given[flag]) for flag in _ONE_COLUMN if flag in given}
+    flags |= {flag: columns.many(flag, given[flag]) for flag in _MANY_COLUMNS if flag in given}
+    return flags | ({"fold_case": False} if options.keep_case else {})
 
 
-def _given(options: Namespace, names: Collection[str]) -> dict[str, Any]:
-    given = {f.name: getattr(options, f.name) for f in fields(Choices) if getattr(options, f.name) is not None}
-    for option, value in given.items():
-        if option in ("target", "time", "base"):
-            given[option] = column_named(option, value, names)
-        elif option in ("drop", "category", "number"):
-            given[option] = sorted(columns_named(option, value, names))
-        elif option in ("positive", "negative"):
-            given[option] = tidy(value)
-        elif option == "lags":
-            given[option] = lag_minutes(value)
-    return given
+def bare_model(method: str, outcome_range: Any = None, past_outcomes: bool = True, base: str | None = None) -> "Model":
+    from defboost.models.methods import METHODS, forecaster
+
+    if base and method != "defended":
+        raise InputError(f"--base needs the method defended, not {method}")
+    if method in METHODS:
+        return forecaster(method, outcome_range, past_outcomes, base)
+    from defboost.experiment.running.baseline import Baseline
+
+    return Baseline(method, outcome_range)
 
 
-def _check(choices: Choices) -> None:
-    roles = [(name, option) for option in ("drop", "category", "number") for name in getattr(choices, option)]
-    roles += [(getattr(choices, option), option) for option in ("target", "time", "base") if getattr(choices, option)]
-    taken: dict[str, str] = {}
-    for name, option in roles:
-        if taken.setdefault(name, option) != option:
-            raise InputError(f"the column {name!r} is given as both --{option} and --{taken[name]}")
-    if choices.lags and not choices.time:
-        raise InputError("--lags needs --time")
-    if choices.range and (choices.positive is not None or choices.negative is not None):
-        raise InputError("--range is for a real outcome, and --positive and --negative for a binary one")
-    if choices.base and choices.method != "defended":
-        raise InputError(f"--base needs the method defended, not {choices.method}")
+def new_model(options: Namespace, titles: list[str]) -> "Model":
+    columns = Columns(titles)
+    schema = Schema(**_schema_flags(options, columns), missing=options.missing or ())
+    base = options.base and columns.one("base", options.base)
+    if base in schema.roles():
+        raise InputError(f"the column {base!r} is given as both --base and --{schema.roles()[base]}")
+    model = bare_model(options.method or "defended", options.range, not options.no_past_outcomes, base)
+    model.schema = schema
+    return model
 
 
-def choose(options: Namespace, names: Collection[str], saved: Choices | None) -> Choices:
-    given = _given(options, names)
-    if saved is None:
-        choices = Choices(**given)
-        _check(choices)
-        return choices
-    saved.missing = sorted({*saved.missing, *given.pop("missing", [])})
-    for option, value in given.items():
-        if value != getattr(saved, option):
-            raise InputError(
-                f"{options.state} was made with --{option.replace('_', '-')} {getattr(saved, option) or 'unset'}, "
-                f"not {value}. Leave the option out, or start a new state file."
-            )
-    for option in ("time", "base"):
-        if getattr(saved, option):
-            column_named(option, getattr(saved, option), names)
-    return saved
+def _refuse_change(state: str, flag: str, saved: Any, given: Any) -> None:
+    if given is not None and given != saved:
+        saved, given = (list(value) if isinstance(value, tuple) else value for value in (saved, given))
+        raise InputError(
+            f"{state} was made with --{flag} {saved or 'unset'}, not {given}. "
+            "Leave the option out, or start a new state file."
+        )
+
+
+def resume(model: "Model", options: Namespace, titles: list[str]) -> None:
+    """A state from the library may not say how to read a file. The flags then complete its schema."""
+    saved, settings = model.schema, model.settings
+    columns = Columns(titles, [*saved.kinds, *saved.roles()])
+    base = settings.get("base")
+    _refuse_change(options.state, "method", model.method, options.method)
+    _refuse_change(options.state, "range", settings["outcome_range"], options.range)
+    _refuse_change(options.state, "base", base and tidy(base), options.base and tidy(options.base))
+    if "past_outcomes" in settings:
+        _refuse_change(options.state, "no-past-outcomes", not settings["past_outcomes"], options.no_past_outcomes)
+    _refuse_change(options.state, "keep-case", not saved.fold_case, options.keep_case)
+    flags = _schema_flags(options, columns)
+    schema = replace(saved, **flags, missing=(*saved.missing, *(options.missing or ())))
+    for flag in flags.keys() - {"fold_case"}:
+        if saved.target is not None or getattr(saved, flag):
+            _refuse_change(options.state, flag, getattr(saved, flag), getattr(schema, flag))
+    if base:
+        columns.one("base", base)
+    model.schema = schema

@@ -1,135 +1,95 @@
-"""`defboost forecast`: read a batch, forecast it, learn from it. No file changes until every row has been read."""
+"""`defboost forecast`: open the file and the model, play one through the other, and publish the results."""
 
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import defboost
+from defboost import InputError, InputWarning, Schema, TableFile
+from defboost.cli import choices, live
+from defboost.cli.drafts import Draft, check_paths, publish
+from defboost.cli.output import ForecastWriter
+from defboost.cli.run import Run
+from defboost.cli.stopping import Stopper, stopper
 
-from defboost.audit.scores import Floats
-from defboost.cli.checkpoint import Checkpoint
-from defboost.cli.choices import choose, columns_named
-from defboost.cli.history import History
-from defboost.cli.interpreter import Batch, Interpreter
-from defboost.cli.output import ForecastWriter, check_paths
-from defboost.cli.scoreboard import Scoreboard
-from defboost.cli.summary import Summary
-from defboost.errors import InputError
-from defboost.kernels.contexts import dense_contexts
-from defboost.models.atomic import replacing
-from defboost.tables.cells import Table
-from defboost.tables.files.layout import tidy
-from defboost.tables.files.rows import open_rows
-
-_NO_CONTEXTS = dense_contexts(np.zeros((0, 0)))
+if TYPE_CHECKING:
+    from defboost.models.model import Model
 
 
-def _learn(checkpoint: Checkpoint, table: Table, outcomes: Floats, *observers: Scoreboard | History) -> Floats:
-    """The model's forecasts. Observers get them, and their rivals', on the [0, 1] scale."""
-    choices, signed = checkpoint.choices, checkpoint.model._outcomes.signed
-    forecasts, labels = checkpoint.model.learn_many(table, outcomes), signed(outcomes)
-    rivals = {name: control.run(_NO_CONTEXTS, labels) for name, control in checkpoint.controls.items()}
-    if choices.base:
-        rivals["base"] = np.clip(signed(table.columns[choices.base].numbers), -1, 1)
-    scaled = {name: (1 + mu) / 2 for name, mu in ({choices.method: signed(forecasts)} | rivals).items()}
-    for observer in observers:
-        observer.add(scaled, (1 + labels) / 2)
-    return forecasts
+@contextmanager
+def _collected_warnings() -> Iterator[dict[str, str]]:
+    """The code of each distinct message."""
+    found: dict[str, str] = {}
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        show = warnings.showwarning
+
+        def collect(message: Any, *details: Any) -> None:
+            if isinstance(message, InputWarning):
+                found[str(message)] = message.code
+            else:
+                show(message, *details)
+
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield found
 
 
-def _learn_batch(checkpoint: Checkpoint, batch: Batch, scoreboard: Scoreboard, history: History | None) -> Floats:
-    if history is None:
-        return _learn(checkpoint, batch.table, batch.outcomes, scoreboard)
-    return np.concatenate(
-        [
-            _learn(checkpoint, batch.table.between(piece.start, piece.stop), batch.outcomes[piece], scoreboard, history)
-            for piece in history.pieces(batch.table.rows)
-        ]
-    )
-
-
-def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Parse the next batch on another core while this one is learned from."""
-    reader = ThreadPoolExecutor(1)
-    try:
-        upcoming = reader.submit(next, batches, None)
-        while (batch := upcoming.result()) is not None:
-            upcoming = reader.submit(next, batches, None)
-            yield batch
-    finally:
-        reader.shutdown(wait=False)  # it may be waiting on standard input
-
-
-def _with_progress(batches: Iterator[Batch]) -> Iterator[Batch]:
-    if not sys.stderr.isatty():
-        yield from batches
-        return
-    from tqdm import tqdm
-
-    with tqdm(desc="Forecasting", unit=" rows", unit_scale=True, leave=False) as bar:
-        for batch in batches:
-            yield batch
-            bar.update(batch.table.rows)
-
-
-def _summary(checkpoint: Checkpoint, interpreter: Interpreter, scoreboard: Scoreboard, notes: list[str]) -> Summary:
-    titles, certificate = interpreter.rows.titles, checkpoint.model.certificate()
-    if unnamed := interpreter.rows.names.count(""):
-        notes.append(f"Columns without a name are left out: {unnamed}.")
-    if absent := [name for name in checkpoint.memory.get("columns", []) if name not in titles]:
-        notes.append(f"Columns of the earlier file that this one lacks count as gaps: {', '.join(absent[:10])}.")
-    if not scoreboard.learned:
-        notes.append("No row has an outcome, so nothing was learned.")
-    return Summary(
-        method=checkpoint.choices.method,
-        rows=scoreboard.rows,
-        learned=scoreboard.learned,
-        scores={name: scoreboard.means(name) for name in scoreboard.totals},
-        columns=interpreter.describe(),
-        notes=notes,
-        certificate=replace(
-            certificate, columns={titles.get(name, name): c for name, c in certificate.columns.items()}
-        ),
-    )
-
-
-def forecast(options: Namespace) -> None:
-    check_paths(options.file, {"--out": options.out, "--state": options.state, "--report": options.report})
-    saved = Checkpoint.load(options.state) if options.state and Path(options.state).exists() else None
-    if saved is None and options.target is None:
+def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
+    """A new model is made after the file is opened, so that the file is parsed while Numba is imported."""
+    saved = defboost.load(options.state, base=options.base) if options.state and Path(options.state).exists() else None
+    schema = saved.schema if saved else Schema()
+    if schema.target is None and options.target is None:
         raise InputError("say which column to forecast with --target")
+    if live.is_pipe(options.file):
+        live.rehearse(saved.method if saved else options.method or "defended", bool(options.time or schema.time))
+    layout = {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "time_format", "sheet")}
+    clues = schema if schema.target else replace(schema, target=options.target)
+    file = stack.enter_context(TableFile(options.file, clues, header=options.header, **layout))
+    if saved:
+        choices.resume(saved, options, file.titles)
+    return saved or choices.new_model(options, file.titles), file
+
+
+def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
+    warned = stack.enter_context(_collected_warnings())
+    model, file = _open(options, stack)
+    paths = (options.out, options.report, options.state)
+    out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
+    writer = ForecastWriter(out, choices.Columns(file.titles).many("keep", options.keep or [])) if options.out else None
+    run = Run(model, file, writer, wants_history=report is not None)
+    stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
+    run.play(stop, options.state)
+    if not run.scoreboard.rows:
+        return
+    summary = run.summary(warned, stop.received)
+    if report and run.history:
+        from defboost.cli.report import write_report
+
+        source = "standard input" if options.file == "-" else Path(options.file).name
+        write_report(report.file, source, summary, run.history)
+    if state:
+        model.save(state.file)
+    # All that can fail comes before the state takes its place, so that a run that fails can be tried again.
+    print(summary.as_json() if options.json else summary.as_text(), file=sys.stderr if out is None and writer else None)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    stop.is_patient = True
+    publish(filter(None, (out, report, state)))
+    if not file.is_pipe:
+        stop.received = None  # it came too late to stop anything
+
+
+def forecast(options: Namespace) -> int:
+    """The exit status."""
+    check_paths(options.file, {"--out": options.out, "--state": options.state, "--report": options.report})
     if options.keep and not options.out:
         raise InputError("--keep needs --out")
-    notes: list[str] = []
-    with ExitStack() as drafts, ExitStack() as files:
-        # The state takes its place last, so that it never runs ahead of the outputs.
-        state, report, out = (
-            drafts.enter_context(replacing(path)) if path not in (None, "-") else None
-            for path in (options.state, options.report, options.out)
-        )
-        rows = open_rows(options, saved.choices.target if saved else tidy(options.target), files, notes)
-        choices = choose(options, rows.titles, saved.choices if saved else None)
-        checkpoint = saved or Checkpoint.start(choices)
-        interpreter = Interpreter(rows, choices, options, checkpoint.memory)
-        kept = {name: rows.titles[name] for name in columns_named("keep", options.keep or [], rows.titles)}
-        writer = options.out and ForecastWriter(out, options.out.lower().endswith(".parquet"), kept, files)
-        scoreboard = Scoreboard(choices.range[1] - choices.range[0] if choices.range else None)
-        history = History(checkpoint.model) if report else None
-        for batch in _with_progress(_read_ahead(interpreter.batches())):
-            forecasts = _learn_batch(checkpoint, batch, scoreboard, history)
-            if writer:
-                writer.write(forecasts, batch.outcomes, batch.cells)
-        summary = _summary(checkpoint, interpreter, scoreboard, notes)
-        if report and history:
-            from defboost.cli.report import write_report
-
-            write_report(report, "standard input" if options.file == "-" else Path(options.file).name, summary, history)
-        if state:
-            replace(checkpoint, memory=interpreter.memory()).save(state)
-    print(
-        summary.as_json() if options.json else summary.as_text(), file=sys.stderr if options.out == "-" else sys.stdout
-    )
+    with stopper() as stop, ExitStack() as stack:
+        if options.state:
+            stack.enter_context(defboost.locked(options.state))
+        _forecast(options, stack, stop)
+    return 128 + stop.received if stop.received else 0

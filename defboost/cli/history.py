@@ -1,28 +1,29 @@
 """A bounded record of the run for the report: running totals, at marks that thin out as the stream grows."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from defboost.audit import scores
-from defboost.audit.ledger import ABSOLUTE, ROUNDS
 from defboost.audit.scores import Floats
-from defboost.models.model import Model
+
+if TYPE_CHECKING:
+    from defboost.models.model import Model
 
 _MOST_MARKS = 512
 
 
 class History:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: "Model") -> None:
         self.model, self.spacing, self.rows = model, 8, 0
         self.reliability = np.zeros((3, 10))
         self.losses: dict[str, Floats] = {}  # the count and the total
         self.marks = [self._mark()]
 
     def _mark(self) -> tuple[Floats, Floats, dict[str, Floats]]:
-        ledger = self.model._ledger
-        totals = np.array([self.rows, ledger.totals[ROUNDS], ledger.totals[ABSOLUTE] / 2])
-        return totals, ledger.slots[:, 0].copy(), dict(self.losses)
+        rounds, weight, sums = self.model.error_sums()
+        return np.array([self.rows, rounds, weight]), sums, dict(self.losses)
 
     def pieces(self, rows: int) -> Iterator[slice]:
         """Cut a batch at the marks. The caller learns from each piece, and calls `add`, before taking the next."""

@@ -12,16 +12,18 @@ from defboost.errors import InputError, printable
 
 
 def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV, ARFF or Parquet, compressed or not; - for standard input")
+    parser.add_argument("file", help="CSV, ARFF, JSON Lines, Parquet, Feather or .xlsx; - for standard input")
     target = parser.add_argument_group("the target").add_argument
     target("--target", metavar="COLUMN", help="the column to forecast; rows where it is empty are not learned from")
     target("--positive", metavar="LABEL", help="the label whose probability is forecast (default: 1, yes or true)")
     target("--negative", metavar="LABEL", help="the other label (default: the first other one seen)")
+    target("--rest", action="store_true", default=None, help="count every label but --positive as negative")
     target("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="forecast a real outcome within this range")
     columns = parser.add_argument_group("the columns (names may be repeated, or joined by commas)").add_argument
     columns("--drop", action="append", metavar="COLUMN", help="leave a column out")
     columns("--category", action="append", metavar="COLUMN", help="read a column as categories")
     columns("--number", action="append", metavar="COLUMN", help="read a column as numbers")
+    columns("--keep-case", action="store_true", default=None, help="tell apart names and categories by their case")
     columns("--time", metavar="COLUMN", help="derive hour, weekday, season and trend from a column of times")
     columns("--lags", metavar="LIST", help="add the outcome at these earlier times, such as 10m,1h,7d; needs --time")
     model = parser.add_argument_group("the model").add_argument
@@ -35,7 +37,9 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     layout("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     layout("--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y, 'unix' for seconds or 'excel' for serial days")
     layout("--missing", action="append", metavar="TEXT", help="one more spelling of a missing value")
-    layout("--no-header", action="store_true", help="name the columns 1, 2, 3, ...")
+    layout("--no-header", dest="header", action="store_false", default=None, help="name the columns 1, 2, 3, ...")
+    layout("--header", action="store_true", default=None, help="take a header that looks like a row of numbers")
+    layout("--sheet", metavar="NAME", help="the sheet of a workbook")
     output = parser.add_argument_group("the output").add_argument
     output("--out", metavar="FILE", help="write the forecasts as CSV or .parquet; - for standard output")
     output("--keep", action="append", metavar="COLUMN", help="copy a column to --out")
@@ -74,16 +78,16 @@ def run(arguments: Sequence[str]) -> int:
         else:
             from defboost.cli.forecast import forecast
 
-            forecast(options)
+            return forecast(options)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except KeyboardInterrupt:
-        return 130
+    except KeyboardInterrupt as stop:
+        return getattr(stop, "status", 130)
     except (InputError, DataError, OSError) as error:
         cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-        print(f"error: {printable(str(cause))}", file=sys.stderr)
+        print("error:", printable(str(cause)), *getattr(error, "__notes__", ()), file=sys.stderr)
         return 2
     return 0
 
@@ -91,6 +95,7 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     gc.set_threshold(100_000)  # imports make many objects and no garbage; collecting them costs a tenth of a second
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and take a core from the reader
+    sys.setswitchinterval(0.0005)  # or the reading thread would wait 5 ms at each step while Numba is imported
     status = run(sys.argv[1:])
     if sys.argv[1] == "forecast":
         os._exit(status)  # every file is closed, and unloading Numba takes a tenth of a second

@@ -1,39 +1,23 @@
 """Write the forecasts, batch by batch."""
 
-import os
 import sys
-from contextlib import ExitStack
-from pathlib import Path
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from defboost.audit.scores import Floats
+from defboost.cli.drafts import Draft
 from defboost.errors import InputError
-from defboost.tables.arrow import from_numpy, single
+from defboost.tables.arrow import from_numpy, from_texts, is_text, single
+from defboost.tables.batch import Batch
+from defboost.tables.cells import Floats
+from defboost.tables.given import spelled
 
 # A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
 _FORMULA, _NUMBER = r"^\s*[=+\-@]|^[\t\r]", r"^\s*[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$"
 _OWN_COLUMNS = ("row", "forecast", "outcome")
-
-
-def check_paths(source: str, outputs: dict[str, str | None]) -> None:
-    """Before any work: each output can be written, and is neither the input nor another output."""
-    taken = {"the input": Path("/dev/stdin" if source == "-" else source)}
-    for option, given in outputs.items():
-        if given is None or (option, given) == ("--out", "-"):
-            continue
-        path = Path(given)
-        for other, used in taken.items():
-            if path.resolve() == used.resolve() or (path.exists() and used.exists() and path.samefile(used)):
-                raise InputError(f"{option} {given} is the same file as {other}")
-        if given == "-" or (path.exists() and not path.is_file()):
-            raise InputError(f"{option} {given} is not an ordinary file")
-        if not path.resolve().parent.is_dir() or not os.access(path.resolve().parent, os.W_OK):
-            raise InputError(f"{option} {given}: its folder does not exist, or cannot be written to")
-        taken[option] = path
 
 
 def _as_inert_text(cells: pa.Array) -> pa.Array:
@@ -44,33 +28,65 @@ def _as_inert_text(cells: pa.Array) -> pa.Array:
     return pc.if_else(risky, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
 
 
+def _copied(batch: Batch, title: str) -> pa.Array:
+    cells = batch.as_written(title) if title in batch.cells else [None] * batch.rows
+    if isinstance(cells, list):
+        return from_texts([spelled(cell).encode(errors="replace").decode() for cell in cells])
+    is_coded_text = pa.types.is_dictionary(cells.type) and is_text(cells.type.value_type)
+    return single(cells).cast(pa.string()) if is_coded_text else single(cells)
+
+
 class ForecastWriter:
-    """With no `path`, to standard output. `kept` maps each column to copy to its title."""
+    """With no `draft`, to standard output. It writes on another thread, while the next batch is learned."""
 
-    def __init__(self, path: Path | None, parquet: bool, kept: dict[str, str], stack: ExitStack) -> None:
-        self.sink, self.parquet, self.kept, self.stack = path or sys.stdout.buffer, parquet, kept, stack
-        titles = [f"input_{title}" if name in _OWN_COLUMNS else title for name, title in kept.items()]
-        titles = [f"'{title}" if title[0] in "=+-@" and not parquet else title for title in titles]
+    def __init__(self, draft: Draft | None, kept: list[str]) -> None:
+        self.draft, self.kept = draft, kept
+        self.is_parquet = draft is not None and draft.path.suffix.lower() == ".parquet"
+        titles = [f"input_{title}" if title.lower() in _OWN_COLUMNS else title for title in kept]
+        titles = [f"'{title}" if title[0] in "=+-@" and not self.is_parquet else title for title in titles]
         self.titles = [*_OWN_COLUMNS, *titles]
-        self.writer: Any = None
-        self.rows = 0
+        self.parquet: Any = None
+        self.thread, self.rows = ThreadPoolExecutor(1), 0
+        self.writing: Future[None] | None = None
 
-    def write(self, forecasts: Floats, outcomes: Floats, cells: dict[str, Any]) -> None:
-        numbers = np.arange(self.rows + 1, self.rows + len(forecasts) + 1)
+    def write(self, forecasts: Floats, outcomes: Floats, batch: Batch) -> None:
+        numbers = np.arange(batch.first_row, batch.first_row + batch.rows)
         try:
-            kept = [single(cells[name]) if self.parquet else _as_inert_text(single(cells[name])) for name in self.kept]
+            kept = [_copied(batch, title) for title in self.kept]
+            kept = kept if self.is_parquet else [_as_inert_text(cells) for cells in kept]
         except pa.ArrowException as error:
             raise InputError(f"--keep: a column cannot be written as text ({error}); write to .parquet") from error
         own = [from_numpy(numbers), from_numpy(forecasts), from_numpy(outcomes, gaps=np.isnan(outcomes))]
-        table = pa.Table.from_arrays([*own, *kept], self.titles)
-        if self.writer is None:
-            self.writer = self.stack.enter_context(self._open(table.schema))
-        self.writer.write_table(table)
-        self.rows += len(forecasts)
+        self.wait()
+        self.writing = self.thread.submit(self._send, pa.Table.from_arrays([*own, *kept], self.titles))
 
-    def _open(self, schema: pa.Schema) -> Any:
-        if not self.parquet:
-            return csv.CSVWriter(self.sink, schema)
+    def wait(self) -> None:
+        """Until all that was given has been written."""
+        if self.writing:
+            self.writing.result()
+
+    def finish(self) -> None:
+        self.wait()
+        if self.parquet:
+            self.parquet.close()
+        self.thread.shutdown()
+
+    def _send(self, table: pa.Table) -> None:
+        sink = self.draft.file if self.draft else sys.stdout.buffer
+        if self.is_parquet:
+            self._send_parquet(table, sink)
+        else:
+            text = pa.BufferOutputStream()
+            csv.write_csv(table, text, csv.WriteOptions(include_header=not self.rows, batch_size=8192))
+            sink.write(text.getvalue())
+            sink.flush()
+        self.rows += len(table)
+
+    def _send_parquet(self, table: pa.Table, sink: Any) -> None:
         import pyarrow.parquet as pq
 
-        return pq.ParquetWriter(self.sink, schema)
+        self.parquet = self.parquet or pq.ParquetWriter(sink, table.schema)
+        try:
+            self.parquet.write_table(table.cast(self.parquet.schema))
+        except pa.ArrowException as error:
+            raise InputError(f"--keep: a column changes its type after row {self.rows:,} ({error})") from error

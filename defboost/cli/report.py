@@ -3,6 +3,7 @@
 import base64
 import io
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
@@ -66,7 +67,7 @@ def _embedded(figure: Figure) -> str:
     return base64.b64encode(image.getvalue()).decode()
 
 
-def write_report(path: Path, source: str, summary: Summary, history: History) -> None:
+def write_report(file: IO[bytes], source: str, summary: Summary, history: History) -> None:
     figures = {}
     if summary.learned:
         binary = summary.certificate.edge is not None
@@ -78,4 +79,4 @@ def write_report(path: Path, source: str, summary: Summary, history: History) ->
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     images = {name: _embedded(figure) for name, figure in figures.items()}
-    path.write_text(page.render(source=source, summary=summary, images=images), encoding="utf-8", errors="replace")
+    file.write(page.render(source=source, summary=summary, images=images).encode(errors="replace"))

@@ -2,10 +2,12 @@
 
 import json
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from defboost.audit.certificate import Certificate
 from defboost.errors import printable
+
+if TYPE_CHECKING:
+    from defboost import Certificate
 
 _HEADINGS = {
     "brier": "Brier loss",
@@ -24,7 +26,8 @@ class Summary(NamedTuple):
     scores: dict[str, dict[str, Any]]  # the method's own first
     columns: dict[str, str]
     notes: list[str]
-    certificate: Certificate
+    warnings: list[dict[str, str]]
+    certificate: "Certificate"
 
     def score_table(self) -> list[list[str]]:
         rows = [
@@ -40,9 +43,8 @@ class Summary(NamedTuple):
         certificate = {key: value for key, value in asdict(self.certificate).items() if not key.startswith("_")}
         rivals = {name: means for name, means in self.scores.items() if name != self.method}
         head = {"method": self.method, "rows": self.rows, "learned": self.learned, **self.scores[self.method]}
-        return json.dumps(
-            head | {"rivals": rivals, "certificate": certificate, "columns": self.columns, "notes": self.notes}
-        )
+        words = {"columns": self.columns, "notes": self.notes, "warnings": self.warnings}
+        return json.dumps(head | {"rivals": rivals, "certificate": certificate} | words)
 
     def as_text(self) -> str:
         listed = list(self.columns.items())[:_MOST_COLUMNS_LISTED]
@@ -52,4 +54,6 @@ class Summary(NamedTuple):
             lines.append(f"  and {len(self.columns) - len(listed):,} more, which --json lists")
         lines += [*self.notes, "", f"Forecast {self.rows:,} rows and learned from {self.learned:,}"]
         lines += [f"  {name:<20}" + "".join(f"{cell:>15}" for cell in cells) for name, *cells in self.score_table()]
-        return printable("\n".join([*lines, "", str(self.certificate)]))
+        lines += ["", str(self.certificate)]
+        lines += [f"\nWarning ({warning['code']}): {warning['message']}" for warning in self.warnings]
+        return printable("\n".join(lines))

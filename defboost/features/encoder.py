@@ -9,11 +9,11 @@ import numpy as np
 
 from defboost.errors import InputError
 from defboost.features.hashing import Terms, encode
-from defboost.features.limits import MAX_COLUMNS
 from defboost.features.standardise import COLUMN, MOMENTS
 from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Contexts
 from defboost.tables.cells import Table, key
+from defboost.tables.limits import MAX_COLUMNS
 
 
 class Encoder:

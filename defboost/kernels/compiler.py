@@ -34,8 +34,8 @@ def aligned_zeros(*shape: int) -> Floats:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache it on disk."""
-    compiled = njit(**_OPTIONS)(function)
+    """Compile a function that Python calls, and cache it on disk. Other threads, such as a reader, run meanwhile."""
+    compiled = njit(nogil=True, **_OPTIONS)(function)
     compiled._cache = cache_for(function)
     return compiled
 

@@ -1,90 +1,121 @@
 """Get forecasts from someone else's model: River, scikit-learn, a function, or a column of the rows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from defboost.errors import InputError, suggest
+from defboost.errors import InputError, listed, suggest, warn
 from defboost.kernels.compiler import Floats
+from defboost.models.base_inputs import BaseInputs, each_row
 from defboost.models.outcomes import Outcomes
-from defboost.tables.cells import Table, read_table
+from defboost.tables.cells import Table
+from defboost.tables.given import from_values
+from defboost.tables.labels import means_yes
+from defboost.tables.spelling import tidy
+
+_NOT_A_NUMBER = "a base forecast must be a number"
 
 
-def check_base(base: Any, binary: bool) -> None:
-    methods = ("predict_proba_one", "predict_proba") if binary else ("predict_one", "predict")
-    if not (isinstance(base, str) or callable(base) or any(hasattr(base, method) for method in methods)):
-        raise InputError(f"base must be a column name, a function, or a model with {' or '.join(methods)}")
-
-
-def _each_row(rows: Any) -> Any:
-    """Dicts from a table with names, and arrays from a matrix."""
-    if hasattr(rows, "to_pylist"):
-        return rows.to_pylist()
-    if hasattr(rows, "iloc"):
-        return rows.to_dict("records")
-    if hasattr(rows, "to_arrow"):
-        return rows.to_arrow().to_pylist()
-    return [row.toarray().ravel() for row in rows.tocsr()] if hasattr(rows, "tocsr") else rows
-
-
-def _from_column(name: str, table: Any) -> Floats:
+def _from_column(name: str, table: Table) -> Floats:
+    name = tidy(name) if table.schema and table.schema.fold_case else name
     if name not in table.columns:
         raise InputError(f"the rows have no column {name!r} of base forecasts. {suggest(name, table.columns)}")
     numbers, categories = table.columns[name]
-    for i in np.flatnonzero(categories if categories is not None else [])[:1]:
-        raise InputError(f"row {i}, column {name!r}: a base forecast must be a number")
+    if categories is not None and categories.any():
+        raise InputError(f"row {np.argmax(categories != 0)}, column {name!r}: {_NOT_A_NUMBER}")
     return np.full(table.rows, np.nan) if numbers is None else numbers
 
 
-def _from_river(model: Any, row: Any, label: float, outcomes: Outcomes, train: bool) -> Any:
-    row = dict(row if isinstance(row, Mapping) else enumerate(row))
-    if outcomes.binary:
-        chances = model.predict_proba_one(row)
-        if set(chances) - {0, 1}:
-            raise InputError(f"the base's labels are {list(chances)}, not 0 and 1; give a function as base")
-        forecast = chances.get(True, 0.0) if chances else math.nan
-    else:
-        forecast = model.predict_one(row)
-    if train and not math.isnan(label):
-        model.learn_one(row, bool(label > 0) if outcomes.binary else outcomes.forecast(float(label)))
-    return forecast
+def _as_numbers(forecasts: Sequence[Any]) -> Floats:
+    try:
+        given = from_values("base", forecasts)
+    except InputError as error:
+        raise InputError(f"{_NOT_A_NUMBER}, but one {error}") from None
+    if any(given.texts) or given.dates is not None:
+        raise InputError(f"{_NOT_A_NUMBER}, not {next(filter(None, given.texts), 'a date')!r}")
+    return np.full(len(forecasts), np.nan) if given.numbers is None else given.numbers
 
 
-def _from_sklearn(model: Any, rows: Any, binary: bool) -> Any:
-    first_step = model.steps[0][1] if hasattr(model, "steps") else model
-    if hasattr(first_step, "feature_names_") and hasattr(first_step, "vocabulary_"):  # a DictVectorizer
-        rows = _each_row(rows)
-    elif hasattr(rows, "to_pylist") or (isinstance(rows, list | tuple) and isinstance(rows[0], Mapping)):
-        import pandas as pd
+class Adviser:
+    """Gives a base's signed forecasts, with NaN where it has none. Real ones are clipped to the outcome range."""
 
-        frame = pd.DataFrame(_each_row(rows))
-        rows = (
-            frame.reindex(columns=model.feature_names_in_) if hasattr(model, "feature_names_in_") else frame.to_numpy()
-        )
-    if not binary:
-        return np.ravel(model.predict(rows))
-    chances = np.asarray(model.predict_proba(rows))
-    if chances.shape[1] != 2:
-        raise InputError(f"the base has {chances.shape[1]} classes, not two")
-    return chances[:, 1]
+    def __init__(self, base: Any, outcomes: Outcomes, train: bool, positive_class: Any) -> None:
+        one, many = ("predict_proba_one", "predict_proba") if outcomes.binary else ("predict_one", "predict")
+        self.is_river, self.is_sklearn = hasattr(base, one), hasattr(base, many) and not hasattr(base, one)
+        if not (isinstance(base, str) or callable(base) or self.is_river or self.is_sklearn):
+            raise InputError(f"base must be a column name, a function, or a model with {one} or {many}")
+        if positive_class is not None and not (outcomes.binary and (self.is_river or self.is_sklearn)):
+            raise InputError("positive_class is for a base that is a classifier")
+        self.base, self.outcomes, self.train, self.positive_class = base, outcomes, train, positive_class
+        self.column = base if isinstance(base, str) else None
+        self.inputs = BaseInputs(base)
 
+    def advise(self, table: Table, labels: Floats) -> Floats:
+        if not table.rows:
+            return np.zeros(0)
+        if self.column is not None:
+            return self._signed(_from_column(self.column, table))
+        if self.is_sklearn:
+            return self._signed(self._from_sklearn(self.inputs.of_table(table)))
+        return self._row_by_row(each_row(table), labels)
 
-def advise(base: Any, outcomes: Outcomes, train: bool, rows: Any, table: Any, labels: Floats) -> Floats:
-    """The base's signed forecasts, with NaN where it has none. Real ones are clipped to the outcome range."""
-    if not len(labels):
-        return np.empty(0)
-    if isinstance(base, str):
-        given: Any = _from_column(base, table if isinstance(table, Table) else read_table(_each_row(rows)))
-    elif hasattr(base, "predict_proba_one" if outcomes.binary else "predict_one"):
-        given = [_from_river(base, *pair, outcomes, train) for pair in zip(_each_row(rows), labels, strict=True)]
-    elif hasattr(base, "predict_proba" if outcomes.binary else "predict"):
-        given = _from_sklearn(base, rows, outcomes.binary)
-    else:
-        given = [base(row) for row in _each_row(rows)]
-    if not isinstance(given, np.ndarray):
-        given = _from_column("base", read_table([{"base": forecast} for forecast in given]))
-    for i in np.flatnonzero(np.abs(given - 0.5) > 0.5 + 1e-9)[:1] if outcomes.binary else ():
-        raise InputError(f"row {i}: the base forecast {given[i]} is not a probability")
-    return outcomes.signed(np.clip(given.astype(np.float64), outcomes.low, outcomes.high))
+    def advise_on(self, row: Mapping[Any, Any], label: float) -> float:
+        if self.is_sklearn:
+            return self._signed(self._from_sklearn(self.inputs.of_dicts([row]))).item()
+        return self._row_by_row([row], [label]).item()
+
+    def _row_by_row(self, rows: Any, labels: Any) -> Floats:
+        if self.is_river:
+            return self._signed(_as_numbers([self._from_river(*pair) for pair in zip(rows, labels, strict=True)]))
+        return self._signed(_as_numbers([self.base(row) for row in rows]))
+
+    def _signed(self, given: Floats) -> Floats:
+        outside = np.flatnonzero(np.abs(given - 0.5) > 0.5 + 1e-9)
+        if self.outcomes.binary and len(outside):
+            raise InputError(f"row {outside[0]}: the base forecast {given[outside[0]]} is not a probability")
+        return self.outcomes.signed(np.clip(given.astype(np.float64), self.outcomes.low, self.outcomes.high))
+
+    def _from_river(self, row: Any, label: float) -> Any:
+        row, learns = dict(row if isinstance(row, Mapping) else enumerate(row)), self.train and not math.isnan(label)
+        if not self.outcomes.binary:
+            forecast = self.base.predict_one(row)
+            if learns:
+                self.base.learn_one(row, self.outcomes.forecast(float(label)))
+            return forecast
+        chances = self.base.predict_proba_one(row)
+        negative, positive = self._river_classes(list(chances))
+        if learns:
+            self.base.learn_one(row, positive if label > 0 else negative)
+        return chances.get(positive, 0.0) if chances else math.nan
+
+    def _river_classes(self, classes: list[Any]) -> list[Any]:
+        if self.positive_class is None:
+            if set(classes) - {0, 1}:
+                raise InputError(f"the base's labels are {classes}, not 0 and 1; name one as positive_class")
+            return [False, True]
+        place = self._place_of_positive(classes)
+        return [classes[1 - place], classes[place]]
+
+    def _place_of_positive(self, classes: list[Any]) -> int:
+        if len(classes) != 2:
+            raise InputError(f"the base has {len(classes)} classes, not two")
+        if self.positive_class is not None:
+            if self.positive_class not in classes:
+                raise InputError(f"positive_class={self.positive_class!r} is not among the base's: {listed(classes)}")
+            return classes.index(self.positive_class)
+        if not means_yes(str(classes[1])):
+            warn(
+                "base_class",
+                f"the base's chance of {classes[1]!r} is taken as that of outcome 1. If that is right, give "
+                f"positive_class={classes[1]!r}, and if not, positive_class={classes[0]!r}.",
+            )
+        return 1
+
+    def _from_sklearn(self, rows: Any) -> Floats:
+        if not self.outcomes.binary:
+            return np.ravel(self.base.predict(rows))
+        chances = np.asarray(self.base.predict_proba(rows))
+        classes = np.asarray(getattr(self.base, "classes_", range(chances.shape[1]))).tolist()
+        return chances[:, self._place_of_positive(classes)]

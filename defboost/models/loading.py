@@ -1,30 +1,51 @@
 """Resume a saved forecaster."""
 
 import os
+import pkgutil
 from typing import Any
 
 from defboost.errors import InputError
 from defboost.models import state
-from defboost.models.booster import DefensiveBooster
+from defboost.models.migration import migrate
 from defboost.models.model import Model
 
-
-def restore(file: state.StateFile, base: Any = None) -> Model:
-    kind, settings = file.header["model"], file.header["settings"]
-    if file.header.get("needs_base", False) != (base is not None):
-        raise InputError(
-            "it defends a model that it does not hold; pass that as base" if base is None else "it takes no base"
-        )
-    if kind == "booster":
-        return DefensiveBooster(**settings)._restore(file)
-    if kind == "defended":
-        from defboost.models.defended import DefendedForecaster
-
-        return DefendedForecaster(**{"base": base} | settings)._restore(file)
-    raise InputError(f"it holds a model of kind {kind!r}, which only `defboost forecast --state` resumes")
+# By name, so that each is imported only for a file that needs it. A baseline brings in the pipeline's config.
+_CLASSES = {
+    "booster": "defboost.models.booster:DefensiveBooster",
+    "defended": "defboost.models.defended:DefendedForecaster",
+    "baseline": "defboost.experiment.running.baseline:Baseline",
+}
 
 
 def load(path: str | os.PathLike[str], *, base: Any = None) -> Model:
-    """The forecaster that `save` wrote. If it defended a model or a function of yours, pass that again as `base`."""
+    """The forecaster that `save`, or `defboost forecast --state`, wrote, with its schema.
+
+    Parameters
+    ----------
+    path
+        A state file from this release or an earlier one.
+    base
+        If it defended a model or a function of yours, that again. A state file does not hold it.
+
+    Examples
+    --------
+    >>> from defboost import DefensiveBooster
+    >>> DefensiveBooster(adaptive=True).save("model.state")
+    >>> load("model.state").method
+    'adaptive_defensive'
+    """
     with state.reading(path) as file:
-        return restore(file, base)
+        kind, settings = file.header["model"], file.header["settings"]
+        if kind not in _CLASSES:
+            raise InputError(f"it holds a model of kind {kind!r}, which this release does not have")
+        if file.header.get("needs_base", False):
+            if base is None:
+                raise InputError("it defends a model that it does not hold; pass that as base")
+            settings = settings | {"base": base}
+        elif base is not None and not (isinstance(base, str) and "base" in settings):
+            raise InputError("it takes no base")
+        names = file.header["columns"]
+        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+            raise ValueError("its column names are not distinct texts")
+        migrate(file)
+        return pkgutil.resolve_name(_CLASSES[kind])(**settings)._restore(file)

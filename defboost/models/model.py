@@ -1,228 +1,357 @@
-"""What every forecaster shares: rows in, forecasts out, the certificate and saved state."""
+"""What every forecaster offers: rows in, forecasts out, the certificate and saved state."""
 
 import copy
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from numbers import Integral
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from defboost.audit.bounds import Guarantee
-from defboost.audit.certificate import Certificate, certificate_from
-from defboost.audit.ledger import ENERGY, ROUNDS, Ledger, ledger, record
-from defboost.errors import InputError
+from defboost.audit.certificate import Certificate
+from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS, ledger, record
+from defboost.audit.rivals import RIVALS
+from defboost.errors import InputError, warn
 from defboost.features.encoder import Encoder
-from defboost.features.hashing import Terms
-from defboost.features.limits import MAX_DIMENSION
 from defboost.features.raw import read_contexts
-from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.contexts import Contexts
+from defboost.kernels.compiler import Floats
 from defboost.models import state
-from defboost.models.one_row import OneRow, Rounds
+from defboost.models.core import Core
 from defboost.models.outcomes import Outcomes
-from defboost.tables.cells import Table, read_table
-
-_CELLS_AT_ONCE = 2**18
-
-
-def whole_number(name: str, value: Any, most: int) -> int:
-    if not isinstance(value, Integral) or not 1 <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
-    return int(value)
+from defboost.schedule.timeline import Timeline
+from defboost.tables.cells import Table
+from defboost.tables.frames import is_sparse, one_row_as_rows
+from defboost.tables.reading import Reading
+from defboost.tables.schema import Schema
+from defboost.tables.sources import batches_of, is_path
+from defboost.tables.spelling import tidy
 
 
-class Model:
-    """A subclass sets `_learner`, and adds its own arguments to `_settings`."""
+class _FromTarget:
+    def __repr__(self) -> str:
+        return "<the target column>"
 
-    _kind: ClassVar[str]
-    _learner: Any
-    _adviser: Callable[[Any, Any, Floats], Floats] | None = None  # from rows to another model's signed forecasts
-    _one_row: OneRow | None = None
 
-    def __init__(self, outcome_range: Any, dimension: int, weak_class: str = "ball", encode: bool = True) -> None:
-        if weak_class not in ("ball", "finite"):
-            raise InputError(f"weak_class must be 'ball' or 'finite', not {weak_class!r}")
-        self._outcomes = Outcomes(outcome_range)
-        self._dimension = whole_number("dimension", dimension, MAX_DIMENSION)
-        self._weak_class, self._encode = weak_class, bool(encode)
-        self._encoder, self._ledger = Encoder(self._dimension), ledger(self._dimension)
-        span = None if self._outcomes.binary else [self._outcomes.low, self._outcomes.high]
-        self._settings: dict[str, Any] = {"outcome_range": span, "dimension": self._dimension}
+_FROM_TARGET: Any = _FromTarget()
+
+
+class Played(NamedTuple):
+    """For each row of a table, in the user's units. NaN stands for no outcome, or no forecast."""
+
+    forecasts: Floats
+    outcomes: Floats
+    rivals: dict[str, Floats]
+
+
+class Model(Core):
+    """The methods that all forecasters share.
+
+    One row is a dict or a vector. Many are a list of dicts, a matrix, a frame, the path of a file, or a `TableFile`.
+    """
 
     def predict_one(self, row: Any) -> float:
-        """The probability of outcome 1, or the expected real outcome. Predicting changes nothing."""
-        return self._one(row, math.nan)
+        """The probability of outcome 1, or the expected real outcome. Predicting changes nothing.
 
-    def learn_one(self, row: Any, outcome: Any) -> float:
-        """Learn from a row, and return the forecast made just before. A missing outcome teaches nothing."""
-        return self._one(row, self._outcomes.label(outcome))
+        Parameters
+        ----------
+        row
+            A dict of cells by column, or a vector.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> DefensiveBooster().predict_one({"km": 80.0, "depot": "Lyon"})
+        0.5
+        """
+        return self._one(row, None, learns=False)
+
+    def learn_one(self, row: Any, outcome: Any = _FROM_TARGET) -> float:
+        """Learn from a row, and return the forecast made just before.
+
+        Parameters
+        ----------
+        row
+            A dict of cells by column, or a vector.
+        outcome
+            0 or 1, or a number within the outcome range. None or NaN teaches nothing. By default it is in the row,
+            under the schema's target.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> [booster.learn_one({"depot": "Lyon"}, True) for _ in range(2)]
+        [0.5, 1.0]
+        """
+        return self._one(row, outcome, learns=True)
 
     def predict_many(self, rows: Any) -> Floats:
-        """`predict_one` for each row."""
-        return self._many(rows, None)
+        """`predict_one` for each row.
 
-    def learn_many(self, rows: Any, outcomes: Any) -> Floats:
-        """`learn_one` for each row in order, so each forecast is made before its own outcome is seen."""
-        return self._many(rows, outcomes)
+        Parameters
+        ----------
+        rows
+            A list of dicts, a matrix, a frame, a path or a `TableFile`.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> DefensiveBooster().predict_many([[1.0, 2.0], [3.0, 4.0]])
+        array([0.5, 0.5])
+        """
+        return self._many(rows, None, learns=False)
+
+    def learn_many(self, rows: Any, outcomes: Any = _FROM_TARGET) -> Floats:
+        """`learn_one` for each row in order, so each forecast is made before its own outcome is seen.
+
+        Parameters
+        ----------
+        rows
+            A list of dicts, a matrix, a frame, a path or a `TableFile`. All are checked before any is learned from.
+        outcomes
+            One for each row. By default they are in the schema's target column.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster, Schema
+        >>> DefensiveBooster().learn_many([{"depot": "Lyon"}, {"depot": "Lyon"}], [1, 1])
+        array([0.5, 1. ])
+        >>> len(DefensiveBooster(schema=Schema(target="late")).learn_many("examples/deliveries.csv"))
+        2000
+        """
+        return self._many(rows, outcomes, learns=True)
+
+    def read(self, rows: Any) -> Reading:
+        """Rows as typed tables for `play`, a batch at a time, so that a stream of any length fits in memory.
+
+        Reading changes nothing. Afterwards the result's `describe()` says how each column was read.
+
+        Parameters
+        ----------
+        rows
+            A list of dicts, a matrix, a frame or a `TableFile`.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster, Schema
+        >>> reading = DefensiveBooster(schema=Schema(target="y")).read([{"x": 1.5, "y": 1}])
+        >>> [table.rows for table in reading], reading.describe()
+        ([1], {'x': 'number', 'y': "target; '1' is positive"})
+        """
+        if not self._encode:
+            raise InputError("this model takes ready contexts (encode=False), so it reads no table")
+        span = None if self._outcomes.binary else (self._outcomes.low, self._outcomes.high)
+        return Reading(batches_of(rows), self._schema, span, self._adviser.column if self._adviser else None)
+
+    def play(self, table: Table) -> Played:
+        """Forecast and learn from a table that `read` gave, or from `table.between(start, stop)`.
+
+        The result has `forecasts`, `outcomes`, and in `rivals` the forecasts of the running mean, of persistence and
+        of a base's column.
+
+        Parameters
+        ----------
+        table
+            The next rows, with their outcomes.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster, Schema
+        >>> booster = DefensiveBooster(schema=Schema(target="y"))
+        >>> for table in booster.read([{"x": 1.5, "y": 1}, {"x": 2.5, "y": 0}]):
+        ...     print(booster.play(table).rivals["persistence"])
+        [0.5 1. ]
+        """
+        if not isinstance(table, Table) or table.outcomes is None:
+            raise InputError("play takes a table that read gave")
+        ((timed, timeline),) = _with_times([table], self._timeline)
+        mu, others = self._play_table(timed, timeline, learns=True)
+        rivals = {name: self._outcomes.forecasts(signed) for name, signed in zip(RIVALS, others, strict=True)}
+        if self._adviser and self._adviser.column is not None:
+            rivals["base"] = self._outcomes.forecasts(self._adviser.advise(table, table.outcomes))
+        return Played(self._outcomes.forecasts(mu), table.outcomes, rivals)
 
     def certificate(self) -> Certificate:
-        """What the errors so far show."""
+        """What the errors so far show.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecasts = booster.learn_many([{"depot": "Lyon"}] * 10, [1] * 10)
+        >>> booster.certificate().loss
+        0.025
+        """
         guarantee = self._guarantee(0, int(self._ledger.totals[ROUNDS]))
         return self._certificate(self._encoder, self._ledger, guarantee, self._ledger.totals[ENERGY])
 
     def certify(self, rows: Any, outcomes: Any, forecasts: Any, start: int = 0, stop: int | None = None) -> Certificate:
-        """The certificate of rows `start:stop` of a recorded run, which must be given from its first row."""
-        table, count = self._read(rows)
-        labels = self._outcomes.labels(outcomes, count)
+        """The certificate of an interval of a recorded run.
+
+        Parameters
+        ----------
+        rows, outcomes, forecasts
+            The run, from its first row.
+        start, stop
+            The interval, as in a slice.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster, rows, outcomes = DefensiveBooster(), [{"depot": "Lyon"}] * 10, [1] * 10
+        >>> booster.certify(rows, outcomes, booster.learn_many(rows, outcomes), start=5).loss
+        0.0
+        """
+        if self._encode:
+            tables = [table for table, _ in _with_times(self._tables(rows, outcomes), Timeline())]
+            labels = self._outcomes.signed(np.concatenate([np.zeros(0), *(table.outcomes for table in tables)]))
+        else:
+            contexts, labels = self._contexts(rows, outcomes)
+        count = len(labels)
         mu = Outcomes((self._outcomes.low, self._outcomes.high)).labels(forecasts, count)
         stop = count if stop is None else stop
         if not 0 <= start < stop <= count or np.isnan(mu).any():
             raise InputError(f"an interval needs 0 <= start < stop <= {count}, and a forecast for every row")
         inside = np.full(count, np.nan)
         inside[start:stop] = labels[start:stop]
-        encoder, sums = Encoder(self._dimension), ledger(self._dimension)
-        for part, encoder, terms, contexts in self._batches(Encoder(self._dimension), table, labels):
-            sums = sums.widened(len(encoder.columns))
-            record(sums, encoder.columns, terms, contexts, inside[part], mu[part])
+        encoder, sums, first = Encoder(self._dimension), ledger(self._dimension), 0
+        for table, rows_in_it in [(table, table.rows) for table in tables] if self._encode else [(contexts, count)]:
+            own = slice(first, first + rows_in_it)
+            for part, encoder, terms, encoded in self._batches(encoder, table, labels[own]):  # noqa: B020
+                sums = sums.widened(len(encoder.columns))
+                record(sums, encoder.columns, terms, encoded, inside[own][part], mu[own][part])
+            first += rows_in_it
         before, through = (int(np.count_nonzero(~np.isnan(labels[:end]))) for end in (start, stop))
         guarantee, energy = self._interval_guarantee(before, through, sums.totals[ENERGY], (labels - mu)[:stop])
         return self._certificate(encoder, sums, guarantee, energy)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state, atomically. `defboost.load` resumes from it with bit-identical forecasts."""
+    def error_sums(self) -> tuple[int, float, Floats]:
+        """The rows learned from, the sum of their absolute errors on [0, 1], and the sum of context times residual.
+
+        The difference between two such readings gives the density and the edge of the mistakes in between.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecast = booster.learn_one({"depot": "Lyon"}, 1)
+        >>> booster.error_sums()[:2]
+        (1, 0.5)
+        """
+        totals = self._ledger.totals
+        return int(totals[ROUNDS]), float(totals[ABSOLUTE]) / 2, self._ledger.slots[:, 0].copy()
+
+    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write the whole state, atomically. `defboost.load` resumes from it with bit-identical forecasts.
+
+        Parameters
+        ----------
+        path
+            Where to write, or an open binary file. A path that another process has locked is refused.
+
+        Examples
+        --------
+        >>> import defboost
+        >>> defboost.DefensiveBooster().save("model.state")
+        >>> defboost.load("model.state").predict_one({})
+        0.5
+        """
         state.write(path, self._header(), self._arrays())
+
+    @property
+    def schema(self) -> Schema:
+        """How rows are read. To change an option, assign `dataclasses.replace(model.schema, ...)`."""
+        return self._schema
+
+    @schema.setter
+    def schema(self, schema: Schema) -> None:
+        now, schema = self._schema, self._checked(schema)
+        if now.settled.kinds and (schema.settled != now.settled or schema.fold_case != now.fold_case):
+            raise InputError("a model that has learned keeps its columns and its fold_case; change its own schema")
+        self._adopt_schema(schema)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that it was made with, apart from its schema and any model of yours."""
+        return copy.deepcopy(self._settings)
+
+    @property
+    def method(self) -> str:
+        """Its name on the command line."""
+        return self._settings.get("method") or self._kind
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._settings.items())})"
 
-    def __copy__(self) -> Self:
-        return copy.deepcopy(self)
+    def _one(self, row: Any, outcome: Any, learns: bool) -> float:
+        if outcome is not _FROM_TARGET:
+            label = math.nan if outcome is None else self._outcomes.label(outcome)
+            if (type(row) is dict or isinstance(row, Mapping)) and (mu := self._play_dict(row, label)) is not None:
+                return self._outcomes.forecast(mu)
+        rows = one_row_as_rows(row)
+        if is_sparse(rows) and rows.shape[0] != 1:
+            raise InputError(f"one row was expected, not {rows.shape[0]}")
+        return self._many(rows, outcome if outcome is _FROM_TARGET else [outcome], learns).item()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_one_row": None}
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        self.__dict__.update(attributes)
-        if not all(array.flags.writeable for array in self._arrays().values()):  # joblib maps arrays read-only
-            self.__dict__.update(copy.deepcopy(attributes))
-
-    # Forecasting
-
-    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        """The calls that fill `rounds.forecasts`, and learn from the labels."""
-        return [self._learner.prepare(link, rounds.contexts, rounds.labels, rounds.forecasts)]
-
-    def _adopt(self, encoder: Encoder) -> None:
-        if encoder is not self._encoder:
-            self._encoder, self._ledger, self._one_row = encoder, self._ledger.widened(len(encoder.columns)), None
-
-    def _one(self, row: Any, label: float) -> float:
-        if self._encode and (type(row) is dict or isinstance(row, Mapping)):
-            one_row = self._one_row
-            if one_row is None and len(row) <= len(self._encoder.columns):
-                one_row = self._one_row = OneRow(self._encoder, self._ledger, self._calls)
-            if one_row is not None and one_row.knows(row):
-                return self._outcomes.forecast(one_row.play(row, label, self._adviser))
-        rows = _as_table(row)
-        table, count = self._read(rows)
-        if count != 1:
-            raise InputError(f"one row was expected, not {count}")
-        return self._outcomes.forecast(self._play(rows, table, np.full(1, label)).item())
-
-    def _many(self, rows: Any, outcomes: Any) -> Floats:
-        table, count = self._read(rows)
-        labels = np.full(count, np.nan) if outcomes is None else self._outcomes.labels(outcomes, count)
-        return self._outcomes.forecasts(self._play(rows, table, labels))
-
-    def _play(self, rows: Any, table: Any, labels: Floats) -> Floats:
-        advice = np.empty(len(labels)) if self._adviser is None else self._adviser(rows, table, labels)
-        mu, learning = np.empty(len(labels)), not np.isnan(labels).all()
-        for part, encoder, terms, contexts in self._batches(self._encoder, table, labels):
-            for call in self._calls(partial, Rounds(terms, contexts, advice[part], labels[part], mu[part])):
-                call()
-            if learning:
-                self._adopt(encoder)
-                record(self._ledger, encoder.columns, terms, contexts, labels[part], mu[part])
-        return mu
-
-    def _read(self, rows: Any) -> tuple[Any, int]:
-        """Check all the rows before any is learned from. A sparse matrix is left to be filled out in batches."""
+    def _many(self, rows: Any, outcomes: Any, learns: bool) -> Floats:
         if not self._encode:
-            contexts = read_contexts(rows, self._dimension, self._checked_class())
-            return contexts, len(contexts.starts) - 1
-        if hasattr(rows, "tocsr"):
-            return rows.tocsr(), rows.shape[0]
-        table = read_table(rows)
-        return table, table.rows
+            return self._outcomes.forecasts(self._play(*self._contexts(rows, outcomes))[0])
+        timed = _with_times(self._tables(rows, outcomes), self._timeline)
+        # A sparse matrix holds only numbers, so it needs no check beforehand, and is filled out a batch at a time.
+        parts = [self._play_table(*pair, learns)[0] for pair in (timed if is_sparse(rows) else list(timed))]
+        return self._outcomes.forecasts(np.concatenate([np.zeros(0), *parts]))
 
-    def _checked_class(self) -> str | None:
-        return self._weak_class
+    def _contexts(self, rows: Any, outcomes: Any) -> tuple[Any, Floats]:
+        contexts = read_contexts(rows, self._dimension, self._checked_class())
+        count = len(contexts.starts) - 1
+        if outcomes is _FROM_TARGET:
+            raise InputError("ready contexts need their outcomes")
+        return contexts, np.full(count, np.nan) if outcomes is None else self._outcomes.labels(outcomes, count)
 
-    def _batches(
-        self, encoder: Encoder, table: Any, labels: Floats
-    ) -> Iterator[tuple[slice, Encoder, Terms, Contexts]]:
-        if isinstance(table, Contexts):
-            yield slice(None), encoder, encoder.read_table(Table({}, len(labels)))[1], table
+    def _tables(self, rows: Any, outcomes: Any) -> Iterator[Table]:
+        if outcomes is _FROM_TARGET and self._schema.target is None:
+            raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
+        if isinstance(rows, Table):
+            gaps = np.full(rows.rows, np.nan)
+            given = gaps if outcomes is None else rows.outcomes if outcomes is _FROM_TARGET else outcomes
+            yield rows._replace(outcomes=self._outcomes.values(given, rows.rows))
             return
-        encoder = encoder.including(table.columns if isinstance(table, Table) else map(str, range(table.shape[1])))
-        size = max(64, _CELLS_AT_ONCE // (len(encoder.columns) + 1))
-        for start in range(0, len(labels), size):
-            part = slice(start, start + size)
-            cells = (
-                table.between(part.start, part.stop) if isinstance(table, Table) else read_table(table[part].toarray())
-            )
-            terms = encoder.read_table(cells)[1]
-            yield part, encoder, terms, encoder.encode(terms, labels[part])
+        with ExitStack() as stack:
+            file = None
+            if is_path(rows):
+                from defboost.tables.files.opening import TableFile
 
-    # The certificate
+                rows = file = stack.enter_context(TableFile(rows, self._schema))
+            reading = self.read(rows)
+            if outcomes is _FROM_TARGET:
+                yield from reading
+                if self._schema.target not in reading.titles and tidy(str(self._schema.target)) not in reading.titles:
+                    warn("no_target", f"the rows have no column {self._schema.target!r}, so nothing was learned.")
+            else:
+                yield from self._with_outcomes(reading, rows, outcomes)
+            for note in file.notes if file else ():
+                warn("reading", note)
 
-    def _guarantee(self, before: int, through: int) -> Guarantee | None:
-        """The bounds on the learned rounds before:through, where a theorem covers them directly."""
-        return None
+    def _with_outcomes(self, reading: Reading, rows: Any, outcomes: Any) -> Iterator[Table]:
+        batches = reading.batches if is_sparse(rows) else list(reading.batches)
+        count = rows.shape[0] if is_sparse(rows) else sum(batch.rows for batch in batches)
+        values, first = np.full(count, np.nan) if outcomes is None else self._outcomes.values(outcomes, count), 0
+        for batch in batches:
+            yield reading.table(batch, values[first : first + batch.rows])
+            first += batch.rows
 
-    def _interval_guarantee(self, before: int, through: int, energy: float, residuals: Floats) -> tuple[Any, float]:
-        """Failing a direct bound, an interval is the difference of two prefixes, and has twice their bound."""
-        direct, prefix = self._guarantee(before, through), self._guarantee(0, through)
-        if direct or not prefix:
-            return direct, energy
-        return Guarantee(*(bound.plus(bound) for bound in prefix)), float(np.nansum(residuals**2))
-
-    def _certificate(self, encoder: Encoder, sums: Ledger, guarantee: Guarantee | None, energy: float) -> Certificate:
-        names = encoder.names() if self._encode else None
-        return certificate_from(sums, names, self._weak_class, self._outcomes.binary, guarantee, energy)
-
-    # Saved state
-
-    def _header(self) -> dict[str, Any]:
-        return {"model": self._kind, "settings": self._settings, "columns": self._encoder.names()}
-
-    def _parts(self) -> dict[str, Any]:
-        return {"learner": self._learner, "ledger": self._ledger}
-
-    def _arrays(self) -> state.Arrays:
-        arrays = {f"encoder.{name}": array for name, array in self._encoder.statistics().items()}
-        for name, part in self._parts().items():
-            arrays |= state.arrays_of(part, name)
-        return arrays
-
-    def _restore(self, file: state.StateFile) -> Self:
-        names = file.header["columns"]
-        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-            raise ValueError("its column names are not distinct texts")
-        self._adopt(self._encoder.including(names))
-        file.read_into(self._arrays())
-        for name, part in self._parts().items():
-            state.check_indices(part, name)
-        return self
+    def _play_table(self, table: Table, timeline: Timeline, learns: bool) -> tuple[Floats, Floats]:
+        labels = self._outcomes.signed(table.outcomes)
+        played = self._play(table, labels)
+        if learns and (table.times is not None or not np.isnan(labels).all()):
+            self._adopt_schema(table.schema)
+            self._timeline = timeline
+        return played
 
 
-def _as_table(row: Any) -> Any:
-    """One row that is not a dict, as a table of one row."""
-    if hasattr(row, "tocsr"):
-        return row.reshape(1, -1) if row.ndim == 1 else row
-    if hasattr(row, "to_frame"):
-        return row.to_frame().T.infer_objects()
-    return row[None] if isinstance(row, np.ndarray) else [row]
+def _with_times(tables: Iterable[Table], timeline: Timeline) -> Iterator[tuple[Table, Timeline]]:
+    """Each table with its calendar columns and lags, and the timeline after it."""
+    for table in tables:
+        table, timeline = timeline.extend(table)
+        yield table, timeline

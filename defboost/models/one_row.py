@@ -1,17 +1,18 @@
 """The path for one dict at a time: the same kernels, bound once to buffers that are used again."""
 
-import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.audit.ledger import Ledger, record
 from defboost.features.encoder import Encoder
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Link, bind
 from defboost.kernels.contexts import Contexts
-from defboost.tables.cells import Table, read_cell
+from defboost.tables.batch import NUMBER
+from defboost.tables.cells import Table
+from defboost.tables.schema import Schema
+from defboost.tables.single_cells import SingleCells
 
 
 class Rounds(NamedTuple):
@@ -22,49 +23,59 @@ class Rounds(NamedTuple):
     advice: Floats
     labels: Floats
     forecasts: Floats
+    rivals: Floats  # [rival, round]
+
+
+Calls = Callable[[Link, Rounds], list[Callable[[], Any]]]
 
 
 class OneRow:
-    """It serves one encoder, so it is made anew when a column arrives."""
+    """It serves one encoder and one schema, so it is made anew when either changes."""
 
-    def __init__(self, encoder: Encoder, ledger: Ledger, calls: Callable[[Link, Rounds], list[Any]]) -> None:
-        self.positions: dict[Any, int] = dict(encoder.positions)
-        self.positions |= {int(name): place for name, place in encoder.positions.items() if _is_index(name)}
+    def __init__(self, encoder: Encoder, schema: Schema, forecasting: Calls, bookkeeping: Calls) -> None:
+        self.cells = SingleCells(schema)
+        self.places = {name: encoder.positions[name] for name in self.cells.kinds if name in encoder.positions}
+        self.number_places: dict[Any, int] = {
+            name: place for name, place in self.places.items() if self.cells.kinds[name] == NUMBER
+        }
+        self.number_places |= {int(name): place for name, place in self.number_places.items() if _is_index(name)}
         terms = encoder.read_table(Table({}, 1))[1]
         advice, labels, forecasts = np.zeros((3, 1))
         contexts, encode = encoder.prepare(bind, terms, labels)
-        self.calls = [encode, *calls(bind, Rounds(terms, contexts, advice, labels, forecasts))]
-        self.record = bind(record, ledger, encoder.columns, terms, contexts, labels, forecasts)
+        rounds = Rounds(terms, contexts, advice, labels, forecasts, np.zeros((2, 1)))
+        self.forecasting = [encode, *forecasting(bind, rounds)]
+        self.learning = [*self.forecasting, *bookkeeping(bind, rounds)]
         # Python writes to a memoryview faster than to an array.
         self.numbers, self.keys = terms.numbers[0].data, terms.keys[0].data
         self.no_numbers, self.no_keys = terms.numbers[0].copy().data, terms.keys[0].copy().data
         self.advice: Any = advice.data
         self.labels: Any = labels.data
         self.forecasts: Any = forecasts.data
-        self.lock = threading.Lock()
 
-    def knows(self, row: Mapping[Any, Any]) -> bool:
-        return row.keys() <= self.positions.keys()
+    def take(self, row: Mapping[Any, Any]) -> bool:
+        """Fill the buffers. False leaves the row to the reader: it has a new column, or a cell that needs thought."""
+        numbers: Any = self.numbers
+        number_places, left_out = self.number_places, 0
+        numbers[:], self.keys[:] = self.no_numbers, self.no_keys
+        for label, value in row.items():
+            if type(value) is float and (place := number_places.get(label)) is not None:
+                numbers[place] = value
+                continue
+            name = self.cells.name_of(label)
+            if name in self.cells.left_out:
+                left_out += 1
+            elif name in self.places and (cell := self.cells.read(name, value)):
+                numbers[self.places[name]], self.keys[self.places[name]] = cell
+            else:
+                return False
+        return len(row) > left_out or not self.places
 
-    def play(self, row: Mapping[Any, Any], label: float, adviser: Any) -> float:
-        """The signed forecast. The row is read whole before the adviser, which may learn, is asked."""
-        with self.lock:
-            numbers: Any = self.numbers
-            keys, positions = self.keys, self.positions
-            numbers[:], keys[:] = self.no_numbers, self.no_keys
-            for name, value in row.items():
-                if type(value) is float:
-                    numbers[positions[name]] = value
-                else:
-                    numbers[positions[name]], keys[positions[name]] = read_cell(str(name), value)
-            self.labels[0] = label
-            if adviser is not None:
-                self.advice[0] = adviser([row], None, np.full(1, label))[0]
-            for call in self.calls:
-                call()
-            if label == label:  # not NaN
-                self.record()
-            return self.forecasts[0]
+    def play(self, label: float, advice: float) -> float:
+        """The signed forecast of the row that was taken."""
+        self.labels[0], self.advice[0] = label, advice
+        for call in self.learning if label == label else self.forecasting:  # NaN differs from itself
+            call()
+        return self.forecasts[0]
 
 
 def _is_index(name: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from defboost.errors import InputError
 from defboost.kernels.compiler import Floats
-from defboost.tables.cells import read_cell
+from defboost.tables.given import NUMBER_TYPES, as_float, is_gap
 
 
 class Outcomes:
@@ -23,30 +23,36 @@ class Outcomes:
         if not 0 < self.width < math.inf:
             raise InputError(f"the outcome range must be two finite numbers, the lower first, not {outcome_range!r}")
 
-    def label(self, outcome: Any) -> float:
+    def value(self, outcome: Any) -> float:
         value = float(outcome) if type(outcome) in (bool, float) else _number(outcome)
         if not (value in (0, 1) if self.binary else self.low <= value <= self.high) and not math.isnan(value):
             if self.binary:
                 raise InputError(f"the outcome {outcome!r} is not 0 or 1; for real outcomes give outcome_range")
             raise InputError(f"the outcome {outcome!r} is outside the range from {self.low:g} to {self.high:g}")
-        return self.signed(value)
+        return value
 
-    def labels(self, outcomes: Any, rows: int) -> Floats:
-        values = np.asarray(outcomes)
-        if values.shape != (rows,):
-            raise InputError(f"{rows} rows need {rows} outcomes, not an array of shape {values.shape}")
-        if values.dtype.kind in "biuf":
-            values = values.astype(np.float64)
+    def values(self, outcomes: Any, rows: int) -> Floats:
+        given = np.asarray(outcomes)
+        if given.shape != (rows,):
+            raise InputError(f"{rows} rows need {rows} outcomes, not an array of shape {given.shape}")
+        if given.dtype.kind in "biuf":
+            values = given.astype(np.float64)
             valid = (values == 0) | (values == 1) if self.binary else (values >= self.low) & (values <= self.high)
             if (valid | np.isnan(values)).all():
-                return self.signed(values)
-        labels = np.empty(rows)
+                return values
+        values = np.empty(rows)
         for i, outcome in enumerate(np.asarray(outcomes, dtype=object)):
             try:
-                labels[i] = self.label(outcome)
+                values[i] = self.value(outcome)
             except InputError as error:
                 raise InputError(f"row {i}: {error}") from None
-        return labels
+        return values
+
+    def label(self, outcome: Any) -> float:
+        return self.signed(self.value(outcome))
+
+    def labels(self, outcomes: Any, rows: int) -> Floats:
+        return self.signed(self.values(outcomes, rows))
 
     def signed(self, values: Any) -> Any:
         return (values - self.low) / self.width * 2 - 1
@@ -59,10 +65,8 @@ class Outcomes:
 
 
 def _number(outcome: Any) -> float:
-    try:
-        value, category = read_cell("", outcome)
-    except InputError:
-        category = 1
-    if category:
-        raise InputError(f"the outcome {outcome!r} is not a number; give binary outcomes as 0 and 1, or False and True")
-    return value
+    if isinstance(outcome, NUMBER_TYPES):
+        return as_float(outcome)
+    if is_gap(outcome) or (isinstance(outcome, str) and not outcome):
+        return math.nan
+    raise InputError(f"the outcome {outcome!r} is not a number; give binary outcomes as 0 and 1, or False and True")

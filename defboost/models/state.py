@@ -6,16 +6,18 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from defboost.errors import InputError
 from defboost.models.atomic import replacing
+from defboost.models.locking import locked
 
-FORMAT, VERSION = "defboost-state", 1
+FORMAT, VERSION = "defboost-state", 2
 _MAX_HEADER_BYTES = 64 * 2**20
+_LOCK_WAIT = 5  # seconds, which is enough for another save to end
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -43,8 +45,11 @@ def check_indices(state: Any, prefix: str) -> None:
                 raise ValueError(f"{name} is out of range")
 
 
-def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: Arrays) -> None:
-    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+def write(target: str | os.PathLike[str] | IO[bytes], header: dict[str, Any], arrays: Arrays) -> None:
+    if isinstance(target, str | os.PathLike):
+        with locked(target, _LOCK_WAIT), replacing(target) as draft, draft.open("wb") as file:
+            return write(file, header, arrays)
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("header.json", "w") as member:
             member.write(json.dumps({"format": FORMAT, "version": VERSION, **header}).encode())
         for name, array in arrays.items():
@@ -56,11 +61,16 @@ def write(path: str | os.PathLike[str], header: dict[str, Any], arrays: Arrays) 
 class StateFile:
     def __init__(self, archive: zipfile.ZipFile, header: dict[str, Any]) -> None:
         self.archive, self.header = archive, header
+        # For an earlier format: what it called an array, and the arrays that it lacks, which stay as they start.
+        self.renamed: dict[str, str] = {}
+        self.absent: set[str] = set()
 
     def read_into(self, arrays: Arrays) -> None:
         """Fill arrays whose shapes the settings fix. Nothing is read from a member of another shape."""
         for name, array in arrays.items():
-            with self.archive.open(f"{name}.npy") as member:
+            if name in self.absent:
+                continue
+            with self.archive.open(f"{self.renamed.get(name, name)}.npy") as member:
                 np.lib.format.read_magic(member)
                 shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
                 if (shape, fortran_order, dtype) != (array.shape, False, array.dtype.newbyteorder("<")):
@@ -103,5 +113,6 @@ def reading(path: str | os.PathLike[str]) -> Iterator[StateFile]:
             TypeError,
             ValueError,
             RuntimeError,
+            AttributeError,
         ) as error:
             raise InputError(f"{path} is truncated or damaged: {error}") from error

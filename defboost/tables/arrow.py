@@ -34,8 +34,14 @@ def to_numpy(cells: Any, gap: float = np.nan) -> NDArray[Any]:
 
 def coded(cells: Any) -> tuple[NDArray[Any], pa.Array]:
     """Each cell's position among the distinct values, with −1 for a null, and those values."""
-    encoded = single(cells.dictionary_encode())
-    return to_numpy(encoded.indices.cast(pa.int64()), gap=-1), encoded.dictionary
+    encoded = single(cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode())
+    indices = encoded.indices if pa.types.is_signed_integer(encoded.indices.type) else encoded.indices.cast(pa.int64())
+    return to_numpy(indices, gap=-1).astype(np.int64), encoded.dictionary
+
+
+def from_codes(codes: NDArray[Any], texts: list[str]) -> pa.Array:
+    """The reverse of `coded`."""
+    return pa.DictionaryArray.from_arrays(from_numpy(codes, gaps=codes < 0), from_texts(texts), safe=False)
 
 
 def from_texts(texts: list[str]) -> pa.Array:
@@ -46,5 +52,5 @@ def from_texts(texts: list[str]) -> pa.Array:
     )
 
 
-def is_numeric(kind: pa.DataType) -> bool:
-    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
+def is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)

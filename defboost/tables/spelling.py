@@ -1,7 +1,8 @@
-"""What one tidied cell says: a gap, a number under either decimal mark, or a date."""
+"""What one cell of text says: a gap, a number under either decimal mark, or a date."""
 
 import math
 import re
+import unicodedata
 
 _WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing", "<na>", "<null>", "(null)")
 _SIGNS = ("", "?", "-", "--", "–", "—", ".", r"\n")  # the last is a database dump's \N
@@ -12,6 +13,7 @@ TRUTHS = {"true": 1.0, "false": 0.0}
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥]$")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
 _WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*) ?((?:[^\W\d]|°)[\w/°]{0,7})")
+_WHOLE = re.compile(r"\+?(-?\d+)(?:[.,]0{1,2})?")
 _GROUPING = "' ’_"
 _SHAPES = {
     mark: re.compile(
@@ -29,8 +31,16 @@ _DATE = re.compile(
 )
 
 
+def tidy(text: str) -> str:
+    """A name or a label without its padding and its case."""
+    if text.isalnum() and text.isascii():
+        return text.lower()
+    text = " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
+    return (text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else text).casefold()
+
+
 def readings(text: str) -> dict[str, float]:
-    """The number that the text is under each decimal mark that fits it. `1,234` has two readings, `abc` none."""
+    """The number that tidied text is under each decimal mark that fits it. `1,234` has two readings, `abc` none."""
     if text in TRUTHS or text.lstrip("+-") in ("inf", "infinity"):
         return dict.fromkeys(_SHAPES, TRUTHS[text] if text in TRUTHS else -math.inf if text[0] == "-" else math.inf)
     if text[:1].isalpha():
@@ -47,6 +57,11 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def has_digits_of_a_number(text: str) -> bool:
+    """Whether text as it arrived could be taken for a number. Words such as `true` do not count."""
+    return not text[:1].isalpha() and bool(readings(tidy(text)))
+
+
 def split_unit(text: str) -> tuple[str, str]:
     """`12.5 kg` as its number and its unit. Other text has no unit."""
     match = _WITH_UNIT.fullmatch(text)
@@ -59,5 +74,5 @@ def is_date(text: str) -> bool:
 
 def as_label(text: str) -> str:
     """`1`, `1.0` and `1,0` are one category. Long digit strings, such as ids, keep every digit."""
-    whole = re.fullmatch(r"\+?(-?\d+)(?:[.,]0{1,2})?", text)
+    whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text

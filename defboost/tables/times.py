@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from defboost.errors import InputError
-from defboost.tables.arrow import coded, single, to_numpy
-from defboost.tables.files.layout import tidy
-from defboost.tables.values import CellError, Floats
+from defboost.errors import CellError, InputError
+from defboost.tables.arrow import from_texts
+from defboost.tables.cells import Floats
+from defboost.tables.from_arrow import seconds
+from defboost.tables.given import given
+from defboost.tables.spelling import tidy
+from defboost.tables.values import first_place, used_texts
 
-_UNITS = {"": 1, "m": 1, "min": 1, "h": 60, "d": 1440, "w": 10080}
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _DATES = (
     "%m/%d/%y",
     "%d/%m/%y",
@@ -30,17 +31,6 @@ _DATES = (
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _EXCEL_DAY_OF_1970 = 25_569
 _LATEST = 253_402_300_800  # the year 10000
-
-
-def lag_minutes(text: str) -> list[int]:
-    lags = [re.fullmatch(r"(\d{1,7})([a-z]*)", part.strip().lower()) for part in text.split(",")]
-    if not all(lag and int(lag[1]) and lag[2] in _UNITS for lag in lags):
-        raise InputError(f"--lags {text}: give positive whole numbers with the units m, h, d or w, such as 10m,1h,7d")
-    return sorted({int(lag[1]) * _UNITS[lag[2]] for lag in lags if lag})
-
-
-def _seconds(times: pa.Array) -> Floats:
-    return to_numpy(times.cast(pa.int64())) // _PER_SECOND[times.type.unit] * 1.0
 
 
 def _parse(texts: list[str], pattern: str) -> Floats:
@@ -67,36 +57,49 @@ def _patterns(text: str) -> list[str]:
     return [pattern for pattern in options if not np.isnan(_parse([text], pattern)[0])]
 
 
+def _in_plain_iso(texts: list[str]) -> Floats | None:
+    """Arrow reads the usual form at once, and without pandas."""
+    try:
+        return seconds(from_texts(texts).cast(pa.timestamp("s")))
+    except (pa.ArrowInvalid, UnicodeError):
+        return None
+
+
 class TimeReader:
     """`pattern` is the format, once it is given or the first rows have settled it. `earlier` is the last file's."""
 
-    def __init__(self, column: str, pattern: str | None, earlier: str | None, missing: Collection[str]) -> None:
-        self.column, self.pattern, self.earlier, self.missing = column, pattern, earlier, missing
+    def __init__(self, column: str, earlier: str | None, missing: Collection[str]) -> None:
+        self.column, self.earlier, self.missing = column, earlier, missing
+        self.pattern: str | None = None
 
-    def read(self, cells: Any) -> Floats:
-        cells = single(cells)
-        if pa.types.is_timestamp(cells.type):
-            return _seconds(cells)
-        cells = cells.cast(pa.string())
-        if self.pattern is None:
-            try:
-                return _seconds(cells.cast(pa.timestamp("s")))
-            except pa.ArrowInvalid:
-                pass
-        codes, levels = coded(cells)
-        texts = [" ".join(text.split()) for text in levels.to_pylist()]
+    def format_to_keep(self) -> str | None:
+        return self.pattern or self.earlier
+
+    def read(self, cells: Any, pattern: str | None) -> Floats:
+        self.pattern = pattern or self.pattern
+        column = given(self.column, cells, as_text=True)
+        dates = np.full(len(cells), np.nan) if column.dates is None else column.dates
+        if column.codes is None:
+            return dates
+        return np.where(column.codes < 0, dates, self._of_each(used_texts(column), column.codes)[column.codes])
+
+    def _of_each(self, written: list[str], codes: Any) -> Floats:
+        """The seconds of each text, and then a gap."""
+        if self.pattern is None and (plain := _in_plain_iso(written)) is not None:
+            return np.append(plain, np.nan)
+        texts = [" ".join(text.split()) for text in written]
         present = [level for level, text in enumerate(texts) if tidy(text) not in self.missing]
-        seconds = np.full(len(texts) + 1, np.nan)
+        times = np.full(len(texts) + 1, np.nan)
         if present:
-            seconds[present] = self._convert([texts[level] for level in present], int(np.argmax(codes == present[0])))
-        for level in (level for level in present if not abs(seconds[level]) < _LATEST):
-            known = f"a time in the format {self.pattern}" if self.pattern else "a time in a usual format"
-            raise CellError(
-                self.column, np.argmax(codes == level), f"{texts[level][:40]!r} is not {known}; see --time-format"
-            )
-        return seconds[codes]
+            times[present] = self._convert([texts[level] for level in present], first_place(codes, present[0]))
+        for level in present:
+            if not abs(times[level]) < _LATEST:
+                known = f"a time in the format {self.pattern}" if self.pattern else "a time in a usual format"
+                problem = f"{texts[level][:40]!r} is not {known}; see --time-format"
+                raise CellError(self.column, first_place(codes, level), problem)
+        return times
 
-    def _convert(self, texts: list[str], first_place: int) -> Floats:
+    def _convert(self, texts: list[str], place: int) -> Floats:
         if self.pattern:
             patterns = [self.pattern]
         elif self.earlier and not np.isnan(_parse(texts[:1], self.earlier)[0]):
@@ -107,15 +110,15 @@ class TimeReader:
         if not tried:
             return np.full(len(texts), np.nan)
         best = min(tried, key=lambda pattern: np.isnan(tried[pattern]).sum())
-        for other, seconds in tried.items():
+        for other, times in tried.items():
             if (
-                not np.isnan(seconds).any()
+                not np.isnan(times).any()
                 and _is_day_first(other) != _is_day_first(best)
                 and "%m" in other
                 and "%m" in best
             ):
                 problem = f"{texts[0]!r} may be day first or month first; give --time-format {best!r} or {other!r}"
-                raise CellError(self.column, first_place, problem)
+                raise CellError(self.column, place, problem)
         self.pattern = best
         return tried[best]
 

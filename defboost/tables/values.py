@@ -1,127 +1,99 @@
-"""Interpret columns of text. Each cell is read on its own, so no reading depends on where a batch ends."""
+"""Interpret a batch's cells. Each is read on its own, so no reading depends on where a batch ends."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
-from defboost.errors import InputError
-from defboost.tables.arrow import coded, from_texts, is_numeric, single, to_numpy
-from defboost.tables.files.layout import tidy
-from defboost.tables.spelling import MISSING, as_label, is_date, readings, split_unit
+from defboost.errors import CellError, InputError
+from defboost.tables.batch import CATEGORY, NUMBER
+from defboost.tables.cells import Floats, Integers
+from defboost.tables.given import Given, spelled
+from defboost.tables.spelling import MISSING, as_label, is_date, readings, split_unit, tidy
 
-Floats = NDArray[np.float64]
 Readings = list[dict[str, float]]  # of each distinct text
 
 
-class CellError(InputError):
-    """A fault in one cell, at a place within its batch."""
+class Manner(NamedTuple):
+    """How one column is read."""
 
-    def __init__(self, column: str, place: Any, problem: str) -> None:
-        super().__init__(problem)
-        self.column, self.place = column, int(place)
-
-
-class Texts(NamedTuple):
-    """A column as its distinct tidied texts, the last of which stands for an empty cell."""
-
-    codes: NDArray[np.int64]
-    levels: list[str]
-
-    def first(self, level: int) -> int:
-        return int(np.argmax(self.codes == level))
+    kind: str | None  # with None, each cell is whichever it arrives as, or spells
+    strict: bool  # text in a column of numbers is an error, and not a category
+    parse: bool  # text may spell a gap, a number or a date
 
 
 class Values(NamedTuple):
     numbers: Floats | None
-    categories: Texts | None  # an empty level is no category
+    codes: Integers | None  # positions in `labels`; −1 elsewhere
+    labels: Sequence[str] = ()  # an empty one is no category
+    dates: Floats | None = None
 
 
-def texts_of(cells: Any) -> Texts:
-    codes, levels = coded(single(cells).cast(pa.string()))
-    return Texts(np.where(codes < 0, len(levels), codes), [*map(tidy, levels.to_pylist()), ""])
+def first_place(codes: Any, level: int) -> int:
+    return int(np.argmax(codes == level))
 
 
-def _as_floats(cells: pa.Array) -> Floats | None:
-    try:
-        cells[:32].cast(pa.float64(), safe=False)  # fail early: Arrow words an error for each bad cell
-        return to_numpy(cells.cast(pa.float64(), safe=False))
-    except pa.ArrowInvalid:
-        return None
+def used_texts(column: Given) -> list[str]:
+    """A categorical column may list values that none of its cells has. These come back empty."""
+    if column.codes is None:
+        return []
+    counts = np.bincount(column.codes + 1, minlength=len(column.texts) + 1)[1:]
+    return [text if count else "" for text, count in zip(column.texts, counts.tolist(), strict=True)]
 
 
-def _contains(cells: pa.Array, mark: str) -> bool:
-    """It may look beyond a sliced array, which costs only time."""
-    return (data := cells.buffers()[2]) is not None and mark.encode() in data.to_pybytes()
+def label_of(text: str, fold_case: bool, parse: bool) -> str:
+    if fold_case:
+        return as_label(tidy(text))
+    return as_label(text.strip()) if parse else text
+
+
+def numbers_as_text(column: Given) -> Given:
+    """For a column whose cells were sorted before it was known to be one of categories."""
+    if column.numbers is None:
+        return column
+    levels, places = np.unique(column.numbers, return_inverse=True)
+    codes = np.where(np.isnan(column.numbers), -1 if column.codes is None else column.codes, len(column.texts) + places)
+    return Given(None, codes, [*column.texts, *map(spelled, levels.tolist())], column.dates)
 
 
 class ValueReader:
     """`marks` holds the decimal mark that each column has shown, and `earlier` those of the stream's earlier files."""
 
-    def __init__(self, decimal: str | None, missing: Sequence[str], earlier: dict[str, str]) -> None:
-        self.decimal, self.earlier = decimal, earlier
+    def __init__(
+        self, decimal: str | None, missing: Iterable[str], earlier: Mapping[str, str], fold_case: bool
+    ) -> None:
+        self.decimal, self.earlier, self.fold_case = decimal, earlier, fold_case
         self.marks: dict[str, str] = {}
+        self.names: set[str] = set()
         self.units: dict[str, str] = {}
-        self.missing = MISSING | set(map(tidy, missing))
-        self.missing_numbers = [number for text in missing for number in readings(tidy(text)).values()]
+        self.declared_missing = {"", *map(tidy, missing)}
+        self.missing = MISSING | self.declared_missing
+        self.missing_numbers = [number for text in self.declared_missing for number in readings(text).values()]
         self.tallies: dict[str, Counter[str]] = defaultdict(Counter)
         self.first_text: dict[str, str] = {}
 
-    def read(self, columns: dict[str, Any], kinds: dict[str, str]) -> dict[str, Values]:
-        cells = {name: self._plain(single(column)) for name, column in columns.items()}
-        quick = {name: None if kinds.get(name) == "category" else self._quickly(name, cells[name]) for name in cells}
-        texts = {name: texts_of(cells[name]) for name in cells if quick[name] is None}
-        found = {name: self._readings(name, texts[name], kinds.get(name)) for name in texts}
-        if self._commas_in_play(texts, found):  # so a point in another column may group thousands
-            for name in cells.keys() - texts.keys() - self.marks.keys():
-                if pa.types.is_string(cells[name].type) and _contains(cells[name], "."):
-                    texts[name], quick[name] = texts_of(cells[name]), None
-                    found[name] = self._readings(name, texts[name], kinds.get(name))
-        values = {}
-        for name, numbers in quick.items():
-            if numbers is None:
-                values[name] = self._slowly(name, texts[name], found[name], kinds.get(name))
-                continue
-            if self.missing_numbers:
-                numbers = np.where(np.isin(numbers, self.missing_numbers), np.nan, numbers)
-            gaps = int(np.count_nonzero(np.isnan(numbers)))
-            self.tallies[name].update(number=len(numbers) - gaps, missing=gaps)
-            values[name] = Values(numbers, None)
-        return values
+    def read(
+        self, columns: dict[str, Given], manners: dict[str, Manner], as_written: Callable[[str], Given | None]
+    ) -> dict[str, Values]:
+        """`as_written` gives the text of a column that was read as numbers on the guess that a point is decimal."""
+        self.names.update(columns)
+        found = {name: self._readings(name, column, manners[name]) for name, column in columns.items()}
+        if self._commas_in_play(columns, found):  # so a point in another column may group thousands
+            for name in columns:
+                if self.mark_shown(name) != "." and (text := as_written(name)):
+                    columns[name], found[name] = text, self._readings(name, text, manners[name])
+        return {name: self._values(name, column, found[name], manners[name]) for name, column in columns.items()}
 
-    @staticmethod
-    def _plain(cells: pa.Array) -> pa.Array:
-        """Numbers as they are, and anything else as text."""
-        return cells if is_numeric(cells.type) else cells.cast(pa.string())
+    def read_alone(self, name: str, column: Given, manner: Manner) -> Values:
+        return self._values(name, column, self._readings(name, column, manner), manner)
 
-    def _quickly(self, name: str, cells: pa.Array) -> Floats | None:
-        """The column as numbers if Arrow can read all of it so, with no Python for each value."""
-        if not pa.types.is_string(cells.type):
-            return _as_floats(cells)
-        comma = (self.decimal or self.marks.get(name)) == ","
-        if comma and _contains(cells, "."):
-            return None
-        if (
-            (numbers := _as_floats(cells)) is not None
-            or not self.tallies[name]["number"]
-            or self.tallies[name]["category"]
-        ):
-            return numbers
-        import pyarrow.compute as pc
-
-        cells = pc.utf8_trim_whitespace(cells)
-        gaps = pc.is_in(pc.utf8_lower(cells), from_texts(sorted(self.missing)))
-        cells = pc.if_else(gaps, pa.nulls(len(cells), pa.string()), cells)
-        return _as_floats(pc.replace_substring(cells, ",", ".") if comma else cells)
-
-    def _readings(self, name: str, texts: Texts, kind: str | None) -> Readings:
-        if kind == "category":
+    def _readings(self, name: str, column: Given, manner: Manner) -> Readings:
+        if column.codes is None or manner.kind == CATEGORY or not (manner.parse or manner.kind == NUMBER):
             return []
-        levels = [self._without_unit(name, level) for level in texts.levels] if kind == "number" else texts.levels
-        found = [{} if level in self.missing else readings(level) for level in levels]
+        texts = [tidy(text) for text in used_texts(column)]
+        texts = [self._without_unit(name, text) for text in texts] if manner.strict else texts
+        found = [{} if text in self.missing else readings(text) for text in texts]
         if mark := next((mark for options in found if len(options) == 1 for mark in options), None):
             self.marks.setdefault(name, mark)
         return found
@@ -131,18 +103,23 @@ class ValueReader:
         number, unit = split_unit(text)
         return number if unit and self.units.setdefault(name, unit) == unit else text
 
-    def _commas_in_play(self, texts: dict[str, Texts], found: dict[str, Readings]) -> bool:
-        numbers = (
-            text for name in found for text, options in zip(texts[name].levels, found[name], strict=False) if options
-        )
-        return "," in (*self.marks.values(), *self.earlier.values()) or any("," in text for text in numbers)
+    def _commas_in_play(self, columns: dict[str, Given], found: dict[str, Readings]) -> bool:
+        if "," in (self.decimal, *self.marks.values(), *self.earlier.values()):
+            return True
+        pairs = (pair for name in found for pair in zip(columns[name].texts, found[name], strict=False))
+        return any(options and "," in text for text, options in pairs)
 
-    def _mark(self, name: str) -> str | None:
+    def mark_shown(self, name: str) -> str | None:
+        return self.decimal or self.marks.get(name)
+
+    def mark(self, name: str) -> str | None:
         shown = set(self.marks.values())
-        return self.decimal or self.marks.get(name) or (shown.pop() if len(shown) == 1 else self.earlier.get(name))
+        return self.mark_shown(name) or (shown.pop() if len(shown) == 1 else self.earlier.get(name))
 
-    def memory(self) -> dict[str, str]:
-        return self.earlier | {name: mark for name in self.tallies if (mark := self._mark(name))}
+    def all_marks(self) -> dict[str, str]:
+        if not (self.decimal or self.marks):
+            return dict(self.earlier)
+        return {**self.earlier, **{name: mark for name in sorted(self.names) if (mark := self.mark(name))}}
 
     def _number(self, text: str, options: dict[str, float], mark: str | None) -> float:
         if self.decimal and self.decimal not in options:
@@ -153,35 +130,62 @@ class ValueReader:
             raise InputError(f"{text!r} is {options['.']:g} or {options[',']:g}; give --decimal . or --decimal ,")
         return options[mark or "."]
 
-    def _slowly(self, name: str, texts: Texts, found: Readings, kind: str | None) -> Values:
-        numbers, labels = np.full(len(texts.levels), np.nan), [""] * len(texts.levels)
-        counts, mark = np.bincount(texts.codes, minlength=len(labels)).tolist(), self._mark(name)
-        for level, text in enumerate(texts.levels):
+    def _is_gap(self, tidied: str, manner: Manner) -> bool:
+        gaps = self.missing if manner.parse or manner.strict else self.declared_missing
+        return tidied in gaps or as_label(tidied) in gaps
+
+    def _values(self, name: str, column: Given, found: Readings, manner: Manner) -> Values:
+        numbers, codes, _, dates = column
+        labels = used_texts(column)
+        if codes is not None and (found or manner.parse or self.fold_case or len(self.declared_missing) > 1):
+            spelt, is_a_date = self._read_texts(name, codes, labels, found, manner)
+            if not np.isnan(spelt).all():
+                numbers = spelt[codes] if numbers is None else np.where(codes < 0, numbers, spelt[codes])
+            if is_a_date.any():
+                dates = np.where(is_a_date[codes], 0.0, np.nan if dates is None else dates)
+        if dates is not None and manner.strict:
+            raise CellError(name, int(np.argmax(~np.isnan(dates))), "a date is not a number")
+        if numbers is not None and self.missing_numbers:
+            numbers = np.where(np.isin(numbers, self.missing_numbers), np.nan, numbers)
+        return Values(numbers, codes if any(labels) else None, labels, dates)
+
+    def _read_texts(
+        self, name: str, codes: Integers, texts: list[str], found: Readings, manner: Manner
+    ) -> tuple[Floats, Any]:
+        """Turn each text into its label. Return the number that each spells and whether it is a date, then a gap's."""
+        numbers, dates, mark = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, bool), self.mark(name)
+        for level, text in enumerate(texts):
+            tidied, texts[level] = tidy(text), ""
             try:
-                if text in self.missing or as_label(text) in self.missing:
-                    reading = "missing"
-                elif found and found[level]:
-                    number = self._number(text, found[level], mark)
-                    reading, numbers[level] = (
-                        ("missing", np.nan) if number in self.missing_numbers else ("number", number)
-                    )
-                elif kind == "number":
-                    raise InputError(f"{text[:60]!r} is not a number; if it marks a gap, give it as --missing")
-                elif kind is None and is_date(text):
-                    reading = "date"
+                if self._is_gap(tidied, manner):
+                    continue
+                if found and found[level]:
+                    numbers[level] = self._number(tidied, found[level], mark)
+                elif manner.strict:
+                    raise InputError(f"{tidied[:60]!r} is not a number; if it marks a gap, give it as --missing")
+                elif manner.parse and manner.kind != CATEGORY and is_date(tidied):
+                    dates[level] = True
                 else:
-                    reading, labels[level] = "category", as_label(text)
-                    self.first_text.setdefault(name, text[:40])
+                    texts[level] = label_of(text, self.fold_case, manner.parse)
             except InputError as error:
-                raise CellError(name, texts.first(level), str(error)) from None
-            self.tallies[name][reading] += counts[level]
-        return Values(numbers[texts.codes] if found else None, Texts(texts.codes, labels) if any(labels) else None)
+                raise CellError(name, first_place(codes, level), str(error)) from None
+        return numbers, dates
+
+    def tally(self, name: str, rows: int, values: Values, keys: Any) -> None:
+        counts = {
+            kind: 0 if cells is None else rows - int(np.count_nonzero(np.isnan(cells)))
+            for kind, cells in (("number", values.numbers), ("date", values.dates))
+        }
+        counts["category"] = 0 if keys is None else int(np.count_nonzero(keys))
+        self.tallies[name].update(counts, missing=rows - sum(counts.values()))
+        if counts["category"] and name not in self.first_text:
+            self.first_text[name] = next(filter(None, values.labels), "")[:40]
 
     def describe(self, name: str) -> str:
         tally = +self.tallies[name]
         kinds = [kind for kind in ("number", "category", "date") if kind in tally]
         words = " and ".join(f"{kind} ({tally[kind]:,} cells)" if len(kinds) > 1 else kind for kind in kinds) or "empty"
-        if "number" in tally and self._mark(name) == ",":
+        if "number" in tally and self.mark(name) == ",":
             words += ", with decimal commas"
         if kinds and "missing" in tally:
             words += f", {tally['missing']:,} missing"

@@ -19,8 +19,10 @@ class Baseline(Model):
 
     _kind = "baseline"
 
-    def __init__(self, method: str, outcome_range: Any, dimension: int = 128, settings: Any = None) -> None:
-        super().__init__(outcome_range, dimension)
+    def __init__(
+        self, method: str, outcome_range: Any, dimension: int = 128, settings: Any = None, schema: Any = None
+    ) -> None:
+        super().__init__(outcome_range, dimension, schema)
         methods = catalog.load("method")
         if method not in methods:
             raise InputError(f"--method {method} is unknown. {suggest(method, dict.fromkeys([*METHODS, *methods]))}")
@@ -44,4 +46,4 @@ class Baseline(Model):
 
     def _parts(self) -> dict[str, Any]:
         learners = {f"learner.{name.partition('[')[0]}": learner for name, learner in self._learners.items()}
-        return {"ledger": self._ledger, **learners}
+        return {"ledger": self._ledger, "rivals": self._rivals, **learners}

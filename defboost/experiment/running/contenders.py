@@ -16,7 +16,8 @@ from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.models.booster import DefensiveBooster
 from defboost.models.defended import DefendedForecaster
 from defboost.models.model import Model
-from defboost.tables.cells import Column, Table, read_table
+from defboost.tables.cells import Column, Table
+from defboost.tables.reading import read_table
 
 Timed = tuple[Floats, float]
 

@@ -51,11 +51,12 @@ def generate(stream: Config, seed: int) -> Transcript:
 def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.float64]]:
     """The stream's columns, with calendar and lags if it has times, and its outcomes in [0, 1]."""
     from defboost.schedule.timeline import Timeline
-    from defboost.tables.cells import Column, read_table
+    from defboost.tables.cells import Column
+    from defboost.tables.reading import read_table
 
     table = read_table(loaded.features)
     if loaded.times is not None:
-        timed = Timeline(stream.get("lag_minutes", [])).columns(loaded.times, loaded.outcomes)
+        timed = Timeline().columns(loaded.times, loaded.outcomes, stream.get("lag_minutes", []))
         table.columns.update({name: Column(numbers, None) for name, numbers in timed.items()})
     outcomes = loaded.outcomes / stream.get("outcome_scale", 1)
     if not ((outcomes >= 0) & (outcomes <= 1)).all():

@@ -3,74 +3,162 @@
 import csv
 import io
 import re
-import unicodedata
 from collections import Counter
+from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
 from defboost.errors import InputError
 from defboost.tables.limits import LONGEST_LINE
+from defboost.tables.spelling import MISSING, has_digits_of_a_number, is_date, tidy
 
+SAMPLE_ROWS = 200
 _DELIMITERS = "\t;|,"
-_SAMPLE_ROWS = 200
+_PLAIN_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
+_FEW_VALUES = 10  # a column of numbers with no more is as quick to read as text, and may be a label
+
+Sample = list[tuple[int, list[str]]]  # rows that are not blank, each with the number of the line on which it ends
+
+
+class Clues(NamedTuple):
+    """What marks the header. The names are tidied."""
+
+    target: str | None
+    known: Collection[str]  # the model's other columns
+    header: bool | None  # the user's word on whether there is one
 
 
 class Layout(NamedTuple):
     delimiter: str
-    names: list[str]
+    titles: list[str]  # empty for a column that has none
+    has_header: bool
+    lines_before_header: int
     lines_before_data: int
+    plain_numbers: list[bool]
 
 
-def tidy(text: str) -> str:
-    """A name or a label without its padding and its case."""
-    if text.isalnum() and text.isascii():
-        return text.lower()
-    text = " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
-    return (text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else text).casefold()
-
-
-def _sample(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    """The first rows that are not blank, each with the number of the line on which it ends."""
+def _sample(text: str, delimiter: str) -> Sample:
     csv.field_size_limit(4 * LONGEST_LINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
-    return list(islice(((reader.line_num, row) for row in reader if "".join(row).strip()), _SAMPLE_ROWS))
+    try:
+        return list(islice(((reader.line_num, row) for row in reader if "".join(row).strip()), SAMPLE_ROWS))
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} cannot be parsed: {error}") from error
 
 
-def _candidate(text: str, delimiter: str, target: str, has_header: bool) -> tuple[tuple[float, ...], Layout]:
-    """The layout under one delimiter, and a score for how well it fits."""
-    rows = _sample(text, delimiter)
+def _usual_width(rows: Sample) -> tuple[int, int]:
+    """The width, and how many rows have it."""
     if not rows:
         raise InputError("the file is empty")
     widths = Counter(len(row) for _, row in rows)
     width = max(widths, key=lambda count: (widths[count], count))
-    if not has_header:
-        return (width > 1, widths[width], width), Layout(delimiter, [str(i + 1) for i in range(width)], 0)
-    # A title may be padded with delimiters, so the header is the first row that is mostly filled.
-    filled = [
-        (line, row) for line, row in rows if sum(bool(cell.strip()) for cell in row) >= max(width / 2, min(width, 2))
-    ]
-    naming = [(line, row) for line, row in rows if target in map(tidy, row) and len(row) > min(1, width - 1)]
+    return width, widths[width]
+
+
+def _filled(rows: Sample, width: int) -> Sample:
+    """A title may be padded with delimiters, so it is told from a row by being mostly empty."""
+    return [(line, row) for line, row in rows if sum(bool(c.strip()) for c in row) >= max(width / 2, min(width, 2))]
+
+
+def _naming(rows: Sample, width: int, clues: Clues) -> Sample:
+    wide = [(line, row, set(map(tidy, row))) for line, row in rows if len(row) > min(1, width - 1)]
+    with_target = [(line, row) for line, row, names in wide if clues.target in names]
+    return with_target or [(line, row) for line, row, names in wide if not names.isdisjoint(clues.known)]
+
+
+def header_among(rows: Sample, clues: Clues) -> tuple[int, list[str]]:
+    width = _usual_width(rows)[0]
+    naming, filled = _naming(rows, width, clues), _filled(rows, width)
     fitting = [(line, row) for line, row in naming or filled if abs(len(row) - width) <= 1]
-    line, names = (fitting or naming or filled or rows)[0]
-    following = [row for later, row in rows if later > line]
-    if following and all(len(row) == len(names) + 1 for row in following):
+    return (fitting or naming or filled or rows)[0]
+
+
+def check_header(rows: Sample, line: int, header: list[str], clues: Clues) -> None:
+    """Refuse a header that looks like data, unless the user has vouched for it or the model knows its names."""
+    names = [tidy(cell) for cell in header]
+    has_number = any(map(has_digits_of_a_number, names))
+    if clues.header or (clues.known and set(clues.known) <= set(names)):
+        return
+    all_numbers = has_number and all(has_digits_of_a_number(n) or n in MISSING or is_date(n) for n in names)
+    follows_data = any(before < line and len(row) == len(header) for before, row in _filled(rows, len(header)))
+    target_is_a_value = False
+    if clues.target in names:
+        place = names.index(clues.target)
+        recurs = any(row != header and [*map(tidy, row[place : place + 1])] == [clues.target] for _, row in rows)
+        is_number = has_digits_of_a_number(clues.target)
+        target_is_a_value = (recurs and (has_number or follows_data)) or (is_number and follows_data)
+    if all_numbers or target_is_a_value:
+        raise InputError(
+            f"line {line} looks like a row of data, not a header: {', '.join(header)[:60]!r}. If the file has none, "
+            "give --no-header, and name columns by their numbers from 1. If that line is the header, give --header."
+        )
+
+
+def _with_unnamed_ends(titles: list[str], following: list[list[str]], may_name_rows: bool) -> list[str]:
+    if following and all(len(row) == len(titles) + 1 for row in following):
         # Either every row ends in a delimiter, or it starts with a row name, as R writes it.
-        row_names = [row[0] for row in following]
         if not any(row[-1].strip() for row in following):
-            names = [*names, ""]
-        elif len(set(row_names)) == len(row_names) and (delimiter != "," or '"' in text):
-            names = ["", *names]
-    elif following and all(len(row) == len(names) - 1 for row in following) and not names[-1].strip():
-        names = names[:-1]
-    return (bool(naming), len(names) > 1, widths[width], width), Layout(delimiter, names, line)
+            return [*titles, ""]
+        if may_name_rows and len({row[0] for row in following}) == len(following):
+            return ["", *titles]
+    if following and all(len(row) == len(titles) - 1 for row in following) and not titles[-1].strip():
+        return titles[:-1]
+    return titles
 
 
-def find_layout(text: str, target: str, delimiter: str | None, has_header: bool) -> Layout:
-    if delimiter is not None:
-        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
-        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
-            raise InputError(f"--delimiter {delimiter!r} is not one plain character")
-    elif declared := re.match(r'(?i)"?sep=([\t;|,])', text):  # Excel's hint
-        delimiter = declared[1]
-    candidates = [_candidate(text, option, target, has_header) for option in delimiter or _DELIMITERS]
-    return max(reversed(candidates), key=lambda candidate: candidate[0])[1]
+def _plain_numbers(following: list[list[str]], width: int) -> list[bool]:
+    rows = [row for row in following if len(row) == width]
+    columns = [{row[place] for row in rows} - {""} for place in range(width)]
+    return [len(cells) > _FEW_VALUES and all(map(_PLAIN_NUMBER.fullmatch, cells)) for cells in columns]
+
+
+def _fit(rows: Sample, clues: Clues) -> tuple[int, ...]:
+    """A score for how well a delimiter fits."""
+    width, count = _usual_width(rows)
+    if clues.header is False:
+        return width > 1, count, width
+    return bool(_naming(rows, width, clues)), len(header_among(rows, clues)[1]) > 1, count, width
+
+
+def _delimiters(text: str, delimiter: str | None) -> str:
+    if delimiter is None:
+        hint = re.match(r'(?i)"?sep=([\t;|,])', text)  # Excel's
+        return hint[1] if hint else _DELIMITERS
+    delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+        raise InputError(f"--delimiter {delimiter!r} is not one plain character")
+    return delimiter
+
+
+def _best_sample(text: str, delimiter: str | None, clues: Clues) -> tuple[str, Sample]:
+    samples = {option: _sample(text, option) for option in _delimiters(text, delimiter)}
+    with_rows = {option: rows for option, rows in samples.items() if rows}
+    if not with_rows:
+        raise InputError("the file is empty")
+    return max(reversed(with_rows.items()), key=lambda pair: _fit(pair[1], clues))
+
+
+def shows_layout(text: str, delimiter: str | None, clues: Clues) -> bool:
+    """Whether a live pipe has sent enough: the header, if it has one, and a row."""
+    if not text.strip():
+        return False
+    rows = _best_sample(text, delimiter, clues)[1]
+    if clues.header is False:
+        return True
+    naming = _naming(rows, _usual_width(rows)[0], clues) if clues.target or clues.known else rows
+    return bool(naming) and naming[0][0] < rows[-1][0]
+
+
+def find_layout(text: str, delimiter: str | None, clues: Clues) -> Layout:
+    delimiter, rows = _best_sample(text, delimiter, clues)
+    if clues.header is False:
+        width = _usual_width(rows)[0]
+        titles = [str(place + 1) for place in range(width)]
+        return Layout(delimiter, titles, False, 0, 0, _plain_numbers([row for _, row in rows], width))
+    line, header = header_among(rows, clues)
+    check_header(rows, line, header, clues)
+    following = [row for later, row in rows if later > line]
+    titles = _with_unnamed_ends(header, following, may_name_rows=delimiter != "," or '"' in text)
+    titles = [title.strip() if tidy(title) else "" for title in titles]
+    first_line = line - "".join(header).count("\n")
+    return Layout(delimiter, titles, True, first_line - 1, line, _plain_numbers(following, len(titles)))

@@ -1,17 +1,16 @@
-"""The bytes of a file or of standard input, decompressed. Formats are told by their content, not their name."""
+"""The bytes of a file, decompressed. Formats are told by their content, not their name."""
 
 import bz2
 import gzip
 import io
 import lzma
-import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import IO, Any
 
 import pyarrow as pa
@@ -19,29 +18,29 @@ import pyarrow as pa
 from defboost.errors import InputError
 from defboost.tables.limits import BLOCK, FREE_BYTES, MOST_EXPANSION
 
-PARQUET = b"PAR1"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+WORKBOOK = _ZIP  # any other zip has been unpacked by then
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_TABLES = (".csv", ".tsv", ".tab", ".arff", ".parquet")
+_OTHER_SPREADSHEET = "this is a spreadsheet, but not an open .xlsx workbook; save the sheet as that or as CSV"
+_TABLES = (".csv", ".tsv", ".tab", ".arff", ".parquet", ".jsonl", ".ndjson", ".feather", ".xlsx")
 
 
 class _Counted(io.RawIOBase):
     """A file, of which `head` has been read already, that counts the bytes taken from it."""
 
     def __init__(self, head: bytes, file: IO[bytes]) -> None:
-        self.head, self.file, self.count = head, file, 0
+        self.head, self.file, self.count = io.BytesIO(head), file, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data, self.head = self.head[: len(buffer)], self.head[len(buffer) :]
-        data += self.file.read(len(buffer) - len(data))
+        data = self.head.read(len(buffer)) or self.file.read(len(buffer))
         buffer[: len(data)] = data
         self.count += len(data)
         return len(data)
@@ -65,8 +64,8 @@ def _read(file: Any) -> Iterator[bytes]:
 
 
 def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise InputError("this is a spreadsheet; save the sheet as CSV")
+    if "mimetype" in archive.namelist():
+        raise InputError(_OTHER_SPREADSHEET)
     files = [m for m in archive.infolist() if not m.is_dir() and not PurePosixPath(m.filename).name.startswith(".")]
     tables = [member for member in files if any(kind in member.filename.lower() for kind in _TABLES)] or files
     if len(tables) != 1:
@@ -89,25 +88,45 @@ def _decompressed(head: bytes, file: IO[bytes], opener: Any, outer_size: int | N
     yield from held
 
 
+def _head(file: IO[bytes]) -> bytes:
+    """The first bytes. A pipe is asked for more only while they could be the start of a signature."""
+    head = file.read(BLOCK)
+    signatures = (_ZIP, _OLD_EXCEL, *_OPENERS)
+    while any(len(head) < len(mark) and mark.startswith(head) for mark in signatures) and (more := file.read(BLOCK)):
+        head += more
+    return head
+
+
+def _unzipped(file: IO[bytes], stack: ExitStack, is_nested: bool) -> Iterator[bytes]:
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    if "[Content_Types].xml" in archive.namelist():
+        check_expansion(sum(member.file_size for member in archive.infolist()), file.seek(0, 2))
+        file.seek(0)
+        return _read(file)
+    if is_nested:
+        raise InputError("the archive holds another archive; unpack it first")
+    member = _only_table(archive)
+    return _unpacked(stack.enter_context(archive.open(member)), stack, member.compress_size)
+
+
 def _unpacked(file: IO[bytes], stack: ExitStack, outer_size: int | None = None) -> Iterator[bytes]:
-    head = file.read(10)
+    head = _head(file)
     if head.startswith(_OLD_EXCEL):
-        raise InputError("this is a spreadsheet; save the sheet as CSV")
-    if head.startswith(_ZIP) and outer_size is None:
-        archive = stack.enter_context(
-            zipfile.ZipFile(file if file.seekable() else spool(chain([head], _read(file)), stack))
-        )
-        member = _only_table(archive)
-        return _unpacked(stack.enter_context(archive.open(member)), stack, member.compress_size)
+        raise InputError(_OTHER_SPREADSHEET)
+    if head.startswith(_ZIP):
+        is_nested = outer_size is not None
+        whole = file if file.seekable() and not is_nested else spool(chain([head], _read(file)), stack)
+        return _unzipped(whole, stack, is_nested)
     for magic, opener in _OPENERS.items():
         if head.startswith(magic):
             return _decompressed(head, file, opener, outer_size)
-    return chain([head + file.read(BLOCK)], _read(file))
+    return chain([head], _read(file))
 
 
-def chunks_of(path: str, stack: ExitStack) -> Iterator[bytes]:
-    file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))  # noqa: SIM115
+def chunks_of(file: IO[bytes], stack: ExitStack) -> Iterator[bytes]:
     try:
         yield from _unpacked(file, stack)
-    except (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(f"the file is truncated or damaged: {error}") from error

@@ -1,0 +1,120 @@
+"""Play a file through a model, batch by batch, and keep score."""
+
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from defboost import InputError, TableFile
+from defboost.cli.history import History
+from defboost.cli.live import Checkpoints
+from defboost.cli.output import ForecastWriter
+from defboost.cli.scoreboard import Scoreboard
+from defboost.cli.stopping import Stopper
+from defboost.cli.summary import Summary
+from defboost.errors import listed
+from defboost.tables.cells import Floats, Table
+
+if TYPE_CHECKING:
+    from defboost.models.model import Model
+
+
+def _with_progress(tables: Iterable[Table]) -> Iterator[Table]:
+    if not sys.stderr.isatty():
+        yield from tables
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="Forecasting", unit=" rows", unit_scale=True, leave=False) as bar:
+        for table in tables:
+            yield table
+            bar.update(table.rows)
+
+
+class Run:
+    def __init__(self, model: "Model", file: TableFile, writer: ForecastWriter | None, wants_history: bool) -> None:
+        self.model, self.file, self.writer = model, file, writer
+        self.reading, self.earlier_columns = model.read(file), list(model.schema.kinds)
+        span = model.settings["outcome_range"]
+        self.low, self.high = map(float, span or (0, 1))
+        self.scoreboard = Scoreboard(self.high - self.low if span else None)
+        self.history = History(model) if wants_history else None
+
+    def _scaled(self, values: Floats) -> Floats:
+        return values if (self.low, self.high) == (0, 1) else (values - self.low) / (self.high - self.low)
+
+    def _play_piece(self, table: Table) -> Floats:
+        forecasts, outcomes, rivals = self.model.play(table)
+        scaled = {name: self._scaled(each) for name, each in {self.model.method: forecasts, **rivals}.items()}
+        self.scoreboard.add(scaled, self._scaled(outcomes))
+        if self.history:
+            self.history.add(scaled, self._scaled(outcomes))
+        return forecasts
+
+    def _play_table(self, table: Table) -> None:
+        pieces = self.history.pieces(table.rows) if self.history else [slice(0, table.rows)]
+        forecasts = np.concatenate([self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces])
+        if self.writer and table.batch and table.outcomes is not None:
+            self.writer.write(forecasts, table.outcomes, table.batch)
+
+    def _keep_up(self, checkpoints: Checkpoints | None) -> None:
+        """A live pipe's forecasts are public at once, and its state follows them."""
+        if self.writer:
+            self.writer.wait()
+            if self.writer.is_parquet:  # which can be read only once it is whole
+                return
+            if self.writer.draft:
+                self.writer.draft.go_on_in_public()
+        if checkpoints:
+            checkpoints.offer(self.model, self.scoreboard.rows)
+
+    def play(self, stop: Stopper, state: str | None) -> None:
+        checkpoints = Checkpoints(state) if state else None
+        try:
+            for table in _with_progress(self.reading):
+                if stop.received:
+                    break
+                if table.rows:
+                    self._play_table(table)
+                if self.file.is_live and self.scoreboard.rows:
+                    self._keep_up(checkpoints)
+            if self.writer:
+                self.writer.finish()
+        except (InputError, OSError) as error:
+            if checkpoints:
+                checkpoints.wait()
+                if checkpoints.saved_rows:
+                    error.add_note(f"{state} holds the first {checkpoints.saved_rows:,} rows of this run.")
+            raise
+        if checkpoints:
+            checkpoints.wait()
+
+    def _notes(self, stopped_by: signal.Signals | None) -> list[str]:
+        notes, titles = self.file.notes, self.reading.titles
+        if absent := [name for name in self.earlier_columns if name not in titles]:
+            notes.append(f"Columns learned earlier that this file lacks count as gaps: {', '.join(absent[:10])}.")
+        new = [titles[name] for name in self.model.schema.kinds if name in titles and name not in self.earlier_columns]
+        if self.earlier_columns and new:
+            notes.append(f"Columns that are new to the model: {listed(new)}.")
+        if not self.scoreboard.learned:
+            notes.append("No row has an outcome, so nothing was learned.")
+        if stopped_by:
+            notes.append(f"Stopped by {stopped_by.name} after {self.scoreboard.rows:,} rows.")
+        return notes
+
+    def summary(self, warned: dict[str, str], stopped_by: signal.Signals | None) -> Summary:
+        certificate, titles = self.model.certificate(), self.reading.titles
+        correlated = {titles.get(name, name): size for name, size in certificate.columns.items()}
+        return Summary(
+            method=self.model.method,
+            rows=self.scoreboard.rows,
+            learned=self.scoreboard.learned,
+            scores={name: self.scoreboard.means(name) for name in self.scoreboard.totals},
+            columns=self.reading.describe(),
+            notes=self._notes(stopped_by),
+            warnings=[{"code": code, "message": message} for message, code in warned.items()],
+            certificate=replace(certificate, columns=correlated),
+        )

@@ -1,0 +1,130 @@
+"""Choose how each input column is read, from the options, the model's past and what the format declares."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from defboost.errors import warn
+from defboost.tables.batch import CATEGORY, DATE, NUMBER, UNTYPED, Batch
+from defboost.tables.cells import Column
+from defboost.tables.given import Given, UnreadableCell, given
+from defboost.tables.kinds import first_evidence, is_padded, keyed, spliced
+from defboost.tables.schema import Schema
+from defboost.tables.values import Manner, ValueReader, Values, numbers_as_text, used_texts
+
+
+class ColumnReader:
+    """`read` a batch, and then `settle` it once it is known which of its rows are learned from."""
+
+    def __init__(self, schema: Schema, values: ValueReader) -> None:
+        self.schema, self.values = schema, values
+        self.kinds, self.padded = dict(schema.settled.kinds), set(schema.settled.padded)
+        self.unreadable: set[str] = set()
+
+    def _manner(self, name: str, title: str, strict: bool) -> Manner:
+        declared, settled = self.batch.declared.get(title), self.kinds.get(name)
+        parse = self.batch.origin == "text" or declared in (UNTYPED, NUMBER) or bool(self.schema.parse_text)
+        if strict or name in self.schema.number:
+            return Manner(NUMBER, True, parse)
+        if name in self.schema.category:
+            return Manner(CATEGORY, False, parse)
+        if declared == NUMBER and settled != CATEGORY:
+            return Manner(NUMBER, True, parse)
+        return Manner(settled or (CATEGORY if declared == CATEGORY else None), False, parse)
+
+    def _given(self, name: str, title: str) -> Given:
+        manner, cells = self.manners[name], self.batch.cells[title]
+        if self.batch.declared.get(title) == DATE and name not in self.schema.category:
+            written = given(name, cells)
+            return written if written.codes is None else Given(dates=np.where(written.codes < 0, np.nan, 0.0))
+        if manner.kind == CATEGORY:
+            return given(name, self.batch.as_written(title), as_text=True)
+        if (manner.parse or manner.strict) and not isinstance(cells, list | np.ndarray):
+            from defboost.tables.plain_numbers import plain_numbers
+
+            numbers = plain_numbers(cells, self.values.mark_shown(name), self.values.missing)
+            if numbers is not None:
+                return Given(numbers)
+        return given(name, cells)
+
+    def _as_written(self, name: str) -> Given | None:
+        title, column = self.titles[name], self.columns[name]
+        if column.numbers is None or column.codes is not None or not self.manners[name].parse:
+            return None
+        cells = self.batch.as_written(title)
+        if isinstance(cells, list | np.ndarray):
+            return None
+        from defboost.tables.plain_numbers import has_points
+
+        return given(name, cells) if has_points(cells) else None
+
+    def read(self, batch: Batch, titles: dict[str, str], strict: Collection[str]) -> dict[str, Values]:
+        """A file's column of another type is left out, unless it is among the `strict` ones, which are numbers."""
+        self.batch, self.titles = batch, titles
+        self.manners = {name: self._manner(name, title, name in strict) for name, title in titles.items()}
+        self.columns: dict[str, Given] = {}
+        for name, title in titles.items():
+            try:
+                self.columns[name] = self._given(name, title)
+            except UnreadableCell:
+                if batch.origin == "memory" or name in strict:
+                    raise
+                self.unreadable.add(name)
+        return self.values.read(self.columns, self.manners, self._as_written)
+
+    def settle(self, read: dict[str, Values], learned: Any) -> dict[str, Column]:
+        columns, learning = {}, learned.any()
+        for name, values in read.items():
+            if learning and self.kinds.get(name) is None:
+                values = self._settle_kind(name, values, learned)
+            if values.codes is not None and CATEGORY in (self.kinds.get(name), self.manners[name].kind):
+                self._watch_padding(name, values, learning)
+            columns[name] = keyed(name, values)
+            self.values.tally(name, self.batch.rows, values, columns[name].categories)
+            self._warn_of_doubts(name, values)
+        return columns
+
+    def _settle_kind(self, name: str, values: Values, learned: Any) -> Values:
+        manner, column = self.manners[name], self.columns[name]
+        if manner.kind:
+            self.kinds[name] = manner.kind
+            return values
+        kind, place = first_evidence(values, learned)
+        self.kinds[name] = kind
+        if kind == CATEGORY and self.batch.origin == "memory" and self.schema.parse_text is None:
+            warn(
+                "numbers_as_text",
+                f"column {self.titles[name]!r} holds numbers as text, so each is a category of its own. To read such "
+                "text as the command does, give schema=Schema(parse_text=True). If they are codes, name the column in "
+                "Schema(category=...).",
+            )
+        if kind == NUMBER and column.codes is not None and not manner.parse:
+            return spliced(values, self.values.read_alone(name, column, manner._replace(kind=NUMBER)), place)
+        if kind == CATEGORY and column.numbers is not None:
+            later = self.values.read_alone(name, numbers_as_text(column), manner._replace(kind=CATEGORY))
+            return spliced(values, later, place)
+        return values
+
+    def _watch_padding(self, name: str, values: Values, learning: bool) -> None:
+        """A postcode 01234 that has been through a column of numbers is 1234, and no longer the same category."""
+        title = self.titles[name]
+        if (
+            name in self.padded
+            and self.batch.origin != "text"
+            and given(name, self.batch.cells[title]).numbers is not None
+        ):
+            problem = f"column {title!r} has learned codes that start with a zero, and now holds numbers"
+            warn("lost_zeros", f"{problem}. Those codes cannot be recognised; give the column as text.")
+        if learning and any(map(is_padded, values.labels)):
+            self.padded.add(name)
+
+    def _warn_of_doubts(self, name: str, values: Values) -> None:
+        title, declared = self.titles[name], self.batch.declared.get(self.titles[name])
+        if self.columns[name].dates is not None and self.batch.origin == "memory":
+            warn("unused_date", f"column {title!r} holds dates, which count as gaps unless it is Schema(time=...).")
+        if declared == CATEGORY and self.schema.fold_case and values.codes is not None:
+            texts = {text for text in used_texts(self.columns[name]) if text}
+            if len({text.casefold() for text in texts}) < len(texts):
+                problem = f"column {title!r} has categories that differ only in case, and they were read as one"
+                warn("folded_case", f"{problem}. To tell them apart, start a new model with --keep-case.")

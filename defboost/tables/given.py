@@ -1,0 +1,99 @@
+"""Sort a column's cells by what they arrived as: numbers, text or dates."""
+
+import datetime as dt
+import math
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from defboost.errors import CellError
+from defboost.tables.cells import Floats, Integers
+
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+NUMBER_TYPES = (int, float, Real, Decimal, np.bool_)
+
+
+class Given(NamedTuple):
+    """A cell that is none of the three is a gap."""
+
+    numbers: Floats | None = None  # NaN elsewhere
+    codes: Integers | None = None  # positions in `texts`; −1 elsewhere
+    texts: Sequence[str] = ()
+    dates: Floats | None = None  # seconds since 1970; NaN elsewhere
+
+
+class UnreadableCell(CellError):
+    """One that is neither a number, text nor a date, such as a list."""
+
+    def __init__(self, column: str, place: int, kind: str) -> None:
+        super().__init__(column, place, f"holds a {kind}, which is neither a number, text nor a date")
+
+
+def is_gap(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
+
+
+def as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return -math.inf if number < 0 else math.inf
+
+
+def spelled(value: Any) -> str:
+    """A value as the label of a category. A whole number has no decimal point, and a gap is empty."""
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else str(int(value) if value.is_integer() else float(value))
+    return "" if is_gap(value) else str(value)
+
+
+def _seconds(date: dt.date | np.datetime64) -> float:
+    """A time with no zone counts as UTC."""
+    if isinstance(date, np.datetime64):
+        return math.nan if np.isnat(date) else float(date.astype("datetime64[s]").astype(np.int64))
+    moment = date if isinstance(date, dt.datetime) else dt.datetime.combine(date, dt.time())
+    return math.floor((moment.replace(tzinfo=moment.tzinfo or dt.UTC) - _EPOCH).total_seconds())
+
+
+def from_values(name: str, values: Sequence[Any], as_text: bool = False) -> Given:
+    numbers, dates = np.full((2, len(values)), np.nan)
+    codes, texts = np.full(len(values), -1), dict[str, int]()
+    for place, value in enumerate(values):
+        if isinstance(value, str):
+            codes[place] = texts.setdefault(value, len(texts))
+        elif isinstance(value, np.timedelta64):  # which NumPy counts as a whole number
+            raise UnreadableCell(name, place, "timedelta64")
+        elif isinstance(value, NUMBER_TYPES) and not as_text:
+            numbers[place] = as_float(value)
+        elif isinstance(value, (*NUMBER_TYPES, dt.time)):
+            codes[place] = texts.setdefault(spelled(value), len(texts))
+        elif is_gap(value):
+            continue
+        elif isinstance(value, dt.date | np.datetime64):
+            dates[place] = _seconds(value)
+        else:
+            raise UnreadableCell(name, place, type(value).__name__)
+    return Given(_unless_empty(numbers), codes if texts else None, list(texts), _unless_empty(dates))
+
+
+def _unless_empty(values: Floats) -> Floats | None:
+    return None if np.isnan(values).all() else values
+
+
+def given(name: str, cells: Any, as_text: bool = False) -> Given:
+    """With `as_text`, numbers are spelled out, with every digit."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
+        if not as_text:
+            return Given(np.asarray(cells, np.float64))
+        levels, codes = np.unique(cells, return_inverse=True)
+        return Given(None, codes, [spelled(level) for level in levels.tolist()])
+    if isinstance(cells, list | np.ndarray):
+        return from_values(name, list(cells), as_text)
+    from defboost.tables.from_arrow import from_arrow
+
+    return from_arrow(name, cells, as_text)

@@ -1,0 +1,176 @@
+"""The one reader: batches from any source become typed tables, as a schema directs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from defboost.errors import CellError, InputError, suggest
+from defboost.tables.batch import INDEX, Batch
+from defboost.tables.cells import Floats, Table
+from defboost.tables.columns import ColumnReader
+from defboost.tables.frames import batch_of
+from defboost.tables.given import UnreadableCell
+from defboost.tables.labels import LabelReader
+from defboost.tables.naming import names_of, warn_of_strangers
+from defboost.tables.schema import Schema
+from defboost.tables.spelling import tidy
+from defboost.tables.values import ValueReader
+
+Span = tuple[float, float]
+
+
+def _begun(schema: Schema, batch: Batch) -> Schema:
+    """The first rows decide what the user left open."""
+    if schema.fold_case is not None and schema.settled.kinds:
+        return schema
+    parse_text = True if schema.parse_text is None and batch.origin == "text" else schema.parse_text
+    by_default = not batch.needs_case and (batch.origin != "memory" or bool(parse_text))
+    return replace(
+        schema, parse_text=parse_text, fold_case=by_default if schema.fold_case is None else schema.fold_case
+    )
+
+
+def _within(name: str, numbers: Floats, span: Span, what: str) -> Floats:
+    low, high = span
+    outside = np.flatnonzero((numbers < low) | (numbers > high))
+    if len(outside):
+        raise CellError(name, outside[0], f"{numbers[outside[0]]:.15g} is outside {what}, {low:g} to {high:g}")
+    return numbers
+
+
+class Reading:
+    """One source's rows as a model reads them. Iterate for its tables; `describe` then says how each column was read.
+
+    `span` is the range of a real outcome, and `base` the column of a base's forecasts. The model is not changed.
+    """
+
+    def __init__(
+        self, batches: Iterable[Batch], schema: Schema, span: Span | None = None, base: str | None = None
+    ) -> None:
+        self.batches, self._schema, self._span, self._base = batches, schema, span, base
+        self._titles: dict[str, str] = {}
+        self._left_out: dict[str, str] = {}
+        self._started = False
+
+    def __iter__(self) -> Iterator[Table]:
+        return map(self.table, self.batches)
+
+    def _start(self, batch: Batch) -> None:
+        schema = self._schema = _begun(self._schema, batch)
+        settled = schema.settled
+        self._base = tidy(self._base) if self._base and schema.fold_case else self._base
+        self._values = ValueReader(batch.decimal, schema.missing, settled.marks, bool(schema.fold_case))
+        self._columns = ColumnReader(schema, self._values)
+        if schema.target is not None:
+            self._labels = LabelReader(schema, dict(settled.labels))
+        if schema.time is not None:
+            from defboost.tables.times import TimeReader
+
+            self._times = TimeReader(schema.time, settled.time_format, self._values.missing)
+        self._started = True
+
+    def table(self, batch: Batch, outcomes: Floats | None = None) -> Table:
+        """Without `outcomes`, they are those in the target column."""
+        if not batch.rows:
+            return Table({}, 0, np.zeros(0), batch=batch)
+        if not self._started:
+            self._start(batch)
+        titles = names_of(batch, self._schema, self._base)
+        self._titles |= titles
+        try:
+            return self._table(batch, titles, outcomes)
+        except CellError as error:
+            row, title = batch.first_row + error.place, titles[error.column]
+            if isinstance(error, UnreadableCell):
+                raise InputError(f"row {row}: column {title!r} {error}") from None
+            raise InputError(f"row {row}, column {title!r}: {error}") from None
+
+    def _table(self, batch: Batch, titles: dict[str, str], outcomes: Floats | None) -> Table:
+        schema = self._schema
+        inputs = {name: title for name, title in titles.items() if self._is_input(name, batch.declared.get(title))}
+        strict = {self._base} if batch.origin != "memory" and self._base else set()
+        reads_target = outcomes is None and schema.target in titles
+        if reads_target and self._span:
+            strict.add(str(schema.target))
+            inputs[str(schema.target)] = titles[str(schema.target)]
+        elif reads_target:
+            outcomes = self._labels.read(batch, titles[str(schema.target)])
+        values = self._columns.read(batch, inputs, strict)
+        if reads_target and self._span:
+            numbers = values.pop(str(schema.target)).numbers
+            outcomes = None if numbers is None else _within(str(schema.target), numbers, self._span, "the --range")
+        outcomes = np.full(batch.rows, np.nan) if outcomes is None else outcomes
+        if self._base in strict and not self._span and self._base in values:
+            forecasts = values[self._base].numbers
+            _within(self._base, np.zeros(0) if forecasts is None else forecasts, (0, 1), "the range of a probability")
+        times = self._read_times(batch, titles)
+        warn_of_strangers(batch, titles, schema)
+        learned = ~np.isnan(outcomes)
+        columns = self._columns.settle(values, learned)
+        self._schema = self._after(batch, titles, bool(learned.any()))
+        return Table(columns, batch.rows, outcomes, times, self._schema, batch)
+
+    def _is_input(self, name: str, declared: str | None) -> bool:
+        schema = self._schema
+        if declared == INDEX and name not in (*schema.settled.kinds, *schema.category, *schema.number, self._base):
+            self._left_out[name] = "left out: it is the frame's index; to use it, give --category or --number"
+            return False
+        return name not in (schema.target, schema.time, *schema.drop)
+
+    def _read_times(self, batch: Batch, titles: dict[str, str]) -> Floats | None:
+        name = self._schema.time
+        if name is None:
+            return None
+        if name not in titles:
+            raise InputError(f"--time {name}: the rows have no such column. {suggest(name, titles)}")
+        return self._times.read(
+            batch.as_written(titles[name]), batch.time_format or batch.time_formats.get(titles[name])
+        )
+
+    def _after(self, batch: Batch, titles: dict[str, str], learning: bool) -> Schema:
+        schema, settled = self._schema, self._schema.settled
+        order = settled.order
+        if learning and batch.layout != "unordered" and not settled.kinds:
+            order = tuple(titles)
+        elif learning and order:
+            own, earlier = ([name for name in names if name != schema.target] for names in (titles, order))
+            order = order if own == earlier or (batch.layout == "unordered" and set(own) <= set(earlier)) else None
+        now = replace(
+            settled,
+            kinds=dict(self._columns.kinds),
+            padded=tuple(sorted(self._columns.padded)),
+            order=order,
+            labels=settled.labels if schema.target is None else dict(self._labels.known),
+            marks=self._values.all_marks(),
+            time_format=settled.time_format if schema.time is None else self._times.format_to_keep(),
+        )
+        return schema if now == settled else replace(schema, settled=now)
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """The title in the source of each column read so far, by the model's name for it."""
+        return dict(self._titles)
+
+    def describe(self) -> dict[str, str]:
+        """How each column was read, by its title."""
+        if not self._started:
+            return {}
+        schema = self._schema
+        roles: dict[Any, str] = {**self._left_out, **dict.fromkeys(schema.drop, "dropped")}
+        roles |= dict.fromkeys(self._columns.unreadable, "left out: its type cannot be read")
+        if schema.target is not None:
+            span = self._span
+            roles[schema.target] = (
+                f"target; a number from {span[0]:g} to {span[1]:g}" if span else self._labels.describe()
+            )
+        roles[schema.time] = "time" + "".join(f", lag of {minutes} minutes" for minutes in schema.lags)
+        roles[self._base] = "base forecast"
+        return {title: roles.get(name) or self._values.describe(name) for name, title in self._titles.items()}
+
+
+def read_table(rows: Any) -> Table:
+    """Rows in memory with no model in mind: numbers are numbers, and text is a category."""
+    table = Reading((), Schema(parse_text=False, fold_case=False)).table(batch_of(rows))
+    return Table(table.columns, table.rows)
