@@ -6,6 +6,7 @@ import io
 import json
 import tracemalloc
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 import openpyxl
@@ -176,6 +177,7 @@ def test_a_workbook(forecast, refusal, tmp_path):
     assert "Did you mean 'Data'" in refusal("forecast", tmp_path / "t.xlsx", "--target", "late", "--sheet", "Dat")
 
 
+@cache
 def _samples():
     frame = pd.DataFrame({"t": ["2024-01-01", "2024-01-02"], "x": [1.5, None], "c": ["a", "b"], "y": [1, 0]})
     feather, workbook, text = io.BytesIO(), io.BytesIO(), frame.to_csv(index=False).encode()

@@ -93,7 +93,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
-    gc.set_threshold(100_000)  # imports make many objects and no garbage; collecting them costs a tenth of a second
+    gc.set_threshold(1_000_000)  # imports make many objects and no garbage; collecting them costs a tenth of a second
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and take a core from the reader
     sys.setswitchinterval(0.0005)  # or the reading thread would wait 5 ms at each step while Numba is imported
     status = run(sys.argv[1:])

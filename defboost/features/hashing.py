@@ -39,7 +39,9 @@ def _complete_terms(columns: Any, terms: Terms, t: int, learn: bool, guarded: bo
 @inline
 def _add_term(contexts: Contexts, places: Integers, start: int, stop: int, key: Any, value: float) -> int:
     """Add a term to the row in start:stop, and return its new stop. `places` remembers where each slot went."""
-    slot = key % np.uint64(len(places))
+    size = np.uint64(len(places))
+    mask = size - np.uint64(1)
+    slot = key & mask if size & mask == 0 else key % size  # a mask is much quicker than a division
     value = -value if key >> np.uint64(63) else value
     place = places[slot]
     if start <= place < stop and contexts.indices[place] == slot:

@@ -11,7 +11,7 @@ from defboost.tables.cells import Column
 from defboost.tables.given import Given, UnreadableCell, given
 from defboost.tables.kinds import first_evidence, is_padded, keyed, spliced
 from defboost.tables.schema import Schema
-from defboost.tables.values import Manner, ValueReader, Values, numbers_as_text, used_texts
+from defboost.tables.values import Manner, ValueReader, Values, used_texts
 
 
 class ColumnReader:
@@ -102,8 +102,8 @@ class ColumnReader:
         if kind == NUMBER and column.codes is not None and not manner.parse:
             return spliced(values, self.values.read_alone(name, column, manner._replace(kind=NUMBER)), place)
         if kind == CATEGORY and column.numbers is not None:
-            later = self.values.read_alone(name, numbers_as_text(column), manner._replace(kind=CATEGORY))
-            return spliced(values, later, place)
+            as_text = given(name, self.batch.as_written(self.titles[name]), as_text=True)
+            return spliced(values, self.values.read_alone(name, as_text, manner._replace(kind=CATEGORY)), place)
         return values
 
     def _watch_padding(self, name: str, values: Values, learning: bool) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 _WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing", "<na>", "<null>", "(null)")
 _SIGNS = ("", "?", "-", "--", "–", "—", ".", r"\n")  # the last is a database dump's \N
@@ -10,6 +11,7 @@ _SPREADSHEET_ERRORS = ("#n/a", "#na", "#value!", "#div/0!", "#null!", "#num!", "
 MISSING = frozenset(_WORDS + _SIGNS + _SPREADSHEET_ERRORS)
 TRUTHS = {"true": 1.0, "false": 0.0}
 
+_REMEMBERED = 1024  # texts, since each batch has the same categories again
 _CURRENCY = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥]$")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
 _WITH_UNIT = re.compile(r"([+-]?\d[\d.,]*) ?((?:[^\W\d]|°)[\w/°]{0,7})")
@@ -68,10 +70,12 @@ def split_unit(text: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and not readings(text) else (text, "")
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text))
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def as_label(text: str) -> str:
     """`1`, `1.0` and `1,0` are one category. Long digit strings, such as ids, keep every digit."""
     whole = _WHOLE.fullmatch(text)

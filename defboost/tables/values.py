@@ -9,7 +9,7 @@ import numpy as np
 from defboost.errors import CellError, InputError
 from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.cells import Floats, Integers
-from defboost.tables.given import Given, spelled
+from defboost.tables.given import Given
 from defboost.tables.spelling import MISSING, as_label, is_date, readings, split_unit, tidy
 
 Readings = list[dict[str, float]]  # of each distinct text
@@ -46,15 +46,6 @@ def label_of(text: str, fold_case: bool, parse: bool) -> str:
     if fold_case:
         return as_label(tidy(text))
     return as_label(text.strip()) if parse else text
-
-
-def numbers_as_text(column: Given) -> Given:
-    """For a column whose cells were sorted before it was known to be one of categories."""
-    if column.numbers is None:
-        return column
-    levels, places = np.unique(column.numbers, return_inverse=True)
-    codes = np.where(np.isnan(column.numbers), -1 if column.codes is None else column.codes, len(column.texts) + places)
-    return Given(None, codes, [*column.texts, *map(spelled, levels.tolist())], column.dates)
 
 
 class ValueReader:

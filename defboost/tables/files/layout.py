@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection
-from itertools import islice
+from collections.abc import Collection, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from defboost.errors import InputError
@@ -60,17 +60,25 @@ def _filled(rows: Sample, width: int) -> Sample:
     return [(line, row) for line, row in rows if sum(bool(c.strip()) for c in row) >= max(width / 2, min(width, 2))]
 
 
-def _naming(rows: Sample, width: int, clues: Clues) -> Sample:
-    wide = [(line, row, set(map(tidy, row))) for line, row in rows if len(row) > min(1, width - 1)]
-    with_target = [(line, row) for line, row, names in wide if clues.target in names]
-    return with_target or [(line, row) for line, row, names in wide if not names.isdisjoint(clues.known)]
+def _naming(rows: Sample, width: int, clues: Clues) -> Iterator[tuple[int, list[str]]]:
+    """The rows that name the target, or failing those another of the model's columns."""
+    wide = [(line, row) for line, row in rows if len(row) > min(1, width - 1)]
+    for wanted in filter(None, ({clues.target} - {None}, set(clues.known))):
+        naming = ((line, row) for line, row in wide if not wanted.isdisjoint(map(tidy, row)))
+        if first := next(naming, None):
+            return chain([first], naming)
+    return iter(())
 
 
 def header_among(rows: Sample, clues: Clues) -> tuple[int, list[str]]:
     width = _usual_width(rows)[0]
-    naming, filled = _naming(rows, width, clues), _filled(rows, width)
-    fitting = [(line, row) for line, row in naming or filled if abs(len(row) - width) <= 1]
-    return (fitting or naming or filled or rows)[0]
+    has_names = any(_naming(rows, width, clues))
+
+    def candidates() -> Iterator[tuple[int, list[str]]]:
+        return _naming(rows, width, clues) if has_names else iter(_filled(rows, width))
+
+    fitting = ((line, row) for line, row in candidates() if abs(len(row) - width) <= 1)
+    return next(chain(fitting, candidates(), rows))
 
 
 def check_header(rows: Sample, line: int, header: list[str], clues: Clues) -> None:
@@ -117,7 +125,7 @@ def _fit(rows: Sample, clues: Clues) -> tuple[int, ...]:
     width, count = _usual_width(rows)
     if clues.header is False:
         return width > 1, count, width
-    return bool(_naming(rows, width, clues)), len(header_among(rows, clues)[1]) > 1, count, width
+    return any(_naming(rows, width, clues)), len(header_among(rows, clues)[1]) > 1, count, width
 
 
 def _delimiters(text: str, delimiter: str | None) -> str:
@@ -145,8 +153,8 @@ def shows_layout(text: str, delimiter: str | None, clues: Clues) -> bool:
     rows = _best_sample(text, delimiter, clues)[1]
     if clues.header is False:
         return True
-    naming = _naming(rows, _usual_width(rows)[0], clues) if clues.target or clues.known else rows
-    return bool(naming) and naming[0][0] < rows[-1][0]
+    header = next(_naming(rows, _usual_width(rows)[0], clues), None) if clues.target or clues.known else rows[0]
+    return header is not None and header[0] < rows[-1][0]
 
 
 def find_layout(text: str, delimiter: str | None, clues: Clues) -> Layout:
