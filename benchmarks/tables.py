@@ -1,9 +1,11 @@
 """From tables to forecasts, against a plain encoder, River and Vowpal Wabbit."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -40,7 +42,27 @@ def _whole_process() -> Iterator[Row]:
         _write_million_rows(Path(folder))
         times = side_by_side(*(partial(seconds, partial(process, command, Path(folder))) for command in commands))
     yield ratio("1,000,000 rows, file to forecasts, against Vowpal Wabbit", times[0], times[1], "s", 3)
-    yield ratio("The same with neither writing its forecasts", times[2], times[3], "s", 0)._replace(target="")
+    yield ratio("The same with neither writing its forecasts", times[2], times[3], "s", 1)
+
+
+def _live_pipe() -> Row:
+    """The default method with a state, over enough time for several saves."""
+    command = [*DEFBOOST, "forecast", "-", "--target", "y", "--out", "-", "--state", "state"]
+    streams: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": DEVNULL, "text": True, "bufsize": 1}
+    rng, waits = np.random.default_rng(0), []
+    with TemporaryDirectory() as folder, Popen(command, cwd=folder, **streams) as child:
+        assert child.stdin and child.stdout
+        child.stdin.write("x,town,y\n")
+        time.sleep(5)  # for it to start
+        for row in range(250):
+            sent = time.perf_counter()
+            child.stdin.write(f"{rng.normal():.3f},t{rng.integers(9)},{rng.integers(2)}\n")
+            for _ in range(1 if row else 2):  # the header comes with the first
+                child.stdout.readline()
+            waits.append(1000 * (time.perf_counter() - sent))
+            time.sleep(0.06)
+    measured = f"median {np.median(waits):.0f} ms over {len(waits)} rows"
+    return Row("A live pipe, from a row to its forecast", measured, f"at most {max(waits):.0f} ms", "100 ms")
 
 
 def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes: list[bool]) -> float:
@@ -57,6 +79,7 @@ def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes
 
 def measure() -> Iterator[Row]:
     yield from _whole_process()
+    yield _live_pipe()
 
     (content,) = read_members(Path(files_of("bank")[0]), STREAMS["bank"]["source"]["files"]).values()
     ours, theirs = side_by_side(

@@ -46,7 +46,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md"])
+@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md", "reading.md"])
 def test_python_examples(folder, page):
     assert blocks(page, "python")
     exec("\n".join(blocks(page, "python")), {})

@@ -160,6 +160,7 @@ def test_json_lines_have_jsons_types(forecast, refusal, write, tmp_path):
     summary = forecast(write(gzip.compress(content.encode())), "--target", "y", "--keep", "id", "--out", tmp_path / "o")
     assert [summary["columns"][name] for name in ("id", "x")] == ["category", "number, 1 missing"]
     assert "left out" in summary["columns"]["tags"] and '"007"' in (tmp_path / "o").read_text()
+    assert summary["warnings"][0]["code"] == "numbers_as_text"
     assert "line 1 is not" in refusal("forecast", write(json.dumps(rows, indent=1)), "--target", "y")
 
 

@@ -7,27 +7,42 @@ import sys
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
+from defboost.models.state import VERSION
 from tests.support import ROOT, mixed_rows
 
-FIXTURES = ROOT / "tests/fixtures/format1"
-EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+FIXTURES = ROOT / "tests/fixtures"
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_format_1_files_resume(name, tmp_path, forecast):
+@pytest.mark.parametrize(
+    "saved", sorted(FIXTURES.glob("*/*.state")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_files_of_every_format_resume(saved, tmp_path, forecast):
     """These files stand for what users have saved. Never write them again."""
-    state, out = shutil.copy(FIXTURES / f"{name}.state", tmp_path), tmp_path / "out.csv"
+    state, out = shutil.copy(saved, tmp_path), tmp_path / "out.csv"
+    name, folder = saved.stem, saved.parent
     if name.startswith("command"):
-        forecast(FIXTURES / "next.csv", "--state", state, "--out", out)
+        forecast(folder / "next.csv", "--state", state, "--out", out)
         forecasts = np.loadtxt(out, delimiter=",", skiprows=1, usecols=1)
     else:
-        rows, outcomes = json.loads((FIXTURES / "next.json").read_text())
+        rows, outcomes = json.loads((folder / "next.json").read_text())
         forecasts = defboost.load(state).learn_many(rows, outcomes)
-    np.testing.assert_allclose(forecasts, EXPECTED[name], rtol=0, atol=1e-7)
+    np.testing.assert_allclose(forecasts, json.loads((folder / "expected.json").read_text())[name], rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["command", "command_baseline"])
+def test_the_library_goes_on_from_the_commands_format_1(name):
+    folder = FIXTURES / "format1"
+    forecasts = defboost.load(folder / f"{name}.state").learn_many(pd.read_csv(folder / "next.csv"))
+    np.testing.assert_allclose(forecasts, json.loads((folder / "expected.json").read_text())[name], rtol=0, atol=1e-7)
+
+
+def test_the_present_format_has_its_fixtures():
+    assert list(FIXTURES.glob(f"format{VERSION}/*.state"))
 
 
 @pytest.fixture

@@ -92,19 +92,21 @@ class ColumnReader:
             return values
         kind, place = first_evidence(values, learned)
         self.kinds[name] = kind
-        if kind == CATEGORY and self.batch.origin == "memory" and self.schema.parse_text is None:
-            warn(
-                "numbers_as_text",
-                f"column {self.titles[name]!r} holds numbers as text, so each is a category of its own. To read such "
-                "text as the command does, give schema=Schema(parse_text=True). If they are codes, name the column in "
-                "Schema(category=...).",
-            )
+        if kind == CATEGORY and self.schema.parse_text is None:
+            self._warn_of_numbers_as_text(self.titles[name])
         if kind == NUMBER and column.codes is not None and not manner.parse:
             return spliced(values, self.values.read_alone(name, column, manner._replace(kind=NUMBER)), place)
         if kind == CATEGORY and column.numbers is not None:
             as_text = given(name, self.batch.as_written(self.titles[name]), as_text=True)
             return spliced(values, self.values.read_alone(name, as_text, manner._replace(kind=CATEGORY)), place)
         return values
+
+    def _warn_of_numbers_as_text(self, title: str) -> None:
+        remedy = "If they are amounts, give --number, and if they are codes, --category."
+        if self.batch.origin == "memory":
+            remedy = "To read such text as the command does, give schema=Schema(parse_text=True). If they are codes, "
+            remedy += "name the column in Schema(category=...)."
+        warn("numbers_as_text", f"column {title!r} holds numbers as text, so each is a category of its own. {remedy}")
 
     def _watch_padding(self, name: str, values: Values, learning: bool) -> None:
         """A postcode 01234 that has been through a column of numbers is 1234, and no longer the same category."""

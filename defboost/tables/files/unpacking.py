@@ -66,7 +66,11 @@ def _read(file: Any) -> Iterator[bytes]:
 def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     if "mimetype" in archive.namelist():
         raise InputError(_OTHER_SPREADSHEET)
-    files = [m for m in archive.infolist() if not m.is_dir() and not PurePosixPath(m.filename).name.startswith(".")]
+    files = [
+        m
+        for m in archive.infolist()
+        if not m.filename.endswith("/") and not PurePosixPath(m.filename).name.startswith(".")
+    ]
     tables = [member for member in files if any(kind in member.filename.lower() for kind in _TABLES)] or files
     if len(tables) != 1:
         names = ", ".join(repr(member.filename) for member in tables[:5])

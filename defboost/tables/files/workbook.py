@@ -16,7 +16,19 @@ from defboost.tables.given import spelled
 from defboost.tables.limits import CELLS_IN_A_BATCH
 from defboost.tables.spelling import tidy
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError, SyntaxError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    SyntaxError,
+    RuntimeError,
+    AttributeError,
+    OverflowError,
+)
 Row = tuple[int, list[Any]]
 
 
