@@ -63,8 +63,8 @@ def _filled(rows: Sample, width: int) -> Sample:
 def _naming(rows: Sample, width: int, clues: Clues) -> Iterator[tuple[int, list[str]]]:
     """The rows that name the target, or failing those another of the model's columns."""
     wide = [(line, row) for line, row in rows if len(row) > min(1, width - 1)]
-    for wanted in filter(None, ({clues.target} - {None}, set(clues.known))):
-        naming = ((line, row) for line, row in wide if not wanted.isdisjoint(map(tidy, row)))
+    for wanted in ({*filter(None, [clues.target])}, {*clues.known}):
+        naming = ((line, row) for line, row in wide if wanted and not wanted.isdisjoint(map(tidy, row)))
         if first := next(naming, None):
             return chain([first], naming)
     return iter(())
