@@ -4,7 +4,8 @@ import pytest
 from scipy import sparse
 
 from defboost.features.encoder import Encoder
-from defboost.schedule.timeline import Timeline
+from defboost.schedule.lags import lags_at_once
+from defboost.tables.durations import lags_from
 from defboost.tables.reading import read_table
 from tests.plain_encoder import encode_csv
 from tests.support import mixed_rows
@@ -30,5 +31,5 @@ def test_no_context_depends_on_a_later_row():
 
 def test_a_lag_is_the_last_outcome_at_exactly_that_earlier_time():
     minutes, outcomes = np.array([0, 10, 10, 20, 35, 45, 55]), np.array([1, 2, 3, 4, 5, np.nan, 7])
-    lags = Timeline().columns(60 * minutes, outcomes, [10])["target_lag_10m"]
+    lags = lags_at_once(lags_from([10]), 60.0 * minutes, outcomes)["target_lag_10m"]
     np.testing.assert_array_equal(lags, [np.nan, 1, 1, 3, np.nan, 5, np.nan])

@@ -14,7 +14,8 @@ from defboost.experiment.judging.comparators import comparators
 from defboost.experiment.running import transcripts
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.kernels.defender import defender
+from defboost.kernels.defender import STAKES, defender
+from defboost.kernels.events import at_once
 from tests import plain
 from tests.support import STREAMS, forecasts_of
 
@@ -140,7 +141,14 @@ def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base):
 
     def step(t, label=math.nan):
         forecast = np.empty(1)
-        learner.prepare(partial, dense_contexts(matrix[[t]]), advice[[t]], np.array([label]), forecast)()
+        learner.prepare(
+            partial,
+            dense_contexts(matrix[[t]]),
+            advice[[t]],
+            at_once(np.array([label])),
+            np.zeros((1, STAKES)),
+            forecast,
+        )()
         return forecast[0]
 
     choose = ADVERSARIES.get(adversary, lambda mu, x, sums, t: plain.sign(advice[t] - mu))

@@ -34,10 +34,25 @@ class Guarantee(NamedTuple):
     multiaccuracy: Bound  # on sup |Σ h·r|
     self_orthogonality: Bound  # on |Σ μ·r|
 
+    def plus(self, other: "Guarantee") -> "Guarantee":
+        return Guarantee(*(own.plus(bound) for own, bound in zip(self, other, strict=True)))
+
     def over_blocks(self, count: Any) -> "Guarantee":
         return Guarantee(*(bound.over_blocks(count) for bound in self))
 
 
+class Delays(NamedTuple):
+    """How late the outcomes have been."""
+
+    total: int = 0  # D: over all rows, how many others were served while each was pending
+    lanes: int = 1  # m: the most rows that were pending at once, with the one being served
+
+    def charged(self, guarantee: Guarantee) -> Guarantee:
+        """Under delay the learners' bounds hold at S + 8·D, and √(S + 8·D) ≤ √S + √(8·D)."""
+        return Guarantee(*(Bound(bound.a, bound.b + bound.a * math.sqrt(8 * self.total)) for bound in guarantee))
+
+
+ON_TIME = Delays()
 SCALAR_REGRET = Bound(4.0, 8.0)
 
 
@@ -46,6 +61,15 @@ def oracle_regret(weak_class: str, dimension: int) -> Bound:
         return Bound(4.5, 8.0)
     log_size = math.log(2 * dimension)
     return Bound(2 * math.sqrt(log_size), 4 * log_size)
+
+
+def late_oracle_regret(weak_class: str, dimension: int, delays: Delays, rounds: int) -> Bound:
+    """Exponential weights also pay for the fall in their rate while a row waits."""
+    oracle = oracle_regret(weak_class, dimension)
+    if weak_class == "ball" or not delays.total:
+        return oracle
+    drift = (delays.lanes - 1) * (1 + math.log(2 * dimension)) * math.log(1 + rounds + 2 * delays.total)
+    return Bound(1.5 * oracle.a, oracle.b + drift)
 
 
 def basic(oracle: Bound) -> Guarantee:
@@ -58,16 +82,17 @@ def _log_wealth(experts: int, rounds: int) -> float:
     return math.log(1 + experts / (2 * math.e) * (1 + math.log(1 + rounds)))
 
 
-def defended(oracle: Bound, rounds: int) -> Guarantee:
+def defended(oracle: Bound, rounds: int, delays: Delays = ON_TIME) -> Guarantee:
     """The booster with three auditors, on every prefix up to `rounds`."""
     log_wealth = _log_wealth(2, rounds)
     gain = Bound(2 + log_wealth, 4 * math.log(1 / WEAK_PRIOR) + 6 * log_wealth)
-    return Guarantee(oracle.plus(gain), SCALAR_REGRET.plus(gain))
+    gain = Bound(gain.a * math.sqrt(1 + math.log(delays.lanes)), gain.b * delays.lanes)
+    return delays.charged(Guarantee(oracle.plus(gain), SCALAR_REGRET.plus(gain)))
 
 
-def excess_over_base(rounds: int) -> float:
+def excess_over_base(rounds: int, delays: Delays = ON_TIME) -> float:
     """The most by which the defended forecasts' total Brier loss can exceed their base's."""
-    return 4 * (_log_wealth(2, rounds) - math.log(1 - 2 * WEAK_PRIOR))
+    return 4 * delays.lanes * (_log_wealth(2, rounds) - math.log(1 - 2 * WEAK_PRIOR))
 
 
 def adaptive(oracle: Bound, horizon: int) -> Guarantee:

@@ -12,11 +12,12 @@ import numpy as np
 from defboost.base.forest import Forests, forests, run_forests
 from defboost.base.inputs import PAST, SIGNALS, Inputs
 from defboost.base.levels import Levels, levels
-from defboost.base.mixture import Mixture, mixture, run_mixture
+from defboost.base.mixture import SERVED, Mixture, mixture, run_mixture
 from defboost.base.planting import Planter, planter
 from defboost.base.wide import Wide, run_wide, wide
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Link
+from defboost.kernels.events import Events
 
 
 class Blend(NamedTuple):
@@ -28,14 +29,20 @@ class Blend(NamedTuple):
     planter: Planter
     mixture: Mixture
 
-    def prepare(self, link: Link, terms: Terms, labels: Floats, forecasts: Floats) -> list[Callable[[], None]]:
-        """The calls that play these rounds, in order."""
+    def memos(self) -> dict[str, int | None]:
+        """The width of each array in which a served row keeps what this needs. None is one for each column."""
+        return {"signals": SIGNALS, "experts": SERVED} | ({"distances": None} if self.past_outcomes else {})
+
+    def prepare(
+        self, link: Link, terms: Terms, events: Events, memos: dict[str, Floats], forecasts: Floats
+    ) -> list[Callable[[], None]]:
+        """The calls that play these events, in order."""
         stages = []
-        if self.past_outcomes:  # recent levels go stale with late labels, just as past outcomes do
-            terms, extend = self.levels.prepare(link, terms, labels)
+        if self.past_outcomes:
+            terms, extend = self.levels.prepare(link, terms, events, memos["distances"])
             stages.append(extend)
-        rounds, columns = terms.keys.shape
-        inputs = Inputs(terms, labels, np.empty((rounds, columns + 1), np.int64), np.empty((rounds, SIGNALS)))
+        slots = np.empty((len(events.rows), terms.keys.shape[1] + 1), np.int64)
+        inputs = Inputs(terms, events, memos["known"], slots, memos["signals"])
         cursor = np.zeros(1, np.int64)
         advance = link(run_forests, self.forests, inputs, self.binary, cursor)
 
@@ -49,7 +56,7 @@ class Blend(NamedTuple):
             *stages,
             link(run_wide, self.wide, inputs, self.binary, self.past_outcomes),
             grow_forests,
-            link(run_mixture, self.mixture, inputs, self.binary, forecasts),
+            link(run_mixture, self.mixture, inputs, self.binary, self.past_outcomes, memos["experts"], forecasts),
         ]
 
 

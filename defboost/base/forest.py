@@ -65,15 +65,16 @@ def forests() -> Forests:
 
 
 @inline
-def _read_row(x: NDArray[np.float32], inputs: Inputs, t: int) -> None:
+def _read_row(x: NDArray[np.float32], inputs: Inputs, e: int) -> None:
     """Trees get raw values, which mean the same in every row of the window."""
+    t = inputs.events.rows[e]
     fill(x, ABSENT)
     for i in range(PAST):
         x[i] = inputs.signals[t, i]
     for c in range(inputs.slots.shape[1] - 1):
-        if inputs.slots[t, c] >= 0:
+        if inputs.slots[e, c] >= 0:
             value = clip(inputs.terms.numbers[t, c], -1e38, 1e38) if is_number(inputs.terms, t, c) else 1.0
-            x[PAST + inputs.slots[t, c]] = value
+            x[PAST + inputs.slots[e, c]] = value
 
 
 @inline
@@ -94,25 +95,27 @@ def _descend(trees: Forests, forest: int) -> float:
 
 @kernel
 def run_forests(trees: Forests, inputs: Inputs, binary: bool, cursor: Integers) -> tuple[bool, bool]:
-    """Fill in the forests' scores from round `cursor[0]` until a tree is due, and return which are."""
-    for t in range(cursor[0], len(inputs.labels)):
-        cursor[0] = t + 1
-        _read_row(trees.x, inputs, t)
-        y, place, lead = (1 + inputs.labels[t]) / 2, trees.clock[0] & (WINDOW - 1), 0.0
+    """Fill in the forests' scores from event `cursor[0]` until a tree is due, and return which are."""
+    events = inputs.events
+    for e in range(cursor[0], len(events.rows)):
+        t, cursor[0] = events.rows[e], e + 1
+        _read_row(trees.x, inputs, e)
+        y, place, lead = (1 + events.labels[e]) / 2, trees.clock[0] & (WINDOW - 1), 0.0
         for forest in range(2):
             score = _descend(trees, forest)
-            inputs.signals[t, SHORT + forest] = trees.offset[forest] + score
+            if events.serves[e]:
+                inputs.signals[t, SHORT + forest] = trees.offset[forest] + score
             if not math.isnan(y):
                 trees.scores[forest, place] = score
                 for tree in range(TREES):
                     trees.leaf_of[forest, tree, place] = trees.reached[forest, tree]
-                p = sigmoid(trees.offset[forest] + score)
+                p = sigmoid(inputs.signals[t, SHORT + forest])
                 trees.dispersion[forest] = dispersion_after(trees.spread[forest], p, y, binary)
                 trees.rows[forest] = min(trees.rows[forest] + 1, SPANS[forest])
                 lead += cross_entropy(p, y) if SHORT + forest == LONG else -cross_entropy(p, y)
         if math.isnan(y):
             continue
-        for feature in range(PAST + inputs.slots[t, -1]):
+        for feature in range(PAST + inputs.slots[e, -1]):
             trees.window[feature, place] = trees.x[feature]
         trees.outcomes[place] = y
         for i in range(3):

@@ -7,17 +7,19 @@ import numpy as np
 
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
+from defboost.kernels.events import Events
 
 SLOTS, PROBES = 512, 4
-# The signals of a round: three summaries of past outcomes, then the scores of the wide model and the two forests.
+# The signals of a row: three summaries of past outcomes, then the scores of the wide model and the two forests.
 PAST, WIDE, SHORT, LONG, SIGNALS = 3, 3, 4, 5, 6
 
 
 class Inputs(NamedTuple):
     terms: Terms
-    labels: Floats
-    slots: Integers  # [round, column]: each term's slot or −1, and in a last column how many slots are in use
-    signals: Floats  # [round, signal]
+    events: Events
+    known: Floats  # [row, average]: of the outcomes known when it was served
+    slots: Integers  # [event, column]: each term's slot or −1, and in a last column how many slots are in use
+    signals: Floats  # [row, signal], as served
 
 
 @inline

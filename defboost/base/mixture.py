@@ -8,6 +8,8 @@ import numpy as np
 from defboost.base.inputs import PAST, SIGNALS, Inputs, term_value
 from defboost.base.kalman import Filters, filters, predict_filter, train_filter
 from defboost.base.link import cross_entropy, dispersion_after, sigmoid, spread
+from defboost.base.stacking import HORIZONS, Stack, horizon_of, stack, train_stack
+from defboost.features.recent import KNOWN, MEAN
 from defboost.kernels.arithmetic import clip, dot, exp, fill, total
 from defboost.kernels.compiler import Floats, Scratch, inline, kernel
 
@@ -29,6 +31,11 @@ _ROW_FILTERS = [
 ]
 _FIRST_ROW_FILTER = len(_SIGNAL_FILTERS)
 _FILTERS = _FIRST_ROW_FILTER + len(_ROW_FILTERS)
+# What a served row keeps: the experts' forecasts, fixed share's mix of them, the known averages, and its horizon.
+_EXPERTS = _SHARED = _FILTERS + _SCORES
+_STACKED = _HORIZON = _SHARED + 1 + KNOWN
+SERVED = _HORIZON + 1
+_AT_ONCE = -1
 
 
 class Mixture(NamedTuple):
@@ -36,7 +43,8 @@ class Mixture(NamedTuple):
     projection: Floats  # [slot, ReLU], with the offsets last
     trust: Floats
     spread: Floats
-    experts: Scratch
+    stack: Stack
+    fresh: Scratch  # each filter's forecast as it is now
     features: Scratch
 
 
@@ -46,18 +54,21 @@ def mixture() -> Mixture:
     bank, experts = filters(settings[:, 0].copy(), settings[:, 1].copy()), _FILTERS + _SCORES
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
     projection = np.random.RandomState(0).normal(size=(_SIZE - _SLOTS + 1, _SLOTS - _RELUS))
-    return Mixture(bank, projection, np.full(experts, 1 / experts), spread(), np.zeros(experts), np.zeros(_SIZE))
+    return Mixture(
+        bank, projection, np.full(experts, 1 / experts), spread(), stack(_STACKED), np.zeros(_FILTERS), np.zeros(_SIZE)
+    )
 
 
 @inline
-def _read_row(features: Floats, projection: Floats, inputs: Inputs, t: int) -> None:
+def _read_row(features: Floats, projection: Floats, inputs: Inputs, e: int) -> None:
+    t = inputs.events.rows[e]
     fill(features, 0.0)
     features[0] = 1.0
     for i in range(SIGNALS):
         features[1 + i] = clip(inputs.signals[t, i], -12.0, 12.0)
     relus, count = features[_RELUS:_SLOTS], 0
     for c in range(inputs.slots.shape[1] - 1):
-        slot = inputs.slots[t, c]
+        slot = inputs.slots[e, c]
         if 0 <= slot < _SIZE - _SLOTS:
             value = features[_SLOTS + slot] = term_value(inputs.terms, t, c)
             count += 1
@@ -77,23 +88,43 @@ def _share_trust(trust: Floats, experts: Floats, p: float, y: float, dispersion:
         trust[i] = (1 - _SHARE) * trust[i] / mass + _SHARE / len(trust)
 
 
+@inline
+def _serve(model: Mixture, inputs: Inputs, t: int, others: float, past_outcomes: bool, served: Floats) -> float:
+    for i in range(_FILTERS):
+        served[i] = model.fresh[i]
+    for i in range(_SCORES):
+        served[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
+    served[_SHARED], served[_HORIZON] = clip(dot(model.trust, served[:_EXPERTS]), 1e-12, 1 - 1e-12), _AT_ONCE
+    if others == 0:
+        return served[_SHARED]
+    for i in range(KNOWN):
+        served[_SHARED + 1 + i] = inputs.known[t, i if past_outcomes else MEAN]
+    served[_HORIZON] = horizon_of(others)
+    return clip(dot(model.stack.weights[horizon_of(others)], served[:_STACKED]), 1e-12, 1 - 1e-12)
+
+
 @kernel
-def run_mixture(model: Mixture, inputs: Inputs, binary: bool, forecasts: Floats) -> None:
-    for t in range(len(inputs.labels)):
-        _read_row(model.features, model.projection, inputs, t)
-        used = min((_SLOTS + inputs.slots[t, -1] + 7) & ~7, _SIZE)  # in whole vectors
+def run_mixture(
+    model: Mixture, inputs: Inputs, binary: bool, past_outcomes: bool, served: Floats, forecasts: Floats
+) -> None:
+    """Filters learn from the inputs that a row had, and experts are trusted by the forecasts that they served."""
+    events = inputs.events
+    for e in range(len(events.rows)):
+        t = events.rows[e]
+        _read_row(model.features, model.projection, inputs, e)
+        used = min((_SLOTS + inputs.slots[e, -1] + 7) & ~7, _SIZE)  # in whole vectors
         for i in range(_FILTERS):
             size = _RELUS if i < _FIRST_ROW_FILTER else used
-            model.experts[i] = predict_filter(model.filters, i, model.features[:size])
-        for i in range(_SCORES):
-            model.experts[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
-        p = clip(dot(model.trust, model.experts), 1e-12, 1 - 1e-12)
-        forecasts[t] = 2 * p - 1
-        if math.isnan(inputs.labels[t]):
+            model.fresh[i] = predict_filter(model.filters, i, model.features[:size])
+        if events.serves[e]:
+            forecasts[t] = 2 * _serve(model, inputs, t, events.others[e], past_outcomes, served[t]) - 1
+        if math.isnan(events.labels[e]):
             continue
-        y = (1 + inputs.labels[t]) / 2
+        p, y = served[t, _SHARED], (1 + events.labels[e]) / 2
         dispersion = dispersion_after(model.spread, p, y, binary)
         for i in range(_FILTERS):
             size = _RELUS if i < _FIRST_ROW_FILTER else used
-            train_filter(model.filters, i, size, model.experts[i], y, dispersion)
-        _share_trust(model.trust, model.experts, p, y, dispersion)
+            train_filter(model.filters, i, size, model.fresh[i], y, dispersion)
+        _share_trust(model.trust, served[t, :_EXPERTS], p, y, dispersion)
+        if 0 <= served[t, _HORIZON] < HORIZONS:
+            train_stack(model.stack, int(served[t, _HORIZON]), served[t, :_STACKED], y)

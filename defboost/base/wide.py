@@ -11,14 +11,13 @@ import numpy as np
 from defboost.base.inputs import PAST, PROBES, SLOTS, WIDE, Inputs, find, is_number, probe, term_value
 from defboost.base.link import dispersion_after, logit, moderated, newton_step, sigmoid, spread
 from defboost.features.hashing import Terms
+from defboost.features.recent import OWN_MEAN
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, kernel
 
 _SIZE = 2**16
 _BIAS = _SIZE
 _SIGHTINGS = 4  # before a category gets a slot, so that unique ids get none
 _NUMBER_PRIOR, _CATEGORY_PRIOR, _NOISE = 0.1, 0.5, 1e-6
-PAST_RATES = (1.0, 0.3, 0.03)
-_RATES = (*PAST_RATES, 0.0)
 
 
 class Wide(NamedTuple):
@@ -28,13 +27,12 @@ class Wide(NamedTuple):
     means: Floats
     variances: Floats
     spread: Floats
-    past: Floats  # moving averages of the outcomes, the last one over all of them
 
 
 def wide() -> Wide:
     size = _SIZE + 1
     table = np.zeros(_SIZE, np.uint64), np.zeros(size, np.int64), np.full(size, -1), np.zeros(size), np.zeros(size)
-    model = Wide(*table, spread(), np.full(len(_RATES), 0.5))
+    model = Wide(*table, spread())
     model.variances[_BIAS] = 4.0
     return model
 
@@ -102,17 +100,18 @@ def _train(model: Wide, terms: Terms, t: int, step: float, shrink: float, disper
 @kernel
 def run_wide(model: Wide, inputs: Inputs, binary: bool, past_outcomes: bool) -> None:
     """Fill in the slots, the past outcomes and the wide score."""
-    for t in range(len(inputs.labels)):
-        for i in range(PAST):
-            level = 2 * model.past[i] - 1 if binary else logit(0.98 * model.past[i] + 0.02 * model.past[PAST])
-            inputs.signals[t, i] = level if past_outcomes else 0.0
-        score, variance = _score(model, inputs.terms, t, inputs.slots[t])
-        inputs.signals[t, WIDE] = moderated(score, variance)
-        if math.isnan(inputs.labels[t]):
+    events = inputs.events
+    for e in range(len(events.rows)):
+        t = events.rows[e]
+        score, variance = _score(model, inputs.terms, t, inputs.slots[e])
+        if events.serves[e]:
+            inputs.signals[t, WIDE], past = moderated(score, variance), inputs.known[t]
+            for i in range(PAST):
+                level = 2 * past[i] - 1 if binary else logit(0.98 * past[i] + 0.02 * past[OWN_MEAN])
+                inputs.signals[t, i] = level if past_outcomes else 0.0
+        if math.isnan(events.labels[e]):
             continue
-        p, y = sigmoid(inputs.signals[t, WIDE]), (1 + inputs.labels[t]) / 2
+        p, y = sigmoid(moderated(score, variance)), (1 + events.labels[e]) / 2
         dispersion = dispersion_after(model.spread, p, y, binary)
         step, shrink = newton_step(p, y, variance, dispersion)
         _train(model, inputs.terms, t, step, shrink, dispersion)
-        for i in range(len(_RATES)):
-            model.past[i] += max(_RATES[i], 1 / max(model.counts[_BIAS], 1)) * (y - model.past[i])

@@ -12,8 +12,10 @@ from defboost.tables.spelling import tidy
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
-_ONE_COLUMN, _MANY_COLUMNS = ("target", "time"), ("drop", "category", "number")
-_OTHER_SCHEMA_FLAGS = ("positive", "negative", "rest", "lags")
+_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at"), ("drop", "category", "number")
+_OTHER_SCHEMA_FLAGS = ("positive", "negative", "rest", "lags", "delay")
+# A stream may take these up later, since they say when outcomes are known and not what they are.
+_MAY_BE_ADDED = ("id", "series", "known_at", "delay")
 
 
 class Columns:
@@ -41,7 +43,8 @@ class Columns:
 def _schema_flags(options: Namespace, columns: Columns) -> dict[str, Any]:
     given = {flag: value for flag, value in vars(options).items() if value is not None}
     flags = {flag: given[flag] for flag in _OTHER_SCHEMA_FLAGS if flag in given}
-    flags |= {flag: columns.one(flag, given[flag]) for flag in _ONE_COLUMN if flag in given}
+    flags |= {"time": columns.many("time", [given["time"]])} if "time" in given else {}
+    flags |= {flag: columns.one(flag.replace("_", "-"), given[flag]) for flag in _ONE_COLUMN if flag in given}
     flags |= {flag: columns.many(flag, given[flag]) for flag in _MANY_COLUMNS if flag in given}
     return flags | ({"fold_case": False} if options.keep_case else {})
 
@@ -81,7 +84,9 @@ def _refuse_change(state: str, flag: str, saved: Any, given: Any) -> None:
 def resume(model: "Model", options: Namespace, titles: list[str]) -> None:
     """A state from the library may not say how to read a file. The flags then complete its schema."""
     saved, settings = model.schema, model.settings
-    columns = Columns(titles, [*saved.kinds, *saved.roles()])
+    # A flag may be repeated for a file that lacks its column, as one of ids and outcomes does.
+    named, present = [*saved.roles(), *filter(None, [settings.get("base")])], set(map(tidy, titles))
+    columns = Columns([*titles, *(name for name in named if tidy(name) not in present)], [*saved.kinds, *named])
     base = settings.get("base")
     _refuse_change(options.state, "method", model.method, options.method)
     _refuse_change(options.state, "range", settings["outcome_range"], options.range)
@@ -92,8 +97,6 @@ def resume(model: "Model", options: Namespace, titles: list[str]) -> None:
     flags = _schema_flags(options, columns)
     schema = replace(saved, **flags, missing=(*saved.missing, *(options.missing or ())))
     for flag in flags.keys() - {"fold_case"}:
-        if saved.target is not None or getattr(saved, flag):
-            _refuse_change(options.state, flag, getattr(saved, flag), getattr(schema, flag))
-    if base:
-        columns.one("base", base)
+        if getattr(saved, flag) or (saved.target is not None and flag not in _MAY_BE_ADDED):
+            _refuse_change(options.state, flag.replace("_", "-"), getattr(saved, flag), getattr(schema, flag))
     model.schema = schema

@@ -60,11 +60,13 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     paths = (options.out, options.report, options.state)
     out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
     writer = ForecastWriter(out, choices.Columns(file.titles).many("keep", options.keep or [])) if options.out else None
-    run = Run(model, file, writer, wants_history=report is not None)
+    run = Run(model, file, writer, options)
     stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
     run.play(stop, options.state)
     if not run.scoreboard.rows:
         return
+    if model.pending and state is None:
+        warned["the pending rows are forgotten when this run ends. To keep them, give --state."] = "no_state"
     summary = run.summary(warned, stop.received)
     if report and run.history:
         from defboost.cli.report import write_report

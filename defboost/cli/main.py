@@ -24,12 +24,19 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     columns("--category", action="append", metavar="COLUMN", help="read a column as categories")
     columns("--number", action="append", metavar="COLUMN", help="read a column as numbers")
     columns("--keep-case", action="store_true", default=None, help="tell apart names and categories by their case")
-    columns("--time", metavar="COLUMN", help="derive hour, weekday, season and trend from a column of times")
-    columns("--lags", metavar="LIST", help="add the outcome at these earlier times, such as 10m,1h,7d; needs --time")
+    time = parser.add_argument_group("what is known when").add_argument
+    time("--time", metavar="COLUMN", help="each row's time, in one column or as date,hour or year,month,day,hour")
+    time("--lags", metavar="LIST", help="add the outcome at these earlier times, such as 1h,7d,12mo; needs --time")
+    time("--series", metavar="COLUMN", help="the table holds many series, each with its own lags and recent outcomes")
+    time("--delay", metavar="ROWS|TIME", help="outcomes are known this late, such as 100 or 3d; 0 is at once")
+    time("--known-at", metavar="COLUMN", help="when each row's outcome became known; needs --time")
+    time("--id", metavar="COLUMN", help="rows wait in the state until a later file gives their id and outcome")
+    time("--expire", metavar="ROWS|TIME", help="drop the pending rows that are older than this, such as 30d")
+    time("--order", choices=["time", "random"], help="sort or shuffle the rows first")
     model = parser.add_argument_group("the model").add_argument
     model("--method", help="defended (default), defensive, adaptive_defensive, or a baseline such as ogb")
     model("--base", metavar="COLUMN", help="defend this column of existing forecasts")
-    model("--no-past-outcomes", action="store_true", default=None, help="for streams whose labels arrive late")
+    model("--no-past-outcomes", action="store_true", default=None, help="forecast from the columns alone")
     model("--state", metavar="FILE", help="resume from this file if it exists, and save to it")
     layout = parser.add_argument_group("the file, where detection does not settle it").add_argument
     layout("--encoding", help="such as cp1252")

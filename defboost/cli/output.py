@@ -50,13 +50,17 @@ class ForecastWriter:
         self.writing: Future[None] | None = None
 
     def write(self, forecasts: Floats, outcomes: Floats, batch: Batch) -> None:
-        numbers = np.arange(batch.first_row, batch.first_row + batch.rows)
+        numbers = batch.row_numbers()
         try:
             kept = [_copied(batch, title) for title in self.kept]
             kept = kept if self.is_parquet else [_as_inert_text(cells) for cells in kept]
         except pa.ArrowException as error:
             raise InputError(f"--keep: a column cannot be written as text ({error}); write to .parquet") from error
-        own = [from_numpy(numbers), from_numpy(forecasts), from_numpy(outcomes, gaps=np.isnan(outcomes))]
+        own = [
+            from_numpy(numbers),
+            from_numpy(forecasts, gaps=np.isnan(forecasts)),
+            from_numpy(outcomes, gaps=np.isnan(outcomes)),
+        ]
         self.wait()
         self.writing = self.thread.submit(self._send, pa.Table.from_arrays([*own, *kept], self.titles))
 

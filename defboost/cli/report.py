@@ -14,7 +14,7 @@ from defboost.cli.history import History
 from defboost.cli.summary import Summary
 from figures import style
 
-_COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73")
+_COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7")
 
 
 def _loss_over_time(history: History) -> Figure:

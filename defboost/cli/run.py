@@ -2,6 +2,8 @@
 
 import signal
 import sys
+from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -14,12 +16,14 @@ from defboost.cli.live import Checkpoints
 from defboost.cli.output import ForecastWriter
 from defboost.cli.scoreboard import Scoreboard
 from defboost.cli.stopping import Stopper
-from defboost.cli.summary import Summary
+from defboost.cli.summary import Summary, timing_notes
 from defboost.errors import listed
 from defboost.tables.cells import Floats, Table
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
+
+_STRAYS = ("unknown_id", "repeated_id")
 
 
 def _with_progress(tables: Iterable[Table]) -> Iterator[Table]:
@@ -35,19 +39,21 @@ def _with_progress(tables: Iterable[Table]) -> Iterator[Table]:
 
 
 class Run:
-    def __init__(self, model: "Model", file: TableFile, writer: ForecastWriter | None, wants_history: bool) -> None:
+    def __init__(self, model: "Model", file: TableFile, writer: ForecastWriter | None, options: Namespace) -> None:
         self.model, self.file, self.writer = model, file, writer
-        self.reading, self.earlier_columns = model.read(file), list(model.schema.kinds)
+        self.reading, self.earlier_columns = model.read(file, options.order), list(model.schema.kinds)
         span = model.settings["outcome_range"]
         self.low, self.high = map(float, span or (0, 1))
         self.scoreboard = Scoreboard(self.high - self.low if span else None)
-        self.history = History(model) if wants_history else None
+        self.history = History(model) if options.report else None
+        self.expiry, self.counts, self.has_inputs = options.expire, Counter[str](), False
 
     def _scaled(self, values: Floats) -> Floats:
         return values if (self.low, self.high) == (0, 1) else (values - self.low) / (self.high - self.low)
 
     def _play_piece(self, table: Table) -> Floats:
-        forecasts, outcomes, rivals = self.model.play(table)
+        forecasts, outcomes, rivals, counts = self.model.play(table)
+        self.counts.update(counts)
         scaled = {name: self._scaled(each) for name, each in {self.model.method: forecasts, **rivals}.items()}
         self.scoreboard.add(scaled, self._scaled(outcomes))
         if self.history:
@@ -55,6 +61,7 @@ class Run:
         return forecasts
 
     def _play_table(self, table: Table) -> None:
+        self.has_inputs |= not table.only_outcomes
         pieces = self.history.pieces(table.rows) if self.history else [slice(0, table.rows)]
         forecasts = np.concatenate([self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces])
         if self.writer and table.batch and table.outcomes is not None:
@@ -71,9 +78,14 @@ class Run:
         if checkpoints:
             checkpoints.offer(self.model, self.scoreboard.rows)
 
+    def _expire(self) -> None:
+        if self.expiry is not None:
+            self.counts["expired"] += self.model.expire(self.expiry)
+
     def play(self, stop: Stopper, state: str | None) -> None:
         checkpoints = Checkpoints(state) if state else None
         try:
+            self._expire()  # first, to make room
             for table in _with_progress(self.reading):
                 if stop.received:
                     break
@@ -81,6 +93,7 @@ class Run:
                     self._play_table(table)
                 if self.file.is_live and self.scoreboard.rows:
                     self._keep_up(checkpoints)
+            self._expire()
             if self.writer:
                 self.writer.finish()
         except (InputError, OSError) as error:
@@ -94,11 +107,12 @@ class Run:
 
     def _notes(self, stopped_by: signal.Signals | None) -> list[str]:
         notes, titles = self.file.notes, self.reading.titles
-        if absent := [name for name in self.earlier_columns if name not in titles]:
+        if absent := [name for name in self.earlier_columns if name not in titles and self.has_inputs]:
             notes.append(f"Columns learned earlier that this file lacks count as gaps: {', '.join(absent[:10])}.")
         new = [titles[name] for name in self.model.schema.kinds if name in titles and name not in self.earlier_columns]
         if self.earlier_columns and new:
             notes.append(f"Columns that are new to the model: {listed(new)}.")
+        notes += timing_notes(self.model.schema, self.counts, self.model.pending)
         if not self.scoreboard.learned:
             notes.append("No row has an outcome, so nothing was learned.")
         if stopped_by:
@@ -106,6 +120,7 @@ class Run:
         return notes
 
     def summary(self, warned: dict[str, str], stopped_by: signal.Signals | None) -> Summary:
+        warned = warned | {str(warning): warning.code for warning in self.model.warnings()}
         certificate, titles = self.model.certificate(), self.reading.titles
         correlated = {titles.get(name, name): size for name, size in certificate.columns.items()}
         return Summary(
@@ -113,6 +128,11 @@ class Run:
             rows=self.scoreboard.rows,
             learned=self.scoreboard.learned,
             scores={name: self.scoreboard.means(name) for name in self.scoreboard.totals},
+            ids={
+                "pending": self.model.pending,
+                **{f"{code}s": self.counts[code] for code in _STRAYS},
+                "expired": self.counts["expired"],
+            },
             columns=self.reading.describe(),
             notes=self._notes(stopped_by),
             warnings=[{"code": code, "message": message} for message, code in warned.items()],

@@ -1,13 +1,14 @@
 """What `defboost forecast` says when it is done."""
 
 import json
+from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from defboost.errors import printable
 
 if TYPE_CHECKING:
-    from defboost import Certificate
+    from defboost import Certificate, Schema
 
 _HEADINGS = {
     "brier": "Brier loss",
@@ -19,11 +20,36 @@ _HEADINGS = {
 _MOST_COLUMNS_LISTED = 60
 
 
+def timing_notes(schema: "Schema", counts: Counter[str], pending: int) -> list[str]:
+    notes = []
+    if schema.known_at is not None:
+        notes.append(f"No outcome was used before the time in {schema.known_at!r}, nor for rows of its own time.")
+    elif schema.delay not in (None, "0"):
+        late = (
+            f"until {int(schema.delay):,} more rows had been forecast"
+            if schema.delay.isdecimal()
+            else f"for {schema.delay}"
+        )
+        notes.append(f"Each outcome was withheld {late}. All scores are of the forecasts as they were served.")
+    elif schema.time and schema.delay is None and counts["late"]:
+        notes.append(
+            "Outcomes of rows with the same time were withheld until the time moved on. --delay 0 turns that off."
+        )
+    words = {
+        "Outcomes for unknown ids": counts["unknown_id"],
+        "Ids that were given before, and count once": counts["repeated_id"],
+        "Pending rows that expired": counts["expired"],
+        "Rows now waiting for their outcomes": pending,
+    }
+    return notes + [f"{what}: {count:,}." for what, count in words.items() if count]
+
+
 class Summary(NamedTuple):
     method: str
     rows: int
     learned: int
     scores: dict[str, dict[str, Any]]  # the method's own first
+    ids: dict[str, int]
     columns: dict[str, str]
     notes: list[str]
     warnings: list[dict[str, str]]
@@ -32,7 +58,7 @@ class Summary(NamedTuple):
     def score_table(self) -> list[list[str]]:
         rows = [
             [
-                name.replace("running_mean", "running mean"),
+                name.replace("_mean", " mean"),
                 *("-" if v is None else f"{v:.4g}" if k in ("mse", "rmse") else f"{v:.4f}" for k, v in means.items()),
             ]
             for name, means in self.scores.items()
@@ -44,7 +70,7 @@ class Summary(NamedTuple):
         rivals = {name: means for name, means in self.scores.items() if name != self.method}
         head = {"method": self.method, "rows": self.rows, "learned": self.learned, **self.scores[self.method]}
         words = {"columns": self.columns, "notes": self.notes, "warnings": self.warnings}
-        return json.dumps(head | {"rivals": rivals, "certificate": certificate} | words)
+        return json.dumps(head | self.ids | {"rivals": rivals, "certificate": certificate} | words)
 
     def as_text(self) -> str:
         listed = list(self.columns.items())[:_MOST_COLUMNS_LISTED]

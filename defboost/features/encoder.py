@@ -10,8 +10,9 @@ import numpy as np
 from defboost.errors import InputError
 from defboost.features.hashing import Terms, encode
 from defboost.features.standardise import COLUMN, MOMENTS
-from defboost.kernels.compiler import Floats, Link
+from defboost.kernels.compiler import Floats, Keys, Link
 from defboost.kernels.contexts import Contexts
+from defboost.kernels.events import Events, at_once
 from defboost.tables.cells import Table, key
 from defboost.tables.limits import MAX_COLUMNS
 
@@ -70,21 +71,26 @@ class Encoder:
         encoder = self.including(table.columns)
         shape = (table.rows, len(encoder.columns))
         terms = Terms(np.full(shape, np.nan), np.zeros(shape, np.uint64), np.empty(shape))
-        for name, (numbers, categories) in table.columns.items():
-            if numbers is not None:
-                terms.numbers[:, encoder.positions[name]] = numbers
-            if categories is not None:
-                terms.keys[:, encoder.positions[name]] = categories
+        encoder.fill(table, terms.numbers, terms.keys)
         return encoder, terms
 
-    def prepare(self, link: Link, terms: Terms, labels: Floats) -> tuple[Contexts, Callable[[], None]]:
+    def fill(self, table: Table, numbers: Floats, keys: Keys) -> None:
+        """Write the table's cells into arrays of [row, column] that hold gaps."""
+        for name, column in table.columns.items():
+            if column.numbers is not None:
+                numbers[:, self.positions[name]] = column.numbers
+            if column.categories is not None:
+                keys[:, self.positions[name]] = column.categories
+
+    def prepare(self, link: Link, terms: Terms, events: Events) -> tuple[Contexts, Callable[[], None]]:
         """Room for the contexts, and the call that fills it."""
-        room = len(labels) * (len(self.columns) + 1)
-        contexts = Contexts(np.empty(len(labels) + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
-        return contexts, link(encode, self.columns, self.guarded, self.bias_key, self.places, terms, labels, contexts)
+        rows = len(terms.keys)
+        room = rows * (len(self.columns) + 1)
+        contexts = Contexts(np.empty(rows + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
+        return contexts, link(encode, self.columns, self.guarded, self.bias_key, self.places, terms, events, contexts)
 
     def encode(self, terms: Terms, labels: Floats) -> Contexts:
         """Complete the terms and hash them. Rows with a label then join the columns' statistics."""
-        contexts, fill = self.prepare(partial, terms, labels)
+        contexts, fill = self.prepare(partial, terms, at_once(labels))
         fill()
         return contexts

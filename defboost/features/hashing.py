@@ -9,6 +9,7 @@ from defboost.features.standardise import HUGE, observe, standardised
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, kernel
 from defboost.kernels.contexts import Contexts
+from defboost.kernels.events import Events, takes_in
 
 
 class Terms(NamedTuple):
@@ -53,11 +54,14 @@ def _add_term(contexts: Contexts, places: Integers, start: int, stop: int, key: 
 
 @kernel
 def encode(
-    columns: Any, guarded: bool, bias_key: Keys, places: Integers, terms: Terms, labels: Floats, contexts: Contexts
+    columns: Any, guarded: bool, bias_key: Keys, places: Integers, terms: Terms, events: Events, contexts: Contexts
 ) -> None:
+    """A row that these events do not serve has its terms complete, as they were when it was served."""
+    for e in range(len(events.rows)):
+        if events.serves[e]:
+            _complete_terms(columns, terms, events.rows[e], takes_in(events, e), guarded)
     contexts.starts[0] = 0
-    for t in range(len(labels)):
-        _complete_terms(columns, terms, t, not math.isnan(labels[t]), guarded)
+    for t in range(len(terms.keys)):
         start = contexts.starts[t]
         stop = _add_term(contexts, places, start, start, bias_key[0], 1.0)
         for c in range(len(columns)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import clip
-from defboost.kernels.bank import predict, restart, update
+from defboost.kernels.bank import predict, restart, slow_down, update
 from defboost.kernels.compiler import Floats, Scratch, implements
 from defboost.kernels.contexts import Row
 from defboost.kernels.vectors import Vectors, measure_margins, set_to_zero, squared_length, step_and_project, vectors
@@ -42,3 +42,9 @@ def _update(bank: BallOracles, x: Row, c: Floats) -> None:
 def _restart(bank: BallOracles, i: int) -> None:
     set_to_zero(bank.w, i)
     bank.energy[i] = 4.0
+
+
+@implements(slow_down, BallOracles)
+def _slow_down(bank: BallOracles, energy: float) -> None:
+    for i in range(len(bank.energy)):
+        bank.energy[i] += energy

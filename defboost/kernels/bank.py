@@ -24,3 +24,8 @@ def update(bank: Bank, x: Row, coefficients: Floats) -> None:
 def restart(bank: Bank, learner: int) -> None:
     """Make one learner new."""
     raise NotImplementedError
+
+
+def slow_down(bank: Bank, energy: float) -> None:
+    """Add to each learner's V, which shortens all its later steps."""
+    raise NotImplementedError

@@ -9,11 +9,13 @@ from defboost.kernels.bank import Bank
 from defboost.kernels.compiler import Floats, Link, inline, kernel
 from defboost.kernels.contexts import Contexts, Problem, play, row
 from defboost.kernels.dyadic import dyadic, scale_count
+from defboost.kernels.events import Events
 from defboost.kernels.oracles import oracles
 from defboost.kernels.scalar import scalars
-from defboost.kernels.single import predict_single, update_single
+from defboost.kernels.single import predict_single, update_late, update_single
 
 _NEGLIGIBLE = 1e-12
+STAKES = 2  # that a served row keeps: h and θ
 
 
 class Booster(NamedTuple):
@@ -24,8 +26,10 @@ class Booster(NamedTuple):
     def run(self, contexts: Contexts, labels: Floats) -> Floats:
         return play(_rounds, self, contexts, labels)
 
-    def prepare(self, link: Link, contexts: Contexts, labels: Floats, forecasts: Floats) -> Callable[[], None]:
-        return link(_rounds, self, contexts, labels, forecasts)
+    def prepare(
+        self, link: Link, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats
+    ) -> Callable[[], None]:
+        return link(_events, self, contexts, events, stakes, forecasts)
 
 
 def basic_over(oracle: Bank) -> Booster:
@@ -68,3 +72,24 @@ def _rounds(booster: Booster, contexts: Contexts, labels: Floats, forecasts: Flo
         update_single(booster.oracle, x, r)
         update_single(booster.self_auditor, x, mu * r)
         update_single(booster.aggregator, x, (h * r - theta * mu * r) / 2)
+
+
+@kernel
+def _events(booster: Booster, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats) -> None:
+    """The same when outcomes may come late. The auditors are settled with the stakes that were served."""
+    for e in range(len(events.rows)):
+        t = events.rows[e]
+        x = row(contexts, t)
+        h = predict_single(booster.oracle, x)
+        theta = predict_single(booster.self_auditor, x)
+        balance = predict_single(booster.aggregator, x)
+        if events.serves[e]:
+            stakes[t, 0], stakes[t, 1] = h, theta
+            forecasts[t] = root((1 + balance) / 2 * h, (1 - balance) / 2 * theta)
+        if math.isnan(events.labels[e]):
+            continue
+        h, theta, mu, others = stakes[t, 0], stakes[t, 1], forecasts[t], events.others[e]
+        r = events.labels[e] - mu
+        update_late(booster.oracle, x, r, others)
+        update_late(booster.self_auditor, x, mu * r, others)
+        update_late(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)

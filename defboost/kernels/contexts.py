@@ -52,6 +52,28 @@ def dense_contexts(matrix: Floats) -> Contexts:
     return sparse_contexts(np.arange(rounds + 1) * width, indices, matrix.ravel())
 
 
+def taken(contexts: Contexts, rows: Integers) -> Contexts:
+    """Those rows, in that order."""
+    firsts = contexts.starts[rows]
+    lengths = contexts.starts[rows + 1] - firsts
+    starts = np.append(0, np.cumsum(lengths))
+    entries = np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
+    return Contexts(starts, contexts.indices[entries], contexts.values[entries])
+
+
+def stacked(upper: Contexts, lower: Contexts) -> Contexts:
+    starts = np.concatenate([upper.starts[:-1], upper.starts[-1] + lower.starts])
+    return Contexts(
+        starts, np.concatenate([upper.indices, lower.indices]), np.concatenate([upper.values, lower.values])
+    )
+
+
+def as_dense(contexts: Contexts, dimension: int) -> Floats:
+    matrix = np.zeros((len(contexts.starts) - 1, dimension))
+    matrix[np.repeat(np.arange(len(matrix)), np.diff(contexts.starts)), contexts.indices] = contexts.values
+    return matrix
+
+
 def play(rounds: Callable[..., None], learner: Any, contexts: Contexts, labels: Floats) -> Floats:
     """Call a learner's kernel, which cannot allocate, with room for its forecasts."""
     forecasts = np.empty(len(labels))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import clip, dot, exp, fill, largest, log1p, total
-from defboost.kernels.bank import Bank, predict, restart, update
+from defboost.kernels.bank import Bank, predict, restart, slow_down, update
 from defboost.kernels.compiler import Floats, Integers, Scratch, implements, inline
 from defboost.kernels.contexts import Row
 
@@ -77,3 +77,8 @@ def _update(wrapper: Dyadic, x: Row, coefficient: Floats) -> None:
             break
         restart(wrapper.copies, i)
         wrapper.log_weight[i], wrapper.energy[i], wrapper.rate[i] = -wrapper.log_intervals, 0.0, 0.5
+
+
+@implements(slow_down, Dyadic)
+def _slow_down(wrapper: Dyadic, energy: float) -> None:
+    slow_down(wrapper.copies, energy)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from defboost.kernels.bank import predict, restart, update
+from defboost.kernels.bank import predict, restart, slow_down, update
 from defboost.kernels.compiler import Floats, Scratch, implements
 from defboost.kernels.contexts import Row
 
@@ -24,4 +24,9 @@ def _update(bank: External, x: Row, coefficients: Floats) -> None:
 
 @implements(restart, External)
 def _restart(bank: External, i: int) -> None:
+    pass
+
+
+@implements(slow_down, External)
+def _slow_down(bank: External, energy: float) -> None:
     pass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import LOG2_E, add_multiple, clip, fill, powers_of_two
-from defboost.kernels.bank import predict, restart, update
+from defboost.kernels.bank import predict, restart, slow_down, update
 from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, implements, summing
 from defboost.kernels.contexts import Row, scatter
 
@@ -59,3 +59,9 @@ def _update(bank: FiniteOracles, x: Row, c: Floats) -> None:
 def _restart(bank: FiniteOracles, i: int) -> None:
     fill(bank.gains[i], 0.0)
     bank.peak[i], bank.energy[i] = 0.0, 4.0
+
+
+@implements(slow_down, FiniteOracles)
+def _slow_down(bank: FiniteOracles, energy: float) -> None:
+    for i in range(len(bank.energy)):
+        bank.energy[i] += energy

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import clip
-from defboost.kernels.bank import predict, restart, update
+from defboost.kernels.bank import predict, restart, slow_down, update
 from defboost.kernels.compiler import Floats, implements
 from defboost.kernels.contexts import Row
 
@@ -36,3 +36,9 @@ def _update(bank: Scalars, x: Row, g: Floats) -> None:
 @implements(restart, Scalars)
 def _restart(bank: Scalars, i: int) -> None:
     bank.value[i], bank.energy[i] = 0.0, 4.0
+
+
+@implements(slow_down, Scalars)
+def _slow_down(bank: Scalars, energy: float) -> None:
+    for i in range(len(bank.energy)):
+        bank.energy[i] += energy

@@ -6,7 +6,7 @@ from numba import types
 from numba.core.cgutils import alloca_once
 from numba.extending import intrinsic
 
-from defboost.kernels.bank import Bank, predict, update
+from defboost.kernels.bank import Bank, predict, slow_down, update
 from defboost.kernels.compiler import inline
 from defboost.kernels.contexts import Row
 
@@ -37,3 +37,11 @@ def update_single(bank: Bank, x: Row, c: float) -> None:
     coefficient = _stack_array()
     coefficient[0] = c
     update(bank, x, coefficient)
+
+
+@inline
+def update_late(bank: Bank, x: Row, c: float, others: float) -> None:
+    """A step makes the served predictions of the `others` that are pending stale, so it is the shorter for them."""
+    if others > 0:
+        slow_down(bank, 4 * abs(c) * others)
+    update_single(bank, x, c)

@@ -10,6 +10,8 @@ from defboost.errors import InputError, listed, suggest, warn
 from defboost.kernels.compiler import Floats
 from defboost.models.base_inputs import BaseInputs, each_row
 from defboost.models.outcomes import Outcomes
+from defboost.schedule.plan import Plan
+from defboost.schedule.waiting import Waiting
 from defboost.tables.cells import Table
 from defboost.tables.given import from_values
 from defboost.tables.labels import means_yes
@@ -51,25 +53,52 @@ class Adviser:
         self.base, self.outcomes, self.train, self.positive_class = base, outcomes, train, positive_class
         self.column = base if isinstance(base, str) else None
         self.inputs = BaseInputs(base)
+        self.pending: dict[int, dict[Any, Any]] = {}  # the rows that a River base has still to learn, by serial
 
-    def advise(self, table: Table, labels: Floats) -> Floats:
+    def advise(self, plan: Plan, waiting: Waiting) -> Floats:
+        """For the plan's new rows. A River base learns each outcome when the plan does."""
+        table = plan.table
+        if self.is_river:
+            return self._signed(_as_numbers(self._replay(plan, waiting)))
         if not table.rows:
             return np.zeros(0)
         if self.column is not None:
             return self._signed(_from_column(self.column, table))
         if self.is_sklearn:
             return self._signed(self._from_sklearn(self.inputs.of_table(table)))
-        return self._row_by_row(each_row(table), labels)
+        return self._signed(_as_numbers([self.base(row) for row in each_row(table)]))
 
     def advise_on(self, row: Mapping[Any, Any], label: float) -> float:
         if self.is_sklearn:
             return self._signed(self._from_sklearn(self.inputs.of_dicts([row]))).item()
-        return self._row_by_row([row], [label]).item()
+        if not self.is_river:
+            return self._signed(_as_numbers([self.base(row)])).item()
+        forecast = self._ask_river(dict(row))
+        self._teach_river(dict(row), self.outcomes.forecast(label) if label == label else label)
+        return self._signed(_as_numbers([forecast])).item()
 
-    def _row_by_row(self, rows: Any, labels: Any) -> Floats:
-        if self.is_river:
-            return self._signed(_as_numbers([self._from_river(*pair) for pair in zip(rows, labels, strict=True)]))
-        return self._signed(_as_numbers([self.base(row) for row in rows]))
+    def _replay(self, plan: Plan, waiting: Waiting) -> list[Any]:
+        given, forecasts = each_row(plan.table) if plan.table.rows else [], []
+        for place, serves, holds, outcome, _ in zip(*(array.tolist() for array in plan.steps), strict=True):
+            if serves:
+                row = dict(given[place] if isinstance(given[place], Mapping) else enumerate(given[place]))
+                forecasts.append(self._ask_river(row))
+                if holds and self.train:
+                    self.pending[int(plan.rows["serial"][place])] = row
+            else:
+                serial = plan.rows["serial"][place] if place >= 0 else waiting.rows["serial"][-1 - place]
+                row = self.pending.pop(int(serial), {})
+            self._teach_river(row, outcome)
+        return forecasts
+
+    def rows_to_save(self) -> list[Any]:
+        def plain(value: Any) -> Any:
+            return value.item() if isinstance(value, np.generic) else value
+
+        return [[serial, [[plain(k), plain(v)] for k, v in row.items()]] for serial, row in self.pending.items()]
+
+    def restore_rows(self, saved: list[Any]) -> None:
+        self.pending = {int(serial): dict(cells) for serial, cells in saved}
 
     def _signed(self, given: Floats) -> Floats:
         outside = np.flatnonzero(np.abs(given - 0.5) > 0.5 + 1e-9)
@@ -77,18 +106,20 @@ class Adviser:
             raise InputError(f"row {outside[0]}: the base forecast {given[outside[0]]} is not a probability")
         return self.outcomes.signed(np.clip(given.astype(np.float64), self.outcomes.low, self.outcomes.high))
 
-    def _from_river(self, row: Any, label: float) -> Any:
-        row, learns = dict(row if isinstance(row, Mapping) else enumerate(row)), self.train and not math.isnan(label)
+    def _ask_river(self, row: dict[Any, Any]) -> Any:
         if not self.outcomes.binary:
-            forecast = self.base.predict_one(row)
-            if learns:
-                self.base.learn_one(row, self.outcomes.forecast(float(label)))
-            return forecast
+            return self.base.predict_one(row)
         chances = self.base.predict_proba_one(row)
-        negative, positive = self._river_classes(list(chances))
-        if learns:
-            self.base.learn_one(row, positive if label > 0 else negative)
-        return chances.get(positive, 0.0) if chances else math.nan
+        return chances.get(self._river_classes(list(chances))[1], 0.0) if chances else math.nan
+
+    def _teach_river(self, row: dict[Any, Any], outcome: float) -> None:
+        if not self.train or math.isnan(outcome):
+            return
+        if self.outcomes.binary:
+            classes = [] if self.positive_class is None else list(self.base.predict_proba_one(row))
+            self.base.learn_one(row, self._river_classes(classes)[int(outcome)])
+        else:
+            self.base.learn_one(row, outcome)
 
     def _river_classes(self, classes: list[Any]) -> list[Any]:
         if self.positive_class is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import InputError, listed, warn
-from defboost.tables.batch import Batch
+from defboost.tables.batch import Batch, as_list
 from defboost.tables.cells import Table
 from defboost.tables.frames import is_sparse
 from defboost.tables.naming import names_of
@@ -32,7 +32,7 @@ def _as_read(table: Table, batch: Batch) -> list[dict[str, Any]]:
     columns = {}
     for name, title in names_of(batch, table.schema, None).items() if table.schema else ():
         cells = batch.cells[title]
-        values = list(cells) if isinstance(cells, list | np.ndarray) else cells.to_pylist()
+        values = as_list(cells)
         if name in table.columns:
             numbers, categories = table.columns[name]
             for row, value in enumerate(values):
@@ -44,13 +44,21 @@ def _as_read(table: Table, batch: Batch) -> list[dict[str, Any]]:
     return [{title: values[row] for title, values in columns.items()} for row in range(table.rows)]
 
 
+def _hidden_titles(table: Table, batch: Batch) -> set[str]:
+    """A base must not be shown the outcome, nor when it was known."""
+    schema = table.schema
+    if schema is None or (schema.target is None and schema.known_at is None):
+        return set()
+    return {title for name, title in names_of(batch, schema, None).items() if name in (schema.target, schema.known_at)}
+
+
 def _without_target(rows: Sequence[Any], table: Table, batch: Batch) -> Sequence[Any]:
-    """A base must not be shown the outcome."""
-    titles = names_of(batch, table.schema, None) if table.schema and table.schema.target else {}
-    target = titles.get(str(table.schema.target)) if table.schema else None
-    if target is None or batch.layout == "positional":
+    hidden = _hidden_titles(table, batch)
+    if not hidden:
         return rows
-    return [{label: value for label, value in row.items() if str(label) != target} for row in rows]
+    if not isinstance(rows[0], Mapping):
+        return [[value for place, value in enumerate(row) if str(place) not in hidden] for row in rows]
+    return [{label: value for label, value in row.items() if str(label) not in hidden} for row in rows]
 
 
 def each_row(table: Table) -> Any:
@@ -114,13 +122,13 @@ class BaseInputs:
 
     def of_table(self, table: Table) -> Any:
         batch = _arrived(table)
-        if batch.layout == "positional" and batch.origin == "memory":
+        if batch.layout == "positional" and batch.origin == "memory" and batch.source is not None:
             return self._of_matrix(batch, table)
         frame = _frame(batch.source) if batch.layout == "named" and not self._takes_dicts() else None
         if frame is None:
             return self.of_dicts(each_row(table))
-        target = names_of(batch, table.schema, None).get(str(table.schema.target)) if table.schema else None
-        labels = self._labels([label for label in frame.columns if str(label) != target], absent_is_a_gap=False)
+        hidden = _hidden_titles(table, batch)
+        labels = self._labels([label for label in frame.columns if str(label) not in hidden], absent_is_a_gap=False)
         frame, names = frame[:, [frame.columns.index(label) for label in labels]], self._own_names()
         if names is None and not hasattr(self.base, "n_features_in_"):
             return frame.to_native()
@@ -129,6 +137,8 @@ class BaseInputs:
     def _of_matrix(self, batch: Batch, table: Table) -> Any:
         """A matrix that was matched to learned columns takes their names to the base."""
         names = list(names_of(batch, table.schema, None)) if table.schema else []
+        hidden = [int(title) for title in _hidden_titles(table, batch)]
+        shown = [place for place in range(len(batch.cells)) if place not in hidden]
         if names == list(batch.cells) or is_sparse(batch.source):
-            return batch.source
-        return self.of_dicts([dict(zip(names, row, strict=True)) for row in batch.source])
+            return np.asarray(batch.source)[:, shown] if hidden and not is_sparse(batch.source) else batch.source
+        return self.of_dicts([{names[place]: row[place] for place in shown} for row in batch.source])

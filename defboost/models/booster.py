@@ -1,18 +1,27 @@
 """The Defensive Booster for streams of your own."""
 
+from collections.abc import Callable
 from typing import Any, Literal
+
+import numpy as np
 
 from defboost.audit import bounds
 from defboost.errors import InputError
 from defboost.kernels import booster
+from defboost.kernels.compiler import Link
 from defboost.kernels.contexts import Problem
+from defboost.kernels.defender import LANE, STAKES, Defender, defender
 from defboost.kernels.dyadic import scale_count
 from defboost.models.core import whole_number
+from defboost.models.lanes import restored, with_room
+from defboost.models.memos import Rounds, Widths
 from defboost.models.model import Model
 from defboost.models.plugin import PluggedBooster, WeakLearner
+from defboost.models.state import StateFile
 from defboost.tables.schema import Schema
 
 ENDLESS = 2**40  # a million rounds a second for twelve days
+_IS_GUARDED = STAKES  # the place of that flag after a row's stakes
 
 
 class DefensiveBooster(Model):
@@ -65,6 +74,7 @@ class DefensiveBooster(Model):
         self._adaptive, self._plugged = bool(adaptive), weak_learner is not None
         self._settings |= {"adaptive": self._adaptive, "weak_class": weak_class, "encode": self._encode}
         self._settings["horizon"] = None if horizon is None else self._horizon
+        self._guard = defender(Problem(self._dimension, weak_class, 1)) if adaptive and weak_learner is None else None
         if weak_learner is None:
             build = booster.adaptive if adaptive else booster.basic
             self._learner = build(Problem(self._dimension, weak_class, self._horizon))
@@ -81,19 +91,55 @@ class DefensiveBooster(Model):
     def _checked_class(self) -> str | None:
         return None if self._plugged else self._weak_class
 
+    def _widths(self) -> Widths:
+        return super()._widths() | {"stakes": booster.STAKES} | ({} if self._guard is None else {"guard": STAKES + 1})
+
+    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        contexts, events, _, memos = rounds
+        if self._guard is None or not (self._waiting.total_delay or events.others.any()):
+            return [self._learner.prepare(link, contexts, events, memos["stakes"], rounds.forecasts)]
+        return self._guarded_calls(self._guard, link, rounds)
+
+    def _guarded_calls(self, guard: Defender, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        """The wrapper's bounds do not survive a delay. From the first row that meets one, it advises a defender."""
+        contexts, events, _, memos = rounds
+        meets_one = events.serves & (events.others > 0)
+        is_after = np.logical_or.accumulate(meets_one & (events.holds | ~np.isnan(events.labels)))
+        guarded = meets_one | is_after | (self._waiting.total_delay > 0)
+        memos["guard"][events.rows[events.serves], _IS_GUARDED] = guarded[events.serves]
+        is_guarded = memos["guard"][:, _IS_GUARDED] > 0
+        own = events.only(is_guarded[events.rows])
+        return [
+            lambda: np.copyto(rounds.advice, rounds.forecasts, where=~is_guarded),
+            self._learner.prepare(link, contexts, events, memos["stakes"], rounds.advice),
+            lambda: np.copyto(rounds.forecasts, rounds.advice, where=~is_guarded),
+            guard.prepare(link, contexts, rounds.advice, own, memos["guard"], rounds.forecasts),
+        ]
+
+    def _make_room(self, lanes: int) -> None:
+        self._guard = self._guard and with_room(self._guard, lanes)
+
+    def _restore_lanes(self, file: StateFile) -> None:
+        if self._guard is not None:
+            stakes = self._store.memos["guard"]
+            self._guard = restored(self._guard, file.header["lanes"], stakes[stakes[:, _IS_GUARDED] > 0, LANE])
+
     def _guarantee(self, before: int, through: int) -> bounds.Guarantee | None:
         if self._plugged:  # its class and its regret are unknown
             return None
-        oracle = bounds.oracle_regret(self._weak_class, self._dimension)
+        delays, oracle = self._delays(), bounds.oracle_regret(self._weak_class, self._dimension)
+        late_oracle = bounds.late_oracle_regret(self._weak_class, self._dimension, delays, through)
         if not self._adaptive:
-            return None if before else bounds.basic(oracle)
+            return None if before else delays.charged(bounds.basic(late_oracle))
         longest = 2 ** (scale_count(self._horizon) - 1)
-        return bounds.adaptive(oracle, longest).over_blocks(bounds.dyadic_blocks(before, through, longest))
+        on_time = bounds.adaptive(oracle, longest).over_blocks(bounds.dyadic_blocks(before, through, longest))
+        return on_time.plus(bounds.defended(late_oracle, through, delays)) if delays.total else on_time
 
     def _parts(self) -> dict[str, Any]:
-        return super()._parts() | ({"learner": self._learner.booster} if self._plugged else {})
+        guard = {} if self._guard is None else {"guard": self._guard}
+        return super()._parts() | guard | ({"learner": self._learner.booster} if self._plugged else {})
 
     def _header(self) -> dict[str, Any]:
         if self._plugged:
             raise InputError("a state file cannot hold a weak learner written in Python; pickle the booster instead")
-        return super()._header()
+        return super()._header() | {"lanes": 1 if self._guard is None else len(self._guard.busy)}

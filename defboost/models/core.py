@@ -2,42 +2,41 @@
 
 import copy
 import threading
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from defboost.audit.bounds import Guarantee
+from defboost.audit.bounds import Delays, Guarantee
 from defboost.audit.certificate import Certificate, certificate_from
 from defboost.audit.ledger import Ledger, ledger, record
-from defboost.audit.rivals import RIVALS, rivals, run_rivals
 from defboost.errors import InputError
 from defboost.features.encoder import Encoder
-from defboost.features.hashing import Terms
 from defboost.features.limits import MAX_DIMENSION
+from defboost.features.recent import KNOWN, recent, run_recent
 from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.contexts import Contexts
+from defboost.kernels.contexts import Contexts, taken
 from defboost.models import state
 from defboost.models.advisers import Adviser
-from defboost.models.one_row import OneRow, Rounds
+from defboost.models.memos import Rounds, Store, Widths
+from defboost.models.one_row import OneRow
 from defboost.models.outcomes import Outcomes
+from defboost.models.playing import Player, Served
+from defboost.schedule import saving
+from defboost.schedule.plan import Aim, Plan, plan
 from defboost.schedule.timeline import Timeline
+from defboost.schedule.waiting import Waiting
 from defboost.tables.cells import Table
+from defboost.tables.durations import Duration
 from defboost.tables.schema import Schema, as_saved, from_saved
-
-_CELLS_AT_ONCE = 2**16  # so that a batch stays in the processor's cache
 
 
 def whole_number(name: str, value: Any, most: int) -> int:
     if not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
     return int(value)
-
-
-def rows_at_once(columns: int) -> int:
-    return max(64, _CELLS_AT_ONCE // (columns + 1))
 
 
 class Core:
@@ -57,7 +56,8 @@ class Core:
         self._dimension = whole_number("dimension", dimension, MAX_DIMENSION)
         self._weak_class, self._encode = weak_class, bool(encode)
         self._encoder, self._ledger = Encoder(self._dimension), ledger(self._dimension)
-        self._schema, self._timeline, self._rivals = self._checked(schema), Timeline(), rivals()
+        self._schema, self._recent = self._checked(schema), recent()
+        self._waiting, self._timeline = Waiting(), Timeline()
         self._lock = threading.RLock()  # kernels share scratch space, and let other threads run
         span = None if self._outcomes.binary else [self._outcomes.low, self._outcomes.high]
         self._settings: dict[str, Any] = {"outcome_range": span, "dimension": self._dimension}
@@ -87,16 +87,31 @@ class Core:
 
     # Forecasting
 
+    def _widths(self) -> Widths:
+        """What a served row keeps. A subclass adds what its kernels need."""
+        return {"numbers": None, "keys": None, "values": None, "known": KNOWN, "advice": 0, "forecasts": 0}
+
+    @cached_property
+    def _store(self) -> Store:
+        return Store(self._widths() | ({} if self._encode else {"contexts": self._dimension}))
+
     def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
         """The calls that fill `rounds.forecasts`, and learn from the labels."""
-        return [self._learner.prepare(link, rounds.contexts, rounds.labels, rounds.forecasts)]
+        raise NotImplementedError
 
-    def _bookkeeping(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        terms, contexts, _, labels, forecasts, others = rounds
+    def _make_room(self, lanes: int) -> None:
+        """For this many rows to be pending or served at once."""
+
+    def _forecasting(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
         return [
-            link(record, self._ledger, self._encoder.columns, terms, contexts, labels, forecasts),
-            link(run_rivals, self._rivals, labels, others[0], others[1]),
+            link(run_recent, self._recent, rounds.series, rounds.events, rounds.memos["known"]),
+            *self._calls(link, rounds),
         ]
+
+    def _record(self, link: Link, rounds: Rounds, labels: Floats) -> Callable[[], None]:
+        return link(
+            record, self._ledger, self._encoder.columns, rounds.terms, rounds.contexts, labels, rounds.forecasts
+        )
 
     def _adopt(self, encoder: Encoder) -> None:
         if encoder is not self._encoder:
@@ -113,7 +128,9 @@ class Core:
             if one_row is None:
                 if not self._takes_single_cells():
                     return None
-                one_row = self._one_row = OneRow(self._encoder, self._schema, self._calls, self._bookkeeping)
+                one_row = self._one_row = OneRow(
+                    self._encoder, self._schema, self._widths(), self._forecasting, self._record
+                )
             if not one_row.take(row):
                 return None
             return one_row.play(label, 0.0 if self._adviser is None else self._adviser.advise_on(row, label))
@@ -122,34 +139,65 @@ class Core:
         schema, adviser = self._schema, self._adviser
         if adviser is not None and (adviser.column is not None or schema.target is not None):
             return False  # the reader finds the base's column, and hides the target from a base
-        return self._encode and bool(schema.settled.kinds) and not (schema.time or schema.missing)
+        has_a_schedule = schema.time or schema.series or schema.id or schema.delay or self._waiting.total_delay
+        if len(self._waiting):
+            return False
+        return self._encode and bool(schema.settled.kinds) and not (schema.missing or has_a_schedule)
 
-    def _play(self, table: Any, labels: Floats) -> tuple[Floats, Floats]:
-        """The signed forecasts of the model, and of its rivals."""
-        advice = np.empty(len(labels)) if self._adviser is None else self._adviser.advise(table, labels)
-        mu, others, learning = np.empty(len(labels)), np.empty((len(RIVALS), len(labels))), not np.isnan(labels).all()
+    def _takes_all(self, delay: Duration | None) -> bool:
+        """Whether a row is served even if it has no outcome. Otherwise such a row is only forecast."""
+        return self._schema.id is not None or self._schema.known_at is not None or bool(delay and any(delay))
+
+    def _run(
+        self, table: Table, aim: Aim, delay: Duration | None, contexts: Contexts | None = None
+    ) -> tuple[Served, Floats, Plan]:
+        """What each of the table's rows was served, and the outcome by which each is scored."""
         with self._lock:
-            for part, encoder, terms, contexts in self._batches(self._encoder, table, labels):
-                rounds = Rounds(terms, contexts, advice[part], labels[part], mu[part], others[:, part])
-                if learning:
-                    self._adopt(encoder)
-                record_errors, play_rivals = self._bookkeeping(partial, rounds)
-                for call in (*self._calls(partial, rounds), play_rivals, *([record_errors] if learning else [])):
-                    call()
-        return mu, others
+            planned = plan(table, self._waiting, delay, aim, table.ids is not None or self._takes_all(delay))
+            if aim == "predict" and not planned.steps.serves.all():  # by these rows' time, more will be known
+                return copy.deepcopy(self)._carry_out(table, planned, aim, contexts, changes=True)
+            return self._carry_out(table, planned, aim, contexts, changes=aim != "predict")
 
-    def _batches(
-        self, encoder: Encoder, table: Any, labels: Floats
-    ) -> Iterator[tuple[slice, Encoder, Terms, Contexts]]:
-        if isinstance(table, Contexts):
-            yield slice(None), encoder, encoder.read_table(Table({}, len(labels)))[1], table
-            return
-        encoder, columns = encoder.including(table.columns), Table(table.columns, table.rows)
-        size = rows_at_once(len(encoder.columns))
-        for start in range(0, len(labels), size):
-            part = slice(start, start + size)
-            terms = encoder.read_table(columns.between(part.start, part.stop))[1]
-            yield part, encoder, terms, encoder.encode(terms, labels[part])
+    def _carry_out(
+        self, table: Table, planned: Plan, aim: Aim, contexts: Contexts | None, changes: bool
+    ) -> tuple[Served, Floats, Plan]:
+        schema, steps, matches = table.schema or self._schema, planned.steps, planned.matches
+        if aim != "predict":
+            self._timeline.check(planned, schema)
+        self._encoder.including(table.columns)  # too many columns are refused before a base learns anything
+        advice = None if self._adviser is None else self._adviser.advise(planned, self._waiting)
+        timed = self._timeline.extend(planned, self._waiting, schema, commits=aim != "predict")
+        encoder = self._encoder.including(timed.columns if timed.rows else ())
+        if changes and (table.times is not None or steps.taken_in().any() or not steps.serves.all() or matches):
+            self._adopt(encoder)
+            self._adopt_schema(table.schema)
+        if timed.series is not None:
+            self._recent = self._recent.with_series()
+        if matches is None:
+            served, outcomes = Player(self, encoder, planned, timed, contexts).play(advice), timed.outcomes
+        else:
+            served, outcomes = self._play_matches(table, encoder, planned, timed, contexts, advice)
+        if len(self._waiting) or self._waiting.total_delay:
+            self._one_row = None
+        return served, outcomes, planned  # type: ignore[return-value]
+
+    def _play_matches(
+        self, table: Table, encoder: Encoder, planned: Plan, timed: Table, contexts: Contexts | None, advice: Any
+    ) -> tuple[Served, Floats]:
+        """A row that only refers to another, by its id, shows what that one was served."""
+        assert planned.matches and table.outcomes is not None
+        matches, served, outcomes = planned.matches, Served.nothing(table.rows), np.full(table.rows, np.nan)
+        new, rows, places, givers = (
+            np.array(list(each), np.int64)
+            for each in (matches.new, matches.refers_to, matches.refers_to.values(), matches.answers.values())
+        )
+        served.put(rows[places < 0], self._store.memos, -1 - places[places < 0])
+        own = Player(self, encoder, planned, timed, contexts and taken(contexts, new)).play(advice)._asdict()
+        served.put(new, own, slice(None))
+        served.put(rows[places >= 0], own, places[places >= 0])
+        outcomes[givers] = table.outcomes[givers]
+        self._waiting.remember(matches.outcomes)
+        return served, outcomes
 
     def _checked_class(self) -> str | None:
         return self._weak_class
@@ -160,12 +208,17 @@ class Core:
         """The bounds on the learned rounds before:through, where a theorem covers them directly."""
         return None
 
+    def _delays(self) -> Delays:
+        return Delays(self._waiting.total_delay, self._waiting.lanes)
+
     def _interval_guarantee(self, before: int, through: int, energy: float, residuals: Floats) -> tuple[Any, float]:
         """Failing a direct bound, an interval is the difference of two prefixes, and has twice their bound."""
+        if self._waiting.total_delay:  # the bounds are then for all the rows that have been resolved, and no others
+            return None, energy
         direct, prefix = self._guarantee(before, through), self._guarantee(0, through)
         if direct or not prefix:
             return direct, energy
-        return Guarantee(*(bound.plus(bound) for bound in prefix)), float(np.nansum(residuals**2))
+        return prefix.plus(prefix), float(np.nansum(residuals**2))
 
     def _certificate(self, encoder: Encoder, sums: Ledger, guarantee: Guarantee | None, energy: float) -> Certificate:
         names = encoder.names() if self._encode else None
@@ -179,11 +232,12 @@ class Core:
             "settings": self._settings,
             "columns": self._encoder.names(),
             "schema": as_saved(self._schema),
-            "timeline": self._timeline.memory(),
+            "has_series": len(self._recent.keys) > 1,
+            **saving.header_of(self._waiting, self._timeline),
         }
 
     def _parts(self) -> dict[str, Any]:
-        return {"learner": self._learner, "ledger": self._ledger, "rivals": self._rivals}
+        return {"learner": self._learner, "ledger": self._ledger, "recent": self._recent}
 
     def _arrays(self) -> state.Arrays:
         arrays = {f"encoder.{name}": array for name, array in self._encoder.statistics().items()}
@@ -191,10 +245,30 @@ class Core:
             arrays |= state.arrays_of(part, name)
         return arrays
 
+    def _pending_arrays(self) -> state.Arrays:
+        """Unlike the others, their lengths vary, and they may hold NaN."""
+        slots = self._waiting.slots()
+        self._store.fit(0, len(self._encoder.columns))
+        memos = {f"pending.{name}": array[slots] for name, array in self._store.memos.items()}
+        rows = {} if self._adviser is None else {"adviser.rows": saving.as_bytes(self._adviser.rows_to_save())}
+        return saving.arrays_of(self._waiting, self._timeline) | memos | rows
+
     def _restore(self, file: state.StateFile) -> Self:
         self._adopt(self._encoder.including(file.header["columns"]))
-        self._schema, self._timeline = from_saved(file.header["schema"]), Timeline(**file.header["timeline"])
+        self._schema = from_saved(file.header["schema"])
+        self._waiting, self._timeline = saving.restored(file.header, file.read)
+        self._recent = self._recent.with_series() if file.header["has_series"] else self._recent
+        if self._waiting.rows["series"].any() and not file.header["has_series"]:
+            raise ValueError("its pending rows have series that it does not know")
+        self._store.fit(len(self._waiting), len(self._encoder.columns))
+        file.read_into({f"pending.{name}": array for name, array in self._store.memos.items()}, finite=False)
+        if self._adviser is not None:
+            self._adviser.restore_rows(saving.from_bytes(file.read, "adviser.rows") or [])
+        self._restore_lanes(file)
         file.read_into(self._arrays())
         for name, part in self._parts().items():
             state.check_indices(part, name)
         return self
+
+    def _restore_lanes(self, file: state.StateFile) -> None:
+        """Give a defender the lanes that the file has."""

@@ -10,10 +10,11 @@ from defboost.base.blend import blend
 from defboost.errors import InputError
 from defboost.kernels.compiler import Link
 from defboost.kernels.contexts import Problem
-from defboost.kernels.defender import defender
+from defboost.kernels.defender import LANE, STAKES, defender
 from defboost.models.advisers import Adviser
+from defboost.models.lanes import restored, with_room
+from defboost.models.memos import Rounds, Widths
 from defboost.models.model import Model
-from defboost.models.one_row import Rounds
 from defboost.models.state import StateFile
 from defboost.tables.schema import Schema
 
@@ -29,7 +30,7 @@ class DefendedForecaster(Model):
     outcome_range
         (low, high) for real outcomes; None for binary ones.
     past_outcomes
-        Let the built-in base use the latest outcomes and the columns' latest levels. Turn it off if labels arrive late.
+        Let the built-in base use the latest outcomes and the columns' latest levels.
     train_base
         Also teach a River base each row.
     dimension
@@ -73,18 +74,29 @@ class DefendedForecaster(Model):
         if isinstance(base, str):
             self._settings["base"] = base
 
+    def _widths(self) -> Widths:
+        return super()._widths() | {"stakes": STAKES} | ({} if self._blend is None else self._blend.memos())
+
     def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        terms, contexts, advice, labels, forecasts, _ = rounds
-        base = [] if self._blend is None else self._blend.prepare(link, terms, labels, advice)
-        return [*base, self._learner.prepare(link, contexts, advice, labels, forecasts)]
+        contexts, events, _, memos = rounds
+        base = [] if self._blend is None else self._blend.prepare(link, rounds.terms, events, memos, rounds.advice)
+        return [*base, self._learner.prepare(link, contexts, rounds.advice, events, memos["stakes"], rounds.forecasts)]
+
+    def _make_room(self, lanes: int) -> None:
+        self._learner = with_room(self._learner, lanes)
+
+    def _restore_lanes(self, file: StateFile) -> None:
+        self._learner = restored(self._learner, file.header["lanes"], self._store.memos["stakes"][:, LANE])
 
     def _guarantee(self, before: int, through: int) -> bounds.Guarantee | None:
-        return None if before else bounds.defended(bounds.oracle_regret("ball", self._dimension), through)
+        oracle = bounds.oracle_regret("ball", self._dimension)
+        return None if before else bounds.defended(oracle, through, self._delays())
 
     def _header(self) -> dict[str, Any]:
         needs_base = self._blend is None and "base" not in self._settings
         return super()._header() | {
             "needs_base": needs_base,
+            "lanes": len(self._learner.busy),
             "base_order": self._adviser and self._adviser.inputs.order,
         }
 

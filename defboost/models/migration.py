@@ -9,11 +9,7 @@ from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.schema import Schema, Settled, as_saved
 
 _SCHEMA_CHOICES = ("target", "positive", "negative", "drop", "category", "number", "missing", "time", "lags")
-_CONTROLS = {
-    "rivals.total": "control.running_mean.total",
-    "rivals.seen": "control.running_mean.seen",
-    "rivals.previous": "control.persistence.previous",
-}
+_NEW_ARRAYS = ("waiting.", "resolved.", "history.", "pending.", "adviser.", "recent.", "guard.", "base.mixture.stack.")
 
 
 def _kinds(file: StateFile, words_only: str | None) -> dict[str, str | None]:
@@ -39,17 +35,40 @@ def _from_the_command(file: StateFile) -> dict[str, Any]:
     schema = Schema(
         **{name: choices[name] for name in _SCHEMA_CHOICES}, parse_text=True, fold_case=True, settled=settled
     )
-    file.renamed |= _CONTROLS
-    return {"schema": as_saved(schema), "timeline": memory["timeline"]}
+    timeline = memory["timeline"]
+    times, outcomes = (np.array(timeline[name], np.float64) for name in ("times", "outcomes"))
+    file.given |= {
+        "history.times": times,
+        "history.outcomes": outcomes,
+        "history.series": np.zeros(len(times), np.uint64),
+    }
+    controls = ("running_mean.total", "running_mean.seen", "persistence.previous")
+    total, seen, previous = (file.read(f"control.{name}", np.float64).item() for name in controls)
+    latest, mean = (1 + previous) / 2, (1 + total / max(seen, 1)) / 2
+    file.given |= {"recent.counts": np.array([seen]), "recent.averages": np.array([latest, mean, mean, mean])}
+    clock = {"origin": timeline["origin"], "latest": times[-1].item() if len(times) else timeline["latest"]}
+    return {"schema": as_saved(schema), "clock": clock}
 
 
 def _from_the_library(file: StateFile) -> dict[str, Any]:
     kinds = _kinds(file, words_only=CATEGORY)
     schema = Schema(fold_case=False if kinds else None, settled=Settled(kinds=kinds))
-    file.absent |= set(_CONTROLS)
-    return {"schema": as_saved(schema), "timeline": {}}
+    return {"schema": as_saved(schema), "clock": {}}
+
+
+def _defended(file: StateFile) -> None:
+    """Its one set of wealths becomes the first lane, and its base's averages of the outcomes move to the model."""
+    for name in ("learner.log_wealth", "learner.energy"):
+        file.given[name] = file.read(name, np.float64)
+    if not (file.header["needs_base"] or "base" in file.header["settings"]):
+        file.given["recent.averages"] = file.read("base.wide.past", np.float64)
+        file.given["recent.counts"] = file.read("base.wide.counts", np.int64)[-1:]
 
 
 def migrate(file: StateFile) -> None:
     if file.header["version"] == 1:
         file.header |= _from_the_command(file) if "command" in file.header else _from_the_library(file)
+        file.header |= {"waiting": {"served": 0, "total_delay": 0, "lanes": 1}, "lanes": 1, "has_series": False}
+        file.absent = _NEW_ARRAYS
+        if file.header["model"] == "defended":
+            _defended(file)

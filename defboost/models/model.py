@@ -3,37 +3,28 @@
 import copy
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from defboost.audit.certificate import Certificate
-from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS, ledger, record
-from defboost.audit.rivals import RIVALS
-from defboost.errors import InputError, warn
-from defboost.features.encoder import Encoder
-from defboost.features.raw import read_contexts
+from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS
+from defboost.errors import InputError, InputWarning, warn
+from defboost.features.recent import LATEST, MEAN, OWN_MEAN
 from defboost.kernels.compiler import Floats
 from defboost.models import state
-from defboost.models.core import Core
+from defboost.models.intake import FROM_TARGET, Intake
 from defboost.models.outcomes import Outcomes
-from defboost.schedule.timeline import Timeline
+from defboost.models.recorder import Recorder
+from defboost.schedule.due import are_older
+from defboost.schedule.plan import Aim
 from defboost.tables.cells import Table
+from defboost.tables.durations import duration
 from defboost.tables.frames import is_sparse, one_row_as_rows
+from defboost.tables.ordering import check_order
 from defboost.tables.reading import Reading
 from defboost.tables.schema import Schema
-from defboost.tables.sources import batches_of, is_path
-from defboost.tables.spelling import tidy
-
-
-class _FromTarget:
-    def __repr__(self) -> str:
-        return "<the target column>"
-
-
-_FROM_TARGET: Any = _FromTarget()
 
 
 class Played(NamedTuple):
@@ -42,9 +33,10 @@ class Played(NamedTuple):
     forecasts: Floats
     outcomes: Floats
     rivals: dict[str, Floats]
+    counts: dict[str, int]
 
 
-class Model(Core):
+class Model(Intake):
     """The methods that all forecasters share.
 
     One row is a dict or a vector. Many are a list of dicts, a matrix, a frame, the path of a file, or a `TableFile`.
@@ -64,9 +56,9 @@ class Model(Core):
         >>> DefensiveBooster().predict_one({"km": 80.0, "depot": "Lyon"})
         0.5
         """
-        return self._one(row, None, learns=False)
+        return self._one(row, None, "predict")
 
-    def learn_one(self, row: Any, outcome: Any = _FROM_TARGET) -> float:
+    def learn_one(self, row: Any, outcome: Any = FROM_TARGET) -> float:
         """Learn from a row, and return the forecast made just before.
 
         Parameters
@@ -84,7 +76,7 @@ class Model(Core):
         >>> [booster.learn_one({"depot": "Lyon"}, True) for _ in range(2)]
         [0.5, 1.0]
         """
-        return self._one(row, outcome, learns=True)
+        return self._one(row, outcome, "learn")
 
     def predict_many(self, rows: Any) -> Floats:
         """`predict_one` for each row.
@@ -100,10 +92,10 @@ class Model(Core):
         >>> DefensiveBooster().predict_many([[1.0, 2.0], [3.0, 4.0]])
         array([0.5, 0.5])
         """
-        return self._many(rows, None, learns=False)
+        return self._many(rows, None, "predict")
 
-    def learn_many(self, rows: Any, outcomes: Any = _FROM_TARGET) -> Floats:
-        """`learn_one` for each row in order, so each forecast is made before its own outcome is seen.
+    def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None) -> Floats:
+        """Replay a stream, and return the forecasts as they were served, each before its own outcome was seen.
 
         Parameters
         ----------
@@ -111,18 +103,142 @@ class Model(Core):
             A list of dicts, a matrix, a frame, a path or a `TableFile`. All are checked before any is learned from.
         outcomes
             One for each row. By default they are in the schema's target column.
+        delay
+            In place of the schema's. With 100, the outcome of row t is first used for row t + 101. With "3d", it is
+            used once three days have passed. Outcomes that are not due by the last row wait for the next call.
 
         Examples
         --------
         >>> from defboost import DefensiveBooster, Schema
         >>> DefensiveBooster().learn_many([{"depot": "Lyon"}, {"depot": "Lyon"}], [1, 1])
         array([0.5, 1. ])
+        >>> DefensiveBooster().learn_many([{"depot": "Lyon"}] * 3, [1, 1, 1], delay=1)
+        array([0.5, 0.5, 1. ])
         >>> len(DefensiveBooster(schema=Schema(target="late")).learn_many("examples/deliveries.csv"))
         2000
         """
-        return self._many(rows, outcomes, learns=True)
+        forecasts = self._many(rows, outcomes, "learn", delay)
+        for warning in self.warnings() if len(forecasts) > 1 else ():
+            warn(warning.code, str(warning))
+        return forecasts
 
-    def read(self, rows: Any) -> Reading:
+    def serve(self, key: Any, row: Any) -> float:
+        """Forecast a row and remember it, with the inputs that it has now, until `resolve` gives its outcome.
+
+        Parameters
+        ----------
+        key
+            Any id for the row. Keys are compared as text, so 7 and "7" are the same. A key that is pending gets its
+            forecast again, with a warning.
+        row
+            A dict of cells by column, or a vector.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> booster.serve("order 17", {"depot": "Lyon"}), booster.pending
+        (0.5, 1)
+        """
+        return self.serve_many([key], self._as_rows(row)).item()
+
+    def serve_many(self, keys: Iterable[Any], rows: Any) -> Floats:
+        """`serve` for each row.
+
+        Parameters
+        ----------
+        keys
+            One for each row.
+        rows
+            A list of dicts, a matrix, a frame, a path or a `TableFile`.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> DefensiveBooster().serve_many([17, 18], [{"depot": "Lyon"}, {"depot": "Porto"}])
+        array([0.5, 0.5])
+        """
+        return self._many(rows, None, "serve", keys=keys)
+
+    def resolve(self, key: Any, outcome: Any) -> float:
+        """Learn from a pending row's outcome, and return the forecast that it was served.
+
+        A key that is not pending teaches nothing, and gives NaN and a warning. Another outcome for a key that was
+        resolved is an error.
+
+        Parameters
+        ----------
+        key
+            As it was served.
+        outcome
+            None or NaN drops the row.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecast = booster.serve("order 17", {"depot": "Lyon"})
+        >>> booster.resolve("order 17", True), booster.pending
+        (0.5, 0)
+        """
+        return self.resolve_many([key], [outcome]).item()
+
+    def resolve_many(self, keys: Iterable[Any], outcomes: Any) -> Floats:
+        """`resolve` for each key, in the order given.
+
+        Parameters
+        ----------
+        keys, outcomes
+            As many of one as of the other. All are checked before any is learned from.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecasts = booster.serve_many([17, 18], [{"depot": "Lyon"}, {"depot": "Porto"}])
+        >>> booster.resolve_many([18, 17], [0, 1])
+        array([0.5, 0.5])
+        """
+        return self._resolve(keys, outcomes)
+
+    def expire(self, older_than: Any) -> int:
+        """Drop the pending rows whose outcomes will never come, and return how many there were.
+
+        Parameters
+        ----------
+        older_than
+            A number of rows served since, or a time such as "30d" before the latest row's. 0 drops all.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecasts = booster.serve_many(range(5), [{"depot": "Lyon"}] * 5)
+        >>> booster.expire(2), booster.pending
+        (3, 2)
+        """
+        age, waiting = duration("expire", older_than), self._waiting
+        if (age.seconds or age.months) and not self._schema.time:
+            raise InputError(f"--expire {age} needs --time; a bare number counts rows")
+        slots = waiting.slots(answered=False)
+        keys = waiting.ids[slots[are_older(waiting.rows[slots], age, waiting.served, self._timeline.clock.latest)]]
+        return len(self._resolve(keys, np.full(len(keys), np.nan)))
+
+    def warnings(self) -> list[InputWarning]:
+        """What is amiss with the stream so far, such as a lag that seldom matches. `learn_many` raises these too.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster, Schema
+        >>> booster = DefensiveBooster(schema=Schema(time="day", lags="1h"))
+        >>> for day in ("2024-01-01", "2024-01-02"):
+        ...     forecast = booster.learn_one({"day": day}, 1)
+        >>> [warning.code for warning in booster.warnings()]
+        ['empty_lag']
+        """
+        return self._timeline.warnings(self._schema, self._delay(None))
+
+    def read(self, rows: Any, order: str | None = None) -> Reading:
         """Rows as typed tables for `play`, a batch at a time, so that a stream of any length fits in memory.
 
         Reading changes nothing. Afterwards the result's `describe()` says how each column was read.
@@ -131,6 +247,8 @@ class Model(Core):
         ----------
         rows
             A list of dicts, a matrix, a frame or a `TableFile`.
+        order
+            "time" sorts the rows first, and "random" shuffles them with a fixed seed. Either holds all in memory.
 
         Examples
         --------
@@ -139,16 +257,14 @@ class Model(Core):
         >>> [table.rows for table in reading], reading.describe()
         ([1], {'x': 'number', 'y': "target; '1' is positive"})
         """
-        if not self._encode:
-            raise InputError("this model takes ready contexts (encode=False), so it reads no table")
-        span = None if self._outcomes.binary else (self._outcomes.low, self._outcomes.high)
-        return Reading(batches_of(rows), self._schema, span, self._adviser.column if self._adviser else None)
+        check_order(order, self._schema)
+        return self._reading(rows, self._takes_all(self._delay(None)), order)
 
     def play(self, table: Table) -> Played:
         """Forecast and learn from a table that `read` gave, or from `table.between(start, stop)`.
 
-        The result has `forecasts`, `outcomes`, and in `rivals` the forecasts of the running mean, of persistence and
-        of a base's column.
+        The result has `forecasts`, `outcomes`, in `rivals` the forecasts of the running mean, of persistence and
+        of a base's column, and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
 
         Parameters
         ----------
@@ -165,12 +281,14 @@ class Model(Core):
         """
         if not isinstance(table, Table) or table.outcomes is None:
             raise InputError("play takes a table that read gave")
-        ((timed, timeline),) = _with_times([table], self._timeline)
-        mu, others = self._play_table(timed, timeline, learns=True)
-        rivals = {name: self._outcomes.forecasts(signed) for name, signed in zip(RIVALS, others, strict=True)}
+        served, outcomes, plan = self._run(table, "learn", self._delay(None))
+        averages = {"running_mean": MEAN, "persistence": LATEST} | (
+            {"series_mean": OWN_MEAN} if self._schema.series else {}
+        )
+        rivals = {name: self._outcomes.from_unit(served.known[:, place]) for name, place in averages.items()}
         if self._adviser and self._adviser.column is not None:
-            rivals["base"] = self._outcomes.forecasts(self._adviser.advise(table, table.outcomes))
-        return Played(self._outcomes.forecasts(mu), table.outcomes, rivals)
+            rivals["base"] = self._outcomes.forecasts(served.advice)
+        return Played(self._outcomes.forecasts(served.forecasts), outcomes, rivals, plan.counts())
 
     def certificate(self) -> Certificate:
         """What the errors so far show.
@@ -203,28 +321,17 @@ class Model(Core):
         >>> booster.certify(rows, outcomes, booster.learn_many(rows, outcomes), start=5).loss
         0.0
         """
-        if self._encode:
-            tables = [table for table, _ in _with_times(self._tables(rows, outcomes), Timeline())]
-            labels = self._outcomes.signed(np.concatenate([np.zeros(0), *(table.outcomes for table in tables)]))
-        else:
-            contexts, labels = self._contexts(rows, outcomes)
-        count = len(labels)
+        count = len(forecasts)
         mu = Outcomes((self._outcomes.low, self._outcomes.high)).labels(forecasts, count)
         stop = count if stop is None else stop
         if not 0 <= start < stop <= count or np.isnan(mu).any():
             raise InputError(f"an interval needs 0 <= start < stop <= {count}, and a forecast for every row")
-        inside = np.full(count, np.nan)
-        inside[start:stop] = labels[start:stop]
-        encoder, sums, first = Encoder(self._dimension), ledger(self._dimension), 0
-        for table, rows_in_it in [(table, table.rows) for table in tables] if self._encode else [(contexts, count)]:
-            own = slice(first, first + rows_in_it)
-            for part, encoder, terms, encoded in self._batches(encoder, table, labels[own]):  # noqa: B020
-                sums = sums.widened(len(encoder.columns))
-                record(sums, encoder.columns, terms, encoded, inside[own][part], mu[own][part])
-            first += rows_in_it
+        labels, recorder = self._outcomes.labels(outcomes, count), Recorder(self, mu, start, stop)
+        recorder.replay(rows, outcomes)
         before, through = (int(np.count_nonzero(~np.isnan(labels[:end]))) for end in (start, stop))
+        sums = recorder._ledger
         guarantee, energy = self._interval_guarantee(before, through, sums.totals[ENERGY], (labels - mu)[:stop])
-        return self._certificate(encoder, sums, guarantee, energy)
+        return self._certificate(recorder._encoder, sums, guarantee, energy)
 
     def error_sums(self) -> tuple[int, float, Floats]:
         """The rows learned from, the sum of their absolute errors on [0, 1], and the sum of context times residual.
@@ -257,7 +364,8 @@ class Model(Core):
         >>> defboost.load("model.state").predict_one({})
         0.5
         """
-        state.write(path, self._header(), self._arrays())
+        with self._lock:
+            state.write(path, self._header(), self._arrays() | self._pending_arrays())
 
     @property
     def schema(self) -> Schema:
@@ -272,6 +380,11 @@ class Model(Core):
         self._adopt_schema(schema)
 
     @property
+    def pending(self) -> int:
+        """How many served rows still wait for their outcomes."""
+        return len(self._waiting.slot_of)
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The arguments that it was made with, apart from its schema and any model of yours."""
         return copy.deepcopy(self._settings)
@@ -284,74 +397,15 @@ class Model(Core):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._settings.items())})"
 
-    def _one(self, row: Any, outcome: Any, learns: bool) -> float:
-        if outcome is not _FROM_TARGET:
-            label = math.nan if outcome is None else self._outcomes.label(outcome)
-            if (type(row) is dict or isinstance(row, Mapping)) and (mu := self._play_dict(row, label)) is not None:
-                return self._outcomes.forecast(mu)
+    def _as_rows(self, row: Any) -> Any:
         rows = one_row_as_rows(row)
         if is_sparse(rows) and rows.shape[0] != 1:
             raise InputError(f"one row was expected, not {rows.shape[0]}")
-        return self._many(rows, outcome if outcome is _FROM_TARGET else [outcome], learns).item()
+        return rows
 
-    def _many(self, rows: Any, outcomes: Any, learns: bool) -> Floats:
-        if not self._encode:
-            return self._outcomes.forecasts(self._play(*self._contexts(rows, outcomes))[0])
-        timed = _with_times(self._tables(rows, outcomes), self._timeline)
-        # A sparse matrix holds only numbers, so it needs no check beforehand, and is filled out a batch at a time.
-        parts = [self._play_table(*pair, learns)[0] for pair in (timed if is_sparse(rows) else list(timed))]
-        return self._outcomes.forecasts(np.concatenate([np.zeros(0), *parts]))
-
-    def _contexts(self, rows: Any, outcomes: Any) -> tuple[Any, Floats]:
-        contexts = read_contexts(rows, self._dimension, self._checked_class())
-        count = len(contexts.starts) - 1
-        if outcomes is _FROM_TARGET:
-            raise InputError("ready contexts need their outcomes")
-        return contexts, np.full(count, np.nan) if outcomes is None else self._outcomes.labels(outcomes, count)
-
-    def _tables(self, rows: Any, outcomes: Any) -> Iterator[Table]:
-        if outcomes is _FROM_TARGET and self._schema.target is None:
-            raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
-        if isinstance(rows, Table):
-            gaps = np.full(rows.rows, np.nan)
-            given = gaps if outcomes is None else rows.outcomes if outcomes is _FROM_TARGET else outcomes
-            yield rows._replace(outcomes=self._outcomes.values(given, rows.rows))
-            return
-        with ExitStack() as stack:
-            file = None
-            if is_path(rows):
-                from defboost.tables.files.opening import TableFile
-
-                rows = file = stack.enter_context(TableFile(rows, self._schema))
-            reading = self.read(rows)
-            if outcomes is _FROM_TARGET:
-                yield from reading
-                if self._schema.target not in reading.titles and tidy(str(self._schema.target)) not in reading.titles:
-                    warn("no_target", f"the rows have no column {self._schema.target!r}, so nothing was learned.")
-            else:
-                yield from self._with_outcomes(reading, rows, outcomes)
-            for note in file.notes if file else ():
-                warn("reading", note)
-
-    def _with_outcomes(self, reading: Reading, rows: Any, outcomes: Any) -> Iterator[Table]:
-        batches = reading.batches if is_sparse(rows) else list(reading.batches)
-        count = rows.shape[0] if is_sparse(rows) else sum(batch.rows for batch in batches)
-        values, first = np.full(count, np.nan) if outcomes is None else self._outcomes.values(outcomes, count), 0
-        for batch in batches:
-            yield reading.table(batch, values[first : first + batch.rows])
-            first += batch.rows
-
-    def _play_table(self, table: Table, timeline: Timeline, learns: bool) -> tuple[Floats, Floats]:
-        labels = self._outcomes.signed(table.outcomes)
-        played = self._play(table, labels)
-        if learns and (table.times is not None or not np.isnan(labels).all()):
-            self._adopt_schema(table.schema)
-            self._timeline = timeline
-        return played
-
-
-def _with_times(tables: Iterable[Table], timeline: Timeline) -> Iterator[tuple[Table, Timeline]]:
-    """Each table with its calendar columns and lags, and the timeline after it."""
-    for table in tables:
-        table, timeline = timeline.extend(table)
-        yield table, timeline
+    def _one(self, row: Any, outcome: Any, aim: Aim) -> float:
+        if outcome is not FROM_TARGET:
+            label = math.nan if outcome is None else self._outcomes.label(outcome)
+            if (type(row) is dict or isinstance(row, Mapping)) and (mu := self._play_dict(row, label)) is not None:
+                return self._outcomes.forecast(mu)
+        return self._many(self._as_rows(row), outcome if outcome is FROM_TARGET else [outcome], aim).item()

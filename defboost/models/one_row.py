@@ -1,56 +1,41 @@
 """The path for one dict at a time: the same kernels, bound once to buffers that are used again."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from defboost.features.encoder import Encoder
-from defboost.features.hashing import Terms
-from defboost.kernels.compiler import Floats, Link, bind
-from defboost.kernels.contexts import Contexts
+from defboost.kernels.compiler import bind
+from defboost.kernels.events import at_once
+from defboost.models.memos import Calls, Rounds, Widths, blank, terms_of
 from defboost.tables.batch import NUMBER
-from defboost.tables.cells import Table
 from defboost.tables.schema import Schema
 from defboost.tables.single_cells import SingleCells
-
-
-class Rounds(NamedTuple):
-    """The arrays of a batch, or of one row. Forecasts, advice and labels are signed."""
-
-    terms: Terms
-    contexts: Contexts
-    advice: Floats
-    labels: Floats
-    forecasts: Floats
-    rivals: Floats  # [rival, round]
-
-
-Calls = Callable[[Link, Rounds], list[Callable[[], Any]]]
 
 
 class OneRow:
     """It serves one encoder and one schema, so it is made anew when either changes."""
 
-    def __init__(self, encoder: Encoder, schema: Schema, forecasting: Calls, bookkeeping: Calls) -> None:
+    def __init__(self, encoder: Encoder, schema: Schema, widths: Widths, forecasting: Calls, record: Any) -> None:
         self.cells = SingleCells(schema)
         self.places = {name: encoder.positions[name] for name in self.cells.kinds if name in encoder.positions}
         self.number_places: dict[Any, int] = {
             name: place for name, place in self.places.items() if self.cells.kinds[name] == NUMBER
         }
         self.number_places |= {int(name): place for name, place in self.number_places.items() if _is_index(name)}
-        terms = encoder.read_table(Table({}, 1))[1]
-        advice, labels, forecasts = np.zeros((3, 1))
-        contexts, encode = encoder.prepare(bind, terms, labels)
-        rounds = Rounds(terms, contexts, advice, labels, forecasts, np.zeros((2, 1)))
+        memos, labels = blank(widths, 1, len(encoder.columns)), np.zeros(1)
+        terms, events = terms_of(memos), at_once(labels)
+        contexts, encode = encoder.prepare(bind, terms, events)
+        rounds = Rounds(contexts, events, np.zeros(1, np.uint64), memos)
         self.forecasting = [encode, *forecasting(bind, rounds)]
-        self.learning = [*self.forecasting, *bookkeeping(bind, rounds)]
+        self.learning = [*self.forecasting, record(bind, rounds, labels)]
         # Python writes to a memoryview faster than to an array.
         self.numbers, self.keys = terms.numbers[0].data, terms.keys[0].data
         self.no_numbers, self.no_keys = terms.numbers[0].copy().data, terms.keys[0].copy().data
-        self.advice: Any = advice.data
+        self.advice: Any = rounds.advice.data
         self.labels: Any = labels.data
-        self.forecasts: Any = forecasts.data
+        self.forecasts: Any = rounds.forecasts.data
 
     def take(self, row: Mapping[Any, Any]) -> bool:
         """Fill the buffers. False leaves the row to the reader: it has a new column, or a cell that needs thought."""

@@ -60,6 +60,9 @@ class Outcomes:
     def forecast(self, mu: float) -> float:
         return min(self.high, self.low + (1 + mu) / 2 * self.width)
 
+    def from_unit(self, values: Floats) -> Floats:
+        return self.low + values * self.width
+
     def forecasts(self, mu: Floats) -> Floats:
         return np.minimum(self.high, self.low + (1 + mu) / 2 * self.width)
 

@@ -10,7 +10,8 @@ import numpy as np
 from defboost.errors import InputError
 from defboost.kernels.booster import adaptive_over, basic_over
 from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.contexts import Contexts, dense_contexts
+from defboost.kernels.contexts import Contexts
+from defboost.kernels.events import Events
 from defboost.kernels.external import External
 
 
@@ -34,16 +35,17 @@ class PluggedBooster:
         self.bank = External(np.zeros(len(self.learners)))
         self.booster = adaptive_over(self.bank, scales) if scales else basic_over(self.bank)
 
-    def prepare(self, link: Link, contexts: Contexts, labels: Floats, forecasts: Floats) -> Callable[[], None]:
-        return partial(self._play, contexts, labels, forecasts)
+    def prepare(
+        self, link: Link, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats
+    ) -> Callable[[], None]:
+        return partial(self._play, contexts, events, stakes, forecasts)
 
-    def _play(self, contexts: Contexts, labels: Floats, forecasts: Floats) -> None:
-        unused = dense_contexts(np.zeros((1, 0)))
-        for t, label in enumerate(labels):
+    def _play(self, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats) -> None:
+        for e, (t, label) in enumerate(zip(events.rows, events.labels, strict=True)):
             x, entries = np.zeros(self.dimension), slice(*contexts.starts[t : t + 2])
             x[contexts.indices[entries]] = contexts.values[entries]
             self.bank.predictions[:] = [_checked(learner.predict(x)) for learner in self.learners]
-            forecasts[t] = self.booster.run(unused, labels[t : t + 1])[0]
+            self.booster.prepare(partial, contexts, events.only([e]), stakes, forecasts)()
             if not np.isnan(label):
                 self._update(x, float(label - forecasts[t]))
 

@@ -1,6 +1,7 @@
 """The saved-state format: a zip of `header.json` and one `.npy` file for each array. It holds no pickle."""
 
 import json
+import math
 import os
 import zipfile
 import zlib
@@ -61,22 +62,33 @@ def write(target: str | os.PathLike[str] | IO[bytes], header: dict[str, Any], ar
 class StateFile:
     def __init__(self, archive: zipfile.ZipFile, header: dict[str, Any]) -> None:
         self.archive, self.header = archive, header
-        # For an earlier format: what it called an array, and the arrays that it lacks, which stay as they start.
-        self.renamed: dict[str, str] = {}
-        self.absent: set[str] = set()
+        # For an earlier format: arrays worked out from others, and the starts of the names of those that it lacks.
+        self.given: Arrays = {}
+        self.absent: tuple[str, ...] = ()
 
-    def read_into(self, arrays: Arrays) -> None:
+    def _read(self, name: str, dtype: Any, shape: tuple[int, ...] | None) -> NDArray[Any]:
+        with self.archive.open(f"{name}.npy") as member:
+            np.lib.format.read_magic(member)
+            own_shape, fortran_order, own_type = np.lib.format.read_array_header_1_0(member)
+            shape = own_shape[:1] if shape is None else shape
+            if (own_shape, fortran_order, own_type) != (shape, False, np.dtype(dtype).newbyteorder("<")):
+                raise ValueError(f"{name} is {own_type} of shape {own_shape}, not {np.dtype(dtype)} of shape {shape}")
+            return np.frombuffer(member.read(math.prod(shape) * own_type.itemsize + 1), own_type).reshape(shape)
+
+    def read(self, name: str, dtype: Any) -> NDArray[Any]:
+        """An array of one dimension and any length."""
+        if name in self.given or name.startswith(self.absent):
+            return self.given.get(name, np.zeros(0, dtype))
+        return self._read(name, dtype, None)
+
+    def read_into(self, arrays: Arrays, finite: bool = True) -> None:
         """Fill arrays whose shapes the settings fix. Nothing is read from a member of another shape."""
         for name, array in arrays.items():
-            if name in self.absent:
-                continue
-            with self.archive.open(f"{self.renamed.get(name, name)}.npy") as member:
-                np.lib.format.read_magic(member)
-                shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
-                if (shape, fortran_order, dtype) != (array.shape, False, array.dtype.newbyteorder("<")):
-                    raise ValueError(f"{name} is {dtype} of shape {shape}, not {array.dtype} of shape {array.shape}")
-                array[...] = np.frombuffer(member.read(array.nbytes + 1), dtype).reshape(shape)
-            if not np.isfinite(array).all():
+            if name in self.given:
+                array[...] = self.given[name]
+            elif not name.startswith(self.absent):
+                array[...] = self._read(name, array.dtype, array.shape)
+            if finite and not np.isfinite(array).all():
                 raise ValueError(f"{name} is not finite")
 
 

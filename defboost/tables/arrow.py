@@ -44,6 +44,11 @@ def from_codes(codes: NDArray[Any], texts: list[str]) -> pa.Array:
     return pa.DictionaryArray.from_arrays(from_numpy(codes, gaps=codes < 0), from_texts(texts), safe=False)
 
 
+def taken(parts: list[Any], rows: NDArray[Any]) -> pa.Array:
+    """Those rows of several columns set end to end."""
+    return single(pa.chunked_array([single(part) for part in parts])).take(from_numpy(rows))
+
+
 def from_texts(texts: list[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)

@@ -1,8 +1,11 @@
 """Rows as they arrive, from a file or from memory, before any cell is interpreted."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Literal, Self
+
+import numpy as np
 
 from defboost.errors import InputError
 from defboost.tables.limits import MAX_COLUMNS
@@ -13,6 +16,24 @@ INDEX = "index"  # a frame's row labels, stored as a column
 UNTYPED = "untyped"  # text that may spell anything, in a format whose other columns have types
 
 
+class _OnDemand(Mapping[str, Any]):
+    """Most columns of a rearranged batch are never looked at again."""
+
+    def __init__(self, titles: Iterable[str], make: Callable[[str], Any]) -> None:
+        self.titles, self.make = dict.fromkeys(titles), cache(make)
+
+    def __getitem__(self, title: str) -> Any:
+        if title not in self.titles:
+            raise KeyError(title)
+        return self.make(title)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.titles)
+
+    def __len__(self) -> int:
+        return len(self.titles)
+
+
 @dataclass(frozen=True)
 class Batch:
     """`cells` maps each column's title to an Arrow array, a NumPy array or a list.
@@ -20,7 +41,7 @@ class Batch:
     A "text" file has no types, so its cells are parsed. A "typed" file's are taken as it declares them.
     """
 
-    cells: dict[str, Any]
+    cells: Mapping[str, Any]
     rows: int
     origin: Literal["memory", "typed", "text"] = "memory"
     layout: Literal["named", "unordered", "positional"] = "named"
@@ -30,8 +51,12 @@ class Batch:
     decimal: str | None = None
     needs_case: bool = False  # it declares names or categories that differ only in case
     first_row: int = 0  # its number in messages
+    numbers: Any = None  # of all its rows, if they have been rearranged
     reread: Callable[[str], Any] | None = None  # for a column that a text file gave as numbers in advance
     source: Any = None  # the rows in memory that it was made from
+
+    def row_numbers(self) -> Any:
+        return np.arange(self.first_row, self.first_row + self.rows) if self.numbers is None else self.numbers
 
     def as_written(self, title: str) -> Any:
         """A column with a text file's own spelling, such as 007."""
@@ -40,12 +65,37 @@ class Batch:
     def between(self, start: int, stop: int) -> Self:
         return replace(
             self,
-            cells={title: cells[start:stop] for title, cells in self.cells.items()},
+            cells=_OnDemand(self.cells, lambda title: self.cells[title][start:stop]),
+            numbers=None if self.numbers is None else self.numbers[start:stop],
             rows=min(stop, self.rows) - start,
             first_row=self.first_row + start,
             reread=lambda title: self.as_written(title)[start:stop],
             source=None,
         )
+
+
+def as_list(cells: Any) -> list[Any]:
+    return list(cells) if isinstance(cells, list | np.ndarray) else cells.to_pylist()
+
+
+def joined(batches: Sequence[Batch], order: Any = None) -> Batch:
+    """The rows of all the batches, or those of them that `order` picks."""
+    numbers = np.concatenate([batch.row_numbers() for batch in batches])
+    order = np.arange(len(numbers)) if order is None else order
+
+    def column(title: str) -> Any:
+        parts: list[Any] = [
+            batch.as_written(title) if title in batch.cells else [None] * batch.rows for batch in batches
+        ]
+        if not any(isinstance(part, list | np.ndarray) for part in parts) and len({part.type for part in parts}) == 1:
+            from defboost.tables.arrow import taken
+
+            return taken(parts, order)
+        cells = [cell for part in parts for cell in as_list(part)]
+        return [cells[row] for row in order]
+
+    cells = _OnDemand((title for batch in batches for title in batch.cells), column)
+    return replace(batches[0], cells=cells, rows=len(order), numbers=numbers[order], reread=None, source=None)
 
 
 def check_width(columns: int) -> None:

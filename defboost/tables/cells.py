@@ -1,19 +1,23 @@
 """Typed columns: each cell is a number, a category or a gap."""
 
 import hashlib
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from defboost.tables.batch import Batch, joined
+
 if TYPE_CHECKING:
-    from defboost.tables.batch import Batch
     from defboost.tables.schema import Schema
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Keys: TypeAlias = NDArray[np.uint64]
+# A table's other arrays, each with what stands for a gap.
+_BY_ROW = {"outcomes": np.nan, "times": np.nan, "known_at": np.nan, "series": np.uint64(0), "ids": ""}
 
 
 class Column(NamedTuple):
@@ -31,22 +35,53 @@ class Table(NamedTuple):
     outcomes: Floats | None = None
     times: Floats | None = None
     schema: "Schema | None" = None  # with what these rows add to it
-    batch: "Batch | None" = None  # the cells as they arrived
+    batch: Batch | None = None  # the cells as they arrived
+    known_at: Floats | None = None
+    series: Keys | None = None
+    ids: NDArray[Any] | None = None  # of texts
+    only_outcomes: bool = False  # it has ids and outcomes, and none of the inputs
 
     def between(self, start: int, stop: int) -> "Table":
         if start == 0 and stop >= self.rows:
             return self
+        part = self._mapped(lambda cells: cells[start:stop], min(stop, self.rows) - start)
+        return part._replace(batch=self.batch and self.batch.between(start, stop))
 
-        def cut(cells: Any) -> Any:
-            return None if cells is None else cells[start:stop]
+    def take(self, rows: Integers) -> "Table":
+        part = self._mapped(lambda cells: cells[rows], len(rows))
+        return part._replace(batch=self.batch and joined([self.batch], rows))
 
-        return self._replace(
-            columns={name: Column(*map(cut, column)) for name, column in self.columns.items()},
-            rows=min(stop, self.rows) - start,
-            outcomes=cut(self.outcomes),
-            times=cut(self.times),
-            batch=self.batch and self.batch.between(start, stop),
-        )
+    def _mapped(self, change: Callable[[Any], Any], rows: int) -> "Table":
+        def changed(cells: Any) -> Any:
+            return None if cells is None else change(cells)
+
+        columns = {name: Column(*map(changed, column)) for name, column in self.columns.items()}
+        return self._replace(columns=columns, rows=rows, **{name: changed(getattr(self, name)) for name in _BY_ROW})
+
+
+def concatenated(tables: Sequence[Table]) -> Table:
+    """The tables of one source, as one."""
+    tables = [table for table in tables if table.rows] or tables[:1]
+    if len(tables) == 1:
+        return tables[0]
+
+    def join(parts: list[Any], gap: Any) -> Any:
+        if all(part is None for part in parts):
+            return None
+        return np.concatenate([np.full(t.rows, gap) if p is None else p for t, p in zip(tables, parts, strict=True)])
+
+    columns = {}
+    for name in dict.fromkeys(name for table in tables for name in table.columns):
+        numbers, categories = zip(*(table.columns.get(name, (None, None)) for table in tables), strict=True)
+        columns[name] = Column(join(list(numbers), np.nan), join(list(categories), np.uint64(0)))
+    by_row = {name: join([getattr(table, name) for table in tables], gap) for name, gap in _BY_ROW.items()}
+    return tables[-1]._replace(
+        columns=columns,
+        rows=sum(table.rows for table in tables),
+        batch=joined([table.batch for table in tables if table.batch]),
+        only_outcomes=all(table.only_outcomes for table in tables),
+        **by_row,
+    )
 
 
 def key(text: str) -> int:

@@ -27,7 +27,7 @@ class ColumnReader:
         parse = self.batch.origin == "text" or declared in (UNTYPED, NUMBER) or bool(self.schema.parse_text)
         if strict or name in self.schema.number:
             return Manner(NUMBER, True, parse)
-        if name in self.schema.category:
+        if name in self.schema.category or name == self.schema.series:
             return Manner(CATEGORY, False, parse)
         if declared == NUMBER and settled != CATEGORY:
             return Manner(NUMBER, True, parse)

@@ -60,7 +60,7 @@ def warn_of_strangers(batch: Batch, titles: Mapping[str, str], schema: Schema) -
     known = schema.settled.kinds
     if not known:
         return
-    shared = {title for name, title in titles.items() if name in known or name == schema.time}
+    shared = {title for name, title in titles.items() if name in known or name in schema.time}
     rows: Iterable[Iterable[object]] = batch.source if batch.layout == "unordered" and batch.source else [batch.cells]
     for row in rows:
         if shared.isdisjoint(map(str, row)):

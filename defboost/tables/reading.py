@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from defboost.errors import CellError, InputError, suggest
+from defboost.errors import CellError, InputError
 from defboost.tables.batch import INDEX, Batch
 from defboost.tables.cells import Floats, Table
 from defboost.tables.columns import ColumnReader
@@ -14,6 +14,8 @@ from defboost.tables.frames import batch_of
 from defboost.tables.given import UnreadableCell
 from defboost.tables.labels import LabelReader
 from defboost.tables.naming import names_of, warn_of_strangers
+from defboost.tables.ordering import in_order
+from defboost.tables.placing import Placer
 from defboost.tables.schema import Schema
 from defboost.tables.spelling import tidy
 from defboost.tables.values import ValueReader
@@ -43,19 +45,27 @@ def _within(name: str, numbers: Floats, span: Span, what: str) -> Floats:
 class Reading:
     """One source's rows as a model reads them. Iterate for its tables; `describe` then says how each column was read.
 
-    `span` is the range of a real outcome, and `base` the column of a base's forecasts. The model is not changed.
+    `span` is the range of a real outcome, and `base` the column of a base's forecasts. With `serves`, rows are taken in
+    whether or not they have outcomes. The model is not changed.
     """
 
     def __init__(
-        self, batches: Iterable[Batch], schema: Schema, span: Span | None = None, base: str | None = None
+        self,
+        batches: Iterable[Batch],
+        schema: Schema,
+        span: Span | None = None,
+        base: str | None = None,
+        serves: bool = False,
+        order: str | None = None,
     ) -> None:
         self.batches, self._schema, self._span, self._base = batches, schema, span, base
         self._titles: dict[str, str] = {}
         self._left_out: dict[str, str] = {}
-        self._started = False
+        self._started, self._serves, self._order = False, serves, order
 
     def __iter__(self) -> Iterator[Table]:
-        return map(self.table, self.batches)
+        tables = map(self.table, self.batches)
+        return tables if self._order is None else in_order(tables, self._order)
 
     def _start(self, batch: Batch) -> None:
         schema = self._schema = _begun(self._schema, batch)
@@ -65,10 +75,7 @@ class Reading:
         self._columns = ColumnReader(schema, self._values)
         if schema.target is not None:
             self._labels = LabelReader(schema, dict(settled.labels))
-        if schema.time is not None:
-            from defboost.tables.times import TimeReader
-
-            self._times = TimeReader(schema.time, settled.time_format, self._values.missing)
+        self._placer = Placer(schema, self._values.missing)
         self._started = True
 
     def table(self, batch: Batch, outcomes: Floats | None = None) -> Table:
@@ -105,29 +112,34 @@ class Reading:
         if self._base in strict and not self._span and self._base in values:
             forecasts = values[self._base].numbers
             _within(self._base, np.zeros(0) if forecasts is None else forecasts, (0, 1), "the range of a probability")
-        times = self._read_times(batch, titles)
-        warn_of_strangers(batch, titles, schema)
-        learned = ~np.isnan(outcomes)
-        columns = self._columns.settle(values, learned)
-        self._schema = self._after(batch, titles, bool(learned.any()))
-        return Table(columns, batch.rows, outcomes, times, self._schema, batch)
+        placer, only_outcomes = self._placer, self._has_only_outcomes(titles)
+        places = {"ids": placer.ids(batch, titles)}
+        if not only_outcomes:
+            warn_of_strangers(batch, titles, schema)
+            places |= {"times": placer.times(batch, titles), "series": placer.series(batch, titles)}
+        places["known_at"] = placer.known_at(batch, titles, outcomes)
+        taken_in = np.full(batch.rows, not only_outcomes) if self._serves or only_outcomes else ~np.isnan(outcomes)
+        columns = self._columns.settle(values, taken_in)
+        self._schema = self._after(batch, titles, bool(taken_in.any()))
+        return Table(
+            columns, batch.rows, outcomes, schema=self._schema, batch=batch, only_outcomes=only_outcomes, **places
+        )
+
+    def _has_only_outcomes(self, titles: dict[str, str]) -> bool:
+        """A file of ids and outcomes may still say when, and for which series."""
+        schema = self._schema
+        if schema.id not in titles or schema.target not in titles:
+            return False
+        inputs = schema.settled.kinds.keys() - {schema.series, schema.id}
+        needed = {*schema.time, *filter(None, [schema.series, self._base])}
+        return bool(inputs and inputs.isdisjoint(titles)) or not needed <= titles.keys()
 
     def _is_input(self, name: str, declared: str | None) -> bool:
         schema = self._schema
         if declared == INDEX and name not in (*schema.settled.kinds, *schema.category, *schema.number, self._base):
             self._left_out[name] = "left out: it is the frame's index; to use it, give --category or --number"
             return False
-        return name not in (schema.target, schema.time, *schema.drop)
-
-    def _read_times(self, batch: Batch, titles: dict[str, str]) -> Floats | None:
-        name = self._schema.time
-        if name is None:
-            return None
-        if name not in titles:
-            raise InputError(f"--time {name}: the rows have no such column. {suggest(name, titles)}")
-        return self._times.read(
-            batch.as_written(titles[name]), batch.time_format or batch.time_formats.get(titles[name])
-        )
+        return name not in (schema.target, schema.id, schema.known_at, *schema.time, *schema.drop)
 
     def _after(self, batch: Batch, titles: dict[str, str], learning: bool) -> Schema:
         schema, settled = self._schema, self._schema.settled
@@ -144,7 +156,7 @@ class Reading:
             order=order,
             labels=settled.labels if schema.target is None else dict(self._labels.known),
             marks=self._values.all_marks(),
-            time_format=settled.time_format if schema.time is None else self._times.format_to_keep(),
+            time_format=self._placer.time_format(),
         )
         return schema if now == settled else replace(schema, settled=now)
 
@@ -165,7 +177,8 @@ class Reading:
             roles[schema.target] = (
                 f"target; a number from {span[0]:g} to {span[1]:g}" if span else self._labels.describe()
             )
-        roles[schema.time] = "time" + "".join(f", lag of {minutes} minutes" for minutes in schema.lags)
+        roles |= dict.fromkeys(schema.time, "time" + "".join(f", lag of {lag}" for lag in schema.lags))
+        roles |= {schema.id: "id", schema.series: "series", schema.known_at: "when the outcome was known"}
         roles[self._base] = "base forecast"
         return {title: roles.get(name) or self._values.describe(name) for name, title in self._titles.items()}
 

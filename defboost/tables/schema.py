@@ -1,15 +1,15 @@
 """How a model reads its rows: the user's choices, and what the rows so far have settled."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from defboost.errors import InputError
+from defboost.tables.durations import duration, lags_from
 from defboost.tables.spelling import tidy
 
-_MINUTES = {"": 1, "m": 1, "min": 1, "h": 60, "d": 1440, "w": 10080}
-_ONE_COLUMN, _MANY_COLUMNS = ("target", "time"), ("drop", "category", "number")
+_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at"), ("drop", "category", "number")
+_COMPATIBLE = {("category", "series"), ("drop", "series"), ("drop", "id"), ("drop", "known_at"), ("time", "id")}
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,6 @@ class Settled:
     labels: Mapping[str, str] = field(default_factory=dict)  # the "positive" and the "negative" one
     marks: Mapping[str, str] = field(default_factory=dict)  # decimal marks
     time_format: str | None = None
-
-
-def _lag_minutes(lags: Any) -> tuple[int, ...]:
-    parts = lags.split(",") if isinstance(lags, str) else [str(lag) for lag in lags]
-    found = [re.fullmatch(r"(\d{1,11})([a-z]*)", part.strip().lower()) for part in parts]
-    if not all(lag and int(lag[1]) and lag[2] in _MINUTES for lag in found):
-        raise InputError(f"--lags {lags}: give positive whole numbers with the units m, h, d or w, such as 10m,1h,7d")
-    return tuple(sorted({int(lag[1]) * _MINUTES[lag[2]] for lag in found if lag}))
 
 
 def _texts(given: Any) -> tuple[str, ...]:
@@ -61,9 +53,18 @@ class Schema:
     missing
         More spellings of a gap.
     time
-        A column of times, from which hour, weekday, season and trend are derived.
+        A column of times, or a list: date and hour, or year, month, day, hour and so on. Hour, weekday, season and
+        trend are derived from it. Unless there is a `delay`, a row's outcome is withheld until the time moves on.
     lags
-        Add the outcome at these earlier times, such as "1h,7d".
+        Add the outcome at these earlier times, such as "1h,7d,12mo", where it was known.
+    series
+        A column that tells many series apart. Each has its own lags and recent outcomes.
+    delay
+        How late outcomes are known: a number of rows, or a time such as "3d". 0 learns each row at once.
+    known_at
+        A column of the times at which the outcomes became known.
+    id
+        A column of ids. A row without an outcome stays pending until a later one gives its id and outcome.
     parse_text
         Read text in memory as a CSV file's is read: "3.5" is a number and "NA" a gap. By default text is a category,
         unless the model's first rows came from such a file.
@@ -88,15 +89,22 @@ class Schema:
     category: Any = ()
     number: Any = ()
     missing: Any = ()
-    time: str | None = None
+    time: Any = ()
     lags: Any = ()
+    series: str | None = None
+    delay: Any = None
+    known_at: str | None = None
+    id: str | None = None
     parse_text: bool | None = None
     fold_case: bool | None = None
     settled: Settled = field(default_factory=Settled, hash=False)
 
     def __post_init__(self) -> None:
         spell = tidy if self.fold_case else str
-        plain: dict[str, Any] = {"lags": _lag_minutes(self.lags), "missing": _texts(self.missing)}
+        plain: dict[str, Any] = {"lags": tuple(map(str, lags_from(self.lags))), "missing": _texts(self.missing)}
+        parts = self.time if isinstance(self.time, list | tuple) else [] if self.time is None else [self.time]
+        plain["time"] = tuple(spell(str(part)) for part in parts)
+        plain["delay"] = None if self.delay is None else str(duration("delay", self.delay))
         for option in _MANY_COLUMNS:
             plain[option] = _texts(map(spell, _texts(getattr(self, option))))
         for option in (*_ONE_COLUMN, "positive", "negative"):
@@ -105,8 +113,16 @@ class Schema:
         for option, value in plain.items():
             object.__setattr__(self, option, value)
         self.roles()
-        if self.lags and not self.time:
-            raise InputError("--lags needs --time")
+        timed_delay = self.delay is not None and not self.delay.isdecimal()
+        for flag, needs_time in {
+            "lags": self.lags,
+            "known-at": self.known_at,
+            f"delay {self.delay}": timed_delay,
+        }.items():
+            if needs_time and not self.time:
+                raise InputError(f"--{flag} needs --time")
+        if self.known_at is not None and self.delay is not None:
+            raise InputError("give --delay or --known-at, not both")
         if self.rest and self.positive is None:
             raise InputError("--rest needs --positive")
 
@@ -121,12 +137,15 @@ class Schema:
         >>> Schema(target="late", drop=["id"]).roles()
         {'id': 'drop', 'late': 'target'}
         """
-        named = [(name, option) for option in _MANY_COLUMNS for name in getattr(self, option)]
+        named = [(name, option) for option in (*_MANY_COLUMNS, "time") for name in getattr(self, option)]
         named += [(getattr(self, option), option) for option in _ONE_COLUMN if getattr(self, option) is not None]
         roles: dict[str, str] = {}
         for name, option in named:
-            if roles.setdefault(name, option) != option:
-                raise InputError(f"the column {name!r} is given as both --{option} and --{roles[name]}")
+            if name in roles and (roles[name], option) not in _COMPATIBLE:
+                raise InputError(
+                    f"the column {name!r} is given as both --{option.replace('_', '-')} and --{roles[name]}"
+                )
+            roles.setdefault(name, option)
         return roles
 
     def __repr__(self) -> str:

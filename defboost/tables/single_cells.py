@@ -18,7 +18,7 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
 
 class SingleCells:
-    """It serves one schema, which must have no times and no gaps of the user's own."""
+    """It serves one schema, which must have no times, series, ids or gaps of the user's own."""
 
     def __init__(self, schema: Schema) -> None:
         self.fold_case, self.parse = bool(schema.fold_case), bool(schema.parse_text)

@@ -8,10 +8,10 @@ from defboost.experiment.planning import catalog, checks
 from defboost.experiment.planning.runs import Run, add_run, settings_of
 from defboost.experiment.running.learners import build, contexts_for
 from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.contexts import Problem
+from defboost.kernels.contexts import Problem, taken
+from defboost.models.memos import Rounds, Widths
 from defboost.models.methods import METHODS
 from defboost.models.model import Model
-from defboost.models.one_row import Rounds
 
 
 class Baseline(Model):
@@ -35,15 +35,23 @@ class Baseline(Model):
         self._learners = {name: build(run, Problem(self._dimension, "ball", 1)) for name, run in self._runs.items()}
         self._settings |= {"method": method, "settings": settings}
 
+    def _widths(self) -> Widths:
+        return super()._widths() | {"runs": len(self._runs)}
+
     def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        """Each event is a round. A late row is forecast again as it is learned, and that forecast is thrown away."""
+        events, served = rounds.events, rounds.memos["runs"]
+
         def play() -> None:
-            signed: dict[str, Floats] = {}
-            for name, run in self._runs.items():
-                signed[name] = self._learners[name].run(contexts_for(run, rounds.contexts, signed), rounds.labels)
-            rounds.forecasts[:] = signed[self._name]
+            contexts, signed = taken(rounds.contexts, events.rows), dict[str, Floats]()
+            for place, (name, run) in enumerate(self._runs.items()):
+                forecasts = self._learners[name].run(contexts_for(run, contexts, signed), events.labels)
+                served[events.rows[events.serves], place] = forecasts[events.serves]
+                signed[name] = served[events.rows, place]
+            rounds.forecasts[events.rows] = signed[self._name]
 
         return [play]
 
     def _parts(self) -> dict[str, Any]:
         learners = {f"learner.{name.partition('[')[0]}": learner for name, learner in self._learners.items()}
-        return {"ledger": self._ledger, "rivals": self._rivals, **learners}
+        return {"ledger": self._ledger, "recent": self._recent, **learners}

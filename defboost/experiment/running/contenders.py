@@ -8,9 +8,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from baselines import persistence
-from defboost.base.wide import PAST_RATES
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running import transcripts
+from defboost.features.recent import PAST_RATES
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.models.booster import DefensiveBooster

@@ -50,13 +50,16 @@ def generate(stream: Config, seed: int) -> Transcript:
 
 def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.float64]]:
     """The stream's columns, with calendar and lags if it has times, and its outcomes in [0, 1]."""
-    from defboost.schedule.timeline import Timeline
+    from defboost.schedule.calendar import calendar_columns
+    from defboost.schedule.lags import lags_at_once
     from defboost.tables.cells import Column
+    from defboost.tables.durations import lags_from
     from defboost.tables.reading import read_table
 
     table = read_table(loaded.features)
     if loaded.times is not None:
-        timed = Timeline().columns(loaded.times, loaded.outcomes, stream.get("lag_minutes", []))
+        times, lags = loaded.times.astype(np.float64), lags_from(stream.get("lag_minutes", []))
+        timed = calendar_columns(times, times[0]) | lags_at_once(lags, times, loaded.outcomes)
         table.columns.update({name: Column(numbers, None) for name, numbers in timed.items()})
     outcomes = loaded.outcomes / stream.get("outcome_scale", 1)
     if not ((outcomes >= 0) & (outcomes <= 1)).all():

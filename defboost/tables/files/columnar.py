@@ -112,7 +112,7 @@ def _with_partitions(batch: Batch, part: Path) -> Batch:
     values = {title: value for title, value in pairs if title not in batch.cells}
     codes = {title: np.full(batch.rows, -1 if value == _NO_VALUE else 0) for title, value in values.items()}
     cells = {title: from_codes(codes[title], [value]) for title, value in values.items()}
-    return replace(batch, cells=batch.cells | cells, declared={**dict.fromkeys(values, UNTYPED), **batch.declared})
+    return replace(batch, cells={**batch.cells, **cells}, declared={**dict.fromkeys(values, UNTYPED), **batch.declared})
 
 
 def folder_batches(folder: Path, notes: list[str]) -> Iterator[Batch]:

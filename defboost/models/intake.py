@@ -1,0 +1,112 @@
+"""From whatever a user gives as rows, outcomes and keys to the tables that a model runs."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from defboost.errors import InputError, warn
+from defboost.features.raw import read_contexts
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import dense_contexts
+from defboost.models.core import Core
+from defboost.schedule.plan import Aim
+from defboost.tables.cells import Table, concatenated
+from defboost.tables.durations import Duration, duration
+from defboost.tables.frames import is_sparse
+from defboost.tables.placing import ids_from
+from defboost.tables.reading import Reading
+from defboost.tables.sources import batches_of, is_path
+from defboost.tables.spelling import tidy
+
+
+class _FromTarget:
+    def __repr__(self) -> str:
+        return "<the target column>"
+
+
+FROM_TARGET: Any = _FromTarget()
+
+
+def _check_count(ids: Any, rows: int) -> None:
+    if ids is not None and len(ids) != rows:
+        raise InputError(f"{rows} rows need {rows} keys, not {len(ids)}")
+
+
+class Intake(Core):
+    def _delay(self, given: Any) -> Duration | None:
+        given = self._schema.delay if given is None else given
+        delay = None if given is None else duration("delay", given)
+        if delay and (delay.seconds or delay.months) and not self._schema.time:
+            raise InputError(f"a delay of {delay} needs times: give schema=Schema(time=...)")
+        if delay and self._schema.known_at is not None:
+            raise InputError("give --delay or --known-at, not both")
+        return delay
+
+    def _reading(self, rows: Any, serves: bool, order: str | None = None) -> Reading:
+        if not self._encode:
+            raise InputError("this model takes ready contexts (encode=False), so it reads no table")
+        span = None if self._outcomes.binary else (self._outcomes.low, self._outcomes.high)
+        base = self._adviser.column if self._adviser else None
+        return Reading(batches_of(rows), self._schema, span, base, serves, order)
+
+    def _values(self, outcomes: Any, rows: int) -> Floats:
+        return np.full(rows, np.nan) if outcomes is None else self._outcomes.values(outcomes, rows)
+
+    def _many(self, rows: Any, outcomes: Any, aim: Aim, delay: Any = None, keys: Any = None) -> Floats:
+        delay, ids = self._delay(delay), None if keys is None else ids_from(keys)
+        if outcomes is FROM_TARGET and self._schema.target is None:
+            raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
+        if not self._encode:
+            contexts = read_contexts(rows, self._dimension, self._checked_class())
+            count = len(contexts.starts) - 1
+            _check_count(ids, count)
+            served = self._run(Table({}, count, self._values(outcomes, count), ids=ids), aim, delay, contexts)[0]
+            return self._outcomes.forecasts(served.forecasts)
+        tables = self._tables(rows, outcomes, serves=aim == "serve" or (aim == "learn" and self._takes_all(delay)))
+        # A sparse matrix holds only numbers, so it needs no check beforehand, and is filled out a batch at a time.
+        whole = tables if is_sparse(rows) else [concatenated(list(tables))]
+        _check_count(ids, rows.shape[0] if is_sparse(rows) else whole[0].rows)  # type: ignore[index]
+        parts, first = [np.zeros(0)], 0
+        for table in whole:
+            keyed = table if ids is None else table._replace(ids=ids[first : first + table.rows], only_outcomes=False)
+            parts.append(self._run(keyed, aim, delay)[0].forecasts)
+            first += table.rows
+        return self._outcomes.forecasts(np.concatenate(parts))
+
+    def _resolve(self, keys: Iterable[Any], outcomes: Any) -> Floats:
+        ids = ids_from(keys)
+        table = Table({}, len(ids), self._values(outcomes, len(ids)), ids=ids, only_outcomes=True)
+        contexts = None if self._encode else dense_contexts(np.zeros((0, 0)))
+        return self._outcomes.forecasts(self._run(table, "resolve", None, contexts)[0].forecasts)
+
+    def _tables(self, rows: Any, outcomes: Any, serves: bool) -> Iterator[Table]:
+        if isinstance(rows, Table):
+            yield rows._replace(
+                outcomes=self._values(rows.outcomes if outcomes is FROM_TARGET else outcomes, rows.rows)
+            )
+            return
+        with ExitStack() as stack:
+            file = None
+            if is_path(rows):
+                from defboost.tables.files.opening import TableFile
+
+                rows = file = stack.enter_context(TableFile(rows, self._schema))
+            reading = self._reading(rows, serves)
+            if outcomes is FROM_TARGET:
+                yield from reading
+                if reading.titles and tidy(str(self._schema.target)) not in map(tidy, reading.titles) and not serves:
+                    warn("no_target", f"the rows have no column {self._schema.target!r}, so nothing was learned.")
+            else:
+                yield from self._with_outcomes(reading, rows, outcomes)
+            for note in file.notes if file else ():
+                warn("reading", note)
+
+    def _with_outcomes(self, reading: Reading, rows: Any, outcomes: Any) -> Iterator[Table]:
+        batches = reading.batches if is_sparse(rows) else list(reading.batches)
+        values = self._values(outcomes, rows.shape[0] if is_sparse(rows) else sum(batch.rows for batch in batches))
+        first = 0
+        for batch in batches:
+            yield reading.table(batch, values[first : first + batch.rows])
+            first += batch.rows
