@@ -60,10 +60,10 @@ def refitted_lightgbm(task: Task, delay: int) -> Floats:
 
 
 def _scaled_rows(task: Task, one_hot: bool) -> list[dict[str, Any]]:
-    """Numbers in standard deviations of the rows so far. A gap is left out."""
+    """Numbers in standard deviations of the rows so far. A gap is the mean."""
     numbers, categories = task.columns.select_dtypes("number"), task.columns.select_dtypes("category").astype(str)
-    scaled = ((numbers - numbers.expanding().mean()) / numbers.expanding().std()).clip(-5, 5).add_prefix("x")
-    rows = [{name: value for name, value in row.items() if value == value} for row in scaled.to_dict("records")]
+    scaled = ((numbers - numbers.expanding().mean()) / numbers.expanding().std()).clip(-5, 5).fillna(0).add_prefix("x")
+    rows = scaled.to_dict("records")
     for row, labels in zip(rows, categories.to_dict("records"), strict=False):
         row |= {f"{name}={label}".replace(" ", "_"): 1.0 for name, label in labels.items()} if one_hot else labels
     return rows

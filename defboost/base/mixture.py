@@ -8,7 +8,7 @@ import numpy as np
 from defboost.base.inputs import PAST, SIGNALS, Inputs, term_value
 from defboost.base.kalman import Filters, filters, predict_filter, train_filter
 from defboost.base.link import cross_entropy, dispersion_after, sigmoid, spread
-from defboost.base.stacking import HORIZONS, Stack, horizon_of, stack, train_stack
+from defboost.base.stacking import Stack, horizon_of, stack, train_stack
 from defboost.features.recent import KNOWN, MEAN
 from defboost.kernels.arithmetic import clip, dot, exp, fill, total
 from defboost.kernels.compiler import Floats, Scratch, inline, kernel
@@ -31,11 +31,11 @@ _ROW_FILTERS = [
 ]
 _FIRST_ROW_FILTER = len(_SIGNAL_FILTERS)
 _FILTERS = _FIRST_ROW_FILTER + len(_ROW_FILTERS)
-# What a served row keeps: the experts' forecasts, fixed share's mix of them, the known averages, and its horizon.
+# What a served row keeps: the experts' forecasts, fixed share's mix of them, the known averages, and how many
+# other rows were pending.
 _EXPERTS = _SHARED = _FILTERS + _SCORES
-_STACKED = _HORIZON = _SHARED + 1 + KNOWN
-SERVED = _HORIZON + 1
-_AT_ONCE = -1
+_STACKED = _OTHERS = _SHARED + 1 + KNOWN
+SERVED = _OTHERS + 1
 
 
 class Mixture(NamedTuple):
@@ -44,6 +44,7 @@ class Mixture(NamedTuple):
     trust: Floats
     spread: Floats
     stack: Stack
+    seen: Floats  # outcomes
     fresh: Scratch  # each filter's forecast as it is now
     features: Scratch
 
@@ -55,7 +56,14 @@ def mixture() -> Mixture:
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
     projection = np.random.RandomState(0).normal(size=(_SIZE - _SLOTS + 1, _SLOTS - _RELUS))
     return Mixture(
-        bank, projection, np.full(experts, 1 / experts), spread(), stack(_STACKED), np.zeros(_FILTERS), np.zeros(_SIZE)
+        bank,
+        projection,
+        np.full(experts, 1 / experts),
+        spread(),
+        stack(_STACKED, _FILTERS),
+        np.zeros(1),
+        np.zeros(_FILTERS),
+        np.zeros(_SIZE),
     )
 
 
@@ -94,12 +102,13 @@ def _serve(model: Mixture, inputs: Inputs, t: int, others: float, past_outcomes:
         served[i] = model.fresh[i]
     for i in range(_SCORES):
         served[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
-    served[_SHARED], served[_HORIZON] = clip(dot(model.trust, served[:_EXPERTS]), 1e-12, 1 - 1e-12), _AT_ONCE
+    served[_SHARED] = clip(dot(model.trust, served[:_EXPERTS]), 1e-12, 1 - 1e-12)
+    # Before any outcome is known the experts all agree, and there is nothing to learn about them.
+    served[_OTHERS] = others if model.seen[0] else 0.0
     if others == 0:
         return served[_SHARED]
     for i in range(KNOWN):
         served[_SHARED + 1 + i] = inputs.known[t, i if past_outcomes else MEAN]
-    served[_HORIZON] = horizon_of(others)
     return clip(dot(model.stack.weights[horizon_of(others)], served[:_STACKED]), 1e-12, 1 - 1e-12)
 
 
@@ -126,5 +135,6 @@ def run_mixture(
             size = _RELUS if i < _FIRST_ROW_FILTER else used
             train_filter(model.filters, i, size, model.fresh[i], y, dispersion)
         _share_trust(model.trust, served[t, :_EXPERTS], p, y, dispersion)
-        if 0 <= served[t, _HORIZON] < HORIZONS:
-            train_stack(model.stack, int(served[t, _HORIZON]), served[t, :_STACKED], y)
+        model.seen[0] += 1
+        if served[t, _OTHERS] > 0:
+            train_stack(model.stack, served[t, _OTHERS], served[t, :_STACKED], (1 + forecasts[t]) / 2, y)

@@ -63,6 +63,7 @@ def _defended(file: StateFile) -> None:
     if not (file.header["needs_base"] or "base" in file.header["settings"]):
         file.given["recent.averages"] = file.read("base.wide.past", np.float64)
         file.given["recent.counts"] = file.read("base.wide.counts", np.int64)[-1:]
+        file.given["base.mixture.seen"] = file.given["recent.counts"]
 
 
 def migrate(file: StateFile) -> None:
