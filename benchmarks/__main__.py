@@ -6,7 +6,7 @@ from importlib import import_module
 from benchmarks.measuring import Skipped
 from defboost.experiment.running.provenance import provenance
 
-SECTIONS = ("learners", "tables", "pipeline", "start_up", "scale", "accuracy", "digits", "ties")
+SECTIONS = ("learners", "tables", "pipeline", "start_up", "scale", "accuracy", "digits", "ties", "late")
 
 
 def main(sections: list[str]) -> None:
@@ -23,4 +23,5 @@ def main(sections: list[str]) -> None:
             print(f"\nThe rest is skipped: {reason}")
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

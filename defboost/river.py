@@ -7,6 +7,7 @@ from river import base as river_base
 
 from defboost.errors import InputError
 from defboost.models.methods import METHODS, forecaster
+from defboost.models.river_desk import Desk
 from defboost.tables.schema import Schema
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
@@ -21,6 +22,8 @@ class DefensiveClassifier(river_base.Classifier):
         "defended", "defensive" or "adaptive_defensive".
     base, past_outcomes, schema
         As for `DefendedForecaster`.
+    serve
+        For outcomes that come late: each prediction serves its row, and `learn_one` resolves it. Predict a row once.
 
     Attributes
     ----------
@@ -35,17 +38,23 @@ class DefensiveClassifier(river_base.Classifier):
     """
 
     def __init__(
-        self, method: str = "defended", base: Any = None, past_outcomes: bool = True, schema: Schema | None = None
+        self,
+        method: str = "defended",
+        base: Any = None,
+        past_outcomes: bool = True,
+        schema: Schema | None = None,
+        serve: bool = False,
     ) -> None:
         self.method, self.base, self.past_outcomes, self.schema = method, base, past_outcomes, schema
         self.model = forecaster(method, None, past_outcomes, base, schema)
+        self.serve, self._desk = serve, Desk(self.model, serve)
 
     def learn_one(self, x: dict[Any, Any], y: Any) -> None:
         """Learn from the row `x` and its label `y`.
 
         >>> DefensiveClassifier().learn_one({"km": 80.0}, True)
         """
-        self.model.learn_one(x, y)
+        self._desk.learn(x, y)
 
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[bool, float]:
         """The probability of each label for the row `x`.
@@ -53,7 +62,7 @@ class DefensiveClassifier(river_base.Classifier):
         >>> DefensiveClassifier("defensive").predict_proba_one({"km": 80.0})
         {False: 0.5, True: 0.5}
         """
-        p = self.model.predict_one(x)
+        p = self._desk.forecast(x)
         return {False: 1 - p, True: p}
 
     @classmethod
@@ -68,7 +77,7 @@ class DefensiveRegressor(river_base.Regressor):
     ----------
     outcome_range
         The lowest and the highest outcome that there can be.
-    method, base, past_outcomes, schema
+    method, base, past_outcomes, schema, serve
         As for the classifier.
 
     Examples
@@ -86,19 +95,21 @@ class DefensiveRegressor(river_base.Regressor):
         base: Any = None,
         past_outcomes: bool = True,
         schema: Schema | None = None,
+        serve: bool = False,
     ) -> None:
         if outcome_range is None:
             raise InputError("a regressor needs outcome_range=(low, high)")
         self.outcome_range, self.method, self.base, self.past_outcomes = outcome_range, method, base, past_outcomes
         self.schema = schema
         self.model = forecaster(method, outcome_range, past_outcomes, base, schema)
+        self.serve, self._desk = serve, Desk(self.model, serve)
 
     def learn_one(self, x: dict[Any, Any], y: float) -> None:
         """Learn from the row `x` and its outcome `y`.
 
         >>> DefensiveRegressor((0, 40)).learn_one({"km": 80.0}, 12)
         """
-        self.model.learn_one(x, y)
+        self._desk.learn(x, y)
 
     def predict_one(self, x: dict[Any, Any]) -> float:
         """The expected outcome of the row `x`.
@@ -106,7 +117,7 @@ class DefensiveRegressor(river_base.Regressor):
         >>> DefensiveRegressor((0, 40), "defensive").predict_one({"km": 80.0})
         20.0
         """
-        return self.model.predict_one(x)
+        return self._desk.forecast(x)
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

@@ -35,7 +35,8 @@ _FILTERS = _FIRST_ROW_FILTER + len(_ROW_FILTERS)
 # other rows were pending.
 _EXPERTS = _SHARED = _FILTERS + _SCORES
 _STACKED = _OTHERS = _SHARED + 1 + KNOWN
-SERVED = _OTHERS + 1
+_IS_BLIND = _OTHERS + 1  # it was served before any outcome was known, and was not the first
+SERVED = _IS_BLIND + 1
 
 
 class Mixture(NamedTuple):
@@ -103,8 +104,7 @@ def _serve(model: Mixture, inputs: Inputs, t: int, others: float, past_outcomes:
     for i in range(_SCORES):
         served[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
     served[_SHARED] = clip(dot(model.trust, served[:_EXPERTS]), 1e-12, 1 - 1e-12)
-    # Before any outcome is known the experts all agree, and there is nothing to learn about them.
-    served[_OTHERS] = others if model.seen[0] else 0.0
+    served[_OTHERS], served[_IS_BLIND] = others, others > 0 and model.seen[0] == 0
     if others == 0:
         return served[_SHARED]
     for i in range(KNOWN):
@@ -131,10 +131,12 @@ def run_mixture(
             continue
         p, y = served[t, _SHARED], (1 + events.labels[e]) / 2
         dispersion = dispersion_after(model.spread, p, y, binary)
+        model.seen[0] += 1
+        if served[t, _IS_BLIND]:  # its signals were blank, as no later row's will be, so it would mislead
+            continue
         for i in range(_FILTERS):
             size = _RELUS if i < _FIRST_ROW_FILTER else used
             train_filter(model.filters, i, size, model.fresh[i], y, dispersion)
         _share_trust(model.trust, served[t, :_EXPERTS], p, y, dispersion)
-        model.seen[0] += 1
         if served[t, _OTHERS] > 0:
             train_stack(model.stack, served[t, _OTHERS], served[t, :_STACKED], (1 + forecasts[t]) / 2, y)

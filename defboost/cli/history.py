@@ -17,6 +17,7 @@ _MOST_MARKS = 512
 class History:
     def __init__(self, model: "Model") -> None:
         self.model, self.spacing, self.rows = model, 8, 0
+        self.has_map = True
         self.reliability = np.zeros((3, 10))
         self.losses: dict[str, Floats] = {}  # the count and the total
         self.marks = [self._mark()]
@@ -34,6 +35,12 @@ class History:
             start = stop
 
     def add(self, forecasts: dict[str, Floats], outcomes: Floats) -> None:
+        """If the rows run past a mark, the model's sums there are lost, and with them the map."""
+        for piece in self.pieces(len(outcomes)):
+            self.has_map &= piece.start == 0
+            self._add({name: each[piece] for name, each in forecasts.items()}, outcomes[piece])
+
+    def _add(self, forecasts: dict[str, Floats], outcomes: Floats) -> None:
         known = ~np.isnan(outcomes)
         self.reliability += scores.reliability(next(iter(forecasts.values()))[known], outcomes[known])
         for name, p in forecasts.items():

@@ -70,12 +70,9 @@ def _embedded(figure: Figure) -> str:
 def write_report(file: IO[bytes], source: str, summary: Summary, history: History) -> None:
     figures = {}
     if summary.learned:
-        binary = summary.certificate.edge is not None
-        figures = {
-            "loss": _loss_over_time(history),
-            "reliability": _reliability(history),
-            "map": _hard_core(history, binary),
-        }
+        figures = {"loss": _loss_over_time(history), "reliability": _reliability(history)}
+        if history.has_map:
+            figures["map"] = _hard_core(history, binary=summary.certificate.edge is not None)
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     images = {name: _embedded(figure) for name, figure in figures.items()}

@@ -62,7 +62,9 @@ class Run:
 
     def _play_table(self, table: Table) -> None:
         self.has_inputs |= not table.only_outcomes
-        pieces = self.history.pieces(table.rows) if self.history else [slice(0, table.rows)]
+        # Outcomes for pending rows are played together, so that they are learned in the order of serving.
+        is_cut = self.history is not None and not self.model.pending
+        pieces = self.history.pieces(table.rows) if self.history and is_cut else [slice(0, table.rows)]
         forecasts = np.concatenate([self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces])
         if self.writer and table.batch and table.outcomes is not None:
             self.writer.write(forecasts, table.outcomes, table.batch)

@@ -1,0 +1,60 @@
+"""River's estimators get a row to forecast, and later the same row with its outcome. This pairs the two."""
+
+from collections import defaultdict, deque
+from typing import Any
+
+from defboost.errors import warn
+from defboost.models.model import Model
+
+_SUSPICIOUS_RUN = 50  # outcomes in a row that were not for the row just forecast
+
+
+class Desk:
+    """With `serve`, a row is known by its id if the schema names one, and otherwise by all its cells."""
+
+    def __init__(self, model: Model, serve: bool) -> None:
+        self.model, self.serve = model, serve
+        self.keys: dict[str, deque[int]] = defaultdict(deque)  # of the pending rows with the same cells, oldest first
+        self.served = self.lead = self.run = 0
+        self.last_row: dict[Any, Any] | None = None
+
+    def _id(self, row: dict[Any, Any]) -> Any:
+        return None if self.model.schema.id is None else row.get(self.model.schema.id)
+
+    def forecast(self, row: dict[Any, Any]) -> float:
+        if not self.serve:
+            self.lead, self.last_row = self.lead + 1, row
+            return self.model.predict_one(row)
+        if self._id(row) is not None:
+            return self.model.serve(self._id(row), row)
+        forecast = self.model.serve(self.served, row)
+        self.keys[_cells(row)].append(self.served)
+        self.served += 1
+        return forecast
+
+    def learn(self, row: dict[Any, Any], outcome: Any) -> None:
+        if not self.serve:
+            self._watch_for_delay(row)
+            self.model.learn_one(row, outcome)
+        elif self._id(row) is not None:
+            self.model.resolve(self._id(row), outcome)
+        elif (cells := _cells(row)) in self.keys:
+            self.model.resolve(self.keys[cells][0], outcome)
+            self.keys[cells].popleft()
+            if not self.keys[cells]:
+                del self.keys[cells]
+        else:
+            if self.keys:
+                problem = "an outcome came with a row that is not pending, so it was learned as a new one"
+                warn("unknown_id", f"{problem}. If a step before the model changes rows, give schema=Schema(id=...).")
+            self.model.learn_one(row, outcome)
+
+    def _watch_for_delay(self, row: dict[Any, Any]) -> None:
+        self.run = self.run + 1 if self.lead > 1 and row != self.last_row else 0
+        self.lead = max(self.lead - 1, 0)
+        if self.run == _SUSPICIOUS_RUN:
+            warn("late_outcomes", "outcomes seem to come late. If so, give serve=True, to learn from what was served.")
+
+
+def _cells(row: dict[Any, Any]) -> str:
+    return repr(sorted(row.items(), key=lambda cell: str(cell[0])))
