@@ -129,6 +129,23 @@ def test_where_chunks_end_changes_nothing(name, monkeypatch):
     assert np.array_equal(MODELS[name]().learn_many(rows, outcomes, delay=90), expected)
 
 
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "river base"])
+def test_single_dicts_agree_with_a_replay(name):
+    """With no times or series, they take a path of their own."""
+    rows, outcomes = mixed_rows(5, 300)
+    outcomes[::13] = np.nan
+    whole, model, forecasts = MODELS[name](), MODELS[name](), []
+    for t, row in enumerate(rows):
+        if t > 20:
+            model.resolve(t - 21, outcomes[t - 21])
+        forecasts.append(model.predict_one(row))
+        assert model.serve(t, row) == forecasts[-1]
+    model.resolve_many(range(279, 300), outcomes[279:])
+    assert (
+        forecasts == whole.learn_many(rows, outcomes, delay=20).tolist() and model.certificate() == whole.certificate()
+    )
+
+
 def test_the_basic_booster_follows_its_formulas_under_delay():
     rng, delay = np.random.default_rng(0), 5
     contexts, labels = rng.uniform(-0.5, 0.5, (200, 4)), rng.choice([-1.0, 1.0], 200)
@@ -241,6 +258,15 @@ def test_runs_of_labels_do_not_mislead_the_default_when_they_are_stale(past_outc
     forecasts = model.learn_many([{}] * 8000, outcomes, delay=300)
     assert np.mean((forecasts - outcomes)[2000:] ** 2) < 0.27
     assert model.certificate().loss == pytest.approx(np.mean((forecasts - outcomes) ** 2))
+
+
+def test_the_first_late_rows_keep_what_an_undelayed_history_taught_unless_it_goes_stale():
+    rng = np.random.default_rng(5)
+    x = rng.normal(size=(3500, 2))
+    for outcomes, most in ((x[:, 0] * x[:, 1] > 0, 0.08), (np.cumsum(rng.random(3500) < 0.05) % 2, 0.3)):
+        model = DefendedForecaster()
+        model.learn_many(x[:3000], outcomes[:3000])
+        assert np.mean((model.serve_many(range(500), x[3000:]) - outcomes[3000:]) ** 2) < most
 
 
 def test_bad_keys_and_outcomes_change_nothing():

@@ -24,7 +24,7 @@ def codes(summary):
 
 
 def written(path="out.csv"):
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(path, converters={"forecast": float})
 
 
 def lags_seen(rows, outcomes, lag, **options):

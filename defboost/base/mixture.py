@@ -8,7 +8,7 @@ import numpy as np
 from defboost.base.inputs import PAST, SIGNALS, Inputs, term_value
 from defboost.base.kalman import Filters, filters, predict_filter, train_filter
 from defboost.base.link import cross_entropy, dispersion_after, sigmoid, spread
-from defboost.base.stacking import Stack, horizon_of, stack, train_stack
+from defboost.base.stacking import Stack, stack, stacked, train_prior, train_stack
 from defboost.features.recent import KNOWN, MEAN
 from defboost.kernels.arithmetic import clip, dot, exp, fill, total
 from defboost.kernels.compiler import Floats, Scratch, inline, kernel
@@ -61,7 +61,7 @@ def mixture() -> Mixture:
         projection,
         np.full(experts, 1 / experts),
         spread(),
-        stack(_STACKED, _FILTERS),
+        stack(_STACKED, steady=_FILTERS, quick=_SHARED),
         np.zeros(1),
         np.zeros(_FILTERS),
         np.zeros(_SIZE),
@@ -109,7 +109,7 @@ def _serve(model: Mixture, inputs: Inputs, t: int, others: float, past_outcomes:
         return served[_SHARED]
     for i in range(KNOWN):
         served[_SHARED + 1 + i] = inputs.known[t, i if past_outcomes else MEAN]
-    return clip(dot(model.stack.weights[horizon_of(others)], served[:_STACKED]), 1e-12, 1 - 1e-12)
+    return clip(stacked(model.stack, others, served[:_STACKED]), 1e-12, 1 - 1e-12)
 
 
 @kernel
@@ -140,3 +140,5 @@ def run_mixture(
         _share_trust(model.trust, served[t, :_EXPERTS], p, y, dispersion)
         if served[t, _OTHERS] > 0:
             train_stack(model.stack, served[t, _OTHERS], served[t, :_STACKED], (1 + forecasts[t]) / 2, y)
+        elif events.others[e] == 0:
+            train_prior(model.stack, served[t], y)

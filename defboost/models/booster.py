@@ -16,6 +16,7 @@ from defboost.models.core import whole_number
 from defboost.models.lanes import restored, with_room
 from defboost.models.memos import Rounds, Widths
 from defboost.models.model import Model
+from defboost.models.one_row import OneRow
 from defboost.models.plugin import PluggedBooster, WeakLearner
 from defboost.models.state import StateFile
 from defboost.tables.schema import Schema
@@ -115,6 +116,12 @@ class DefensiveBooster(Model):
             lambda: np.copyto(rounds.forecasts, rounds.advice, where=~is_guarded),
             guard.prepare(link, contexts, rounds.advice, own, memos["guard"], rounds.forecasts),
         ]
+
+    def _serves_singly(self) -> bool:
+        return self._guard is None
+
+    def _bound(self) -> OneRow | None:
+        return None if self._guard is not None and self._waiting.total_delay else super()._bound()
 
     def _make_room(self, lanes: int) -> None:
         self._guard = self._guard and with_room(self._guard, lanes)

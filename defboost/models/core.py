@@ -1,6 +1,7 @@
 """Inside every forecaster: typed tables through the encoder and the kernels, and all that is saved."""
 
 import copy
+import math
 import threading
 from collections.abc import Callable
 from functools import cached_property
@@ -27,7 +28,7 @@ from defboost.models.playing import Player, Served
 from defboost.schedule import saving
 from defboost.schedule.plan import Aim, Plan, plan
 from defboost.schedule.timeline import Timeline
-from defboost.schedule.waiting import Waiting
+from defboost.schedule.waiting import MOST_PENDING, Waiting
 from defboost.tables.cells import Table
 from defboost.tables.durations import Duration
 from defboost.tables.schema import Schema, as_saved, from_saved
@@ -121,28 +122,58 @@ class Core:
         if schema is not None and schema is not self._schema:
             self._schema, self._one_row = schema, None
 
-    def _play_dict(self, row: Any, label: float) -> float | None:
-        """The signed forecast, or None if the row must be read as a table."""
-        with self._lock:
-            one_row = self._one_row
-            if one_row is None:
-                if not self._takes_single_cells():
-                    return None
-                one_row = self._one_row = OneRow(
-                    self._encoder, self._schema, self._widths(), self._forecasting, self._record
-                )
-            if not one_row.take(row):
-                return None
-            return one_row.play(label, 0.0 if self._adviser is None else self._adviser.advise_on(row, label))
+    def _bound(self) -> OneRow | None:
+        """The path for single dicts, where nothing needs a plan."""
+        if self._waiting.answered:
+            return None
+        if self._one_row is None and self._takes_single_cells():
+            self._one_row = OneRow(self._encoder, self._schema, self._widths(), self._forecasting, self._record)
+        return self._one_row
 
     def _takes_single_cells(self) -> bool:
         schema, adviser = self._schema, self._adviser
         if adviser is not None and (adviser.column is not None or schema.target is not None):
             return False  # the reader finds the base's column, and hides the target from a base
-        has_a_schedule = schema.time or schema.series or schema.id or schema.delay or self._waiting.total_delay
-        if len(self._waiting):
-            return False
-        return self._encode and bool(schema.settled.kinds) and not (schema.missing or has_a_schedule)
+        needs_a_table = schema.missing or schema.time or schema.series or schema.delay
+        return self._encode and bool(schema.settled.kinds) and not needs_a_table
+
+    def _serves_singly(self) -> bool:
+        """Whether the calls of `_bound` also do for rows that wait. A River base's rows are kept by the plan."""
+        return self._adviser is None or not self._adviser.is_river
+
+    def _play_dict(self, row: Any, label: float) -> float | None:
+        """The signed forecast, or None if the row must be read as a table."""
+        with self._lock:
+            one_row = self._bound()
+            if one_row is None or self._waiting.slot_of or self._schema.id or not one_row.take(row):
+                return None
+            return one_row.play(label, 0.0 if self._adviser is None else self._adviser.advise_on(row, label))
+
+    def _serve_dict(self, key: str, row: Any) -> float | None:
+        with self._lock:
+            waiting = self._waiting
+            if key in waiting.slot_of or len(waiting) >= MOST_PENDING or not self._serves_singly():
+                return None
+            self._make_room(len(waiting) + 2)
+            one_row = self._bound()
+            if one_row is None or not one_row.take(row):
+                return None
+            forecast = one_row.serve(
+                0.0 if self._adviser is None else self._adviser.advise_on(row, math.nan), len(waiting)
+            )
+            slots = waiting.add_one(key)
+            self._store.fit(len(waiting.rows), len(self._encoder.columns))
+            self._store.keep(slots, self._encoder, one_row.memos, slice(None))
+            return forecast
+
+    def _resolve_key(self, key: str, outcome: float) -> float | None:
+        with self._lock:
+            waiting = self._waiting
+            one_row = self._bound() if key in waiting.slot_of and self._serves_singly() else None
+            if one_row is None:
+                return None
+            self._store.fetch(waiting.resolve_one(key, outcome), self._encoder, one_row.memos)
+            return one_row.resolve(self._outcomes.signed(outcome), len(waiting))
 
     def _takes_all(self, delay: Duration | None) -> bool:
         """Whether a row is served even if it has no outcome. Otherwise such a row is only forecast."""
@@ -177,8 +208,6 @@ class Core:
             served, outcomes = Player(self, encoder, planned, timed, contexts).play(advice), timed.outcomes
         else:
             served, outcomes = self._play_matches(table, encoder, planned, timed, contexts, advice)
-        if len(self._waiting) or self._waiting.total_delay:
-            self._one_row = None
         return served, outcomes, planned  # type: ignore[return-value]
 
     def _play_matches(

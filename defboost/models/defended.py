@@ -83,7 +83,8 @@ class DefendedForecaster(Model):
         return [*base, self._learner.prepare(link, contexts, rounds.advice, events, memos["stakes"], rounds.forecasts)]
 
     def _make_room(self, lanes: int) -> None:
-        self._learner = with_room(self._learner, lanes)
+        if lanes > len(self._learner.busy):
+            self._learner, self._one_row = with_room(self._learner, lanes), None
 
     def _restore_lanes(self, file: StateFile) -> None:
         self._learner = restored(self._learner, file.header["lanes"], self._store.memos["stakes"][:, LANE])

@@ -74,7 +74,7 @@ class Store:
             own = self.memos[name]
             memos[name][: len(slots)] = own[slots] if self.widths[name] is not None else own[slots][:, arrival]
 
-    def keep(self, slots: Integers, encoder: Encoder, memos: Memos, rows: Integers) -> None:
+    def keep(self, slots: Integers, encoder: Encoder, memos: Memos, rows: Integers | slice) -> None:
         by_arrival = np.argsort(encoder.columns["arrival"])
         for name in memos:
             own = self.memos[name]

@@ -23,6 +23,7 @@ from defboost.tables.cells import Table
 from defboost.tables.durations import duration
 from defboost.tables.frames import is_sparse, one_row_as_rows
 from defboost.tables.ordering import check_order
+from defboost.tables.placing import ids_from
 from defboost.tables.reading import Reading
 from defboost.tables.schema import Schema
 
@@ -140,6 +141,8 @@ class Model(Intake):
         >>> booster.serve("order 17", {"depot": "Lyon"}), booster.pending
         (0.5, 1)
         """
+        if isinstance(row, Mapping) and (mu := self._serve_dict(ids_from([key])[0], row)) is not None:
+            return self._outcomes.forecast(mu)
         return self.serve_many([key], self._as_rows(row)).item()
 
     def serve_many(self, keys: Iterable[Any], rows: Any) -> Floats:
@@ -181,6 +184,8 @@ class Model(Intake):
         >>> booster.resolve("order 17", True), booster.pending
         (0.5, 0)
         """
+        if (mu := self._resolve_key(ids_from([key])[0], self._outcomes.value(outcome))) is not None:
+            return self._outcomes.forecast(mu)
         return self.resolve_many([key], [outcome]).item()
 
     def resolve_many(self, keys: Iterable[Any], outcomes: Any) -> Floats:

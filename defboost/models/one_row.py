@@ -1,5 +1,6 @@
 """The path for one dict at a time: the same kernels, bound once to buffers that are used again."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,6 +27,7 @@ class OneRow:
         self.number_places |= {int(name): place for name, place in self.number_places.items() if _is_index(name)}
         memos, labels = blank(widths, 1, len(encoder.columns)), np.zeros(1)
         terms, events = terms_of(memos), at_once(labels)
+        self.memos, self.events = memos, events
         contexts, encode = encoder.prepare(bind, terms, events)
         rounds = Rounds(contexts, events, np.zeros(1, np.uint64), memos)
         self.forecasting = [encode, *forecasting(bind, rounds)]
@@ -61,6 +63,22 @@ class OneRow:
         for call in self.learning if label == label else self.forecasting:  # NaN differs from itself
             call()
         return self.forecasts[0]
+
+    def _play_late(self, serves: bool, others: int, label: float, advice: float) -> float:
+        events = self.events
+        events.serves[0], events.holds[0], events.others[0] = serves, serves, others
+        try:
+            return self.play(label, advice)
+        finally:
+            events.serves[0], events.holds[0], events.others[0] = True, False, 0
+
+    def serve(self, advice: float, others: int) -> float:
+        """Like `play`, for a row that stays pending. `memos` then holds what it must keep."""
+        return self._play_late(True, others, math.nan, advice)
+
+    def resolve(self, label: float, others: int) -> float:
+        """Learn from the pending row that has been put into `memos`."""
+        return self._play_late(False, others, label, self.advice[0])
 
 
 def _is_index(name: str) -> bool:

@@ -65,6 +65,20 @@ class Waiting:
             self.outcome_of.pop(self.ids[slot], None)
         return slots
 
+    def add_one(self, given_id: str) -> Integers:
+        """A row that is served now, with no time and no series."""
+        row = np.array([(self.served, 0, math.nan, math.nan, False, 0, -math.inf, False)], ROW)
+        self.count_delays(np.array([len(self)]))
+        return self.add(row, given_id)
+
+    def resolve_one(self, given_id: str, outcome: float) -> Integers:
+        """Its slot is free again, so its memos must be read at once."""
+        slot = self.slot_of.pop(given_id)
+        self.rows["serial"][slot], self.ids[slot] = _FREE, None
+        self.free.append(slot)
+        self.remember({given_id: outcome})
+        return np.array([slot])
+
     def answer(self, slots: Integers, outcomes: Floats, due_times: Floats) -> None:
         self.rows["outcome"][slots], self.rows["answered"][slots] = outcomes, True
         self.rows["due_time"][slots] = np.fmax(self.rows["due_time"][slots], due_times)

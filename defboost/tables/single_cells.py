@@ -18,11 +18,11 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
 
 class SingleCells:
-    """It serves one schema, which must have no times, series, ids or gaps of the user's own."""
+    """It serves one schema, which must have no times, series or gaps of the user's own."""
 
     def __init__(self, schema: Schema) -> None:
         self.fold_case, self.parse = bool(schema.fold_case), bool(schema.parse_text)
-        self.left_out = {schema.target, *schema.drop}
+        self.left_out = {schema.target, schema.id, *schema.drop}
         self.kinds = {name: kind for name, kind in schema.settled.kinds.items() if name not in self.left_out}
         # An option that was added later overrules the past, and only the reader knows how.
         for name, option in schema.roles().items():
