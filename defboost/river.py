@@ -47,14 +47,14 @@ class DefensiveClassifier(river_base.Classifier):
     ) -> None:
         self.method, self.base, self.past_outcomes, self.schema = method, base, past_outcomes, schema
         self.model = forecaster(method, None, past_outcomes, base, schema)
-        self.serve, self._desk = serve, Desk(self.model, serve)
+        self.serve, self._desk = serve, Desk(serve)
 
     def learn_one(self, x: dict[Any, Any], y: Any) -> None:
         """Learn from the row `x` and its label `y`.
 
         >>> DefensiveClassifier().learn_one({"km": 80.0}, True)
         """
-        self._desk.learn(x, y)
+        self._desk.learn(self.model, x, y)
 
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[bool, float]:
         """The probability of each label for the row `x`.
@@ -62,7 +62,7 @@ class DefensiveClassifier(river_base.Classifier):
         >>> DefensiveClassifier("defensive").predict_proba_one({"km": 80.0})
         {False: 0.5, True: 0.5}
         """
-        p = self._desk.forecast(x)
+        p = self._desk.forecast(self.model, x)
         return {False: 1 - p, True: p}
 
     @classmethod
@@ -102,14 +102,14 @@ class DefensiveRegressor(river_base.Regressor):
         self.outcome_range, self.method, self.base, self.past_outcomes = outcome_range, method, base, past_outcomes
         self.schema = schema
         self.model = forecaster(method, outcome_range, past_outcomes, base, schema)
-        self.serve, self._desk = serve, Desk(self.model, serve)
+        self.serve, self._desk = serve, Desk(serve)
 
     def learn_one(self, x: dict[Any, Any], y: float) -> None:
         """Learn from the row `x` and its outcome `y`.
 
         >>> DefensiveRegressor((0, 40)).learn_one({"km": 80.0}, 12)
         """
-        self._desk.learn(x, y)
+        self._desk.learn(self.model, x, y)
 
     def predict_one(self, x: dict[Any, Any]) -> float:
         """The expected outcome of the row `x`.
@@ -117,7 +117,7 @@ class DefensiveRegressor(river_base.Regressor):
         >>> DefensiveRegressor((0, 40), "defensive").predict_one({"km": 80.0})
         20.0
         """
-        return self._desk.forecast(x)
+        return self._desk.forecast(self.model, x)
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

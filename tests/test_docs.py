@@ -46,13 +46,13 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md", "reading.md"])
+@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md", "reading.md", "time.md"])
 def test_python_examples(folder, page):
     assert blocks(page, "python")
     exec("\n".join(blocks(page, "python")), {})
 
 
-@pytest.mark.parametrize("page", ["README.md", "command-line.md", "sweeping.md"])
+@pytest.mark.parametrize("page", ["README.md", "command-line.md", "sweeping.md", "time.md"])
 def test_commands(folder, page):
     assert all("brier" in printed.lower() or "mse" in printed for printed in run_commands(page, folder))
 

@@ -1,7 +1,9 @@
-"""Inside every forecaster: typed tables through the encoder and the kernels, and all that is saved."""
+"""What every forecaster holds, what a kind of forecaster must supply, and how all that is saved.
+
+`Singly`, `Running`, `Intake` and `Model` each add one job to it, in that order.
+"""
 
 import copy
-import math
 import threading
 from collections.abc import Callable
 from functools import cached_property
@@ -18,19 +20,14 @@ from defboost.features.encoder import Encoder
 from defboost.features.limits import MAX_DIMENSION
 from defboost.features.recent import KNOWN, recent, run_recent
 from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.contexts import Contexts, taken
 from defboost.models import state
 from defboost.models.advisers import Adviser
 from defboost.models.memos import Rounds, Store, Widths
 from defboost.models.one_row import OneRow
 from defboost.models.outcomes import Outcomes
-from defboost.models.playing import Player, Served
 from defboost.schedule import saving
-from defboost.schedule.plan import Aim, Plan, plan
 from defboost.schedule.timeline import Timeline
-from defboost.schedule.waiting import MOST_PENDING, Waiting
-from defboost.tables.cells import Table
-from defboost.tables.durations import Duration
+from defboost.schedule.waiting import Waiting
 from defboost.tables.schema import Schema, as_saved, from_saved
 
 
@@ -121,112 +118,6 @@ class Core:
     def _adopt_schema(self, schema: Schema | None) -> None:
         if schema is not None and schema is not self._schema:
             self._schema, self._one_row = schema, None
-
-    def _bound(self) -> OneRow | None:
-        """The path for single dicts, where nothing needs a plan."""
-        if self._waiting.answered:
-            return None
-        if self._one_row is None and self._takes_single_cells():
-            self._one_row = OneRow(self._encoder, self._schema, self._widths(), self._forecasting, self._record)
-        return self._one_row
-
-    def _takes_single_cells(self) -> bool:
-        schema, adviser = self._schema, self._adviser
-        if adviser is not None and (adviser.column is not None or schema.target is not None):
-            return False  # the reader finds the base's column, and hides the target from a base
-        needs_a_table = schema.missing or schema.time or schema.series or schema.delay
-        return self._encode and bool(schema.settled.kinds) and not needs_a_table
-
-    def _serves_singly(self) -> bool:
-        """Whether the calls of `_bound` also do for rows that wait. A River base's rows are kept by the plan."""
-        return self._adviser is None or not self._adviser.is_river
-
-    def _play_dict(self, row: Any, label: float) -> float | None:
-        """The signed forecast, or None if the row must be read as a table."""
-        with self._lock:
-            one_row = self._bound()
-            if one_row is None or self._waiting.slot_of or self._schema.id or not one_row.take(row):
-                return None
-            return one_row.play(label, 0.0 if self._adviser is None else self._adviser.advise_on(row, label))
-
-    def _serve_dict(self, key: str, row: Any) -> float | None:
-        with self._lock:
-            waiting = self._waiting
-            if key in waiting.slot_of or len(waiting) >= MOST_PENDING or not self._serves_singly():
-                return None
-            self._make_room(len(waiting) + 2)
-            one_row = self._bound()
-            if one_row is None or not one_row.take(row):
-                return None
-            forecast = one_row.serve(
-                0.0 if self._adviser is None else self._adviser.advise_on(row, math.nan), len(waiting)
-            )
-            slots = waiting.add_one(key)
-            self._store.fit(len(waiting.rows), len(self._encoder.columns))
-            self._store.keep(slots, self._encoder, one_row.memos, slice(None))
-            return forecast
-
-    def _resolve_key(self, key: str, outcome: float) -> float | None:
-        with self._lock:
-            waiting = self._waiting
-            one_row = self._bound() if key in waiting.slot_of and self._serves_singly() else None
-            if one_row is None:
-                return None
-            self._store.fetch(waiting.resolve_one(key, outcome), self._encoder, one_row.memos)
-            return one_row.resolve(self._outcomes.signed(outcome), len(waiting))
-
-    def _takes_all(self, delay: Duration | None) -> bool:
-        """Whether a row is served even if it has no outcome. Otherwise such a row is only forecast."""
-        return self._schema.id is not None or self._schema.known_at is not None or bool(delay and any(delay))
-
-    def _run(
-        self, table: Table, aim: Aim, delay: Duration | None, contexts: Contexts | None = None
-    ) -> tuple[Served, Floats, Plan]:
-        """What each of the table's rows was served, and the outcome by which each is scored."""
-        with self._lock:
-            planned = plan(table, self._waiting, delay, aim, table.ids is not None or self._takes_all(delay))
-            if aim == "predict" and not planned.steps.serves.all():  # by these rows' time, more will be known
-                return copy.deepcopy(self)._carry_out(table, planned, aim, contexts, changes=True)
-            return self._carry_out(table, planned, aim, contexts, changes=aim != "predict")
-
-    def _carry_out(
-        self, table: Table, planned: Plan, aim: Aim, contexts: Contexts | None, changes: bool
-    ) -> tuple[Served, Floats, Plan]:
-        schema, steps, matches = table.schema or self._schema, planned.steps, planned.matches
-        if aim != "predict":
-            self._timeline.check(planned, schema)
-        self._encoder.including(table.columns)  # too many columns are refused before a base learns anything
-        advice = None if self._adviser is None else self._adviser.advise(planned, self._waiting)
-        timed = self._timeline.extend(planned, self._waiting, schema, commits=aim != "predict")
-        encoder = self._encoder.including(timed.columns if timed.rows else ())
-        if changes and (table.times is not None or steps.taken_in().any() or not steps.serves.all() or matches):
-            self._adopt(encoder)
-            self._adopt_schema(table.schema)
-        if timed.series is not None:
-            self._recent = self._recent.with_series()
-        if matches is None:
-            served, outcomes = Player(self, encoder, planned, timed, contexts).play(advice), timed.outcomes
-        else:
-            served, outcomes = self._play_matches(table, encoder, planned, timed, contexts, advice)
-        return served, outcomes, planned  # type: ignore[return-value]
-
-    def _play_matches(
-        self, table: Table, encoder: Encoder, planned: Plan, timed: Table, contexts: Contexts | None, advice: Any
-    ) -> tuple[Served, Floats]:
-        """A row that only refers to another, by its id, shows what that one was served."""
-        assert planned.matches and table.outcomes is not None
-        matches, served, outcomes = planned.matches, Served.nothing(table.rows), np.full(table.rows, np.nan)
-        new, rows, places, givers = (
-            np.array(list(each), np.int64)
-            for each in (matches.new, matches.refers_to, matches.refers_to.values(), matches.answers.values())
-        )
-        served.put(rows[places < 0], self._store.memos, -1 - places[places < 0])
-        own = Player(self, encoder, planned, timed, contexts and taken(contexts, new)).play(advice)._asdict()
-        served.put(new, own, slice(None))
-        served.put(rows[places >= 0], own, places[places >= 0])
-        outcomes[givers] = table.outcomes[givers]
-        self._waiting.remember(matches.outcomes)
-        return served, outcomes
 
     def _checked_class(self) -> str | None:
         return self._weak_class

@@ -10,7 +10,7 @@ from defboost.errors import InputError, warn
 from defboost.features.raw import read_contexts
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import dense_contexts
-from defboost.models.core import Core
+from defboost.models.running import Running
 from defboost.schedule.plan import Aim
 from defboost.tables.cells import Table, concatenated
 from defboost.tables.durations import Duration, duration
@@ -34,7 +34,7 @@ def _check_count(ids: Any, rows: int) -> None:
         raise InputError(f"{rows} rows need {rows} keys, not {len(ids)}")
 
 
-class Intake(Core):
+class Intake(Running):
     def _delay(self, given: Any) -> Duration | None:
         given = self._schema.delay if given is None else given
         delay = None if given is None else duration("delay", given)

@@ -12,34 +12,31 @@ _SUSPICIOUS_RUN = 50  # outcomes in a row that were not for the row just forecas
 class Desk:
     """With `serve`, a row is known by its id if the schema names one, and otherwise by all its cells."""
 
-    def __init__(self, model: Model, serve: bool) -> None:
-        self.model, self.serve = model, serve
+    def __init__(self, serve: bool) -> None:
+        self.serve = serve
         self.keys: dict[str, deque[int]] = defaultdict(deque)  # of the pending rows with the same cells, oldest first
         self.served = self.lead = self.run = 0
         self.last_row: dict[Any, Any] | None = None
 
-    def _id(self, row: dict[Any, Any]) -> Any:
-        return None if self.model.schema.id is None else row.get(self.model.schema.id)
-
-    def forecast(self, row: dict[Any, Any]) -> float:
+    def forecast(self, model: Model, row: dict[Any, Any]) -> float:
         if not self.serve:
             self.lead, self.last_row = self.lead + 1, row
-            return self.model.predict_one(row)
-        if self._id(row) is not None:
-            return self.model.serve(self._id(row), row)
-        forecast = self.model.serve(self.served, row)
+            return model.predict_one(row)
+        if _id(model, row) is not None:
+            return model.serve(_id(model, row), row)
+        forecast = model.serve(self.served, row)
         self.keys[_cells(row)].append(self.served)
         self.served += 1
         return forecast
 
-    def learn(self, row: dict[Any, Any], outcome: Any) -> None:
+    def learn(self, model: Model, row: dict[Any, Any], outcome: Any) -> None:
         if not self.serve:
             self._watch_for_delay(row)
-            self.model.learn_one(row, outcome)
-        elif self._id(row) is not None:
-            self.model.resolve(self._id(row), outcome)
+            model.learn_one(row, outcome)
+        elif _id(model, row) is not None:
+            model.resolve(_id(model, row), outcome)
         elif (cells := _cells(row)) in self.keys:
-            self.model.resolve(self.keys[cells][0], outcome)
+            model.resolve(self.keys[cells][0], outcome)
             self.keys[cells].popleft()
             if not self.keys[cells]:
                 del self.keys[cells]
@@ -47,13 +44,17 @@ class Desk:
             if self.keys:
                 problem = "an outcome came with a row that is not pending, so it was learned as a new one"
                 warn("unknown_id", f"{problem}. If a step before the model changes rows, give schema=Schema(id=...).")
-            self.model.learn_one(row, outcome)
+            model.learn_one(row, outcome)
 
     def _watch_for_delay(self, row: dict[Any, Any]) -> None:
         self.run = self.run + 1 if self.lead > 1 and row != self.last_row else 0
         self.lead = max(self.lead - 1, 0)
         if self.run == _SUSPICIOUS_RUN:
             warn("late_outcomes", "outcomes seem to come late. If so, give serve=True, to learn from what was served.")
+
+
+def _id(model: Model, row: dict[Any, Any]) -> Any:
+    return None if model.schema.id is None else row.get(model.schema.id)
 
 
 def _cells(row: dict[Any, Any]) -> str:
