@@ -26,7 +26,8 @@ def test_files_of_every_format_resume(saved, tmp_path, forecast):
     state, out = shutil.copy(saved, tmp_path), tmp_path / "out.csv"
     name, folder = saved.stem, saved.parent
     if name.startswith("command"):
-        forecast(folder / "next.csv", "--state", state, "--out", out)
+        rows = "next_pending.csv" if name == "command_pending" else "next.csv"
+        forecast(folder / rows, "--state", state, "--out", out)
         forecasts = np.loadtxt(out, delimiter=",", skiprows=1, usecols=1)
     else:
         rows, outcomes = json.loads((folder / "next.json").read_text())

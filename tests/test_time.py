@@ -8,6 +8,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema
+from defboost.cli.main import run
 from tests.support import CASES, ROOT
 
 SALES = ["--target", "sales", "--time", "day", "--lags", "1d", "--range", 0, 1200]
@@ -206,6 +207,14 @@ def test_pending_rows_have_a_limit_and_can_expire(monkeypatch):
     with pytest.warns(InputWarning, match="not pending"):
         assert np.isnan(model.resolve(0, 1))
     assert model.serve(5, rows[5]) == 0.5
+
+
+def test_a_file_of_outcomes_is_not_said_to_be_forecast(forecast, capsys):
+    daily = ROOT / "examples/daily"
+    forecast(daily / "history.csv", "--target", "late", "--id", "order", "--state", "s")
+    forecast(daily / "today.csv", "--state", "s")
+    assert run(["forecast", str(daily / "outcomes.csv"), "--state", "s"]) == 0
+    assert "Read 24 rows and scored 24" in capsys.readouterr().out
 
 
 def test_a_state_of_format_1_takes_up_ids(forecast):

@@ -107,6 +107,10 @@ class Run:
         if checkpoints:
             checkpoints.wait()
 
+    def _is_timed(self) -> bool:
+        schema = self.model.schema
+        return bool(schema.id or schema.known_at or schema.delay not in (None, "0") or self.counts["late"])
+
     def _notes(self, stopped_by: signal.Signals | None) -> list[str]:
         notes, titles = self.file.notes, self.reading.titles
         if absent := [name for name in self.earlier_columns if name not in titles and self.has_inputs]:
@@ -115,7 +119,9 @@ class Run:
         if self.earlier_columns and new:
             notes.append(f"Columns that are new to the model: {listed(new)}.")
         notes += timing_notes(self.model.schema, self.counts, self.model.pending)
-        if not self.scoreboard.learned:
+        if not self.scoreboard.learned and self._is_timed():
+            notes.append("No row has a new outcome, so there is nothing to score.")
+        elif not self.scoreboard.learned:
             notes.append("No row has an outcome, so nothing was learned.")
         if stopped_by:
             notes.append(f"Stopped by {stopped_by.name} after {self.scoreboard.rows:,} rows.")
@@ -129,6 +135,7 @@ class Run:
             method=self.model.method,
             rows=self.scoreboard.rows,
             learned=self.scoreboard.learned,
+            is_timed=self._is_timed(),
             scores={name: self.scoreboard.means(name) for name in self.scoreboard.totals},
             ids={
                 "pending": self.model.pending,

@@ -33,7 +33,7 @@ def timing_notes(schema: "Schema", counts: Counter[str], pending: int) -> list[s
         notes.append(f"Each outcome was withheld {late}. All scores are of the forecasts as they were served.")
     elif schema.time and schema.delay is None and counts["late"]:
         notes.append(
-            "Outcomes of rows with the same time were withheld until the time moved on. --delay 0 turns that off."
+            "Outcomes of rows with the same time are withheld until the time moves on. --delay 0 turns that off."
         )
     words = {
         "Outcomes for unknown ids": counts["unknown_id"],
@@ -48,6 +48,7 @@ class Summary(NamedTuple):
     method: str
     rows: int
     learned: int
+    is_timed: bool  # a row may then have been forecast in an earlier run, or be learned in a later one
     scores: dict[str, dict[str, Any]]  # the method's own first
     ids: dict[str, int]
     columns: dict[str, str]
@@ -78,7 +79,8 @@ class Summary(NamedTuple):
         lines = ["Columns", *(f"  {title:<{width}}  {reading}" for title, reading in listed)]
         if len(self.columns) > len(listed):
             lines.append(f"  and {len(self.columns) - len(listed):,} more, which --json lists")
-        lines += [*self.notes, "", f"Forecast {self.rows:,} rows and learned from {self.learned:,}"]
+        took, used = ("Read", "scored") if self.is_timed else ("Forecast", "learned from")
+        lines += [*self.notes, "", f"{took} {self.rows:,} rows and {used} {self.learned:,}"]
         lines += [f"  {name:<20}" + "".join(f"{cell:>15}" for cell in cells) for name, *cells in self.score_table()]
         lines += ["", str(self.certificate)]
         lines += [f"\nWarning ({warning['code']}): {warning['message']}" for warning in self.warnings]
