@@ -217,6 +217,23 @@ def test_a_file_of_outcomes_is_not_said_to_be_forecast(forecast, capsys):
     assert "Read 24 rows and scored 24" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("method", ["defensive", "defended", "ogb"])
+@pytest.mark.parametrize("columns", [["order", "late"], ["order", "late", *DELIVERIES.columns[:-1]]])
+def test_a_new_column_beside_the_outcomes_changes_nothing(forecast, method, columns):
+    frame = DELIVERIES.assign(order=range(300))
+    frame[:100].to_csv("history.csv", index=False)
+    frame[100:].drop(columns="late").to_csv("today.csv", index=False)
+    frame[100:][columns].to_csv("plain.csv", index=False)
+    frame[100:][columns].assign(remarks="checked").to_csv("remarks.csv", index=False)
+    forecast("history.csv", "--target", "late", "--id", "order", "--time", "sent", "--method", method, "--state", "s")
+    forecast("today.csv", "--state", "s")
+    shutil.copy("s", "copy")
+    plain, remarked = forecast("plain.csv", "--state", "s"), forecast("remarks.csv", "--state", "copy")
+    assert (remarked["learned"], remarked["certificate"]) == (200, plain["certificate"])
+    after = [forecast("today.csv", "--state", state)["repeated_ids"] for state in ("s", "copy")]
+    assert after == [200, 200]
+
+
 def test_a_state_of_format_1_takes_up_ids(forecast):
     shutil.copy(ROOT / "tests/fixtures/format1/command.state", "s")
     frame = pd.read_csv(ROOT / "tests/fixtures/format1/next.csv").rename_axis("order").reset_index()

@@ -42,7 +42,7 @@ class Player:
 
     def __init__(self, model: "Core", encoder: "Encoder", plan: Plan, table: Table, contexts: Contexts | None) -> None:
         self.model, self.encoder, self.plan, self.contexts = model, encoder, plan, contexts
-        self.table = Table(table.columns, table.rows, series=table.series)
+        self.table = Table(table.columns if table.rows else {}, table.rows, series=table.series)
         self.labels = model._outcomes.signed(table.outcomes)
         self.served = Served.nothing(table.rows)
         self.slots = np.zeros(table.rows, np.int64)  # of the new rows that outlast a chunk

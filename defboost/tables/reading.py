@@ -97,6 +97,9 @@ class Reading:
     def _table(self, batch: Batch, titles: dict[str, str], outcomes: Floats | None) -> Table:
         schema = self._schema
         inputs = {name: title for name, title in titles.items() if self._is_input(name, batch.declared.get(title))}
+        if only_outcomes := self._has_only_outcomes(titles):
+            self._left_out |= dict.fromkeys(inputs, "left out: these rows only give outcomes")
+            inputs = {}
         strict = {self._base} if batch.origin != "memory" and self._base else set()
         reads_target = outcomes is None and schema.target in titles
         if reads_target and self._span:
@@ -112,7 +115,7 @@ class Reading:
         if self._base in strict and not self._span and self._base in values:
             forecasts = values[self._base].numbers
             _within(self._base, np.zeros(0) if forecasts is None else forecasts, (0, 1), "the range of a probability")
-        placer, only_outcomes = self._placer, self._has_only_outcomes(titles)
+        placer = self._placer
         places = {"ids": placer.ids(batch, titles)}
         if not only_outcomes:
             warn_of_strangers(batch, titles, schema)
