@@ -6,13 +6,16 @@ BIN := .venv/bin
 # With globbing off, a list such as [bank,bike] stays as it is.
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 
-.PHONY: paper peers test lint bench wheel-check
+.PHONY: paper peers field test lint bench wheel-check
 
 paper: .venv/installed
 	@$(REPRODUCE) $(overrides)
 
 peers: .venv/installed-dev
 	@$(REPRODUCE) experiment=peers $(overrides)
+
+field: .venv/installed-dev
+	@$(REPRODUCE) experiment=field $(overrides)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -1,20 +1,22 @@
-"""Regenerate the paper. Change settings with --config overrides="..."; see docs/sweeping.md."""
+"""Regenerate the paper, or compare any methods on any streams. See docs/sweeping.md for --config overrides="..."."""
 
 from defboost.experiment.planning.pipeline import Pipeline
 
 pipeline = Pipeline.from_snakemake(config, workflow)
 OUT = pipeline.folder
 JOB = "python -P -m defboost.experiment.running.job {params.spec:q} {log:q}"
-COLLECTED = multiext(
-    f"{OUT}/",
+COLLECTED = [f"{OUT}/provenance.json"] + pipeline.of_the_paper(
     *["metrics.csv", "controls.csv", "scores.csv", "timings.csv", "theorems.csv", "leads.csv"],
-    *["curves.parquet", "hard_core.parquet", "provenance.json"],
+    *["curves.parquet", "hard_core.parquet"],
 )
-DRAWINGS = [pipeline.draw(batch, 2) for batch in range(2)]
-FIGURES = [file for files, _ in DRAWINGS for file in files]
 JUDGED = multiext(f"{OUT}/", "verification.csv", "claims.csv", "quoted.csv")
+DRAWINGS = pipeline.drawings(batches=2)
+# The paper's own run draws all its figures. Any other draws those that it can, and a comparison.
+if pipeline.is_the_paper:
+    SHOWN = [*JUDGED, *(file for files, _ in DRAWINGS for file in files)]
+else:
+    SHOWN = [*pipeline.of_the_paper("verification.csv", "figures"), *pipeline.compared(), f"{OUT}/comparison"]
 RENDERED = [*pipeline.tables(), f"{OUT}/report.html"]
-COMPARED = multiext(f"{OUT}/peers", ".md", ".csv", ".tex", ".png", ".pdf")
 
 
 wildcard_constraints:
@@ -34,7 +36,7 @@ rule all:
     input:
         f"{OUT}/sources.json",
         # Naming every product has a deleted one made again.
-        COMPARED if pipeline.peers else [*COLLECTED, *JUDGED, *FIGURES, *RENDERED],
+        [*COLLECTED, *SHOWN, *RENDERED],
         pipeline.last_word,
 
 
@@ -95,7 +97,7 @@ rule prepare:
 
 rule run:
     input:
-        f"{OUT}/contexts/{{stream}}.parquet",
+        pipeline.contexts,
         pipeline.compiled,
     output:
         f"{OUT}/forecasts/{{stream}}.{{part}}.parquet",
@@ -105,8 +107,8 @@ rule run:
         spec=pipeline.run,
     threads: 1
     resources:
-        mem_mb=1000,
-        runtime=60,
+        mem_mb=2000,
+        runtime=120,
     priority: pipeline.urgency
     conda:
         "environment.yml"
@@ -116,7 +118,7 @@ rule run:
 
 rule score:
     input:
-        f"{OUT}/contexts/{{stream}}.parquet",
+        pipeline.contexts,
         pipeline.forecast_files,
     output:
         f"{OUT}/scored/{{stream}}.json",
@@ -198,11 +200,51 @@ for batch, (files, spec) in enumerate(DRAWINGS):
             JOB
 
 
+if not pipeline.is_the_paper:
+
+    rule draw:
+        input:
+            COLLECTED,
+        output:
+            report(directory(f"{OUT}/figures"), "config/captions/figure.rst", "Figures", patterns=["{name}.png"]),
+        log:
+            f"{OUT}/logs/draw.log",
+        params:
+            spec=pipeline.plain("draw"),
+        threads: 1
+        resources:
+            mem_mb=1000,
+            runtime=10,
+        conda:
+            "environment.yml"
+        shell:
+            JOB
+
+
+rule comparison:
+    input:
+        COLLECTED,
+    output:
+        pipeline.compared(),
+        directory(f"{OUT}/comparison"),
+    log:
+        f"{OUT}/logs/comparison.log",
+    params:
+        spec=pipeline.plain("comparison"),
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    conda:
+        "environment.yml"
+    shell:
+        JOB
+
+
 rule render:
     input:
         COLLECTED,
-        JUDGED,
-        FIGURES,
+        SHOWN,
         pipeline.template,
     output:
         [report(file, "config/captions/table.rst", "Tables") for file in pipeline.tables()],
@@ -223,10 +265,10 @@ rule render:
 
 rule conclude:
     input:
-        JUDGED,
+        SHOWN,
         RENDERED,
     output:
-        f"{OUT}/verdict.txt",
+        pipeline.last_word,
     log:
         f"{OUT}/logs/conclude.log",
     params:
@@ -236,44 +278,6 @@ rule conclude:
         mem_mb=200,
         runtime=5,
     localrule: True
-    conda:
-        "environment.yml"
-    shell:
-        JOB
-
-
-# The last two rules are those of experiment=peers.
-rule race:
-    output:
-        f"{OUT}/races/{{stream}}.json",
-    log:
-        f"{OUT}/logs/race.{{stream}}.log",
-    params:
-        spec=pipeline.race,
-    threads: 1
-    resources:
-        mem_mb=4000,
-        runtime=120,
-    conda:
-        "environment.yml"
-    shell:
-        JOB
-
-
-rule compare:
-    input:
-        lambda wildcards: [*checkpoints.fetch.get().output, *pipeline.race_files()],
-    output:
-        COMPARED,
-        f"{OUT}/summary.txt",
-    log:
-        f"{OUT}/logs/compare.log",
-    params:
-        spec=pipeline.compare,
-    threads: 1
-    resources:
-        mem_mb=1000,
-        runtime=5,
     conda:
         "environment.yml"
     shell:

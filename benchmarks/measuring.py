@@ -17,8 +17,10 @@ from data_loaders import sources
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.planning.streams import completed, source_of
 from defboost.experiment.running import transcripts
 from defboost.experiment.running.learners import play, warm_up
+from defboost.experiment.running.replay import Replay, replay_of
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 
@@ -56,9 +58,10 @@ def side_by_side(*clocks: Callable[[], float], repeats: int = 5) -> list[float]:
 
 
 def files_of(name: str) -> list[str]:
-    if "source" not in STREAMS[name]:
+    source = source_of(STREAMS[name])
+    if source is None:
         return []
-    files = sources.locate(sources.Source(**STREAMS[name]["source"]), Path("data"))
+    files = sources.locate(sources.Source(**source), Path("data"))
     if not files:
         raise Skipped(f"{name} is in neither data/ nor DEFBOOST_DATA")
     return [str(file) for file in files]
@@ -67,6 +70,10 @@ def files_of(name: str) -> list[str]:
 @cache
 def transcript_of(name: str, seed: int = 0) -> Transcript:
     return transcripts.transcript(STREAMS[name], seed, files_of(name))
+
+
+def replay_of_table(name: str, **changes: Any) -> Replay:
+    return replay_of(completed(STREAMS[name] | changes, None), 0, files_of(name))
 
 
 def first_rounds(transcript: Transcript, count: int) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.measuring import DEFBOOST, METHODS, Row, process, seconds, side_by_side
 from defboost import DefendedForecaster
+from defboost.experiment.planning.methods import is_own_kernel
 from defboost.experiment.planning.runs import Run, add_run
 from defboost.experiment.running.learners import warm_up
 
@@ -30,7 +31,7 @@ _HOT = {
 def _compile_everything() -> None:
     """For a child process with an empty cache: Numba keeps no assembly for what it loads."""
     runs: dict[str, Run] = {}
-    for name in (name for name, method in METHODS.items() if not method.get("reads_columns")):
+    for name in (name for name, method in METHODS.items() if is_own_kernel(method)):
         add_run(runs, METHODS, name, {})
     start = time.perf_counter()
     for weak_class in ("ball", "finite"):

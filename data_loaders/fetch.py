@@ -16,11 +16,12 @@ def _download_source(source: Source, folder: Path, patience: float) -> str:
     """Try each address in turn, and return what went wrong. Only a checked file gets its real name."""
     from data_loaders.download import Waits, download
 
-    draft, failures = folder / f".{source.download}.{os.getpid()}.part", []
+    place, failures = folder / source.download, []
+    draft = place.with_name(f".{place.name}.{os.getpid()}.part")
     for url in source.urls:
         waits = Waits(min(patience, CONNECTION_WAIT / len(source.urls)), patience)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            place.parent.mkdir(parents=True, exist_ok=True)
             download(url, draft, waits, check=lambda path: identify(source, [path]))
             draft.replace(folder / (source.download if is_archive(draft) else source.files[0]))
             return ""
@@ -64,13 +65,20 @@ def _describe_missing(source: Source, folder: Path, cause: str) -> dict[str, Any
 
 def fetch(sources: dict[str, Source], folder: Path, patience: float) -> dict[str, dict[str, Any]]:
     """The status of each stream. One with an empty `fingerprint` is missing. A corrupt file raises `DataError`."""
-    absent = {name: source for name, source in sources.items() if not locate(source, folder)}
+    absent = {source.download: source for source in sources.values() if not locate(source, folder)}  # each file once
+    for file, source in absent.items():
+        if not source.urls:
+            raise DataError(f"{file} was not found, and its stream gives no url")
     failures = _download_all(absent, folder, patience) if absent and not offline() else {}
     statuses = {}
     for name, source in sources.items():
         paths = locate(source, folder)
         if not paths:
-            cause = f"the download failed: {failures[name]}" if failures else "DEFBOOST_OFFLINE forbids downloads"
+            cause = (
+                f"the download failed: {failures[source.download]}"
+                if failures
+                else "DEFBOOST_OFFLINE forbids downloads"
+            )
             statuses[name] = _describe_missing(source, folder, cause)
             continue
         try:

@@ -51,6 +51,10 @@ class CellError(InputError):
         self.column, self.place = column, int(place)
 
 
+class MethodFailure(Exception):
+    """The code of a method under comparison raised an exception, whose traceback its author will want."""
+
+
 def warn(code: str, message: str) -> None:
     """The warning points at the first caller outside this package."""
     level, frame = 1, sys._getframe()

@@ -25,7 +25,8 @@ def _relative_losses(axes: Axes, results: Results, streams: Sequence[str], metho
                 label=f"{results.title(method)} ({results.timing(stream, method).learners})",
             )
             axes.bar_label(bars, fmt="%.2f", fontsize=7, rotation=90 if len(means) > 2 else 0, padding=2)
-    axes.axhline(1, color="#333333", linestyle="--", linewidth=0.8)
+    if axes.patches:
+        axes.axhline(1, color="#333333", linestyle="--", linewidth=0.8)
     axes.set_xticks(range(len(streams)), map(results.title, streams))
     axes.set(xlim=(-0.5, len(streams) - 0.5), ylim=(0, axes.get_ylim()[1] * 1.1))
     axes.set_ylabel(f"{METRICS[metric]} / lowest")
@@ -36,7 +37,7 @@ def preview(results: Results) -> Figure:
     figure, (top, bottom) = style.panels(2, 1, height=2.2)
     methods = [method for method in results.methods("real") if method not in ("unboosted_cls", "adaptive_defensive")]
     _relative_losses(top, results, ("bank", "electricity", "airlines", "occupancy"), methods, "brier")
-    _relative_losses(bottom, results, ("appliances", "bike", "traffic"), ("defensive", "ogb"), "mse")
+    _relative_losses(bottom, results, ("appliances", "bike", "traffic"), results.regressors(), "mse")
     top.set_title("Binary forecasting")
     bottom.set_title("Bounded regression")
     return figure

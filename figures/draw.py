@@ -27,6 +27,7 @@ _DRAWINGS: dict[str, Callable[[Results], Figure]] = {
 }
 
 
-def draw(results: Results, name: str, folder: Path) -> None:
+def draw(results: Results, name: str, folder: Path, even_if_blank: bool) -> None:
     figure = _DRAWINGS[name](results) if name in _DRAWINGS else maps.hard_core(results, name.removeprefix(EXTRA_MAP))
-    style.save(figure, folder / name)
+    if even_if_blank or any(axes.has_data() for axes in figure.axes if axes.get_label() != "<colorbar>"):
+        style.save(figure, folder / name)

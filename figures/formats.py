@@ -16,20 +16,31 @@ class Table(NamedTuple):
     caption: str
     header: list[str]  # "Group: column" sets a column under a shared heading in LaTeX
     rows: list[list[Cell]]
-    labels: int = 1  # leading columns of text; with two, a rule parts each group of rows
+    labels: int = 1  # leading columns of text; with more than one, a rule parts each group of rows
 
 
 def markdown(table: Table) -> str:
     rule = [":--"] * table.labels + ["--:"] * (len(table.header) - table.labels)
-    body = [[f"**{cell.text}**" if cell.bold else cell.text for cell in row] for row in table.rows]
+    body = [
+        [(f"**{cell.text}**" if cell.bold else cell.text).replace("|", r"\|") for cell in row] for row in table.rows
+    ]
     return "".join(f"| {' | '.join(row)} |\n" for row in [table.header, rule, *body]) + f"\n{table.caption}\n"
 
 
-_LATEX = {"±": r"$\pm$", "×": r"$\times$", "µ": r"$\mu$", "Λ": r"$\Lambda$", "−": "$-$", "–": "--"}
+_LATEX = {
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "µ": r"$\mu$",
+    "Λ": r"$\Lambda$",
+    "−": "$-$",
+    "–": "--",
+    "^": r"\^{}",
+    "~": r"\~{}",
+}
 
 
 def _escaped(text: str) -> str:
-    return re.sub(r"([&%_#$])", r"\\\1", text).translate(str.maketrans(_LATEX))
+    return re.sub(r"([&%_#${}])", r"\\\1", text.replace("\\", "/")).translate(str.maketrans(_LATEX))
 
 
 def _latex_cell(cell: Cell) -> str:
@@ -52,16 +63,20 @@ def latex(table: Table) -> str:
     lines = [r"\begin{table}", r"\centering\scriptsize", rf"\begin{{tabular}}{{{columns}}}", r"\hline"]
     lines += _latex_header(table.header)
     for i, row in enumerate(table.rows):
-        if i == 0 or (table.labels == 2 and row[0] != table.rows[i - 1][0]):
+        if i == 0 or (table.labels > 1 and row[0] != table.rows[i - 1][0]):
             lines.append(r"\hline")
         lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
     lines += [r"\hline", r"\end{tabular}", rf"\caption{{{_escaped(table.caption)}}}", r"\end{table}"]
     return "\n".join(lines) + "\n"
 
 
+def write_for_reading(tables: list[Table], stem: Path) -> None:
+    stem.with_suffix(".md").write_text("\n".join(map(markdown, tables)), encoding="utf-8")
+    stem.with_suffix(".tex").write_text("\n".join(map(latex, tables)), encoding="utf-8")
+
+
 def write_table(table: Table, stem: Path) -> None:
-    stem.with_suffix(".md").write_text(markdown(table), encoding="utf-8")
-    stem.with_suffix(".tex").write_text(latex(table), encoding="utf-8")
+    write_for_reading([table], stem)
     with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
         rows = [[cell.text for cell in row] for row in table.rows]
         csv.writer(file, lineterminator="\n").writerows([table.header, *rows])

@@ -1,14 +1,12 @@
-"""The table and the figure of the comparison with peers. They are never part of the paper's."""
+"""The files of an experiment that lists `peers`: its comparison, with and without past outcomes side by side."""
 
-from typing import Any
+import shutil
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
-from figures import style
-from figures.formats import Cell, Table
+from figures.comparison import Comparison
+from figures.formats import Cell, Table, write_table
 
 _MEASURES = {
     "brier": "Brier loss",
@@ -27,48 +25,35 @@ def _cell(rows: pd.DataFrame, method: str, measure: str) -> Cell:
     return Cell(text, bold=value == rows[measure].min())
 
 
-def table(frame: pd.DataFrame, config: dict[str, Any]) -> Table:
-    rows = []
+def _scores(comparison: Comparison) -> pd.DataFrame:
+    frame = comparison.chosen
+    past_outcomes = [comparison.config["streams"][name].get("past_outcomes") is not False for name in frame.stream]
+    own = {"stream": frame.family, "past_outcomes": past_outcomes, "setting": frame.tried, "brier": frame.loss}
+    return frame.assign(**own)[["stream", "method", "past_outcomes", "setting", *_MEASURES]]
+
+
+def _table(frame: pd.DataFrame, comparison: Comparison) -> Table:
+    rows, config = [], comparison.config
     for stream in config["experiment"]["streams"]:
-        own = frame[frame.stream == stream].set_index("method")
-        title = Cell(config["streams"][stream]["title"])
+        own = frame[frame.stream == stream].drop_duplicates(["method", "past_outcomes"]).set_index("method")
+        title = Cell(config["streams"][stream]["title"].partition(", past_outcomes")[0])
         if own.empty:
             rows.append([title, Cell("all"), *[Cell("missing")] * (len(_PAST) * len(_MEASURES))])
             continue
-        for method, peer in config["experiment"]["peers"].items():
+        for method in dict.fromkeys(frame.method):
             cells = [_cell(own[own.past_outcomes == past], method, measure) for past in _PAST for measure in _MEASURES]
-            rows.append([title, Cell(peer["title"]), *cells])
+            rows.append([title, Cell(config["methods"][method]["title"]), *cells])
     columns = [f"{past}: {measure}" for past in _PAST.values() for measure in _MEASURES.values()]
     caption = (
         "Not in the paper. Bold marks the lowest for a stream. On the regression streams, Brier loss is the squared "
-        "error on [0, 1] after the warm-up. River linear and Vowpal Wabbit get the best of their settings on each "
-        "stream. Our methods are timed on batches, and the others row by row from Python."
+        "error on [0, 1] after the warm-up. A method that tried several settings gets its best on each stream."
     )
     return Table(caption, ["Stream", "Method", *columns], rows, labels=2)
 
 
-def figure(frame: pd.DataFrame, config: dict[str, Any]) -> Figure:
-    streams, peers = list(dict.fromkeys(frame.stream)), config["experiment"]["peers"]
-    drawing, axes = style.panels(2, 4, height=0.22 * len(streams) + 0.8)
-    for panel, (past, measure) in zip(axes, ((past, measure) for past in _PAST for measure in _MEASURES), strict=True):
-        grid = frame[frame.past_outcomes == past].pivot(index="stream", columns="method", values=measure)
-        grid = grid.reindex(streams).astype(float)
-        relative = measure in ("brier", "log_loss")
-        grid = grid.div(grid.min(axis=1), axis=0) if relative else grid
-        for method in (method for method in peers if method in grid):
-            look = {"color": style.colour(method), "marker": style.marker(method), "zorder": 2 + (method == "defended")}
-            panel.plot(grid[method], range(len(streams)), linestyle="", label=peers[method]["title"], **look)
-        panel.set(xlabel=_MEASURES[measure] + " / lowest" * relative, ylim=(len(streams) - 0.5, -0.5))
-        if grid.notna().any(axis=None):
-            panel.set(xscale="log", xlabel=f"{panel.get_xlabel()}\n{style.LOG_SCALE.strip()}")
-        if relative:
-            panel.set_xticks([tick for tick in (1, 2, 5, 10, 20) if tick <= panel.get_xlim()[1]])
-        panel.xaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
-        titles = [config["streams"][stream]["title"] if measure == "brier" else "" for stream in streams]
-        panel.set_yticks(range(len(streams)), titles)
-        if measure == "brier":
-            panel.set_title(_PAST[past], loc="left")
-    absent = [config["streams"][name]["title"] for name in config["experiment"]["streams"] if name not in streams]
-    if absent:
-        drawing.suptitle("Data missing: " + ", ".join(absent), fontsize=8, color="#555555", wrap=True)
-    return drawing
+def write(comparison: Comparison) -> None:
+    folder, frame = comparison.folder, _scores(comparison)
+    frame.to_csv(folder / "scores.csv", index=False)
+    write_table(_table(frame, comparison), folder / "peers")
+    for kind in ("png", "pdf"):
+        shutil.copyfile(folder / f"comparison.{kind}", folder / f"peers.{kind}")

@@ -1,16 +1,17 @@
-"""One self-contained page: the verdict, the tables beside the paper's values, the figures and the provenance."""
+"""One self-contained page: the verdict, the comparison, the tables, the figures and the provenance."""
 
 import base64
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from figures import catalog
+from figures import catalog, comparison_plots, comparison_tables
+from figures.comparison import Comparison
 from figures.formats import Table
 from figures.results import METRICS, Results
-from figures.verdict import read_rows, read_verdict
+from figures.verdict import read_provenance, read_rows, read_verdict
 
 
 class Picture(NamedTuple):
@@ -19,32 +20,54 @@ class Picture(NamedTuple):
     image: str  # a PNG in base 64
 
 
-def _picture(results: Results, name: str) -> Picture:
-    image = base64.b64encode((results.folder / "figures" / f"{name}.png").read_bytes()).decode()
-    return Picture(catalog.title(name, results.config["streams"]), catalog.caption(name), image)
+def _picture(title: str, caption: str, file: Path) -> Picture:
+    return Picture(title, caption, base64.b64encode(file.read_bytes()).decode())
 
 
-def write_report(results: Results, tables: dict[str, Table], path: Path) -> None:
-    folder = results.folder
-    printed = {
-        (f"table{cell['table']}", (cell["stream"], cell["method"], cell["metric"])): cell
-        for cell in read_rows(folder / "verification.csv")
+def _of_the_paper(results: Results) -> dict[str, Any]:
+    folder, streams = results.folder, results.config["streams"]
+    files = {name: folder / "figures" / f"{name}.png" for name in catalog.figure_names(results.experiment["hard_core"])}
+    return {
+        "verdict": read_verdict(folder),
+        "claims": read_rows(folder / "claims.csv"),
+        "quoted": read_rows(folder / "quoted.csv"),
+        "printed": {
+            (f"table{cell['table']}", (cell["stream"], cell["method"], cell["metric"])): cell
+            for cell in read_rows(folder / "verification.csv")
+        },
+        "figures": {
+            name: _picture(catalog.title(name, streams), catalog.caption(name), file)
+            for name, file in files.items()
+            if file.exists()
+        },
     }
-    figures = {name: _picture(results, name) for name in catalog.figure_names(results.experiment["hard_core"])}
+
+
+def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
+    files = {name: comparison.folder / "comparison" / f"{name}.png" for name in comparison_plots.CAPTIONS}
+    files["overview"] = comparison.folder / "comparison.png"
+    pictures = {name: _picture(*comparison_plots.CAPTIONS[name], file) for name, file in files.items() if file.exists()}
+    tables = {"ranks": comparison_tables.ranks(comparison), "losses": comparison_tables.losses(comparison)}
+    return {"pictures": pictures, "tables": tables, "notes": comparison.notes()}
+
+
+def write_report(folder: Path, results: Results | None, tables: dict[str, Table]) -> None:
+    """`results` is None for a run that has none of the paper's tables."""
+    provenance = read_provenance(folder)
+    config = provenance["config"]
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
         Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     )
+    nothing: dict[str, Any] = {"verdict": None, "claims": [], "figures": {}, "printed": {}}
     page = template.render(
-        verdict=read_verdict(folder),
-        claims=read_rows(folder / "claims.csv"),
-        tables=tables,
-        printed=printed,
-        figures=figures,
+        **(_of_the_paper(results) if results else nothing),
+        comparison=None if provenance["judged"] else _of_the_comparison(Comparison(folder)),
+        tables={name: table for name, table in tables.items() if table.rows or provenance["judged"]},
         table_titles=catalog.TABLES,
-        title=results.title,
-        quoted=read_rows(folder / "quoted.csv"),
+        title=lambda name: (config["streams"].get(name) or config["methods"][name])["title"],
         metrics=METRICS,
-        provenance=results.provenance,
-        config=json.dumps(results.config, indent=1),
+        provenance=provenance,
+        hashes={file: hash for status in provenance["data"].values() for file, hash in status["sha256"].items()},
+        config=json.dumps(config, indent=1),
     )
-    path.write_text(page, encoding="utf-8")
+    (folder / "report.html").write_text(page, encoding="utf-8")

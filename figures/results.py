@@ -15,6 +15,7 @@ METRICS = {
     "mse": "Normalized MSE",
 }
 _APART = ("bbm_vote", "least_squares", "best_constant")
+_REGRESSION_DIAGNOSTICS = ("unboosted_reg", "past_mean")
 
 
 class Results:
@@ -59,6 +60,12 @@ class Results:
         """The methods compared on a group, without diagnostics and without the controls that the paper lacks."""
         names = self.experiment["methods"] or self.experiment["groups"].get(group, [])
         return [name for name in names if name not in _APART and not self.config["methods"][name].get("control")]
+
+    def regressors(self) -> list[str]:
+        """The two that the paper compares, and any others that were asked for."""
+        unshown = () if self.experiment["methods"] else _REGRESSION_DIAGNOSTICS
+        others = [name for name in self.methods("regression") if "regression" in self.config["methods"][name]["tasks"]]
+        return list(dict.fromkeys(["defensive", "ogb", *(name for name in others if name not in unshown)]))
 
     def title(self, name: str) -> str:
         return (self.config["streams"].get(name) or self.config["methods"][name])["title"]

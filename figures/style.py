@@ -27,11 +27,9 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
     "past_mean": ("#56B4E9", "-.", "<"),
     "defended": ("#332288", "-", "D"),
     "persistence": ("#BBBBBB", ":", "<"),
-    "river_linear": ("#44AA99", "--", "^"),
-    "river_forest": ("#117733", "--", "s"),
-    "vowpal_wabbit": ("#DDCC77", "--", "v"),
 }
 _LOG_TICKS = {300: (1,), 15: (1, 2, 5), 4: (1, 1.5, 2, 3, 5, 7), 0: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)}
+_LEGEND_WIDTH, _LEGEND_LINE = 112, 0.2  # in characters, and in inches
 _SPARE_COLOURS = ("#AA4499", "#661100", "#6699CC", "#CC6677")
 
 mpl.rcParams.update(
@@ -50,6 +48,7 @@ mpl.rcParams.update(
         "lines.markersize": 4,
         "legend.frameon": False,
         "pdf.fonttype": 42,
+        "text.parse_math": False,  # titles come from users, and may hold a $
     }
 )
 
@@ -104,9 +103,9 @@ def add_legend(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
     if handles:
-        figure.legend(
-            handles.values(), handles, loc="outside lower center", ncols=5 if len(handles) == 5 else 4, handlelength=3
-        )
+        columns = min(5 if len(handles) == 5 else 4, max(1, _LEGEND_WIDTH // (max(map(len, handles)) + 8)))
+        figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, handlelength=3)
+        figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * max(0, -(-len(handles) // columns) - 3))
 
 
 def save(figure: Figure, stem: Path) -> None:

@@ -11,7 +11,7 @@ from figures.results import BOOSTERS, Results
 
 _ERRORS = ("zero_one", "brier", "randomized")
 _TIMING = (
-    " Times are measured in this run, without compilation. Compiled ensembles vectorise across their learners, so "
+    " Times are measured here, without compilation. Compiled ensembles vectorise across their learners, so "
     "the ratios differ from the paper's."
 )
 
@@ -100,14 +100,14 @@ def real_streams(results: Results) -> Table:
 
 
 def regression(results: Results) -> Table:
-    rows, pair = [], ("defensive", "ogb")
+    rows, methods = [], results.regressors()
     for stream in results.streams("regression"):
-        own, ogb = (results.timing(stream, method) for method in pair)
+        own, ogb = (results.timing(stream, method) for method in ("defensive", "ogb"))
         ratio = Cell(f"{ogb.seconds / own.seconds:.1f}×" if own and ogb else results.gap(stream))
-        errors = _contest(results, stream, pair, "mse", 7) + _contest(results, stream, pair, "rmse", 3)
+        errors = _contest(results, stream, methods, "mse", 7) + _contest(results, stream, methods, "rmse", 3)
         rows.append([*_titles(results, stream), _rounds(results, stream), *errors, ratio])
     columns = [
-        f"{metric}: {results.title(method)}" for metric in ("Normalized MSE", "Raw-unit RMSE") for method in pair
+        f"{metric}: {results.title(method)}" for metric in ("Normalized MSE", "Raw-unit RMSE") for method in methods
     ]
     return Table(
         "Regression after the warm-up." + _TIMING, ["Dataset", "Rounds", *columns, "OGB time / Defensive"], rows

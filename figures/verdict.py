@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 class Verdict(NamedTuple):
     summary: list[str]
     failures: list[str]
-    missing: list[str]
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:
     with path.open(newline="") as file:
         return list(csv.DictReader(file))
+
+
+def read_provenance(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / "provenance.json").read_text())
 
 
 def read_sources(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -31,7 +34,7 @@ def describe_missing(missing: dict[str, dict[str, Any]]) -> list[str]:
     for why in dict.fromkeys(status["why"] for status in missing.values()):
         alike = {name: status for name, status in missing.items() if status["why"] == why}
         lines.append(f"Missing: {', '.join(alike)}: {why}.")
-        lines += [f"  Save {status['addresses'][0]} as {status['save_as']}" for status in alike.values()]
+        lines += dict.fromkeys(f"  Save {status['addresses'][0]} as {status['save_as']}" for status in alike.values())
     return lines
 
 
@@ -63,7 +66,7 @@ def _differing(place: str, numbers: list[dict[str, str]]) -> list[str]:
 
 
 def read_verdict(folder: Path) -> Verdict:
-    provenance = json.loads((folder / "provenance.json").read_text())
+    provenance = read_provenance(folder)
     cells, quoted, claims, checks = (
         read_rows(folder / f"{name}.csv") for name in ("verification", "quoted", "claims", "theorems")
     )
@@ -81,4 +84,4 @@ def read_verdict(folder: Path) -> Verdict:
     differing = _differing("table {table}", cells) + _differing("{section}", quoted)
     # Each kind of failure comes among the first few, which are all that a terminal gets.
     failures = [line for lines in zip_longest(failed, broken, differing) for line in lines if line]
-    return Verdict(summary, failures, describe_missing(provenance["missing"]))
+    return Verdict(summary, failures)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from defboost.experiment.planning import catalog
+from defboost.experiment.planning.methods import is_own_kernel
 from defboost.experiment.planning.runs import add_run
 from defboost.experiment.running.learners import play
 from defboost.experiment.running.transcripts import Transcript
@@ -19,7 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 CASES = ROOT / "tests/cases"
 METHODS, STREAMS = catalog.load("method"), catalog.load("stream")
-CONTEXT_METHODS = [name for name, method in METHODS.items() if not method.get("reads_columns")]
+CONTEXT_METHODS = [name for name, method in METHODS.items() if is_own_kernel(method)]
 
 
 def forecasts_of(method, stream, transcript, **settings):
@@ -90,6 +91,10 @@ def snakemake(folder, overrides="", *flags, cores=2, passes=True, **environment)
 def reproduce(folder, *arguments, passes=True, **environment):
     """Run `defboost reproduce` in `folder`, and return all that it printed."""
     return _printed([sys.executable, "-m", "defboost", "reproduce", *arguments], folder, passes, environment)
+
+
+def compare(folder, *arguments, passes=True, **environment):
+    return _printed([sys.executable, "-m", "defboost", "compare", *map(str, arguments)], folder, passes, environment)
 
 
 def jobs(output):

@@ -12,7 +12,7 @@ import pytest
 
 from defboost import DefendedForecaster
 from defboost.cli.main import run
-from tests.support import METHODS, ROOT
+from tests.support import CONTEXT_METHODS, ROOT
 
 SAMPLE = ROOT / "examples/deliveries.csv"
 FRAME = pd.read_csv(SAMPLE, nrows=400)
@@ -42,7 +42,9 @@ def test_it_gives_the_librarys_forecasts_and_honest_rivals(forecast):
 
 
 @pytest.mark.parametrize(
-    "options", [*(["--method", name] for name in METHODS), ["--time", "sent", "--lags", "1h,1d"]], ids=str
+    "options",
+    [*(["--method", name] for name in [*CONTEXT_METHODS, "defended"]), ["--time", "sent", "--lags", "1h,1d"]],
+    ids=str,
 )
 def test_resuming_is_bit_identical(forecast, options):
     forecast("in.csv", "--target", "late", "--out", "whole.csv", *options)

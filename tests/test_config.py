@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import example, given
 from hypothesis import strategies as st
 from snakemake.cli import parse_config
@@ -16,8 +17,8 @@ from defboost.experiment.judging.claims import check_claims
 from defboost.experiment.judging.tolerances import compare
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.configure import for_pipeline
-from defboost.experiment.planning.overrides import as_config_entry, overrides_from, results_folder
 from defboost.experiment.planning.plan import plan_experiment
+from defboost.experiment.planning.request import Request, as_config_entry, request_from, results_folder
 from tests.support import snakemake
 
 
@@ -39,7 +40,9 @@ def plans(*overrides):
         ("experiment=smok", "'smoke'"),
         ("experiment.streams=[bnak]", "'bank'"),
         ("experiment.streams=bank", "a list"),
-        ("experiment.methods=[defended]", "experiment=peers"),
+        ("+method.depth=3", "no method that is run takes this key"),
+        ("+stream.dealy=3", "no stream that is run takes this key"),
+        ("stream.delay=10", "stream.past_outcomes=false"),
         ("experiment.seeds=1,2", "-m"),
         ("strict=perhaps", "true or false"),
         ("seeds", "seeds"),
@@ -65,9 +68,9 @@ def test_snakemake_and_run_refuse_before_any_work(tmp_path, refusal):
 @example(["experiment.streams=[bank,bike]", "experiment.seeds=2"])
 @example(["experiment.seeds=2", "streams.bank.title='A: b'"])
 def test_any_override_arrives_intact(overrides):
-    entry = as_config_entry(overrides)
+    entry = as_config_entry(Request(overrides))
     assert shlex.quote(entry) == entry or "~" in entry  # a cluster's shell leaves it alone
-    assert overrides_from(parse_config([entry])) == overrides
+    assert request_from(parse_config([entry])).overrides == overrides
 
 
 def test_overrides_reach_every_stream_and_method():
@@ -82,22 +85,26 @@ def test_a_shared_run_is_planned_once():
     plan = plans()["binary_aggregation"]
     runs = [name for part in plan["parts"].values() for name in part["runs"]]
     assert len(runs) == len(set(runs))
-    assert {entry["setting"] for entry in plan["entries"] if entry["run"] == "ogb"} == {"", "learners=100", "step=1"}
+    assert {entry["setting"] for entry in plan["entries"] if "ogb" in entry["tried"]} == {"", "learners=100", "step=1"}
 
 
 def test_only_the_papers_settings_write_to_results():
-    assert results_folder([]) == results_folder(["strict=true", "experiment=paper"]) == Path("results")
+    assert results_folder(Request()) == results_folder(Request(["strict=true", "experiment=paper"])) == Path("results")
     others = [["experiment=smoke"], ["seed=1"], ["seed=2"], ["experiment=smoke", "seed=1"], ["x=../../y"]]
-    folders = {results_folder(overrides) for overrides in others}
+    others = [*map(Request, others), Request(multirun=True), Request(config_dir="mine"), Request(table={"name": "a"})]
+    folders = set(map(results_folder, others))
     assert len(folders) == len(others) and {folder.parent for folder in folders} == {Path("results")}
 
 
 @pytest.mark.parametrize("launcher", [[], ["hydra/launcher=joblib"]])
 def test_run_sweeps(tmp_path, launcher):
-    arguments = ["-m", "method=ogb", "method.learners=2,20", "stream.rounds=500", "seed=3", *launcher]
+    arguments = ["-m", "method=defensive,ogb", "method.learners=2,20", "stream.rounds=500", "seed=3", *launcher]
     printed = subprocess.check_output([sys.executable, "-m", "defboost", "run", *arguments], cwd=tmp_path, text=True)
-    lines = {line["settings"]["learners"]: line for line in map(json.loads, printed.splitlines())}
+    lines = {line["settings"].get("learners"): line for line in map(json.loads, printed.splitlines())}
     assert lines[20]["brier"] < lines[2]["brier"] and lines[2]["rounds"] == 500 and "zero_one" in lines[2]
+    (job,) = tmp_path.glob("multirun/*/*/3")
+    assert json.loads((job / "result.json").read_text()) == lines[20] and lines[None]["method"] == "defensive"
+    assert yaml.safe_load((job / "config.yaml").read_text())["method"]["learners"] == 20
 
 
 @pytest.mark.parametrize(("mean", "status"), [(0.07996, "reproduced"), (0.07994, "differing"), (np.nan, "differing")])

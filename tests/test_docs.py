@@ -9,13 +9,14 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import defboost
 from defboost import river, sklearn
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import plan_experiment
-from tests.support import ROOT, copy_project
+from tests.support import ROOT
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -54,21 +55,25 @@ def test_python_examples(folder, page):
 
 @pytest.mark.parametrize("page", ["README.md", "command-line.md", "sweeping.md", "time.md"])
 def test_commands(folder, page):
-    assert all("brier" in printed.lower() or "mse" in printed for printed in run_commands(page, folder))
+    assert all(re.search("(?i)brier|mse|comparison.md", printed) for printed in run_commands(page, folder))
 
 
-def test_adding_a_method_and_a_stream(folder):
-    copy_project(folder)
+def test_bringing_methods_and_streams(folder):
     for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
-        (folder / block.splitlines()[0].removeprefix("# ")).write_text(block)
+        file = folder / block.splitlines()[0].removeprefix("# ")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(block)
     run_commands("extending.md", folder)
     (table,) = folder.glob("results/*/tables/table3_synthetic.md")
     assert "| Seasons | Moving average | 0.0" in table.read_text()
+    assert [file.name for file in table.parents[1].glob("figures/*.png")] == []
+    losses = pd.read_csv(folder / "results/mine/comparison.csv").set_index("method").loss
+    assert losses.index.tolist() == ["defended", "category_mean", "hoeffding", "logistic"] and losses.max() < 0.24
 
 
 def test_every_listed_override_is_accepted():
     cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["sweeping.md"].read_text())
-    overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell)]
+    overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell) if "=" in override]
     assert len(overrides) > 15 and all(plan_experiment(for_pipeline([override])) for override in overrides)
 
 

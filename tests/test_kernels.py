@@ -29,7 +29,7 @@ def signed(method, weak_class, matrix, labels, **settings):
 def learner(method, weak_class, rounds):
     runs = {}
     name = add_run(runs, METHODS, method, {})
-    return build(runs[name], Problem(12, weak_class, rounds))
+    return build(name, runs[name], Problem(12, weak_class, rounds))
 
 
 @pytest.mark.parametrize("weak_class", CLASSES)
@@ -78,7 +78,7 @@ def test_lazy_projection_matches_the_eager_one_across_folds():
     matrix = np.tile([0.6, 0.8], (20_000, 1)) * np.where(np.arange(20_000) % 7, 1, [[0.5], [1]]).T
     oracle, regressor = (
         plain.Ball(2),
-        build({"target": "baselines.unboosted_reg.build", "settings": {}, "members": []}, Problem(2, "ball", 1)),
+        build("", {"target": "baselines.unboosted_reg.build", "settings": {}, "members": []}, Problem(2, "ball", 1)),
     )
     labels, scales = np.full(100, 1.0), []
     for block in np.split(0.3 * matrix, 200):

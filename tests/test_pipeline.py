@@ -15,7 +15,7 @@ from defboost import InputError
 from defboost.experiment.steps import conclude
 from tests.support import copy_project, edit, jobs, reproduce, snakemake, snakemake_command
 
-DRAWING = {"draw_0", "draw_1", "render", "conclude", "all"}
+DRAWING = {"draw", "render", "conclude", "all"}
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +29,12 @@ def project(tmp_path_factory):
 def test_smoke_renders_everything_in_its_own_folder(project):
     results = project / "results/smoke"
     assert [path.name for path in (project / "results").iterdir()] == ["smoke"]
-    assert len(list(results.glob("figures/figure*"))) == 28 and len(list(results.glob("tables/table*"))) == 21
+    drawn = sorted(int(file.name[6:8]) for file in results.glob("figures/figure*.png"))
+    assert drawn == [2, 3, 4, 5, 6, 7, 8] and len(list(results.glob("tables/table*"))) == 21  # the rest need real data
+    assert len(list(results.glob("comparison.*"))) == 5
     assert "not judged" in (results / "verdict.txt").read_text()
     page = (results / "report.html").read_text()
-    assert page.count("data:image/png") == 14 and not re.search(r"(src|href)=.http", page)
+    assert page.count("data:image/png") == 7 + 5 and not re.search(r"(src|href)=.http", page)
     forecasts = pd.read_parquet(results / "forecasts/linear_span.main.parquet")
     metrics = pd.read_csv(results / "metrics.csv").set_index(["stream", "method", "metric"]).sort_index()
     brier = ((forecasts.ogb - forecasts.outcome) ** 2).mean()
@@ -52,18 +54,18 @@ def test_a_list_may_come_first_or_last(project, order):
     assert "checkpoint fetch" in reproduce(project, *overrides, "--dry-run")
 
 
-def test_the_report_opens_with_the_verdict_and_the_first_figure(project):
+def test_the_report_opens_with_the_verdict_and_the_comparison(project):
     page = (project / "results/smoke/report.html").read_text()
-    assert page.index('class="verdict') < page.index("Figure 1: ") < page.index("Contents") < page.index("<table")
+    assert page.index('class="verdict') < page.index("Mean rank") < page.index("Contents")
     assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'<h\d id="(.*?)"', page))
 
 
 def test_a_deleted_figure_is_drawn_again(project):
-    figure = project / "results/smoke/figures/figure03_certificate.pdf"
+    figure = project / "results/smoke/comparison.pdf"
     aside = figure.rename(project / "aside.pdf")
     planned = jobs(snakemake(project, "experiment=smoke", "--dry-run"))
     aside.rename(figure)
-    assert planned.keys() == DRAWING - {"draw_1"}
+    assert planned.keys() == DRAWING - {"draw"} | {"comparison"}
 
 
 def test_snakemake_report(project):
@@ -95,7 +97,7 @@ def test_an_edit_reruns_what_depends_on_it(project, file, old, new, runs):
 
 def test_a_killed_run_on_one_core_gives_the_same_results(project, tmp_path):
     results = tmp_path / "results/smoke"
-    for sign_of_progress in ("contexts/*.parquet", "forecasts/*.parquet", "scores.csv", "figures/*.png"):
+    for sign_of_progress in ("forecasts/*.parquet", "figures/*.png"):
         command = snakemake_command(tmp_path, "experiment=smoke", cores=1)
         with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, stderr=subprocess.DEVNULL) as run:
             while not any(results.glob(sign_of_progress)):
@@ -119,7 +121,8 @@ def test_verify_fails_after_the_report_when_a_learner_is_wrong(tmp_path):
     assert "Differs: table 3, linear_span, unboosted_reg, brier" in printed
     cells = pd.read_csv(tmp_path / "results/verification.csv").query("stream == 'linear_span'")
     assert set(cells.query("method == 'defensive'").status) == {"reproduced"}
-    assert " differing" in (tmp_path / "results/report.html").read_text()
+    page = (tmp_path / "results/report.html").read_text()
+    assert " differing" in page and page.index('class="verdict') < page.index("Figure 1: ") < page.index("Contents")
     assert "Missing: bank" in printed and "Differs" in snakemake(tmp_path, passes=False)
 
 

@@ -82,4 +82,15 @@ def test_peers(tmp_path, server):
     (results,) = (tmp_path / "results").iterdir()
     scores = pd.read_csv(results / "scores.csv")
     assert len(scores) == 3 * 13 and scores.brier.between(0, 1).all() and (results / "peers.pdf").stat().st_size
+    assert list(scores) == [
+        "stream",
+        "method",
+        "past_outcomes",
+        "setting",
+        "brier",
+        "log_loss",
+        "calibration_error",
+        "microseconds",
+    ]
+    assert "| Airlines | all | missing |" in (results / "peers.md").read_text() and (results / "summary.txt").exists()
     assert scores.query("stream == 'bank' and method != 'persistence'").brier.max() < 0.22

@@ -9,7 +9,8 @@ import pytest
 from data_loaders import airlines
 from defboost.experiment.judging.tolerances import Tolerances, read_means
 from defboost.experiment.planning import catalog
-from defboost.experiment.running import transcripts
+from defboost.experiment.running import library, transcripts
+from defboost.experiment.running.replay import replay_of
 from tests.support import SHARED, STREAMS, forecasts_of, reproduce
 
 PRESENT = [
@@ -104,9 +105,7 @@ def test_the_command_line_gives_the_published_loss(shared, forecast):
     }.items(),
 )
 def test_defended_meets_its_targets(shared, name, target):
-    from defboost.experiment.running import contenders
-
     stream = STREAMS[name]
-    contest = contenders.contest(stream, 0, [shared / "data" / stream["source"]["download"]])
-    errors = contenders.defended(contest)[0] - contest.outcomes
+    replay = replay_of(stream, 0, [shared / "data" / stream["source"]["download"]])
+    errors = library.defended(replay)[0] - replay.outcomes
     assert np.mean(errors[transcripts.first_scored(stream, len(errors)) :] ** 2) < target

@@ -1,4 +1,5 @@
 name: paper
+protocol: true  # compiled methods get the paper's contexts, and its tables and figures are made
 seeds: 20
 rounds: null  # a number replaces every stream's own
 streams:
@@ -28,6 +29,9 @@ groups:
          brier_aggregator, persistence, markov]
   regression: [defensive, ogb, unboosted_reg, past_mean, persistence]
   drift: [defensive, adaptive_defensive, persistence, markov]
+  table: [defended, defensive, adaptive_defensive, ogb, past_mean, persistence]
+variants: null
+warm_up: 0
 
 # Each sweep gives one setting at a time each of its values. `seeds` caps the experiment's.
 sweeps:

@@ -1,8 +1,7 @@
-# Our extension. It reads a stream's columns and not its contexts, so it runs in `defboost run` and among the peers,
-# and never in the paper's comparison.
+# Our extension. It reads a stream's columns and not its contexts, and is no part of the paper's comparison.
 name: defended
 title: Defended
-_target_: defboost.experiment.running.contenders.defended
+_target_: defboost.experiment.running.library.defended
 tasks: [binary, regression]
 reads_columns: true
 past_outcomes: true

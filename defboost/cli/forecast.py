@@ -16,6 +16,7 @@ from defboost.cli.drafts import Draft, check_paths, publish
 from defboost.cli.output import ForecastWriter
 from defboost.cli.run import Run
 from defboost.cli.stopping import Stopper, stopper
+from defboost.tables.choosing import Columns
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
@@ -59,7 +60,7 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     model, file = _open(options, stack)
     paths = (options.out, options.report, options.state)
     out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
-    writer = ForecastWriter(out, choices.Columns(file.titles).many("keep", options.keep or [])) if options.out else None
+    writer = ForecastWriter(out, Columns(file.titles).many("keep", options.keep or [])) if options.out else None
     run = Run(model, file, writer, options)
     stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
     run.play(stop, options.state)

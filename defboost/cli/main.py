@@ -5,14 +5,21 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from data_loaders import DataError
 from defboost.errors import InputError, printable
 
+_FORMATS = "CSV, ARFF, JSON Lines, Parquet, Feather or .xlsx"
+_OVERRIDES = (
+    "Overrides are Hydra's, such as experiment=smoke or method.learners=20. Other flags come after them and go to "
+    "Snakemake, such as --cores 1, -n, --profile slurm or --executor NAME."
+)
 
-def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, ARFF, JSON Lines, Parquet, Feather or .xlsx; - for standard input")
+
+def _add_table_options(parser: argparse.ArgumentParser) -> None:
+    """How to read a table, and what is known when."""
     target = parser.add_argument_group("the target").add_argument
     target("--target", metavar="COLUMN", help="the column to forecast; rows where it is empty are not learned from")
     target("--positive", metavar="LABEL", help="the label whose probability is forecast (default: 1, yes or true)")
@@ -24,6 +31,7 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     columns("--category", action="append", metavar="COLUMN", help="read a column as categories")
     columns("--number", action="append", metavar="COLUMN", help="read a column as numbers")
     columns("--keep-case", action="store_true", default=None, help="tell apart names and categories by their case")
+    columns("--base", metavar="COLUMN", help="defend this column of existing forecasts")
     time = parser.add_argument_group("what is known when").add_argument
     time("--time", metavar="COLUMN", help="each row's time, in one column or as date,hour or year,month,day,hour")
     time("--lags", metavar="LIST", help="add the outcome at these earlier times, such as 1h,7d,12mo; needs --time")
@@ -31,13 +39,8 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     time("--delay", metavar="ROWS|TIME", help="outcomes are known this late, such as 100 or 3d; 0 is at once")
     time("--known-at", metavar="COLUMN", help="when each row's outcome became known; needs --time")
     time("--id", metavar="COLUMN", help="rows wait in the state until a later file gives their id and outcome")
-    time("--expire", metavar="ROWS|TIME", help="drop the pending rows that are older than this, such as 30d")
     time("--order", choices=["time", "random"], help="sort or shuffle the rows first")
-    model = parser.add_argument_group("the model").add_argument
-    model("--method", help="defended (default), defensive, adaptive_defensive, or a baseline such as ogb")
-    model("--base", metavar="COLUMN", help="defend this column of existing forecasts")
-    model("--no-past-outcomes", action="store_true", default=None, help="forecast from the columns alone")
-    model("--state", metavar="FILE", help="resume from this file if it exists, and save to it")
+    time("--no-past-outcomes", action="store_true", default=None, help="forecast from the columns alone")
     layout = parser.add_argument_group("the file, where detection does not settle it").add_argument
     layout("--encoding", help="such as cp1252")
     layout("--delimiter", help="one character, or 'tab'")
@@ -47,6 +50,15 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     layout("--no-header", dest="header", action="store_false", default=None, help="name the columns 1, 2, 3, ...")
     layout("--header", action="store_true", default=None, help="take a header that looks like a row of numbers")
     layout("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help=f"{_FORMATS}; - for standard input")
+    _add_table_options(parser)
+    model = parser.add_argument_group("the model").add_argument
+    model("--method", help="defended (default), defensive, adaptive_defensive, or a baseline such as ogb")
+    model("--state", metavar="FILE", help="resume from this file if it exists, and save to it")
+    model("--expire", metavar="ROWS|TIME", help="drop the pending rows that are older than this, such as 30d")
     output = parser.add_argument_group("the output").add_argument
     output("--out", metavar="FILE", help="write the forecasts as CSV or .parquet; - for standard output")
     output("--keep", action="append", metavar="COLUMN", help="copy a column to --out")
@@ -59,12 +71,20 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     summary = "forecast each row of a table, then learn from it"
     _add_forecast_options(commands.add_parser("forecast", help=summary, description=summary, allow_abbrev=False))
-    summary = "regenerate the paper into ./results"
-    reproduce = commands.add_parser(
-        "reproduce", help=summary, epilog="Flags after the overrides, such as --cores 1 or -n, go to Snakemake."
+    for name, summary in {
+        "compare": "run many methods on a table, into a folder under ./results",
+        "reproduce": "regenerate the paper, or run any experiment or sweep, into ./results",
+    }.items():
+        usage = "%(prog)s " + ("FILE --target COLUMN " if name == "compare" else "") + "[OPTION ...] [OVERRIDE ...]"
+        workflow = commands.add_parser(name, help=summary, usage=usage, epilog=_OVERRIDES, allow_abbrev=False)
+        workflow.add_argument("-m", "--multirun", action="store_true", help="sweep, as in method.learners=5,20")
+        workflow.add_argument("--config-dir", metavar="DIR", help="your own method/, stream/ and experiment/ files")
+    commands.choices["compare"].add_argument("file", help=_FORMATS)
+    _add_table_options(commands.choices["compare"])
+    one = commands.add_parser(
+        "run", help="one run as a Hydra app, or a sweep with -m", add_help=False, allow_abbrev=False
     )
-    reproduce.add_argument("overrides", nargs="*", metavar="OVERRIDE", help="such as experiment=smoke")
-    commands.add_parser("run", help="one run as a Hydra app, or a sweep with -m", add_help=False)
+    one.add_argument("--config-dir", "-cd")
     return parser
 
 
@@ -75,11 +95,11 @@ def run(arguments: Sequence[str]) -> int:
         if options.command == "run":
             from defboost.experiment import app
 
-            app.main(list(arguments[1:]))
-        elif options.command == "reproduce":
+            app.main(others, options.config_dir and str(Path(options.config_dir).resolve()))
+        elif options.command in ("compare", "reproduce"):
             from defboost.cli.reproduce import reproduce
 
-            return reproduce(list(arguments[1:]))
+            return reproduce(options, others)
         elif others:
             parser.error(f"unrecognized arguments: {' '.join(others)}")
         else:

@@ -1,4 +1,4 @@
-"""`defboost reproduce`: run the workflow that ships in the package, and show its progress and its verdict."""
+"""`defboost reproduce` and `compare`: run the workflow that ships in the package, and show its progress and its end."""
 
 import re
 import signal
@@ -6,14 +6,17 @@ import subprocess
 import sys
 import tempfile
 import threading
-from itertools import takewhile
+from argparse import Namespace
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import IO
 
 from tqdm import tqdm
 
-from defboost.experiment.planning.catalog import WORKFLOW
-from defboost.experiment.planning.overrides import LAST_WORDS, as_config_entry, results_folder
+from defboost.errors import InputError
+from defboost.experiment.planning.catalog import WORKFLOW, Config
+from defboost.experiment.planning.request import LAST_WORDS, Request, as_config_entry, as_name, results_folder
+from defboost.experiment.planning.streams import OPTIONS
 
 _STEPS_DONE = re.compile(r"(\d+) of (\d+) steps \(.*\) done")
 _STEP_STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) ([a-z]+)\w*:$")
@@ -67,14 +70,42 @@ def _keep(lines: list[str], folder: Path) -> Path | None:
     return log
 
 
-def reproduce(arguments: list[str]) -> int:
-    """Overrides come first. All from the first flag on is Snakemake's."""
-    overrides = list(takewhile(lambda text: not text.startswith("-"), arguments))
+def _table(options: Namespace) -> Config:
+    """The stream that the flags of `compare` describe."""
+    file = Path(options.file)
+    if not (file.is_file() or file.is_dir()):
+        problem = "each method reads it anew, so it cannot be a pipe" if file.exists() or file.name == "-" else ""
+        raise InputError(f"{file}: {problem or 'No such file or directory'}")
+    if options.target is None:
+        raise InputError("say which column to forecast with --target")
+    given = vars(options) | {"past_outcomes": False if options.no_past_outcomes else None}
+    stream = {"name": as_name(file.name.partition(".")[0]) or "table", "title": file.name, "file": str(file.resolve())}
+    return stream | {option: given[option] for option in OPTIONS if given[option] is not None}
+
+
+def _with_shipped_profiles(flags: list[str]) -> list[str]:
+    """`--profile slurm` is ours unless the user has one of that name, so that it works from a wheel too."""
+    flags = [part for flag in flags for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])]
+    for place, (flag, name) in enumerate(pairwise(flags)):
+        shipped = WORKFLOW / "profiles" / name.removeprefix("profiles/")
+        own = (Path(name), Path.home() / ".config/snakemake" / name, Path("/etc/xdg/snakemake", name))
+        if flag == "--profile" and shipped.is_dir() and not any(path.exists() for path in own):
+            flags[place + 1] = str(shipped)
+    return flags
+
+
+def reproduce(options: Namespace, others: list[str]) -> int:
+    """Of the `others`, overrides come first. All from the first flag on is Snakemake's."""
+    overrides = list(takewhile(lambda text: not text.startswith("-"), others))
+    table = _table(options) if options.command == "compare" else None
+    request = Request(
+        overrides, options.multirun, options.config_dir and str(Path(options.config_dir).resolve()), table
+    )
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
-    if overrides:
-        command += ["--config", as_config_entry(overrides)]
-    status, output, lines = _snakemake([*command, "--cores", "all", *arguments[len(overrides) :]])
-    folder = results_folder(overrides)
+    if any(request):
+        command += ["--config", as_config_entry(request)]
+    status, output, lines = _snakemake([*command, "--cores", "all", *_with_shipped_profiles(others[len(overrides) :])])
+    folder = results_folder(request)
     log = _keep(lines, folder)
     print(output, end="", flush=True)
     if status:

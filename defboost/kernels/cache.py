@@ -16,6 +16,9 @@ from typing import Any
 from numba import config
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
+# Anyone else's kernel may call into any folder, so an edit could go unseen.
+_CACHED_PACKAGES = ("defboost", "baselines")
+
 
 @cache
 def _digest(folder: Path) -> str:
@@ -61,6 +64,8 @@ def _private_folder() -> Path:
 
 def cache_for(function: Callable[..., Any]) -> Any:
     """Cache where Numba would; failing that in a private temporary folder; failing that not at all."""
+    if function.__module__.partition(".")[0] not in _CACHED_PACKAGES:
+        return NullCache()
     usual = config.CACHE_DIR
     try:
         return _SourceCache(function)

@@ -11,9 +11,9 @@ from defboost.experiment.judging import theorems
 from defboost.experiment.judging.bootstrap import block_interval
 from defboost.experiment.judging.comparators import comparators
 from defboost.experiment.judging.metrics import losses, mean_and_error, metrics
+from defboost.experiment.judging.recorded import Recorded
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.plan import StreamPlan
-from defboost.experiment.running.store import read_contexts, read_forecasts
+from defboost.experiment.running.store import read_contexts
 from defboost.experiment.running.transcripts import first_scored
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Problem
@@ -24,23 +24,19 @@ _CURVE_POINTS = 400
 
 
 class Analysis:
-    def __init__(self, folder: Path, config: Config, plan: StreamPlan) -> None:
-        self.config, self.plan, self.stream = config, plan, plan["stream"]
+    def __init__(self, folder: Path, config: Config, recorded: Recorded) -> None:
+        self.config, self.recorded, self.plan, self.stream = config, recorded, recorded.plan, recorded.stream
         self.contexts_file = f"{folder}/contexts/{self.stream['name']}.parquet"
-        self.forecasts: dict[str, Floats] = {}
-        for part in reversed(plan["parts"]):  # the main part comes last, and has every seed
-            columns, self.seconds = read_forecasts(f"{folder}/forecasts/{self.stream['name']}.{part}.parquet")
-            self.forecasts |= columns
-        self.outcomes = self.forecasts.pop("outcome")
-        self.rounds = self.outcomes.shape[1]
-        self.methods = [entry["method"] for entry in plan["entries"] if not entry["setting"]]
+        self.outcomes, self.rounds = recorded.outcomes, recorded.rounds
+        self.methods = {e["method"]: recorded.best_run(e) for e in self.plan["entries"] if not e["setting"]}
+        self.forecasts = recorded.forecasts | {name: recorded.forecasts[run] for name, run in self.methods.items()}
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
 
     def all_rows(self) -> dict[str, list[tuple[Any, ...]]]:
         self._score_entries()
         self._audit()
-        for method in self.methods:
-            self._add("timings", method, self._weak_learners(method), self.rounds, self._total_seconds(method))
+        for method, run in self.methods.items():
+            self._add("timings", method, self._weak_learners(run), self.rounds, self.recorded.total_seconds(run))
             self._loss_curves(method)
         if "source" in self.stream and "defensive" in self.methods:
             self._leads()
@@ -65,7 +61,7 @@ class Analysis:
     def _score_entries(self) -> None:
         for entry in self.plan["entries"]:
             seeds = slice(entry["seeds"])
-            scored = metrics(self.stream, self.forecasts[entry["run"]][seeds], self.outcomes[seeds])
+            scored = metrics(self.stream, self.forecasts[self.recorded.best_run(entry)][seeds], self.outcomes[seeds])
             for metric, per_seed in scored.items():
                 self._add_scores(entry["method"], entry["setting"], metric, per_seed)
         if "source" in self.stream and self.stream["task"] == "binary":
@@ -81,13 +77,10 @@ class Analysis:
                 self._add_curve(method, "trailing", (running[:, window:] - running[:, :-window]) / window, window + 1)
 
     def _weak_learners(self, name: str) -> int:
-        run = self.plan["parts"]["main"]["runs"][name]
+        run = self.recorded.runs[name]
         if name == "adaptive_defensive":
             return scale_count(self.rounds)
         return sum(map(self._weak_learners, run["members"])) or run["settings"].get("learners", 1)
-
-    def _total_seconds(self, name: str) -> float:
-        return self.seconds[name] + sum(map(self._total_seconds, self.plan["parts"]["main"]["runs"][name]["members"]))
 
     def _leads(self) -> None:
         metric, own = next(iter(losses(self.stream, self.forecasts["defensive"][0], self.outcomes[0]).items()))

@@ -1,6 +1,6 @@
 """The paper's metrics for probability forecasts of [..., round]."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from defboost.audit import scores
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.transcripts import first_scored
+
+if TYPE_CHECKING:
+    from defboost.experiment.running.playing import Played
 
 Floats = NDArray[np.float64]
 
@@ -24,6 +27,16 @@ def metrics(stream: Config, forecasts: Floats, outcomes: Floats) -> dict[str, An
     if "mse" in means:
         means["rmse"] = np.sqrt(means["mse"]) * stream.get("outcome_scale", 1)
     return means
+
+
+def metrics_of(played: "Played", run: str, task: str) -> dict[str, float]:
+    """The same for one run, on rounds of which some may have no outcome."""
+    scored = ~np.isnan(played.outcomes) & (np.arange(len(played.outcomes)) >= played.first_scored)
+    forecasts, outcomes = played.forecasts[run][scored], played.outcomes[scored]
+    if task == "regression":
+        error = float(scores.brier(forecasts, outcomes).mean())
+        return {"mse": error, "rmse": float(np.sqrt(error)) * played.unit}
+    return {name: float(loss(forecasts, outcomes).mean()) for name, loss in scores.BINARY_LOSSES.items()}
 
 
 def mean_and_error(per_seed: Floats) -> tuple[Any, Any]:

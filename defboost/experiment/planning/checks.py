@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.methods import TASKS, is_installed, settings_of
+from defboost.experiment.planning.runs import Run
+from defboost.experiment.planning.streams import is_generated, is_table
 from defboost.features.limits import MAX_DIMENSION
+from defboost.tables.durations import duration
 
 Rule = tuple[Callable[[Any], bool], str]
 LEAST_WARM_UP = 256
+# The rules below are for these modules' settings. Another method's `rate` or `gamma` is its own affair.
+_PAPER_ENSEMBLES = tuple(f"baselines.{name}." for name in ("ogb", "bbm", "adaboost_ol", "osboost", "brier_aggregator"))
 
 
 def _whole(low: int, high: float = math.inf) -> Rule:
@@ -34,23 +41,29 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["seeds", "every", "window", "block", "resamples"], _whole(1)),
     **dict.fromkeys(["step", "rate", "edge", "patience", "outcome_scale", "known_edge"], _between(0)),
     **dict.fromkeys(["lengths", "lag_minutes"], _list_of(_whole(1))),
-    "seed": _whole(0),
+    **dict.fromkeys(["seed", "warm_up"], _whole(0)),
+    **dict.fromkeys(["past_outcomes", "protocol"], _optional((lambda value: type(value) is bool, "true or false"))),
     "rounds": _optional(_whole(1)),
     "learners": _whole(1, 10_000),
     "hash_dimension": _whole(1, MAX_DIMENSION),
     "gamma": _optional(_between(0, 0.5)),
     "values": _list_of(_between(0)),
     "weak_class": (lambda value: value in ("ball", "finite"), "ball or finite"),
-    "task": (lambda value: value in ("binary", "regression"), "binary or regression"),
+    "task": (lambda value: value in TASKS, " or ".join(TASKS)),
 }
 
 
 def check_values(prefix: str, node: Config) -> None:
     for key, value in node.items():
-        if isinstance(value, dict) and key not in ("vary", "peers"):
+        if isinstance(value, dict) and key not in ("vary", "peers", "groups"):
             check_values(f"{prefix}{key}.", value)
         elif key in _RULES and not _RULES[key][0](value):
             raise InputError(f"{prefix}{key}={value}: must be {_RULES[key][1]}")
+
+
+def check_settings(prefix: str, target: str, settings: Config) -> None:
+    if target.startswith(_PAPER_ENSEMBLES):
+        check_values(prefix, settings)
 
 
 def check_kind(override: str, old: Any, new: Any) -> None:
@@ -62,16 +75,18 @@ def check_kind(override: str, old: Any, new: Any) -> None:
         raise InputError(f"{override}: must be {wanted}")
 
 
-def advantage(settings: Config, stream: Config) -> float:
-    """The γ that a method assumes, or 0 if it assumes none."""
-    return (settings.get("gamma") or stream["gamma"]) * settings.get("edge", 0)
+def advantage(run: Run, stream: Config) -> float:
+    """The γ that one of the paper's ensembles assumes, or 0 if it assumes none."""
+    if not run["target"].startswith(_PAPER_ENSEMBLES):
+        return 0
+    return (run["settings"].get("gamma") or stream["gamma"]) * run["settings"].get("edge", 0)
 
 
-def check_advantage(name: str, settings: Config, stream: Config) -> None:
-    if advantage(settings, stream) >= 0.5:
-        gamma = settings["gamma"] or stream["gamma"]
+def check_advantage(name: str, run: Run, stream: Config) -> None:
+    if advantage(run, stream) >= 0.5:
+        gamma, edge = run["settings"]["gamma"] or stream["gamma"], run["settings"]["edge"]
         raise InputError(
-            f"method.gamma={gamma} times method.edge={settings['edge']} must be below 0.5 ({name} on {stream['name']})"
+            f"method.gamma={gamma} times method.edge={edge} must be below 0.5 ({name} on {stream['name']})"
         )
 
 
@@ -80,25 +95,39 @@ def check_stream(stream: Config) -> None:
     rounds, multiple = stream["rounds"], stream.get("rounds_multiple", 1)
     if stream["gamma"] is None:
         raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
+    if stream.get("delay") is not None and not (
+        is_table(stream) or str(duration("delay", stream["delay"])).isdecimal()
+    ):
+        raise InputError(f"stream.delay={stream['delay']}: must be a number of rows for {stream['name']}")
+    if stream.get("lag_minutes") and stream.get("delay") not in (None, 0) and stream.get("past_outcomes") is not False:
+        raise InputError(
+            f"the lags of {stream['name']} assume no delay. With stream.delay, give stream.past_outcomes=false"
+        )
     if rounds is None:
-        if "source" not in stream:
+        if is_generated(stream):
             raise InputError(f"stream.rounds=null: {stream['name']} is generated, and needs a length")
     elif rounds % multiple:
         raise InputError(f"stream.rounds={rounds}: must be a multiple of {multiple} for {stream['name']}")
-    elif stream["task"] == "regression" and rounds <= LEAST_WARM_UP:
+    elif stream["task"] == "regression" and not is_table(stream) and rounds <= LEAST_WARM_UP:
         raise InputError(f"stream.rounds={rounds}: {stream['name']} is scored only after {LEAST_WARM_UP} rounds")
 
 
 def check_run(config: Config) -> None:
     stream, method = config["stream"], config["method"]
-    check_values("", config)
+    check_values("", {key: value for key, value in config.items() if key != "method"})
+    check_settings("method.", method["_target_"], method)
     check_stream(stream)
-    check_advantage(method["name"], method, stream)
+    run = Run(
+        target=method["_target_"], settings=settings_of(method), members=[], reads_columns=False, is_own_kernel=True
+    )
+    check_advantage(method["name"], run, stream)
+    if not is_installed(method):
+        raise InputError(f"the method {method['name']} needs {method['needs']}, which the peers extra installs")
     if stream["task"] not in method["tasks"]:
         raise InputError(f"method={method['name']}: does not do {stream['task']}, the task of {stream['name']}")
 
 
-def _check_names(key: str, names: Any, known: Collection[str]) -> None:
+def check_names(key: str, names: Any, known: Collection[str]) -> None:
     if not isinstance(names, list):
         raise InputError(f"experiment.{key}={names}: must be a list such as [a,b]")
     for name in names:
@@ -112,22 +141,32 @@ def check_experiment(config: Config) -> None:
     experiment, streams, methods = config["experiment"], config["streams"], config["methods"]
     check_values("", {key: value for key, value in config.items() if key not in ("streams", "methods")})
     for method in methods.values():
-        check_values("method.", method)
-    _check_names("streams", experiment["streams"], streams)
-    _check_names("methods", experiment["methods"] or [], methods)
-    for name in experiment["methods"] or []:
-        if methods[name].get("reads_columns"):
-            raise InputError(f"method={name}: is not part of the paper's comparison; use experiment=peers")
+        check_settings("method.", method["_target_"], method)
+        check_names(f"members of {method['name']}", method.get("members", []), methods)
+    check_names("streams", experiment["streams"], streams)
+    check_names("methods", experiment["methods"] or [], methods)
+    for variant in experiment["variants"] or []:
+        if not isinstance(variant, dict):
+            raise InputError(
+                f"experiment.variants: {variant!r} is not a group of a stream's keys, such as {{delay: 100}}"
+            )
+        check_names("variants.streams", variant.get("streams", []), streams)
     for group, members in experiment["groups"].items():
-        _check_names(f"groups.{group}", members, methods)
+        check_names(f"groups.{group}", members, methods)
     for name, sweep in experiment["sweeps"].items():
-        _check_names(f"sweeps.{name}.streams", sweep["streams"], streams)
+        if not (isinstance(sweep, dict) and {"streams", "values", "vary"} <= sweep.keys()):
+            raise InputError(f"experiment.sweeps.{name} needs the keys streams, values and vary")
+        check_names(f"sweeps.{name}.streams", sweep["streams"], streams)
         for key, varied in sweep["vary"].items():
-            _check_names(f"sweeps.{name}.vary.{key}", varied, [m for m in methods if key in methods[m]])
-            for value in sweep["values"]:
-                check_values(f"experiment.sweeps.{name}.values: ", {key: value})
-    hard_core = experiment["hard_core"]
-    _check_names("hard_core.stream", [hard_core["stream"]], streams)
-    _check_names("hard_core.also", hard_core["also"], streams)
+            check_names(f"sweeps.{name}.vary.{key}", varied, [m for m in methods if key in methods[m]])
+            for method, value in product(varied, sweep["values"]):
+                check_settings(f"experiment.sweeps.{name}.values: ", methods[method]["_target_"], {key: value})
+    if experiment["protocol"]:
+        _check_hard_core(experiment["hard_core"], streams)
+
+
+def _check_hard_core(hard_core: Config, streams: Collection[str]) -> None:
+    check_names("hard_core.stream", [hard_core["stream"]], streams)
+    check_names("hard_core.also", hard_core["also"], streams)
     if not hard_core["lengths"] or any(length % hard_core["every"] for length in hard_core["lengths"]):
         raise InputError(f"experiment.hard_core.lengths: must be multiples of hard_core.every={hard_core['every']}")

@@ -1,48 +1,70 @@
-"""How overrides travel through Snakemake, and the folder that they name."""
+"""Hydra's grammar of overrides: parse them, expand a sweep into its points, and apply one to a config."""
 
-import hashlib
-import json
-import os
-import re
-import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote_to_bytes
 
-from defboost.errors import InputError, suggest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
-LAST_WORDS = VERDICT, SUMMARY = "verdict.txt", "summary.txt"
-_KEYS, _ENCODED = ("overrides", "strict"), "encoded_overrides"
-# These overrides change no result.
-_NEUTRAL = re.compile(r"strict=.*|download\..*|experiment=paper")
+from defboost.errors import InputError
+from defboost.experiment.planning import catalog
 
-
-def results_folder(overrides: Sequence[str]) -> Path:
-    """Only the paper's own settings write to `results` itself."""
-    changes = [text for text in overrides if not _NEUTRAL.fullmatch(text)]
-    if not changes:
-        return Path("results")
-    if len(changes) == 1 and changes[0].startswith("experiment="):
-        return Path("results", changes[0].removeprefix("experiment="))
-    words = re.sub(r"[^\w.]+", "-", " ".join(changes)).strip("-")[:60]
-    return Path("results", f"{words}-{hashlib.sha256(json.dumps(changes).encode()).hexdigest()[:8]}")
+_MOST_POINTS = 10_000
 
 
-def as_config_entry(overrides: Sequence[str]) -> str:
-    """Snakemake strips a value's quotes, tries it as YAML, and may pass it through a shell. This survives all three."""
-    return f"{_ENCODED}=" + "".join("/" + quote(os.fsencode(text), safe="") for text in overrides)
-
-
-def overrides_from(snakemake_config: dict[str, Any]) -> list[str]:
-    for key in snakemake_config:
-        if key not in (*_KEYS, _ENCODED):
-            raise InputError(f'--config {key}: put overrides in overrides="...". {suggest(key, _KEYS)}')
-    encoded = (snakemake_config.get(_ENCODED) or "").split("/")[1:]
-    overrides = [os.fsdecode(unquote_to_bytes(text)) for text in encoded]
+@contextmanager
+def one_line_errors(what: str) -> Iterator[None]:
     try:
-        overrides += shlex.split(str(snakemake_config.get("overrides") or ""))
-    except ValueError as error:
-        hint = "Snakemake drops a quote at either end, so leave those out, or use `defboost reproduce`"
-        raise InputError(f"overrides={snakemake_config['overrides']}: {error}. {hint}") from error
-    return overrides + ([f"strict={snakemake_config['strict']}".lower()] if "strict" in snakemake_config else [])
+        yield
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        raise InputError(f"{what}: {str(error).splitlines()[0]}") from error
+
+
+def parse(overrides: Sequence[str]) -> list[Override]:
+    parser, parsed = OverridesParser.create(), []
+    for text in overrides:
+        with one_line_errors(f"{text!r} is not an override of the form key=value"):
+            parsed.append(parser.parse_override(text))
+    return parsed
+
+
+def _values(override: Override, folder: Path) -> list[str]:
+    if not override.is_sweep_override():
+        return [str(override.input_line)]
+    if not override.is_discrete_sweep():
+        raise InputError(f"{override.input_line}: an interval has no points. List the values, or give a range().")
+    given = override.value()
+    if isinstance(given, Glob):
+        values = given.filter(catalog.names(override.key_or_group, folder))
+    else:
+        values = list(override.sweep_string_iterator())
+    if not values:
+        raise InputError(f"{override.input_line}: it gives no value")
+    return [f"{override.get_key_element()}={value}" for value in values]
+
+
+def points_of(overrides: Sequence[Override], folder: Path) -> list[tuple[str, ...]]:
+    """The overrides of each point of a sweep."""
+    axes, count = [_values(override, folder) for override in overrides], 1
+    for axis in axes:
+        count *= len(axis)
+    if count > _MOST_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and the limit is {_MOST_POINTS:,}")
+    return list(product(*axes))
+
+
+def keys_of(node: Any, prefix: str = "") -> Iterator[str]:
+    """Every dotted key of a plain config."""
+    for name, child in node.items() if isinstance(node, dict) else ():
+        yield f"{prefix}{name}"
+        yield from keys_of(child, f"{prefix}{name}.")
+
+
+def adds(override: Override) -> bool:
+    return override.is_add() or override.is_force_add()

@@ -1,12 +1,13 @@
 """What the Snakefile's rules need to know: the folder, the files and each job's spec.
 
-A spec is a JSON string that holds all that a job depends on, its code included, so any change reruns the job.
+A spec holds all that a job depends on, its code included, so any change reruns the job.
 """
 
+import hashlib
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,30 +16,36 @@ from filelock import FileLock, Timeout
 from data_loaders import sources
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.digests import ROOT, digest
-from defboost.experiment.planning.overrides import SUMMARY, VERDICT, overrides_from, results_folder
-from defboost.experiment.planning.plan import plan_experiment
+from defboost.experiment.planning.methods import targets_in
+from defboost.experiment.planning.plan import StreamPlan, left_out
+from defboost.experiment.planning.request import RESULTS, SUMMARY, VERDICT, Request, request_from, results_folder
+from defboost.experiment.planning.runs import Run, method_of
+from defboost.experiment.planning.specs import packed
+from defboost.experiment.planning.streams import loader_of, source_of
+from defboost.experiment.planning.sweeps import planned
 from defboost.experiment.running import warm
 from defboost.experiment.running.stepping import complain
 from figures import catalog, verdict
+
+_TABLE_ROUTE = "defboost.experiment.running.on_tables"
 
 
 class Pipeline:
     template = ROOT / "figures" / "report.html"
     _warm: dict[str, str]  # the environment that leads jobs to the warm process
 
-    def __init__(self, overrides: Sequence[str], config_folder: Path) -> None:
-        self.config_folder = config_folder
-        self.config = for_pipeline(overrides, config_folder)
-        self.plans = plan_experiment(self.config)
-        self.folder = results_folder(overrides)
+    def __init__(self, request: Request, config_folder: Path) -> None:
+        self.config_folder, self.folder = config_folder, results_folder(request)
+        self.config_dir = request.config_dir and str(Path(request.config_dir).resolve())
+        self.config, self.plans = planned(request._replace(config_dir=self.config_dir), config_folder)
+        self.is_the_paper = self.folder == RESULTS
+        self.has_paper_tables = not request.multirun and any(plan["protocol"] for plan in self.plans.values())
         self.downloads = Path(self.config["download"]["folder"])
-        self.sources = {name: p["stream"]["source"] for name, p in self.plans.items() if "source" in p["stream"]}
-        self.peers = self.config["experiment"].get("peers")
-        self.last_word = self.folder / (SUMMARY if self.peers else VERDICT)
+        described = {name: source_of(plan["stream"]) for name, plan in self.plans.items()}
+        self.sources = {name: source for name, source in described.items() if source}
+        self.last_word = self.folder / (VERDICT if self.has_paper_tables else SUMMARY)
         self.revision = self._sources_revision()
-        self.figures = catalog.figure_names(self.config["experiment"]["hard_core"])
 
     @classmethod
     def from_snakemake(cls, snakemake_config: Config, workflow: Any) -> "Pipeline":
@@ -47,7 +54,7 @@ class Pipeline:
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         environment = warm.start() if workflow.is_main_process else {}  # it imports while the run is planned
         try:
-            pipeline = cls(overrides_from(snakemake_config), Path(workflow.basedir, "config"))
+            pipeline = cls(request_from(snakemake_config), Path(workflow.basedir, "config"))
         except InputError as error:
             _stop(str(error))
         pipeline._warm = environment
@@ -71,8 +78,12 @@ class Pipeline:
         if self.last_word.exists():
             print(self.last_word.read_text("utf-8"), end="", flush=True)
 
-    def files(self, stream: str) -> list[Path]:
-        return sources.locate(sources.Source(**self.sources[stream]), self.downloads) if stream in self.sources else []
+    # Files
+
+    def fingerprint(self, stream: str) -> list[list[str | int]]:
+        if stream not in self.sources:
+            return []
+        return sources.fingerprint(sources.locate(sources.Source(**self.sources[stream]), self.downloads))
 
     def _sources_revision(self) -> int:
         """Goes up when a file has come, gone or changed since the last fetch, or a download is worth retrying.
@@ -83,25 +94,53 @@ class Pipeline:
             last = json.loads((self.folder / "sources.json").read_text())
         except (OSError, ValueError):
             return 0
-        now = {name: sources.fingerprint(self.files(name)) for name in self.sources}
+        now = {name: self.fingerprint(name) for name in self.sources}
         changed = now != {name: status["fingerprint"] for name, status in last["streams"].items()}
         retry = not all(now.values()) and not sources.offline()
         return last["revision"] + (changed or retry)
 
-    def present(self) -> list[str]:
-        """The streams that have their data. Call it after the fetch checkpoint."""
+    def scored_files(self) -> list[str]:
+        """For the streams that have their data. Call it after the fetch checkpoint."""
         _, missing = verdict.read_sources(self.folder)
-        if missing and self.config["strict"]:
-            _stop("strict=true, and streams are missing:\n" + "\n".join(verdict.describe_missing(missing)))
-        return [name for name in self.plans if name not in missing]
+        if missing and (self.config["strict"] or (missing.keys() == self.plans.keys() and not self.has_paper_tables)):
+            cause = "strict=true, and streams are missing" if self.config["strict"] else "no stream has its data"
+            _stop(f"{cause}:\n" + "\n".join(verdict.describe_missing(missing)))
+        return [f"{self.folder}/scored/{name}.json" for name in self.plans if name not in missing]
+
+    def contexts(self, wildcards: Any) -> list[str]:
+        """Only the paper's protocol stores a stream's contexts."""
+        return (
+            [f"{self.folder}/contexts/{wildcards.stream}.parquet"] if self.plans[wildcards.stream]["protocol"] else []
+        )
+
+    def compiled(self, wildcards: Any) -> str:
+        return f"{self.folder}/compiled/{self.plans[wildcards.stream]['stream']['weak_class']}"
 
     def forecast_files(self, wildcards: Any) -> list[str]:
         parts = self.plans[wildcards.stream]["parts"]
         return [f"{self.folder}/forecasts/{wildcards.stream}.{part}.parquet" for part in parts]
 
+    def of_the_paper(self, *names: str) -> list[str]:
+        """These files, if this run makes the paper's tables."""
+        return [f"{self.folder}/{name}" for name in names] if self.has_paper_tables else []
+
+    def tables(self) -> list[str]:
+        return self.of_the_paper(*(f"tables/{name}.{kind}" for name in catalog.TABLES for kind in ("md", "csv", "tex")))
+
+    def compared(self) -> list[str]:
+        stems = ["comparison", "peers"] if self.config["experiment"].get("peers") else ["comparison"]
+        return [f"{self.folder}/{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
+
+    # Specs
+
     def spec(self, step: str, also: Iterable[str] = (), **arguments: Any) -> str:
         code = digest([f"defboost.experiment.steps.{step}", *also])
-        return json.dumps({"step": step, "code": code, "arguments": {"folder": str(self.folder), **arguments}})
+        arguments = {"folder": str(self.folder), **arguments}
+        return packed({"step": step, "code": code, "config_dir": self.config_dir, "arguments": arguments})
+
+    def plain(self, step: str, **arguments: Any) -> Callable[[Any], str]:
+        """A spec that needs no wildcards. It is a function because Snakemake would expand the braces in a string."""
+        return lambda wildcards: self.spec(step, **arguments)
 
     def fetch(self, wildcards: Any) -> str:
         download = self.config["download"]
@@ -115,74 +154,89 @@ class Pipeline:
         output `ancient` is no way out: Snakemake then stops checking whether the runs' own specs have changed.
         """
         plans = [plan for plan in self.plans.values() if plan["stream"]["weak_class"] == wildcards.weak_class]
-        targets = {run["target"] for plan in plans for run in plan["parts"]["main"]["runs"].values()}
-        arguments = {"folder": str(self.folder), "weak_class": wildcards.weak_class, "targets": sorted(targets)}
-        return json.dumps({"step": "compile", "arguments": arguments})
-
-    def compiled(self, wildcards: Any) -> str:
-        return f"{self.folder}/compiled/{self.plans[wildcards.stream]['stream']['weak_class']}"
+        runs = [
+            run
+            for plan in plans
+            if plan["protocol"]
+            for part in plan["parts"].values()
+            for run in part["runs"].values()
+        ]
+        targets = sorted({run["target"] for run in runs if run["is_own_kernel"]})
+        arguments = {"folder": str(self.folder), "weak_class": wildcards.weak_class, "targets": targets}
+        return packed({"step": "compile", "arguments": arguments})
 
     def prepare(self, wildcards: Any) -> str:
-        plan, files = self.plans[wildcards.stream], self.files(wildcards.stream)
-        stream = plan["stream"]
-        return self.spec(
-            "prepare", [_loader(stream)], stream=stream, seeds=plan["seeds"], files=sources.fingerprint(files)
-        )
+        plan, files = self.plans[wildcards.stream], self.fingerprint(wildcards.stream)
+        return self.spec("prepare", loader_of(plan["stream"]), stream=plan["stream"], seeds=plan["seeds"], files=files)
+
+    def _key(self, plan: StreamPlan, runs: dict[str, Run], name: str) -> str:
+        """A hash of all that a run's forecasts on a seed depend on."""
+        run, stream = runs[name], plan["stream"]
+        code = ["defboost.experiment.steps.run", run["target"], *targets_in(run["settings"]), *loader_of(stream)]
+        code += [] if plan["protocol"] and run["is_own_kernel"] else [_TABLE_ROUTE]
+        settings = {key: value for key, value in stream.items() if key not in ("name", "title") and value is not None}
+        members = [self._key(plan, runs, member) for member in run["members"]]
+        data = [plan["protocol"], settings, self.fingerprint(stream["name"])]
+        whole = [digest(code), run["target"], run["settings"], members, data]
+        return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()[:20]
 
     def run(self, wildcards: Any) -> str:
         plan = self.plans[wildcards.stream]
-        part = plan["parts"][wildcards.part]
-        code = [run["target"] for run in part["runs"].values()]
-        return self.spec("run", code, stream=plan["stream"], part=wildcards.part, **part)
+        part, tried = plan["parts"][wildcards.part], {name for entry in plan["entries"] for name in entry["tried"]}
+        if wildcards.part in self.config["methods"]:  # any members that are compared have parts of their own
+            tried = {name for name in tried if method_of(name) == wildcards.part}
+        stored = [name for name in part["runs"] if name in tried or plan["protocol"]]
+        return self.spec(
+            "run",
+            stream=plan["stream"],
+            family=plan["family"],
+            part=wildcards.part,
+            runs=part["runs"],
+            keys={name: self._key(plan, part["runs"], name) for name in stored},
+            seeds=plan["seeds"][: part["seeds"]],
+            files=self.fingerprint(wildcards.stream),
+            protocol=plan["protocol"],
+            warm_up_rows=self.config["experiment"]["warm_up"],
+            reuses=not self.is_the_paper,
+        )
 
     def urgency(self, wildcards: Any) -> float:
         """Between 0 and 1. The jobs with most to play go first, so that none is left running alone at the end."""
         part = self.plans[wildcards.stream]["parts"][wildcards.part]
-        size = len(part["runs"]) * part["seeds"]
+        size = part["seeds"] * sum(1 if run["is_own_kernel"] else 100 for run in part["runs"].values())
         return size / (size + 1)
 
-    def score(self, wildcards: Any) -> str:
-        return self.spec("score", config=self._settings(), plan=self.plans[wildcards.stream])
+    def _settings(self) -> Config:
+        """Each stream is there at each of its settings."""
+        config = self.config | {"streams": self.config["streams"] | {k: p["stream"] for k, p in self.plans.items()}}
+        return {key: value for key, value in config.items() if key not in ("strict", "download")}
 
-    def scored_files(self) -> list[str]:
-        return [f"{self.folder}/scored/{name}.json" for name in self.present()]
+    def score(self, wildcards: Any) -> str:
+        plan = self.plans[wildcards.stream]
+        config = {key: self.config[key] for key in ("experiment", "methods")}
+        for_paper = self.has_paper_tables and plan["protocol"]
+        return self.spec("score", config=config, plan=plan, for_paper=for_paper, to_compare=not self.is_the_paper)
 
     def collect(self, wildcards: Any) -> str:
-        return self.spec("collect", config=self._settings(), judged=self.folder == Path("results"))
-
-    def _settings(self) -> Config:
-        return {key: value for key, value in self.config.items() if key not in ("strict", "download")}
-
-    def race_files(self) -> list[str]:
-        return [f"{self.folder}/races/{name}.json" for name in self.present()]
-
-    def race(self, wildcards: Any) -> str:
-        stream, files = self.plans[wildcards.stream]["stream"], sources.fingerprint(self.files(wildcards.stream))
-        code = [_loader(stream), *(peer["_target_"] for peer in self.peers.values())]
-        return self.spec("race", code, stream=stream, seed=self.config["seed"], files=files, peers=self.peers)
-
-    def compare(self, wildcards: Any) -> str:
-        return self.spec("compare", config=self._settings())
+        in_tables = [name for name, plan in self.plans.items() if self.has_paper_tables and plan["protocol"]]
+        streams = {"streams": list(self.plans), "in_tables": in_tables}
+        notes = left_out(self.config, self.plans)
+        return self.spec("collect", config=self._settings(), judged=self.is_the_paper, notes=notes, **streams)
 
     def verify(self, wildcards: Any) -> str:
         return self.spec("verify", config_folder=str(self.config_folder))
 
-    def plain(self, step: str, **arguments: Any) -> Callable[[Any], str]:
-        """A spec that needs no wildcards. It is a function because Snakemake would expand the braces in a string."""
-        return lambda wildcards: self.spec(step, **arguments)
-
-    def draw(self, batch: int, batches: int) -> tuple[list[str], Callable[[Any], str]]:
-        """The files and the spec of one share of the figures."""
-        names = self.figures[batch::batches]
-        files = [f"{self.folder}/figures/{name}.{kind}" for name in names for kind in ("png", "pdf")]
-        return files, self.plain("draw", names=names)
-
-    def tables(self) -> list[str]:
-        return [f"{self.folder}/tables/{name}.{kind}" for name in catalog.TABLES for kind in ("md", "csv", "tex")]
-
-
-def _loader(stream: Config) -> str:
-    return stream["source"]["reader"] if "source" in stream else stream["generator"]
+    def drawings(self, batches: int) -> list[tuple[list[str], Callable[[Any], str]]]:
+        """The files and the spec of each share of the figures, for the paper's own run."""
+        names = catalog.figure_names(self.config["experiment"]["hard_core"]) if self.is_the_paper else []
+        shares = [names[batch::batches] for batch in range(batches) if names]
+        return [
+            (
+                [f"{self.folder}/figures/{name}.{kind}" for name in share for kind in ("png", "pdf")],
+                self.plain("draw", names=share),
+            )
+            for share in shares
+        ]
 
 
 def _stop(message: str) -> NoReturn:

@@ -1,11 +1,19 @@
-"""Which runs an experiment needs on each stream, grouped into jobs of useful size."""
+"""Which runs an experiment, or a sweep of experiments, needs on each stream, grouped into jobs of useful size."""
 
-from typing import TypedDict
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypedDict
 
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.checks import advantage, check_advantage
-from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.planning.checks import advantage, check_advantage, check_stream
+from defboost.experiment.planning.methods import choices_of, is_installed, settings_of
+from defboost.experiment.planning.request import as_name
+from defboost.experiment.planning.runs import Run, add_run, described, flattened, varied_settings
+from defboost.experiment.planning.streams import follows_protocol, is_generated
+
+MAIN = "main"
 
 
 class Entry(TypedDict):
@@ -13,68 +21,193 @@ class Entry(TypedDict):
 
     method: str
     setting: str
-    run: str
+    varied: Config  # the setting, by key
+    tried: dict[str, str]  # the runs among which the best counts, each with what it chose
     seeds: int
+    is_ranked: bool  # the points of an experiment's own sweeps are not
 
 
 class Part(TypedDict):
-    """One job: the main comparison or a sweep."""
+    """One job: the paper's main comparison, one of its sweeps, or outside its layout one method."""
 
     runs: dict[str, Run]
     seeds: int
 
 
 class StreamPlan(TypedDict):
+    """A stream at one setting. Under a sweep, its config has a name of its own, and `family` is its file's."""
+
     stream: Config
+    family: str
+    varied: Config
+    protocol: bool
     seeds: list[int]
     entries: list[Entry]
     parts: dict[str, Part]
 
 
-def _main_methods(config: Config, stream: Config) -> list[str]:
+class _Case(NamedTuple):
+    """A stream as one point of a sweep has it."""
+
+    config: Config
+    stream: Config
+    methods: list[str]
+
+
+def chosen_methods(experiment: Config) -> list[str]:
+    if isinstance(experiment["methods"], list):
+        return experiment["methods"]
+    return list(dict.fromkeys(name for group in experiment["groups"].values() for name in group))
+
+
+def _suits(method: Config, stream: Config) -> bool:
+    lacks_input = method.get("needs_past_outcomes") and stream.get("past_outcomes") is False
+    return stream["task"] in method["tasks"] and not lacks_input
+
+
+def _group_of(stream: Config, experiment: Config) -> list[str]:
+    groups = experiment["groups"]
+    return groups.get(stream["group"], [] if follows_protocol(stream, experiment) else groups.get("table", []))
+
+
+def _methods_for(config: Config, stream: Config) -> list[str]:
+    """A method whose package is absent is left out of a group, but is an error when it is asked for by name."""
+    experiment, methods = config["experiment"], config["methods"]
+    if experiment["methods"] is None:
+        names = [name for name in _group_of(stream, experiment) if is_installed(methods[name])]
+        names += ["base"] if stream.get("base") else []
+    else:
+        names = experiment["methods"]
+    for name in names:
+        if not is_installed(methods[name]):
+            raise InputError(f"the method {name} needs {methods[name]['needs']}, which the peers extra installs")
+    return [name for name in names if _suits(methods[name], stream)]
+
+
+def _cases(config: Config) -> Iterator[_Case]:
     experiment = config["experiment"]
-    names = experiment["groups"].get(stream["group"], []) if experiment["methods"] is None else experiment["methods"]
-    return [name for name in names if stream["task"] in config["methods"][name]["tasks"]]
+    for name in experiment["streams"]:
+        for variant in experiment["variants"] or [{}]:
+            changes = {key: value for key, value in variant.items() if key != "streams"}
+            stream = config["streams"][name] | changes
+            check_stream(stream)
+            if name in variant.get("streams", [name]) and (methods := _methods_for(config, stream)):
+                yield _Case(config, stream, methods)
+
+
+def _keys_that_vary(configs: Iterable[Config]) -> list[str]:
+    flat = [flattened(config) for config in configs]
+    keys = dict.fromkeys(key for each in flat for key in each)
+    return [key for key in keys if any(each.get(key) != flat[0].get(key) for each in flat)]
+
+
+def _seeds(case: _Case) -> range:
+    first = case.config["seed"]
+    return range(first, first + case.config["experiment"]["seeds"]) if is_generated(case.stream) else range(1)
+
+
+def _choices(method: Config, stream: Config) -> list[Config]:
+    """Averages of past outcomes are not tried where the rows are shuffled, or where they are forbidden."""
+    useless = stream.get("order") == "random" or stream.get("past_outcomes") is False
+    choices = choices_of(method)
+    return [choice for choice in choices if not (useless and choice.get("averages"))] or choices
+
+
+def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[str]], part_name: str) -> None:
+    methods, count = case.config["methods"], len(plan["seeds"])
+    setting = varied_settings(methods, name, varied)
+    if any(entry["method"] == name and entry["varied"] == setting for entry in plan["entries"]):
+        return
+    runs, tried = plan["parts"].setdefault(part_name, Part(runs={}, seeds=count))["runs"], {}
+    for choice in _choices(methods[name], case.stream):
+        shown = varied | {name: [*varied.get(name, []), *flattened(choice)]}
+        tried[add_run(runs, methods | {name: methods[name] | choice}, name, {}, shown)] = described(flattened(choice))
+    entry = Entry(method=name, setting=described(setting), varied=setting, tried=tried, seeds=count, is_ranked=True)
+    plan["entries"].append(entry)
 
 
 def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Config]) -> None:
-    main = plan["parts"]["main"]
+    main = {run for entry in plan["entries"] if entry["is_ranked"] for run in entry["tried"]}
+    main |= set(plan["parts"][MAIN]["runs"] if MAIN in plan["parts"] else ())
     chosen = {entry["method"] for entry in plan["entries"]}
-    part = Part(runs={}, seeds=min(sweep["seeds"], main["seeds"]))
+    part = Part(runs={}, seeds=min(sweep.get("seeds", len(plan["seeds"])), len(plan["seeds"])))
     for key, varied in sweep["vary"].items():
         for method in (method for method in varied if method in chosen):
             for value in sweep["values"]:
                 runs: dict[str, Run] = {}
                 run = add_run(runs, methods, method, {key: value})
-                if any(advantage(each["settings"], plan["stream"]) >= 0.5 for each in runs.values()):
+                if any(advantage(each, plan["stream"]) >= 0.5 for each in runs.values()):
                     continue  # a larger γ leaves the sweep's largest multipliers undefined
-                if run not in main["runs"]:
+                if run not in main:
                     part["runs"] |= runs
-                plan["entries"].append(Entry(method=method, setting=f"{key}={value:g}", run=run, seeds=part["seeds"]))
+                entry = Entry(
+                    method=method,
+                    setting=f"{key}={value:g}",
+                    varied={key: value},
+                    tried={run: ""},
+                    seeds=part["seeds"],
+                    is_ranked=False,
+                )
+                plan["entries"].append(entry)
     if part["runs"]:
         plan["parts"][name] = part
 
 
-def _plan_stream(config: Config, stream: Config) -> StreamPlan:
-    count = 1 if "source" in stream else config["experiment"]["seeds"]
-    main = Part(runs={}, seeds=count)
-    entries = [
-        Entry(method=name, setting="", run=add_run(main["runs"], config["methods"], name, {}), seeds=count)
-        for name in _main_methods(config, stream)
-    ]
-    first = 0 if "source" in stream else config["seed"]
-    plan = StreamPlan(stream=stream, seeds=list(range(first, first + count)), entries=entries, parts={"main": main})
-    for name, sweep in config["experiment"]["sweeps"].items():
-        if stream["name"] in sweep["streams"]:
+def _plan_stream(cases: list[_Case], setting: Config, varied: dict[str, list[str]], multirun: bool) -> StreamPlan:
+    config, stream, _ = cases[0]
+    family, protocol = stream["name"], follows_protocol(stream, config["experiment"])
+    if setting:
+        shown = {key: value for key, value in setting.items() if value is not None}
+        name = "-".join(filter(None, [family, as_name(described(shown))]))
+        stream = stream | {"name": name, "title": ", ".join(filter(None, [stream["title"], described(shown)]))}
+    seeds = sorted({seed for case in cases for seed in _seeds(case)})
+    plan = StreamPlan(
+        stream=stream, family=family, varied=setting, protocol=protocol, seeds=seeds, entries=[], parts={}
+    )
+    for case in cases:
+        for name in case.methods:
+            _add_entry(plan, case, name, varied, MAIN if protocol and not multirun else name)
+    for part in plan["parts"].values():
+        for name, run in part["runs"].items():
+            check_advantage(name, run, stream)
+    for name, sweep in {} if multirun else config["experiment"]["sweeps"].items():
+        if family in sweep["streams"]:
             _add_sweep(plan, name, sweep, config["methods"])
-    for name, run in main["runs"].items():
-        check_advantage(name, run["settings"], stream)
     return plan
 
 
-def plan_experiment(config: Config) -> dict[str, StreamPlan]:
-    plans = {name: _plan_stream(config, config["streams"][name]) for name in config["experiment"]["streams"]}
-    plans = {name: plan for name, plan in plans.items() if plan["entries"]}
+def plan_points(configs: Sequence[Config], multirun: bool) -> dict[str, StreamPlan]:
+    """Streams and methods are told apart by the keys in which the points differ."""
+    families: dict[str, dict[str, list[_Case]]] = defaultdict(lambda: defaultdict(list))
+    for config in configs:
+        for case in _cases(config):
+            families[case.stream["name"]][json.dumps(case.stream, sort_keys=True)].append(case)
+    varied = {
+        name: _keys_that_vary(settings_of(config["methods"][name]) for config in configs)
+        for name in configs[0]["methods"]
+    }
+    plans: dict[str, StreamPlan] = {}
+    for variants in families.values():
+        keys = _keys_that_vary(cases[0].stream for cases in variants.values())
+        for cases in variants.values():
+            setting = {key: flattened(cases[0].stream).get(key) for key in keys}
+            plan = _plan_stream(cases, setting, varied, multirun)
+            while plan["stream"]["name"] in plans:  # two settings may be spelled alike in a file's name
+                plan["stream"] = plan["stream"] | {"name": plan["stream"]["name"] + "_"}
+            plans[plan["stream"]["name"]] = plan
     if not plans:
         raise InputError("experiment.streams and experiment.methods leave nothing to run")
     return plans
+
+
+def plan_experiment(config: Config) -> dict[str, StreamPlan]:
+    return plan_points([config], multirun=False)
+
+
+def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
+    """A sentence for each method of the experiment's groups whose package is not installed."""
+    experiment = config["experiment"]
+    grouped = (name for plan in plans.values() for name in _group_of(plan["stream"], experiment))
+    names = [] if experiment["methods"] else list(dict.fromkeys(grouped))
+    absent = [config["methods"][name]["title"] for name in names if not is_installed(config["methods"][name])]
+    return [f"Not installed, and so left out: {', '.join(absent)}. The peers extra installs them."] if absent else []

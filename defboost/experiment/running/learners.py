@@ -1,23 +1,47 @@
-"""Build the learners that runs describe, and play them on a stream."""
+"""Build the compiled learners that runs describe, and play them on a stream's contexts."""
 
-import pkgutil
+import inspect
 import time
+import warnings
+from contextlib import suppress
 
 import numpy as np
 
+from defboost.errors import InputError, MethodFailure
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.runs import Run
+from defboost.experiment.planning.methods import has_parameter, resolved
+from defboost.experiment.planning.runs import Run, method_of
+from defboost.experiment.running.guards import blamed_on, check_settings_are_taken, checked_forecasts
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, Problem, dense_contexts
 
+_REHEARSED = 32  # rounds
 
-def build(run: Run, problem: Problem) -> Learner:
-    settings = dict(run["settings"])
-    problem = problem._replace(gamma=settings.pop("gamma", None) or problem.gamma)
+
+def takes_contexts(name: str, run: Run) -> bool:
+    """A compiled method's target takes a `Problem` first, which no setting gives it."""
+    maker = resolved(method_of(name), run["target"])
+    if run["reads_columns"] or hasattr(maker, "learn_one") or hasattr(maker, "fit"):
+        return False
+    with suppress(TypeError, ValueError):
+        for first in list(inspect.signature(maker).parameters.values())[:1]:
+            is_required = first.default is first.empty and first.kind <= first.POSITIONAL_OR_KEYWORD
+            return is_required and first.name not in (*run["settings"], "task")
+    return False
+
+
+def build(name: str, run: Run, problem: Problem) -> Learner:
+    """A `gamma` goes to a builder that takes one, and otherwise replaces the problem's."""
+    maker = resolved(method_of(name), run["target"])
+    settings = {key: value for key, value in run["settings"].items() if key != "averages"}
+    if not has_parameter(maker, "gamma"):
+        problem = problem._replace(gamma=settings.pop("gamma", None) or problem.gamma)
     if run["members"]:
         problem = problem._replace(dimension=len(run["members"]), weak_class="finite")
-    return pkgutil.resolve_name(run["target"])(problem, **settings)
+    with blamed_on(name):
+        check_settings_are_taken(maker, settings, problem)
+        return maker(problem, **settings)
 
 
 def contexts_for(run: Run, contexts: Contexts, signed: dict[str, Floats]) -> Contexts:
@@ -25,10 +49,44 @@ def contexts_for(run: Run, contexts: Contexts, signed: dict[str, Floats]) -> Con
     return dense_contexts(np.column_stack([signed[name] for name in run["members"]])) if run["members"] else contexts
 
 
+def guarded_run(name: str, learner: Learner, contexts: Contexts, labels: Floats) -> tuple[Floats, float]:
+    """Its signed forecasts, and its seconds. It gets copies, since a read-only array would be compiled for anew."""
+    given = {"labels": labels, **contexts._asdict()}
+    own = {part: array.copy() for part, array in given.items()}
+    with blamed_on(name):
+        start = time.perf_counter()
+        forecasts = learner.run(Contexts(own["starts"], own["indices"], own["values"]), own["labels"])
+        seconds = time.perf_counter() - start
+        for part, array in given.items():
+            if not np.array_equal(array.view(np.uint8), own[part].view(np.uint8)):
+                raise InputError(f"it wrote to its {part}, which it may only read")
+        return checked_forecasts(forecasts, len(labels), lowest=-1), seconds
+
+
+def _sees_ahead(name: str, run: Run, weak_class: str) -> bool:
+    """Whether a forecast changes with its own label or a later one. A method that is random cannot be told."""
+    rng, width, middle = np.random.default_rng(0), len(run["members"]) or 2, _REHEARSED // 2
+    contexts = dense_contexts(rng.uniform(-1, 1, (_REHEARSED, width)) / width)
+    labels, problem = rng.choice([-1.0, 1.0], _REHEARSED), Problem(width, weak_class, _REHEARSED, gamma=1e-9)
+    trials = labels, labels, np.concatenate([labels[:middle], -labels[middle:]])
+    first, again, other = (
+        guarded_run(name, build(name, run, problem), contexts, trial)[0][: middle + 1] for trial in trials
+    )
+    return np.array_equal(first, again) and not np.allclose(first, other, rtol=0, atol=1e-9)
+
+
 def warm_up(runs: dict[str, Run], weak_class: str) -> None:
-    """Compile or load each kernel, so that no timing includes it."""
-    for run in runs.values():
-        build(run, Problem(1, weak_class, 1, gamma=1e-9)).run(dense_contexts(np.zeros((0, 1))), np.zeros(0))
+    """Play a few made-up rounds. That compiles or loads each kernel, so that no timing includes it."""
+    for name, run in runs.items():
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                sees_ahead = takes_contexts(name, run) and _sees_ahead(name, run, weak_class)
+        except (InputError, MethodFailure):  # so short a stream may not suit it; the real one will show any fault
+            continue
+        if sees_ahead:
+            raise InputError(
+                f"the method {name}: its forecast for a round depends on that round's label or a later one"
+            )
 
 
 def play(runs: dict[str, Run], stream: Config, transcript: Transcript) -> tuple[dict[str, Floats], dict[str, float]]:
@@ -39,9 +97,6 @@ def play(runs: dict[str, Run], stream: Config, transcript: Transcript) -> tuple[
     signed: dict[str, Floats] = {}
     seconds = {}
     for name, run in runs.items():
-        learner = build(run, problem)
         given = contexts_for(run, contexts, signed)
-        start = time.perf_counter()
-        signed[name] = learner.run(given, labels)
-        seconds[name] = time.perf_counter() - start
+        signed[name], seconds[name] = guarded_run(name, build(name, run, problem), given, labels)
     return {name: (1 + mu) / 2 for name, mu in signed.items()}, seconds

@@ -12,7 +12,8 @@ from typing import Any
 
 from defboost.experiment.planning.digests import ROOT
 
-_PACKAGES = "defboost numba llvmlite numpy scipy pyarrow pandas matplotlib hydra-core snakemake river vowpalwabbit"
+_PACKAGES = "defboost numba llvmlite numpy scipy pyarrow pandas matplotlib hydra-core snakemake"
+_PEERS = "river vowpalwabbit lightgbm scikit-learn"
 
 
 def _version(package: str) -> str | None:
@@ -41,7 +42,7 @@ def processor() -> str:
 
 
 def provenance() -> dict[str, Any]:
-    versions = {package: version for package in _PACKAGES.split() if (version := _version(package))}
+    versions = {package: version for package in f"{_PACKAGES} {_PEERS}".split() if (version := _version(package))}
     return {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "commit": _commit(),

@@ -3,7 +3,8 @@
 import json
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,9 @@ from numpy.typing import NDArray
 from defboost.experiment.running.transcripts import Transcript
 from defboost.models.atomic import replacing
 from defboost.tables.arrow import from_numpy, to_numpy
+
+if TYPE_CHECKING:
+    from defboost.experiment.running.playing import Played
 
 
 def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Array]) -> pa.Table:
@@ -61,24 +65,30 @@ def read_contexts(path: str) -> Iterator[tuple[int, Transcript]]:
         yield seed, Transcript(outcomes, notes["dimension"], to_numpy(values.offsets), indices, to_numpy(values.values))
 
 
-Played = tuple[int, NDArray[np.float64], dict[str, NDArray[np.float64]], dict[str, float]]
-
-
-def write_forecasts(path: str, played: Iterable[Played]) -> None:
-    """A column for each run, from the seed, outcomes, forecasts and seconds of each seed."""
-    notes: dict[str, Any] = {"seconds": []}
+def write_forecasts(path: str, played: Iterable["Played"], notes: dict[str, Any]) -> None:
+    """A column for each run."""
+    notes = notes | {"seeds": [], "seconds": []}
 
     def tables() -> Iterator[pa.Table]:
-        for seed, outcomes, forecasts, seconds in played:
-            notes["seconds"].append(seconds)
-            yield _rounds(seed, outcomes, {name: from_numpy(values) for name, values in forecasts.items()})
+        for each in played:
+            notes["seeds"].append(each.seed)
+            notes["seconds"].append(each.seconds)
+            notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages)
+            columns = {name: from_numpy(np.ascontiguousarray(values)) for name, values in each.forecasts.items()}
+            yield _rounds(each.seed, each.outcomes, columns)
 
     _write(path, tables(), notes, use_dictionary=["seed", "outcome"])
 
 
-def read_forecasts(path: str) -> tuple[dict[str, NDArray[np.float64]], dict[str, float]]:
-    """Each column as an array of [seed, round], and each run's mean seconds a seed."""
+def notes_of(path: str | Path) -> dict[str, Any]:
+    return _notes(pq.ParquetFile(path))
+
+
+def read_forecasts(
+    path: str | Path, names: list[str] | None = None
+) -> tuple[dict[str, NDArray[np.float64]], dict[str, Any]]:
+    """The outcomes and the runs, or just these, each as an array of [seed, round]; and the file's notes."""
     file = pq.ParquetFile(path)
-    table, seconds = file.read(use_threads=False), _notes(file)["seconds"]
-    columns = {name: to_numpy(table[name]).reshape(len(seconds), -1) for name in ["outcome", *seconds[0]]}
-    return columns, {name: float(np.mean([each[name] for each in seconds])) for name in seconds[0]}
+    table, notes = file.read(use_threads=False), _notes(file)
+    names = ["outcome", *notes["seconds"][0]] if names is None else names
+    return {name: to_numpy(table[name]).reshape(len(notes["seconds"]), -1) for name in names}, notes

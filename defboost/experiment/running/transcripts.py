@@ -54,11 +54,13 @@ def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.floa
     from defboost.schedule.lags import lags_at_once
     from defboost.tables.cells import Column
     from defboost.tables.durations import lags_from
+    from defboost.tables.frames import batch_of
     from defboost.tables.reading import read_table
 
-    table = read_table(loaded.features)
+    table = read_table(loaded.features)._replace(batch=batch_of(loaded.features))
     if loaded.times is not None:
-        times, lags = loaded.times.astype(np.float64), lags_from(stream.get("lag_minutes", []))
+        lag_minutes = [] if stream.get("past_outcomes") is False else stream.get("lag_minutes", [])
+        times, lags = loaded.times.astype(np.float64), lags_from(lag_minutes)
         timed = calendar_columns(times, times[0]) | lags_at_once(lags, times, loaded.outcomes)
         table.columns.update({name: Column(numbers, None) for name, numbers in timed.items()})
     outcomes = loaded.outcomes / stream.get("outcome_scale", 1)

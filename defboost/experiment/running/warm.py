@@ -23,7 +23,7 @@ from typing import NoReturn
 from defboost.experiment.running.job import TAKEN, WARM_ADDRESS, WARM_PREFIX
 from defboost.experiment.running.stepping import run_step
 
-_STEPS = ("prepare", "run", "score", "collect", "draw", "render")
+_STEPS = ("prepare", "run", "score", "collect", "comparison", "draw", "render")
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")  # as each rule says
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.plan import plan_experiment
 from defboost.experiment.running.provenance import provenance
 from defboost.models.atomic import replacing
 from figures.verdict import read_sources
@@ -25,27 +24,31 @@ COLUMNS = {
 _PARQUET = ("curves", "hard_core")
 
 
-def main(folder: Path, config: Config, judged: bool) -> None:
-    data, missing = read_sources(folder)
-    plans = plan_experiment(config)
-    rows: dict[str, list[Any]] = {name: [] for name in COLUMNS}
-    scored_rounds = {}
-    for name in (name for name in plans if name not in missing):
-        scored = json.loads((folder / "scored" / f"{name}.json").read_text())
-        scored_rounds[name] = scored["scored_rounds"]
-        for file, found in scored["rows"].items():
-            rows[file] += found
+def _write_rows(folder: Path, scored: list[dict[str, Any]]) -> None:
     for file, columns in COLUMNS.items():
-        frame = pd.DataFrame(rows[file], columns=columns.split())
+        frame = pd.DataFrame([row for each in scored for row in each["rows"].get(file, [])], columns=columns.split())
         with replacing(folder / f"{file}.{'parquet' if file in _PARQUET else 'csv'}") as draft:
             (frame.to_parquet if file in _PARQUET else frame.to_csv)(draft, index=False)
+
+
+def main(
+    folder: Path, config: Config, judged: bool, streams: list[str], in_tables: list[str], notes: list[str]
+) -> None:
+    """`in_tables` are the streams that the paper's tables list."""
+    data, missing = read_sources(folder)
+    present = [name for name in in_tables if name not in missing]
+    scored = {name: json.loads((folder / "scored" / f"{name}.json").read_text()) for name in present}
+    if in_tables:
+        _write_rows(folder, list(scored.values()))
     record = {
         **provenance(),
         "judged": judged,
-        "streams": list(plans),
-        "scored_rounds": scored_rounds,
+        "streams": in_tables,
+        "compared": [] if judged else streams,
+        "scored_rounds": {name: each["scored_rounds"] for name, each in scored.items()},
         "missing": missing,
         "data": {name: status for name, status in data.items() if name not in missing},
+        "notes": notes,
         "config": config,
     }
     with replacing(folder / "provenance.json") as draft:

@@ -1,20 +1,28 @@
-"""Fail the run, now that the report is written, if a number differs, a claim fails or a theorem is broken."""
+"""Write the last word. Fail the run, now that the report is written, if a number, a claim or a theorem is wrong."""
 
 from pathlib import Path
 
-from defboost.errors import InputError
-from figures.verdict import read_verdict
+from defboost.errors import InputError, printable
+from defboost.experiment.planning.request import SUMMARY, VERDICT
+from figures.comparison import Comparison
+from figures.comparison_tables import in_brief
+from figures.verdict import describe_missing, describe_warnings, read_provenance, read_verdict
 
 _MOST_FAILURES_SHOWN = 10
 
 
 def main(folder: Path) -> None:
-    verdict = read_verdict(folder)
-    failures = verdict.failures[:_MOST_FAILURES_SHOWN]
-    if unshown := len(verdict.failures) - len(failures):
-        failures.append(f"The report has {unshown} more failures.")
-    text = "\n".join([*verdict.summary, *failures, *verdict.missing, f"Report: {folder / 'report.html'}"])
+    provenance = read_provenance(folder)
+    failures, lines, last_word = [], describe_warnings(provenance["data"]), SUMMARY
+    if provenance["streams"]:
+        verdict = read_verdict(folder)
+        failures, lines, last_word = verdict.failures[:_MOST_FAILURES_SHOWN], verdict.summary, VERDICT
+        if unshown := len(verdict.failures) - len(failures):
+            failures.append(f"The report has {unshown} more failures.")
+    compared = [] if provenance["judged"] else in_brief(Comparison(folder))
+    lines = [*compared, *lines, *failures, *describe_missing(provenance["missing"])]
+    text = printable("\n".join([*lines, f"Report: {folder / 'report.html'}"]))
     if failures:
         print(text)
         raise InputError("the results do not pass")
-    (folder / "verdict.txt").write_text(text + "\n", encoding="utf-8")
+    (folder / last_word).write_text(text + "\n", encoding="utf-8")

@@ -1,18 +1,53 @@
 """Play a group of runs on a stream, and store every forecast."""
 
-from itertools import islice
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.runs import Run
 from defboost.experiment.running import stopwatch
-from defboost.experiment.running.learners import play, warm_up
+from defboost.experiment.running.learners import warm_up
+from defboost.experiment.running.playing import Played, Player, with_members
+from defboost.experiment.running.reuse import earlier_forecasts
 from defboost.experiment.running.store import read_contexts, write_forecasts
+from defboost.experiment.running.transcripts import Transcript
 
 
-def main(folder: Path, stream: Config, part: str, runs: dict[str, Run], seeds: int) -> None:
-    warm_up(runs, stream["weak_class"])
+def _transcripts(path: str) -> Callable[[int], Transcript]:
+    """For seeds that are asked for in order."""
+    stored = read_contexts(path)
+    return lambda seed: next(transcript for own, transcript in stored if own == seed)
+
+
+def main(
+    folder: Path,
+    stream: Config,
+    family: str,
+    part: str,
+    runs: dict[str, Run],
+    keys: dict[str, str],
+    seeds: list[int],
+    files: list[list[Any]],
+    protocol: bool,
+    warm_up_rows: int,
+    reuses: bool,
+) -> None:
+    """Outside the protocol a method plays its own members, so only the `keys` are stored."""
+    found = earlier_forecasts(family, keys, seeds) if reuses else {}
+    lacking = {seed: [name for name in keys if (name, seed) not in found] for seed in seeds}
+    warm_up(with_members([name for names in lacking.values() for name in names], runs), stream["weak_class"])
     stopwatch.mark_ready()
-    transcripts = islice(read_contexts(f"{folder}/contexts/{stream['name']}.parquet"), seeds)
-    played = ((seed, transcript.outcomes, *play(runs, stream, transcript)) for seed, transcript in transcripts)
-    write_forecasts(f"{folder}/forecasts/{stream['name']}.{part}.parquet", played)
+    contexts = _transcripts(f"{folder}/contexts/{stream['name']}.parquet") if protocol else None
+    player = Player(stream, [path for path, *_ in files], warm_up_rows, contexts)
+
+    def played(seed: int) -> Played:
+        new = player.play(runs, seed, lacking[seed])
+        results = {name: found.get((name, seed)) or (new.forecasts[name], new.seconds[name]) for name in keys}
+        return new._replace(
+            forecasts={name: forecasts for name, (forecasts, _) in results.items()},
+            seconds={name: seconds for name, (_, seconds) in results.items()},
+        )
+
+    notes = {"keys": keys, "reused": [name for name in keys if all((name, seed) in found for seed in seeds)]}
+    write_forecasts(f"{folder}/forecasts/{stream['name']}.{part}.parquet", map(played, seeds), notes)

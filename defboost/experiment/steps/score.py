@@ -1,18 +1,27 @@
-"""Score one stream's runs, and check the theorems on them."""
+"""Score one stream's runs, and in the paper's protocol check the theorems on them."""
 
 import json
 from pathlib import Path
 
 from defboost.experiment.judging.analysis import Analysis
+from defboost.experiment.judging.recorded import Recorded
+from defboost.experiment.judging.standings import Standings
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import StreamPlan
-from defboost.experiment.running.transcripts import first_scored
 from defboost.models.atomic import replacing
 
 
-def main(folder: Path, config: Config, plan: StreamPlan) -> None:
-    analysis = Analysis(folder, config, plan)
-    scored_rounds = analysis.rounds - first_scored(analysis.stream, analysis.rounds)
-    record = {"scored_rounds": scored_rounds, "rows": analysis.all_rows()}
-    with replacing(folder / "scored" / f"{analysis.stream['name']}.json") as draft:
+def main(folder: Path, config: Config, plan: StreamPlan, for_paper: bool, to_compare: bool) -> None:
+    recorded = Recorded(folder, plan)
+    record = {
+        "scored_rounds": len(recorded.scored),
+        "rows": Analysis(folder, config, recorded).all_rows() if for_paper else {},
+        "standings": Standings(recorded, config["experiment"]["bootstrap"]).rows() if to_compare else [],
+        "family": plan["family"],
+        "varied": plan["varied"],
+        "messages": recorded.messages,
+        "runs": len(recorded.forecasts),
+        "reused": len(recorded.forecasts) - len(recorded.computed),
+    }
+    with replacing(folder / "scored" / f"{plan['stream']['name']}.json") as draft:
         draft.write_text(json.dumps(record, default=lambda number: number.item()))

@@ -1,0 +1,34 @@
+"""LightGBM as teams use it: its number of trees is chosen by early stopping on a random fifth of the rows."""
+
+from typing import Any
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_OBJECTIVES = {"binary": "binary", "regression": "regression"}
+_PATIENCE = 20  # trees
+
+
+def _as_matrix(frame: pd.DataFrame) -> NDArray[np.float64]:
+    """LightGBM refuses many names of columns. It takes a negative code for a gap."""
+    columns = [column.cat.codes if column.dtype == "category" else column for _, column in frame.items()]
+    return np.column_stack([np.zeros(len(frame)), *columns])
+
+
+class EarlyStopped:
+    def __init__(self, task: str, trees: int = 400, **settings: Any) -> None:
+        self.trees = trees
+        self.settings = {"objective": _OBJECTIVES[task], "num_threads": 1, "verbose": -1, "seed": 0} | settings
+
+    def fit(self, frame: pd.DataFrame, outcomes: NDArray[Any]) -> None:
+        rows, held_out = _as_matrix(frame), np.random.default_rng(len(frame)).permutation(len(frame)) < len(frame) / 5
+        categorical = [1 + place for place, kind in enumerate(frame.dtypes) if kind == "category"]
+        fitted = lightgbm.Dataset(rows[~held_out], outcomes[~held_out], categorical_feature=categorical)
+        judged = lightgbm.Dataset(rows[held_out], outcomes[held_out], reference=fitted, categorical_feature=categorical)
+        stop: list[Any] = [lightgbm.early_stopping(_PATIENCE, verbose=False)]
+        self.model = lightgbm.train(self.settings, fitted, self.trees, valid_sets=[judged], callbacks=stop)
+
+    def predict(self, frame: pd.DataFrame) -> Any:
+        return self.model.predict(_as_matrix(frame), num_threads=1)

@@ -1,0 +1,26 @@
+"""Vowpal Wabbit, through its Python binding."""
+
+import math
+
+from vowpalwabbit import Workspace
+
+_LOSSES = {"binary": "--loss_function logistic --link logistic", "regression": "--loss_function squared"}
+
+
+class VowpalWabbit:
+    def __init__(self, task: str, flags: str = "") -> None:
+        self.task, self.workspace = task, Workspace(f"--quiet {_LOSSES[task]} {flags}")
+        self.names: dict[str, str] = {}
+
+    def _features(self, row: dict[str, float]) -> str:
+        """It does not hash a name that is a whole number, and such names collide under -q. So each gets a letter."""
+        for name in row.keys() - self.names.keys():
+            self.names[name] = "x" + name.encode(errors="replace").hex()
+        return "| " + " ".join(f"{self.names[name]}:{value:g}" for name, value in row.items())
+
+    def predict_one(self, row: dict[str, float]) -> float:
+        forecast = self.workspace.predict(self._features(row))
+        return 0.5 if math.isnan(forecast) else min(1.0, max(0.0, forecast))
+
+    def learn_one(self, row: dict[str, float], outcome: float) -> None:
+        self.workspace.learn(f"{2 * outcome - 1 if self.task == 'binary' else outcome:g} {self._features(row)}")

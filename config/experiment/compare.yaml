@@ -1,0 +1,19 @@
+# What `defboost compare` runs. An experiment's file takes from here any key that it leaves out.
+name: compare
+protocol: false  # every method reads a stream as `defboost forecast` would
+seeds: 5  # of a generated stream
+rounds: null  # a number replaces every stream's own
+streams: []
+variants: null  # a list of changes to the streams, each of which is run, on its own `streams` if it has them
+warm_up: 0  # a row is scored if this many outcomes had arrived when it was served
+
+# A list here replaces `groups`. A method of a group is left out if the package that it needs is not installed.
+methods: null
+groups:
+  table: [defended, defensive, adaptive_defensive, unboosted_reg, unboosted_cls, ogb, bbm, adaboost_ol, osboost,
+          brier_aggregator, past_mean, persistence, markov, lightgbm, vowpal_wabbit, river_linear, river_forest]
+
+sweeps: {}
+bootstrap:
+  block: 1000
+  resamples: 2000

@@ -1,0 +1,7 @@
+# The column of forecasts that a table's `base` names. It joins a comparison by itself.
+name: base
+title: Base column
+_target_: defboost.experiment.running.library.base
+tasks: [binary, regression]
+reads_columns: true
+control: true

@@ -1,0 +1,91 @@
+"""The three kinds of stream: generated, read by a loader of the paper's, or a table that its config describes."""
+
+from pathlib import Path
+
+from data_loaders.sources import Source
+from defboost.errors import InputError, suggest
+from defboost.experiment.planning.catalog import Config
+
+# A table's keys. Each is the flag of that name in `defboost forecast`.
+ONE_COLUMN = ("target", "id", "series", "known_at", "base")
+MANY_COLUMNS = ("drop", "category", "number", "time")
+LAYOUT = ("encoding", "delimiter", "decimal", "time_format", "sheet", "header")
+OPTIONS = (
+    *ONE_COLUMN,
+    *MANY_COLUMNS,
+    *LAYOUT,
+    *("positive", "negative", "rest", "range", "keep_case", "missing", "lags", "order", "delay", "past_outcomes"),
+)
+_DESCRIPTION = ("name", "title", "group", "task", "rounds", "weak_class", "gamma", "hash_dimension", "change_points")
+_FILE = ("file", "url", "sha256", "credit")
+_OF_ANY_STREAM = ("delay", "past_outcomes", "rounds")
+_OF_THE_PAPER = ("outcome_scale", "lag_minutes", "known_edge", "rounds_multiple")
+
+
+def is_table(stream: Config) -> bool:
+    return "file" in stream
+
+
+def is_generated(stream: Config) -> bool:
+    return "generator" in stream
+
+
+def follows_protocol(stream: Config, experiment: Config) -> bool:
+    """Whether compiled methods get the paper's contexts. Otherwise they run as in `defboost forecast`."""
+    return experiment["protocol"] and not is_table(stream) and stream.get("delay") is None
+
+
+def optional_keys(stream: Config, adding: bool = False) -> tuple[str, ...]:
+    """What an override may set, though the stream's file does not have it."""
+    if is_table(stream):
+        return (*OPTIONS, *_DESCRIPTION, *_FILE)
+    return (*_OF_ANY_STREAM, *_DESCRIPTION, *_OF_THE_PAPER) if adding else _OF_ANY_STREAM
+
+
+def _check_table(stream: Config) -> None:
+    name = stream["name"]
+    for key, value in stream.items():
+        if key not in optional_keys(stream):
+            raise InputError(f"the stream {name} has the unknown key {key!r}. {suggest(key, optional_keys(stream))}")
+        given = value if isinstance(value, list) else [value]
+        if key in (*ONE_COLUMN, *MANY_COLUMNS) and any(isinstance(each, bool) for each in given):
+            raise InputError(
+                f"{key} of the stream {name}: YAML reads a name such as No or On as a yes or no. Quote it."
+            )
+    if stream.get("target") is None:
+        raise InputError(f"the stream {name} needs a target: the column to forecast")
+    span = stream.get("range")
+    is_pair = isinstance(span, list) and [type(end) in (int, float) for end in span] == [True, True]
+    if span is not None and not (is_pair and span[0] < span[1]):
+        raise InputError(f"range of the stream {name} must be [LOW, HIGH], the lower first, not {span}")
+
+
+def completed(stream: Config, config_dir: str | None) -> Config:
+    """With the defaults for what its file leaves out."""
+    if not (is_table(stream) or is_generated(stream) or "source" in stream):
+        raise InputError(f"the stream {stream['name']} needs a file, a generator or a source")
+    defaults = {"title": stream["name"], "group": "table", "task": "binary", "weak_class": "ball", "gamma": 0.1}
+    stream = stream | {key: value for key, value in (defaults | {"rounds": None}).items() if key not in stream}
+    if not is_table(stream):
+        return stream
+    _check_table(stream)
+    file = Path(str(stream["file"])).expanduser()
+    for folder in filter(None, [config_dir and Path(config_dir, "stream"), config_dir, Path.cwd()]):
+        if Path(folder, file).exists():
+            file = Path(folder, file)
+            break
+    return stream | {"file": str(file), "task": "regression" if stream.get("range") else "binary"}
+
+
+def source_of(stream: Config) -> Config | None:
+    """The arguments of its `Source`, unless it is generated."""
+    if not is_table(stream):
+        return stream.get("source")
+    urls = stream.get("url") or []
+    hashes = [stream["sha256"]] if stream.get("sha256") else []
+    return vars(Source(stream["file"], [urls] if isinstance(urls, str) else urls, [stream["file"]], hashes))
+
+
+def loader_of(stream: Config) -> list[str]:
+    """The code that makes its rows, apart from the library's reader."""
+    return [] if is_table(stream) else [stream["generator"] if is_generated(stream) else stream["source"]["reader"]]

@@ -1,0 +1,120 @@
+"""The comparison as tables: for reading, for a program, and for a terminal."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from figures.comparison import Comparison
+from figures.formats import Cell, Table, write_for_reading
+
+_COLUMNS = (
+    "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high "
+    "log_loss zero_one rmse calibration_error microseconds seeds rows"
+)
+_SCORES = {"log_loss": "Log loss", "zero_one": "0/1 error", "rmse": "RMSE", "calibration_error": "Calibration error"}
+_MOST_LINES = 20
+_MOST_NOTES = 8
+
+
+def _number(value: float) -> str:
+    """Four figures at most, and no exponent unless it is tiny."""
+    if math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4f}" if 0.01 <= value < 1 else f"{value:#.3g}".rstrip(".")
+
+
+def _setting(row: Any) -> str:
+    return " ".join(filter(None, [row.setting, f"best of {row.tries}: {row.tried}" if row.tries > 1 else row.tried]))
+
+
+def _against_lowest(row: Any, is_lowest: bool) -> str:
+    return "lowest" if is_lowest else "behind" if row.gap_low > 0 else "ahead" if row.gap_high < 0 else "unclear"
+
+
+def losses(comparison: Comparison) -> Table:
+    frame, rows = comparison.chosen, []
+    scores = [score for score in _SCORES if len(frame) and frame[score].notna().any()]
+    has_settings = any(map(_setting, frame.itertuples()))
+    for stream in comparison.provenance["compared"]:
+        own, title = frame[frame.stream == stream], Cell(comparison.title(stream))
+        if own.empty:
+            rows.append([title, *[Cell("")] * (1 + has_settings), Cell("missing"), *[Cell("")] * (3 + len(scores))])
+        for row in own.itertuples():
+            is_lowest = row.is_ranked and row.loss == own.loss[own.is_ranked].min()
+            loss = _number(row.loss) + ("" if math.isnan(row.stderr) else f" ± {row.stderr:.2g}")
+            rest = [f"{_number(row.low)} to {_number(row.high)}", _against_lowest(row, is_lowest)]
+            rest += [_number(getattr(row, score)) for score in (*scores, "microseconds")]
+            labels = [title, Cell(row.title), *[Cell(_setting(row))] * has_settings]
+            rows.append([*labels, Cell(loss, bold=is_lowest), *map(Cell, rest)])
+    labelled = ["Stream", "Method", *["Setting"] * has_settings]
+    header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
+    caption = (
+        "Loss is the Brier loss, or the squared error on [0, 1], of the forecasts as served. With several seeds, ± is "
+        "the standard error and the interval is Student's. With one, it is from a block bootstrap, and describes this "
+        "stream and not a future one. A method is behind if the same kind of interval for its gap to the lowest, row "
+        "by row, lies above zero."
+    )
+    if len(frame) and frame.tries.max() > 1:
+        caption += " A best setting is chosen on the stream itself, in hindsight, which flatters its method."
+    if len(frame) and not frame.is_ranked.all():
+        caption += " The points of the experiment's own sweeps do not compete for the lowest."
+    return Table(caption, header, rows, labels=len(labelled))
+
+
+def ranks(comparison: Comparison) -> Table | None:
+    means = comparison.mean_ranks
+    if means.empty:
+        return None
+    apart = means.stream_setting.nunique() > 1
+    rows = [
+        [
+            *[Cell(row.stream_setting or "as they are")] * apart,
+            Cell(row.contender),
+            *map(Cell, [f"{row.rank:.2f}", str(row.streams), f"{row.ratio:.3f}", f"{row.worst:.3f}"]),
+        ]
+        for row in means.itertuples()
+    ]
+    caption = (
+        "Rank 1 has the lowest loss on a stream. The ratio is the loss over that of the best other row on the same "
+        "stream: its geometric mean, and its largest."
+    )
+    if (means.groupby("stream_setting").streams.nunique() > 1).any():
+        caption += " Rows that ran on different streams cannot be compared directly."
+    header = [*["Streams' setting"] * apart, "Method", "Mean rank", "Streams", "Ratio", "Worst ratio"]
+    return Table(caption, header, rows, labels=1 + apart)
+
+
+def write_comparison(comparison: Comparison, stem: Path) -> None:
+    write_for_reading(list(filter(None, [losses(comparison), ranks(comparison)])), stem)
+    every = comparison.every.assign(stream=comparison.every.get("family"))
+    every.reindex(columns=_COLUMNS.split()).to_csv(stem.with_suffix(".csv"), index=False)
+
+
+def _aligned(rows: list[list[str]], labels: int) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(text.ljust(widths[i]) if i < labels else text.rjust(widths[i]) for i, text in enumerate(row)).rstrip()
+        for row in rows
+    ]
+
+
+def in_brief(comparison: Comparison) -> list[str]:
+    """The ranks if there are several streams, and otherwise the losses, the lowest first."""
+    if table := ranks(comparison):
+        header, rows, labels = table.header, [[cell.text for cell in row] for row in table.rows], table.labels
+    else:
+        header, rows, labels = ["Stream", "Method", "Loss", "95 % interval", "Against the lowest"], [], 2
+        for stream, own in comparison.ranked.groupby("stream", sort=False):
+            for row in own.sort_values("loss", kind="stable").itertuples():
+                interval, verdict = f"{_number(row.low)} to {_number(row.high)}", row.loss == own.loss.min()
+                title = comparison.title(str(stream))
+                rows.append([title, row.contender, _number(row.loss), interval, _against_lowest(row, verdict)])
+    lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
+    lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] if len(rows) > _MOST_LINES else []
+    notes = comparison.notes()
+    lines += notes[:_MOST_NOTES] + (
+        [f"The report has {len(notes) - _MOST_NOTES} more notes."] * (len(notes) > _MOST_NOTES)
+    )
+    runs, reused = (sum(scored[count] for scored in comparison.scored.values()) for count in ("runs", "reused"))
+    lines += [f"{reused:,} of {runs:,} runs were taken from earlier results."] if reused else []
+    return [*lines, f"Comparison: {comparison.folder / 'comparison.md'}"]

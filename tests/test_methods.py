@@ -1,0 +1,217 @@
+"""Other people's methods: how they are fed, and what is refused."""
+
+import sys
+import textwrap
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from defboost import InputError
+from defboost.errors import MethodFailure
+from defboost.experiment.planning import digests, streams
+from defboost.experiment.planning.methods import completed
+from defboost.experiment.planning.runs import add_run
+from defboost.experiment.running import learners, transcripts
+from defboost.experiment.running.on_tables import play_on_table
+from defboost.experiment.running.replay import replay_of
+from tests.support import CASES, METHODS, ROOT, STREAMS
+
+DELIVERIES = ROOT / "examples/deliveries.csv"
+
+
+def table(file=DELIVERIES, **options):
+    stream = streams.completed({"name": "table", "file": str(file), "target": "late", "rounds": 300} | options, None)
+    return replay_of(stream, 0, [str(file)])
+
+
+def runs_of(target, **settings):
+    runs = {}
+    target = target if isinstance(target, str) else f"{__name__}.{target.__name__}"
+    add_run(runs, {"mine": completed({"name": "mine", "_target_": target, **settings})}, "mine", {})
+    return runs
+
+
+def on_table(target, replay, **settings):
+    return play_on_table("mine", runs_of(target, **settings), replay)[0]
+
+
+def on_contexts(target, **settings):
+    stream, runs = STREAMS["linear_span"] | {"rounds": 100}, runs_of(target, **settings)
+    learners.warm_up(runs, "ball")
+    return learners.play(runs, stream, transcripts.generate(stream, 0))[0]["mine"]
+
+
+class Compiled:
+    def __init__(self, problem, fault="", gamma=0.0):
+        self.fault, self.gamma = fault, gamma
+
+    def run(self, contexts, labels):
+        if self.fault in ("labels", "values"):
+            (labels if self.fault == "labels" else contexts.values)[0] = 0.5
+        labels[50]
+        wrong = {"seven": 7.0, "nan": np.nan}
+        return np.full(len(labels) - (self.fault == "short"), wrong.get(self.fault, self.gamma))
+
+
+class Peeking:
+    def __init__(self, problem):
+        pass
+
+    def run(self, contexts, labels):
+        return labels
+
+
+class Steady:
+    def __init__(self, forecast=0.5):
+        self.forecast = forecast
+
+    def predict_one(self, row):
+        return 1 / 0 if self.forecast == "crash" else self.forecast
+
+    def learn_one(self, row, outcome):
+        row.clear()
+
+
+class Counting:
+    """Its forecast is how many outcomes it has been given."""
+
+    rows = []  # noqa: RUF012
+    count = 0
+
+    def predict_proba_one(self, row):
+        Counting.rows.append(row)
+        return {True: self.count / 1000}
+
+    def learn_one(self, row, outcome):
+        self.count += 1
+
+
+class CountingFits:
+    def fit(self, frame, outcomes):
+        self.count = len(frame)
+
+    def predict(self, frame):
+        return np.full(len(frame), self.count / 1000)
+
+
+class ReadingTheNextRow(CountingFits):
+    def predict(self, frame):
+        return frame["past_outcome_1.0"].shift(-1).fillna(0.5)
+
+
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        ("labels", "wrote to its labels"),
+        ("values", "wrote to its values"),
+        ("seven", "7.0 in round 1"),
+        ("nan", "nan in round 1"),
+        ("short", r"\(99,\) for 100 rounds"),
+    ],
+)
+def test_a_compiled_method_that_breaks_the_rules_is_named(fault, named):
+    with pytest.raises(InputError, match=f"the method mine: .*{named}"):
+        on_contexts(Compiled, fault=fault)
+
+
+def test_a_compiled_method_that_sees_its_label_is_refused():
+    with pytest.raises(InputError, match="depends on that round's label"):
+        on_contexts(Peeking)
+
+
+def test_a_method_keeps_its_own_gamma():
+    assert on_contexts(Compiled, gamma=0.9) == pytest.approx(0.95)
+
+
+@pytest.mark.parametrize("forecast", [7.0, float("nan"), -0.1, "yes", [0.5, 0.5], None])
+def test_a_row_method_with_a_bad_forecast_is_named(forecast):
+    with pytest.raises(InputError, match="the method mine: it forecast"):
+        on_table(Steady, table(), forecast=forecast)
+
+
+def test_a_wrong_setting_a_wrong_target_and_a_crash_are_named():
+    with pytest.raises(InputError, match=r"mine: its settings do not fit Steady.*'speed'"):
+        on_table(Steady, table(), speed=1)
+    with pytest.raises(InputError, match="mine has _target_: nowhere"):
+        on_table("nowhere.Model", table())
+    with pytest.raises(InputError, match="needs learn_one"):
+        on_table("collections.Counter", table())
+    with pytest.raises(MethodFailure, match="mine raised ZeroDivisionError"):
+        on_table(Steady, table(), forecast="crash")
+
+
+def test_a_row_method_gets_each_outcome_only_when_it_is_known():
+    counts = 1000 * on_table(Counting, table(delay=10, time="sent"))
+    np.testing.assert_allclose(counts, np.maximum(np.arange(300) - 10, 0))
+    first, written = Counting.rows[-300], pd.read_csv(DELIVERIES).iloc[0]
+    assert (first["depot"], first["distance_km"]) == (written.depot, written.distance_km) and "late" not in first
+    same_day = 1000 * on_table(Counting, table(CASES / "same_day.csv", target="rain", time="day"))
+    days = pd.read_csv(CASES / "same_day.csv").day[:300]
+    np.testing.assert_allclose(same_day, days.searchsorted(days))
+
+
+def test_a_refitted_method_follows_its_schedule():
+    fitted_on = np.round(1000 * on_table(CountingFits, table(delay=10), refit={"growth": 0.5, "every": 60})[60:])
+    assert sorted(set(fitted_on)) == [50, 75, 112, 168, 228, 288] and (fitted_on <= np.arange(50, 290)).all()
+
+
+def test_a_refitted_method_cannot_read_the_next_rows_lag():
+    forecasts = on_table(ReadingTheNextRow, table(rounds=120), inputs="raw", averages=True)
+    assert (forecasts[50:] == 0.5).all()
+
+
+@pytest.mark.parametrize(
+    ("target", "settings"),
+    [
+        ("river.linear_model.LogisticRegression", {"optimizer": {"_target_": "river.optim.SGD", "lr": 0.1}}),
+        ("sklearn.ensemble.HistGradientBoostingClassifier", {"inputs": "raw", "max_iter": 20, "refit": {"growth": 1}}),
+    ],
+)
+def test_a_ready_made_model_needs_only_its_config(target, settings):
+    replay = table(rounds=1000)
+    assert np.mean((on_table(target, replay, **settings) - replay.outcomes)[200:] ** 2) < 0.9 * replay.outcomes.var()
+
+
+@pytest.mark.parametrize("method", ["defended", "defensive", "adaptive_defensive", "brier_aggregator", "persistence"])
+def test_a_method_forecasts_a_table_as_the_command_does(forecast, method):
+    flags = {"target": "sales", "time": "day", "series": "shop", "lags": "2d", "delay": "1d"}
+    options = [part for flag, value in flags.items() for part in (f"--{flag}", value)]
+    file, is_binary = CASES / "two_shops.csv", method == "brier_aggregator"
+    if is_binary:
+        file, flags, options = DELIVERIES, {"delay": 5}, ["--target", "late", "--delay", 5]
+    replay, runs = table(file, rounds=None, range=None if is_binary else [0, 1200], **flags), {}
+    add_run(runs, METHODS, method, {})
+    loss = np.mean((play_on_table(method, runs, replay)[0] - replay.outcomes) ** 2)
+    options += [] if is_binary else ["--range", 0, 1200]
+    if method == "persistence":
+        assert loss == pytest.approx(forecast(file, *options)["rivals"][method]["mse"])
+    else:
+        assert loss == pytest.approx(forecast(file, *options, "--method", method)["brier" if is_binary else "mse"])
+
+
+def test_vowpal_wabbit_tells_numbered_columns_apart():
+    stream = streams.completed(STREAMS["xor"] | {"rounds": 3000}, None)
+    replay = replay_of(stream, 0, [])
+    forecasts = on_table(METHODS["vowpal_wabbit"]["_target_"], replay, inputs="numeric", flags="--coin -q ::")
+    assert np.mean((forecasts - replay.outcomes)[1000:] ** 2) < 0.13
+
+
+@pytest.mark.parametrize("edited", ["own_pack/helper.py", "own_pack/__init__.py", "own_elsewhere.py"])
+def test_an_edit_to_any_module_that_a_method_imports_changes_its_digest(tmp_path, monkeypatch, edited):
+    sources = {"own_pack/__init__.py": "", "own_pack/model.py": "from . import helper", "own_elsewhere.py": ""}
+    sources["own_pack/helper.py"] = "def f():\n    import own_elsewhere"
+    (tmp_path / "own_pack").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def digest_now():
+        for name, text in sources.items():
+            (tmp_path / name).write_text(textwrap.dedent(text))
+        for cached in (value for value in vars(digests).values() if hasattr(value, "cache_clear")):
+            cached.cache_clear()
+        return digests.digest(["own_pack.model.Model"])
+
+    before = digest_now()
+    assert digest_now() == before and "own_pack" not in sys.modules
+    sources[edited] += "\nRATE = 2"
+    assert digest_now() != before

@@ -1,0 +1,149 @@
+"""Sweeps, tables as streams, and the comparison that they end in."""
+
+import hashlib
+import json
+import re
+import shutil
+
+import pandas as pd
+import pytest
+
+from data_loaders import DataError
+from data_loaders.fetch import fetch
+from data_loaders.sources import Source
+from defboost import InputError
+from defboost.cli.reproduce import _with_shipped_profiles
+from defboost.experiment.planning import catalog, streams
+from defboost.experiment.planning.request import Request
+from defboost.experiment.planning.specs import packed, unpacked
+from defboost.experiment.planning.sweeps import planned
+from tests.support import METHODS, ROOT, STREAMS, compare, reproduce
+
+
+def sweep(*overrides, config_dir=None):
+    return planned(Request(overrides, True, config_dir), catalog.CONFIG)[1]
+
+
+def entries(plan):
+    return [(entry["method"], entry["setting"]) for entry in plan["entries"]]
+
+
+def test_a_key_reaches_the_methods_and_the_streams_that_have_it():
+    plans = sweep(
+        "stream=xor,bank", "method=defensive,brier_aggregator", "method.step=1,2", "stream.hash_dimension=8,16"
+    )
+    assert list(plans) == ["xor", "bank-hash_dimension-8", "bank-hash_dimension-16"]
+    assert entries(plans["xor"]) == [("defensive", ""), ("brier_aggregator", "step=1"), ("brier_aggregator", "step=2")]
+    runs = plans["xor"]["parts"]["brier_aggregator"]["runs"]
+    assert runs["ogb[step=2]"]["settings"]["step"] == 2 and "ogb[step=2]" in runs["brier_aggregator[step=2]"]["members"]
+
+
+def test_the_rest_of_the_grammar():
+    (plan,) = sweep("stream=xor", "method=glob(unboosted*)", "seed=range(0,6,3)", "experiment.seeds=2").values()
+    assert plan["seeds"] == [0, 1, 3, 4] and len(plan["entries"]) == 2
+    (plan,) = sweep("stream=xor", "method=past_mean,river_linear", "method.step=1,2", "method.averages=true").values()
+    assert len(plan["entries"]) == 3 and list(plan["entries"][1]["tried"].values()) == [
+        "optimiser=SGD",
+        "optimiser=AdaGrad",
+    ]
+    (plan,) = sweep("stream=xor", "method=ogb,defended", "+method.past_outcomes=true,false").values()
+    assert entries(plan) == [("ogb", ""), ("defended", "past_outcomes=true"), ("defended", "past_outcomes=false")]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "named"),
+    [
+        (["method=defensive", "method.learners=5,20"], "nothing that is run has this setting"),
+        (["experiment.window=10,20"], "can be swept"),
+        (["method.step=interval(1,2)"], "no points"),
+        (["method.learners=5,0"], "method.learners=0"),
+        (["stream=weather", "stream.range=[1]"], "LOW, HIGH"),
+    ],
+)
+def test_a_bad_sweep_is_named(overrides, named):
+    with pytest.raises(InputError, match=re.escape(named)):
+        sweep(*overrides)
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "named"),
+    [
+        ("stream/own.yaml", "file: a.csv\ntarget: y\ndealy: 3", "Did you mean 'delay'"),
+        ("stream/own.yaml", "file: a.csv\ntarget: y\ndrop: [No]", "Quote it"),
+        ("stream/own.yaml", "file: a.csv", "needs a target"),
+        ("stream/own.yaml", "file: [a", "is not YAML"),
+        ("method/own.yaml", "title: Own", "needs a _target_"),
+        ("method/own.yaml", "name: other\n_target_: a.B", "same spelling"),
+        ("own.yaml", "a: 1", "no YAML file in"),
+    ],
+)
+def test_a_bad_file_of_ones_own_is_named(tmp_path, file, text, named):
+    (tmp_path / file).parent.mkdir(exist_ok=True)
+    (tmp_path / file).write_text(text)
+    with pytest.raises(InputError, match=named):
+        sweep("stream=xor", config_dir=str(tmp_path))
+
+
+def test_a_table_is_downloaded_and_checked_if_its_stream_says_so(tmp_path, server, monkeypatch):
+    monkeypatch.setenv("DEFBOOST_OFFLINE", "0")
+    content = b"x,y\n1,0\n"
+
+    def status(**keys):
+        stream = streams.completed({"name": "own", "file": "sub/own.csv", "target": "y", **keys}, None)
+        return fetch({"own": Source(**streams.source_of(stream))}, tmp_path, 5)["own"]
+
+    with pytest.raises(DataError, match="was not found"):
+        status()
+    assert "wrong content" in status(url=server.serve("/own", content), sha256="00")["why"]
+    assert status(url=server.serve("/own", content), sha256=hashlib.sha256(content).hexdigest())["fingerprint"]
+    assert (tmp_path / "sub/own.csv").read_bytes() == content and status()["fingerprint"]
+
+
+def test_a_long_spec_fits_in_one_argument():
+    spec = {"runs": [{"target": "baselines.ogb.build", "learners": count} for count in range(10_000)]}
+    assert len(packed(spec)) < 2**17 and unpacked(packed(spec)) == spec
+
+
+def test_the_shipped_profile_is_found_from_anywhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert _with_shipped_profiles(["--profile=slurm", "-n"]) == ["--profile", str(ROOT / "profiles/slurm"), "-n"]
+    assert _with_shipped_profiles(["--profile", "site"]) == ["--profile", "site"]
+
+
+def test_the_comparison_names_no_method_and_no_stream():
+    files = [*ROOT.glob("figures/comparison*.py"), ROOT / "defboost/experiment/judging/standings.py"]
+    assert not set(re.findall(r'"(\w+)"', "".join(file.read_text() for file in files))) & {*METHODS, *STREAMS}
+
+
+def test_compare_sweeps_reuses_and_sees_a_changed_file(tmp_path, forecast):
+    file = shutil.copy(ROOT / "examples/deliveries.csv", tmp_path / "my ${table}.csv")
+    arguments = [file, "--target", "LATE", "--time", "sent", "--lags", "1m", "-m", "method=defensive,ogb"]
+    assert "lag of 1m" in compare(tmp_path, *arguments, "method.learners=2,3")
+    (first,) = (tmp_path / "results").iterdir()
+    rows = pd.read_csv(first / "comparison.csv").fillna({"setting": ""})
+    assert list(rows.setting) == ["", "learners=2", "learners=3"] and (rows.low < rows.loss).all()
+    assert rows.loss[0] == pytest.approx(forecast(*arguments[:-2], "--method", "defensive")["brier"])
+    assert (first / "report.html").read_text().count("data:image/png") == 5
+
+    assert "3 of 4 runs were taken from earlier" in compare(tmp_path, *arguments, "method.learners=2,3,4")
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[:501]))
+    assert "taken from earlier" not in compare(tmp_path, *arguments, "method.learners=2,3")
+    assert set(pd.read_csv(first / "comparison.csv").rows) == {500}
+    hashes = json.loads((first / "provenance.json").read_text())["data"]["my-table"]["sha256"]
+    assert list(hashes.values()) == [hashlib.sha256(file.read_bytes()).hexdigest()]
+
+
+def test_compare_refuses_what_forecast_does(refusal):
+    assert "No such file" in refusal("compare", "absent.csv", "--target", "y")
+    assert "pipe" in refusal("compare", "-", "--target", "y")
+    assert "defboost compare" in refusal(
+        "forecast", ROOT / "examples/deliveries.csv", "--target=late", "--method=lightgbm"
+    )
+
+
+def test_a_method_that_was_asked_for_is_in_the_regression_table(tmp_path, shared):
+    methods = "experiment.methods=[defensive,ogb,defended]"
+    reproduce(tmp_path, "stream=bike", "stream.rounds=1000", methods, DEFBOOST_DATA=shared / "data")
+    (table,) = tmp_path.glob("results/*/tables/table6_regression.md")
+    header, _, row = (line.split(" | ") for line in table.read_text().splitlines()[:3])
+    assert row[header.index("Normalized MSE: Defended")].startswith("**")
