@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from defboost.audit.certificate import Certificate
+    from defboost.audit.findings import Finding
     from defboost.errors import InputError, InputWarning
     from defboost.models.booster import DefensiveBooster
     from defboost.models.defended import DefendedForecaster
     from defboost.models.loading import load
     from defboost.models.locking import locked
+    from defboost.models.multiclass import MulticlassForecaster
     from defboost.tables.files.opening import TableFile
     from defboost.tables.schema import Schema
 
@@ -21,8 +23,10 @@ __all__ = [
     "Certificate",
     "DefendedForecaster",
     "DefensiveBooster",
+    "Finding",
     "InputError",
     "InputWarning",
+    "MulticlassForecaster",
     "Schema",
     "TableFile",
     "load",
@@ -33,8 +37,10 @@ _HOMES = {
     "Certificate": "audit.certificate",
     "DefendedForecaster": "models.defended",
     "DefensiveBooster": "models.booster",
+    "Finding": "audit.findings",
     "InputError": "errors",
     "InputWarning": "errors",
+    "MulticlassForecaster": "models.multiclass",
     "Schema": "tables.schema",
     "TableFile": "tables.files.opening",
     "load": "models.loading",

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from river import base as river_base
+from river.conf import Interval
 
-from defboost.errors import InputError
-from defboost.models.methods import METHODS, forecaster
+from defboost.models.methods import CLASSES, METHODS, forecaster
+from defboost.models.outcomes import REAL
 from defboost.models.river_desk import Desk
 from defboost.tables.schema import Schema
 
@@ -14,7 +15,7 @@ __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 
 
 class DefensiveClassifier(river_base.Classifier):
-    """A binary classifier for labels False and True, or 0 and 1.
+    """A classifier for the labels False and True, or 0 and 1; or with `multiclass`, for any.
 
     Parameters
     ----------
@@ -24,6 +25,10 @@ class DefensiveClassifier(river_base.Classifier):
         As for `DefendedForecaster`.
     serve
         For outcomes that come late: each prediction serves its row, and `learn_one` resolves it. Predict a row once.
+    multiclass
+        Take up to 256 labels, as `MulticlassForecaster` does.
+    refine_base
+        As for `DefendedForecaster`.
 
     Attributes
     ----------
@@ -44,26 +49,35 @@ class DefensiveClassifier(river_base.Classifier):
         past_outcomes: bool = True,
         schema: Schema | None = None,
         serve: bool = False,
+        multiclass: bool = False,
+        refine_base: bool = True,
     ) -> None:
+        self.multiclass, self.refine_base = multiclass, refine_base
         self.method, self.base, self.past_outcomes, self.schema = method, base, past_outcomes, schema
-        self.model = forecaster(method, None, past_outcomes, base, schema)
+        self.model = forecaster(
+            method, CLASSES if multiclass else None, past_outcomes, base, refine_base, schema=schema
+        )
         self.serve, self._desk = serve, Desk(serve)
 
-    def learn_one(self, x: dict[Any, Any], y: Any) -> None:
-        """Learn from the row `x` and its label `y`.
+    @property
+    def _multiclass(self) -> bool:
+        return self.multiclass
+
+    def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
+        """Learn from the row `x` and its label `y`, with the weight `w`.
 
         >>> DefensiveClassifier().learn_one({"km": 80.0}, True)
         """
-        self._desk.learn(self.model, x, y)
+        self._desk.learn(self.model, x, y, w)
 
-    def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[bool, float]:
+    def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of each label for the row `x`.
 
         >>> DefensiveClassifier("defensive").predict_proba_one({"km": 80.0})
         {False: 0.5, True: 0.5}
         """
         p = self._desk.forecast(self.model, x)
-        return {False: 1 - p, True: p}
+        return p if self.multiclass else {False: 1 - p, True: p}
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -76,9 +90,11 @@ class DefensiveRegressor(river_base.Regressor):
     Parameters
     ----------
     outcome_range
-        The lowest and the highest outcome that there can be.
-    method, base, past_outcomes, schema, serve
+        The lowest and the highest outcome that there can be. By default there is no range.
+    method, base, past_outcomes, schema, serve, refine_base
         As for the classifier.
+    interval
+        The share of outcomes that `predict_one(x, with_interval=True)` should cover, such as 0.9.
 
     Examples
     --------
@@ -90,34 +106,37 @@ class DefensiveRegressor(river_base.Regressor):
 
     def __init__(
         self,
-        outcome_range: tuple[float, float],
+        outcome_range: tuple[float, float] | None = None,
         method: str = "defended",
         base: Any = None,
         past_outcomes: bool = True,
         schema: Schema | None = None,
         serve: bool = False,
+        refine_base: bool = True,
+        interval: float | None = None,
     ) -> None:
-        if outcome_range is None:
-            raise InputError("a regressor needs outcome_range=(low, high)")
         self.outcome_range, self.method, self.base, self.past_outcomes = outcome_range, method, base, past_outcomes
-        self.schema = schema
-        self.model = forecaster(method, outcome_range, past_outcomes, base, schema)
+        self.schema, self.refine_base, self.interval = schema, refine_base, interval
+        span = REAL if outcome_range is None else outcome_range
+        self.model = forecaster(method, span, past_outcomes, base, refine_base, schema=schema, interval=interval)
         self.serve, self._desk = serve, Desk(serve)
 
-    def learn_one(self, x: dict[Any, Any], y: float) -> None:
-        """Learn from the row `x` and its outcome `y`.
+    def learn_one(self, x: dict[Any, Any], y: float, w: float = 1.0) -> None:
+        """Learn from the row `x` and its outcome `y`, with the weight `w`.
 
         >>> DefensiveRegressor((0, 40)).learn_one({"km": 80.0}, 12)
         """
-        self._desk.learn(self.model, x, y)
+        self._desk.learn(self.model, x, y, w)
 
-    def predict_one(self, x: dict[Any, Any]) -> float:
-        """The expected outcome of the row `x`.
+    def predict_one(self, x: dict[Any, Any], with_interval: bool = False) -> Any:
+        """The expected outcome of the row `x`; or `with_interval`, River's `Interval` with a `lower` and an `upper`.
 
         >>> DefensiveRegressor((0, 40), "defensive").predict_one({"km": 80.0})
         20.0
         """
-        return self._desk.forecast(self.model, x)
+        bounds = self.model.predict_interval([x])[0].tolist() if with_interval else None
+        forecast = self._desk.forecast(self.model, x)
+        return forecast if bounds is None else Interval(*bounds)
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

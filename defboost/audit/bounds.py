@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.kernels.defender import WEAK_PRIOR
 from defboost.kernels.dyadic import scale_count
+from defboost.kernels.hedge import PRIOR
+from defboost.kernels.wealth import ALLOWANCE, WEAK_PRIOR
 
 
 class Bound(NamedTuple):
@@ -36,6 +37,10 @@ class Guarantee(NamedTuple):
 
     def plus(self, other: "Guarantee") -> "Guarantee":
         return Guarantee(*(own.plus(bound) for own, bound in zip(self, other, strict=True)))
+
+    def but_for(self, rounds: int) -> "Guarantee":
+        """Where the learners and the ledger differ by so many rounds. Each adds at most 2 to a sum, and 4 to S."""
+        return Guarantee(*(Bound(a, b + 2 * rounds + 2 * a * math.sqrt(rounds)) for a, b in self))
 
     def over_blocks(self, count: Any) -> "Guarantee":
         return Guarantee(*(bound.over_blocks(count) for bound in self))
@@ -77,22 +82,23 @@ def basic(oracle: Bound) -> Guarantee:
     return Guarantee(oracle.plus(SCALAR_REGRET), SCALAR_REGRET.plus(SCALAR_REGRET))
 
 
-def _log_wealth(experts: int, rounds: int) -> float:
+def _log_wealth(experts: int, rounds: int, allowance: float = 0.0) -> float:
     """Falling rates can raise the total wealth of this many experts that have them to this, in logarithm."""
-    return math.log(1 + experts / (2 * math.e) * (1 + math.log(1 + rounds)))
+    return math.log(1 + (experts / (2 * math.e) + allowance) * (1 + math.log(1 + rounds)))
 
 
 def defended(oracle: Bound, rounds: int, delays: Delays = ON_TIME) -> Guarantee:
     """The booster with three auditors, on every prefix up to `rounds`."""
-    log_wealth = _log_wealth(2, rounds)
+    log_wealth = _log_wealth(2, rounds, ALLOWANCE)
     gain = Bound(2 + log_wealth, 4 * math.log(1 / WEAK_PRIOR) + 6 * log_wealth)
     gain = Bound(gain.a * math.sqrt(1 + math.log(delays.lanes)), gain.b * delays.lanes)
     return delays.charged(Guarantee(oracle.plus(gain), SCALAR_REGRET.plus(gain)))
 
 
-def excess_over_base(rounds: int, delays: Delays = ON_TIME) -> float:
+def excess_over_base(rounds: int, delays: Delays = ON_TIME, is_refined: bool = False) -> float:
     """The most by which the defended forecasts' total Brier loss can exceed their base's."""
-    return 4 * delays.lanes * (_log_wealth(2, rounds) - math.log(1 - 2 * WEAK_PRIOR))
+    defence = 4 * (_log_wealth(2, rounds, ALLOWANCE) - math.log(1 - 2 * WEAK_PRIOR))
+    return delays.lanes * (defence + (math.log(1 / PRIOR) / 2 if is_refined else 0.0))
 
 
 def adaptive(oracle: Bound, horizon: int) -> Guarantee:

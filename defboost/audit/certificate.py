@@ -1,19 +1,30 @@
 """What a run's residuals show, each figure beside its bound."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from defboost.audit.bounds import Bound, Guarantee
+from defboost.audit.flattery import Kind
 from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS, SELF_CORRELATION, Ledger
+from defboost.audit.standing import Lead, Standing
 from defboost.audit.sums import supremum
+from defboost.audit.wording import in_words
 from defboost.kernels.compiler import Floats
 
 _USEFUL_EDGE = 0.1
 _FALSE_ALARMS = 0.01
+
+
+class Scope(NamedTuple):
+    """What the figures are of."""
+
+    weak_class: str = "ball"
+    kind: Kind = "binary"
+    cut: int | None = None  # with no range: the outcomes that fell outside their frames
 
 
 @dataclass(frozen=True)
@@ -27,11 +38,16 @@ class Certificate:
     multiaccuracy, self_orthogonality
         The largest mean product of a weak rule with the errors, and that of the forecasts themselves.
     density, edge
-        The mean absolute error, and the best weak rule's edge with rows weighted by it. Real outcomes have no edge.
+        The mean absolute error, and the best weak rule's edge with rows weighted by it. Only binary outcomes have an edge.
     multiaccuracy_bound, self_orthogonality_bound, edge_bound
         None where no theorem gives one.
     columns
         Each column that still correlates with the errors, beyond chance, with the size of that correlation.
+    leads
+        For "running_mean", "persistence" and any "base": the `share` by which our squared error is lower on the same
+        rows, with a 95 % interval from `low` to `high`.
+    calibration_error
+        The mean gap between forecast and outcome over ten bins of the forecast. Real outcomes have none.
 
     Examples
     --------
@@ -54,6 +70,9 @@ class Certificate:
     edge_bound: float | None
     columns: dict[str, float]
     _bound: Bound | None = field(repr=False, default=None)
+    leads: dict[str, Lead] = field(default_factory=dict)
+    calibration_error: float | None = None
+    _scope: Scope = field(repr=False, default=Scope())
 
     def density_bound(self, edge: float = _USEFUL_EDGE) -> float | None:
         """The most that `density` could be if a weak rule had this edge under every weighting as dense.
@@ -75,38 +94,8 @@ class Certificate:
             return None
         return self._bound.density(edge, max(self.rounds, 1))
 
-    def _table(self) -> list[tuple[str, float, float | None]]:
-        rows = [
-            ("multiaccuracy", self.multiaccuracy, self.multiaccuracy_bound),
-            ("self-orthogonality", self.self_orthogonality, self.self_orthogonality_bound),
-            ("density of mistakes", self.density, self.density_bound()),
-        ]
-        return rows if self.edge is None else [*rows, ("edge on mistakes", self.edge, self.edge_bound)]
-
-    def _reading(self) -> str:
-        if not self.rounds:
-            return "Nothing has been learned yet."
-        if self.edge is None:
-            errors = f"No weak rule's average product with the signed errors exceeds {self.multiaccuracy:.2g}."
-        else:
-            errors = (
-                f"With each row weighted by its error, the best weak rule is right {50 + 50 * self.edge:.1f} % of "
-                "the time, against 50 % for a guess. "
-            ) + (
-                "The remaining errors are beyond this weak class: look for new columns or a richer learner."
-                if self.edge < _USEFUL_EDGE
-                else "The remaining errors are not shown to be beyond this weak class, so more rows may help."
-            )
-        worst = ", ".join(f"{name} ({size:.2f})" for name, size in list(self.columns.items())[:5])
-        columns = f"Still correlated with the errors: {worst}." if worst else "No column correlates with the errors."
-        return f"{errors} {columns}"
-
     def __str__(self) -> str:
-        lines = [f"Certificate over {self.rounds:,} rows"]
-        for name, value, bound in self._table():
-            condition = f" if weak rules always had an edge of {_USEFUL_EDGE}" if name.startswith("density") else ""
-            lines.append(f"  {name:<20} {value:.5f}" + ("" if bound is None else f"  bound {bound:.5f}{condition}"))
-        return "\n".join([*lines, textwrap.fill(self._reading(), 100)])
+        return in_words(self)
 
 
 def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, float]:
@@ -122,18 +111,23 @@ def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, 
 
 
 def certificate_from(
-    ledger: Ledger, names: Sequence[str] | None, weak_class: str, binary: bool, limits: Guarantee | None, energy: float
+    ledger: Ledger,
+    standing: Standing,
+    names: Sequence[str] | None,
+    scope: Scope,
+    limits: Guarantee | None,
+    energy: float,
 ) -> Certificate:
     """`names` is None where the contexts' own coordinates are the columns. `limits` are taken at `energy`."""
-    totals = ledger.totals.tolist()
-    rounds, mistakes = max(totals[ROUNDS], 1), max(totals[ABSOLUTE], 1e-300)
-    correlation = float(supremum(ledger.slots[:, 0], weak_class))
+    totals, binary = ledger.totals.tolist(), scope.kind == "binary"
+    rounds, mistakes = float(totals[ROUNDS] - ledger.unweighed[0]) or 1.0, max(totals[ABSOLUTE], 1e-300)
+    correlation = float(supremum(ledger.slots[:, 0], scope.weak_class))
     by_column = ledger.slots[:, None] if names is None else ledger.columns
     names = [str(i) for i in range(len(by_column))] if names is None else names
     weak, own = (float(bound.at(energy)) for bound in limits) if limits else (None, None)
     return Certificate(
         rounds=int(totals[ROUNDS]),
-        loss=totals[ENERGY] / 4 / rounds,
+        loss=totals[ENERGY] / (1 if scope.kind == "classes" else 4) / rounds,
         multiaccuracy=correlation / rounds,
         multiaccuracy_bound=None if weak is None else weak / rounds,
         self_orthogonality=abs(totals[SELF_CORRELATION]) / rounds,
@@ -143,4 +137,7 @@ def certificate_from(
         edge_bound=weak / mistakes if binary and weak and totals[ABSOLUTE] else None,
         columns=_correlated(names, by_column, totals[ENERGY]),
         _bound=limits.multiaccuracy if limits and energy == totals[ENERGY] else None,
+        leads=standing.leads(),
+        calibration_error=standing.calibration_error(),
+        _scope=scope,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, inline, kernel
 from defboost.kernels.contexts import Contexts, row
+from defboost.kernels.weights import BOUNDED
 
 ROUNDS, ENERGY, ABSOLUTE, SELF_CORRELATION = range(4)
 _BUCKETS = 32  # a column's numbers go to the first, and its categories are hashed over the rest
@@ -19,13 +20,14 @@ class Ledger(NamedTuple):
     totals: Floats
     slots: Floats
     columns: Floats  # in order of arrival
+    unweighed: Floats  # by how much the rounds' weights fall short of their number
 
     def widened(self, count: int) -> "Ledger":
         return self._replace(columns=np.pad(self.columns, ((0, count - len(self.columns)), (0, 0), (0, 0))))
 
 
 def ledger(dimension: int) -> Ledger:
-    return Ledger(np.zeros(4), np.zeros((dimension, 3)), np.zeros((0, _BUCKETS, 3)))
+    return Ledger(np.zeros(4), np.zeros((dimension, 3)), np.zeros((0, _BUCKETS, 3)), np.zeros(1))
 
 
 @inline
@@ -35,16 +37,25 @@ def _tally(sums: Floats, value: float, r: float) -> None:
     sums[2] += (value * r) ** 2
 
 
+@inline
+def count_round(ledger: Ledger, weight: float, square: float, absolute: float, self_product: float) -> None:
+    ledger.totals[ROUNDS] += 1
+    ledger.unweighed[0] += 1 - weight
+    ledger.totals[ENERGY] += weight * square
+    ledger.totals[ABSOLUTE] += weight * absolute
+    ledger.totals[SELF_CORRELATION] += weight * self_product
+
+
 @kernel
-def record(ledger: Ledger, columns: Any, terms: Terms, contexts: Contexts, labels: Floats, forecasts: Floats) -> None:
+def record(
+    ledger: Ledger, columns: Any, terms: Terms, contexts: Contexts, labels: Floats, weights: Floats, forecasts: Floats
+) -> None:
     for t in range(len(labels)):
         if math.isnan(labels[t]):
             continue
-        x, r = row(contexts, t), labels[t] - forecasts[t]
-        ledger.totals[ROUNDS] += 1
-        ledger.totals[ENERGY] += r * r
-        ledger.totals[ABSOLUTE] += abs(r)
-        ledger.totals[SELF_CORRELATION] += forecasts[t] * r
+        x, error, weight = row(contexts, t), labels[t] - forecasts[t], weights[t, BOUNDED]
+        r = weight * error
+        count_round(ledger, weight, error * error, abs(error), forecasts[t] * error)
         for k in range(len(x.values)):
             _tally(ledger.slots[x.indices[k]], x.values[k], r)
         for c in range(len(columns)):

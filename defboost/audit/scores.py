@@ -25,6 +25,37 @@ def log_loss(p: Floats, y: Floats) -> Floats:
     return -np.log(np.maximum(1 - np.abs(y - p), LOG_LOSS_FLOOR))
 
 
+def chance_of(chances: Floats, labels: Floats) -> Floats:
+    """For [..., class] and the number of the true class. It is NaN where that is."""
+    places = np.nan_to_num(labels).astype(np.int64)[..., None]
+    own = np.take_along_axis(np.concatenate([chances, np.zeros((*labels.shape, 1))], axis=-1), places, -1)[..., 0]
+    return np.where(np.isnan(labels), np.nan, own)
+
+
+def summed_brier(chances: Floats, labels: Floats) -> Floats:
+    return (chances**2).sum(axis=-1) - 2 * chance_of(chances, labels) + 1
+
+
+def class_log_loss(chances: Floats, labels: Floats) -> Floats:
+    return -np.log(np.maximum(chance_of(chances, labels), LOG_LOSS_FLOOR))
+
+
+def likeliest(chances: Floats, labels: Floats) -> tuple[Floats, Floats]:
+    """The likeliest class's chance, and whether it was the true one. The first wins a tie."""
+    padded = np.concatenate([chances, np.zeros((*labels.shape, 1))], axis=-1)
+    top = padded.max(axis=-1)
+    return top, np.where(np.isnan(labels), np.nan, (padded.argmax(axis=-1) == labels) & (top > 0))
+
+
+def class_zero_one(chances: Floats, labels: Floats) -> Floats:
+    return 1 - likeliest(chances, labels)[1]
+
+
+def interval_score(lower: Floats, upper: Floats, y: Floats, level: float) -> Floats:
+    """Winkler's: the width, and a charge for each miss by its distance."""
+    return upper - lower + 2 / (1 - level) * (np.maximum(lower - y, 0) + np.maximum(y - upper, 0))
+
+
 def reliability(p: Floats, y: Floats, bins: int = 10) -> Floats:
     """The count, the sum of forecasts and the sum of outcomes in each of equally wide bins of the forecast."""
     which = np.minimum((p * bins).astype(np.int64), bins - 1)
@@ -37,3 +68,4 @@ def calibration_error(p: Floats, y: Floats) -> float:
 
 
 BINARY_LOSSES = {"brier": brier, "zero_one": zero_one, "randomized": randomized}
+CLASS_LOSSES = {"brier": summed_brier, "log_loss": class_log_loss, "zero_one": class_zero_one}

@@ -1,64 +1,69 @@
 """The built-in base: a wide linear model and two forests feed Kalman filters, and fixed share mixes them all.
 
-No stage depends on a later one, so each runs over a whole batch in turn.
+No stage depends on a later one, so each runs over many rows in turn, and the forests can have a core of their own.
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.base.derived import Derived, derived, room_for
 from defboost.base.forest import Forests, forests, run_forests
-from defboost.base.inputs import PAST, SIGNALS, Inputs
-from defboost.base.levels import Levels, levels
+from defboost.base.inputs import PAST, SIGNALS, Inputs, blocks_of, inputs_for
 from defboost.base.mixture import SERVED, Mixture, mixture, run_mixture
 from defboost.base.planting import Planter, planter
+from defboost.base.relay import has_second_core, relay
 from defboost.base.wide import Wide, run_wide, wide
+from defboost.features.frames import Framed
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.events import Events
+
+_BLOCK = 256  # events that one core hands to the other
+MEMOS: dict[str, int | None] = {"signals": SIGNALS, "experts": SERVED, "derived": None}
 
 
 class Blend(NamedTuple):
     binary: bool
     past_outcomes: bool
-    levels: Levels
+    derived: Derived
     wide: Wide
     forests: Forests
     planter: Planter
     mixture: Mixture
 
-    def memos(self) -> dict[str, int | None]:
-        """The width of each array in which a served row keeps what this needs. None is one for each column."""
-        return {"signals": SIGNALS, "experts": SERVED} | ({"distances": None} if self.past_outcomes else {})
-
-    def prepare(
-        self, link: Link, terms: Terms, events: Events, memos: dict[str, Floats], forecasts: Floats
-    ) -> list[Callable[[], None]]:
-        """The calls that play these events, in order."""
-        stages = []
-        if self.past_outcomes:
-            terms, extend = self.levels.prepare(link, terms, events, memos["distances"])
-            stages.append(extend)
-        slots = np.empty((len(events.rows), terms.keys.shape[1] + 1), np.int64)
-        inputs = Inputs(terms, events, memos["known"], slots, memos["signals"])
+    def _forest_stage(self, link: Link, inputs: Inputs) -> Callable[[], None]:
         cursor = np.zeros(1, np.int64)
-        advance = link(run_forests, self.forests, inputs, self.binary, cursor)
+        advance = link(run_forests, self.forests, self.planter.merit[1], inputs, cursor)
 
         def grow_forests() -> None:
             while any(due := advance()):
-                features = 0 if self.past_outcomes else PAST, PAST + int(inputs.slots[cursor[0] - 1, -1])
+                features = 0 if self.past_outcomes else PAST, PAST + int(inputs.given_out[cursor[0] - 1])
                 for forest in compress(range(2), due):
-                    self.planter.plant(self.forests, forest, *features)
+                    self.planter.plant(self.forests, forest, *features, self.binary)
 
-        return [
-            *stages,
-            link(run_wide, self.wide, inputs, self.binary, self.past_outcomes),
-            grow_forests,
-            link(run_mixture, self.mixture, inputs, self.binary, self.past_outcomes, memos["experts"], forecasts),
-        ]
+        return grow_forests
+
+    def prepare(
+        self, link: Link, columns: Any, terms: Terms, rows: Framed, memos: dict[str, Floats]
+    ) -> list[Callable[[], None]]:
+        """The calls that play these events, in order. `memos` holds the rows' weights and the arrays of `MEMOS`."""
+
+        def stages(inputs: Inputs) -> list[Callable[[], None]]:
+            return [
+                self.derived.prepare(link, columns, inputs, terms, memos["derived"]),
+                link(run_wide, self.wide, inputs),
+                self._forest_stage(link, inputs),
+                link(run_mixture, self.mixture, inputs, memos["experts"], rows.forecasts),
+            ]
+
+        inputs = inputs_for(room_for(terms), rows, memos["weights"], memos["signals"], self.binary, self.past_outcomes)
+        if len(rows.events.rows) < 2 * _BLOCK or not has_second_core():
+            return stages(inputs)
+        return [partial(relay, [stages(block) for block in blocks_of(inputs, _BLOCK)], aside=2)]
 
 
-def blend(binary: bool, past_outcomes: bool) -> Blend:
-    return Blend(binary, past_outcomes, levels(), wide(), forests(), planter(), mixture())
+def blend(binary: bool, past_outcomes: bool, is_advised: bool) -> Blend:
+    return Blend(binary, past_outcomes, derived(), wide(is_advised), forests(), planter(), mixture(is_advised))

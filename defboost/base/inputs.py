@@ -1,25 +1,58 @@
 """What the stages of the base forecaster hand on, for a batch of rows."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.features.frames import Framed
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
 from defboost.kernels.events import Events
+from defboost.kernels.weights import RELATIVE
 
-SLOTS, PROBES = 512, 4
-# The signals of a row: three summaries of past outcomes, then the scores of the wide model and the two forests.
-PAST, WIDE, SHORT, LONG, SIGNALS = 3, 3, 4, 5, 6
+SLOTS, SEATS, PROBES = 512, 88, 4
+# The signals of a row: three summaries of past outcomes, then the scores of the wide model, the two forests and
+# the neighbours.
+PAST = 3
+WIDE, SHORT, LONG, NEAR, SIGNALS = range(PAST, PAST + 5)
+ADVICE_KEY = np.uint64(1)
+_LEAST_WEIGHT = 1e-9
 
 
 class Inputs(NamedTuple):
     terms: Terms
-    events: Events
     known: Floats  # [row, average]: of the outcomes known when it was served
-    slots: Integers  # [event, column]: each term's slot or −1, and in a last column how many slots are in use
+    advice: Floats  # [row]: the user's signed forecast, or NaN
+    weights: Floats
     signals: Floats  # [row, signal], as served
+    binary: bool
+    past_outcomes: bool
+    events: Events
+    places: Integers  # [event, column, (slot, seat)], or −1
+    given_out: Integers  # [event]: how many slots are in use
+    vacated: Integers  # [event, (slot, seat)]: what changes hands after it, or −1
+
+
+def inputs_for(terms: Terms, rows: Framed, weights: Floats, signals: Floats, binary: bool, past: bool) -> Inputs:
+    count = len(rows.events.rows)
+    by_event = (np.empty(shape, np.int64) for shape in ((count, terms.keys.shape[1], 2), count, (count, 2)))
+    return Inputs(terms, rows.known, rows.advice, weights, signals, binary, past, rows.events, *by_event)
+
+
+def blocks_of(inputs: Inputs, size: int) -> Iterator[Inputs]:
+    for start in range(0, len(inputs.given_out), size):
+        part = slice(start, start + size)
+        by_event = {name: getattr(inputs, name)[part] for name in ("places", "given_out", "vacated")}
+        yield inputs._replace(events=inputs.events.only(part), **by_event)
+
+
+@inline
+def outcome_of(inputs: Inputs, e: int) -> float:
+    """From 0 to 1, or NaN if the event teaches nothing."""
+    has_weight = inputs.weights[inputs.events.rows[e], RELATIVE] > _LEAST_WEIGHT
+    return (1 + inputs.events.labels[e]) / 2 if has_weight else math.nan
 
 
 @inline

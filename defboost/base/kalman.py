@@ -7,7 +7,7 @@ import numpy as np
 
 from defboost.base.link import moderated, newton_step, sigmoid
 from defboost.kernels.arithmetic import dot, fill
-from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, fused
+from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, fused, inline
 
 _MOST_VARIANCE = 1000.0
 
@@ -43,9 +43,9 @@ def predict_filter(bank: Filters, i: int, features: Floats) -> float:
 
 
 @fused
-def train_filter(bank: Filters, i: int, size: int, p: float, y: float, dispersion: float) -> None:
+def train_filter(bank: Filters, i: int, size: int, p: float, y: float, dispersion: float, weight: float) -> None:
     """Follows `predict_filter` on `size` features, which gave p."""
-    step, shrink = newton_step(p, y, bank.variance[i], dispersion)
+    step, shrink = newton_step(p, y, bank.variance[i], dispersion / weight)
     reach, root = bank.reach[i], math.sqrt(shrink)
     for j in range(size):
         bank.weights[i, j] += step * reach[j]
@@ -57,3 +57,11 @@ def train_filter(bank: Filters, i: int, size: int, p: float, y: float, dispersio
                 column[k] -= value * reach[k]
         if column[j] < _MOST_VARIANCE * dispersion:  # a feature that is never on must not grow uncertain without end
             column[j] += bank.noise[i, j] * dispersion
+
+
+@inline
+def forget_feature(bank: Filters, feature: int, priors: Floats) -> None:
+    for i in range(len(priors)):
+        for k in range(bank.weights.shape[1]):
+            bank.covariance[i, feature, k] = bank.covariance[i, k, feature] = 0.0
+        bank.weights[i, feature], bank.covariance[i, feature, feature] = 0.0, priors[i]

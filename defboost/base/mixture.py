@@ -5,20 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.base.inputs import PAST, SIGNALS, Inputs, term_value
-from defboost.base.kalman import Filters, filters, predict_filter, train_filter
+from defboost.base.inputs import PAST, SEATS, SIGNALS, Inputs, outcome_of, term_value
+from defboost.base.kalman import Filters, filters, forget_feature, predict_filter, train_filter
 from defboost.base.link import cross_entropy, dispersion_after, sigmoid, spread
+from defboost.base.roster import SEAT
 from defboost.base.stacking import Stack, stack, stacked, train_prior, train_stack
-from defboost.features.recent import KNOWN, MEAN
+from defboost.features.recent import MEAN, SEEN
 from defboost.kernels.arithmetic import clip, dot, exp, fill, total
 from defboost.kernels.compiler import Floats, Scratch, inline, kernel
+from defboost.kernels.weights import RELATIVE
 
-# A filter's features, in order: a bias, the signals, random ReLUs of the row, then the row's first slots.
-_RELUS, _SLOTS, _SIZE = 1 + SIGNALS, 40, 128
+# A filter's features, in order: a bias, the signals, random ReLUs of the row, then the terms that have a seat.
+_RELUS, _SEATED = 1 + SIGNALS, 1 + SIGNALS + 33
+_SIZE = (_SEATED + SEATS + 7) & ~7  # in whole vectors
 _SCORES = SIGNALS - PAST
 _SHARE, _LEARNING_RATE = 1e-3, 0.5
+_ADVICE_TRUST = 100.0  # at first, against 1 for each other expert
+_APPRENTICE_ROWS = 30  # over which the forecast moves from the user's own to the mix
 
-# Each filter's prior variances, then its process noise, for: bias, past outcomes, scores, ReLUs, slots.
+# Each filter's prior variances, then its process noise, for: bias, past outcomes, scores, ReLUs, seats.
 _SIGNAL_FILTERS = [
     ((4, 1, 0.25, 0, 0), (1e-6, 1e-6, 1e-6, 0, 0)),
     ((4, 1, 0.25, 0, 0), (1e-3, 1e-3, 3e-4, 0, 0)),
@@ -33,15 +38,18 @@ _FIRST_ROW_FILTER = len(_SIGNAL_FILTERS)
 _FILTERS = _FIRST_ROW_FILTER + len(_ROW_FILTERS)
 # What a served row keeps: the experts' forecasts, fixed share's mix of them, the known averages, and how many
 # other rows were pending.
-_EXPERTS = _SHARED = _FILTERS + _SCORES
-_STACKED = _OTHERS = _SHARED + 1 + KNOWN
+_ADVICE = _FILTERS + _SCORES
+_LATELY = _ADVICE + 1
+EXPERTS = _SHARED = _LATELY + 1
+_STACKED = _OTHERS = _SHARED + 1 + SEEN
 _IS_BLIND = _OTHERS + 1  # it was served before any outcome was known, and was not the first
 SERVED = _IS_BLIND + 1
 
 
 class Mixture(NamedTuple):
     filters: Filters
-    projection: Floats  # [slot, ReLU], with the offsets last
+    priors: Scratch  # each filter's, for a seat
+    projection: Floats  # [seat, ReLU], with the offsets last
     trust: Floats
     spread: Floats
     stack: Stack
@@ -50,18 +58,20 @@ class Mixture(NamedTuple):
     features: Scratch
 
 
-def mixture() -> Mixture:
-    blocks = np.diff([0, 1, 1 + PAST, _RELUS, _SLOTS, _SIZE])
+def mixture(is_advised: bool) -> Mixture:
+    blocks = np.diff([0, 1, 1 + PAST, _RELUS, _SEATED, _SIZE])
     settings = np.repeat(np.array(_SIGNAL_FILTERS + _ROW_FILTERS, np.float64), blocks, axis=2)
-    bank, experts = filters(settings[:, 0].copy(), settings[:, 1].copy()), _FILTERS + _SCORES
+    trust = np.ones(EXPERTS)
+    trust[_ADVICE] = _ADVICE_TRUST if is_advised else 1.0
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
-    projection = np.random.RandomState(0).normal(size=(_SIZE - _SLOTS + 1, _SLOTS - _RELUS))
+    projection = np.random.RandomState(0).normal(size=(SEATS + 1, _SEATED - _RELUS))
     return Mixture(
-        bank,
+        filters(settings[:, 0].copy(), settings[:, 1].copy()),
+        settings[:, 0, -1].copy(),
         projection,
-        np.full(experts, 1 / experts),
+        trust / trust.sum(),
         spread(),
-        stack(_STACKED, steady=_FILTERS, quick=_SHARED),
+        stack(_STACKED, steady=_ADVICE, quick=_SHARED),
         np.zeros(1),
         np.zeros(_FILTERS),
         np.zeros(_SIZE),
@@ -75,14 +85,14 @@ def _read_row(features: Floats, projection: Floats, inputs: Inputs, e: int) -> N
     features[0] = 1.0
     for i in range(SIGNALS):
         features[1 + i] = clip(inputs.signals[t, i], -12.0, 12.0)
-    relus, count = features[_RELUS:_SLOTS], 0
-    for c in range(inputs.slots.shape[1] - 1):
-        slot = inputs.slots[e, c]
-        if 0 <= slot < _SIZE - _SLOTS:
-            value = features[_SLOTS + slot] = term_value(inputs.terms, t, c)
+    relus, count = features[_RELUS:_SEATED], 0
+    for c in range(inputs.places.shape[1]):
+        seat = inputs.places[e, c, SEAT]
+        if seat >= 0:
+            value = features[_SEATED + seat] = term_value(inputs.terms, t, c)
             count += 1
             for k in range(len(relus)):
-                relus[k] += value * projection[slot, k]
+                relus[k] += value * projection[seat, k]
     for k in range(len(relus)):
         relus[k] = max(relus[k] / math.sqrt(max(count, 1)) + 0.5 * projection[-1, k], 0.0)
 
@@ -98,47 +108,56 @@ def _share_trust(trust: Floats, experts: Floats, p: float, y: float, dispersion:
 
 
 @inline
-def _serve(model: Mixture, inputs: Inputs, t: int, others: float, past_outcomes: bool, served: Floats) -> float:
+def _serve(model: Mixture, inputs: Inputs, t: int, others: float, served: Floats) -> float:
     for i in range(_FILTERS):
         served[i] = model.fresh[i]
     for i in range(_SCORES):
         served[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
-    served[_SHARED] = clip(dot(model.trust, served[:_EXPERTS]), 1e-12, 1 - 1e-12)
+    # Where one of these two has no forecast, the wide model stands in.
+    advice, lately = (1 + inputs.advice[t]) / 2, inputs.known[t, 1]
+    served[_ADVICE] = served[_FILTERS] if math.isnan(advice) else clip(advice, 1e-6, 1 - 1e-6)
+    served[_LATELY] = clip(lately, 1e-6, 1 - 1e-6) if inputs.past_outcomes and not inputs.binary else served[_FILTERS]
+    served[_SHARED] = clip(dot(model.trust, served[:EXPERTS]), 1e-12, 1 - 1e-12)
     served[_OTHERS], served[_IS_BLIND] = others, others > 0 and model.seen[0] == 0
     if others == 0:
         return served[_SHARED]
-    for i in range(KNOWN):
-        served[_SHARED + 1 + i] = inputs.known[t, i if past_outcomes else MEAN]
+    for i in range(SEEN):
+        served[_SHARED + 1 + i] = inputs.known[t, i if inputs.past_outcomes else MEAN]
     return clip(stacked(model.stack, others, served[:_STACKED]), 1e-12, 1 - 1e-12)
 
 
+@inline
+def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats, forecast: float) -> None:
+    p, y, weight = served[_SHARED], outcome_of(inputs, e), inputs.weights[inputs.events.rows[e], RELATIVE]
+    dispersion = dispersion_after(model.spread, p, y, inputs.binary)
+    model.seen[0] += 1
+    if served[_IS_BLIND]:  # its signals were blank, as no later row's will be, so it would mislead
+        return
+    for i in range(_FILTERS):
+        train_filter(model.filters, i, _RELUS if i < _FIRST_ROW_FILTER else used, model.fresh[i], y, dispersion, weight)
+    _share_trust(model.trust, served[:EXPERTS], p, y, dispersion / weight)
+    if served[_OTHERS] > 0:
+        train_stack(model.stack, served[_OTHERS], served[:_STACKED], forecast, y, weight)
+    elif inputs.events.others[e] == 0:
+        train_prior(model.stack, served, y)
+
+
 @kernel
-def run_mixture(
-    model: Mixture, inputs: Inputs, binary: bool, past_outcomes: bool, served: Floats, forecasts: Floats
-) -> None:
+def run_mixture(model: Mixture, inputs: Inputs, served: Floats, forecasts: Floats) -> None:
     """Filters learn from the inputs that a row had, and experts are trusted by the forecasts that they served."""
     events = inputs.events
     for e in range(len(events.rows)):
         t = events.rows[e]
         _read_row(model.features, model.projection, inputs, e)
-        used = min((_SLOTS + inputs.slots[e, -1] + 7) & ~7, _SIZE)  # in whole vectors
+        used = min((_SEATED + inputs.given_out[e] + 7) & ~7, _SIZE)  # in whole vectors
         for i in range(_FILTERS):
             size = _RELUS if i < _FIRST_ROW_FILTER else used
             model.fresh[i] = predict_filter(model.filters, i, model.features[:size])
         if events.serves[e]:
-            forecasts[t] = 2 * _serve(model, inputs, t, events.others[e], past_outcomes, served[t]) - 1
-        if math.isnan(events.labels[e]):
-            continue
-        p, y = served[t, _SHARED], (1 + events.labels[e]) / 2
-        dispersion = dispersion_after(model.spread, p, y, binary)
-        model.seen[0] += 1
-        if served[t, _IS_BLIND]:  # its signals were blank, as no later row's will be, so it would mislead
-            continue
-        for i in range(_FILTERS):
-            size = _RELUS if i < _FIRST_ROW_FILTER else used
-            train_filter(model.filters, i, size, model.fresh[i], y, dispersion)
-        _share_trust(model.trust, served[t, :_EXPERTS], p, y, dispersion)
-        if served[t, _OTHERS] > 0:
-            train_stack(model.stack, served[t, _OTHERS], served[t, :_STACKED], (1 + forecasts[t]) / 2, y)
-        elif events.others[e] == 0:
-            train_prior(model.stack, served[t], y)
+            forecasts[t] = 2 * _serve(model, inputs, t, events.others[e], served[t]) - 1
+            if model.seen[0] < _APPRENTICE_ROWS and not math.isnan(inputs.advice[t]):
+                forecasts[t] = inputs.advice[t] + (model.seen[0] / _APPRENTICE_ROWS) ** 2 * (forecasts[t] - inputs.advice[t])
+        if not math.isnan(outcome_of(inputs, e)):
+            _train(model, inputs, e, used, served[t], (1 + forecasts[t]) / 2)
+        if inputs.vacated[e, SEAT] >= 0:
+            forget_feature(model.filters, _SEATED + inputs.vacated[e, SEAT], model.priors)

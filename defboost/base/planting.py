@@ -1,16 +1,21 @@
 """Replace a forest's oldest tree with one fitted to what the other trees leave unexplained."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.base.forest import ABSENT, FEATURES, LEAVES, TREES, WINDOW, Forests
+from defboost.base.forest import LEAVES, OF_FOREST, OF_MEAN, TREES, Forests
 from defboost.base.link import sigmoid
 from defboost.base.tree import CANDIDATES, NO_SPLIT, Sapling, grow, sapling
+from defboost.base.window import ABSENT, FEATURES, WINDOW, place_of
 from defboost.kernels.arithmetic import clip, fill, total
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, kernel
+from defboost.kernels.draws import uniform
 
-_STEP = 0.25
+_STEP, _RIDGE, _LEAST_GAIN = 0.25, 5.0, 5.0
+_LEAST_CAUTION = 0.1
+_DRAWS = 3 * NO_SPLIT  # of values, in search of distinct edges
 
 
 class Planter(NamedTuple):
@@ -23,13 +28,19 @@ class Planter(NamedTuple):
     values: Scratch
     fitted: Scratch
 
-    def plant(self, trees: Forests, forest: int, first_feature: int, stop_feature: int) -> None:
+    def plant(self, trees: Forests, forest: int, first_feature: int, stop_feature: int, binary: bool) -> None:
         count = min(stop_feature - first_feature, CANDIDATES)
         if count > 0:
-            _uproot(self, trees, forest, first_feature, stop_feature)
-            grow(self.sapling, int(trees.rows[forest]), count)
+            caution = _caution(trees) if binary else 1.0
+            _uproot(self, trees, forest, first_feature, stop_feature, count)
+            grow(self.sapling, int(trees.rows[forest]), count, _RIDGE * caution, _LEAST_GAIN * math.sqrt(caution))
             _adopt(self, trees, forest)
-        trees.clock[1 + forest] = 0
+        trees.planted(forest)
+
+
+def _caution(trees: Forests) -> float:
+    """Labels that are nearly noiseless need less of it. For real outcomes, the dispersion sees to that."""
+    return min(1.0, max(_LEAST_CAUTION, 2 * trees.errors[OF_FOREST] / trees.errors[OF_MEAN]))
 
 
 def planter() -> Planter:
@@ -46,23 +57,13 @@ def planter() -> Planter:
 
 
 @inline
-def _uniform(draws: Integers) -> float:
-    """The next number in [0, 1), from a counter mixed as in SplitMix64."""
-    draws[0] += 1
-    bits = np.uint64(draws[0]) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(bits >> np.uint64(11)) / 2.0**53
-
-
-@inline
 def _choose_features(chosen: Integers, merit: Floats, draws: Integers, first: int, stop: int) -> None:
     """All the features if they are few. Otherwise a draw, half of it in proportion to merit."""
     mass = total(merit)
-    for candidate in range(min(stop - first, CANDIDATES)):
-        chosen[candidate] = first + (int(_uniform(draws) * (stop - first)) if stop - first > CANDIDATES else candidate)
-        if stop - first > CANDIDATES and candidate % 2 and mass > 0:
-            favourite, remaining, is_new = first, _uniform(draws) * mass, True
+    for candidate in range(len(chosen)):
+        chosen[candidate] = first + (int(uniform(draws) * (stop - first)) if stop - first > len(chosen) else candidate)
+        if stop - first > len(chosen) and candidate % 2 and mass > 0:
+            favourite, remaining, is_new = first, uniform(draws) * mass, True
             while favourite < stop - 1 and remaining >= merit[favourite]:
                 favourite, remaining = favourite + 1, remaining - merit[favourite]
             for earlier in range(candidate):
@@ -72,67 +73,88 @@ def _choose_features(chosen: Integers, merit: Floats, draws: Integers, first: in
 
 @inline
 def _bin(values: Any, edges: Any, bins: Any, draws: Integers) -> None:
-    """Edges are drawn from the values, so every tree has other ones and the forest resolves more than any tree."""
-    for b in range(NO_SPLIT):
-        edge, place = values[int(_uniform(draws) * len(values))], b
-        while place > 0 and edges[place - 1] > edge:
-            edges[place] = edges[place - 1]
-            place -= 1
-        edges[place] = edge
+    """Edges are drawn from the values, so every tree has other ones and the forest resolves more than any tree.
+
+    They are distinct, or a column that mostly holds one value would spend them all on it.
+    """
+    count = 0
+    for _ in range(_DRAWS):
+        edge, place = values[int(uniform(draws) * len(values))], 0
+        for b in range(count):
+            place += edges[b] < edge
+        if place == count or edges[place] != edge:
+            for b in range(count, place, -1):
+                edges[b] = edges[b - 1]
+            edges[place], count = edge, count + 1
+        if count == NO_SPLIT:
+            break
+    fill(edges[count:], -ABSENT)
     fill(bins, 0)
-    for b in range(NO_SPLIT):
+    for b in range(count):
         edge = edges[b]
         for n in range(len(values)):
             bins[n] += np.uint8(values[n] > edge)
 
 
 @inline
-def _place(first_row: int, n: int) -> Any:
-    return np.uint64((first_row + n) & (WINDOW - 1))
+def bin_features(
+    planter: Planter, forest: int, window: Any, first_row: int, rows: int, first: int, stop: int, count: int
+) -> None:
+    """Choose `count` of the features first:stop, and lay out their bins for the sapling."""
+    _choose_features(planter.candidates[:count], planter.merit[forest], planter.draws, first, stop)
+    for candidate in range(count):
+        feature = window[planter.candidates[candidate]]
+        for n in range(rows):
+            planter.values[n] = feature[place_of(first_row, n)]
+        _bin(planter.values[:rows], planter.edges[candidate], planter.sapling.bins[candidate, :rows], planter.draws)
+
+
+@inline
+def copy_splits(planter: Planter, forest: int, features: Integers, thresholds: Any) -> None:
+    """From the sapling to a tree, which then counts as planted."""
+    merit, sapling = planter.merit[forest], planter.sapling
+    for feature in range(FEATURES):
+        merit[feature] *= 0.98
+    for node in range(1, LEAVES):
+        candidate, last_bin = sapling.splits[node, 0], sapling.splits[node, 1]
+        features[node] = planter.candidates[candidate]
+        thresholds[node] = -ABSENT if last_bin == NO_SPLIT else planter.edges[candidate, last_bin]
+        merit[planter.candidates[candidate]] += sapling.gains[node]
+    planter.planted[forest] += 1
 
 
 @kernel
-def _uproot(planter: Planter, trees: Forests, forest: int, first_feature: int, stop_feature: int) -> None:
+def _uproot(planter: Planter, trees: Forests, forest: int, first_feature: int, stop_feature: int, count: int) -> None:
     """Take out the oldest tree, and lay out the gradients and the binned features for its successor."""
-    rows, oldest, sapling = trees.rows[forest], planter.planted[forest] % TREES, planter.sapling
+    rows, oldest, sapling = trees.rows[forest], planter.planted[forest] % TREES[forest], planter.sapling
     first_row, scores, fitted = trees.clock[0] - rows, trees.scores[forest], planter.fitted[:rows]
     leaves, leaf_of = trees.leaves[forest, oldest], trees.leaf_of[forest, oldest]
     for n in range(rows):
-        place = _place(first_row, n)
+        place = place_of(first_row, n)
         scores[place] -= leaves[leaf_of[place]]
         fitted[n] = trees.offset[forest] + scores[place]
     for n in range(rows):
         fitted[n] = sigmoid(fitted[n])
     gradient, information, precision = 0.0, 1.0, 1 / trees.dispersion[forest]
     for n in range(rows):
-        error, variance = trees.outcomes[_place(first_row, n)] - fitted[n], fitted[n] * (1 - fitted[n])
+        place = place_of(first_row, n)
+        error = trees.weights[place] * (trees.outcomes[place] - fitted[n])
+        variance = trees.weights[place] * fitted[n] * (1 - fitted[n])
         sapling.gradients[n], sapling.information[n] = error * precision, variance * precision
         gradient, information = gradient + error, information + variance
     # The offset takes part of a Newton step, so that trees need not spend themselves on the base rate.
     trees.offset[forest] += _STEP * clip(gradient / information, -4.0, 4.0)
-    _choose_features(planter.candidates, planter.merit[forest], planter.draws, first_feature, stop_feature)
-    for candidate in range(min(stop_feature - first_feature, CANDIDATES)):
-        feature = trees.window[planter.candidates[candidate]]
-        for n in range(rows):
-            planter.values[n] = feature[_place(first_row, n)]
-        _bin(planter.values[:rows], planter.edges[candidate], sapling.bins[candidate, :rows], planter.draws)
+    bin_features(planter, forest, trees.window, first_row, rows, first_feature, stop_feature, count)
 
 
 @kernel
 def _adopt(planter: Planter, trees: Forests, forest: int) -> None:
-    rows, oldest, sapling = trees.rows[forest], planter.planted[forest] % TREES, planter.sapling
-    merit, leaves = planter.merit[forest], trees.leaves[forest, oldest]
-    for feature in range(FEATURES):
-        merit[feature] *= 0.98
-    for node in range(1, LEAVES):
-        candidate, last_bin = sapling.splits[node, 0], sapling.splits[node, 1]
-        trees.features[forest, oldest, node] = planter.candidates[candidate]
-        trees.thresholds[forest, oldest, node] = -ABSENT if last_bin == NO_SPLIT else planter.edges[candidate, last_bin]
-        merit[planter.candidates[candidate]] += sapling.gains[node]
+    rows, oldest, sapling = trees.rows[forest], planter.planted[forest] % TREES[forest], planter.sapling
+    leaves = trees.leaves[forest, oldest]
+    copy_splits(planter, forest, trees.features[forest, oldest], trees.thresholds[forest, oldest])
     for leaf in range(LEAVES):
         leaves[leaf] = _STEP * sapling.leaves[leaf]
     for n in range(rows):
-        place = _place(trees.clock[0] - rows, n)
+        place = place_of(trees.clock[0] - rows, n)
         trees.leaf_of[forest, oldest, place] = sapling.leaf_of[n]
         trees.scores[forest, place] += leaves[sapling.leaf_of[n]]
-    planter.planted[forest] += 1

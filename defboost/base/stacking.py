@@ -93,7 +93,7 @@ def _improve(model: Stack, horizon: int, ridge: float) -> None:
 
 
 @inline
-def train_stack(model: Stack, others: float, experts: Floats, p: float, y: float) -> None:
+def train_stack(model: Stack, others: float, experts: Floats, p: float, y: float, weight: float) -> None:
     """Errors count relative to the mix's recent ones, or the large errors of the first rows would never fade."""
     horizon = _horizon_of(others)
     if model.counts[horizon] == 0:
@@ -101,7 +101,7 @@ def train_stack(model: Stack, others: float, experts: Floats, p: float, y: float
             model.weights[horizon, i] = model.prior[i]
     model.counts[horizon] += 1
     model.scales[horizon] += max(_SCALE_RATE, 2 / (model.counts[horizon] + 1)) * ((p - y) ** 2 - model.scales[horizon])
-    products, precision = model.products[horizon], 1 / (model.scales[horizon] + 1e-12)
+    products, precision = model.products[horizon], weight / (model.scales[horizon] + 1e-12)
     for i in range(len(experts)):
         error = (experts[i] - y) * precision
         for j in range(len(experts)):

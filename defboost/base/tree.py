@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.base.forest import LEAVES, WINDOW
+from defboost.base.forest import LEAVES
+from defboost.base.window import WINDOW
 from defboost.kernels.arithmetic import clip, fill
 from defboost.kernels.compiler import Scratch, inline, kernel
 
-CANDIDATES, BINS = 16, 32
+CANDIDATES, BINS = 32, 32
 NO_SPLIT = BINS - 1  # no row lies beyond the last bin
-_RIDGE, _LEAST_GAIN = 5.0, 5.0
 
 
 class Sapling(NamedTuple):
@@ -49,18 +49,20 @@ def sapling() -> Sapling:
 
 @inline
 def _add_up(tree: Sapling, node: int, candidates: int) -> None:
-    gradients, information = tree.sums[node, 0], tree.sums[node, 1]
+    gradients, information = tree.sums[node, 0, : BINS * candidates], tree.sums[node, 1, : BINS * candidates]
     fill(gradients, 0.0)
     fill(information, 0.0)
     for row in tree.order[tree.extents[node, 0] : tree.extents[node, 1]]:
         gradient, weight = tree.gradients[row], tree.information[row]
         for candidate in range(candidates):
-            place = np.uint64(tree.bins[candidate, row] * CANDIDATES + candidate)
+            place = np.uint64(tree.bins[candidate, row] * candidates + candidate)
             gradients[place] += gradient
             information[place] += weight
-    for cell in range((BINS - 1) * CANDIDATES):
-        gradients[cell + CANDIDATES] += gradients[cell]
-        information[cell + CANDIDATES] += information[cell]
+    for sums in (gradients, information):
+        for b in range(1, BINS):
+            earlier, own = sums[(b - 1) * candidates : b * candidates], sums[b * candidates : (b + 1) * candidates]
+            for candidate in range(candidates):
+                own[candidate] += earlier[candidate]
 
 
 @inline
@@ -71,22 +73,22 @@ def _add_up_children(tree: Sapling, parent: int, candidates: int) -> None:
     _add_up(tree, small, candidates)
     for kind in range(2):
         whole, counted, rest = tree.sums[parent, kind], tree.sums[small, kind], tree.sums[small ^ 1, kind]
-        for cell in range(len(rest)):
+        for cell in range(BINS * candidates):
             rest[cell] = whole[cell] - counted[cell]
 
 
 @inline
-def _best_split(tree: Sapling, node: int) -> tuple[int, float]:
-    """The cell whose split gains most, and that gain. An unused candidate has empty bins, and gains nothing."""
-    gradients, information, ridge = tree.sums[node, 0], tree.sums[node, 1], np.float32(_RIDGE)
-    gradient, weight = gradients[NO_SPLIT * CANDIDATES], information[NO_SPLIT * CANDIDATES]
-    for cell in range(NO_SPLIT * CANDIDATES):
+def _best_split(tree: Sapling, node: int, candidates: int, ridge: np.float32) -> tuple[int, float]:
+    """The cell whose split gains most, and that gain."""
+    gradients, information, cells = tree.sums[node, 0], tree.sums[node, 1], NO_SPLIT * candidates
+    gradient, weight = gradients[cells], information[cells]
+    for cell in range(cells):
         left, right = gradients[cell], gradient - gradients[cell]
         tree.trials[cell] = left * left / (abs(information[cell]) + ridge) + right * right / (
             abs(weight - information[cell]) + ridge
         )
     best, most = 0, tree.trials[0]
-    for cell in range(NO_SPLIT * CANDIDATES):
+    for cell in range(cells):
         if tree.trials[cell] > most:
             best, most = cell, tree.trials[cell]
     return best, most - gradient * gradient / (abs(weight) + ridge)
@@ -106,7 +108,7 @@ def _partition(tree: Sapling, start: int, stop: int, candidate: int, last_bin: i
 
 
 @kernel
-def grow(tree: Sapling, rows: int, candidates: int) -> None:
+def grow(tree: Sapling, rows: int, candidates: int, ridge: float, least_gain: float) -> None:
     for row in range(rows):
         tree.order[row] = row
     tree.extents[1, 0], tree.extents[1, 1] = 0, rows
@@ -118,16 +120,16 @@ def grow(tree: Sapling, rows: int, candidates: int) -> None:
                 _add_up(tree, node, candidates)
             elif node % 2 == 0:
                 _add_up_children(tree, node // 2, candidates)
-            cell, gain = _best_split(tree, node)
+            cell, gain = _best_split(tree, node, candidates, np.float32(ridge))
             # The root always splits: a rule such as XOR shows no gain before the second level.
-            if gain > (_LEAST_GAIN if node > 1 else 0.0) and cell % CANDIDATES < candidates:
-                tree.splits[node, 1], tree.splits[node, 0] = divmod(cell, CANDIDATES)
-                tree.gains[node] = max(gain - _LEAST_GAIN, 0.0)
+            if gain > (least_gain if node > 1 else 0.0):
+                tree.splits[node, 1], tree.splits[node, 0] = divmod(cell, candidates)
+                tree.gains[node] = max(gain - least_gain, 0.0)
                 middle = _partition(tree, start, stop, tree.splits[node, 0], tree.splits[node, 1])
         tree.extents[2 * node, 0], tree.extents[2 * node, 1] = start, middle
         tree.extents[2 * node + 1, 0], tree.extents[2 * node + 1, 1] = middle, stop
     for leaf in range(LEAVES):
-        gradient, information = 0.0, _RIDGE
+        gradient, information = 0.0, ridge
         for row in tree.order[tree.extents[LEAVES + leaf, 0] : tree.extents[LEAVES + leaf, 1]]:
             gradient += tree.gradients[row]
             information += tree.information[row]

@@ -11,25 +11,35 @@ from defboost.tables.spelling import tidy
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
-# A stream may take these up later, since they say when outcomes are known and not what they are.
-_MAY_BE_ADDED = ("id", "series", "known_at", "delay")
+# A stream may take these up later, since they do not change what is forecast.
+_MAY_BE_ADDED = ("id", "series", "known_at", "delay", "weight")
 
 
-def bare_model(method: str, outcome_range: Any = None, past_outcomes: bool = True, base: str | None = None) -> "Model":
+def _outcome_range(options: Namespace) -> Any:
+    return "classes" if options.multiclass else "real" if options.real else options.range
+
+
+def bare_model(options: Namespace, base: str | None) -> "Model[Any]":
+    """With no schema."""
     from defboost.models.methods import METHODS, forecaster
 
-    if base and method != "defended":
-        raise InputError(f"--base needs the method defended, not {method}")
+    method, span = options.method or "defended", _outcome_range(options)
+    for flag, is_given in {"--base": base, "--multiclass": options.multiclass}.items():
+        if is_given and method != "defended":
+            raise InputError(f"{flag} needs the method defended, not {method}")
+    if options.no_refine_base and not base:
+        raise InputError("--no-refine-base needs --base")
     if method in METHODS:
-        return forecaster(method, outcome_range, past_outcomes, base)
+        past_outcomes, refines = not options.no_past_outcomes, not options.no_refine_base
+        return forecaster(method, span, past_outcomes, base, refines, interval=options.interval)
     from defboost.experiment.running.baseline import Baseline
 
-    return Baseline(method, outcome_range)
+    return Baseline(method, span, interval=options.interval)
 
 
-def new_model(options: Namespace, titles: list[str]) -> "Model":
+def new_model(options: Namespace, titles: list[str]) -> "Model[Any]":
     schema, base = schema_and_base(vars(options), titles)
-    model = bare_model(options.method or "defended", options.range, not options.no_past_outcomes, base)
+    model = bare_model(options, base)
     model.schema = schema
     return model
 
@@ -51,7 +61,12 @@ def resume(model: "Model", options: Namespace, titles: list[str]) -> None:
     columns = Columns([*titles, *(name for name in named if tidy(name) not in present)], [*saved.kinds, *named])
     base = settings.get("base")
     _refuse_change(options.state, "method", model.method, options.method)
-    _refuse_change(options.state, "range", settings["outcome_range"], options.range)
+    span = settings.get("outcome_range")
+    _refuse_change(options.state, "multiclass", hasattr(model, "classes"), options.multiclass)
+    _refuse_change(options.state, "real", span == "real", options.real)
+    _refuse_change(options.state, "range", None if span == "real" else span, options.range)
+    _refuse_change(options.state, "interval", settings.get("interval"), options.interval)
+    _refuse_change(options.state, "no-refine-base", not settings.get("refine_base", True), options.no_refine_base)
     _refuse_change(options.state, "base", base and tidy(base), options.base and tidy(options.base))
     if "past_outcomes" in settings:
         _refuse_change(options.state, "no-past-outcomes", not settings["past_outcomes"], options.no_past_outcomes)

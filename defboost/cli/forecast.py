@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import defboost
 from defboost import InputError, InputWarning, Schema, TableFile
 from defboost.cli import choices, live
+from defboost.cli.compiling import helped_to_compile
 from defboost.cli.drafts import Draft, check_paths, publish
-from defboost.cli.output import ForecastWriter
+from defboost.cli.output import writer_for
 from defboost.cli.run import Run
 from defboost.cli.stopping import Stopper, stopper
 from defboost.tables.choosing import Columns
@@ -46,7 +47,7 @@ def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
     if schema.target is None and options.target is None:
         raise InputError("say which column to forecast with --target")
     if live.is_pipe(options.file):
-        live.rehearse(saved.method if saved else options.method or "defended", bool(options.time or schema.time))
+        live.rehearse(saved or choices.bare_model(options, options.base), bool(options.time or schema.time))
     layout = {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "time_format", "sheet")}
     clues = schema if schema.target else replace(schema, target=options.target)
     file = stack.enter_context(TableFile(options.file, clues, header=options.header, **layout))
@@ -58,9 +59,15 @@ def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
 def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     warned = stack.enter_context(_collected_warnings())
     model, file = _open(options, stack)
+    if model.method == "defended" and not hasattr(model, "classes"):
+        stack.enter_context(helped_to_compile())
     paths = (options.out, options.report, options.state)
     out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
-    writer = ForecastWriter(out, Columns(file.titles).many("keep", options.keep or [])) if options.out else None
+    writer = (
+        writer_for(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_live)
+        if options.out
+        else None
+    )
     run = Run(model, file, writer, options)
     stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
     run.play(stop, options.state)

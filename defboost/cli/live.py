@@ -9,17 +9,14 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from defboost.cli.choices import bare_model
+from defboost.cli.compiling import try_out
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
 SAVE_EVERY = 5.0  # seconds
-_REHEARSED_ROWS = 16  # enough for a tree to be planted
 
 
 def is_pipe(path: str) -> bool:
@@ -29,9 +26,13 @@ def is_pipe(path: str) -> bool:
     return False
 
 
-def rehearse(method: str, has_times: bool) -> None:
+def rehearse(model: "Model[Any]", has_times: bool) -> None:
     """Load every kernel and module now, so that no row waits for one."""
-    bare_model(method).learn_many(np.eye(_REHEARSED_ROWS), np.arange(_REHEARSED_ROWS) % 2)
+    try_out(
+        model.method,
+        "classes" if hasattr(model, "classes") else model.settings["outcome_range"],
+        "interval" in model.settings,
+    )
     for module in ("pyarrow.compute", "defboost.tables.plain_numbers", *(["pandas"] if has_times else [])):
         importlib.import_module(module)
 

@@ -20,12 +20,16 @@ _OVERRIDES = (
 
 def _add_table_options(parser: argparse.ArgumentParser) -> None:
     """How to read a table, and what is known when."""
-    target = parser.add_argument_group("the target").add_argument
+    targets = parser.add_argument_group("the target")
+    target = targets.add_argument
     target("--target", metavar="COLUMN", help="the column to forecast; rows where it is empty are not learned from")
     target("--positive", metavar="LABEL", help="the label whose probability is forecast (default: 1, yes or true)")
     target("--negative", metavar="LABEL", help="the other label (default: the first other one seen)")
     target("--rest", action="store_true", default=None, help="count every label but --positive as negative")
-    target("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="forecast a real outcome within this range")
+    kind = targets.add_mutually_exclusive_group().add_argument
+    kind("--multiclass", action="store_true", default=None, help="forecast a probability for each of many labels")
+    kind("--real", action="store_true", default=None, help="forecast a real outcome")
+    kind("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="forecast a real outcome within this range")
     columns = parser.add_argument_group("the columns (names may be repeated, or joined by commas)").add_argument
     columns("--drop", action="append", metavar="COLUMN", help="leave a column out")
     columns("--category", action="append", metavar="COLUMN", help="read a column as categories")
@@ -57,6 +61,9 @@ def _add_forecast_options(parser: argparse.ArgumentParser) -> None:
     _add_table_options(parser)
     model = parser.add_argument_group("the model").add_argument
     model("--method", help="defended (default), defensive, adaptive_defensive, or a baseline such as ogb")
+    model("--interval", type=float, metavar="LEVEL", help="bounds that cover this share of real outcomes, such as 0.9")
+    model("--weight", metavar="COLUMN", help="how much each row counts")
+    model("--no-refine-base", action="store_true", default=None, help="keep --base from the built-in model")
     model("--state", metavar="FILE", help="resume from this file if it exists, and save to it")
     model("--expire", metavar="ROWS|TIME", help="drop the pending rows that are older than this, such as 30d")
     output = parser.add_argument_group("the output").add_argument
@@ -81,6 +88,8 @@ def _parser() -> argparse.ArgumentParser:
         workflow.add_argument("--config-dir", metavar="DIR", help="your own method/, stream/ and experiment/ files")
     commands.choices["compare"].add_argument("file", help=_FORMATS)
     _add_table_options(commands.choices["compare"])
+    summary = "compile the kernels now, so that no later run waits for them"
+    commands.add_parser("compile", help=summary, description=summary)
     one = commands.add_parser(
         "run", help="one run as a Hydra app, or a sweep with -m", add_help=False, allow_abbrev=False
     )
@@ -102,6 +111,10 @@ def run(arguments: Sequence[str]) -> int:
             return reproduce(options, others)
         elif others:
             parser.error(f"unrecognized arguments: {' '.join(others)}")
+        elif options.command == "compile":
+            from defboost.cli.compiling import compile_everything
+
+            compile_everything()
         else:
             from defboost.cli.forecast import forecast
 

@@ -3,21 +3,25 @@
 import base64
 import io
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
+from defboost import Finding
+from defboost.audit.scores import Floats
 from defboost.audit.sums import local_witness, trailing
 from defboost.cli.history import History
 from defboost.cli.summary import Summary
 from figures import style
 
 _COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7")
+_BINS, _STRETCHES = 10, 20
+_T_QUANTILE = 2.09  # Student's, at 97.5 %, for that many stretches
 
 
-def _loss_over_time(history: History) -> Figure:
+def _loss_over_time(history: History, loss: str) -> Figure:
     ends, _, _, losses = history.blocks()
     figure, axes = style.panels(1, 2)
     spans = {"Since the first row": len(ends), "Over the latest twentieth of the rows": max(1, len(ends) // 20)}
@@ -25,19 +29,56 @@ def _loss_over_time(history: History) -> Figure:
         for colour, (name, blocks) in zip(_COLOURS, losses.items(), strict=False):
             count, total = (np.convolve(column, np.ones(span))[: len(ends)] for column in blocks.T)
             panel.plot(ends, total / np.where(count > 0, count, np.nan), color=colour, label=name.replace("_", " "))
-        panel.set(title=title, xlabel="Row", ylabel="Squared error on [0, 1]", ylim=(0, None))
+        panel.set(title=title, xlabel="Row", ylabel=loss, ylim=(0, None))
     style.add_legend(figure)
     return figure
 
 
-def _reliability(history: History) -> Figure:
-    counts, forecasts, outcomes = history.reliability[:, history.reliability[0] > 0]
+def _bin_summary(pairs: Floats, stretches: Any, is_share: bool) -> tuple[float, float, float]:
+    """The mean forecast, the mean outcome, and how far the gap between them may be chance.
+
+    That is judged between stretches of the stream, so errors that come in runs widen it.
+    """
+    _, forecasts, outcomes, weights = pairs.T
+    forecast, outcome = (np.average(values, weights=weights) for values in (forecasts, outcomes))
+    surprises = weights / weights.sum() * (outcomes - forecasts - (outcome - forecast))
+    variance = max((np.bincount(stretches, surprises) ** 2).sum(), (surprises**2).sum())
+    least = forecast * (1 - forecast) / len(pairs) if is_share else 0.0
+    return forecast, outcome, _T_QUANTILE * np.sqrt(max(variance, least))
+
+
+def _reliability(history: History, names: tuple[str, str], is_share: bool) -> Figure:
+    pairs = np.concatenate(history.pairs)
+    pairs = pairs if is_share or len(pairs) < 2 else pairs[1:]  # a real outcome's first forecast rests on nothing
+    stretches = np.arange(len(pairs)) * _STRETCHES // len(pairs)
+    bins = np.searchsorted(np.quantile(pairs[:, 1], np.arange(1, _BINS) / _BINS), pairs[:, 1])
+    summaries = [_bin_summary(pairs[bins == b], stretches[bins == b], is_share) for b in np.unique(bins)]
+    forecasts, outcomes, reach = np.transpose(summaries)
     figure, (left, right) = style.panels(1, 2)
-    left.plot([0, 1], [0, 1], color=_COLOURS[1], linestyle=":")
-    left.plot(forecasts / counts, outcomes / counts, color=_COLOURS[0], marker="o")
-    left.set(xlabel="Mean forecast", ylabel="Mean outcome")
-    right.bar(np.linspace(0.05, 0.95, 10), history.reliability[0], 0.09, color=_COLOURS[0])
-    right.set(xlabel="Forecast", ylabel="Rows")
+    ends = [min(forecasts.min(), outcomes.min()), max(forecasts.max(), outcomes.max())]
+    left.plot(ends, ends, color=_COLOURS[1], linestyle=":")
+    bars = [np.minimum(reach, outcomes), np.minimum(reach, 1 - outcomes)] if is_share else reach
+    left.errorbar(forecasts, outcomes, np.maximum(bars, 0), color=_COLOURS[0], marker="o", markersize=3, capsize=2)
+    left.set(xlabel=f"{names[0]}, mean", ylabel=names[1])
+    span = (0, 1) if is_share else tuple(np.quantile(pairs[:, 1], [0.002, 0.998]))
+    right.hist(pairs[:, 1], 20, span, weights=np.full(len(pairs), 100 / len(pairs)), color=_COLOURS[0])
+    right.set(xlabel=names[0], ylabel="% of rows")
+    return figure
+
+
+def _findings_over_time(findings: list[Finding], names: tuple[str, str]) -> Figure:
+    figure, axes = style.panels((len(findings) + 1) // 2, 2)
+    for panel, finding in zip(axes, findings, strict=False):
+        ends, forecasts, outcomes = np.transpose(finding.history)
+        is_base = finding.forecaster == "base"
+        panel.plot(ends, outcomes, color="black", marker="o", markersize=3, label=names[1])
+        panel.plot(ends, forecasts, color=_COLOURS[3 * is_base], label="Your model" if is_base else names[0])
+        panel.axvline(finding.since, color=_COLOURS[1], linestyle=":", label="Since")
+        panel.set_title(finding.where[:45], parse_math=False)
+        panel.set(xlabel="Last row of the stretch", xlim=(0, None))
+    for panel in axes[len(findings) :]:
+        panel.set_axis_off()
+    style.add_legend(figure)
     return figure
 
 
@@ -68,9 +109,17 @@ def _embedded(figure: Figure) -> str:
 
 
 def write_report(file: IO[bytes], source: str, summary: Summary, history: History) -> None:
-    figures = {}
-    if summary.learned:
-        figures = {"loss": _loss_over_time(history), "reliability": _reliability(history)}
+    figures, is_real = {}, "mse" in summary.scores[summary.method]
+    names = (
+        ("Likeliest label's chance", "Share right")
+        if hasattr(history.model, "classes")
+        else ("Forecast", "Mean outcome")
+    )
+    if summary.findings:
+        figures["findings"] = _findings_over_time(summary.findings, names)
+    if history.kept:
+        figures["loss"] = _loss_over_time(history, summary.score_table()[0][1])
+        figures["reliability"] = _reliability(history, names, is_share=not is_real)
         if history.has_map:
             figures["map"] = _hard_core(history, binary=summary.certificate.edge is not None)
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")

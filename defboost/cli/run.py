@@ -18,10 +18,10 @@ from defboost.cli.scoreboard import Scoreboard
 from defboost.cli.stopping import Stopper
 from defboost.cli.summary import Summary, timing_notes
 from defboost.errors import listed
-from defboost.tables.cells import Floats, Table
+from defboost.tables.cells import Table
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model
+    from defboost.models.model import Model, Played
 
 _STRAYS = ("unknown_id", "repeated_id")
 
@@ -42,32 +42,28 @@ class Run:
     def __init__(self, model: "Model", file: TableFile, writer: ForecastWriter | None, options: Namespace) -> None:
         self.model, self.file, self.writer = model, file, writer
         self.reading, self.earlier_columns = model.read(file, options.order), list(model.schema.kinds)
-        span = model.settings["outcome_range"]
-        self.low, self.high = map(float, span or (0, 1))
-        self.scoreboard = Scoreboard(self.high - self.low if span else None)
+        self.scoreboard = Scoreboard(model)
         self.history = History(model) if options.report else None
         self.expiry, self.counts, self.has_inputs = options.expire, Counter[str](), False
 
-    def _scaled(self, values: Floats) -> Floats:
-        return values if (self.low, self.high) == (0, 1) else (values - self.low) / (self.high - self.low)
-
-    def _play_piece(self, table: Table) -> Floats:
-        forecasts, outcomes, rivals, counts = self.model.play(table)
-        self.counts.update(counts)
-        scaled = {name: self._scaled(each) for name, each in {self.model.method: forecasts, **rivals}.items()}
-        self.scoreboard.add(scaled, self._scaled(outcomes))
+    def _play_piece(self, table: Table) -> "Played":
+        played = self.model.play(table)
+        self.counts.update(played.counts)
+        losses = self.scoreboard.add(played)
         if self.history:
-            self.history.add(scaled, self._scaled(outcomes))
-        return forecasts
+            self.history.add(losses, played)
+        return played
 
     def _play_table(self, table: Table) -> None:
         self.has_inputs |= not table.only_outcomes
         # Outcomes for pending rows are played together, so that they are learned in the order of serving.
         is_cut = self.history is not None and not self.model.pending
         pieces = self.history.pieces(table.rows) if self.history and is_cut else [slice(0, table.rows)]
-        forecasts = np.concatenate([self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces])
+        played = [self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces]
         if self.writer and table.batch and table.outcomes is not None:
-            self.writer.write(forecasts, table.outcomes, table.batch)
+            bounds = [each.bounds for each in played if each.bounds is not None]
+            forecasts = np.concatenate([each.forecasts for each in played])
+            self.writer.write(forecasts, table.outcomes, np.concatenate(bounds) if bounds else None, table.batch)
 
     def _keep_up(self, checkpoints: Checkpoints | None) -> None:
         """A live pipe's forecasts are public at once, and its state follows them."""
@@ -128,15 +124,18 @@ class Run:
         return notes
 
     def summary(self, warned: dict[str, str], stopped_by: signal.Signals | None) -> Summary:
-        warned = warned | {str(warning): warning.code for warning in self.model.warnings()}
         certificate, titles = self.model.certificate(), self.reading.titles
+        warned = warned | {str(warning): warning.code for warning in self.model.warnings()}
         correlated = {titles.get(name, name): size for name, size in certificate.columns.items()}
         return Summary(
             method=self.model.method,
             rows=self.scoreboard.rows,
             learned=self.scoreboard.learned,
             is_timed=self._is_timed(),
-            scores={name: self.scoreboard.means(name) for name in self.scoreboard.totals},
+            scores=self.scoreboard.all_means(),
+            intervals=self.scoreboard.intervals(),
+            findings=self.model.findings(),
+            is_scaled=self.scoreboard.width != 1,
             ids={
                 "pending": self.model.pending,
                 **{f"{code}s": self.counts[code] for code in _STRAYS},

@@ -5,18 +5,20 @@ from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from defboost.cli.scoreboard import ON_BASE_ROWS
 from defboost.errors import printable
 
 if TYPE_CHECKING:
-    from defboost import Certificate, Schema
+    from defboost import Certificate, Finding, Schema
 
 _HEADINGS = {
     "brier": "Brier loss",
     "log_loss": "log loss",
     "zero_one": "0/1 error",
-    "mse": "MSE on [0, 1]",
+    "mse": "MSE",
     "rmse": "RMSE",
 }
+_NAMES = {"running_mean": "running mean", "series_mean": "series mean", ON_BASE_ROWS: "defended, same rows"}
 _MOST_COLUMNS_LISTED = 60
 
 
@@ -44,12 +46,19 @@ def timing_notes(schema: "Schema", counts: Counter[str], pending: int) -> list[s
     return notes + [f"{what}: {count:,}." for what, count in words.items() if count]
 
 
+def _public(record: Any) -> dict[str, Any]:
+    return {key: value for key, value in asdict(record).items() if not key.startswith("_")}
+
+
 class Summary(NamedTuple):
     method: str
     rows: int
     learned: int
     is_timed: bool  # a row may then have been forecast in an earlier run, or be learned in a later one
     scores: dict[str, dict[str, Any]]  # the method's own first
+    intervals: dict[str, float | None]
+    findings: list["Finding"]
+    is_scaled: bool  # squared errors are on [0, 1], and not in the outcome's own units
     ids: dict[str, int]
     columns: dict[str, str]
     notes: list[str]
@@ -59,19 +68,30 @@ class Summary(NamedTuple):
     def score_table(self) -> list[list[str]]:
         rows = [
             [
-                name.replace("_mean", " mean"),
+                _NAMES.get(name, name),
                 *("-" if v is None else f"{v:.4g}" if k in ("mse", "rmse") else f"{v:.4f}" for k, v in means.items()),
             ]
             for name, means in self.scores.items()
         ]
-        return [["", *map(_HEADINGS.__getitem__, self.scores[self.method])], *rows]
+        headings = _HEADINGS | ({"mse": "MSE on [0, 1]"} if self.is_scaled else {})
+        return [["", *(headings[loss] for loss in self.scores[self.method])], *rows]
+
+    def interval_note(self) -> str | None:
+        if self.intervals.get("coverage") is None:
+            return None
+        text = "The {level:.4g} intervals covered {coverage:.4f} of the outcomes, with a mean width of {width:.4g}."
+        return text.format(**self.intervals)
 
     def as_json(self) -> str:
-        certificate = {key: value for key, value in asdict(self.certificate).items() if not key.startswith("_")}
-        rivals = {name: means for name, means in self.scores.items() if name != self.method}
+        leads = {rival: lead._asdict() for rival, lead in self.certificate.leads.items()}
+        findings = [_public(finding) | {"message": str(finding)} for finding in self.findings]
+        judged = {"certificate": _public(self.certificate) | {"leads": leads}, "findings": findings}
+        rivals = {name: means for name, means in self.scores.items() if name not in (self.method, ON_BASE_ROWS)}
+        if "base" in rivals:
+            rivals["base"] = rivals["base"] | {"defended": self.scores.get(ON_BASE_ROWS, self.scores[self.method])}
         head = {"method": self.method, "rows": self.rows, "learned": self.learned, **self.scores[self.method]}
         words = {"columns": self.columns, "notes": self.notes, "warnings": self.warnings}
-        return json.dumps(head | self.ids | {"rivals": rivals, "certificate": certificate} | words)
+        return json.dumps(head | self.intervals | self.ids | {"rivals": rivals} | judged | words)
 
     def as_text(self) -> str:
         listed = list(self.columns.items())[:_MOST_COLUMNS_LISTED]
@@ -82,6 +102,8 @@ class Summary(NamedTuple):
         took, used = ("Read", "scored") if self.is_timed else ("Forecast", "learned from")
         lines += [*self.notes, "", f"{took} {self.rows:,} rows and {used} {self.learned:,}"]
         lines += [f"  {name:<20}" + "".join(f"{cell:>15}" for cell in cells) for name, *cells in self.score_table()]
-        lines += ["", str(self.certificate)]
+        lines += [*filter(None, [self.interval_note()]), "", str(self.certificate)]
+        if self.findings:
+            lines += ["", "Where forecasts are off, beyond chance", *(f"  {finding}" for finding in self.findings)]
         lines += [f"\nWarning ({warning['code']}): {warning['message']}" for warning in self.warnings]
         return printable("\n".join(lines))

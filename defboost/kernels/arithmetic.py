@@ -128,3 +128,12 @@ def add_multiple(values: Floats, times: float, addends: Floats) -> float:
         values[i] += times * addends[i]
         result = max(result, _bits(abs(values[i])))
     return _from_bits(result)
+
+
+@inline
+def extent(values: Floats) -> int:
+    """How many there are up to the last that is above zero."""
+    count = len(values)
+    while count > 0 and values[count - 1] <= 0:
+        count -= 1
+    return count

@@ -13,6 +13,7 @@ from defboost.kernels.events import Events
 from defboost.kernels.oracles import oracles
 from defboost.kernels.scalar import scalars
 from defboost.kernels.single import predict_single, update_late, update_single
+from defboost.kernels.weights import BOUNDED
 
 _NEGLIGIBLE = 1e-12
 STAKES = 2  # that a served row keeps: h and θ
@@ -27,9 +28,9 @@ class Booster(NamedTuple):
         return play(_rounds, self, contexts, labels)
 
     def prepare(
-        self, link: Link, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats
+        self, link: Link, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats
     ) -> Callable[[], None]:
-        return link(_events, self, contexts, events, stakes, forecasts)
+        return link(_events, self, contexts, events, weights, stakes, forecasts)
 
 
 def basic_over(oracle: Bank) -> Booster:
@@ -75,8 +76,10 @@ def _rounds(booster: Booster, contexts: Contexts, labels: Floats, forecasts: Flo
 
 
 @kernel
-def _events(booster: Booster, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats) -> None:
-    """The same when outcomes may come late. The auditors are settled with the stakes that were served."""
+def _events(
+    booster: Booster, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats
+) -> None:
+    """The same when outcomes may come late, or rows have weights. The auditors are settled with the stakes that were served."""
     for e in range(len(events.rows)):
         t = events.rows[e]
         x = row(contexts, t)
@@ -89,7 +92,7 @@ def _events(booster: Booster, contexts: Contexts, events: Events, stakes: Floats
         if math.isnan(events.labels[e]):
             continue
         h, theta, mu, others = stakes[t, 0], stakes[t, 1], forecasts[t], events.others[e]
-        r = events.labels[e] - mu
+        r = weights[t, BOUNDED] * (events.labels[e] - mu)
         update_late(booster.oracle, x, r, others)
         update_late(booster.self_auditor, x, mu * r, others)
         update_late(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)

@@ -6,6 +6,7 @@ compile different signatures write to one file.
 
 import hashlib
 import inspect
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -18,12 +19,24 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 # Anyone else's kernel may call into any folder, so an edit could go unseen.
 _CACHED_PACKAGES = ("defboost", "baselines")
+_LAYERS = ("kernels", "features", "audit", "base", "multiclass")
+
+
+def announce() -> None:
+    notice = "defboost is compiling for this machine, once, for up to a minute. `defboost compile` does that ahead."
+    logging.getLogger("defboost").warning(notice)
+
+
+# Each is called once, when a kernel is first found missing from the cache.
+before_compiling: list[Callable[[], Any]] = [announce]
 
 
 @cache
 def _digest(folder: Path) -> str:
-    """A kernel may call into its own folder and into this one, so it depends on both."""
-    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    """A kernel may call into its own folder, and into those that come before it."""
+    before = _LAYERS[: _LAYERS.index(folder.name)] if folder.name in _LAYERS else _LAYERS[:1]
+    folders = {folder, *(Path(__file__).parents[1] / name for name in before)}
+    files = sorted(file for each in folders for file in each.glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
@@ -37,9 +50,12 @@ class _SourceCache(FunctionCache):
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Numba would first import all that it can compile, SciPy included. Loading a kernel needs none of it."""
+        compiled = None
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, target_context)
-        return None
+            compiled = self._load_overload(signature, target_context)
+        while compiled is None and before_compiling:
+            before_compiling.pop()()
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from filelock import FileLock

@@ -10,6 +10,8 @@ from defboost.errors import InputError, warn
 from defboost.features.raw import read_contexts
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import dense_contexts
+from defboost.models.outcomes import checked_weights
+from defboost.models.playing import Served
 from defboost.models.running import Running
 from defboost.schedule.plan import Aim
 from defboost.tables.cells import Table, concatenated
@@ -47,14 +49,16 @@ class Intake(Running):
     def _reading(self, rows: Any, serves: bool, order: str | None = None) -> Reading:
         if not self._encode:
             raise InputError("this model takes ready contexts (encode=False), so it reads no table")
-        span = None if self._outcomes.binary else (self._outcomes.low, self._outcomes.high)
+        span = (self._outcomes.low, self._outcomes.high) if self._outcomes.kind == "real" else None
         base = self._adviser.column if self._adviser else None
-        return Reading(batches_of(rows), self._schema, span, base, serves, order)
+        return Reading(batches_of(rows), self._schema, span, base, serves, order, self._outcomes.classes)
 
     def _values(self, outcomes: Any, rows: int) -> Floats:
         return np.full(rows, np.nan) if outcomes is None else self._outcomes.values(outcomes, rows)
 
-    def _many(self, rows: Any, outcomes: Any, aim: Aim, delay: Any = None, keys: Any = None) -> Floats:
+    def _many(
+        self, rows: Any, outcomes: Any, aim: Aim, delay: Any = None, keys: Any = None, weights: Any = None
+    ) -> Served:
         delay, ids = self._delay(delay), None if keys is None else ids_from(keys)
         if outcomes is FROM_TARGET and self._schema.target is None:
             raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
@@ -62,30 +66,34 @@ class Intake(Running):
             contexts = read_contexts(rows, self._dimension, self._checked_class())
             count = len(contexts.starts) - 1
             _check_count(ids, count)
-            served = self._run(Table({}, count, self._values(outcomes, count), ids=ids), aim, delay, contexts)[0]
-            return self._outcomes.forecasts(served.forecasts)
+            weights = None if weights is None else checked_weights(weights, count)
+            table = Table({}, count, self._values(outcomes, count), ids=ids, weights=weights)
+            return self._run(table, aim, delay, contexts)[0]
         tables = self._tables(rows, outcomes, serves=aim == "serve" or (aim == "learn" and self._takes_all(delay)))
         # A sparse matrix holds only numbers, so it needs no check beforehand, and is filled out a batch at a time.
         whole = tables if is_sparse(rows) else [concatenated(list(tables))]
-        _check_count(ids, rows.shape[0] if is_sparse(rows) else whole[0].rows)  # type: ignore[index]
-        parts, first = [np.zeros(0)], 0
+        count = rows.shape[0] if is_sparse(rows) else whole[0].rows  # type: ignore[index]
+        _check_count(ids, count)
+        weights = None if weights is None else checked_weights(weights, count)
+        parts, first = [], 0
         for table in whole:
-            keyed = table if ids is None else table._replace(ids=ids[first : first + table.rows], only_outcomes=False)
-            parts.append(self._run(keyed, aim, delay)[0].forecasts)
-            first += table.rows
-        return self._outcomes.forecasts(np.concatenate(parts))
+            own = slice(first, first + table.rows)
+            keyed = table if ids is None else table._replace(ids=ids[own], only_outcomes=False)
+            parts.append(self._run(keyed if weights is None else keyed._replace(weights=weights[own]), aim, delay)[0])
+            first = own.stop
+        return Served.joined(parts or [Served.nothing(self, 0)])
 
-    def _resolve(self, keys: Iterable[Any], outcomes: Any) -> Floats:
+    def _resolve(self, keys: Iterable[Any], outcomes: Any) -> Served:
         ids = ids_from(keys)
         table = Table({}, len(ids), self._values(outcomes, len(ids)), ids=ids, only_outcomes=True)
         contexts = None if self._encode else dense_contexts(np.zeros((0, 0)))
-        return self._outcomes.forecasts(self._run(table, "resolve", None, contexts)[0].forecasts)
+        return self._run(table, "resolve", None, contexts)[0]
 
     def _tables(self, rows: Any, outcomes: Any, serves: bool) -> Iterator[Table]:
         if isinstance(rows, Table):
-            yield rows._replace(
-                outcomes=self._values(rows.outcomes if outcomes is FROM_TARGET else outcomes, rows.rows)
-            )
+            is_read = outcomes is FROM_TARGET and self._outcomes.classes  # its labels are then numbers already
+            given = rows.outcomes if outcomes is FROM_TARGET else outcomes
+            yield rows if is_read else rows._replace(outcomes=self._values(given, rows.rows))
             return
         with ExitStack() as stack:
             file = None

@@ -13,6 +13,7 @@ from defboost.models.model import Model
 _CLASSES = {
     "booster": "defboost.models.booster:DefensiveBooster",
     "defended": "defboost.models.defended:DefendedForecaster",
+    "multiclass": "defboost.models.multiclass:MulticlassForecaster",
     "baseline": "defboost.experiment.running.baseline:Baseline",
 }
 
@@ -38,14 +39,14 @@ def load(path: str | os.PathLike[str], *, base: Any = None) -> Model:
         kind, settings = file.header["model"], file.header["settings"]
         if kind not in _CLASSES:
             raise InputError(f"it holds a model of kind {kind!r}, which this release does not have")
+        names = file.header["columns"]
+        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+            raise ValueError("its column names are not distinct texts")
+        migrate(file)
         if file.header.get("needs_base", False):
             if base is None:
                 raise InputError("it defends a model that it does not hold; pass that as base")
             settings = settings | {"base": base}
         elif base is not None and not (isinstance(base, str) and "base" in settings):
             raise InputError("it takes no base")
-        names = file.header["columns"]
-        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-            raise ValueError("its column names are not distinct texts")
-        migrate(file)
         return pkgutil.resolve_name(_CLASSES[kind])(**settings)._restore(file)

@@ -13,7 +13,8 @@ from defboost.kernels.events import Events
 
 Memos = dict[str, Any]  # arrays of [row, ...]
 Widths = dict[str, int | None]  # 0 is a single number, and None one for each column
-_GAPS = {"numbers": np.nan, "distances": np.nan}  # for a column that came after the row was served
+# What stands where nothing was written, as in a column that came after the row was served.
+_GAPS = {"numbers": np.nan, "derived": np.nan, "advice": np.nan, "proposals": np.nan, "weights": 1.0}
 
 
 class Rounds(NamedTuple):
@@ -23,6 +24,7 @@ class Rounds(NamedTuple):
     events: Events
     series: Keys
     memos: Memos
+    columns: Any  # the encoder's
 
     @property
     def terms(self) -> Terms:
@@ -35,6 +37,10 @@ class Rounds(NamedTuple):
     @property
     def advice(self) -> Floats:
         return self.memos["advice"]
+
+    @property
+    def weights(self) -> Floats:
+        return self.memos["weights"]
 
 
 Calls = Callable[[Link, Rounds], list[Callable[[], Any]]]
@@ -58,9 +64,10 @@ class Store:
     def __init__(self, widths: Widths) -> None:
         self.widths, self.memos = widths, blank(widths, 0, 0)
 
-    def fit(self, slots: int, columns: int) -> None:
+    def fit(self, slots: int, columns: int, widths: Widths | None = None) -> None:
         rows, width = self.memos["keys"].shape
-        if slots > rows or columns > width:
+        if slots > rows or columns > width or widths is not None:
+            self.widths = widths or self.widths
             for name, own in self.memos.items():  # one at a time, so that memory never holds two whole stores
                 larger = blank({name: self.widths[name]}, max(slots, rows), max(columns, width))[name]
                 larger[tuple(map(slice, own.shape))] = own

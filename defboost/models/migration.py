@@ -9,7 +9,10 @@ from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.schema import Schema, Settled, as_saved
 
 _SCHEMA_CHOICES = ("target", "positive", "negative", "drop", "category", "number", "missing", "time", "lags")
-_NEW_ARRAYS = ("waiting.", "resolved.", "history.", "pending.", "adviser.", "recent.", "guard.", "base.mixture.stack.")
+_NEW_ARRAYS = (
+    *("waiting.", "resolved.", "history.", "pending.", "adviser.", "recent.", "guard.", "frames.", "learner.lanes."),
+    *("standing.", "sample.", "monitor.", "ledger.unweighed"),
+)
 
 
 def _kinds(file: StateFile, words_only: str | None) -> dict[str, str | None]:
@@ -56,20 +59,25 @@ def _from_the_library(file: StateFile) -> dict[str, Any]:
     return {"schema": as_saved(schema), "clock": {}}
 
 
-def _defended(file: StateFile) -> None:
-    """Its one set of wealths becomes the first lane, and its base's averages of the outcomes move to the model."""
-    for name in ("learner.log_wealth", "learner.energy"):
-        file.given[name] = file.read(name, np.float64)
-    if not (file.header["needs_base"] or "base" in file.header["settings"]):
-        file.given["recent.averages"] = file.read("base.wide.past", np.float64)
-        file.given["recent.counts"] = file.read("base.wide.counts", np.int64)[-1:]
-        file.given["base.mixture.seen"] = file.given["recent.counts"]
+def _defended(file: StateFile, rounds: int) -> None:
+    """Its one set of wealths becomes the first lane. A base of the user's goes on without the built-in model."""
+    from defboost.models.base_migration import migrate_base
+
+    for name in ("log_wealth", "energy"):
+        file.given[f"learner.lanes.{name}"] = file.read(f"learner.{name}", np.float64)
+    file.given["learner.lanes.rows"] = np.array([rounds])
+    if file.header["needs_base"] or "base" in file.header["settings"]:
+        file.header["settings"]["refine_base"] = False
+    else:
+        migrate_base(file)
 
 
 def migrate(file: StateFile) -> None:
     if file.header["version"] == 1:
         file.header |= _from_the_command(file) if "command" in file.header else _from_the_library(file)
         file.header |= {"waiting": {"served": 0, "total_delay": 0, "lanes": 1}, "lanes": 1, "has_series": False}
-        file.absent = _NEW_ARRAYS
+        file.header["categories"], file.absent = [], _NEW_ARRAYS
+        rounds = int(file.read("ledger.totals", np.float64)[0])
+        file.given["monitor.clock"] = np.array([rounds, rounds, 0])  # so that findings count from the stream's start
         if file.header["model"] == "defended":
-            _defended(file)
+            _defended(file, rounds)

@@ -4,19 +4,20 @@ import copy
 import math
 import os
 from collections.abc import Iterable, Mapping
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from defboost.audit.certificate import Certificate
-from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS
-from defboost.errors import InputError, InputWarning, warn
+from defboost.errors import InputError, warn
+from defboost.features.intervals import LOWER, UPPER
 from defboost.features.recent import LATEST, MEAN, OWN_MEAN
 from defboost.kernels.compiler import Floats
+from defboost.kernels.weights import GIVEN
 from defboost.models import state
-from defboost.models.intake import FROM_TARGET, Intake
-from defboost.models.outcomes import Outcomes
-from defboost.models.recorder import Recorder
+from defboost.models.intake import FROM_TARGET
+from defboost.models.judging import Judging
+from defboost.models.outcomes import checked_weights
+from defboost.models.playing import Served
 from defboost.schedule.due import are_older
 from defboost.schedule.plan import Aim
 from defboost.tables.cells import Table
@@ -35,15 +36,20 @@ class Played(NamedTuple):
     outcomes: Floats
     rivals: dict[str, Floats]
     counts: dict[str, int]
+    weights: Floats
+    bounds: Floats | None  # [row, (lower, upper)]
 
 
-class Model(Intake):
+One = TypeVar("One")  # the forecast of one row
+
+
+class Model(Judging, Generic[One]):
     """The methods that all forecasters share.
 
     One row is a dict or a vector. Many are a list of dicts, a matrix, a frame, the path of a file, or a `TableFile`.
     """
 
-    def predict_one(self, row: Any) -> float:
+    def predict_one(self, row: Any) -> One:
         """The probability of outcome 1, or the expected real outcome. Predicting changes nothing.
 
         Parameters
@@ -59,7 +65,7 @@ class Model(Intake):
         """
         return self._one(row, None, "predict")
 
-    def learn_one(self, row: Any, outcome: Any = FROM_TARGET) -> float:
+    def learn_one(self, row: Any, outcome: Any = FROM_TARGET, *, weight: float = 1.0) -> One:
         """Learn from a row, and return the forecast made just before.
 
         Parameters
@@ -69,6 +75,8 @@ class Model(Intake):
         outcome
             0 or 1, or a number within the outcome range. None or NaN teaches nothing. By default it is in the row,
             under the schema's target.
+        weight
+            How much the row counts, beside the others.
 
         Examples
         --------
@@ -77,7 +85,7 @@ class Model(Intake):
         >>> [booster.learn_one({"depot": "Lyon"}, True) for _ in range(2)]
         [0.5, 1.0]
         """
-        return self._one(row, outcome, "learn")
+        return self._one(row, outcome, "learn", weight)
 
     def predict_many(self, rows: Any) -> Floats:
         """`predict_one` for each row.
@@ -93,9 +101,27 @@ class Model(Intake):
         >>> DefensiveBooster().predict_many([[1.0, 2.0], [3.0, 4.0]])
         array([0.5, 0.5])
         """
-        return self._many(rows, None, "predict")
+        return self._shown(self._many(rows, None, "predict"))
 
-    def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None) -> Floats:
+    def predict_interval(self, rows: Any) -> Floats:
+        """For each row, a lower and an upper bound on its real outcome, at the level that `interval` set.
+
+        Parameters
+        ----------
+        rows
+            A list of dicts, a matrix, a frame, a path or a `TableFile`.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> DefensiveBooster(outcome_range=(0, 40), interval=0.9).predict_interval([{"km": 80.0}])
+        array([[ 0., 40.]])
+        """
+        if not self._intervals:
+            raise InputError("this model has no intervals: make one with interval=0.9, or another level")
+        return self._bounds(self._many(rows, None, "predict"))
+
+    def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None, weights: Any = None) -> Floats:
         """Replay a stream, and return the forecasts as they were served, each before its own outcome was seen.
 
         Parameters
@@ -107,6 +133,8 @@ class Model(Intake):
         delay
             In place of the schema's. With 100, the outcome of row t is first used for row t + 101. With "3d", it is
             used once three days have passed. Outcomes that are not due by the last row wait for the next call.
+        weights
+            How much each row counts, in place of the schema's column.
 
         Examples
         --------
@@ -118,12 +146,13 @@ class Model(Intake):
         >>> len(DefensiveBooster(schema=Schema(target="late")).learn_many("examples/deliveries.csv"))
         2000
         """
-        forecasts = self._many(rows, outcomes, "learn", delay)
-        for warning in self.warnings() if len(forecasts) > 1 else ():
+        forecasts = self._shown(self._many(rows, outcomes, "learn", delay, weights=weights))
+        for warning in self._timing_warnings() if len(forecasts) > 1 else ():
             warn(warning.code, str(warning))
+        self._raise_new_warnings(len(forecasts))
         return forecasts
 
-    def serve(self, key: Any, row: Any) -> float:
+    def serve(self, key: Any, row: Any) -> One:
         """Forecast a row and remember it, with the inputs that it has now, until `resolve` gives its outcome.
 
         Parameters
@@ -142,8 +171,8 @@ class Model(Intake):
         (0.5, 1)
         """
         if isinstance(row, Mapping) and (mu := self._serve_dict(ids_from([key])[0], row)) is not None:
-            return self._outcomes.forecast(mu)
-        return self.serve_many([key], self._as_rows(row)).item()
+            return self._shown_singly(mu)
+        return self._shown_first(self.serve_many([key], self._as_rows(row)))
 
     def serve_many(self, keys: Iterable[Any], rows: Any) -> Floats:
         """`serve` for each row.
@@ -161,9 +190,9 @@ class Model(Intake):
         >>> DefensiveBooster().serve_many([17, 18], [{"depot": "Lyon"}, {"depot": "Porto"}])
         array([0.5, 0.5])
         """
-        return self._many(rows, None, "serve", keys=keys)
+        return self._shown(self._many(rows, None, "serve", keys=keys))
 
-    def resolve(self, key: Any, outcome: Any) -> float:
+    def resolve(self, key: Any, outcome: Any) -> One:
         """Learn from a pending row's outcome, and return the forecast that it was served.
 
         A key that is not pending teaches nothing, and gives NaN and a warning. Another outcome for a key that was
@@ -185,8 +214,9 @@ class Model(Intake):
         (0.5, 0)
         """
         if (mu := self._resolve_key(ids_from([key])[0], self._outcomes.value(outcome))) is not None:
-            return self._outcomes.forecast(mu)
-        return self.resolve_many([key], [outcome]).item()
+            self._raise_new_warnings(1)
+            return self._shown_singly(mu)
+        return self._shown_first(self.resolve_many([key], [outcome]))
 
     def resolve_many(self, keys: Iterable[Any], outcomes: Any) -> Floats:
         """`resolve` for each key, in the order given.
@@ -204,7 +234,9 @@ class Model(Intake):
         >>> booster.resolve_many([18, 17], [0, 1])
         array([0.5, 0.5])
         """
-        return self._resolve(keys, outcomes)
+        forecasts = self._shown(self._resolve(keys, outcomes))
+        self._raise_new_warnings(len(forecasts))
+        return forecasts
 
     def expire(self, older_than: Any) -> int:
         """Drop the pending rows whose outcomes will never come, and return how many there were.
@@ -227,21 +259,8 @@ class Model(Intake):
             raise InputError(f"--expire {age} needs --time; a bare number counts rows")
         slots = waiting.slots(answered=False)
         keys = waiting.ids[slots[are_older(waiting.rows[slots], age, waiting.served, self._timeline.clock.latest)]]
-        return len(self._resolve(keys, np.full(len(keys), np.nan)))
-
-    def warnings(self) -> list[InputWarning]:
-        """What is amiss with the stream so far, such as a lag that seldom matches. `learn_many` raises these too.
-
-        Examples
-        --------
-        >>> from defboost import DefensiveBooster, Schema
-        >>> booster = DefensiveBooster(schema=Schema(time="day", lags="1h"))
-        >>> for day in ("2024-01-01", "2024-01-02"):
-        ...     forecast = booster.learn_one({"day": day}, 1)
-        >>> [warning.code for warning in booster.warnings()]
-        ['empty_lag']
-        """
-        return self._timeline.warnings(self._schema, self._delay(None))
+        self._resolve(keys, np.full(len(keys), np.nan))
+        return len(keys)
 
     def read(self, rows: Any, order: str | None = None) -> Reading:
         """Rows as typed tables for `play`, a batch at a time, so that a stream of any length fits in memory.
@@ -270,6 +289,7 @@ class Model(Intake):
 
         The result has `forecasts`, `outcomes`, in `rivals` the forecasts of the running mean, of persistence and
         of a base's column, and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
+        It also has the rows' `weights`, and with `interval` their `bounds`.
 
         Parameters
         ----------
@@ -287,72 +307,9 @@ class Model(Intake):
         if not isinstance(table, Table) or table.outcomes is None:
             raise InputError("play takes a table that read gave")
         served, outcomes, plan = self._run(table, "learn", self._delay(None))
-        averages = {"running_mean": MEAN, "persistence": LATEST} | (
-            {"series_mean": OWN_MEAN} if self._schema.series else {}
-        )
-        rivals = {name: self._outcomes.from_unit(served.known[:, place]) for name, place in averages.items()}
-        if self._adviser and self._adviser.column is not None:
-            rivals["base"] = self._outcomes.forecasts(served.advice)
-        return Played(self._outcomes.forecasts(served.forecasts), outcomes, rivals, plan.counts())
-
-    def certificate(self) -> Certificate:
-        """What the errors so far show.
-
-        Examples
-        --------
-        >>> from defboost import DefensiveBooster
-        >>> booster = DefensiveBooster()
-        >>> forecasts = booster.learn_many([{"depot": "Lyon"}] * 10, [1] * 10)
-        >>> booster.certificate().loss
-        0.025
-        """
-        guarantee = self._guarantee(0, int(self._ledger.totals[ROUNDS]))
-        return self._certificate(self._encoder, self._ledger, guarantee, self._ledger.totals[ENERGY])
-
-    def certify(self, rows: Any, outcomes: Any, forecasts: Any, start: int = 0, stop: int | None = None) -> Certificate:
-        """The certificate of an interval of a recorded run.
-
-        Parameters
-        ----------
-        rows, outcomes, forecasts
-            The run, from its first row.
-        start, stop
-            The interval, as in a slice.
-
-        Examples
-        --------
-        >>> from defboost import DefensiveBooster
-        >>> booster, rows, outcomes = DefensiveBooster(), [{"depot": "Lyon"}] * 10, [1] * 10
-        >>> booster.certify(rows, outcomes, booster.learn_many(rows, outcomes), start=5).loss
-        0.0
-        """
-        count = len(forecasts)
-        mu = Outcomes((self._outcomes.low, self._outcomes.high)).labels(forecasts, count)
-        stop = count if stop is None else stop
-        if not 0 <= start < stop <= count or np.isnan(mu).any():
-            raise InputError(f"an interval needs 0 <= start < stop <= {count}, and a forecast for every row")
-        labels, recorder = self._outcomes.labels(outcomes, count), Recorder(self, mu, start, stop)
-        recorder.replay(rows, outcomes)
-        before, through = (int(np.count_nonzero(~np.isnan(labels[:end]))) for end in (start, stop))
-        sums = recorder._ledger
-        guarantee, energy = self._interval_guarantee(before, through, sums.totals[ENERGY], (labels - mu)[:stop])
-        return self._certificate(recorder._encoder, sums, guarantee, energy)
-
-    def error_sums(self) -> tuple[int, float, Floats]:
-        """The rows learned from, the sum of their absolute errors on [0, 1], and the sum of context times residual.
-
-        The difference between two such readings gives the density and the edge of the mistakes in between.
-
-        Examples
-        --------
-        >>> from defboost import DefensiveBooster
-        >>> booster = DefensiveBooster()
-        >>> forecast = booster.learn_one({"depot": "Lyon"}, 1)
-        >>> booster.error_sums()[:2]
-        (1, 0.5)
-        """
-        totals = self._ledger.totals
-        return int(totals[ROUNDS]), float(totals[ABSOLUTE]) / 2, self._ledger.slots[:, 0].copy()
+        bounds = self._bounds(served) if self._intervals else None
+        weights = served["weights"][:, GIVEN]
+        return Played(self._shown(served), outcomes, self._rivals(served), plan.counts(), weights, bounds)
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the whole state, atomically. `defboost.load` resumes from it with bit-identical forecasts.
@@ -408,9 +365,36 @@ class Model(Intake):
             raise InputError(f"one row was expected, not {rows.shape[0]}")
         return rows
 
-    def _one(self, row: Any, outcome: Any, aim: Aim) -> float:
-        if outcome is not FROM_TARGET:
+    def _shown(self, served: Served) -> Floats:
+        return self._outcomes.forecasts(served["forecasts"])
+
+    def _shown_first(self, forecasts: Floats) -> One:
+        return forecasts.item()  # type: ignore[return-value]
+
+    def _shown_singly(self, mu: float) -> One:
+        """The forecast that the path for single dicts has just made."""
+        return self._outcomes.forecast(mu)  # type: ignore[return-value]
+
+    def _bounds(self, served: Served) -> Floats:
+        return self._outcomes.from_unit(self._outcomes.middle + served["bounds"][:, [LOWER, UPPER]] / 2)
+
+    def _rivals(self, served: Served) -> dict[str, Floats]:
+        averages = {"running_mean": MEAN, "persistence": LATEST} | (
+            {"series_mean": OWN_MEAN} if self._schema.series else {}
+        )
+        rivals = {name: self._outcomes.from_unit(served["known"][:, place]) for name, place in averages.items()}
+        if self._adviser and self._adviser.column is not None:
+            rivals["base"] = self._outcomes.forecasts(served["advice"])
+        return rivals
+
+    def _one(self, row: Any, outcome: Any, aim: Aim, weight: Any = 1.0) -> One:
+        weights = None if type(weight) in (int, float) and weight == 1 else checked_weights([weight], 1)
+        if outcome is not FROM_TARGET and (weights is None or self._takes_weights):
             label = math.nan if outcome is None else self._outcomes.label(outcome)
-            if (type(row) is dict or isinstance(row, Mapping)) and (mu := self._play_dict(row, label)) is not None:
-                return self._outcomes.forecast(mu)
-        return self._many(self._as_rows(row), outcome if outcome is FROM_TARGET else [outcome], aim).item()
+            is_dict = type(row) is dict or isinstance(row, Mapping)
+            if is_dict and (mu := self._play_dict(row, label, float(weight))) is not None:
+                self._raise_new_warnings(aim == "learn")
+                return self._shown_singly(mu)
+        served = self._many(self._as_rows(row), outcome if outcome is FROM_TARGET else [outcome], aim, weights=weights)
+        self._raise_new_warnings(aim == "learn")
+        return self._shown_first(self._shown(served))

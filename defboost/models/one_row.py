@@ -9,6 +9,7 @@ import numpy as np
 from defboost.features.encoder import Encoder
 from defboost.kernels.compiler import bind
 from defboost.kernels.events import at_once
+from defboost.kernels.weights import GIVEN
 from defboost.models.memos import Calls, Rounds, Widths, blank, terms_of
 from defboost.tables.batch import NUMBER
 from defboost.tables.schema import Schema
@@ -18,7 +19,9 @@ from defboost.tables.single_cells import SingleCells
 class OneRow:
     """It serves one encoder and one schema, so it is made anew when either changes."""
 
-    def __init__(self, encoder: Encoder, schema: Schema, widths: Widths, forecasting: Calls, record: Any) -> None:
+    def __init__(
+        self, encoder: Encoder, schema: Schema, widths: Widths, forecasting: Calls, watching: Calls, recording: Any
+    ) -> None:
         self.cells = SingleCells(schema)
         self.places = {name: encoder.positions[name] for name in self.cells.kinds if name in encoder.positions}
         self.number_places: dict[Any, int] = {
@@ -29,13 +32,16 @@ class OneRow:
         terms, events = terms_of(memos), at_once(labels)
         self.memos, self.events = memos, events
         contexts, encode = encoder.prepare(bind, terms, events)
-        rounds = Rounds(contexts, events, np.zeros(1, np.uint64), memos)
+        rounds = Rounds(contexts, events, np.zeros(1, np.uint64), memos, encoder.columns)
         self.forecasting = [encode, *forecasting(bind, rounds)]
-        self.learning = [*self.forecasting, record(bind, rounds, labels)]
+        self.serving = [*self.forecasting, *watching(bind, rounds)]
+        self.learning = [*self.serving, *recording(bind, rounds, labels)]
         # Python writes to a memoryview faster than to an array.
         self.numbers, self.keys = terms.numbers[0].data, terms.keys[0].data
         self.no_numbers, self.no_keys = terms.numbers[0].copy().data, terms.keys[0].copy().data
         self.advice: Any = rounds.advice.data
+        self.weight: Any = rounds.weights[0, GIVEN:].data
+        self.holds: Any = events.holds.data
         self.labels: Any = labels.data
         self.forecasts: Any = rounds.forecasts.data
 
@@ -57,28 +63,29 @@ class OneRow:
                 return False
         return len(row) > left_out or not self.places
 
-    def play(self, label: float, advice: float) -> float:
+    def play(self, label: float, advice: float, weight: float = 1.0) -> float:
         """The signed forecast of the row that was taken."""
-        self.labels[0], self.advice[0] = label, advice
-        for call in self.learning if label == label else self.forecasting:  # NaN differs from itself
+        self.labels[0], self.advice[0], self.weight[0] = label, advice, weight
+        # NaN differs from itself.
+        for call in self.learning if label == label else self.serving if self.holds[0] else self.forecasting:
             call()
         return self.forecasts[0]
 
-    def _play_late(self, serves: bool, others: int, label: float, advice: float) -> float:
+    def _play_late(self, serves: bool, others: int, label: float, advice: float, weight: float) -> float:
         events = self.events
         events.serves[0], events.holds[0], events.others[0] = serves, serves, others
         try:
-            return self.play(label, advice)
+            return self.play(label, advice, weight)
         finally:
             events.serves[0], events.holds[0], events.others[0] = True, False, 0
 
     def serve(self, advice: float, others: int) -> float:
         """Like `play`, for a row that stays pending. `memos` then holds what it must keep."""
-        return self._play_late(True, others, math.nan, advice)
+        return self._play_late(True, others, math.nan, advice, 1.0)
 
     def resolve(self, label: float, others: int) -> float:
         """Learn from the pending row that has been put into `memos`."""
-        return self._play_late(False, others, label, self.advice[0])
+        return self._play_late(False, others, label, self.advice[0], self.weight[0])
 
 
 def _is_index(name: str) -> bool:

@@ -1,14 +1,14 @@
 """Carry out a plan: its events go through the encoder and the kernels, as many at a time as fit the cache."""
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from defboost.features.recent import KNOWN
 from defboost.kernels.compiler import Floats, Integers
 from defboost.kernels.contexts import Contexts, as_dense, dense_contexts, stacked, taken
 from defboost.kernels.events import Events, at_once
+from defboost.kernels.weights import GIVEN
 from defboost.models.memos import Memos, Rounds, blank, terms_of
 from defboost.schedule.plan import Plan, Steps
 from defboost.tables.cells import Table
@@ -18,23 +18,27 @@ if TYPE_CHECKING:
     from defboost.models.core import Core
 
 _CELLS_AT_ONCE = 2**16
-_RESULTS = ("forecasts", "advice", "known")
 
 
-class Served(NamedTuple):
-    """For each row: the signed forecast and advice that it was served, and the averages known then."""
-
-    forecasts: Floats
-    advice: Floats
-    known: Floats
+class Served(dict[str, Floats]):
+    """For each row, those of its memos that are results: what it was served, and the averages known then."""
 
     @classmethod
-    def nothing(cls, rows: int) -> "Served":
-        return cls(np.full(rows, np.nan), np.full(rows, np.nan), np.full((rows, KNOWN), np.nan))
+    def nothing(cls, model: "Core", rows: int) -> "Served":
+        arrays = blank({name: model._widths()[name] for name in model._results()}, rows, 0)
+        for array in arrays.values():
+            array[...] = np.nan
+        return cls(arrays)
+
+    @classmethod
+    def joined(cls, parts: list["Served"]) -> "Served":
+        return (
+            parts[0] if len(parts) == 1 else cls({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        )
 
     def put(self, rows: slice | Integers, source: Memos, source_rows: slice | Integers) -> None:
-        for name in _RESULTS:
-            getattr(self, name)[rows] = source[name][source_rows]
+        for name, array in self.items():
+            array[rows] = source[name][source_rows]
 
 
 class Player:
@@ -42,9 +46,9 @@ class Player:
 
     def __init__(self, model: "Core", encoder: "Encoder", plan: Plan, table: Table, contexts: Contexts | None) -> None:
         self.model, self.encoder, self.plan, self.contexts = model, encoder, plan, contexts
-        self.table = Table(table.columns if table.rows else {}, table.rows, series=table.series)
+        self.table = Table(table.columns if table.rows else {}, table.rows, series=table.series, weights=table.weights)
         self.labels = model._outcomes.signed(table.outcomes)
-        self.served = Served.nothing(table.rows)
+        self.served = Served.nothing(model, table.rows)
         self.slots = np.zeros(table.rows, np.int64)  # of the new rows that outlast a chunk
         self.size = max(64, _CELLS_AT_ONCE // (len(encoder.columns) + 1))
 
@@ -70,14 +74,22 @@ class Player:
             series[:old] = model._waiting.rows["series"][slots]
         if part.series is not None:
             series[old:] = part.series
+        if part.weights is not None:
+            memos["weights"][old:, GIVEN] = np.where(np.isnan(part.weights), 1.0, part.weights)
         if self.contexts is not None:
             own = taken(self.contexts, np.arange(new.start, new.stop))
             kept = model._store.memos["contexts"][slots]
-            return Rounds(stacked(dense_contexts(kept), own) if old else own, events, series, memos)
+            return Rounds(
+                stacked(dense_contexts(kept), own) if old else own, events, series, memos, self.encoder.columns
+            )
         self.encoder.fill(part, memos["numbers"][old:], memos["keys"][old:])
         contexts, encode = self.encoder.prepare(partial, terms_of(memos), events)
         encode()
-        return Rounds(contexts, events, series, memos)
+        return Rounds(contexts, events, series, memos, self.encoder.columns)
+
+    def _record(self, rounds: Rounds, labels: Floats) -> None:
+        for call in self.model._recording(partial, rounds, labels):
+            call()
 
     def _answer(self, slots: Integers, outcomes: Floats, known_at: Floats) -> None:
         """A row is scored as soon as its outcome is given, even if it may not yet be learned from."""
@@ -85,7 +97,7 @@ class Player:
         for start in range(0, len(slots), self.size):
             part = slice(start, start + self.size)
             rounds = self._rounds(slots[part], slice(0, 0), no_events)
-            self.model._record(partial, rounds, self.model._outcomes.signed(outcomes[part]))()
+            self._record(rounds, self.model._outcomes.signed(outcomes[part]))
         self.model._waiting.answer(slots, outcomes, known_at)
 
     def _play_chunk(self, steps: Steps, new: slice, advice: Floats | None) -> None:
@@ -100,10 +112,11 @@ class Player:
         if advice is not None:
             rounds.advice[old:] = advice[new]
         model._make_room(int((steps.others + steps.holds).max()) + 1)
-        for call in model._forecasting(partial, rounds):
+        for call in [*model._forecasting(partial, rounds), *model._watching(partial, rounds)]:
             call()
         if not np.isnan(self.labels[new]).all():
-            model._record(partial, rounds, np.concatenate([np.full(old, np.nan), self.labels[new]]))()
+            self._record(rounds, np.concatenate([np.full(old, np.nan), self.labels[new]]))
+        model._audit.name_newcomers(self.encoder, self.plan.table, new.start - old)
         self.served.put(new, rounds.memos, slice(old, None))
         model._waiting.count_delays(steps.others[steps.taken_in()])
         if old:

@@ -13,6 +13,7 @@ from defboost.kernels.compiler import Floats, Link
 from defboost.kernels.contexts import Contexts
 from defboost.kernels.events import Events
 from defboost.kernels.external import External
+from defboost.kernels.weights import BOUNDED
 
 
 class WeakLearner(Protocol):
@@ -36,18 +37,18 @@ class PluggedBooster:
         self.booster = adaptive_over(self.bank, scales) if scales else basic_over(self.bank)
 
     def prepare(
-        self, link: Link, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats
+        self, link: Link, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats
     ) -> Callable[[], None]:
-        return partial(self._play, contexts, events, stakes, forecasts)
+        return partial(self._play, contexts, events, weights, stakes, forecasts)
 
-    def _play(self, contexts: Contexts, events: Events, stakes: Floats, forecasts: Floats) -> None:
+    def _play(self, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats) -> None:
         for e, (t, label) in enumerate(zip(events.rows, events.labels, strict=True)):
             x, entries = np.zeros(self.dimension), slice(*contexts.starts[t : t + 2])
             x[contexts.indices[entries]] = contexts.values[entries]
             self.bank.predictions[:] = [_checked(learner.predict(x)) for learner in self.learners]
-            self.booster.prepare(partial, contexts, events.only([e]), stakes, forecasts)()
+            self.booster.prepare(partial, contexts, events.only([e]), weights, stakes, forecasts)()
             if not np.isnan(label):
-                self._update(x, float(label - forecasts[t]))
+                self._update(x, float(weights[t, BOUNDED] * (label - forecasts[t])))
 
     def _update(self, x: Floats, c: float) -> None:
         self.rounds += 1

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ class Recorder(Intake):
     def __init__(self, model: Core, forecasts: Floats, start: int, stop: int) -> None:
         schema = model._schema
         schema = replace(schema, id=None, drop=(*schema.drop, schema.id)) if schema.id else schema
-        super().__init__(model._settings["outcome_range"], model._dimension, schema, model._weak_class, model._encode)
+        super().__init__(model._outcomes, model._dimension, schema, model._weak_class, model._encode)
         self._class_to_check, self._forecasts, self._next = model._checked_class(), forecasts, 0
         self._is_inside = (start <= np.arange(len(forecasts))) & (np.arange(len(forecasts)) < stop)
 
@@ -32,11 +33,18 @@ class Recorder(Intake):
         return self._class_to_check
 
     def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        self._new_rows = rounds.events.rows[rounds.events.serves]
-        self._part = slice(self._next, self._next + len(self._new_rows))
-        rounds.forecasts[self._new_rows], self._next = self._forecasts[self._part], self._part.stop
         return []
 
-    def _record(self, link: Link, rounds: Rounds, labels: Floats) -> Callable[[], None]:
+    def _forecasting(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        self._new_rows = rounds.events.rows[rounds.events.serves]
+        self._part = slice(self._next, self._next + len(self._new_rows))
+        self._next = self._part.stop
+        recorded = partial(np.put, rounds.forecasts, self._new_rows, self._forecasts[self._part])
+        return [*super()._forecasting(link, rounds), recorded]
+
+    def _watching(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
+        return []
+
+    def _recording(self, link: Link, rounds: Rounds, labels: Floats) -> list[Callable[[], None]]:
         labels[self._new_rows[~self._is_inside[self._part]]] = np.nan
-        return super()._record(link, rounds, labels)
+        return super()._recording(link, rounds, labels)

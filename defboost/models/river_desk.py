@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from typing import Any
 
-from defboost.errors import warn
+from defboost.errors import InputError, warn
 from defboost.models.model import Model
 
 _SUSPICIOUS_RUN = 50  # outcomes in a row that were not for the row just forecast
@@ -18,7 +18,7 @@ class Desk:
         self.served = self.lead = self.run = 0
         self.last_row: dict[Any, Any] | None = None
 
-    def forecast(self, model: Model, row: dict[Any, Any]) -> float:
+    def forecast(self, model: Model, row: dict[Any, Any]) -> Any:
         if not self.serve:
             self.lead, self.last_row = self.lead + 1, row
             return model.predict_one(row)
@@ -29,10 +29,12 @@ class Desk:
         self.served += 1
         return forecast
 
-    def learn(self, model: Model, row: dict[Any, Any], outcome: Any) -> None:
+    def learn(self, model: Model, row: dict[Any, Any], outcome: Any, weight: float) -> None:
         if not self.serve:
             self._watch_for_delay(row)
-            model.learn_one(row, outcome)
+            model.learn_one(row, outcome, weight=weight)
+        elif weight != 1:
+            raise InputError("a served row's weight is fixed when it is served: give schema=Schema(weight=...), not w")
         elif _id(model, row) is not None:
             model.resolve(_id(model, row), outcome)
         elif (cells := _cells(row)) in self.keys:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from defboost.errors import InputError
 from defboost.features.encoder import Encoder
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, taken
@@ -24,7 +25,10 @@ class Running(Singly):
         self, table: Table, aim: Aim, delay: Duration | None, contexts: Contexts | None = None
     ) -> tuple[Served, Floats, Plan]:
         """What each of the table's rows was served, and the outcome by which each is scored."""
+        if table.weights is not None and not self._takes_weights:
+            raise InputError("the baselines take no weights")
         with self._lock:
+            self._take_in_classes()
             planned = plan(table, self._waiting, delay, aim, table.ids is not None or self._takes_all(delay))
             if aim == "predict" and not planned.steps.serves.all():  # by these rows' time, more will be known
                 return copy.deepcopy(self)._carry_out(table, planned, aim, contexts, changes=True)
@@ -56,13 +60,13 @@ class Running(Singly):
     ) -> tuple[Served, Floats]:
         """A row that only refers to another, by its id, shows what that one was served."""
         assert planned.matches and table.outcomes is not None
-        matches, served, outcomes = planned.matches, Served.nothing(table.rows), np.full(table.rows, np.nan)
+        matches, served, outcomes = planned.matches, Served.nothing(self, table.rows), np.full(table.rows, np.nan)
         new, rows, places, givers = (
             np.array(list(each), np.int64)
             for each in (matches.new, matches.refers_to, matches.refers_to.values(), matches.answers.values())
         )
         served.put(rows[places < 0], self._store.memos, -1 - places[places < 0])
-        own = Player(self, encoder, planned, timed, contexts and taken(contexts, new)).play(advice)._asdict()
+        own = Player(self, encoder, planned, timed, contexts and taken(contexts, new)).play(advice)
         served.put(new, own, slice(None))
         served.put(rows[places >= 0], own, places[places >= 0])
         outcomes[givers] = table.outcomes[givers]

@@ -11,30 +11,36 @@ from defboost.schedule.waiting import MOST_PENDING
 class Singly(Core):
     def _bound(self) -> OneRow | None:
         """The path for single dicts, where nothing needs a plan."""
+        self._take_in_classes()
         if self._waiting.answered:
             return None
         if self._one_row is None and self._takes_single_cells():
-            self._one_row = OneRow(self._encoder, self._schema, self._widths(), self._forecasting, self._record)
+            self._one_row = OneRow(
+                self._encoder, self._schema, self._widths(), self._forecasting, self._watching, self._recording
+            )
         return self._one_row
 
     def _takes_single_cells(self) -> bool:
         schema, adviser = self._schema, self._adviser
         if adviser is not None and (adviser.column is not None or schema.target is not None):
             return False  # the reader finds the base's column, and hides the target from a base
-        needs_a_table = schema.missing or schema.time or schema.series or schema.delay
+        needs_a_table = schema.missing or schema.time or schema.series or schema.delay or schema.weight
         return self._encode and bool(schema.settled.kinds) and not needs_a_table
 
     def _serves_singly(self) -> bool:
         """Whether the calls of `_bound` also do for rows that wait. A River base's rows are kept by the plan."""
         return self._adviser is None or not self._adviser.is_river
 
-    def _play_dict(self, row: Any, label: float) -> float | None:
+    def _play_dict(self, row: Any, label: float, weight: float) -> float | None:
         """The signed forecast, or None if the row must be read as a table."""
         with self._lock:
             one_row = self._bound()
             if one_row is None or self._waiting.slot_of or self._schema.id or not one_row.take(row):
                 return None
-            return one_row.play(label, 0.0 if self._adviser is None else self._adviser.advise_on(row, label))
+            advice = math.nan if self._adviser is None else self._adviser.advise_on(row, label)
+            forecast = one_row.play(label, advice, weight)
+            self._audit.name_newcomers_in(self._encoder, row, one_row.cells)
+            return forecast
 
     def _serve_dict(self, key: str, row: Any) -> float | None:
         with self._lock:
@@ -46,8 +52,9 @@ class Singly(Core):
             if one_row is None or not one_row.take(row):
                 return None
             forecast = one_row.serve(
-                0.0 if self._adviser is None else self._adviser.advise_on(row, math.nan), len(waiting)
+                math.nan if self._adviser is None else self._adviser.advise_on(row, math.nan), len(waiting)
             )
+            self._audit.name_newcomers_in(self._encoder, row, one_row.cells)
             slots = waiting.add_one(key)
             self._store.fit(len(waiting.rows), len(self._encoder.columns))
             self._store.keep(slots, self._encoder, one_row.memos, slice(None))

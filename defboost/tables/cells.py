@@ -17,7 +17,14 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Keys: TypeAlias = NDArray[np.uint64]
 # A table's other arrays, each with what stands for a gap.
-_BY_ROW = {"outcomes": np.nan, "times": np.nan, "known_at": np.nan, "series": np.uint64(0), "ids": ""}
+_BY_ROW = {
+    "outcomes": np.nan,
+    "times": np.nan,
+    "known_at": np.nan,
+    "series": np.uint64(0),
+    "ids": "",
+    "weights": np.nan,
+}
 
 
 class Column(NamedTuple):
@@ -40,6 +47,7 @@ class Table(NamedTuple):
     series: Keys | None = None
     ids: NDArray[Any] | None = None  # of texts
     only_outcomes: bool = False  # it has ids and outcomes, and none of the inputs
+    weights: Floats | None = None  # a gap is 1
 
     def between(self, start: int, stop: int) -> "Table":
         if start == 0 and stop >= self.rows:

@@ -7,7 +7,7 @@ from defboost.errors import InputError, suggest
 from defboost.tables.schema import Schema
 from defboost.tables.spelling import tidy
 
-_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at"), ("time", "drop", "category", "number")
+_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at", "weight"), ("time", "drop", "category", "number")
 _OTHERS = ("positive", "negative", "rest", "lags", "delay")
 
 

@@ -13,7 +13,8 @@ from defboost.tables.spelling import MISSING, as_label, readings, tidy
 from defboost.tables.values import first_place, used_texts
 
 _SYNONYMS = dict.fromkeys(["yes", "y", "true", "t"], "1") | dict.fromkeys(["no", "n", "false", "f"], "0")
-_GAP_OR_LABEL = {"none", "nil", "missing", "-"}
+GAP_OR_LABEL = {"none", "nil", "missing", "-"}
+_MORE_LABELS = "To set --positive against all other labels, give --rest, and to forecast each label, --multiclass."
 
 
 def _canonical(text: str) -> str:
@@ -46,18 +47,19 @@ class LabelReader:
         numbers = [next(iter(found.values())) for other in others if (found := readings(other))]
         if len(numbers) == len(others) > 2:
             return (
-                f"{text[:40]!r} is not one of two labels. For a real outcome give --range LOW HIGH; "
-                f"so far it runs from {min(numbers):g} to {max(numbers):g}."
+                f"{text[:40]!r} is not one of two labels. For a real outcome give --real, or --range LOW HIGH; "
+                f"so far it runs from {min(numbers):g} to {max(numbers):g}. For classes give --multiclass."
             )
         if self.given is None and len(set(map(_canonical, others)) | set(self.spellings)) <= 2:
             return f"say which label is positive with --positive. The column has {', '.join(map(repr, others))}."
         if self.given is None and not self.spellings:
             shown = ", ".join(map(repr, others[:5]))
-            return f"there must be two labels, one of them given as --positive, but there are {len(others)}: {shown}"
+            problem = f"there must be two labels, one of them given as --positive, but there are {len(others)}: {shown}"
+            return f"{problem}. {_MORE_LABELS}"
         if self.given is not None and self.known["positive"] not in {*self.spellings, *map(_canonical, others)}:
             return f"there are two labels already, and neither is {self.given!r}. {suggest(tidy(self.given), others)}"
         seen = ", ".join(map(repr, dict.fromkeys([*self.spellings.values(), *others[:5]])))
-        remedy = "If it marks a gap, give it as --missing. To set --positive against all other labels, give --rest."
+        remedy = "If it marks a gap, give it as --missing. " + _MORE_LABELS
         return f"{text[:40]!r} is a third label, among {seen}. {remedy}"
 
     def read(self, batch: Batch, title: str) -> Floats:
@@ -69,7 +71,7 @@ class LabelReader:
         texts = [*map(tidy, used_texts(column)), ""]
         labels = [_canonical(text) for text in texts]
         others = set(labels) - self.declared_missing - {"", self.known["positive"]}
-        if batch.declared.get(title) == CATEGORY and len(others) == 1 and others <= _GAP_OR_LABEL:
+        if batch.declared.get(title) == CATEGORY and len(others) == 1 and others <= GAP_OR_LABEL:
             self.known.setdefault("negative", others.pop())  # the format has gaps of its own
         outcomes = np.full(len(labels), np.nan)
         for level, (text, label) in enumerate(zip(texts, labels, strict=True)):
@@ -92,7 +94,7 @@ class LabelReader:
 
     def _refuse_doubtful_gaps(self, labels: list[str], codes: Any) -> None:
         for level, label in enumerate(labels):
-            if label in _GAP_OR_LABEL - self.declared_missing - {self.known["positive"]}:
+            if label in GAP_OR_LABEL - self.declared_missing - {self.known["positive"]}:
                 problem = f"{label!r} may be a gap or the other label; give --missing={label} or --negative={label}"
                 raise CellError(self.column, first_place(codes, level), problem)
 

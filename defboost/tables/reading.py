@@ -9,6 +9,7 @@ import numpy as np
 from defboost.errors import CellError, InputError
 from defboost.tables.batch import INDEX, Batch
 from defboost.tables.cells import Floats, Table
+from defboost.tables.classes import Classes, ClassReader
 from defboost.tables.columns import ColumnReader
 from defboost.tables.frames import batch_of
 from defboost.tables.given import UnreadableCell
@@ -18,9 +19,10 @@ from defboost.tables.ordering import in_order
 from defboost.tables.placing import Placer
 from defboost.tables.schema import Schema
 from defboost.tables.spelling import tidy
-from defboost.tables.values import ValueReader
+from defboost.tables.values import ValueReader, Values
 
 Span = tuple[float, float]
+UNBOUNDED = 1e100  # so that no square overflows
 
 
 def _begun(schema: Schema, batch: Batch) -> Schema:
@@ -57,11 +59,12 @@ class Reading:
         base: str | None = None,
         serves: bool = False,
         order: str | None = None,
+        classes: Classes | None = None,
     ) -> None:
         self.batches, self._schema, self._span, self._base = batches, schema, span, base
         self._titles: dict[str, str] = {}
         self._left_out: dict[str, str] = {}
-        self._started, self._serves, self._order = False, serves, order
+        self._started, self._serves, self._order, self._classes = False, serves, order, classes
 
     def __iter__(self) -> Iterator[Table]:
         tables = map(self.table, self.batches)
@@ -74,7 +77,8 @@ class Reading:
         self._values = ValueReader(batch.decimal, schema.missing, settled.marks, bool(schema.fold_case))
         self._columns = ColumnReader(schema, self._values)
         if schema.target is not None:
-            self._labels = LabelReader(schema, dict(settled.labels))
+            known = dict(settled.labels)
+            self._labels = LabelReader(schema, known) if self._classes is None else ClassReader(schema, self._classes)
         self._placer = Placer(schema, self._values.missing)
         self._started = True
 
@@ -107,11 +111,16 @@ class Reading:
             inputs[str(schema.target)] = titles[str(schema.target)]
         elif reads_target:
             outcomes = self._labels.read(batch, titles[str(schema.target)])
+        if schema.weight in titles and not only_outcomes:
+            strict.add(str(schema.weight))
+            inputs[str(schema.weight)] = titles[str(schema.weight)]
         values = self._columns.read(batch, inputs, strict)
         if reads_target and self._span:
             numbers = values.pop(str(schema.target)).numbers
             outcomes = None if numbers is None else _within(str(schema.target), numbers, self._span, "the --range")
         outcomes = np.full(batch.rows, np.nan) if outcomes is None else outcomes
+        taken_in = np.full(batch.rows, not only_outcomes) if self._serves or only_outcomes else ~np.isnan(outcomes)
+        weights = self._weights(values.pop(schema.weight) if schema.weight in values else None, taken_in)
         if self._base in strict and not self._span and self._base in values:
             forecasts = values[self._base].numbers
             _within(self._base, np.zeros(0) if forecasts is None else forecasts, (0, 1), "the range of a probability")
@@ -121,12 +130,30 @@ class Reading:
             warn_of_strangers(batch, titles, schema)
             places |= {"times": placer.times(batch, titles), "series": placer.series(batch, titles)}
         places["known_at"] = placer.known_at(batch, titles, outcomes)
-        taken_in = np.full(batch.rows, not only_outcomes) if self._serves or only_outcomes else ~np.isnan(outcomes)
         columns = self._columns.settle(values, taken_in)
         self._schema = self._after(batch, titles, bool(taken_in.any()))
         return Table(
-            columns, batch.rows, outcomes, schema=self._schema, batch=batch, only_outcomes=only_outcomes, **places
+            columns,
+            batch.rows,
+            outcomes,
+            schema=self._schema,
+            batch=batch,
+            only_outcomes=only_outcomes,
+            weights=weights,
+            **places,
         )
+
+    def _weights(self, given: Values | None, taken_in: Any) -> Floats | None:
+        """Rows that are only forecast need none."""
+        name = self._schema.weight
+        if name is None or (given is None and not taken_in.any()):
+            return None
+        if given is None:
+            raise InputError(f"--weight {name}: the rows have no such column")
+        weights = np.full(len(taken_in), np.nan) if given.numbers is None else given.numbers
+        if (lacking := taken_in & np.isnan(weights)).any():
+            raise CellError(name, int(np.argmax(lacking)), "the row has no weight")
+        return _within(name, weights, (0, UNBOUNDED), "the range of a weight")
 
     def _has_only_outcomes(self, titles: dict[str, str]) -> bool:
         """A file of ids and outcomes may still say when, and for which series."""
@@ -142,7 +169,7 @@ class Reading:
         if declared == INDEX and name not in (*schema.settled.kinds, *schema.category, *schema.number, self._base):
             self._left_out[name] = "left out: it is the frame's index; to use it, give --category or --number"
             return False
-        return name not in (schema.target, schema.id, schema.known_at, *schema.time, *schema.drop)
+        return name not in (schema.target, schema.id, schema.known_at, schema.weight, *schema.time, *schema.drop)
 
     def _after(self, batch: Batch, titles: dict[str, str], learning: bool) -> Schema:
         schema, settled = self._schema, self._schema.settled
@@ -177,12 +204,11 @@ class Reading:
         roles |= dict.fromkeys(self._columns.unreadable, "left out: its type cannot be read")
         if schema.target is not None:
             span = self._span
-            roles[schema.target] = (
-                f"target; a number from {span[0]:g} to {span[1]:g}" if span else self._labels.describe()
-            )
+            within = f" from {span[0]:g} to {span[1]:g}" if span and span[1] != UNBOUNDED else ""
+            roles[schema.target] = f"target; a number{within}" if span else self._labels.describe()
         roles |= dict.fromkeys(schema.time, "time" + "".join(f", lag of {lag}" for lag in schema.lags))
         roles |= {schema.id: "id", schema.series: "series", schema.known_at: "when the outcome was known"}
-        roles[self._base] = "base forecast"
+        roles |= {self._base: "base forecast", schema.weight: "weight"}
         return {title: roles.get(name) or self._values.describe(name) for name, title in self._titles.items()}
 
 

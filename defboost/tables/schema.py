@@ -8,7 +8,7 @@ from defboost.errors import InputError
 from defboost.tables.durations import duration, lags_from
 from defboost.tables.spelling import tidy
 
-_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at"), ("drop", "category", "number")
+_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at", "weight"), ("drop", "category", "number")
 _COMPATIBLE = {("category", "series"), ("drop", "series"), ("drop", "id"), ("drop", "known_at"), ("time", "id")}
 
 
@@ -65,6 +65,8 @@ class Schema:
         A column of the times at which the outcomes became known.
     id
         A column of ids. A row without an outcome stays pending until a later one gives its id and outcome.
+    weight
+        A column of weights, none below 0. It is not an input.
     parse_text
         Read text in memory as a CSV file's is read: "3.5" is a number and "NA" a gap. By default text is a category,
         unless the model's first rows came from such a file.
@@ -95,6 +97,7 @@ class Schema:
     delay: Any = None
     known_at: str | None = None
     id: str | None = None
+    weight: str | None = None
     parse_text: bool | None = None
     fold_case: bool | None = None
     settled: Settled = field(default_factory=Settled, hash=False)

@@ -13,17 +13,26 @@ from defboost.kernels.contexts import Problem, taken
 from defboost.models.memos import Rounds, Widths
 from defboost.models.methods import METHODS
 from defboost.models.model import Model
+from defboost.models.outcomes import Outcomes
 
 
-class Compiled(Model):
+class Compiled(Model[float]):
     """The run of this name, which plays its members too."""
 
     _kind = "baseline"
+    _takes_weights = False
 
     def __init__(
-        self, name: str, runs: dict[str, Run], gamma: float, outcome_range: Any, schema: Any, dimension: int = 128
+        self,
+        name: str,
+        runs: dict[str, Run],
+        gamma: float,
+        outcome_range: Any,
+        schema: Any,
+        dimension: int = 128,
+        interval: Any = None,
     ) -> None:
-        super().__init__(outcome_range, dimension, schema)
+        super().__init__(Outcomes(outcome_range), dimension, schema, interval=interval)
         problem = Problem(self._dimension, "ball", 1, gamma)
         self._name, self._runs = name, runs
         self._learners = {each: build(each, run, problem) for each, run in runs.items()}
@@ -49,26 +58,32 @@ class Compiled(Model):
     def _parts(self) -> dict[str, Any]:
         learners = {f"learner.{method_of(name)}": learner for name, learner in self._learners.items()}
         saved = {name: learner for name, learner in learners.items() if hasattr(learner, "_asdict")}
-        return {"ledger": self._ledger, "recent": self._recent, **saved}
+        return super()._parts() | saved
 
 
 class Baseline(Compiled):
     """A state file names only the method and its settings. What code runs is up to the installed config."""
 
     def __init__(
-        self, method: str, outcome_range: Any, dimension: int = 128, settings: Any = None, schema: Any = None
+        self,
+        method: str,
+        outcome_range: Any,
+        dimension: int = 128,
+        settings: Any = None,
+        schema: Any = None,
+        interval: Any = None,
     ) -> None:
         methods = {name: completed(each) for name, each in catalog.load("method").items()}
         if method not in methods:
             raise InputError(f"--method {method} is unknown. {suggest(method, dict.fromkeys([*METHODS, *methods]))}")
         if outcome_range and "regression" not in methods[method]["tasks"]:
-            raise InputError(f"--method {method} is for binary outcomes, so it takes no --range")
+            raise InputError(f"--method {method} is for binary outcomes, so it takes no --range or --real")
         settings, runs = settings_of(methods[method]) | (settings or {}), dict[str, Run]()
         checks.check_settings("", methods[method]["_target_"], settings)
         name = add_run(runs, methods, method, settings)
         if "needs" in methods[method] or not takes_contexts(name, runs[name]):
             raise InputError(f"--method {method} is not compiled, so only `defboost compare` runs it on a table")
-        super().__init__(name, runs, Problem._field_defaults["gamma"], outcome_range, schema, dimension)
+        super().__init__(name, runs, Problem._field_defaults["gamma"], outcome_range, schema, dimension, interval)
         self._settings |= {"method": method, "settings": settings}
 
     def _header(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from defboost.experiment.planning.runs import Run
 from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.baseline import Compiled
 from defboost.experiment.running.replay import Replay
-from defboost.features.recent import LATEST
+from defboost.features.recent import LATEST, MEAN
 from defboost.models.booster import DefensiveBooster
 from defboost.models.defended import DefendedForecaster
 from defboost.models.model import Model
@@ -44,7 +44,7 @@ def _arguments(replay: Replay) -> dict[str, Any]:
 
 
 def defended(replay: Replay, past_outcomes: bool = True, averages: bool = False, dimension: int | None = None) -> Timed:
-    arguments = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
+    arguments: dict[str, Any] = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
     model = DefendedForecaster(replay.base, past_outcomes=past_outcomes and replay.past_outcomes, **arguments)
     return _timed(model, _with_averages(replay, averages), replay)
 
@@ -53,7 +53,7 @@ def base(replay: Replay) -> Timed:
     """The stream's own column of forecasts. Where it has none, the latest average of the outcomes stands in."""
     name = next((name for name, title in replay.titles.items() if title == replay.base), None)
     given = replay.to_unit(replay.served.columns[name].numbers if name else None)
-    return np.where(np.isnan(given), replay.known(by_series=False)[:, -1], np.clip(given, 0, 1)), 0.0
+    return np.where(np.isnan(given), replay.known(by_series=False)[:, MEAN], np.clip(given, 0, 1)), 0.0
 
 
 def play_compiled(name: str, runs: dict[str, Run], replay: Replay) -> Timed:

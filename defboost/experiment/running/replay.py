@@ -11,6 +11,7 @@ from defboost.experiment.planning.streams import LAYOUT, is_generated, is_table
 from defboost.experiment.running import transcripts
 from defboost.features.recent import KNOWN, PAST_RATES, recent, run_recent
 from defboost.kernels.events import Events
+from defboost.kernels.weights import WEIGHTS
 from defboost.models.outcomes import Outcomes
 from defboost.schedule.plan import plan
 from defboost.schedule.timeline import Timeline
@@ -71,10 +72,11 @@ class Replay:
         steps, series = self.steps, self.served.series if by_series else None
         events = Events(steps.rows, steps.serves, steps.holds, self.scale.signed(steps.outcomes), steps.others)
         known = np.zeros((self.served.rows, KNOWN))
+        weights, state = np.ones((self.served.rows, WEIGHTS)), recent(self.scale.middle)
         if series is None:
-            run_recent(recent(), np.zeros(self.served.rows, np.uint64), events, known)
+            run_recent(state, np.zeros(self.served.rows, np.uint64), events, weights, known)
         else:
-            run_recent(recent().with_series(), series, events, known)
+            run_recent(state.with_series(), series, events, weights, known)
         return known
 
     def averages(self) -> dict[str, Column]:

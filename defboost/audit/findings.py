@@ -1,0 +1,188 @@
+"""From the monitor's winning bets to a few findings that a person can act on."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from defboost.audit import groups
+from defboost.audit.bets import FORECASTS, OUTCOMES, SINCE, WEALTH, WEIGHT, threshold
+from defboost.audit.flattery import Kind
+from defboost.audit.monitor import DOUBLINGS, SERVED, Monitor
+
+_MOST_FINDINGS = 3  # for each forecaster
+_ROUND_FIGURES = 2  # of a row's number
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if 0.095 <= share <= 0.99 else f"{100 * share:.{2 if share < 0.5 else 3}g} %"
+
+
+def _figures(*values: float) -> list[str]:
+    """With as many digits as it takes to tell them apart."""
+    for digits in range(3, 16):
+        texts = [np.format_float_positional(v, digits, fractional=False, trim="-") for v in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return [text if len(text) < 18 else f"{value:.{digits}g}" for text, value in zip(texts, values, strict=True)]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A group of rows on which forecasts have been off, beyond chance, and still are.
+
+    Attributes
+    ----------
+    forecaster
+        "base" for a model of yours, and "ours" for the forecasts that were served.
+    where, column
+        The group in words, and the column that defines it, if one does.
+    forecast, outcome
+        Their means in the group, since about row `since`. With many classes, they are for the likeliest label.
+    history
+        For equal stretches of the stream: the last row, and the group's mean forecast and mean outcome.
+
+    Examples
+    --------
+    >>> from defboost import DefendedForecaster
+    >>> model = DefendedForecaster(base=lambda row: 0.2)
+    >>> forecasts = model.learn_many([{}] * 400, [0, 1] * 200)
+    >>> print(model.findings()[0])
+    all rows: your model says 20 %, the outcome was 50 %, since about row 2
+    """
+
+    forecaster: str
+    where: str
+    column: str | None
+    forecast: float
+    outcome: float
+    since: int
+    history: list[tuple[int, float, float]] = field(repr=False)
+    _kind: Kind = field(repr=False, default="binary")
+
+    def __str__(self) -> str:
+        means = (self.forecast, self.outcome)
+        forecast, outcome = _figures(*means) if self._kind == "real" else map(_percent, means)
+        since = f"since about row {round(self.since, min(0, _ROUND_FIGURES - len(str(self.since)))):,}"
+        if self._kind == "classes":
+            return f"{self.where}: the likeliest label got {forecast}, and was right {outcome} of the time, {since}"
+        who = "your model says" if self.forecaster == "base" else "the forecasts say"
+        return f"{self.where}: {who} {forecast}, the outcome was {outcome}, {since}"
+
+
+class _Alarm(NamedTuple):
+    """One group, or neighbouring ranges of one number."""
+
+    members: list[int]
+    source: int
+    ranges: list[int]
+    run: Any  # the sums of the winning bets, with the earliest start
+
+    @property
+    def bias(self) -> float:
+        return (self.run[OUTCOMES] - self.run[FORECASTS]) / self.run[WEIGHT]
+
+    @property
+    def strength(self) -> float:
+        return self.run[WEIGHT] * self.bias**2
+
+    def joined(self, other: "_Alarm") -> "_Alarm":
+        run = self.run + other.run
+        run[SINCE] = np.average([self.run[SINCE], other.run[SINCE]], weights=[len(self.members), len(other.members)])
+        return _Alarm(self.members + other.members, self.source, self.ranges + other.ranges, run)
+
+
+def _alarms(monitor: Monitor, forecaster: int) -> list[_Alarm]:
+    facts = monitor.groups.facts
+    watched = np.flatnonzero((facts[:, groups.RANK] > 0) & (facts[:, groups.SOURCE] != 1 - forecaster))
+    runs = monitor.bets.runs[watched, forecaster]
+    wins = runs[:, :, WEALTH] >= threshold(facts[watched, groups.RANK])[:, None]
+    found = []
+    for place in np.flatnonzero(wins.any(axis=1)):
+        group = int(watched[place])
+        source, number = facts[group, [groups.SOURCE, groups.RANGE]].tolist()
+        found.append(max((_Alarm([group], source, [number], run) for run in runs[place, wins[place]]), key=_strength))
+    return found
+
+
+def _strength(alarm: _Alarm) -> float:
+    return alarm.strength
+
+
+def _with_neighbours(alarms: list[_Alarm]) -> list[_Alarm]:
+    """Every stretch of neighbouring tenths that are off the same way is a candidate too."""
+    tenths = {(each.source, each.ranges[0]): each for each in alarms if 0 <= each.ranges[0] < groups.RANGES}
+    stretches = []
+    for stretch in tenths.values():
+        while (after := tenths.get((stretch.source, stretch.ranges[-1] + 1))) and after.bias * stretch.bias > 0:
+            stretch = stretch.joined(after)
+            stretches.append(stretch)
+    return alarms + stretches
+
+
+def _share_of_rows(monitor: Monitor, alarm: _Alarm, forecaster: int) -> float:
+    facts, weights = monitor.groups.facts, monitor.history[:, :, forecaster, 0]
+    everything = weights[(facts[:, groups.SOURCE] == groups.ALL_ROWS) & (facts[:, groups.RANK] > 0)].sum()
+    return min(1.0, weights[alarm.members].sum() / max(everything, 1e-300))
+
+
+def _distinct(monitor: Monitor, alarms: list[_Alarm], forecaster: int) -> list[_Alarm]:
+    """A bias in one group shows faintly in all that overlap it. The strongest is kept, and those it does not explain."""
+    kept: list[_Alarm] = []
+    # All rows come first among equals, such as a column that never changes.
+    for alarm in sorted(alarms, key=lambda each: -each.strength * (1.25 if each.source == groups.ALL_ROWS else 1)):
+        alike = [each for each in kept if each.bias * alarm.bias > 0]
+        others = [each for each in alike if each.source != alarm.source]
+        overlap = min(1.0, sum(_share_of_rows(monitor, each, forecaster) for each in others))
+        explained = max((abs(each.bias) for each in others), default=0) * min(1.5, 0.5 + 1.5 * overlap)
+        repeats = any(each.source == alarm.source and _overlap(each.ranges, alarm.ranges) for each in kept)
+        if abs(alarm.bias) > explained and not repeats and not (alike and alarm.source < groups.FIRST_COLUMN):
+            kept.append(alarm)
+    return kept[:_MOST_FINDINGS]
+
+
+def _overlap(first: list[int], second: list[int]) -> bool:
+    def tenths(ranges: list[int]) -> set[int]:
+        halves = {tenth for tenth in range(groups.RANGES) if groups.RANGES + 2 * tenth // groups.RANGES in ranges}
+        return halves | {number for number in ranges if 0 <= number < groups.RANGES}
+
+    return not tenths(first).isdisjoint(tenths(second))
+
+
+class Describer(NamedTuple):
+    monitor: Monitor
+    columns: Sequence[str]  # in order of arrival
+    labels: Mapping[int, str]  # of the categories, by group
+    kind: Kind
+    from_unit: Callable[[Any], Any]
+
+    def _where(self, alarm: _Alarm) -> tuple[str, str | None]:
+        if alarm.source == groups.ALL_ROWS:
+            return "all rows", None
+        column = self.columns[alarm.source - groups.FIRST_COLUMN] if alarm.source >= groups.FIRST_COLUMN else None
+        if alarm.ranges == [groups.CATEGORY]:
+            label = self.labels.get(alarm.members[0], "?")
+            return f"{column} = {label}" if label else f"{column} is missing", column
+        extents = self.monitor.groups.extents[alarm.members]
+        ends = np.array([extents[:, 0].min(), extents[:, 1].max()])
+        low, high = _figures(*(ends if column else self.from_unit(ends)))
+        return f"{column or 'forecast'} " + (f"= {low}" if low == high else f"from {low} to {high}"), column
+
+    def _finding(self, alarm: _Alarm, forecaster: int) -> Finding:
+        clock, periods = self.monitor.clock, self.monitor.history[alarm.members, :, forecaster].sum(axis=0)
+        history = [
+            (int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])), *self.from_unit(sums[1:] / sums[0]).tolist())
+            for period, sums in enumerate(periods)
+            if sums[0] > 0
+        ]
+        forecast, outcome = self.from_unit(alarm.run[[FORECASTS, OUTCOMES]] / alarm.run[WEIGHT]).tolist()
+        who = "base" if forecaster == groups.BASE else "ours"
+        return Finding(who, *self._where(alarm), forecast, outcome, int(alarm.run[SINCE]), history, self.kind)
+
+    def findings(self) -> list[Finding]:
+        return [
+            self._finding(alarm, forecaster)
+            for forecaster in (groups.BASE, groups.OURS)
+            for alarm in _distinct(self.monitor, _with_neighbours(_alarms(self.monitor, forecaster)), forecaster)
+        ]

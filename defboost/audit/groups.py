@@ -1,0 +1,98 @@
+"""The groups of rows that the monitor watches: all rows, each category, and ranges of each number and forecast."""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from defboost.kernels.compiler import Floats, Integers, Keys, inline
+
+GROUPS, _PROBES = 2**12, 8
+FIRST_VALUES, RANGES = 100, 10  # a number's ranges are the tenths, and the halves, of its first values
+SIGHTINGS = 8  # before a group is watched, so that ids take no room
+# What a group is made from. A column's source is FIRST_COLUMN plus its place in order of arrival.
+OURS, BASE, ALL_ROWS, FIRST_COLUMN = range(4)
+CATEGORY = -1  # in place of a range's number
+SOURCE, RANGE, SEEN, RANK, EXAMPLE = range(5)
+
+
+class Groups(NamedTuple):
+    keys: Keys
+    facts: Integers  # [group]. RANK counts from 1 in order of being watched, and EXAMPLE is a row of the batch at hand
+    extents: Floats  # [group, (least, greatest)] of a range's values
+    counts: Integers  # the groups being watched, and those of them that still need a name
+    first_values: Floats  # [source], in rising order
+    filled: Annotated[Integers, range(FIRST_VALUES + 1)]  # [source]
+
+    def widened(self, columns: int) -> "Groups":
+        more = (0, FIRST_COLUMN + columns - len(self.filled))
+        return self._replace(first_values=np.pad(self.first_values, (more, (0, 0))), filled=np.pad(self.filled, more))
+
+
+def groups() -> Groups:
+    table = np.zeros(GROUPS, np.uint64), np.zeros((GROUPS, 5), np.int64), np.zeros((GROUPS, 2)), np.zeros(2, np.int64)
+    return Groups(*table, np.zeros((FIRST_COLUMN, FIRST_VALUES)), np.zeros(FIRST_COLUMN, np.int64))
+
+
+@inline
+def find(groups: Groups, key: Any) -> int:
+    """The group, or else the rarest near it that is not being watched; −1 if all are."""
+    rarest = -1
+    for attempt in range(_PROBES):
+        group = (np.int64(key) + attempt) & (GROUPS - 1)
+        if groups.keys[group] == key:
+            return group
+        if groups.facts[group, RANK] == 0 and (rarest < 0 or groups.facts[group, SEEN] < groups.facts[rarest, SEEN]):
+            rarest = group
+    return rarest
+
+
+@inline
+def sight(groups: Groups, key: Any, source: int, number: int, t: int) -> int:
+    """Count one more row of the group, and return it if it is being watched."""
+    group = find(groups, key)
+    if group < 0 or groups.facts[group, RANK]:
+        return group
+    facts = groups.facts[group]
+    facts[SEEN] = facts[SEEN] + 1 if groups.keys[group] == key else 1
+    groups.keys[group], facts[SOURCE], facts[RANGE] = key, source, number
+    if facts[SEEN] < SIGHTINGS and number == CATEGORY:
+        return -1
+    groups.counts[0] += 1
+    facts[RANK], groups.extents[group, 0], groups.extents[group, 1] = groups.counts[0], 1e300, -1e300
+    if number == CATEGORY:
+        facts[EXAMPLE], groups.counts[1] = t + 1, groups.counts[1] + 1
+    return group
+
+
+@inline
+def note_value(groups: Groups, source: int, value: float) -> None:
+    place, values = groups.filled[source], groups.first_values[source]
+    if place == FIRST_VALUES or not math.isfinite(value):
+        return
+    groups.filled[source] += 1
+    while place > 0 and values[place - 1] > value:
+        values[place] = values[place - 1]
+        place -= 1
+    values[place] = value
+
+
+@inline
+def tenth_of(groups: Groups, source: int, value: float) -> int:
+    """−1 until the ranges are settled."""
+    if groups.filled[source] < FIRST_VALUES or not abs(value) < 1e300:
+        return -1
+    tenth = 0
+    for edge in range(1, RANGES):
+        tenth += value > groups.first_values[source, edge * (FIRST_VALUES // RANGES) - 1]
+    return tenth
+
+
+@inline
+def range_group(groups: Groups, source: int, number: int, value: float) -> int:
+    key = np.uint64(1 + source * 2 * RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
+    group = sight(groups, key, source, number, 0)
+    if group >= 0:
+        groups.extents[group, 0] = min(groups.extents[group, 0], value)
+        groups.extents[group, 1] = max(groups.extents[group, 1], value)
+    return group

@@ -1,0 +1,1 @@
+"""The built-in base for many classes. `blend.py` puts its parts together."""
