@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_OBJECTIVES = {"binary": "binary", "regression": "regression"}
 _PATIENCE = 20  # trees
 
 
@@ -20,11 +19,14 @@ def _as_matrix(frame: pd.DataFrame) -> NDArray[np.float64]:
 class EarlyStopped:
     def __init__(self, task: str, trees: int = 400, **settings: Any) -> None:
         self.trees = trees
-        self.settings = {"objective": _OBJECTIVES[task], "num_threads": 1, "verbose": -1, "seed": 0} | settings
+        self.settings = {"objective": task, "num_threads": 1, "verbose": -1, "seed": 0} | settings
 
     def fit(self, frame: pd.DataFrame, outcomes: NDArray[Any]) -> None:
         rows, held_out = _as_matrix(frame), np.random.default_rng(len(frame)).permutation(len(frame)) < len(frame) / 5
         categorical = [1 + place for place, kind in enumerate(frame.dtypes) if kind == "category"]
+        if self.settings["objective"] == "multiclass":
+            classes, outcomes = np.unique(outcomes, return_inverse=True)
+            self.settings["num_class"] = len(classes)
         fitted = lightgbm.Dataset(rows[~held_out], outcomes[~held_out], categorical_feature=categorical)
         judged = lightgbm.Dataset(rows[held_out], outcomes[held_out], reference=fitted, categorical_feature=categorical)
         stop: list[Any] = [lightgbm.early_stopping(_PATIENCE, verbose=False)]
@@ -32,3 +34,5 @@ class EarlyStopped:
 
     def predict(self, frame: pd.DataFrame) -> Any:
         return self.model.predict(_as_matrix(frame), num_threads=1)
+
+    predict_proba = predict

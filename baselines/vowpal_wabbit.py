@@ -4,12 +4,17 @@ import math
 
 from vowpalwabbit import Workspace
 
-_LOSSES = {"binary": "--loss_function logistic --link logistic", "regression": "--loss_function squared"}
+_LOSSES = {
+    "binary": "--loss_function logistic --link logistic",
+    "regression": "--loss_function squared",
+    "multiclass": "--loss_function logistic --probabilities --oaa {classes}",
+}
 
 
 class VowpalWabbit:
-    def __init__(self, task: str, flags: str = "") -> None:
-        self.task, self.workspace = task, Workspace(f"--quiet {_LOSSES[task]} {flags}")
+    def __init__(self, task: str, flags: str = "", classes: int = 0) -> None:
+        self.task, self.workspace = task, Workspace(f"--quiet {_LOSSES[task].format(classes=max(classes, 2))} {flags}")
+        self.classes = classes
         self.names: dict[str, str] = {}
 
     def _features(self, row: dict[str, float]) -> str:
@@ -18,9 +23,12 @@ class VowpalWabbit:
             self.names[name] = "x" + name.encode(errors="replace").hex()
         return "| " + " ".join(f"{self.names[name]}:{value:g}" for name, value in row.items())
 
-    def predict_one(self, row: dict[str, float]) -> float:
+    def predict_one(self, row: dict[str, float]) -> float | dict[int, float]:
         forecast = self.workspace.predict(self._features(row))
+        if self.task == "multiclass":
+            return {number: chance for number, chance in enumerate(forecast[: self.classes]) if not math.isnan(chance)}
         return 0.5 if math.isnan(forecast) else min(1.0, max(0.0, forecast))
 
     def learn_one(self, row: dict[str, float], outcome: float) -> None:
-        self.workspace.learn(f"{2 * outcome - 1 if self.task == 'binary' else outcome:g} {self._features(row)}")
+        label = {"binary": 2 * outcome - 1, "regression": outcome, "multiclass": outcome + 1}[self.task]
+        self.workspace.learn(f"{label:g} {self._features(row)}")

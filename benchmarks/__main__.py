@@ -6,7 +6,21 @@ from importlib import import_module
 from benchmarks.measuring import Skipped
 from defboost.experiment.running.provenance import provenance
 
-SECTIONS = ("learners", "tables", "pipeline", "start_up", "scale", "accuracy", "digits", "ties", "late")
+SECTIONS = (
+    "learners",
+    "tables",
+    "pipeline",
+    "start_up",
+    "scale",
+    "accuracy",
+    "digits",
+    "ties",
+    "late",
+    "race",
+    "in_front",
+    "intervals",
+    "monitor",
+)
 
 
 def main(sections: list[str]) -> None:

@@ -24,7 +24,6 @@ _HOT = {
     "baselines.osboost": "_rounds",
     "defboost.kernels.booster": "_rounds",
     "defboost.base.mixture": "run_mixture",
-    "defboost.base.tree": "grow",
 }
 
 

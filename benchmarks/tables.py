@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from river import forest, linear_model, preprocessing
 
 from benchmarks.measuring import DEFBOOST, STREAMS, Row, files_of, process, ratio, seconds, side_by_side
 from data_loaders import bank
 from data_loaders.archives import read_members
-from defboost import DefendedForecaster, DefensiveBooster
 from defboost.experiment.running import transcripts
 from tests.plain_encoder import encode_csv
 
@@ -65,18 +63,6 @@ def _live_pipe() -> Row:
     return Row("A live pipe, from a row to its forecast", measured, f"at most {max(waits):.0f} ms", "100 ms")
 
 
-def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes: list[bool]) -> float:
-    model = build()
-    predict = getattr(model, "predict_proba_one", model.predict_one)
-
-    def race() -> None:
-        for row, outcome in zip(rows, outcomes, strict=True):
-            predict(row)
-            model.learn_one(row, outcome)
-
-    return seconds(race)
-
-
 def measure() -> Iterator[Row]:
     yield from _whole_process()
     yield _live_pipe()
@@ -87,22 +73,3 @@ def measure() -> Iterator[Row]:
         lambda: seconds(lambda: encode_csv(content, bank.NUMBERS, bank.CATEGORIES, ";")),
     )
     yield ratio("Reading and encoding Bank, against a plain encoder", ours, theirs, "s", 20)
-
-    features, outcomes, *_ = transcripts.load(STREAMS["electricity"], files_of("electricity"))
-    stream = features.to_pylist(), (outcomes == 1).tolist()
-    builders: list[Callable[[], Any]] = [
-        DefensiveBooster,
-        lambda: preprocessing.StandardScaler() | linear_model.LogisticRegression(),
-        DefendedForecaster,
-        lambda: forest.ARFClassifier(n_models=10, seed=0),
-    ]
-    times = side_by_side(
-        *(partial(_row_by_row, build, *stream) for build in builders),
-        lambda: seconds(lambda: DefendedForecaster().learn_many(features, outcomes)),
-    )
-    booster, logistic, defended, arf, batched = (1e6 * taken / len(outcomes) for taken in times)
-    yield ratio(
-        "The booster, dict by dict, against River's scaled logistic regression", booster, logistic, "µs a row", 1
-    )
-    yield ratio("`defended`, dict by dict, against River's ten-tree forest", defended, arf, "µs a row", 3)
-    yield ratio("`defended`, in one batch, against the same", batched, arf, "µs a row", 3)

@@ -5,7 +5,7 @@ defaults:
 
 name: field
 streams: [weather, nfl_games, nba_games, adult, churn, mammography, pollution, txhousing, hotel_rates, diamonds,
-          airlines_table]
+          letters, outdoor, airlines_table]
 variants:
   - {}
   - {delay: 100, streams: [weather, nfl_games, nba_games, pollution, txhousing, hotel_rates, airlines_table]}

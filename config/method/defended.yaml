@@ -2,6 +2,6 @@
 name: defended
 title: Defended
 _target_: defboost.experiment.running.library.defended
-tasks: [binary, regression]
+tasks: [binary, regression, multiclass]
 reads_columns: true
 past_outcomes: true

@@ -1,4 +1,4 @@
 name: past_mean
 title: Past mean
 _target_: baselines.past_mean.build
-tasks: [binary, regression]
+tasks: [binary, regression, multiclass]

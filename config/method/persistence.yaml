@@ -1,5 +1,5 @@
 name: persistence
 title: Persistence
 _target_: baselines.persistence.build
-tasks: [binary, regression]
+tasks: [binary, regression, multiclass]
 control: true  # not in the paper, so reported apart

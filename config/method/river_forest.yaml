@@ -1,9 +1,9 @@
 name: river_forest
 title: River forest
 _target_: baselines.river_forest.Forest
-tasks: [binary, regression]
+tasks: [binary, regression, multiclass]
 needs: river
-inputs: {binary: raw, regression: numeric}  # a regressor's leaves hold linear models
+inputs: {binary: raw, multiclass: raw, regression: numeric}  # a regressor's leaves hold linear models
 clip: true
 trees: 10
 best_of:

@@ -1,7 +1,7 @@
 name: river_linear
 title: River linear
 _target_: baselines.river_linear.build
-tasks: [binary, regression]
+tasks: [binary, regression, multiclass]
 needs: river
 inputs: numeric
 best_of:

@@ -1,7 +1,7 @@
 name: vowpal_wabbit
 title: Vowpal Wabbit
 _target_: baselines.vowpal_wabbit.VowpalWabbit
-tasks: [binary, regression]
+tasks: [binary, regression, multiclass]
 needs: vowpalwabbit
 inputs: numeric
 best_of:

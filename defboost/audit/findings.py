@@ -112,7 +112,7 @@ def _strength(alarm: _Alarm) -> float:
 
 def _with_neighbours(alarms: list[_Alarm]) -> list[_Alarm]:
     """Every stretch of neighbouring tenths that are off the same way is a candidate too."""
-    tenths = {(each.source, each.ranges[0]): each for each in alarms if 0 <= each.ranges[0] < groups.RANGES}
+    tenths = {(each.source, each.ranges[0]): each for each in alarms if 0 <= each.ranges[0] < groups.TENTHS}
     stretches = []
     for stretch in tenths.values():
         while (after := tenths.get((stretch.source, stretch.ranges[-1] + 1))) and after.bias * stretch.bias > 0:
@@ -136,18 +136,21 @@ def _distinct(monitor: Monitor, alarms: list[_Alarm], forecaster: int) -> list[_
         others = [each for each in alike if each.source != alarm.source]
         overlap = min(1.0, sum(_share_of_rows(monitor, each, forecaster) for each in others))
         explained = max((abs(each.bias) for each in others), default=0) * min(1.5, 0.5 + 1.5 * overlap)
-        repeats = any(each.source == alarm.source and _overlap(each.ranges, alarm.ranges) for each in kept)
+        repeats = any(_overlap(monitor, each, alarm) for each in kept)
         if abs(alarm.bias) > explained and not repeats and not (alike and alarm.source < groups.FIRST_COLUMN):
             kept.append(alarm)
     return kept[:_MOST_FINDINGS]
 
 
-def _overlap(first: list[int], second: list[int]) -> bool:
-    def tenths(ranges: list[int]) -> set[int]:
-        halves = {tenth for tenth in range(groups.RANGES) if groups.RANGES + 2 * tenth // groups.RANGES in ranges}
-        return halves | {number for number in ranges if 0 <= number < groups.RANGES}
+def _extent(monitor: Monitor, alarm: _Alarm) -> Any:
+    extents = monitor.groups.extents[alarm.members]
+    return np.array([extents[:, 0].min(), extents[:, 1].max()])
 
-    return not tenths(first).isdisjoint(tenths(second))
+
+def _overlap(monitor: Monitor, first: _Alarm, second: _Alarm) -> bool:
+    """Whether they are ranges of one number that share some values."""
+    (low, high), (other_low, other_high) = _extent(monitor, first), _extent(monitor, second)
+    return first.source == second.source and bool(low <= other_high and other_low <= high)
 
 
 class Describer(NamedTuple):
@@ -164,8 +167,7 @@ class Describer(NamedTuple):
         if alarm.ranges == [groups.CATEGORY]:
             label = self.labels.get(alarm.members[0], "?")
             return f"{column} = {label}" if label else f"{column} is missing", column
-        extents = self.monitor.groups.extents[alarm.members]
-        ends = np.array([extents[:, 0].min(), extents[:, 1].max()])
+        ends = _extent(self.monitor, alarm)
         low, high = _figures(*(ends if column else self.from_unit(ends)))
         return f"{column or 'forecast'} " + (f"= {low}" if low == high else f"from {low} to {high}"), column
 

@@ -8,7 +8,10 @@ import numpy as np
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
 
 GROUPS, _PROBES = 2**12, 8
-FIRST_VALUES, RANGES = 100, 10  # a number's ranges are the tenths, and the halves, of its first values
+# A number's ranges come from its first values. They are numbered: its tenths, the tenths that straddle those, its halves.
+FIRST_VALUES, TENTHS = 200, 10
+_STRADDLING, _HALVES, _RANGES = TENTHS, 2 * TENTHS + 1, 2 * TENTHS + 3
+FAMILIES = 3
 SIGHTINGS = 8  # before a group is watched, so that ids take no room
 # What a group is made from. A column's source is FIRST_COLUMN plus its place in order of arrival.
 OURS, BASE, ALL_ROWS, FIRST_COLUMN = range(4)
@@ -78,19 +81,17 @@ def note_value(groups: Groups, source: int, value: float) -> None:
 
 
 @inline
-def tenth_of(groups: Groups, source: int, value: float) -> int:
-    """−1 until the ranges are settled."""
-    if groups.filled[source] < FIRST_VALUES or not abs(value) < 1e300:
-        return -1
-    tenth = 0
-    for edge in range(1, RANGES):
-        tenth += value > groups.first_values[source, edge * (FIRST_VALUES // RANGES) - 1]
-    return tenth
+def ranges_of(groups: Groups, source: int, value: float) -> tuple[int, int, int]:
+    """The value's range in each family."""
+    twentieth = 0
+    for edge in range(1, 2 * TENTHS):
+        twentieth += value > groups.first_values[source, edge * (FIRST_VALUES // (2 * TENTHS)) - 1]
+    return twentieth // 2, _STRADDLING + (twentieth + 1) // 2, _HALVES + twentieth // TENTHS
 
 
 @inline
 def range_group(groups: Groups, source: int, number: int, value: float) -> int:
-    key = np.uint64(1 + source * 2 * RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
+    key = np.uint64(1 + source * _RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
     group = sight(groups, key, source, number, 0)
     if group >= 0:
         groups.extents[group, 0] = min(groups.extents[group, 0], value)

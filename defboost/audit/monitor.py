@@ -10,18 +10,19 @@ from defboost.audit.groups import (
     ALL_ROWS,
     BASE,
     CATEGORY,
+    FAMILIES,
     FIRST_COLUMN,
+    FIRST_VALUES,
     GROUPS,
     OURS,
-    RANGES,
     RANK,
     Groups,
     find,
     groups,
     note_value,
     range_group,
+    ranges_of,
     sight,
-    tenth_of,
 )
 from defboost.audit.standing import fold
 from defboost.features.hashing import Terms
@@ -58,7 +59,7 @@ class Watched(NamedTuple):
 
 
 def monitor(binary: bool, middle: float, thinning: int) -> Monitor:
-    history, members = np.zeros((GROUPS, PERIODS, 2, 3)), np.zeros(2 * _COLUMNS_AT_ONCE + 5, np.int64)
+    history, members = np.zeros((GROUPS, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 1, np.int64)
     return Monitor(middle, thinning, groups(), bets(binary), np.zeros(3, np.int64), history, members)
 
 
@@ -91,9 +92,9 @@ def _serve(model: Monitor, columns: Any, rows: Watched, t: int, forecasts: tuple
 
 @inline
 def _join_ranges(model: Monitor, count: int, source: int, value: float) -> int:
-    tenth = tenth_of(model.groups, source, value) if source < len(model.groups.filled) else -1
-    for number in range(2 * (tenth >= 0)):
-        number = RANGES + 2 * tenth // RANGES if number else tenth
+    if source >= len(model.groups.filled) or model.groups.filled[source] < FIRST_VALUES or not abs(value) < 1e300:
+        return count
+    for number in ranges_of(model.groups, source, value):
         model.members[count] = range_group(model.groups, source, number, value)
         count += 1
     return count

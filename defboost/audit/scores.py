@@ -36,6 +36,11 @@ def summed_brier(chances: Floats, labels: Floats) -> Floats:
     return (chances**2).sum(axis=-1) - 2 * chance_of(chances, labels) + 1
 
 
+def squared_error(forecasts: Floats, outcomes: Floats) -> Floats:
+    """For whichever kind of outcome."""
+    return summed_brier(forecasts, outcomes) if forecasts.ndim > outcomes.ndim else brier(forecasts, outcomes)
+
+
 def class_log_loss(chances: Floats, labels: Floats) -> Floats:
     return -np.log(np.maximum(chance_of(chances, labels), LOG_LOSS_FLOOR))
 

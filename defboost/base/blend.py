@@ -4,7 +4,6 @@ No stage depends on a later one, so each runs over many rows in turn, and the fo
 """
 
 from collections.abc import Callable
-from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -12,16 +11,15 @@ import numpy as np
 
 from defboost.base.derived import Derived, derived, room_for
 from defboost.base.forest import Forests, forests, run_forests
-from defboost.base.inputs import PAST, SIGNALS, Inputs, blocks_of, inputs_for
+from defboost.base.inputs import PAST, SIGNALS, Inputs, inputs_for
 from defboost.base.mixture import SERVED, Mixture, mixture, run_mixture
 from defboost.base.planting import Planter, planter
-from defboost.base.relay import has_second_core, relay
 from defboost.base.wide import Wide, run_wide, wide
 from defboost.features.frames import Framed
 from defboost.features.hashing import Terms
 from defboost.kernels.compiler import Floats, Link
+from defboost.kernels.relay import Aside
 
-_BLOCK = 256  # events that one core hands to the other
 MEMOS: dict[str, int | None] = {"signals": SIGNALS, "experts": SERVED, "derived": None}
 
 
@@ -34,12 +32,12 @@ class Blend(NamedTuple):
     planter: Planter
     mixture: Mixture
 
-    def _forest_stage(self, link: Link, inputs: Inputs) -> Callable[[], None]:
+    def _forest_stage(self, inputs: Inputs) -> Callable[[], None]:
         cursor = np.zeros(1, np.int64)
-        advance = link(run_forests, self.forests, self.planter.merit[1], inputs, cursor)
+        arguments = self.forests, self.planter.merit[1], inputs, cursor
 
         def grow_forests() -> None:
-            while any(due := advance()):
+            while any(due := run_forests(*arguments)):
                 features = 0 if self.past_outcomes else PAST, PAST + int(inputs.given_out[cursor[0] - 1])
                 for forest in compress(range(2), due):
                     self.planter.plant(self.forests, forest, *features, self.binary)
@@ -50,19 +48,13 @@ class Blend(NamedTuple):
         self, link: Link, columns: Any, terms: Terms, rows: Framed, memos: dict[str, Floats]
     ) -> list[Callable[[], None]]:
         """The calls that play these events, in order. `memos` holds the rows' weights and the arrays of `MEMOS`."""
-
-        def stages(inputs: Inputs) -> list[Callable[[], None]]:
-            return [
-                self.derived.prepare(link, columns, inputs, terms, memos["derived"]),
-                link(run_wide, self.wide, inputs),
-                self._forest_stage(link, inputs),
-                link(run_mixture, self.mixture, inputs, memos["experts"], rows.forecasts),
-            ]
-
         inputs = inputs_for(room_for(terms), rows, memos["weights"], memos["signals"], self.binary, self.past_outcomes)
-        if len(rows.events.rows) < 2 * _BLOCK or not has_second_core():
-            return stages(inputs)
-        return [partial(relay, [stages(block) for block in blocks_of(inputs, _BLOCK)], aside=2)]
+        return [
+            self.derived.prepare(link, columns, inputs, terms, memos["derived"]),
+            link(run_wide, self.wide, inputs),
+            Aside(self._forest_stage(inputs)),
+            link(run_mixture, self.mixture, inputs, memos["experts"], rows.forecasts),
+        ]
 
 
 def blend(binary: bool, past_outcomes: bool, is_advised: bool) -> Blend:

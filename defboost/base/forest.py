@@ -16,14 +16,14 @@ from defboost.base.neighbours import Neighbours, consult, neighbours, observe
 from defboost.base.window import FEATURES, WINDOW, empty_window, keep_row, read_row
 from defboost.features.recent import MEAN
 from defboost.kernels.arithmetic import clip, fill
-from defboost.kernels.compiler import Floats, Integers, Scratch, inline, kernel
+from defboost.kernels.compiler import Floats, Integers, Scratch, inline, steady_kernel
 from defboost.kernels.weights import RELATIVE
 
 SPANS, TREES, DEPTH = (512, WINDOW), (32, 64), 6
 LEAVES = 2**DEPTH  # node n has the children 2n and 2n + 1, so the root is 1 and the leaves start here
 _DRIFT_EVIDENCE = 15.0
 _ERROR_MEMORY = 1000.0  # outcomes
-_FEW_ROWS = 1024  # that the neighbours come from, unless they do about as well as the long forest
+_FEW_ROWS = 512  # that the neighbours come from, unless they do about as well as the long forest
 _AS_WELL = 1.15
 _TINY = 1e-30
 OF_FOREST, OF_MEAN, _OF_NEIGHBOURS = range(3)
@@ -124,7 +124,7 @@ def _keep(trees: Forests, inputs: Inputs, e: int, place: int, y: float) -> None:
         trees.clock[i] += 1
 
 
-@kernel
+@steady_kernel
 def run_forests(trees: Forests, merit: Floats, inputs: Inputs, cursor: Integers) -> tuple[bool, bool]:
     """Fill in the three scores from event `cursor[0]` until a tree is due, and return which are."""
     events = inputs.events

@@ -1,7 +1,6 @@
 """What the stages of the base forecaster hand on, for a batch of rows."""
 
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,13 +38,6 @@ def inputs_for(terms: Terms, rows: Framed, weights: Floats, signals: Floats, bin
     count = len(rows.events.rows)
     by_event = (np.empty(shape, np.int64) for shape in ((count, terms.keys.shape[1], 2), count, (count, 2)))
     return Inputs(terms, rows.known, rows.advice, weights, signals, binary, past, rows.events, *by_event)
-
-
-def blocks_of(inputs: Inputs, size: int) -> Iterator[Inputs]:
-    for start in range(0, len(inputs.given_out), size):
-        part = slice(start, start + size)
-        by_event = {name: getattr(inputs, name)[part] for name in ("places", "given_out", "vacated")}
-        yield inputs._replace(events=inputs.events.only(part), **by_event)
 
 
 @inline

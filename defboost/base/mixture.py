@@ -156,7 +156,9 @@ def run_mixture(model: Mixture, inputs: Inputs, served: Floats, forecasts: Float
         if events.serves[e]:
             forecasts[t] = 2 * _serve(model, inputs, t, events.others[e], served[t]) - 1
             if model.seen[0] < _APPRENTICE_ROWS and not math.isnan(inputs.advice[t]):
-                forecasts[t] = inputs.advice[t] + (model.seen[0] / _APPRENTICE_ROWS) ** 2 * (forecasts[t] - inputs.advice[t])
+                forecasts[t] = inputs.advice[t] + (model.seen[0] / _APPRENTICE_ROWS) ** 2 * (
+                    forecasts[t] - inputs.advice[t]
+                )
         if not math.isnan(outcome_of(inputs, e)):
             _train(model, inputs, e, used, served[t], (1 + forecasts[t]) / 2)
         if inputs.vacated[e, SEAT] >= 0:

@@ -1,7 +1,7 @@
 """The rows of the window that lie nearest to a row. Features count by how much use the trees make of them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,22 +46,23 @@ def observe(model: Neighbours, x: NDArray[np.float32], inputs: Inputs, e: int) -
 
 
 @fused
-def _measure(
-    model: Neighbours, window: NDArray[np.float32], x: NDArray[np.float32], merit: Floats, start: int, stop: int
-) -> None:
+def _add_distances(distances: Any, values: Any, value: np.float32, precision: np.float32, weight: np.float32) -> None:
+    for n in range(len(distances)):
+        gap = (value - values[n]) * precision
+        distances[n] += weight * min(gap * gap, _FURTHEST)
+
+
+@inline
+def _measure(model: Neighbours, window: Any, x: Any, merit: Floats, start: int, stop: int) -> None:
     distances, features, mass = model.distances[start:stop], len(merit) - PAST, 1e-9
     for feature in range(PAST, len(merit)):
         mass += merit[feature]
     fill(distances, 1e-9)
-    for feature in range(PAST, len(merit)):
-        if features > _FEW_FEATURES and merit[feature] < mass / (8 * _FEW_FEATURES):
-            continue
-        weight = np.float32(0.1 + math.sqrt(features * merit[feature] / mass))
-        precision = np.float32(min(1 / math.sqrt(model.moments[feature, _VARIANCE] + 1e-60), 1e30))
-        value, values = x[feature], window[feature, start:stop]
-        for n in range(len(distances)):
-            gap = (value - values[n]) * precision
-            distances[n] += weight * (gap * gap if gap * gap < _FURTHEST else _FURTHEST)
+    for feature in range(PAST, len(merit) if start < stop else 0):
+        if features <= _FEW_FEATURES or merit[feature] >= mass / (8 * _FEW_FEATURES):
+            weight = np.float32(0.1 + math.sqrt(features * merit[feature] / mass))
+            precision = np.float32(1 / math.sqrt(model.moments[feature, _VARIANCE] + 1e-60))
+            _add_distances(distances, window[feature, start:stop], x[feature], precision, weight)
 
 
 @inline

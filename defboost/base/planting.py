@@ -10,7 +10,7 @@ from defboost.base.link import sigmoid
 from defboost.base.tree import CANDIDATES, NO_SPLIT, Sapling, grow, sapling
 from defboost.base.window import ABSENT, FEATURES, WINDOW, place_of
 from defboost.kernels.arithmetic import clip, fill, total
-from defboost.kernels.compiler import Floats, Integers, Scratch, inline, kernel
+from defboost.kernels.compiler import Floats, Integers, Scratch, inline, steady_kernel
 from defboost.kernels.draws import uniform
 
 _STEP, _RIDGE, _LEAST_GAIN = 0.25, 5.0, 5.0
@@ -25,7 +25,6 @@ class Planter(NamedTuple):
     sapling: Sapling
     candidates: Scratch
     edges: Scratch  # [candidate, bin]
-    values: Scratch
     fitted: Scratch
 
     def plant(self, trees: Forests, forest: int, first_feature: int, stop_feature: int, binary: bool) -> None:
@@ -51,7 +50,6 @@ def planter() -> Planter:
         sapling=sapling(),
         candidates=np.zeros(CANDIDATES, np.int64),
         edges=np.zeros((CANDIDATES, NO_SPLIT), np.float32),
-        values=np.zeros(WINDOW, np.float32),
         fitted=np.zeros(WINDOW),
     )
 
@@ -72,26 +70,30 @@ def _choose_features(chosen: Integers, merit: Floats, draws: Integers, first: in
 
 
 @inline
-def _bin(values: Any, edges: Any, bins: Any, draws: Integers) -> None:
+def _draw_edges(feature: Any, first_row: int, rows: int, edges: Any, draws: Integers) -> int:
     """Edges are drawn from the values, so every tree has other ones and the forest resolves more than any tree.
 
-    They are distinct, or a column that mostly holds one value would spend them all on it.
+    They are distinct, or a column that mostly holds one value would spend them all on it. Returns how many there are.
     """
     count = 0
+    fill(edges, -ABSENT)
     for _ in range(_DRAWS):
-        edge, place = values[int(uniform(draws) * len(values))], 0
-        for b in range(count):
-            place += edges[b] < edge
-        if place == count or edges[place] != edge:
-            for b in range(count, place, -1):
-                edges[b] = edges[b - 1]
-            edges[place], count = edge, count + 1
+        edge, is_known = feature[place_of(first_row, int(uniform(draws) * rows))], False
+        for b in range(NO_SPLIT):
+            is_known |= edges[b] == edge
+        if not is_known:
+            for b in range(count, 0, -1):  # into its place, without a branch
+                edges[b] = min(edges[b], max(edges[b - 1], edge))
+            edges[0], count = min(edges[0], edge), count + 1
         if count == NO_SPLIT:
             break
-    fill(edges[count:], -ABSENT)
+    return count
+
+
+@inline
+def _bin(values: Any, edges: Any, bins: Any) -> None:
     fill(bins, 0)
-    for b in range(count):
-        edge = edges[b]
+    for edge in edges:
         for n in range(len(values)):
             bins[n] += np.uint8(values[n] > edge)
 
@@ -103,10 +105,14 @@ def bin_features(
     """Choose `count` of the features first:stop, and lay out their bins for the sapling."""
     _choose_features(planter.candidates[:count], planter.merit[forest], planter.draws, first, stop)
     for candidate in range(count):
-        feature = window[planter.candidates[candidate]]
-        for n in range(rows):
-            planter.values[n] = feature[place_of(first_row, n)]
-        _bin(planter.values[:rows], planter.edges[candidate], planter.sapling.bins[candidate, :rows], planter.draws)
+        feature, bins = window[planter.candidates[candidate]], planter.sapling.bins[candidate, :rows]
+        edges = planter.edges[
+            candidate, : _draw_edges(feature, first_row, rows, planter.edges[candidate], planter.draws)
+        ]
+        start = first_row & (WINDOW - 1)
+        unwrapped = min(rows, WINDOW - start)
+        _bin(feature[start : start + unwrapped], edges, bins[:unwrapped])
+        _bin(feature[: rows - unwrapped], edges, bins[unwrapped:])
 
 
 @inline
@@ -123,7 +129,7 @@ def copy_splits(planter: Planter, forest: int, features: Integers, thresholds: A
     planter.planted[forest] += 1
 
 
-@kernel
+@steady_kernel
 def _uproot(planter: Planter, trees: Forests, forest: int, first_feature: int, stop_feature: int, count: int) -> None:
     """Take out the oldest tree, and lay out the gradients and the binned features for its successor."""
     rows, oldest, sapling = trees.rows[forest], planter.planted[forest] % TREES[forest], planter.sapling
@@ -147,7 +153,7 @@ def _uproot(planter: Planter, trees: Forests, forest: int, first_feature: int, s
     bin_features(planter, forest, trees.window, first_row, rows, first_feature, stop_feature, count)
 
 
-@kernel
+@steady_kernel
 def _adopt(planter: Planter, trees: Forests, forest: int) -> None:
     rows, oldest, sapling = trees.rows[forest], planter.planted[forest] % TREES[forest], planter.sapling
     leaves = trees.leaves[forest, oldest]

@@ -7,7 +7,7 @@ import numpy as np
 from defboost.base.forest import LEAVES
 from defboost.base.window import WINDOW
 from defboost.kernels.arithmetic import clip, fill
-from defboost.kernels.compiler import Scratch, inline, kernel
+from defboost.kernels.compiler import Scratch, inline, steady_kernel
 
 CANDIDATES, BINS = 32, 32
 NO_SPLIT = BINS - 1  # no row lies beyond the last bin
@@ -107,7 +107,7 @@ def _partition(tree: Sapling, start: int, stop: int, candidate: int, last_bin: i
     return start + left
 
 
-@kernel
+@steady_kernel
 def grow(tree: Sapling, rows: int, candidates: int, ridge: float, least_gain: float) -> None:
     for row in range(rows):
         tree.order[row] = row

@@ -33,8 +33,8 @@ def try_out(method: str, outcome_range: Any, has_intervals: bool = False) -> Non
 @contextmanager
 def helped_to_compile() -> Iterator[None]:
     """If anything must be compiled meanwhile, a second process takes the later stages of the default method."""
-    from defboost.base.relay import has_second_core
     from defboost.kernels.cache import before_compiling
+    from defboost.kernels.relay import has_second_core
 
     helpers: list[subprocess.Popen[bytes]] = []
 

@@ -18,7 +18,7 @@ from defboost.kernels.events import Events
 
 _SIZE = 2**12
 _SLOW, _QUICK = 0.005, 0.2  # rates of the averages of the absolute error
-_STEP = 0.2
+_STEP, _STALE_ROWS = 0.2, 20  # and the delay that halves it
 _BINS = 7.5  # per five standard deviations
 _GAIN, _LATE_ROWS = 0.03, 20  # how far one miss moves a bound, and the delay that halves that
 _NARROWEST, _WIDEST = -3.0, 200.0
@@ -49,7 +49,8 @@ def _visit(model: Intervals, key: Any, value: float, slope: float) -> float:
     entry = np.int64(key) & (_SIZE - 1)
     part = model.weights[entry] * value
     model.energy[entry] += (slope * value) ** 2
-    model.weights[entry] += _STEP * slope * value / math.sqrt(model.energy[entry])
+    step = _STEP / (1 + model.averages[_DELAY] / _STALE_ROWS)
+    model.weights[entry] += step * slope * value / math.sqrt(model.energy[entry])
     return part
 
 

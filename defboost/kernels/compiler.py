@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import wraps
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -45,6 +46,19 @@ def bind(compiled: Any, *arguments: Any) -> Callable[[], Any]:
     entry_point = compiled.compile(tuple(map(typeof, arguments)))
     # A closure, because River measures a model by walking its objects, and a partial would lead it into all of Numba.
     return lambda: entry_point(*arguments)
+
+
+def steady_kernel(function: Function) -> Function:
+    """A kernel whose arguments always have the same types. They are checked on the first call only."""
+    compiled, entry_points = kernel(function), []
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not entry_points:
+            entry_points.append(compiled.compile(tuple(map(typeof, arguments))))
+        return entry_points[0](*arguments)
+
+    return call  # type: ignore[return-value]
 
 
 def inline(function: Function) -> Function:

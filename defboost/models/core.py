@@ -52,6 +52,7 @@ class Core:
     _one_row: OneRow | None = None
     _framing: Framing | None = None  # of the whole model if there is no range, or else of a built-in base
     _intervals: Intervals | None = None
+    _uses_second_core = False  # for the one `Aside` among its calls
     _takes_weights: ClassVar[bool] = True
     _thinning: ClassVar[int] = 16  # the monitor would cost a linear booster several times its own work
 

@@ -81,6 +81,7 @@ class DefendedForecaster(Model[float]):
         outcomes, self._blend = self._outcomes, None
         if base is None or refine_base:
             self._blend = blend(outcomes.binary, bool(past_outcomes), is_advised=base is not None)
+            self._uses_second_core = True
             if not (outcomes.binary or outcomes.is_free):
                 self._framing = Framing(outcomes.to_unit(0.0))
         self._learner = defender(Problem(self._dimension, "ball", 1))

@@ -8,6 +8,7 @@ import numpy as np
 from defboost.kernels.compiler import Floats, Integers
 from defboost.kernels.contexts import Contexts, as_dense, dense_contexts, stacked, taken
 from defboost.kernels.events import Events, at_once
+from defboost.kernels.relay import Stages, has_second_core, relay
 from defboost.kernels.weights import GIVEN
 from defboost.models.memos import Memos, Rounds, blank, terms_of
 from defboost.schedule.plan import Plan, Steps
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from defboost.models.core import Core
 
 _CELLS_AT_ONCE = 2**16
+_BLOCK = 256  # events that one core hands to the other
 
 
 class Served(dict[str, Floats]):
@@ -91,6 +93,17 @@ class Player:
         for call in self.model._recording(partial, rounds, labels):
             call()
 
+    def _stages(self, rounds: Rounds) -> Stages:
+        return [*self.model._forecasting(partial, rounds), *self.model._watching(partial, rounds)]
+
+    def _forecast(self, rounds: Rounds) -> None:
+        starts = range(0, len(rounds.events.rows), _BLOCK)
+        if len(starts) > 1 and self.model._uses_second_core and has_second_core():
+            relay(self._stages(rounds._replace(events=rounds.events.only(slice(s, s + _BLOCK)))) for s in starts)
+        else:
+            for stage in self._stages(rounds):
+                stage()
+
     def _answer(self, slots: Integers, outcomes: Floats, known_at: Floats) -> None:
         """A row is scored as soon as its outcome is given, even if it may not yet be learned from."""
         no_events = at_once(np.zeros(0))
@@ -112,8 +125,7 @@ class Player:
         if advice is not None:
             rounds.advice[old:] = advice[new]
         model._make_room(int((steps.others + steps.holds).max()) + 1)
-        for call in [*model._forecasting(partial, rounds), *model._watching(partial, rounds)]:
-            call()
+        self._forecast(rounds)
         if not np.isnan(self.labels[new]).all():
             self._record(rounds, np.concatenate([np.full(old, np.nan), self.labels[new]]))
         model._audit.name_newcomers(self.encoder, self.plan.table, new.start - old)

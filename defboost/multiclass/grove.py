@@ -14,7 +14,7 @@ from defboost.base.planting import Planter, bin_features, copy_splits
 from defboost.base.tree import CANDIDATES, grow
 from defboost.base.window import FEATURES, WINDOW, empty_window, place_of
 from defboost.kernels.arithmetic import clip, fill
-from defboost.kernels.compiler import Floats, Integers, Scratch, inline, kernel
+from defboost.kernels.compiler import Floats, Integers, Scratch, inline, steady_kernel
 from defboost.kernels.draws import uniform
 from defboost.multiclass.softmax import soften
 from defboost.tables.limits import MOST_CLASSES
@@ -94,7 +94,7 @@ def keep_scored_row(trees: Grove, scores: Floats, label: int, weight: float) -> 
     return trees.clock[_SINCE_PLANTING] >= 3 + min(trees.clock[SEEN], WINDOW) // 128
 
 
-@kernel
+@steady_kernel
 def _uproot(trees: Grove, planter: Planter, counts: Floats, features: int, count: int) -> None:
     rows, oldest, sapling = min(trees.clock[SEEN], WINDOW), planter.planted[0] % _TREES, planter.sapling
     first_row, contrast = trees.clock[SEEN] - rows, trees.contrast
@@ -115,7 +115,7 @@ def _uproot(trees: Grove, planter: Planter, counts: Floats, features: int, count
     bin_features(planter, 0, trees.window, first_row, rows, PAST, features, count)
 
 
-@kernel
+@steady_kernel
 def _adopt(trees: Grove, planter: Planter, classes: int) -> None:
     rows, oldest, leaf_of = min(trees.clock[SEEN], WINDOW), planter.planted[0] % _TREES, planter.sapling.leaf_of
     first_row, leaves = trees.clock[SEEN] - rows, trees.leaves[oldest]

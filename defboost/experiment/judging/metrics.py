@@ -36,7 +36,8 @@ def metrics_of(played: "Played", run: str, task: str) -> dict[str, float]:
     if task == "regression":
         error = float(scores.brier(forecasts, outcomes).mean())
         return {"mse": error, "rmse": float(np.sqrt(error)) * played.unit}
-    return {name: float(loss(forecasts, outcomes).mean()) for name, loss in scores.BINARY_LOSSES.items()}
+    kinds = scores.CLASS_LOSSES if task == "multiclass" else scores.BINARY_LOSSES
+    return {name: float(loss(forecasts, outcomes).mean()) for name, loss in kinds.items()}
 
 
 def mean_and_error(per_seed: Floats) -> tuple[Any, Any]:

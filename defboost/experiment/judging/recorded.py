@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from defboost.audit import scores
 from defboost.experiment.planning.plan import Entry, StreamPlan
 from defboost.experiment.running.store import read_forecasts
 from defboost.tables.cells import Floats
@@ -33,8 +34,7 @@ class Recorded:
 
     def best_run(self, entry: Entry) -> str:
         def loss(run: str) -> float:
-            forecasts, outcomes = self.scored_part(run, entry["seeds"])
-            return float(np.mean((forecasts - outcomes) ** 2))
+            return float(np.mean(scores.squared_error(*self.scored_part(run, entry["seeds"]))))
 
         return min(entry["tried"], key=loss) if len(entry["tried"]) > 1 else next(iter(entry["tried"]))
 

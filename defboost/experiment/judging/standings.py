@@ -26,6 +26,11 @@ def _interval(losses: Floats, bootstrap: Config) -> tuple[float, float]:
     return mean - reach, mean + reach
 
 
+def _as_binary(forecasts: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    """With many classes, calibration is that of the likeliest."""
+    return scores.likeliest(forecasts, outcomes) if forecasts.ndim > outcomes.ndim else (forecasts, outcomes)
+
+
 def _reliability(forecasts: Floats, outcomes: Floats) -> list[list[float]]:
     """The mean forecast and the mean outcome in bins of about equal counts. Equal forecasts share a bin."""
     edges = np.unique(np.quantile(forecasts, np.linspace(0, 1, _BINS + 1)[1:-1]))
@@ -43,14 +48,17 @@ class Standings:
         self.lowest = min((self._losses(run, entry["seeds"]) for entry, run in ranked), key=np.mean)
 
     def _losses(self, run: str, seeds: int) -> Floats:
-        return scores.brier(*self.recorded.scored_part(run, seeds))
+        return scores.squared_error(*self.recorded.scored_part(run, seeds))
 
     def _other_scores(self, forecasts: Floats, outcomes: Floats) -> dict[str, float]:
-        calibration = np.mean([scores.calibration_error(*seed) for seed in zip(forecasts, outcomes, strict=True)])
+        seeds = zip(*_as_binary(forecasts, outcomes), strict=True)
+        calibration = np.mean([scores.calibration_error(*seed) for seed in seeds])
         if self.recorded.stream["task"] == "regression":
             by_seed = np.sqrt(scores.brier(forecasts, outcomes).mean(axis=1))
             return {"calibration_error": calibration, "rmse": by_seed.mean() * self.recorded.unit}
-        log_loss, zero_one = (loss(forecasts, outcomes).mean() for loss in (scores.log_loss, scores.zero_one))
+        has_classes = forecasts.ndim > outcomes.ndim
+        losses = (scores.class_log_loss, scores.class_zero_one) if has_classes else (scores.log_loss, scores.zero_one)
+        log_loss, zero_one = (loss(forecasts, outcomes).mean() for loss in losses)
         return {"calibration_error": calibration, "log_loss": log_loss, "zero_one": zero_one}
 
     def _row(self, entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
@@ -76,10 +84,12 @@ class Standings:
 
     def _curves(self, entry: Entry, run: str) -> dict[str, Any]:
         forecasts, outcomes = self.recorded.scored_part(run, entry["seeds"])
-        running = np.cumsum(scores.brier(forecasts, outcomes).mean(axis=0)) / np.arange(1, forecasts.shape[1] + 1)
+        running = np.cumsum(scores.squared_error(forecasts, outcomes).mean(axis=0)) / np.arange(
+            1, forecasts.shape[1] + 1
+        )
         kept = np.unique(np.linspace(0, len(running) - 1, _CURVE_POINTS + 1).round().astype(int)[1:])
         over_time = [(self.recorded.scored[kept] + 1).tolist(), running[kept].tolist()]
-        return {"over_time": over_time, "reliability": _reliability(forecasts.ravel(), outcomes.ravel())}
+        return {"over_time": over_time, "reliability": _reliability(*map(np.ravel, _as_binary(forecasts, outcomes)))}
 
     def rows(self) -> list[dict[str, Any]]:
         return [

@@ -10,7 +10,7 @@ from typing import Any
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 
-TASKS = ("binary", "regression")
+TASKS = ("binary", "regression", "multiclass")
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control", "reads_columns", "best_of"}
 _NOT_SETTINGS |= {"needs", "needs_past_outcomes"}
 # These are settings of how a method is given its rows. They do not reach its class.
@@ -24,7 +24,7 @@ def settings_of(method: Config) -> Config:
 def completed(method: Config) -> Config:
     """With the defaults for what its file leaves out."""
     name = method["name"]
-    method = method | {"title": str(method.get("title", name)), "tasks": method.get("tasks", list(TASKS))}
+    method = method | {"title": str(method.get("title", name)), "tasks": method.get("tasks", ["binary", "regression"])}
     if not isinstance(method.get("_target_"), str):
         raise InputError(f"the method {name} needs a _target_: the dotted name of its class or function")
     if not isinstance(method["tasks"], list) or not all(task in TASKS for task in method["tasks"]):

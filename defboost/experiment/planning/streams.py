@@ -14,7 +14,20 @@ OPTIONS = (
     *ONE_COLUMN,
     *MANY_COLUMNS,
     *LAYOUT,
-    *("positive", "negative", "rest", "range", "keep_case", "missing", "lags", "order", "delay", "past_outcomes"),
+    *(
+        "positive",
+        "negative",
+        "rest",
+        "range",
+        "real",
+        "multiclass",
+        "keep_case",
+        "missing",
+        "lags",
+        "order",
+        "delay",
+        "past_outcomes",
+    ),
 )
 _DESCRIPTION = ("name", "title", "group", "task", "rounds", "weak_class", "gamma", "hash_dimension", "change_points")
 _FILE = ("file", "url", "sha256", "credit")
@@ -54,6 +67,8 @@ def _check_table(stream: Config) -> None:
             )
     if stream.get("target") is None:
         raise InputError(f"the stream {name} needs a target: the column to forecast")
+    if sum(bool(stream.get(kind)) for kind in ("range", "real", "multiclass")) > 1:
+        raise InputError(f"the stream {name} may have only one of range, real and multiclass")
     span = stream.get("range")
     is_pair = isinstance(span, list) and [type(end) in (int, float) for end in span] == [True, True]
     if span is not None and not (is_pair and span[0] < span[1]):
@@ -74,7 +89,11 @@ def completed(stream: Config, config_dir: str | None) -> Config:
         if Path(folder, file).exists():
             file = Path(folder, file)
             break
-    return stream | {"file": str(file), "task": "regression" if stream.get("range") else "binary"}
+    is_real = stream.get("range") or stream.get("real")
+    return stream | {
+        "file": str(file),
+        "task": "regression" if is_real else "multiclass" if stream.get("multiclass") else "binary",
+    }
 
 
 def source_of(stream: Config) -> Config | None:

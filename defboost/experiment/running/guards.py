@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from defboost.errors import InputError, MethodFailure
 
-_ROUNDING = 1e-9
+_ROUNDING, _SINGLE_ROUNDING = 1e-9, 1e-4
 
 
 @contextmanager
@@ -34,15 +34,17 @@ def check_settings_are_taken(maker: Any, settings: dict[str, Any], *leading: Any
         raise InputError(f"its settings do not fit {getattr(maker, '__name__', 'its _target_')}: {error}") from None
 
 
-def checked_forecasts(given: Any, rounds: int, lowest: float) -> NDArray[np.float64]:
-    """One number for each round, from `lowest` to 1."""
+def checked_forecasts(given: Any, rounds: int, lowest: float, classes: int = 0) -> NDArray[np.float64]:
+    """One number for each round, from `lowest` to 1; or one for each of the `classes`, which add up to at most 1."""
     try:
         forecasts = np.array(given, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"it returned a {type(given).__name__} that is not an array of numbers") from None
-    if forecasts.shape != (rounds,):
+    if forecasts.shape != ((rounds, classes) if classes else (rounds,)):
         raise InputError(f"it returned forecasts of shape {forecasts.shape} for {rounds:,} rounds")
-    outside = np.flatnonzero(~((forecasts >= lowest - _ROUNDING) & (forecasts <= 1 + _ROUNDING)))
+    outside = np.argwhere(~((forecasts >= lowest - _ROUNDING) & (forecasts <= 1 + _ROUNDING)))
     if len(outside):
-        raise InputError(f"it forecast {forecasts[outside[0]]} in round {outside[0] + 1:,}, outside [{lowest}, 1]")
+        raise InputError(f"it forecast {forecasts[*outside[0]]} in round {outside[0, 0] + 1:,}, outside [{lowest}, 1]")
+    if classes and (too_much := forecasts.sum(axis=1) > 1 + _SINGLE_ROUNDING).any():
+        raise InputError(f"its chances in round {np.argmax(too_much) + 1:,} add up to more than 1")
     return forecasts

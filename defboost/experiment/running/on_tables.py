@@ -30,17 +30,17 @@ def _built(setting: Any) -> Any:
         raise InputError(" ".join(str(error).splitlines()[:2])) from error
 
 
-def _make(maker: Any, settings: dict[str, Any], task: str) -> Any:
+def _make(maker: Any, settings: dict[str, Any], replay: Replay) -> Any:
     arguments = {key: _built(value) for key, value in settings.items() if key not in FEEDING}
-    if has_parameter(maker, "task"):
-        arguments = {"task": task} | arguments
+    told = {"task": replay.task} | ({"classes": replay.classes} if replay.classes else {})
+    arguments = {key: value for key, value in told.items() if has_parameter(maker, key)} | arguments
     check_settings_are_taken(maker, arguments)
     return maker(**arguments)
 
 
 def _play_outsider(maker: Any, settings: dict[str, Any], replay: Replay) -> Timed:
     """River's and scikit-learn's models need numbers, and do not know that outcomes are bounded."""
-    make = partial(_make, maker, settings, replay.task)
+    make = partial(_make, maker, settings, replay)
     model = make()
     if not (is_stepwise(model) or is_refitted(model)):
         raise InputError("it needs learn_one with predict_one or predict_proba_one, or fit with predict")
@@ -66,4 +66,4 @@ def play_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
             forecasts, seconds = maker(replay, **run["settings"])
         else:
             forecasts, seconds = _play_outsider(maker, run["settings"], replay)
-        return checked_forecasts(forecasts, replay.served.rows, lowest=0), seconds
+        return checked_forecasts(forecasts, replay.served.rows, lowest=0, classes=replay.classes), seconds

@@ -10,7 +10,6 @@ import pandas as pd
 from defboost.errors import InputError
 from defboost.experiment.running.replay import Replay
 from defboost.experiment.running.rows import Inputs
-from defboost.features.recent import MEAN
 from defboost.tables.cells import Floats, Integers
 
 _MOST_CATEGORIES = 100  # of one column, that get a numeric column each
@@ -64,7 +63,9 @@ def _frame(inputs: Inputs, rows: Integers, fitted_on: Integers) -> pd.DataFrame:
 
 
 def _forecasts(model: Any, frame: pd.DataFrame, task: str) -> Floats:
-    if task == "binary" and hasattr(model, "predict_proba"):
+    if task == "multiclass":
+        forecasts = np.asarray(model.predict_proba(frame), np.float64)
+    elif task == "binary" and hasattr(model, "predict_proba"):
         chances = np.asarray(model.predict_proba(frame), np.float64)
         forecasts = chances[:, -1] if chances.ndim == 2 else chances
     else:
@@ -84,7 +85,7 @@ def _served(model: Any, frame: pd.DataFrame, task: str) -> Floats:
 
 def play_refitted(make: Callable[[], Any], inputs: Inputs, replay: Replay, refit: Any) -> tuple[Floats, float]:
     """Until the first fit, and while the outcomes are all alike, the forecast is their mean."""
-    (order, arrived), forecasts = replay.arrivals, replay.known(by_series=False)[:, MEAN].copy()
+    (order, arrived), forecasts = replay.arrivals, replay.means()
     start = time.perf_counter()
     for stretch in Schedule.checked(refit).stretches(arrived):
         known, served = order[: arrived[stretch.start]], np.arange(stretch.start, stretch.stop)
@@ -92,5 +93,7 @@ def play_refitted(make: Callable[[], Any], inputs: Inputs, replay: Replay, refit
         if np.ptp(outcomes) > 0:
             model = make()
             model.fit(_frame(inputs, known, known), outcomes if replay.task == "regression" else outcomes.astype(int))
-            forecasts[stretch] = _served(model, _frame(inputs, served, known), replay.task)
+            place = (stretch, np.unique(outcomes).astype(int)) if replay.classes else stretch
+            forecasts[stretch] = 0.0  # for a class that it was not fitted on
+            forecasts[place] = _served(model, _frame(inputs, served, known), replay.task)
     return forecasts, time.perf_counter() - start

@@ -9,10 +9,10 @@ from defboost.errors import InputError, warn
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.streams import LAYOUT, is_generated, is_table
 from defboost.experiment.running import transcripts
-from defboost.features.recent import KNOWN, PAST_RATES, recent, run_recent
+from defboost.features.recent import KNOWN, LATEST, MEAN, PAST_RATES, SEEN, recent, run_recent
 from defboost.kernels.events import Events
 from defboost.kernels.weights import WEIGHTS
-from defboost.models.outcomes import Outcomes
+from defboost.models.outcomes import REAL, ClassOutcomes, Outcomes
 from defboost.schedule.plan import plan
 from defboost.schedule.timeline import Timeline
 from defboost.schedule.waiting import Waiting
@@ -28,15 +28,18 @@ from defboost.tables.schema import Schema
 class Replay:
     """`given` is the table as a model of the library takes it. The rest is what such a model would make of it.
 
-    `served` holds the rows that get a forecast, with their calendar and lags, and `outcomes` is theirs on [0, 1].
+    `served` holds the rows that get a forecast, with their calendar and lags, and `outcomes` is theirs on [0, 1],
+    or the numbers of their `classes`.
     """
 
-    def __init__(self, stream: Config, given: Table, schema: Schema, span: tuple[float, float] | None) -> None:
+    def __init__(
+        self, stream: Config, given: Table, schema: Schema, span: tuple[float, float] | None, scale: Outcomes
+    ) -> None:
         self.stream, self.given, self.schema, self.span = stream, given, schema, span
         self.titles: dict[str, str] = {}  # of the columns, as the file spells them
         self.base: str | None = None
         self.notes: list[str] = []
-        self.scale = Outcomes(span)
+        self.scale, self.classes = scale, len(scale.classes.labels) if scale.classes else 0
         delay, waiting, timeline = (
             None if schema.delay is None else duration("delay", schema.delay),
             Waiting(),
@@ -59,7 +62,7 @@ class Replay:
         return self.stream.get("past_outcomes") is not False
 
     def to_unit(self, values: Floats | None) -> Floats:
-        return np.full(self.served.rows, np.nan) if values is None else (values - self.scale.low) / self.scale.width
+        return np.full(self.served.rows, np.nan) if values is None else self.scale.to_unit(values)
 
     @cached_property
     def arrivals(self) -> tuple[Integers, Integers]:
@@ -79,12 +82,28 @@ class Replay:
             run_recent(state.with_series(), series, events, weights, known)
         return known
 
+    def latest_classes(self, by_series: bool) -> Integers:
+        """−1 where none had arrived."""
+        known = self.known(by_series)
+        return np.where(known[:, SEEN] > 0, np.round(2 * known[:, LATEST]), -1).astype(np.int64)
+
+    def means(self) -> Floats:
+        """The mean of the outcomes that had arrived, or each class's share of them."""
+        if not self.classes:
+            return self.known(by_series=False)[:, MEAN].copy()
+        order, arrived = self.arrivals
+        counts = np.cumsum(self.outcomes[order, None] == np.arange(self.classes), axis=0)
+        return np.vstack([np.zeros(self.classes), counts])[arrived] / np.maximum(arrived, 1)[:, None]
+
     def averages(self) -> dict[str, Column]:
         """Moving averages of the outcomes that had arrived, overall and for each series, as columns of `served`."""
         kinds = {"past_outcome": False} | ({} if self.served.series is None else {"own_past_outcome": True})
         columns: dict[str, Column] = {}
         for prefix, by_series in kinds.items() if self.past_outcomes else ():
             known = self.known(by_series)
+            if self.classes:  # an average of their numbers would mean nothing
+                columns[prefix] = Column(None, (self.latest_classes(by_series) + 1).astype(np.uint64))
+                continue
             columns |= {f"{prefix}_{rate}": Column(known[:, i].copy(), None) for i, rate in enumerate(PAST_RATES)}
         return columns
 
@@ -108,9 +127,20 @@ def _from_file(stream: Config, path: str) -> Replay:
     with TableFile(path, Schema(target=str(stream["target"])), **layout) as file:
         schema, base = schema_and_base(stream, file.titles)
         check_order(stream.get("order"), schema)
-        reading = Reading(file, schema, span, base, _serves_all(schema), stream.get("order"))
-        replay = Replay(stream, _first_rows(reading, stream["rounds"]), schema, span)
-    replay.titles, replay.base, replay.notes = reading.titles, base, file.notes
+        scale = ClassOutcomes() if stream.get("multiclass") else Outcomes(REAL if stream.get("real") else span)
+        ends = (scale.low, scale.high) if scale.kind == "real" else None
+        reading = Reading(file, schema, ends, base, _serves_all(schema), stream.get("order"), scale.classes)
+        given, notes = _first_rows(reading, stream["rounds"]), file.notes
+    if scale.is_free and given.outcomes is not None and not np.isnan(given.outcomes).all():
+        low, high = float(np.nanmin(given.outcomes)), float(np.nanmax(given.outcomes))
+        span = low, high if high > low else low + max(1, abs(low))
+        scale = Outcomes(span)
+        notes = [
+            *notes,
+            f"Losses are on the outcomes' own range, {low:g} to {span[1]:g}. All but `defended` are told it.",
+        ]
+    replay = Replay(stream, given, schema, span, scale)
+    replay.titles, replay.base, replay.notes = reading.titles, base, notes
     if np.isnan(replay.outcomes).all():
         raise InputError(f"no row of {path} has an outcome, so there is nothing to compare")
     return replay
@@ -125,4 +155,5 @@ def replay_of(stream: Config, seed: int, files: list[str]) -> Replay:
     else:
         table, outcomes = transcripts.cells_of(stream, transcripts.load(stream, files))
     given = table._replace(outcomes=outcomes)
-    return Replay(stream, given, Schema(delay=stream.get("delay")), None if stream["task"] == "binary" else (0.0, 1.0))
+    span = None if stream["task"] == "binary" else (0.0, 1.0)
+    return Replay(stream, given, Schema(delay=stream.get("delay")), span, Outcomes(span))

@@ -36,15 +36,29 @@ def _as_number(forecast: Any, has_learned: bool) -> float:
     return float(forecast)
 
 
+def _as_chances(forecast: Any, classes: int) -> Floats:
+    """A method with no idea may leave classes out."""
+    if not (forecast is None or (isinstance(forecast, Mapping) and set(forecast) <= set(range(classes)))):
+        raise InputError(f"it forecast {forecast!r:.80}, which is not a dict of chances by the classes' numbers")
+    chances = np.zeros(classes)
+    for number, chance in (forecast or {}).items():
+        chances[number] = chance
+    return chances
+
+
 def play_stepwise(model: Any, inputs: Inputs, replay: Replay) -> tuple[Floats, float]:
     """Each call gets a dict of its own, which it may change."""
-    rows, predict, forecasts = as_dicts(inputs), _predictor(model, replay.task), []
+    rows, predict, forecasts = as_dicts(inputs), _predictor(model, replay.task), list[Any]()
     outcomes = (replay.outcomes == 1).tolist() if replay.task == "binary" else replay.outcomes.tolist()
+    outcomes = np.nan_to_num(replay.outcomes).astype(int).tolist() if replay.classes else outcomes
     steps = zip(replay.steps.rows.tolist(), replay.steps.serves.tolist(), replay.steps.outcomes.tolist(), strict=True)
     has_learned, start = False, time.perf_counter()
     for row, serves, arrived in steps:
         if serves:
-            forecasts.append(_as_number(predict(dict(rows[row])), has_learned))
+            forecast = predict(dict(rows[row]))
+            forecasts.append(
+                _as_chances(forecast, replay.classes) if replay.classes else _as_number(forecast, has_learned)
+            )
         if arrived == arrived:
             model.learn_one(dict(rows[row]), outcomes[row])
             has_learned = True

@@ -65,6 +65,18 @@ def read_contexts(path: str) -> Iterator[tuple[int, Transcript]]:
         yield seed, Transcript(outcomes, notes["dimension"], to_numpy(values.offsets), indices, to_numpy(values.values))
 
 
+def _as_column(forecasts: NDArray[np.float64]) -> pa.Array:
+    """With many classes, each round has a list."""
+    flat = from_numpy(np.ascontiguousarray(forecasts).ravel())
+    return flat if forecasts.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, forecasts.shape[1])
+
+
+def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[np.float64]:
+    if pa.types.is_fixed_size_list(column.type):
+        return to_numpy(column.combine_chunks().values).reshape(seeds, -1, column.type.list_size)
+    return to_numpy(column).reshape(seeds, -1)
+
+
 def write_forecasts(path: str, played: Iterable["Played"], notes: dict[str, Any]) -> None:
     """A column for each run."""
     notes = notes | {"seeds": [], "seconds": []}
@@ -74,7 +86,7 @@ def write_forecasts(path: str, played: Iterable["Played"], notes: dict[str, Any]
             notes["seeds"].append(each.seed)
             notes["seconds"].append(each.seconds)
             notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages)
-            columns = {name: from_numpy(np.ascontiguousarray(values)) for name, values in each.forecasts.items()}
+            columns = {name: _as_column(values) for name, values in each.forecasts.items()}
             yield _rounds(each.seed, each.outcomes, columns)
 
     _write(path, tables(), notes, use_dictionary=["seed", "outcome"])
@@ -91,4 +103,4 @@ def read_forecasts(
     file = pq.ParquetFile(path)
     table, notes = file.read(use_threads=False), _notes(file)
     names = ["outcome", *notes["seconds"][0]] if names is None else names
-    return {name: to_numpy(table[name]).reshape(len(notes["seconds"]), -1) for name in names}, notes
+    return {name: _by_seed(table[name], len(notes["seconds"])) for name in names}, notes

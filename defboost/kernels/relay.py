@@ -2,8 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 Stages = list[Callable[[], None]]
 _AHEAD = 2  # blocks, so that the second core need not wait for the first
@@ -15,18 +16,30 @@ def has_second_core() -> bool:
     return cores > 1 and os.environ.get("OMP_NUM_THREADS") != "1"
 
 
-def relay(blocks: list[Stages], aside: int) -> None:
-    def finish(started: Future[None], stages: Stages) -> None:
+class Aside(NamedTuple):
+    """The stage that is worth a core of its own."""
+
+    call: Callable[[], None]
+
+    def __call__(self) -> None:
+        self.call()
+
+
+def relay(blocks: Iterable[Stages]) -> None:
+    """Each block has one `Aside` among its stages."""
+
+    def finish(started: Future[None], rest: Stages) -> None:
         started.result()
-        for stage in stages[aside + 1 :]:
+        for stage in rest:
             stage()
 
     with ThreadPoolExecutor(1) as second_core:
         waiting: deque[tuple[Future[None], Stages]] = deque()
         for stages in blocks:
+            aside = [isinstance(stage, Aside) for stage in stages].index(True)
             for stage in stages[:aside]:
                 stage()
-            waiting.append((second_core.submit(stages[aside]), stages))
+            waiting.append((second_core.submit(stages[aside]), stages[aside + 1 :]))
             if len(waiting) > _AHEAD:
                 finish(*waiting.popleft())
         while waiting:
