@@ -98,7 +98,7 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Start afresh, and learn from the rows `X` and their labels `y`, which count as much as their `sample_weight`.
+        """Start afresh, and learn from the rows `X` and their labels `y`, with any `sample_weight`.
 
         >>> DefensiveClassifier().fit([[0], [9]] * 50, ["no", "yes"] * 50).classes_.tolist()
         ['no', 'yes']
@@ -190,7 +190,7 @@ class DefensiveRegressor(RegressorMixin, _Estimator):
         self.shuffle, self.interval = shuffle, interval
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Start afresh, and learn from the rows `X` and their outcomes `y`, which count as much as their `sample_weight`.
+        """Start afresh, and learn from the rows `X` and their outcomes `y`, with any `sample_weight`.
 
         >>> DefensiveRegressor().fit([[0], [9]] * 50, [10, 20] * 50).model_.certificate().rounds
         100

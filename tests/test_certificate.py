@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputError
+from defboost.audit.scores import calibration_error
 from defboost.audit.sums import local_witness
 from tests.support import mixed_rows
 
@@ -32,12 +35,10 @@ def test_the_figures_follow_their_definitions(adaptive, weak_class, norm, start,
 def test_it_names_the_columns_that_still_correlate():
     rows, outcomes = mixed_rows(0, 4000)
     ignorant = DefensiveBooster().certify(rows, outcomes, np.full(4000, outcomes.mean()))
-    assert list(ignorant.columns) == ["size", "town"] and "size (0." in str(ignorant)
+    assert list(ignorant.columns) == ["size", "town"]
     model = DefendedForecaster()
     forecasts = model.learn_many(rows, outcomes)
-    assert model.certificate().columns == {} and "beyond this weak class:" in str(model.certificate()).replace(
-        "\n", " "
-    )
+    assert model.certificate().columns == {}
     assert model.certify(rows, outcomes, forecasts).multiaccuracy == pytest.approx(model.certificate().multiaccuracy)
     with pytest.raises(InputError, match="start < stop"):
         model.certify(rows, outcomes, forecasts, 10, 5)
@@ -54,3 +55,47 @@ def test_local_witness():
     sums, weights = np.array([[6.0, 0], [0, 8], [0, -8]]), np.array([4.0, 6, 4])
     weight, edge = local_witness(sums, weights, 2, "ball")
     np.testing.assert_allclose([weight, edge], [[np.nan, 10, 10], [np.nan, 0.5, 0]])
+
+
+def test_it_draws_no_conclusion_from_a_small_edge():
+    x = np.random.default_rng(0).normal(size=(2000, 30))
+    model = DefensiveBooster()
+    model.learn_many(x, x[:, 0] > 0)
+    assert model.certificate().edge < 0.1
+    assert not re.search("right|beyond|new columns|edge", str(model.certificate()))
+
+
+def test_a_bound_is_printed_only_where_it_says_something():
+    rng, model = np.random.default_rng(0), DefensiveBooster()
+    model.learn_many(rng.normal(size=(30, 2)), rng.integers(2, size=30))
+    assert model.certificate().multiaccuracy_bound > 2 * model.certificate().density
+    needed = int(re.search(r"multiaccuracy .* says nothing until about (\d+) rows", str(model.certificate()))[1])
+    model.learn_many(rng.normal(size=(needed, 2)), rng.integers(2, size=needed))
+    assert re.search(r"multiaccuracy .* bound 0\.", str(model.certificate()))
+
+
+def test_the_lead_over_a_rival_and_its_interval():
+    """The truth has 0.16 / 0.25 of the running mean's loss."""
+    covered = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        truth = rng.choice([0.2, 0.8], 1500)
+        outcomes = rng.random(1500) < truth
+        found = DefensiveBooster().certify(np.zeros((1500, 1)), outcomes, truth)
+        covered += found.leads["running_mean"].low <= 0.36 <= found.leads["running_mean"].high
+    means = np.append(0.5, np.cumsum(outcomes)[:-1] / np.arange(1, 1500))
+    assert found.leads["running_mean"].share == pytest.approx(1 - found.loss / np.mean((means - outcomes) ** 2))
+    assert found.calibration_error == pytest.approx(calibration_error(truth, 1.0 * outcomes))
+    assert covered >= 35 and found.leads["running_mean"].high - found.leads["running_mean"].low < 0.2
+
+
+def test_a_base_with_gaps_is_compared_on_its_own_rows(forecast, write):
+    """It forecasts only the easy rows, so over all rows it would seem far ahead."""
+    rng = np.random.default_rng(0)
+    rows = [f"easy,0.02,{int(rng.random() < 0.02)}" if t % 2 else f"hard,,{rng.integers(2)}" for t in range(2000)]
+    summary = forecast(write("\n".join(["kind,p,y", *rows])), "--target", "y", "--base", "p")
+    base = summary["rivals"]["base"]
+    assert base["defended"]["brier"] < 1.1 * base["brier"] < summary["brier"] / 3
+    assert summary["certificate"]["leads"]["base"]["share"] == pytest.approx(
+        1 - base["defended"]["brier"] / base["brier"]
+    )

@@ -136,3 +136,28 @@ def test_a_saved_model_asks_for_its_base(tmp_path):
     assert np.array_equal(
         defboost.load(tmp_path / "state", base=deployed).predict_many(frame), model.predict_many(frame)
     )
+
+
+def test_one_core_gives_the_same_forecasts(monkeypatch):
+    frame, outcomes = drifting(3000)
+    forecasts = []
+    for has_second_core in (True, False):
+        monkeypatch.setattr("defboost.models.playing.has_second_core", lambda answer=has_second_core: answer)
+        model = DefendedForecaster(outcome_range=(-9, 9), interval=0.9)
+        forecasts.append((model.learn_many(frame, frame.a * outcomes, delay=300).tolist(), model.certificate()))
+    assert forecasts[0] == forecasts[1]
+
+
+def test_columns_are_admitted_by_merit_and_not_by_name():
+    """The rule needs the trees, and its columns come last."""
+    x = 1.0 * (np.random.default_rng(4).random((3000, 700)) < 0.3)
+    frame, outcomes = pd.DataFrame(x).rename(columns="c{:03}".format), x[:, -1] != x[:, -2]
+    assert brier(DefendedForecaster().learn_many(frame, outcomes)[2000:], outcomes[2000:]) < 0.05
+
+
+def test_a_base_is_refined_unless_told_otherwise():
+    frame, _ = drifting()
+    frame["p"], outcomes = 0.5 + 0.2 * np.sign(frame.a), frame.a * frame.b > 0
+    refined, plain = (DefendedForecaster("p", refine_base=flag).learn_many(frame, outcomes) for flag in (True, False))
+    assert refined[0] == pytest.approx(frame.p[0]) == plain[0]
+    assert brier(refined, outcomes) < 0.05 < 0.24 < brier(plain, outcomes)

@@ -23,6 +23,7 @@ MODELS = {
     "basic": DefensiveBooster,
     "adaptive": lambda **more: DefensiveBooster(adaptive=True, weak_class="finite", **more),
     "defended": DefendedForecaster,
+    "real": lambda **more: DefendedForecaster(outcome_range="real", interval=0.8, **more),
     "river base": lambda **more: DefendedForecaster(linear_model.LogisticRegression(), **more),
     "aggregator": lambda **more: Baseline("brier_aggregator", None, settings={"learners": 3}, **more),
     "persistence": lambda **more: Baseline("persistence", None, **more),

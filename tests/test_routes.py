@@ -23,7 +23,8 @@ from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarn
 from defboost.cli.main import run
 from tests.support import ROOT
 
-pytestmark = pytest.mark.filterwarnings("error::defboost.InputWarning")
+# In many of these tables one column does decide the outcome.
+pytestmark = pytest.mark.filterwarnings("error::defboost.InputWarning", "ignore:.*all but decides the outcome")
 
 CELLS = {
     "real": st.floats(-1e6, 1e6).map(lambda number: round(number, 4)),

@@ -32,7 +32,19 @@ def test_files_of_every_format_resume(saved, tmp_path, forecast):
     else:
         rows, outcomes = json.loads((folder / "next.json").read_text())
         forecasts = defboost.load(state).learn_many(rows, outcomes)
-    np.testing.assert_allclose(forecasts, json.loads((folder / "expected.json").read_text())[name], rtol=0, atol=1e-7)
+    has_improved = (folder.name, name) == ("format1", "defended")
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    np.testing.assert_allclose(forecasts, expected, rtol=0, atol=0.02 if has_improved else 1e-7)
+
+
+def test_defended_keeps_what_it_had_learned_in_format_1():
+    folder = FIXTURES / "format1"
+    rows, outcomes = json.loads((folder / "next.json").read_text())
+    model, old = defboost.load(folder / "defended.state"), np.load(folder / "defended.state")
+    assert [model.certificate().rounds, 4 * model.certificate().loss * 100] == pytest.approx(old["ledger.totals"][:2])
+    assert model._blend.forests.leaves.sum() == pytest.approx(old["base.forests.leaves"].sum())
+    then = np.array(json.loads((folder / "expected.json").read_text())["defended"])
+    assert np.mean((model.learn_many(rows, outcomes) - outcomes) ** 2) < 1.02 * np.mean((then - outcomes) ** 2)
 
 
 @pytest.mark.parametrize("name", ["command", "command_baseline"])
@@ -84,7 +96,7 @@ def rewrite(path, member, change):
         ("learner.oracle.w.raw.npy", lambda array: array * np.nan, "not finite"),
         ("learner.oracle.w.raw.npy", None, "damaged"),
         ("base.forests.features.npy", lambda array: array + 10_000, "out of range"),
-        ("base.wide.slots.npy", lambda array: array - 5, "out of range"),
+        ("base.wide.roster.slots.npy", lambda array: array - 5, "out of range"),
     ],
 )
 def test_a_wrong_file_is_refused_by_name(saved, member, change, message):

@@ -14,8 +14,9 @@ from defboost.experiment.judging.comparators import comparators
 from defboost.experiment.running import transcripts
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.kernels.defender import STAKES, defender
+from defboost.kernels.defender import STAKES, Advice, defender
 from defboost.kernels.events import at_once
+from defboost.kernels.weights import WEIGHTS
 from tests import plain
 from tests.support import STREAMS, forecasts_of
 
@@ -133,30 +134,53 @@ BASES = {
 }
 
 
-@pytest.mark.parametrize("base", BASES)
-@pytest.mark.parametrize("adversary", [*ADVERSARIES, "siding with the base"])
-def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base):
-    matrix = contexts_for("ball", 3)
-    advice, learner = BASES[base](matrix), defender(Problem(DIMENSION, "ball", ROUNDS))
+def stepper(matrix, given, built_in, weights):
+    learner = defender(Problem(DIMENSION, "ball", ROUNDS))
 
     def step(t, label=math.nan):
-        forecast = np.empty(1)
-        learner.prepare(
-            partial,
-            dense_contexts(matrix[[t]]),
-            advice[[t]],
-            at_once(np.array([label])),
-            np.zeros((1, STAKES)),
-            forecast,
-        )()
+        advice, forecast = Advice(given[[t]], built_in[[t]], False), np.empty(1)
+        events, weight = at_once(np.array([label])), np.full((1, WEIGHTS), weights[t])
+        learner.prepare(partial, dense_contexts(matrix[[t]]), advice, events, weight, np.zeros((1, STAKES)), forecast)()
         return forecast[0]
 
+    return step
+
+
+@pytest.mark.parametrize(
+    ("base", "built_in"), [*((base, None) for base in BASES), ("good", "terrible"), ("fitful", "noise")]
+)
+@pytest.mark.parametrize("adversary", [*ADVERSARIES, "siding with the base"])
+def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base, built_in):
+    matrix = contexts_for("ball", 3)
+    advice = BASES[base](matrix)
+    step = stepper(matrix, advice, BASES[built_in](matrix) if built_in else advice * np.nan, np.ones(ROUNDS))
     choose = ADVERSARIES.get(adversary, lambda mu, x, sums, t: plain.sign(advice[t] - mu))
     mu, labels = duel(step, step, choose, matrix)
     guarantee = bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
     assert max(shares(matrix, mu, labels, "ball", guarantee).values()) <= 1
     excess = np.nancumsum((labels - mu) ** 2 - (labels - advice) ** 2) / 4
-    assert (excess <= [bounds.excess_over_base(t + 1) for t in range(ROUNDS)]).all()
+    assert (excess <= [bounds.excess_over_base(t + 1, is_refined=bool(built_in)) for t in range(ROUNDS)]).all()
+    assert built_in or (np.abs(mu[np.abs(advice) < 1]) < 1).all()
+
+
+def test_the_bounds_hold_with_weights():
+    matrix, weights = contexts_for("ball", 3), np.random.default_rng(0).random(ROUNDS)
+    advice = BASES["good"](matrix)
+    step = stepper(matrix, advice, BASES["terrible"](matrix), weights)
+    mu, labels = duel(step, step, lambda mu, x, sums, t: plain.sign(advice[t] - mu), matrix)
+    r, guarantee = weights * (labels - mu), bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
+    assert np.linalg.norm(r @ matrix) <= guarantee.multiaccuracy.at(r @ r)
+    assert weights @ ((labels - mu) ** 2 - (labels - advice) ** 2) / 4 <= bounds.excess_over_base(
+        ROUNDS, is_refined=True
+    )
+
+
+def test_staying_near_a_wrong_base_never_stops_the_booster():
+    """A fixed floor of half the base's forecast would leave a quarter of every row's error."""
+    outcomes, model = np.zeros(20_000), DefendedForecaster("p", refine_base=False)
+    forecasts = model.learn_many([{"p": 0.5}] * 20_000, outcomes)
+    assert 0 < forecasts.min() <= forecasts[-1] < 0.001
+    assert model.certificate().multiaccuracy <= model.certificate().multiaccuracy_bound < 0.25
 
 
 def test_a_terrible_base_is_overruled_and_a_perfect_one_is_followed():

@@ -5,7 +5,7 @@ is at most FALSE_ALARMS, however often one looks. A bet that has lost its stake 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def _share(count: float, early: int) -> float:
 
 
 @inline
-def threshold(rank: int) -> float:
+def threshold(rank: Any) -> Any:
     return BETS / FALSE_ALARMS / _share(rank - 1, _EARLY_GROUPS)
 
 

@@ -38,7 +38,7 @@ class Certificate:
     multiaccuracy, self_orthogonality
         The largest mean product of a weak rule with the errors, and that of the forecasts themselves.
     density, edge
-        The mean absolute error, and the best weak rule's edge with rows weighted by it. Only binary outcomes have an edge.
+        The mean absolute error, and the best weak rule's edge with rows weighted by it, for a binary outcome.
     multiaccuracy_bound, self_orthogonality_bound, edge_bound
         None where no theorem gives one.
     columns

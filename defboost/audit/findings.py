@@ -128,7 +128,7 @@ def _share_of_rows(monitor: Monitor, alarm: _Alarm, forecaster: int) -> float:
 
 
 def _distinct(monitor: Monitor, alarms: list[_Alarm], forecaster: int) -> list[_Alarm]:
-    """A bias in one group shows faintly in all that overlap it. The strongest is kept, and those it does not explain."""
+    """A bias shows faintly in all overlapping groups. Keep the strongest, and any that it cannot explain."""
     kept: list[_Alarm] = []
     # All rows come first among equals, such as a column that never changes.
     for alarm in sorted(alarms, key=lambda each: -each.strength * (1.25 if each.source == groups.ALL_ROWS else 1)):
@@ -173,7 +173,7 @@ class Describer(NamedTuple):
 
     def _finding(self, alarm: _Alarm, forecaster: int) -> Finding:
         clock, periods = self.monitor.clock, self.monitor.history[alarm.members, :, forecaster].sum(axis=0)
-        history = [
+        history: list[Any] = [
             (int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])), *self.from_unit(sums[1:] / sums[0]).tolist())
             for period, sums in enumerate(periods)
             if sums[0] > 0

@@ -90,7 +90,7 @@ def leak_warning(name: str, share: float) -> InputWarning:
     return InputWarning(f"{problem}. {remedy}.", "leak")
 
 
-def few_long_runs(changes: int, counts: Floats) -> bool:
+def _few_long_runs(changes: int, counts: Any) -> bool:
     """`counts` says how many rows have each label."""
     by_chance = counts.sum() - (counts**2).sum() / max(counts.sum(), 1)
     return bool(0 < changes < _FEW_RUNS * np.count_nonzero(counts) and _LONG * changes <= by_chance)
@@ -102,12 +102,12 @@ def sorted_warnings(sample: Sample, kind: Kind, is_timed: bool) -> list[InputWar
     counts = np.bincount(np.unique(sample.labels[places], return_inverse=True)[1], weights)
     if kind == "real":
         is_one_way = sample.steps.max() >= _ONE_WAY * changes and (
-            changes >= _FEWEST_ROWS or few_long_runs(changes, counts)
+            changes >= _FEWEST_ROWS or _few_long_runs(changes, counts)
         )
         if is_timed or not is_one_way:
             return []
         problem = f"the outcomes hardly ever {'fall' if sample.steps[RISES] > sample.steps[FALLS] else 'rise'}"
-    elif few_long_runs(changes, counts):
+    elif _few_long_runs(changes, counts):
         problem = f"the labels come in {changes + 1:,} runs"
     else:
         return []

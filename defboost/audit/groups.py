@@ -8,7 +8,7 @@ import numpy as np
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
 
 GROUPS, _PROBES = 2**12, 8
-# A number's ranges come from its first values. They are numbered: its tenths, the tenths that straddle those, its halves.
+# A number's ranges come from its first values: its tenths, then the tenths that straddle those, then its halves.
 FIRST_VALUES, TENTHS = 200, 10
 _STRADDLING, _HALVES, _RANGES = TENTHS, 2 * TENTHS + 1, 2 * TENTHS + 3
 FAMILIES = 3
@@ -38,9 +38,9 @@ def groups() -> Groups:
 
 
 @inline
-def find(groups: Groups, key: Any) -> int:
+def find(groups: Groups, key: Any) -> Any:
     """The group, or else the rarest near it that is not being watched; −1 if all are."""
-    rarest = -1
+    rarest: Any = -1
     for attempt in range(_PROBES):
         group = (np.int64(key) + attempt) & (GROUPS - 1)
         if groups.keys[group] == key:

@@ -15,7 +15,7 @@ _WIDTH = 100
 
 def _percent(share: float) -> str:
     size = abs(100 * share)
-    return f"{math.floor(10 * size) / 10:.1f} %" if size < 10 or 99 < size < 100 else f"{size:,.0f} %"
+    return f"{math.floor(10 * size) / 10:.1f} %" if 99 < size < 100 else f"{size:,.{int(size < 10)}f} %"
 
 
 def _side(share: float) -> str:
@@ -23,9 +23,8 @@ def _side(share: float) -> str:
 
 
 def _lead(rival: str, lead: Lead) -> str:
-    return (
-        f"  Squared error {_side(lead.share)} {_RIVALS[rival]} (95 % interval: {_side(lead.low)} to {_side(lead.high)})"
-    )
+    low, high = (_percent(lead.low) if lead.low * lead.high > 0 else _side(lead.low)), _side(lead.high)
+    return f"  Squared error {_side(lead.share)} {_RIVALS[rival]} (95 % interval: {low} to {high})"
 
 
 def _bound(bound: float | None, most: float, rounds: int) -> str:
@@ -37,7 +36,7 @@ def _bound(bound: float | None, most: float, rounds: int) -> str:
     needed = rounds * (bound / most) ** 2
     if needed > 1e15:
         return "  its bound says nothing at errors this small"
-    return f"  its bound says nothing until about {float(f'{needed:.1g}') if needed > 2 * rounds else 2 * rounds:,.0f} rows"
+    return f"  its bound says nothing until about {float(f'{max(needed, 2 * rounds):.1g}'):,.0f} rows"
 
 
 def in_words(certificate: "Certificate") -> str:
@@ -60,8 +59,8 @@ def in_words(certificate: "Certificate") -> str:
     lines += [f"  {name:<20} {value:.5f}{_bound(bound, most, rounds)}" for name, (value, bound) in products.items()]
     if scope.cut is not None:
         text = (
-            "With no range, these two are for each row's error as a share of the span in which its outcome was expected. "
-            f"Outcomes beyond that span count as on its edge: {scope.cut:,} were."
+            "With no range, these two are for each row's error as a share of the span in which its outcome was "
+            f"expected. Outcomes beyond that span count as on its edge: {scope.cut:,} were."
         )
         lines.append(textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="  "))
     return "\n".join(lines)

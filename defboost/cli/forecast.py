@@ -64,7 +64,7 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     paths = (options.out, options.report, options.state)
     out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
     writer = (
-        writer_for(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_live)
+        writer_for(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_pipe)
         if options.out
         else None
     )

@@ -106,13 +106,13 @@ class ForecastWriter:
 class ClassWriter(ForecastWriter):
     """The likeliest label, the true one, and a column for each label. Rows wait on disk until all labels are known.
 
-    A live pipe cannot wait, so it gets the chances as one column of JSON.
+    A pipe may be live and cannot wait, so its CSV gets the chances as one column of JSON.
     """
 
-    def __init__(self, model: Any, draft: Draft | None, kept: list[str], is_live: bool) -> None:
+    def __init__(self, model: Any, draft: Draft | None, kept: list[str], is_pipe: bool) -> None:
         super().__init__(draft, kept)
         self.model, self.batches = model, 0
-        self.spool = None if is_live else tempfile.TemporaryFile()  # noqa: SIM115
+        self.spool = None if is_pipe and not self.is_parquet else tempfile.TemporaryFile()  # noqa: SIM115
 
     def _labels(self, numbers: Floats) -> pa.Array:
         names = pa.array(
@@ -149,5 +149,5 @@ class ClassWriter(ForecastWriter):
         super().finish()
 
 
-def writer_for(model: Any, draft: Draft | None, kept: list[str], is_live: bool) -> ForecastWriter:
-    return ClassWriter(model, draft, kept, is_live) if hasattr(model, "classes") else ForecastWriter(draft, kept)
+def writer_for(model: Any, draft: Draft | None, kept: list[str], is_pipe: bool) -> ForecastWriter:
+    return ClassWriter(model, draft, kept, is_pipe) if hasattr(model, "classes") else ForecastWriter(draft, kept)

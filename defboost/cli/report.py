@@ -61,7 +61,7 @@ def _reliability(history: History, names: tuple[str, str], is_share: bool) -> Fi
     left.errorbar(forecasts, outcomes, np.maximum(bars, 0), color=_COLOURS[0], marker="o", markersize=3, capsize=2)
     left.set(xlabel=f"{names[0]}, mean", ylabel=names[1])
     span = (0, 1) if is_share else tuple(np.quantile(pairs[:, 1], [0.002, 0.998]))
-    right.hist(pairs[:, 1], 20, span, weights=np.full(len(pairs), 100 / len(pairs)), color=_COLOURS[0])
+    right.hist(pairs[:, 1], 20, range=span, weights=np.full(len(pairs), 100 / len(pairs)), color=_COLOURS[0])
     right.set(xlabel=names[0], ylabel="% of rows")
     return figure
 

@@ -60,7 +60,7 @@ class Scoreboard:
         """With no range, the first rows have no bounds."""
         scored = np.isfinite(bounds).all(axis=1) & ~np.isnan(outcomes)
         (lower, upper), y = bounds[scored].T, outcomes[scored]
-        covered, score = (lower <= y) & (y <= upper), scores.interval_score(lower, upper, y, self.level)
+        covered, score = (lower <= y) & (y <= upper), scores.interval_score(lower, upper, y, self.level or 0.0)
         self.interval_totals += [len(y), covered.sum(), (upper - lower).sum(), score.sum()]
 
     def intervals(self) -> dict[str, float | None]:

@@ -13,6 +13,7 @@ from defboost.features.recent import SEEN
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Link, inline, kernel
 from defboost.kernels.events import Events
+from defboost.kernels.weights import GIVEN
 
 # Each end stays put while it lies between these many standard deviations from the mean, and is dragged otherwise.
 _BELOW, _ABOVE = (4.0, 10.0), (6.0, 16.0)
@@ -45,10 +46,10 @@ class Frames(NamedTuple):
     is_pinned: Floats  # to the whole range, as in a state from before there were frames
 
     def prepare(
-        self, link: Link, outer: Framed, inner: Framed, spans: Floats
+        self, link: Link, outer: Framed, inner: Framed, weights: Floats, spans: Floats
     ) -> tuple[Callable[[], None], Callable[[], None]]:
         """The calls that fill `inner` from `outer`, and then the outer forecasts from the inner ones."""
-        return link(_enter, self, outer, inner, spans), link(_leave, self, outer, inner, spans)
+        return link(_enter, self, outer, inner, weights, spans), link(_leave, self, outer, inner, spans)
 
     def cut(self) -> int:
         """How many outcomes fell outside their rows' frames."""
@@ -124,7 +125,7 @@ def onto_frames(frames: Frames, spans: Floats, signed: Floats, placed: Floats) -
 
 
 @kernel
-def _enter(frames: Frames, outer: Framed, inner: Framed, spans: Floats) -> None:
+def _enter(frames: Frames, outer: Framed, inner: Framed, weights: Floats, spans: Floats) -> None:
     """A row that is served before any outcome has no frame, and gets one with its own outcome."""
     events, state = outer.events, frames.state
     for e in range(len(events.rows)):
@@ -137,6 +138,9 @@ def _enter(frames: Frames, outer: Framed, inner: Framed, spans: Floats) -> None:
                 inner.known[t, i] = _place(span, outer.known[t, i]) if has_frame else 0.5
         inner.events.labels[e] = events.labels[e]
         if math.isnan(events.labels[e]):
+            continue
+        if weights[t, GIVEN] == 0:
+            inner.events.labels[e] = 0.0
             continue
         y = frames.middle + events.labels[e] / 2
         _observe(state, y)

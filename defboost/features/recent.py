@@ -14,8 +14,8 @@ from defboost.kernels.weights import GIVEN, TALLIES, scale_weight
 
 PAST_RATES = (1.0, 0.3, 0.03)
 _RATES = (*PAST_RATES, 0.0)
-# What a served row is told: its series' averages at each rate, of which the last is the mean, then the overall mean, and
-# whether any outcome is known.
+# What a served row is told: its series' averages at each rate, of which the last is the mean, then the overall mean,
+# and whether any outcome is known.
 LATEST, OWN_MEAN, MEAN, SEEN, KNOWN = 0, 3, 4, 5, 6
 MOST_SERIES = 2**18
 _PROBES = 32
@@ -36,7 +36,7 @@ class Recent(NamedTuple):
         if len(self.keys) > 1:
             return self
         more = (0, MOST_SERIES)
-        wider = {name: np.pad(getattr(self, name), more) for name in ("keys", "counts", "touched")}
+        wider: dict[str, Any] = {name: np.pad(getattr(self, name), more) for name in ("keys", "counts", "touched")}
         return self._replace(averages=np.pad(self.averages, (more, (0, 0))), **wider)
 
 

@@ -79,7 +79,7 @@ def _rounds(booster: Booster, contexts: Contexts, labels: Floats, forecasts: Flo
 def _events(
     booster: Booster, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats
 ) -> None:
-    """The same when outcomes may come late, or rows have weights. The auditors are settled with the stakes that were served."""
+    """The same when outcomes may come late, or have weights. The auditors are settled with the stakes as served."""
     for e in range(len(events.rows)):
         t = events.rows[e]
         x = row(contexts, t)

@@ -50,7 +50,8 @@ def bind(compiled: Any, *arguments: Any) -> Callable[[], Any]:
 
 def steady_kernel(function: Function) -> Function:
     """A kernel whose arguments always have the same types. They are checked on the first call only."""
-    compiled, entry_points = kernel(function), []
+    compiled: Any = kernel(function)
+    entry_points: list[Callable[..., Any]] = []
 
     @wraps(function)
     def call(*arguments: Any) -> Any:

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
+from dataclasses import dataclass
 
 Stages = list[Callable[[], None]]
 _AHEAD = 2  # blocks, so that the second core need not wait for the first
@@ -16,7 +16,8 @@ def has_second_core() -> bool:
     return cores > 1 and os.environ.get("OMP_NUM_THREADS") != "1"
 
 
-class Aside(NamedTuple):
+@dataclass
+class Aside:
     """The stage that is worth a core of its own."""
 
     call: Callable[[], None]

@@ -1,4 +1,4 @@
-"""The defender for many classes. Forecasts lie on the simplex, and the residual is the label's vertex less the forecast.
+"""The defender for many classes. Forecasts lie on the simplex, and a residual is the label's vertex less the forecast.
 
 The weak rules are the linear maps from contexts to classes of Frobenius norm at most 1.
 """

@@ -28,7 +28,7 @@ class Framing:
             memos=rounds.memos | {name: rounds.memos[f"framed_{name}"] for name in _FRAMED},
         )
         arrays = _arrays(rounds, forecasts), _arrays(inner, inner.forecasts)
-        enter, leave = self.frames.prepare(link, *arrays, rounds.memos["frame"])
+        enter, leave = self.frames.prepare(link, *arrays, rounds.weights, rounds.memos["frame"])
         return [enter, *calls(link, inner), leave]
 
     def onto(self, link: Link, rounds: Rounds, *by_row: Floats) -> tuple[list[Callable[[], None]], list[Floats]]:

@@ -124,7 +124,7 @@ class Judging(Intake):
         return self._flattery() + bias_warnings(self.findings())
 
     def _raise_new_warnings(self, rows: int) -> None:
-        """Each kind is raised once. A look for leaks takes milliseconds, so it waits until the rows have grown by half."""
+        """Each kind is raised once. A look for leaks is slow, so it waits until the rows have grown by half."""
         self._rows_unjudged += rows
         self._rows_unwatched += rows
         found = []

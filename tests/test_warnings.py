@@ -1,0 +1,154 @@
+"""Leaks, sorted rows and biased bases are named, and clean streams are left in peace."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import make_classification
+from sklearn.linear_model import LogisticRegression
+
+import defboost
+from defboost import DefendedForecaster, DefensiveBooster, InputWarning, MulticlassForecaster, Schema, sklearn
+from defboost.experiment.planning import catalog
+from defboost.experiment.planning.streams import completed
+from defboost.experiment.running.replay import replay_of
+from tests import biased
+from tests.support import CASES, ROOT, STREAMS
+
+pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
+
+RNG = np.random.default_rng(0)
+NOISE, COIN, RARE, AMOUNT = (
+    RNG.normal(size=1000),
+    RNG.integers(2, size=1000),
+    RNG.random(1000) < 0.03,
+    RNG.lognormal(size=1000),
+)
+LETTER = RNG.choice(list("abcdef"), 1000)
+KINDS = {
+    "binary": DefensiveBooster,
+    "real": lambda: DefensiveBooster(outcome_range="real"),
+    "classes": MulticlassForecaster,
+}
+
+
+def codes(model):
+    return [warning.code for warning in model.warnings()]
+
+
+@pytest.mark.parametrize(
+    ("kind", "outcomes", "column", "is_leak"),
+    [
+        ("binary", COIN, 1 - COIN, True),
+        ("binary", COIN, np.where(COIN, "paid", RNG.choice(["open", "lost"], 1000)), True),
+        ("binary", COIN, np.where(COIN, AMOUNT, np.nan), True),
+        ("binary", COIN, COIN ^ (RNG.random(1000) < 0.01), True),
+        ("binary", np.abs(AMOUNT - 1) < 0.5, AMOUNT, True),
+        ("binary", RARE, RARE * AMOUNT, True),
+        ("real", AMOUNT, np.log(AMOUNT).round(2), True),
+        ("classes", LETTER, np.char.upper(LETTER), True),
+        ("binary", COIN, COIN ^ (RNG.random(1000) < 0.1), False),
+        ("binary", COIN, [f"id{t}" for t in range(1000)], False),
+        ("binary", RARE, np.zeros(1000), False),
+        ("real", AMOUNT, np.log(AMOUNT) + 0.3 * NOISE, False),
+    ],
+)
+def test_a_column_that_decides_the_outcome_is_named(kind, outcomes, column, is_leak):
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        KINDS[kind]().learn_many(pd.DataFrame({"noise": NOISE, "suspect": column}), outcomes)
+    assert [(each.message.code, "'suspect'" in str(each.message)) for each in caught] == [("leak", True)] * is_leak
+
+
+@pytest.mark.parametrize(("kind", "outcomes"), [("binary", COIN), ("real", AMOUNT), ("classes", LETTER)])
+def test_sorted_outcomes_are_named_row_by_row_too(kind, outcomes):
+    shuffled, ordered = KINDS[kind](), KINDS[kind]()
+    shuffled.learn_many(NOISE[:, None], outcomes)
+    with pytest.warns(InputWarning, match="--order random"):
+        for x, y in zip(NOISE, np.sort(outcomes)[::-1], strict=True):
+            ordered.learn_one({"x": x}, y)
+    assert (codes(shuffled), codes(ordered)) == ([], ["sorted"])
+
+
+def test_fit_does_not_mind_sorted_labels():
+    X, y = make_classification(1500, random_state=0)
+    order = np.argsort(y[:1000])
+    ordered, reverse = (sklearn.DefensiveClassifier().fit(X[rows], y[rows]) for rows in (order, order[::-1]))
+    assert np.array_equal(ordered.predict_proba(X), reverse.predict_proba(X))
+    assert (
+        ordered.score(X[1000:], y[1000:])
+        > sklearn.DefensiveClassifier().fit(X[:1000], y[:1000]).score(X[1000:], y[1000:]) - 0.02
+    )
+    assert codes(sklearn.DefensiveClassifier(shuffle=False).fit(X[order], y[order]).model_) == ["sorted"]
+
+
+@pytest.mark.parametrize("name", catalog.load("experiment")["field"]["streams"][:-1])
+def test_the_public_tables_raise_neither(shared, name):
+    stream = completed(STREAMS[name], None) | {"rounds": 6000}
+    replay = replay_of(stream, 0, [str(shared / "data" / f"{STREAMS[name]['file']}.gz")])
+    model = (
+        MulticlassForecaster() if replay.classes else DefensiveBooster(outcome_range=replay.span, schema=replay.schema)
+    )
+    model.learn_many(replay.given, replay.given.outcomes)
+    assert model.schema.kinds and not {"leak", "sorted"} & set(codes(model))
+
+
+@pytest.mark.parametrize("bias", biased.BIASES)
+def test_a_bias_is_found_named_and_dated(bias):
+    found = [biased.first_finding(seed, bias) for seed in range(5)]
+    assert all(is_right for _, is_right in found)
+    assert np.median([finding.since for finding, _ in found]) == pytest.approx(biased.START, abs=1000)
+    assert np.median([finding.outcome - finding.forecast for finding, _ in found]) == pytest.approx(0.14, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("stream", "schema"),
+    [
+        (biased.true_binary, {}),
+        (biased.true_binary, {"delay": 50}),
+        (biased.true_real, {}),
+        (biased.shared_luck, {"time": "day"}),
+    ],
+)
+def test_a_true_base_raises_nothing(stream, schema):
+    assert not any(biased.is_ever_raised(*stream(seed), **schema) for seed in range(5))
+
+
+@pytest.mark.parametrize("time", [["--time", "day"], []])
+def test_one_coin_a_day_is_no_bias_if_the_day_is_given(forecast, write, time):
+    table = write(pd.read_csv(CASES / "same_day.csv").assign(p=0.5).to_csv(index=False))
+    summary = forecast(table, "--target", "rain", "--base", "p", *time)
+    assert ("bias" in [warning["code"] for warning in summary["warnings"]]) == bool(summary["findings"]) == (not time)
+
+
+def test_it_finds_lyon_by_every_route_and_keeps_it_in_the_state(forecast, write, tmp_path):
+    frame = pd.read_csv(ROOT / "examples/deliveries.csv")
+    inputs, late = pd.get_dummies(frame[["depot", "distance_km", "express"]]), frame.late == "yes"
+    frame["p"] = LogisticRegression(max_iter=1000).fit(inputs[:1000], late[:1000]).predict_proba(inputs)[:, 1]
+    options = "--target", "late", "--base", "p", "--time", "sent", "--delay", 5, "--state", tmp_path / "state"
+    assert forecast(write(frame[:1000].to_csv(index=False)), *options)["findings"] == []
+    summary = forecast(write(frame[1000:].to_csv(index=False)), *options, "--report", tmp_path / "report.html")
+    (finding,) = summary["findings"]
+    assert finding["where"] == "depot = Lyon" and 900 < finding["since"] < 1100
+    assert [warning["code"] for warning in summary["warnings"]] == ["bias"]
+    assert str(defboost.load(tmp_path / "state").findings()[0]) == finding["message"]
+    assert finding["message"] in (tmp_path / "report.html").read_text()
+    model = DefendedForecaster(lambda row: row["p"])
+    with pytest.warns(InputWarning, match="depot = Lyon: your model says"):
+        for row, outcome in zip(frame[["depot", "p"]].to_dict("records"), late, strict=True):
+            model.learn_one(row, outcome)
+
+
+def test_a_finding_lapses_and_the_state_does_not_grow():
+    rng, model = (
+        np.random.default_rng(0),
+        DefendedForecaster("p", outcome_range="real", refine_base=False, schema=Schema()),
+    )
+    found, sizes = [], set()
+    for shift in (0, 1, 0):
+        ids = [f"id{number}" for number in rng.integers(10**9, size=4000)]
+        rows = pd.DataFrame({"p": 10.0, "id": ids, "zone": rng.choice(["North", "South", None], 4000)})
+        model.learn_many(rows, 10 + shift * rows.zone.isna() + rng.normal(size=4000))
+        found.append([finding.where for finding in model.findings() if finding.forecaster == "base"])
+        sizes.add((sum(array.nbytes for array in model._arrays().values()), len(model._audit.labels)))
+    assert found == [[], ["zone is missing"], []] and len(sizes) == 1
