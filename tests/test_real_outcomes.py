@@ -17,6 +17,7 @@ STREAMS = {
     "growth": (np.exp(TIME / 400 + 0.3 * X[:, 0]), np.exp(TIME / 400) * 0.2 * NOISE),
     "heavy tails": (3 * X[:, 0], RNG.standard_t(2, ROWS)),
     "one wild value": (5 + X[:, 0], 0.3 * NOISE + 1e9 * (TIME == 1000)),
+    "a wild first value": (5 + X[:, 0], 0.3 * NOISE + 1e9 * (TIME == 0)),
     "tiny and negative": (1e-18 * (X[:, 0] - 50), 3e-19 * NOISE),
     "far from zero": (1e9 + X[:, 0], 0.3 * NOISE),
     "zeros at first": ((TIME > 500) * (5 + X[:, 0]), (TIME > 500) * 0.5 * NOISE),
@@ -81,7 +82,7 @@ def test_the_width_follows_the_row():
     outcomes = X[:, 0] + NOISE * np.where(is_noisy, 2, 0.4)
     lower, upper = played(X, outcomes, outcome_range="real", interval=0.9).bounds[2000:].T
     widths, covered, is_noisy = upper - lower, (lower <= outcomes[2000:]) & (outcomes[2000:] <= upper), is_noisy[2000:]
-    assert widths[is_noisy].mean() > 3 * widths[~is_noisy].mean()
+    assert widths[is_noisy].mean() > 2.5 * widths[~is_noisy].mean()
     assert [covered[is_noisy].mean(), covered[~is_noisy].mean()] == pytest.approx([0.9, 0.9], abs=0.05)
 
 

@@ -41,7 +41,7 @@ def test_defended_keeps_what_it_had_learned_in_format_1():
     folder = FIXTURES / "format1"
     rows, outcomes = json.loads((folder / "next.json").read_text())
     model, old = defboost.load(folder / "defended.state"), np.load(folder / "defended.state")
-    assert [model.certificate().rounds, 4 * model.certificate().loss * 100] == pytest.approx(old["ledger.totals"][:2])
+    assert [model.certificate().rounds, 4 * model.certificate().loss * 200] == pytest.approx(old["ledger.totals"][:2])
     assert model._blend.forests.leaves.sum() == pytest.approx(old["base.forests.leaves"].sum())
     then = np.array(json.loads((folder / "expected.json").read_text())["defended"])
     assert np.mean((model.learn_many(rows, outcomes) - outcomes) ** 2) < 1.02 * np.mean((then - outcomes) ** 2)

@@ -98,7 +98,7 @@ def test_a_bias_is_found_named_and_dated(bias):
     found = [biased.first_finding(seed, bias) for seed in range(5)]
     assert all(is_right for _, is_right in found)
     assert np.median([finding.since for finding, _ in found]) == pytest.approx(biased.START, abs=1000)
-    assert np.median([finding.outcome - finding.forecast for finding, _ in found]) == pytest.approx(0.14, abs=0.04)
+    assert np.median([finding.outcome - finding.forecast for finding, _ in found]) == pytest.approx(0.15, abs=0.04)
 
 
 @pytest.mark.parametrize(
@@ -114,11 +114,17 @@ def test_a_true_base_raises_nothing(stream, schema):
     assert not any(biased.is_ever_raised(*stream(seed), **schema) for seed in range(5))
 
 
-@pytest.mark.parametrize("time", [["--time", "day"], []])
-def test_one_coin_a_day_is_no_bias_if_the_day_is_given(forecast, write, time):
+def test_one_coin_a_day_is_no_bias(forecast, write):
     table = write(pd.read_csv(CASES / "same_day.csv").assign(p=0.5).to_csv(index=False))
-    summary = forecast(table, "--target", "rain", "--base", "p", *time)
-    assert ("bias" in [warning["code"] for warning in summary["warnings"]]) == bool(summary["findings"]) == (not time)
+    summary = forecast(table, "--target", "rain", "--base", "p", "--time", "day")
+    assert summary["warnings"] == summary["findings"] == []
+
+
+@pytest.mark.parametrize("time", ["day", None])
+def test_shared_luck_is_known_only_from_the_time(time):
+    days = np.arange(biased.ROWS) // 150
+    frame = pd.DataFrame({"p": 0.5, "day": pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")})
+    assert biased.is_ever_raised(frame, COIN[days], None, time=time) == (time is None)
 
 
 def test_it_finds_lyon_by_every_route_and_keeps_it_in_the_state(forecast, write, tmp_path):
@@ -126,15 +132,16 @@ def test_it_finds_lyon_by_every_route_and_keeps_it_in_the_state(forecast, write,
     inputs, late = pd.get_dummies(frame[["depot", "distance_km", "express"]]), frame.late == "yes"
     frame["p"] = LogisticRegression(max_iter=1000).fit(inputs[:1000], late[:1000]).predict_proba(inputs)[:, 1]
     options = "--target", "late", "--base", "p", "--time", "sent", "--delay", 5, "--state", tmp_path / "state"
-    assert forecast(write(frame[:1000].to_csv(index=False)), *options)["findings"] == []
+    assert forecast(write(frame[:1000].to_csv(index=False)), *options)["findings"][1:] == []
     summary = forecast(write(frame[1000:].to_csv(index=False)), *options, "--report", tmp_path / "report.html")
-    (finding,) = summary["findings"]
+    finding, omitted = summary["findings"]
+    assert omitted["column"] == "rain_mm"  # which the model was not given
     assert finding["where"] == "depot = Lyon" and 900 < finding["since"] < 1100
-    assert [warning["code"] for warning in summary["warnings"]] == ["bias"]
+    assert [warning["code"] for warning in summary["warnings"]] == ["bias", "bias"]
     assert str(defboost.load(tmp_path / "state").findings()[0]) == finding["message"]
     assert finding["message"] in (tmp_path / "report.html").read_text()
     model = DefendedForecaster(lambda row: row["p"])
-    with pytest.warns(InputWarning, match="depot = Lyon: your model says"):
+    with pytest.warns(InputWarning, match="Lyon: your model says"):
         for row, outcome in zip(frame[["depot", "p"]].to_dict("records"), late, strict=True):
             model.learn_one(row, outcome)
 

@@ -20,7 +20,7 @@ _ODDS = (1.5, 4.0, 1 / 1.5, 1 / 4.0)  # the true odds over the forecast ones, fo
 _STAKES, _LARGEST_ERROR, _MARGIN = (0.08, 0.19, -0.08, -0.19), 5.0, 0.06
 _SIZE_RATE, _FEWEST_ERRORS = 0.02, 8
 _EARLY_ROWS, _EARLY_GROUPS = 50, 100  # that get half of all the stakes
-_MOST_SURPLUS = 1e6  # over the threshold, so that a finding lapses once the bias has gone
+_MOST_SURPLUS = 1e3  # over the threshold, so that a finding lapses once the bias has gone
 WEALTH, SINCE, WEIGHT, FORECASTS, OUTCOMES = range(5)
 _ROWS, _SQUARE, _WAVE, _LOAD, _WAVE_ROWS, _WAVE_SUM, _PRODUCTS, _SQUARES = range(8)
 

@@ -22,7 +22,9 @@ _WILD = 8.0  # standard deviations: no outcome counts as further out
 # The frame stretches to outcomes beyond it if they recur, and then shrinks only slowly.
 _RECURRING, _CUT_MEMORY, _STRETCH, _STRETCH_MEMORY = 2.5, 2048, 1.5, 65_536
 _NO_SPREAD, _PRECISION = 1e-120, 1e-12
-_COUNT, _MEAN, _VARIANCE, _LOWEST, _HIGHEST, _LOW, _HIGH, _BOTTOM, _TOP, _CUT_LATELY, _CUT, _STATE = range(12)
+_UNGUARDED, _SECOND_LOOK, _SWAMPED = 8, 64, 900.0  # outcomes; outcomes; a ratio of variances
+_COUNT, _MEAN, _VARIANCE, _LOWEST, _HIGHEST, _LOW, _HIGH, _BOTTOM, _TOP, _CUT_LATELY, _CUT, _LATER = range(12)
+_STATE = _LATER + 3  # the count, mean and variance of the outcomes after the unguarded ones
 LOW, HIGH, FRAME = range(3)
 
 
@@ -63,22 +65,40 @@ def frames(zero: float | None) -> Frames:
 
 
 @inline
-def _observe(state: Floats, y: float) -> None:
-    deviation, reach = y - state[_MEAN], _WILD * math.sqrt(state[_VARIANCE])
-    if state[_COUNT] == 0:
-        state[_LOWEST] = state[_HIGHEST] = state[_LOW] = state[_HIGH] = state[_BOTTOM] = state[_TOP] = y
-    is_cut = state[_COUNT] > _WILD and not state[_LOW] <= y <= state[_HIGH]
+def _add(moments: Floats, y: float) -> None:
+    moments[_COUNT] += 1
+    rate, deviation = 1 / min(moments[_COUNT], _MEMORY), y - moments[_MEAN]
+    moments[_MEAN] += rate * deviation
+    moments[_VARIANCE] = (1 - rate) * (moments[_VARIANCE] + rate * deviation * deviation)
+
+
+@inline
+def _stretch(state: Floats, y: float) -> None:
+    is_cut = not state[_LOW] <= y <= state[_HIGH]
     state[_CUT_LATELY] += is_cut - state[_CUT_LATELY] / _CUT_MEMORY
     for end in (_BOTTOM, _TOP):
         state[end] += (state[_MEAN] - state[end]) / _STRETCH_MEMORY
     if is_cut and state[_CUT_LATELY] > _RECURRING:
-        state[_TOP if deviation > 0 else _BOTTOM] = state[_MEAN] + _STRETCH * deviation
-    deviation = clip(deviation, -reach, reach) if state[_COUNT] > _WILD and reach > 0 else deviation
-    state[_LOWEST], state[_HIGHEST] = min(state[_LOWEST], y), max(state[_HIGHEST], y)
-    state[_COUNT] += 1
-    rate = 1 / min(state[_COUNT], _MEMORY)
-    state[_MEAN] += rate * deviation
-    state[_VARIANCE] = (1 - rate) * (state[_VARIANCE] + rate * deviation * deviation)
+        state[_TOP if y > state[_MEAN] else _BOTTOM] = state[_MEAN] + _STRETCH * (y - state[_MEAN])
+
+
+@inline
+def _observe(state: Floats, y: float) -> None:
+    """Nothing tells a wild outcome among the first few, so a second look leaves them out if they swamp the rest."""
+    if state[_COUNT] == 0:
+        state[_LOWEST] = state[_HIGHEST] = state[_LOW] = state[_HIGH] = y
+    state[_LOWEST], state[_HIGHEST], later = min(state[_LOWEST], y), max(state[_HIGHEST], y), state[_LATER:]
+    if state[_COUNT] < _UNGUARDED:
+        _add(state, y)
+        state[_BOTTOM] = state[_TOP] = state[_MEAN]
+        return
+    _stretch(state, y)
+    _add(later, y)
+    reach = _WILD * math.sqrt(state[_VARIANCE]) if state[_VARIANCE] > 0 else math.inf
+    _add(state, clip(y, state[_MEAN] - reach, state[_MEAN] + reach))
+    if state[_COUNT] == _SECOND_LOOK and 0 < _SWAMPED * later[_VARIANCE] < state[_VARIANCE]:
+        state[_MEAN] = state[_BOTTOM] = state[_TOP] = later[_MEAN]
+        state[_VARIANCE] = later[_VARIANCE]
 
 
 @inline
@@ -88,8 +108,7 @@ def _drag(frames: Frames) -> None:
     It stops at an end of the range only if outcomes reach that end.
     """
     state, mean = frames.state, frames.state[_MEAN]
-    spread = math.sqrt(state[_VARIANCE]) if state[_VARIANCE] > 0 else abs(mean - frames.zero)
-    spread = max(spread, _PRECISION * (abs(mean) + frames.middle), _NO_SPREAD)
+    spread = max(math.sqrt(state[_VARIANCE]), _PRECISION * (abs(mean) + frames.middle), _NO_SPREAD)
     low = min(clip(state[_LOW], mean - _BELOW[1] * spread, mean - _BELOW[0] * spread), state[_BOTTOM])
     high = max(clip(state[_HIGH], mean + _ABOVE[0] * spread, mean + _ABOVE[1] * spread), state[_TOP])
     is_never_negative = state[_LOWEST] >= frames.zero - _PRECISION * frames.middle and frames.zero < frames.most

@@ -22,7 +22,7 @@ _STEP, _STALE_ROWS = 0.2, 20  # and the delay that halves it
 _BINS = 7.5  # per five standard deviations
 _GAIN, _LATE_ROWS = 0.03, 20  # how far one miss moves a bound, and the delay that halves that
 _NARROWEST, _WIDEST = -3.0, 200.0
-_ROWS, _USUAL, _LATELY, _SPREAD, _DELAY = range(5)
+_ROWS, _USUAL, _LATELY, _LAST, _SPREAD, _DELAY = range(6)
 # What a served row keeps: its signed bounds, the error's expected size, and two inputs of that.
 LOWER, UPPER, _SCALE, _LEVEL, _TURMOIL, BOUNDS = range(6)
 
@@ -40,7 +40,7 @@ class Intervals(NamedTuple):
 def intervals(level: float, has_range: bool) -> Intervals:
     start = math.asinh(NormalDist().inv_cdf((1 + level) / 2) * math.sqrt(math.pi / 2))
     limit = 1.0 if has_range else math.inf
-    return Intervals((1 - level) / 2, start, limit, np.zeros(_SIZE), np.ones(_SIZE), np.zeros(5), np.zeros(2))
+    return Intervals((1 - level) / 2, start, limit, np.zeros(_SIZE), np.ones(_SIZE), np.zeros(6), np.zeros(2))
 
 
 @inline
@@ -90,9 +90,10 @@ def _serve(model: Intervals, terms: Terms, t: int, forecast: float, mean: float,
 
 @inline
 def _average(averages: Floats, error: float, distance: float) -> None:
-    """No error counts as more than twenty usual ones."""
+    """No error counts as more than twenty usual ones, unless the last was as large."""
     averages[_ROWS] += 1
-    rate, most = max(_SLOW, 3 / (averages[_ROWS] + 2)), 20 * averages[_USUAL] if averages[_USUAL] > 0 else math.inf
+    rate, most = max(_SLOW, 3 / (averages[_ROWS] + 2)), 20 * max(averages[_USUAL], averages[_LAST])
+    most, averages[_LAST] = most if most > 0 else math.inf, error
     averages[_USUAL] += rate * (min(error, most) - averages[_USUAL])
     averages[_LATELY] += max(rate, _QUICK) * (min(error, most) - averages[_LATELY])
     averages[_SPREAD] += rate * (distance - averages[_SPREAD])

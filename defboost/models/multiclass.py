@@ -75,7 +75,7 @@ class MulticlassForecaster(Model[dict[Any, float]]):
         return "defended"
 
     def _widths(self) -> Widths:
-        by_class = dict.fromkeys(("shares", "proposals", "weak", "chances"), self._width)
+        by_class = dict.fromkeys(("shares", "pooled", "weak", "chances"), self._width)
         return super()._widths() | by_class | {"opinions": self._width * OPINIONS, "stakes": STAKES}
 
     def _results(self) -> list[str]:
@@ -89,8 +89,8 @@ class MulticlassForecaster(Model[dict[Any, float]]):
     def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
         contexts, events, _, memos, _ = rounds
         rows = Framed(events, memos["known"], rounds.advice, rounds.forecasts)
-        kept = Kept(memos["opinions"], memos["shares"], memos["proposals"])
-        chances = Chances(memos["proposals"], memos["weak"], memos["chances"])
+        kept = Kept(memos["opinions"], memos["shares"], memos["pooled"])
+        chances = Chances(memos["pooled"], memos["weak"], memos["chances"])
         return [
             *self._blend.prepare(link, rounds.terms, rows, rounds.weights, kept),
             link(run_simplex, self._learner, contexts, events, rounds.weights, memos["stakes"], chances),
