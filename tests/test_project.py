@@ -39,6 +39,7 @@ def test_a_package_imports_only_what_it_may(package):
 LAYERS = {"errors": set(), "tables": {"errors"}, "schedule": {"errors", "tables"}, "kernels": set()}
 LAYERS["features"] = {*LAYERS}
 LAYERS["base"] = LAYERS["audit"] = {*LAYERS}
+LAYERS["multiclass"] = {*LAYERS}
 LAYERS["models"] = {*LAYERS}
 
 

@@ -138,9 +138,9 @@ def _framed(frames: Frames, span: Floats, signed: float) -> float:
 
 @kernel
 def onto_frames(frames: Frames, spans: Floats, signed: Floats, placed: Floats) -> None:
-    """One value for each row. It is NaN for a row without a frame."""
+    """One value for each row. It is 0 for a row without a frame, whose error then counts for nothing."""
     for t in range(len(signed)):
-        placed[t] = _framed(frames, spans[t], signed[t]) if spans[t, LOW] < spans[t, HIGH] else math.nan
+        placed[t] = _framed(frames, spans[t], signed[t]) if spans[t, LOW] < spans[t, HIGH] else 0 * signed[t]
 
 
 @kernel

@@ -48,6 +48,7 @@ def _mixture(file: StateFile) -> dict[str, Any]:
     shape = (_OLD_FILTERS, _OLD_FEATURES)
     filters.weights[:, places] = _read(file, "mixture.filters.weights", shape)
     filters.covariance[:, places[:, None], places] = _read(file, "mixture.filters.covariance", (*shape, _OLD_FEATURES))
+    filters.covariance[:, 1 + NEAR, 1 + NEAR] *= _NEWCOMERS_TRUST  # or its doubt would pull every forecast inwards
     trust = file.read("base.mixture.trust", np.float64)
     trust = np.pad(trust, (0, EXPERTS - len(trust)), constant_values=_NEWCOMERS_TRUST)
     own = {f"mixture.filters.{name}": getattr(filters, name) for name in ("weights", "covariance", "noise")}
