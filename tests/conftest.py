@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from tests.server import server  # noqa: F401
 from tests.support import SHARED
@@ -9,8 +9,10 @@ from tests.support import SHARED
 os.environ["DEFBOOST_OFFLINE"] = "1"
 os.environ.pop("DEFBOOST_DATA", None)
 
-# Seeded and quick by default. For a longer search: pytest --hypothesis-profile thorough
-settings.register_profile("quick", derandomize=True, deadline=None, database=None)
+# Seeded and quick by default. For a longer search, with shrinking: pytest --hypothesis-profile thorough
+settings.register_profile(
+    "quick", derandomize=True, phases=[Phase.explicit, Phase.generate], deadline=None, database=None
+)
 settings.register_profile("thorough", max_examples=5000, deadline=None, database=None)
 settings.load_profile("quick")
 

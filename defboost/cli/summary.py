@@ -83,7 +83,10 @@ class Summary(NamedTuple):
         return text.format(**self.intervals)
 
     def as_json(self) -> str:
-        leads = {rival: lead._asdict() for rival, lead in self.certificate.leads.items()}
+        leads = {
+            rival: {"share": lead.share, "low": lead.low, "high": lead.high}
+            for rival, lead in self.certificate.leads.items()
+        }
         findings = [_public(finding) | {"message": str(finding)} for finding in self.findings]
         judged = {"certificate": _public(self.certificate) | {"leads": leads}, "findings": findings}
         rivals = {name: means for name, means in self.scores.items() if name not in (self.method, ON_BASE_ROWS)}
