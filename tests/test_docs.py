@@ -47,7 +47,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md", "reading.md", "time.md"])
+@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md", "reading.md", "time.md", "monitoring.md"])
 def test_python_examples(folder, page):
     assert blocks(page, "python")
     exec("\n".join(blocks(page, "python")), {})

@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 
 from defboost import InputError
+from defboost.audit.scores import squared_error
 from defboost.errors import MethodFailure
 from defboost.experiment.planning import digests, streams
 from defboost.experiment.planning.methods import completed
 from defboost.experiment.planning.runs import add_run
+from defboost.experiment.planning.streams import completed as completed_stream
 from defboost.experiment.running import learners, transcripts
 from defboost.experiment.running.on_tables import play_on_table
 from defboost.experiment.running.replay import replay_of
@@ -215,3 +217,23 @@ def test_an_edit_to_any_module_that_a_method_imports_changes_its_digest(tmp_path
     assert digest_now() == before and "own_pack" not in sys.modules
     sources[edited] += "\nRATE = 2"
     assert digest_now() != before
+
+
+@pytest.mark.parametrize(
+    ("kind", "target", "methods"),
+    [
+        ("real", "distance_km", ["defended", "lightgbm", "defensive"]),
+        ("multiclass", "depot", ["defended", "lightgbm", "vowpal_wabbit", "river_linear", "river_forest"]),
+    ],
+)
+def test_tables_of_other_outcomes(write, kind, target, methods):
+    """The last column gives the outcome away, so every method must beat the mean."""
+    frame = pd.read_csv(ROOT / "examples/deliveries.csv")[:300]
+    file = write(frame[[target]].assign(hint=frame[target]).to_csv(index=False))
+    stream = completed_stream({"name": "own", "file": str(file), "target": target, kind: True}, None)
+    replay, losses = replay_of(stream, 0, [str(file)]), {}
+    for method in ["past_mean", *methods]:
+        runs = {}
+        forecasts, _ = play_on_table(add_run(runs, METHODS, method, {}), runs, replay)
+        losses[method] = squared_error(forecasts, replay.outcomes)[150:].mean()
+    assert all(losses[method] < 0.8 * losses["past_mean"] for method in methods)

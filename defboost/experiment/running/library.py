@@ -61,7 +61,8 @@ def defended(replay: Replay, past_outcomes: bool = True, averages: bool = False,
         return _many_classes(replay, past_outcomes and replay.past_outcomes, arguments)
     arguments |= {"outcome_range": REAL} if replay.stream.get("real") else {}
     model = DefendedForecaster(replay.base, past_outcomes=past_outcomes and replay.past_outcomes, **arguments)
-    return _timed(model, _with_averages(replay, averages), replay)
+    forecasts, seconds = _timed(model, _with_averages(replay, averages), replay)
+    return np.clip(forecasts, 0, 1), seconds  # with no range it may go beyond the outcomes' own
 
 
 def base(replay: Replay) -> Timed:

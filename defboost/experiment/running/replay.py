@@ -137,7 +137,7 @@ def _from_file(stream: Config, path: str) -> Replay:
         scale = Outcomes(span)
         notes = [
             *notes,
-            f"Losses are on the outcomes' own range, {low:g} to {span[1]:g}. All but `defended` are told it.",
+            f"Losses are on the outcomes' own range, {low:g} to {span[1]:g}. Forecasts are cut to it.",
         ]
     replay = Replay(stream, given, schema, span, scale)
     replay.titles, replay.base, replay.notes = reading.titles, base, notes
