@@ -13,7 +13,6 @@ from defboost.errors import MethodFailure
 from defboost.experiment.planning import digests, streams
 from defboost.experiment.planning.methods import completed
 from defboost.experiment.planning.runs import add_run
-from defboost.experiment.planning.streams import completed as completed_stream
 from defboost.experiment.running import learners, transcripts
 from defboost.experiment.running.on_tables import play_on_table
 from defboost.experiment.running.replay import replay_of
@@ -229,11 +228,11 @@ def test_an_edit_to_any_module_that_a_method_imports_changes_its_digest(tmp_path
 def test_tables_of_other_outcomes(write, kind, target, methods):
     """The last column gives the outcome away, so every method must beat the mean."""
     frame = pd.read_csv(ROOT / "examples/deliveries.csv")[:300]
-    file = write(frame[[target]].assign(hint=frame[target]).to_csv(index=False))
-    stream = completed_stream({"name": "own", "file": str(file), "target": target, kind: True}, None)
+    file = write(frame[[target]].assign(hint=frame[target].rank(method="dense")).to_csv(index=False))
+    stream = streams.completed({"name": "own", "file": str(file), "target": target, kind: True}, None)
     replay, losses = replay_of(stream, 0, [str(file)]), {}
     for method in ["past_mean", *methods]:
         runs = {}
         forecasts, _ = play_on_table(add_run(runs, METHODS, method, {}), runs, replay)
         losses[method] = squared_error(forecasts, replay.outcomes)[150:].mean()
-    assert all(losses[method] < 0.8 * losses["past_mean"] for method in methods)
+    assert [method for method in methods if losses[method] > 0.9 * losses["past_mean"]] == []

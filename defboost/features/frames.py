@@ -86,7 +86,7 @@ def _stretch(state: Floats, y: float) -> None:
 def _observe(state: Floats, y: float) -> None:
     """Nothing tells a wild outcome among the first few, so a second look leaves them out if they swamp the rest."""
     if state[_COUNT] == 0:
-        state[_LOWEST] = state[_HIGHEST] = state[_LOW] = state[_HIGH] = y
+        state[_LOWEST] = state[_HIGHEST] = y
     state[_LOWEST], state[_HIGHEST], later = min(state[_LOWEST], y), max(state[_HIGHEST], y), state[_LATER:]
     if state[_COUNT] < _UNGUARDED:
         _add(state, y)
@@ -109,6 +109,8 @@ def _drag(frames: Frames) -> None:
     """
     state, mean = frames.state, frames.state[_MEAN]
     spread = max(math.sqrt(state[_VARIANCE]), _PRECISION * (abs(mean) + frames.middle), _NO_SPREAD)
+    if state[_COUNT] <= _SECOND_LOOK:  # it starts at its widest, so that it has room to stay put
+        state[_LOW], state[_HIGH] = -math.inf, math.inf
     low = min(clip(state[_LOW], mean - _BELOW[1] * spread, mean - _BELOW[0] * spread), state[_BOTTOM])
     high = max(clip(state[_HIGH], mean + _ABOVE[0] * spread, mean + _ABOVE[1] * spread), state[_TOP])
     is_never_negative = state[_LOWEST] >= frames.zero - _PRECISION * frames.middle and frames.zero < frames.most

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from defboost.cli.compiling import try_out
 from defboost.errors import InputError
 from defboost.experiment.planning.runs import Run
 from defboost.experiment.planning.streams import is_table
@@ -14,6 +15,7 @@ from defboost.experiment.running.replay import Replay
 from defboost.features.recent import LATEST
 from defboost.models.booster import DefensiveBooster
 from defboost.models.defended import DefendedForecaster
+from defboost.models.methods import CLASSES
 from defboost.models.model import Model
 from defboost.models.multiclass import MulticlassForecaster
 from defboost.models.outcomes import REAL
@@ -57,6 +59,7 @@ def _many_classes(replay: Replay, past_outcomes: bool, arguments: dict[str, Any]
 
 def defended(replay: Replay, past_outcomes: bool = True, averages: bool = False, dimension: int | None = None) -> Timed:
     arguments: dict[str, Any] = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
+    try_out("defended", CLASSES if replay.classes else None)  # a rehearsal under delay may plant no tree
     if replay.classes:
         return _many_classes(replay, past_outcomes and replay.past_outcomes, arguments)
     arguments |= {"outcome_range": REAL} if replay.stream.get("real") else {}
