@@ -23,7 +23,6 @@ _HOT = {
     "baselines.adaboost_ol": "_rounds",
     "baselines.osboost": "_rounds",
     "defboost.kernels.booster": "_rounds",
-    "defboost.base.mixture": "run_mixture",
 }
 
 

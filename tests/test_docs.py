@@ -88,7 +88,8 @@ def public_things():
 @pytest.mark.parametrize("thing", public_things(), ids=lambda thing: f"{thing.__module__}.{thing.__qualname__}")
 def test_a_docstring_names_the_parameters_and_has_an_example_that_runs(folder, thing):
     if thing is not defboost.InputError:
-        parameters = set(inspect.signature(thing).parameters) - {"self", "kwargs", "settled", "_bound"}
+        parameters = {name for name in inspect.signature(thing).parameters if not name.startswith("_")}
+        parameters -= {"self", "kwargs", "settled"}
         assert [name for name in parameters if not re.search(rf"\b{name}\b", thing.__doc__)] == []
     names = dict(vars(sys.modules[thing.__module__]))
     example = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
@@ -101,4 +102,4 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
         linked = PAGES[page].parent / target if target else PAGES[page]
         headings = re.findall(r"(?m)^#+ (.*)", linked.read_text(errors="replace"))
-        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+        assert not anchor or anchor in [heading.lower().replace(",", "").replace(" ", "-") for heading in headings]

@@ -95,7 +95,8 @@ def test_arff_follows_its_declarations(forecast, write):
     )
     options = [write(content), "--target", "y", "--positive", "fraud", "--drop", "t"]
     summary = forecast(*options, "--drop", "z")
-    assert summary["brier"] < 0.05 and summary["learned"] == 198 and not summary["warnings"]
+    assert summary["brier"] < 0.05 and summary["learned"] == 198
+    assert [warning["code"] for warning in summary["warnings"]] == ["leak"]  # g is the label
     assert forecast(*options[:-2], "--time", "t")["columns"]["z"] == "category"
     assert "does not declare: 'b'" in forecast(write(content.replace(",a,", ",b,", 1)), *options[1:])["notes"][0]
 
