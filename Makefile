@@ -17,8 +17,9 @@ peers: .venv/installed-dev
 field: .venv/installed-dev
 	@$(REPRODUCE) experiment=field $(overrides)
 
+# In order of name, the files that start whole pipelines come mid-way, so no core waits for them at the end.
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

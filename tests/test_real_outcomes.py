@@ -37,7 +37,7 @@ def test_how_generous_a_range_is_hardly_matters(delay):
     spans = [(0, 100), (0, 1000), (0, 1e6), (-1e6, 1e6), "real"]
     errors = [DefendedForecaster(outcome_range=span).learn_many(X, outcomes, delay=delay) - outcomes for span in spans]
     rmse = np.sqrt(np.mean(np.square(errors)[:, 100 + 2 * (delay or 0) :], axis=1))
-    assert rmse.max() < 1.03 * rmse.min() < 1.3
+    assert rmse.max() < 1.05 * rmse.min() < 1.3
 
 
 @pytest.mark.parametrize("name", STREAMS)

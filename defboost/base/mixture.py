@@ -21,7 +21,7 @@ _SIZE = (_SEATED + SEATS + 7) & ~7  # in whole vectors
 _SCORES = SIGNALS - PAST
 _SHARE, _LEARNING_RATE = 1e-3, 0.5
 _ADVICE_TRUST = 100.0  # at first, against 1 for each other expert
-_APPRENTICE_ROWS = 30  # over which the forecast moves from the user's own to the mix
+_APPRENTICE_ROWS = 30  # over which the mix takes over
 
 # Each filter's prior variances, then its process noise, for: bias, past outcomes, scores, ReLUs, seats.
 _SIGNAL_FILTERS = [
@@ -142,6 +142,15 @@ def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats, fo
         train_prior(model.stack, served, y)
 
 
+@inline
+def _eased_in(forecast: float, inputs: Inputs, t: int, seen: float) -> float:
+    """The first forecasts stay near the user's own, or for a real outcome near the mean, since its frame is wide."""
+    start = inputs.advice[t]
+    if math.isnan(start):
+        start = forecast if inputs.binary else 2 * inputs.known[t, MEAN] - 1
+    return start + (seen / _APPRENTICE_ROWS) ** 2 * (forecast - start)
+
+
 @kernel
 def run_mixture(model: Mixture, inputs: Inputs, served: Floats, forecasts: Floats) -> None:
     """Filters learn from the inputs that a row had, and experts are trusted by the forecasts that they served."""
@@ -155,10 +164,8 @@ def run_mixture(model: Mixture, inputs: Inputs, served: Floats, forecasts: Float
             model.fresh[i] = predict_filter(model.filters, i, model.features[:size])
         if events.serves[e]:
             forecasts[t] = 2 * _serve(model, inputs, t, events.others[e], served[t]) - 1
-            if model.seen[0] < _APPRENTICE_ROWS and not math.isnan(inputs.advice[t]):
-                forecasts[t] = inputs.advice[t] + (model.seen[0] / _APPRENTICE_ROWS) ** 2 * (
-                    forecasts[t] - inputs.advice[t]
-                )
+            if model.seen[0] < _APPRENTICE_ROWS:
+                forecasts[t] = _eased_in(forecasts[t], inputs, t, model.seen[0])
         if not math.isnan(outcome_of(inputs, e)):
             _train(model, inputs, e, used, served[t], (1 + forecasts[t]) / 2)
         if inputs.vacated[e, SEAT] >= 0:

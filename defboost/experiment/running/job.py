@@ -28,7 +28,7 @@ def _hand_over(spec: str, log: str) -> int | None:
             return None
         status = connection.recv(1)
     if not status:
-        print(f"error: the job of {log} crashed or was killed, perhaps for lack of memory", file=sys.stderr)
+        sys.stderr.write(f"\nerror: the job of {log} crashed or was killed, perhaps for lack of memory\n")
     return status[0] if status else 1
 
 

@@ -14,8 +14,8 @@ from defboost.experiment.running import stopwatch
 
 
 def complain(cause: object) -> None:
-    """Every line is marked, so that `defboost reproduce` can tell it from Snakemake's."""
-    sys.stderr.write("".join(f"error: {line}\n" for line in str(cause).splitlines()))
+    """Every line is marked, so that `defboost reproduce` can tell it from Snakemake's, which may be mid-line."""
+    sys.stderr.write("\n" + "".join(f"error: {line}\n" for line in str(cause).splitlines()))
     sys.stderr.flush()
 
 
