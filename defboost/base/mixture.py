@@ -43,7 +43,8 @@ _LATELY = _ADVICE + 1
 EXPERTS = _SHARED = _LATELY + 1
 _STACKED = _OTHERS = _SHARED + 1 + SEEN
 _IS_BLIND = _OTHERS + 1  # it was served before any outcome was known, and was not the first
-SERVED = _IS_BLIND + 1
+_MIX = _IS_BLIND + 1  # before it was eased in, which can make an error exactly zero
+SERVED = _MIX + 1
 
 
 class Mixture(NamedTuple):
@@ -127,7 +128,7 @@ def _serve(model: Mixture, inputs: Inputs, t: int, others: float, served: Floats
 
 
 @inline
-def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats, forecast: float) -> None:
+def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats) -> None:
     p, y, weight = served[_SHARED], outcome_of(inputs, e), inputs.weights[inputs.events.rows[e], RELATIVE]
     dispersion = dispersion_after(model.spread, p, y, inputs.binary)
     model.seen[0] += 1
@@ -137,7 +138,7 @@ def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats, fo
         train_filter(model.filters, i, _RELUS if i < _FIRST_ROW_FILTER else used, model.fresh[i], y, dispersion, weight)
     _share_trust(model.trust, served[:EXPERTS], p, y, dispersion / weight)
     if served[_OTHERS] > 0:
-        train_stack(model.stack, served[_OTHERS], served[:_STACKED], forecast, y, weight)
+        train_stack(model.stack, served[_OTHERS], served[:_STACKED], served[_MIX], y, weight)
     elif inputs.events.others[e] == 0:
         train_prior(model.stack, served, y)
 
@@ -163,10 +164,11 @@ def run_mixture(model: Mixture, inputs: Inputs, served: Floats, forecasts: Float
             size = _RELUS if i < _FIRST_ROW_FILTER else used
             model.fresh[i] = predict_filter(model.filters, i, model.features[:size])
         if events.serves[e]:
-            forecasts[t] = 2 * _serve(model, inputs, t, events.others[e], served[t]) - 1
+            served[t, _MIX] = _serve(model, inputs, t, events.others[e], served[t])
+            forecasts[t] = 2 * served[t, _MIX] - 1
             if model.seen[0] < _APPRENTICE_ROWS:
                 forecasts[t] = _eased_in(forecasts[t], inputs, t, model.seen[0])
         if not math.isnan(outcome_of(inputs, e)):
-            _train(model, inputs, e, used, served[t], (1 + forecasts[t]) / 2)
+            _train(model, inputs, e, used, served[t])
         if inputs.vacated[e, SEAT] >= 0:
             forget_feature(model.filters, _SEATED + inputs.vacated[e, SEAT], model.priors)
