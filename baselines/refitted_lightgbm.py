@@ -11,7 +11,7 @@ _PATIENCE = 20  # trees
 
 
 def _as_matrix(frame: pd.DataFrame) -> NDArray[np.float64]:
-    """LightGBM refuses many names of columns. It takes a negative code for a gap."""
+    """LightGBM refuses many names of columns. It takes a negative code for a missing value."""
     columns = [column.cat.codes if column.dtype == "category" else column for _, column in frame.items()]
     return np.column_stack([np.zeros(len(frame)), *columns])
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.classifiers import classifiers, train
-from defboost.kernels.bank import Bank
+from defboost.kernels.bank import Bank, predict_single
 from defboost.kernels.compiler import Floats, kernel
 from defboost.kernels.contexts import Contexts, Problem, play, row
-from defboost.kernels.single import predict_single
 
 
 class UnboostedClassifier(NamedTuple):

@@ -3,11 +3,10 @@
 import math
 from typing import NamedTuple
 
-from defboost.kernels.bank import Bank
+from defboost.kernels.bank import Bank, predict_single, update_single
 from defboost.kernels.compiler import Floats, kernel
 from defboost.kernels.contexts import Contexts, Problem, play, row
 from defboost.kernels.oracles import oracles
-from defboost.kernels.single import predict_single, update_single
 
 
 class UnboostedRegressor(NamedTuple):

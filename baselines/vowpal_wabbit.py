@@ -26,7 +26,7 @@ class VowpalWabbit:
     def predict_one(self, row: dict[str, float]) -> float | dict[int, float]:
         forecast = self.workspace.predict(self._features(row))
         if self.task == "multiclass":
-            return {number: chance for number, chance in enumerate(forecast[: self.classes]) if not math.isnan(chance)}
+            return {number: p for number, p in enumerate(forecast[: self.classes]) if not math.isnan(p)}
         return 0.5 if math.isnan(forecast) else min(1.0, max(0.0, forecast))
 
     def learn_one(self, row: dict[str, float], outcome: float) -> None:

@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from baselines.refitted_lightgbm import EarlyStopped
 from benchmarks.measuring import STREAMS, Row, replay_of_table
 from defboost import DefendedForecaster
-from defboost.experiment.running.rows import inputs_of
+from defboost.experiment.running.plain_inputs import inputs_of
 from defboost.kernels.compiler import Floats
 
 _TABLES = ("weather", "airlines_table", "adult", "churn", "pollution", "hotel_rates", "diamonds")

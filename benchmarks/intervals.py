@@ -8,9 +8,9 @@ from river import base, conf
 
 from benchmarks.measuring import STREAMS, Row, replay_of_table
 from defboost import DefendedForecaster
-from defboost.audit.scores import interval_score
 from defboost.experiment.running.replay import Replay
 from defboost.kernels.compiler import Floats
+from defboost.scoring import interval_score
 
 _LEVEL, _WARM_UP, _WINDOWS = 0.9, 100, (100, 1000, None)
 
@@ -25,7 +25,7 @@ class _Recorded(base.Regressor):
 
 def _rivers(replay: Replay, forecasts: Floats, outcomes: Floats, window: int | None) -> Floats:
     model, bounds = conf.RegressionJackknife(_Recorded(), _LEVEL, window), np.zeros((len(forecasts), 2))
-    for row, serves, arrived in zip(replay.steps.rows, replay.steps.serves, replay.steps.outcomes, strict=True):
+    for row, serves, arrived in zip(replay.events.rows, replay.events.serves, replay.events.labels, strict=True):
         if serves:
             interval = model.predict_one({"forecast": forecasts[row]}, with_interval=True)
             bounds[row] = interval.lower, interval.upper

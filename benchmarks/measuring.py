@@ -16,10 +16,12 @@ from scipy import sparse
 from data_loaders import sources
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
-from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.planning.streams import completed, source_of
 from defboost.experiment.running import transcripts
-from defboost.experiment.running.learners import play, warm_up
+from defboost.experiment.running.learners import warm_up
+from defboost.experiment.running.method import Stream
+from defboost.experiment.running.playing import play
 from defboost.experiment.running.replay import Replay, replay_of
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
@@ -88,8 +90,8 @@ def compiled(method: str, stream: str, transcript: Transcript) -> tuple[Floats, 
     runs: dict[str, Run] = {}
     add_run(runs, METHODS, method, {})
     warm_up(runs, STREAMS[stream]["weak_class"])
-    forecasts, times = play(runs, STREAMS[stream], transcript)
-    return forecasts[method], sum(times.values())
+    played = play(Stream(STREAMS[stream], 0, [], lambda seed: transcript), runs, [method])
+    return played.forecasts[method], sum(played.seconds.values())
 
 
 def process(command: Sequence[Any], folder: Path = ROOT, **environment: Any) -> str:

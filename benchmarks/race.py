@@ -10,9 +10,8 @@ from river import forest, linear_model, preprocessing
 
 from benchmarks.measuring import METHODS, STREAMS, Row, files_of, ratio, replay_of_table, seconds, side_by_side
 from defboost import DefendedForecaster, DefensiveBooster
-from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.running import transcripts
-from defboost.experiment.running.on_tables import play_on_table
 from defboost.experiment.running.replay import Replay
 
 

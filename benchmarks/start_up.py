@@ -12,8 +12,7 @@ import numpy as np
 
 from benchmarks.measuring import DEFBOOST, METHODS, Row, process, seconds, side_by_side
 from defboost import DefendedForecaster
-from defboost.experiment.planning.methods import is_own_kernel
-from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.planning.methods import Run, add_run, is_own_kernel
 from defboost.experiment.running.learners import warm_up
 
 _PACKED = re.compile(r"\bv(?:f\w+|mul|add|sub|div|sqrt)p[ds]\b.*%[yz]mm|\bf(?:mla|mul|add)\s+v\d+\.[24][ds]")

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from defboost.audit.certificate import Certificate
     from defboost.audit.findings import Finding
     from defboost.errors import InputError, InputWarning
+    from defboost.loading import load
     from defboost.models.booster import DefensiveBooster
     from defboost.models.defended import DefendedForecaster
-    from defboost.models.loading import load
-    from defboost.models.locking import locked
     from defboost.models.multiclass import MulticlassForecaster
+    from defboost.state.files import locked
     from defboost.tables.files.opening import TableFile
     from defboost.tables.schema import Schema
 
@@ -43,8 +43,8 @@ _HOMES = {
     "MulticlassForecaster": "models.multiclass",
     "Schema": "tables.schema",
     "TableFile": "tables.files.opening",
-    "load": "models.loading",
-    "locked": "models.locking",
+    "load": "loading",
+    "locked": "state.files",
 }
 
 

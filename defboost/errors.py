@@ -12,7 +12,7 @@ class InputError(ValueError):
     >>> from defboost import DefensiveBooster
     >>> DefensiveBooster().learn_one({"x": 1.0}, 2)
     Traceback (most recent call last):
-    defboost.errors.InputError: the outcome 2 is not 0 or 1; for real outcomes give outcome_range
+    defboost.errors.InputError: the outcome 2 is not 0 or 1; for regression give outcome_range
     """
 
 

@@ -6,10 +6,10 @@ from typing import Any
 from river import base as river_base
 from river.conf import Interval
 
-from defboost.models.methods import CLASSES, METHODS, forecaster
-from defboost.models.outcomes import REAL
-from defboost.models.river_desk import Desk
+from defboost.models.label_matcher import LabelMatcher
+from defboost.models.methods import METHODS, forecaster
 from defboost.tables.schema import Schema
+from defboost.tasks import MULTICLASS, REAL
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 
@@ -55,9 +55,9 @@ class DefensiveClassifier(river_base.Classifier):
         self.multiclass, self.refine_base = multiclass, refine_base
         self.method, self.base, self.past_outcomes, self.schema = method, base, past_outcomes, schema
         self.model = forecaster(
-            method, CLASSES if multiclass else None, past_outcomes, base, refine_base, schema=schema
+            method, MULTICLASS if multiclass else None, past_outcomes, base, refine_base, schema=schema
         )
-        self.serve, self._desk = serve, Desk(serve)
+        self.serve, self._matcher = serve, LabelMatcher(serve)
 
     @property
     def _multiclass(self) -> bool:
@@ -68,7 +68,7 @@ class DefensiveClassifier(river_base.Classifier):
 
         >>> DefensiveClassifier().learn_one({"km": 80.0}, True)
         """
-        self._desk.learn(self.model, x, y, w)
+        self._matcher.learn(self.model, x, y, w)
 
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of each label for the row `x`.
@@ -76,7 +76,7 @@ class DefensiveClassifier(river_base.Classifier):
         >>> DefensiveClassifier("defensive").predict_proba_one({"km": 80.0})
         {False: 0.5, True: 0.5}
         """
-        p = self._desk.forecast(self.model, x)
+        p = self._matcher.forecast(self.model, x)
         return p if self.multiclass else {False: 1 - p, True: p}
 
     @classmethod
@@ -85,7 +85,7 @@ class DefensiveClassifier(river_base.Classifier):
 
 
 class DefensiveRegressor(river_base.Regressor):
-    """A regressor for real outcomes.
+    """A regressor.
 
     Parameters
     ----------
@@ -119,14 +119,14 @@ class DefensiveRegressor(river_base.Regressor):
         self.schema, self.refine_base, self.interval = schema, refine_base, interval
         span = REAL if outcome_range is None else outcome_range
         self.model = forecaster(method, span, past_outcomes, base, refine_base, schema=schema, interval=interval)
-        self.serve, self._desk = serve, Desk(serve)
+        self.serve, self._matcher = serve, LabelMatcher(serve)
 
     def learn_one(self, x: dict[Any, Any], y: float, w: float = 1.0) -> None:
         """Learn from the row `x` and its outcome `y`, with the weight `w`.
 
         >>> DefensiveRegressor((0, 40)).learn_one({"km": 80.0}, 12)
         """
-        self._desk.learn(self.model, x, y, w)
+        self._matcher.learn(self.model, x, y, w)
 
     def predict_one(self, x: dict[Any, Any], with_interval: bool = False) -> Any:
         """The expected outcome of the row `x`; or `with_interval`, River's `Interval` with a `lower` and an `upper`.
@@ -135,7 +135,7 @@ class DefensiveRegressor(river_base.Regressor):
         20.0
         """
         bounds = self.model.predict_interval([x])[0].tolist() if with_interval else None
-        forecast = self._desk.forecast(self.model, x)
+        forecast = self._matcher.forecast(self.model, x)
         return forecast if bounds is None else Interval(*bounds)
 
     @classmethod

@@ -11,9 +11,10 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 
 from defboost.errors import InputError
 from defboost.models.fitting import lessons
-from defboost.models.methods import CLASSES, forecaster
+from defboost.models.intake import checked_weights
+from defboost.models.methods import forecaster
 from defboost.models.model import Model
-from defboost.models.outcomes import REAL, checked_weights
+from defboost.tasks import MULTICLASS, REAL
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 
@@ -128,7 +129,7 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
             raise InputError("there is only one class; name them all with partial_fit(X, y, classes=...)")
         if not np.isin(y, known).all():
             raise InputError(f"y has labels that are not among the classes {known.tolist()}")
-        kind = CLASSES if len(known) > 2 else None
+        kind = MULTICLASS if len(known) > 2 else None
         model = forecaster(self.method, kind, self.past_outcomes) if afresh else self.model_
         self._teach(model, X, np.searchsorted(known, y), sample_weight, is_whole)
         self.classes_ = known
@@ -142,11 +143,11 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
         """
         rows = self._rows(X)
         p = self.model_.predict_many(rows)
-        if p.ndim == 1:
+        if self.model_.task.is_binary:
             return np.column_stack([1 - p, p])
-        chances = np.zeros((len(p), len(self.classes_)))
-        chances[:, getattr(self.model_, "classes")] = p  # noqa: B009
-        return chances if chances.any() else chances + 1 / len(self.classes_)
+        probabilities = np.zeros((len(p), len(self.classes_)))
+        probabilities[:, list(self.model_.task.classes)] = p
+        return probabilities if probabilities.any() else probabilities + 1 / len(self.classes_)
 
     def predict(self, X: Any) -> Any:
         """The likelier class of each row of `X`.
@@ -159,7 +160,7 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
 
 
 class DefensiveRegressor(RegressorMixin, _Estimator):
-    """A regressor for real outcomes.
+    """A regressor of numbers.
 
     Parameters
     ----------

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from figures.comparison import Comparison
-from figures.formats import Cell, Table, write_for_reading
+from figures.formats import Cell, TextTable, write_for_reading
 
 _COLUMNS = (
     "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high "
@@ -31,7 +31,7 @@ def _against_lowest(row: Any, is_lowest: bool) -> str:
     return "lowest" if is_lowest else "behind" if row.gap_low > 0 else "ahead" if row.gap_high < 0 else "unclear"
 
 
-def losses(comparison: Comparison) -> Table:
+def losses(comparison: Comparison) -> TextTable:
     frame, rows = comparison.chosen, []
     scores = [score for score in _SCORES if len(frame) and frame[score].notna().any()]
     has_settings = any(map(_setting, frame.itertuples()))
@@ -49,7 +49,7 @@ def losses(comparison: Comparison) -> Table:
     labelled = ["Stream", "Method", *["Setting"] * has_settings]
     header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
     caption = (
-        "Loss is the Brier loss, summed over many classes, or the squared error on [0, 1], of the forecasts as "
+        "Loss is the Brier loss, summed over the classes in multiclass, or the squared error on [0, 1], of the forecasts as "
         "served. With several seeds, ± is the standard error and the interval is Student's. With one, it is from a "
         "block bootstrap, and describes this "
         "stream and not a future one. A method is behind if the same kind of interval for its gap to the lowest, row "
@@ -59,10 +59,10 @@ def losses(comparison: Comparison) -> Table:
         caption += " A best setting is chosen on the stream itself, in hindsight, which flatters its method."
     if len(frame) and not frame.is_ranked.all():
         caption += " The points of the experiment's own sweeps do not compete for the lowest."
-    return Table(caption, header, rows, labels=len(labelled))
+    return TextTable(caption, header, rows, labels=len(labelled))
 
 
-def ranks(comparison: Comparison) -> Table | None:
+def ranks(comparison: Comparison) -> TextTable | None:
     means = comparison.mean_ranks
     if means.empty:
         return None
@@ -82,7 +82,7 @@ def ranks(comparison: Comparison) -> Table | None:
     if (means.groupby("stream_setting").streams.nunique() > 1).any():
         caption += " Rows that ran on different streams cannot be compared directly."
     header = [*["Streams' setting"] * apart, "Method", "Mean rank", "Streams", "Ratio", "Worst ratio"]
-    return Table(caption, header, rows, labels=1 + apart)
+    return TextTable(caption, header, rows, labels=1 + apart)
 
 
 def write_comparison(comparison: Comparison, stem: Path) -> None:

@@ -12,14 +12,14 @@ class Cell(NamedTuple):
     source: tuple[str, str, str] | None = None  # stream, method and metric
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     caption: str
     header: list[str]  # "Group: column" sets a column under a shared heading in LaTeX
     rows: list[list[Cell]]
     labels: int = 1  # leading columns of text; with more than one, a rule parts each group of rows
 
 
-def markdown(table: Table) -> str:
+def markdown(table: TextTable) -> str:
     rule = [":--"] * table.labels + ["--:"] * (len(table.header) - table.labels)
     body = [
         [(f"**{cell.text}**" if cell.bold else cell.text).replace("|", r"\|") for cell in row] for row in table.rows
@@ -58,7 +58,7 @@ def _latex_header(header: list[str]) -> list[str]:
     return [" & ".join(row) + r" \\" for row in ([spans, names] if any(groups) else [names])]
 
 
-def latex(table: Table) -> str:
+def latex(table: TextTable) -> str:
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     lines = [r"\begin{table}", r"\centering\scriptsize", rf"\begin{{tabular}}{{{columns}}}", r"\hline"]
     lines += _latex_header(table.header)
@@ -70,12 +70,12 @@ def latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_for_reading(tables: list[Table], stem: Path) -> None:
+def write_for_reading(tables: list[TextTable], stem: Path) -> None:
     stem.with_suffix(".md").write_text("\n".join(map(markdown, tables)), encoding="utf-8")
     stem.with_suffix(".tex").write_text("\n".join(map(latex, tables)), encoding="utf-8")
 
 
-def write_table(table: Table, stem: Path) -> None:
+def write_table(table: TextTable, stem: Path) -> None:
     write_for_reading([table], stem)
     with stem.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
         rows = [[cell.text for cell in row] for row in table.rows]

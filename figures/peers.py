@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from figures.comparison import Comparison
-from figures.formats import Cell, Table, write_table
+from figures.formats import Cell, TextTable, write_table
 
 _MEASURES = {
     "brier": "Brier loss",
@@ -32,7 +32,7 @@ def _scores(comparison: Comparison) -> pd.DataFrame:
     return frame.assign(**own)[["stream", "method", "past_outcomes", "setting", *_MEASURES]]
 
 
-def _table(frame: pd.DataFrame, comparison: Comparison) -> Table:
+def _table(frame: pd.DataFrame, comparison: Comparison) -> TextTable:
     rows, config = [], comparison.config
     for stream in config["experiment"]["streams"]:
         own = frame[frame.stream == stream].drop_duplicates(["method", "past_outcomes"]).set_index("method")
@@ -48,7 +48,7 @@ def _table(frame: pd.DataFrame, comparison: Comparison) -> Table:
         "Not in the paper. Bold marks the lowest for a stream. On the regression streams, Brier loss is the squared "
         "error on [0, 1] after the warm-up. A method that tried several settings gets its best on each stream."
     )
-    return Table(caption, ["Stream", "Method", *columns], rows, labels=2)
+    return TextTable(caption, ["Stream", "Method", *columns], rows, labels=2)
 
 
 def write(comparison: Comparison) -> None:

@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined
 
 from figures import catalog, comparison_plots, comparison_tables
 from figures.comparison import Comparison
-from figures.formats import Table
+from figures.formats import TextTable
 from figures.results import METRICS, Results
 from figures.verdict import read_provenance, read_rows, read_verdict
 
@@ -51,7 +51,7 @@ def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
     return {"pictures": pictures, "tables": tables, "notes": comparison.notes()}
 
 
-def write_report(folder: Path, results: Results | None, tables: dict[str, Table]) -> None:
+def write_report(folder: Path, results: Results | None, tables: dict[str, TextTable]) -> None:
     """`results` is None for a run that has none of the paper's tables."""
     provenance = read_provenance(folder)
     config = provenance["config"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from figures.catalog import TABLES
-from figures.formats import Cell, Table
+from figures.formats import Cell, TextTable
 from figures.results import BOOSTERS, Results
 
 _ERRORS = ("zero_one", "brier", "randomized")
@@ -41,14 +41,14 @@ def _rounds(results: Results, stream: str) -> Cell:
     return Cell(f"{rounds:,}" if rounds else results.gap(stream))
 
 
-def real_brier(results: Results) -> Table:
+def real_brier(results: Results) -> TextTable:
     methods = [method for method in results.methods("real") if method != "adaptive_defensive"]
     rows = [_titles(results, s) + _contest(results, s, methods, "brier") for s in results.streams("real")]
     caption = "Average Brier loss on the real binary streams. Bold marks the lowest unrounded value in a row."
-    return Table(caption, ["Dataset", *map(results.title, methods)], rows)
+    return TextTable(caption, ["Dataset", *map(results.title, methods)], rows)
 
 
-def span_diagnostics(results: Results) -> Table:
+def span_diagnostics(results: Results) -> TextTable:
     rows = [
         [
             *_titles(results, s),
@@ -58,20 +58,20 @@ def span_diagnostics(results: Results) -> Table:
         for s in results.streams("synthetic")
     ]
     caption = "The least-squares score fitted in hindsight, unclipped, and its norm: mean ± standard error."
-    return Table(caption, ["Stream", "LS span squared loss", "Λ (LS)"], rows)
+    return TextTable(caption, ["Stream", "LS span squared loss", "Λ (LS)"], rows)
 
 
-def synthetic(results: Results) -> Table:
+def synthetic(results: Results) -> TextTable:
     rows = [
         _titles(results, stream, method) + [_cell(results, stream, method, metric) for metric in _ERRORS]
         for stream in results.streams("synthetic")
         for method in results.methods("synthetic")
     ]
     caption = f"The synthetic streams: mean ± standard error over {results.experiment['seeds']} seeds."
-    return Table(caption, ["Stream", "Algorithm", "0/1", "Brier", "Rand. err."], rows, labels=2)
+    return TextTable(caption, ["Stream", "Algorithm", "0/1", "Brier", "Rand. err."], rows, labels=2)
 
 
-def runtime(results: Results) -> Table:
+def runtime(results: Results) -> TextTable:
     timings = results.timings[results.timings.stream.isin(results.streams("synthetic"))]
     rows = []
     for method in sorted(results.methods("synthetic"), key=lambda name: not name.startswith("unboosted")):
@@ -84,10 +84,10 @@ def runtime(results: Results) -> Table:
             ]
             rows.append(_titles(results, method) + [Cell(text) for text in texts])
     header = ["Algorithm", "Weak learners", "Seconds per stream", "Microseconds per round"]
-    return Table("Time on the synthetic streams. The aggregator's includes its members'." + _TIMING, header, rows)
+    return TextTable("Time on the synthetic streams. The aggregator's includes its members'." + _TIMING, header, rows)
 
 
-def real_streams(results: Results) -> Table:
+def real_streams(results: Results) -> TextTable:
     rows = []
     for stream in results.streams("real"):
         for method in results.methods("real"):
@@ -96,10 +96,10 @@ def real_streams(results: Results) -> Table:
             speed = Cell(f"{1e6 * timing.seconds / timing.rounds:.2f}" if timing else results.gap(stream))
             rows.append([*_titles(results, stream, method), *errors[:2], base, errors[2], speed])
     header = ["Dataset", "Algorithm", "0/1", "Brier", "Base", "Rand. err.", "µs/round"]
-    return Table("The real binary streams. Base is the best constant's Brier loss." + _TIMING, header, rows, labels=2)
+    return TextTable("The real binary streams. Base is the best constant's Brier loss." + _TIMING, header, rows, labels=2)
 
 
-def regression(results: Results) -> Table:
+def regression(results: Results) -> TextTable:
     rows, methods = [], results.regressors()
     for stream in results.streams("regression"):
         own, ogb = (results.timing(stream, method) for method in ("defensive", "ogb"))
@@ -109,12 +109,12 @@ def regression(results: Results) -> Table:
     columns = [
         f"{metric}: {results.title(method)}" for metric in ("Normalized MSE", "Raw-unit RMSE") for method in methods
     ]
-    return Table(
+    return TextTable(
         "Regression after the warm-up." + _TIMING, ["Dataset", "Rounds", *columns, "OGB time / Defensive"], rows
     )
 
 
-def drift(results: Results) -> Table:
+def drift(results: Results) -> TextTable:
     rows = [
         [
             Cell(results.title(stream).removeprefix("INSECTS ").capitalize()),
@@ -125,10 +125,10 @@ def drift(results: Results) -> Table:
         for stream in results.streams("drift")
     ]
     columns = [f"{metric}: {booster}" for metric in ("Brier loss", "0/1 error") for booster in ("Basic", "Adaptive")]
-    return Table("The two boosters on the INSECTS drift streams.", ["Drift pattern", "Rounds", *columns], rows)
+    return TextTable("The two boosters on the INSECTS drift streams.", ["Drift pattern", "Rounds", *columns], rows)
 
 
-def controls(results: Results) -> Table:
+def controls(results: Results) -> TextTable:
     methods = [*BOOSTERS, "persistence", "markov"]
     streams = results.streams("real") + results.streams("drift")
     rows = [_titles(results, stream) + _contest(results, stream, methods, "brier") for stream in streams]
@@ -136,10 +136,10 @@ def controls(results: Results) -> Table:
         "Not in the paper: Brier loss of two forecasts that use the previous label and no context. Persistence "
         "repeats it. Markov gives the rate at which a positive label has followed it."
     )
-    return Table(caption, ["Dataset", *map(results.title, methods)], rows)
+    return TextTable(caption, ["Dataset", *map(results.title, methods)], rows)
 
 
-def leads(results: Results) -> Table:
+def leads(results: Results) -> TextTable:
     rows = []
     for row in results.read("leads").itertuples():
         reading = "leads" if row.low > 0 else "lags" if row.high < 0 else "unclear"
@@ -150,7 +150,7 @@ def leads(results: Results) -> Table:
         "block bootstrap ({resamples:,} resamples, blocks of up to {block:,} rounds). These streams drift, so the "
         "interval describes this stream and not a future one.".format(**results.experiment["bootstrap"])
     )
-    return Table(caption, ["Dataset", "Rival", "Lead", "Low", "High", "The booster"], rows, labels=2)
+    return TextTable(caption, ["Dataset", "Rival", "Lead", "Low", "High", "The booster"], rows, labels=2)
 
 
 _THEOREMS = {
@@ -170,7 +170,7 @@ def _slack(checks: pd.DataFrame) -> Cell:
     return Cell(f"{100 * (1 - checks.share_of_bound.max()):.1f} %" + (" *" if checks.half_passes.all() else ""))
 
 
-def theorems(results: Results) -> Table:
+def theorems(results: Results) -> TextTable:
     rows = []
     for (stream, method), checks in results.read("theorems").groupby(["stream", "method"], sort=False):
         slack = [_slack(checks[checks.theorem == name]) for name in _THEOREMS]
@@ -182,9 +182,9 @@ def theorems(results: Results) -> Table:
         "seed. Span, edge and weak to strong follow from the first two columns. The root rule's inequality is checked "
         "at every round, for either label."
     )
-    return Table(caption, ["Stream", "Algorithm", *_THEOREMS.values(), "Root rule"], rows, labels=2)
+    return TextTable(caption, ["Stream", "Algorithm", *_THEOREMS.values(), "Root rule"], rows, labels=2)
 
 
-def all_tables(results: Results) -> dict[str, Table]:
+def all_tables(results: Results) -> dict[str, TextTable]:
     builders = (real_brier, span_diagnostics, synthetic, runtime, real_streams, regression, drift)
     return {name: build(results) for name, build in zip(TABLES, (*builders, controls, leads, theorems), strict=True)}

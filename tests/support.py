@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from defboost.experiment.planning import catalog
-from defboost.experiment.planning.methods import is_own_kernel
-from defboost.experiment.planning.runs import add_run
-from defboost.experiment.running.learners import play
+from defboost.experiment.planning.methods import add_run, is_own_kernel
+from defboost.experiment.running.learners import OnContexts
+from defboost.experiment.running.method import Stream
 from defboost.experiment.running.transcripts import Transcript
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,10 +23,14 @@ METHODS, STREAMS = catalog.load("method"), catalog.load("stream")
 CONTEXT_METHODS = [name for name, method in METHODS.items() if is_own_kernel(method)]
 
 
+def on_contexts(name, runs, stream, transcript):
+    return OnContexts(name, runs).run(Stream(stream, 0, [], lambda seed: transcript))[0]
+
+
 def forecasts_of(method, stream, transcript, **settings):
     runs = {}
     name = add_run(runs, METHODS, method, settings)
-    return play(runs, stream, transcript)[0][name]
+    return on_contexts(name, runs, stream, transcript)
 
 
 def sparse_transcript(matrix, labels):
@@ -35,7 +39,7 @@ def sparse_transcript(matrix, labels):
 
 
 def mixed_rows(seed, count):
-    """Dicts with numbers, text, gaps and columns that come late, and their binary outcomes."""
+    """Dicts with numbers, text, missing values and columns that come late, and their binary outcomes."""
     rng, rows, outcomes = np.random.default_rng(seed), [], []
     for t in range(count):
         row = {"size": rng.normal(50, 10), "trend": t + rng.normal(), "town": str(rng.choice(["Ayr", "Bath", "Cork"]))}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.audit.scores import calibration_error
-from defboost.audit.sums import local_witness
+from defboost.audit.residuals import local_witness
+from defboost.scoring import calibration_error
 from tests.support import mixed_rows
 
 

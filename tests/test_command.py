@@ -70,7 +70,7 @@ def test_rows_without_a_target_are_forecast_and_not_learned(forecast):
     FRAME.drop(columns=["late", "depot"]).to_csv("new.csv", index=False)
     summary = forecast("new.csv", "--state", "state", "--report", "report.html")
     assert (summary["rows"], summary["brier"], summary["certificate"]["rounds"]) == (400, None, 400)
-    assert summary["notes"][0].endswith("count as gaps: depot.")
+    assert summary["notes"][0].endswith("count as missing: depot.")
 
 
 def test_real_outcomes_are_in_the_users_units(forecast):

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from snakemake.cli import parse_config
 
 from defboost import InputError
-from defboost.experiment.judging.bootstrap import block_interval
 from defboost.experiment.judging.claims import check_claims
+from defboost.experiment.judging.metrics import block_interval
 from defboost.experiment.judging.tolerances import compare
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.configure import for_pipeline

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 from defboost.features.encoder import Encoder
-from defboost.schedule.lags import lags_at_once
+from defboost.schedule.times import lags_at_once
 from defboost.tables.durations import lags_from
 from defboost.tables.reading import read_table
 from tests.plain_encoder import encode_csv

@@ -10,7 +10,7 @@ from tests.support import copy_project, edit, reproduce
 FAULTS = {
     "a sign": ("defensive", "booster.py", "(h * r - theta * mu * r) / 2", "(h * r + theta * mu * r) / 2"),
     "the wrong end": ("defensive", "booster.py", "<= 1 else sign(a)", "<= 1 else sign(zero)"),
-    "a stale norm": ("defensive", "vectors.py", "squared_norm if squared_norm < 1 else 1.0", "w.squared_norm[i]"),
+    "a stale norm": ("defensive", "vectors.py", "grown if grown < 1 else 1.0", "squared_norm"),
     "a stale weight": (
         "adaptive_defensive",
         "dyadic.py",
@@ -23,17 +23,19 @@ FAULTS = {
 # What the run and score jobs do, without the cost of the others.
 BROKEN_CHECKS = """
 import sys
-from defboost.experiment.judging import comparators, theorems
-from defboost.experiment.planning import catalog, runs
-from defboost.experiment.running import learners, transcripts
+from defboost.experiment.judging import theorems
+from defboost.experiment.planning import catalog, methods
+from defboost.experiment.running import transcripts
+from defboost.experiment.running.learners import OnContexts
+from defboost.experiment.running.method import Stream
 from defboost.kernels.contexts import Problem
 
 method, stream, planned = sys.argv[1], catalog.load("stream")[sys.argv[2]], {}
 made = transcripts.generate(stream, 0)
-runs.add_run(planned, catalog.load("method"), method, {})
-mu = 2 * learners.play(planned, stream, made)[0][method] - 1
+methods.add_run(planned, catalog.load("method"), method, {})
+mu = 2 * OnContexts(method, planned).run(Stream(stream, 0, [], lambda seed: made))[0] - 1
 problem = Problem(made.dimension, stream["weak_class"], len(mu))
-rivals = comparators.comparators(made, problem.weak_class)
+rivals = theorems.comparators(made, problem.weak_class)
 examiner = theorems.Examiner(made.contexts(), problem, 2 * made.outcomes - 1, rivals)
 print(*(check.theorem for check in examiner.checks(method, mu, examiner.trace(mu)) if check.share_of_bound > 1))
 """

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from defboost.experiment.planning.runs import add_run
+from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.learners import build
 from defboost.kernels import arithmetic, booster
 from defboost.kernels.contexts import Problem, dense_contexts

@@ -79,7 +79,7 @@ def test_an_outcome_changes_no_forecast_served_before_it_was_known(name, schedul
 
 def through_a_file(model, path, name):
     model.save(path)
-    return defboost.load(path, base=model._adviser.base if name == "river base" else None)
+    return defboost.load(path, base=model._engine.base.base if name == "river base" else None)
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
@@ -88,7 +88,7 @@ def through_a_file(model, path, name):
 @given(st.integers(0, 999), st.lists(st.integers(1, ROUNDS - 1), min_size=2, max_size=2, unique=True))
 def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path_factory, name, schedule, seed, stops):
     rows, outcomes, hours, known = stream(seed, name)
-    outcomes = np.nan_to_num(outcomes) if schedule == "same time" else outcomes  # there a gap is only forecast
+    outcomes = np.nan_to_num(outcomes) if schedule == "same time" else outcomes  # there a missing outcome is only forecast
     whole = made(name, schedule, rows)
     expected, path = whole.learn_many(rows, outcomes).tolist(), tmp_path_factory.getbasetemp() / "late.state"
 
@@ -110,7 +110,7 @@ def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path_factory, name, sch
         waiting.append(now)
     assert forecasts == expected
     model.resolve_many(waiting, outcomes[waiting])
-    if name != "real":  # whose loss is on its frames
+    if name != "real":  # whose loss is on its spans
         assert model.certificate().loss == pytest.approx(np.nanmean((np.array(expected) - outcomes) ** 2))
 
 
@@ -127,7 +127,7 @@ def test_with_no_delay_nothing_changes(name):
 def test_where_chunks_end_changes_nothing(name, monkeypatch):
     rows, outcomes = mixed_rows(0, 700)
     expected = MODELS[name]().learn_many(rows, outcomes, delay=90)
-    monkeypatch.setattr("defboost.models.playing._CELLS_AT_ONCE", 1)
+    monkeypatch.setattr("defboost.engine.tables._CELLS_AT_ONCE", 1)
     assert np.array_equal(MODELS[name]().learn_many(rows, outcomes, delay=90), expected)
 
 

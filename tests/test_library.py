@@ -12,6 +12,7 @@ from scipy import sparse
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
+from defboost.engine.saving import header_of, learned_arrays
 from tests import plain
 from tests.support import mixed_rows
 
@@ -29,7 +30,7 @@ def make(request):
 
 
 def snapshot(model):
-    return model._header(), {name: array.tobytes() for name, array in model._arrays().items()}
+    return header_of(model._engine), {name: array.tobytes() for name, array in learned_arrays(model._engine).items()}
 
 
 def outcomes_for(seed, outcomes):
@@ -153,7 +154,7 @@ def test_forecasts_stay_finite_and_in_range(make, seed):
     model = make(outcome_range=(low, high) if seed % 3 else None)
     forecasts = model.learn_many(rows, outcomes)
     assert ((forecasts >= low) & (forecasts <= high)).all()
-    assert all(np.isfinite(array).all() for array in model._arrays().values())
+    assert all(np.isfinite(array).all() for array in learned_arrays(model._engine).values())
 
 
 @pytest.mark.parametrize("wild", [np.inf, -1e308, 1e12, 99_999.0])

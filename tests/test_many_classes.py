@@ -1,4 +1,4 @@
-"""Many classes: the root rule, the bounds against adversaries, and every way in."""
+"""Multiclass: the root rule, the bounds against adversaries, and every way in."""
 
 import json
 import subprocess
@@ -15,11 +15,10 @@ from sklearn.datasets import load_digits
 import defboost
 from defboost import InputError, MulticlassForecaster, Schema, river, sklearn
 from defboost.audit import bounds
-from defboost.audit.scores import summed_brier
 from defboost.kernels.contexts import dense_contexts
-from defboost.kernels.events import at_once
-from defboost.kernels.simplex import STAKES, Chances, run_simplex, simplex_defender, simplex_root
-from defboost.kernels.weights import WEIGHTS
+from defboost.kernels.events import WEIGHTS, at_once
+from defboost.kernels.simplex import simplex_root, simplex_stage
+from defboost.scoring import multiclass_brier
 from tests.support import CASES, mixed_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -55,24 +54,21 @@ def test_the_bounds_hold_against_an_adversary(adversary):
     matrix = rng.normal(size=(rounds, 6))
     matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
     base = 0.02 + 0.9 * np.eye(classes)[matrix[:, :5].argmin(axis=1)]
-    learner, forecasts, labels = simplex_defender(6, classes), np.zeros((rounds, classes)), np.zeros(rounds)
+    stage, forecasts, labels = simplex_stage(6, classes), np.zeros((rounds, classes)), np.zeros(rounds)
     for t in range(rounds):
-        rest = (
-            np.ones((1, WEIGHTS)),
-            np.zeros((1, STAKES)),
-            Chances(base[[t]], np.zeros((1, classes)), forecasts[t : t + 1]),
-        )
-        run_simplex(learner, dense_contexts(matrix[[t]]), at_once(np.full(1, np.nan)), *rest)
+        stakes, weak = np.zeros((1, stage.records["stakes"].width)), np.zeros((1, classes))
+        rest = dense_contexts(matrix[[t]]), np.ones((1, WEIGHTS)), stakes, base[[t]], weak, forecasts[t : t + 1]
+        stage.kernel(stage.state, at_once(np.full(1, np.nan)), *rest)
         labels[t] = ADVERSARIES[adversary](forecasts[t], base[t], matrix[t])
-        run_simplex(learner, dense_contexts(matrix[[t]]), at_once(labels[[t]]), *rest)
+        stage.kernel(stage.state, at_once(labels[[t]]), *rest)
     vertices, guarantee = np.eye(classes)[labels.astype(int)], bounds.defended(bounds.oracle_regret("ball", 6), rounds)
     r = vertices - forecasts
     assert forecasts.min() > 0 and np.allclose(forecasts.sum(axis=1), 1)
     assert np.linalg.norm(matrix.T @ r) <= guarantee.multiaccuracy.at((r**2).sum())
     assert abs((forecasts * r).sum()) <= guarantee.self_orthogonality.at((r**2).sum())
-    assert np.cumsum(summed_brier(forecasts, labels) - summed_brier(base, labels)).max() <= 4 * bounds.excess_over_base(
-        rounds
-    )
+    assert np.cumsum(
+        multiclass_brier(forecasts, labels) - multiclass_brier(base, labels)
+    ).max() <= 4 * bounds.excess_over_base(rounds)
     if adversary == "a linear rule":  # the base alone breaks the bound
         assert np.linalg.norm(matrix.T @ (vertices - base)) > guarantee.multiaccuracy.at(((vertices - base) ** 2).sum())
 
@@ -91,7 +87,7 @@ def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path, delay):
         assert (model.serve(t, row) if delay else model.learn_one(row, labels[t])) == expected[t]
         assert set(expected[t]) == set(labels[: max(0, t - (delay or 0))])
     codes = np.array([whole.classes.index(label) for label in labels])
-    assert whole.certificate().loss == pytest.approx(summed_brier(matrix, codes).mean())
+    assert whole.certificate().loss == pytest.approx(multiclass_brier(matrix, codes).mean())
 
 
 def test_a_hundred_and_fifty_labels_that_come_one_by_one():
@@ -124,7 +120,7 @@ def test_the_command_writes_a_column_for_each_label_and_goes_on_from_its_state(f
     assert list(out) == ["row", "forecast", "outcome", "p_none", "p_Y", "p_T", "p_N", "p_=F", "p_a", "p_late"]
     assert np.allclose(out.iloc[:, 3:], expected[100:]) and out.forecast[2] == out.outcome[2] == "'=F"
     codes = np.array([list(out)[3:].index(f"p_{label.lstrip(chr(39))}") for label in out.outcome])
-    assert summary["brier"] == pytest.approx(summed_brier(expected[100:], codes).mean())
+    assert summary["brier"] == pytest.approx(multiclass_brier(expected[100:], codes).mean())
 
 
 def test_a_pipe_gets_the_chances_as_json():

@@ -2,20 +2,20 @@
 
 import sys
 import textwrap
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from defboost import InputError
-from defboost.audit.scores import squared_error
 from defboost.errors import MethodFailure
 from defboost.experiment.planning import digests, streams
-from defboost.experiment.planning.methods import completed
-from defboost.experiment.planning.runs import add_run
+from defboost.experiment.planning.methods import add_run, completed
 from defboost.experiment.running import learners, transcripts
-from defboost.experiment.running.on_tables import play_on_table
-from defboost.experiment.running.replay import replay_of
+from defboost.experiment.running.method import Stream
+from defboost.experiment.running.playing import play
+from defboost.tasks import UNIT_TASKS
 from tests.support import CASES, METHODS, ROOT, STREAMS
 
 DELIVERIES = ROOT / "examples/deliveries.csv"
@@ -23,7 +23,7 @@ DELIVERIES = ROOT / "examples/deliveries.csv"
 
 def table(file=DELIVERIES, **options):
     stream = streams.completed({"name": "table", "file": str(file), "target": "late", "rounds": 300} | options, None)
-    return replay_of(stream, 0, [str(file)])
+    return Stream(stream, 0, [str(file)], None)
 
 
 def runs_of(target, **settings):
@@ -33,14 +33,18 @@ def runs_of(target, **settings):
     return runs
 
 
-def on_table(target, replay, **settings):
-    return play_on_table("mine", runs_of(target, **settings), replay)[0]
+def run_on(stream, name, runs):
+    return play(stream, runs, [name]).forecasts[name]
+
+
+def on_table(target, stream, **settings):
+    return run_on(stream, "mine", runs_of(target, **settings))
 
 
 def on_contexts(target, **settings):
     stream, runs = STREAMS["linear_span"] | {"rounds": 100}, runs_of(target, **settings)
     learners.warm_up(runs, "ball")
-    return learners.play(runs, stream, transcripts.generate(stream, 0))[0]["mine"]
+    return run_on(Stream(stream, 0, [], partial(transcripts.generate, stream)), "mine", runs)
 
 
 class Compiled:
@@ -170,8 +174,11 @@ def test_a_refitted_method_cannot_read_the_next_rows_lag():
     ],
 )
 def test_a_ready_made_model_needs_only_its_config(target, settings):
-    replay = table(rounds=1000)
-    assert np.mean((on_table(target, replay, **settings) - replay.outcomes)[200:] ** 2) < 0.9 * replay.outcomes.var()
+    given = table(rounds=1000)
+    assert (
+        np.mean((on_table(target, given, **settings) - given.replay.outcomes)[200:] ** 2)
+        < 0.9 * given.replay.outcomes.var()
+    )
 
 
 @pytest.mark.parametrize("method", ["defended", "defensive", "adaptive_defensive", "brier_aggregator", "persistence"])
@@ -181,9 +188,9 @@ def test_a_method_forecasts_a_table_as_the_command_does(forecast, method):
     file, is_binary = CASES / "two_shops.csv", method == "brier_aggregator"
     if is_binary:
         file, flags, options = DELIVERIES, {"delay": 5}, ["--target", "late", "--delay", 5]
-    replay, runs = table(file, rounds=None, range=None if is_binary else [0, 1200], **flags), {}
+    given, runs = table(file, rounds=None, range=None if is_binary else [0, 1200], **flags), {}
     add_run(runs, METHODS, method, {})
-    loss = np.mean((play_on_table(method, runs, replay)[0] - replay.outcomes) ** 2)
+    loss = np.mean((run_on(given, method, runs) - given.replay.outcomes) ** 2)
     options += [] if is_binary else ["--range", 0, 1200]
     if method == "persistence":
         assert loss == pytest.approx(forecast(file, *options)["rivals"][method]["mse"])
@@ -193,9 +200,9 @@ def test_a_method_forecasts_a_table_as_the_command_does(forecast, method):
 
 def test_vowpal_wabbit_tells_numbered_columns_apart():
     stream = streams.completed(STREAMS["xor"] | {"rounds": 3000}, None)
-    replay = replay_of(stream, 0, [])
-    forecasts = on_table(METHODS["vowpal_wabbit"]["_target_"], replay, inputs="numeric", flags="--coin -q ::")
-    assert np.mean((forecasts - replay.outcomes)[1000:] ** 2) < 0.13
+    given = Stream(stream, 0, [], None)
+    forecasts = on_table(METHODS["vowpal_wabbit"]["_target_"], given, inputs="numeric", flags="--coin -q ::")
+    assert np.mean((forecasts - given.replay.outcomes)[1000:] ** 2) < 0.13
 
 
 @pytest.mark.parametrize("edited", ["own_pack/helper.py", "own_pack/__init__.py", "own_elsewhere.py"])
@@ -230,9 +237,9 @@ def test_tables_of_other_outcomes(write, kind, target, methods):
     frame = pd.read_csv(ROOT / "examples/deliveries.csv")[:300]
     file = write(frame[[target]].assign(hint=frame[target].rank(method="dense")).to_csv(index=False))
     stream = streams.completed({"name": "own", "file": str(file), "target": target, kind: True}, None)
-    replay, losses = replay_of(stream, 0, [str(file)]), {}
+    given, losses = Stream(stream, 0, [str(file)], None), {}
     for method in ["past_mean", *methods]:
         runs = {}
-        forecasts, _ = play_on_table(add_run(runs, METHODS, method, {}), runs, replay)
-        losses[method] = squared_error(forecasts, replay.outcomes)[150:].mean()
+        forecasts = run_on(given, add_run(runs, METHODS, method, {}), runs)
+        losses[method] = UNIT_TASKS[stream["task"]].squared_error(forecasts, given.replay.outcomes)[150:].mean()
     assert [method for method in methods if losses[method] > 0.9 * losses["past_mean"]] == []

@@ -87,7 +87,7 @@ def test_the_conda_environment_holds_the_pinned_requirements():
 
 
 def test_a_job_starts_without_the_module_that_windows_lacks():
-    script = "import sys; sys.modules['resource'] = None; import defboost.experiment.running.stepping; print('ok')"
+    script = "import sys; sys.modules['resource'] = None; import defboost.experiment.jobs.stepping; print('ok')"
     assert python(script) == "ok\n"
 
 

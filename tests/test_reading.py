@@ -124,7 +124,7 @@ def test_a_column_that_is_whole_numbered_for_100_000_rows(forecast, write, late_
         ),
         ("t,y\n1700000000,1\n1700000060,0\n", ["--time", "t"], "--time-format", ["--time-format", "unix"]),
         ("t,y\n45352.5,1\n45353,0\n", ["--time", "t"], "--time-format", ["--time-format", "excel"]),
-        ("x,y\n1,none\n2,fraud\n", ["--positive", "fraud"], "gap or the other label", ["--negative", "none"]),
+        ("x,y\n1,none\n2,fraud\n", ["--positive", "fraud"], "missing value or the other label", ["--negative", "none"]),
         ("x,y\n1,1\n2,2\n", [], "--positive", ["--positive", "2"]),
         ("x,y\n1,1\n2,0\n3,tbd\n", [], "row 3.*--missing", ["--missing", "TBD"]),
         ("x y\n1 1\n2 0\n", [], "no such column", ["--delimiter", " "]),

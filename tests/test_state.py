@@ -12,7 +12,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.models.state import VERSION
+from defboost.state.names import VERSION
 from tests.support import ROOT, mixed_rows
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -42,7 +42,7 @@ def test_defended_keeps_what_it_had_learned_in_format_1():
     rows, outcomes = json.loads((folder / "next.json").read_text())
     model, old = defboost.load(folder / "defended.state"), np.load(folder / "defended.state")
     assert [model.certificate().rounds, 4 * model.certificate().loss * 200] == pytest.approx(old["ledger.totals"][:2])
-    assert model._blend.forests.leaves.sum() == pytest.approx(old["base.forests.leaves"].sum())
+    assert model._engine.state("trees").leaves.sum() == pytest.approx(old["base.forests.leaves"].sum())
     then = np.array(json.loads((folder / "expected.json").read_text())["defended"])
     assert np.mean((model.learn_many(rows, outcomes) - outcomes) ** 2) < 1.02 * np.mean((then - outcomes) ** 2)
 

@@ -14,8 +14,7 @@ from data_loaders.sources import Source
 from defboost import InputError
 from defboost.cli.reproduce import _with_shipped_profiles
 from defboost.experiment.planning import catalog, streams
-from defboost.experiment.planning.request import Request
-from defboost.experiment.planning.specs import packed, unpacked
+from defboost.experiment.planning.request import Request, packed, unpacked
 from defboost.experiment.planning.sweeps import planned
 from tests.support import METHODS, ROOT, STREAMS, compare, reproduce
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from functools import partial
 
 import numpy as np
 import pytest
@@ -10,13 +9,13 @@ import pytest
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.audit import bounds
 from defboost.experiment.judging import theorems
-from defboost.experiment.judging.comparators import comparators
+from defboost.experiment.judging.theorems import comparators
 from defboost.experiment.running import transcripts
 from defboost.experiment.running.transcripts import Transcript
+from defboost.kernels import booster
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.kernels.defender import STAKES, Advice, defender
-from defboost.kernels.events import at_once
-from defboost.kernels.weights import WEIGHTS
+from defboost.kernels.defender import Advice, defender_stage
+from defboost.kernels.events import WEIGHTS, at_once
 from tests import plain
 from tests.support import STREAMS, forecasts_of
 
@@ -68,12 +67,10 @@ def checks_of(method, matrix, mu, labels, weak_class, known_edge=None):
 @pytest.mark.parametrize("method", ["defensive", "adaptive_defensive"])
 def test_theorems_hold_at_every_round(method, weak_class, adversary, seed):
     matrix = contexts_for(weak_class, seed)
-    model = DefensiveBooster(
-        adaptive=method != "defensive", weak_class=weak_class, dimension=DIMENSION, encode=False, horizon=ROUNDS
-    )
+    learner = (booster.basic if method == "defensive" else booster.adaptive)(Problem(DIMENSION, weak_class, ROUNDS))
 
     def step(t, label=math.nan):
-        return model._learner.run(dense_contexts(matrix[[t]]), np.array([label]))[0]
+        return learner.run(dense_contexts(matrix[[t]]), np.array([label]))[0]
 
     mu, labels = duel(step, step, ADVERSARIES[adversary], matrix)
     checks = checks_of(method, matrix, mu, labels, weak_class)
@@ -135,12 +132,13 @@ BASES = {
 
 
 def stepper(matrix, given, built_in, weights):
-    learner = defender(Problem(DIMENSION, "ball", ROUNDS))
+    stage = defender_stage(Problem(DIMENSION, "ball", ROUNDS))
 
     def step(t, label=math.nan):
-        advice, forecast = Advice(given[[t]], built_in[[t]], False), np.empty(1)
-        events, weight = at_once(np.array([label])), np.full((1, WEIGHTS), weights[t])
-        learner.prepare(partial, dense_contexts(matrix[[t]]), advice, events, weight, np.zeros((1, STAKES)), forecast)()
+        advice, forecast = Advice(given[[t]], built_in[[t]]), np.empty(1)
+        weight, stakes = np.full((1, WEIGHTS), weights[t]), np.zeros((1, stage.records["stakes"].width))
+        events = at_once(np.array([label]))
+        stage.kernel(stage.state, events, dense_contexts(matrix[[t]]), advice, False, weight, stakes, forecast)
         return forecast[0]
 
     return step

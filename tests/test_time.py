@@ -34,8 +34,9 @@ def lags_seen(rows, outcomes, lag, **options):
     found = []
     for place, (row, outcome) in enumerate(zip(rows, outcomes, strict=True)):
         model.serve(place, row)
-        (column,) = (i for i, name in enumerate(model._encoder.names()) if name.startswith("target_lag"))
-        found.append(model._store.memos["numbers"][model._waiting.slot_of[str(place)], column])
+        engine = model._engine
+        (column,) = (i for name, i in engine.encoder.positions.items() if name.startswith("target_lag"))
+        found.append(engine.records.arrays["numbers"][engine.pending.slot_of[str(place)], column])
         model.resolve(place, outcome)
     return np.nan_to_num(found, nan=-1).tolist()
 
@@ -82,7 +83,7 @@ def test_a_time_in_two_columns(forecast):
     options = [CASES / "date_and_hour.csv", "--target", "y", "--range", 0, 9, "--lags", "1h", "--time"]
     assert "empty_lag" in codes(forecast(*options, "date"))
     assert codes(forecast(*options, "date,hour", "--state", "s")) == []
-    assert defboost.load("s")._timeline.clock.lags["1h"][1] == 2
+    assert defboost.load("s")._engine.timeline.clock.lags["1h"][1] == 2
 
 
 @pytest.mark.parametrize(
@@ -255,8 +256,11 @@ def test_many_series_take_bounded_memory():
         )
         (table,) = model.read(frame)
         played = model.play(table)
-    assert played.rivals["persistence"] == pytest.approx(levels) and len(model._timeline.history.outcomes) <= 4 * count
-    assert len(model._waiting.rows) <= 2 * count
+    assert (
+        played.rivals["persistence"] == pytest.approx(levels)
+        and len(model._engine.timeline.history.outcomes) <= 4 * count
+    )
+    assert len(model._engine.pending.rows) <= 2 * count
 
 
 @pytest.mark.parametrize(

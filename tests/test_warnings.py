@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputWarning, MulticlassForecaster, Schema, sklearn
+from defboost.engine.saving import learned_arrays
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.streams import completed
 from defboost.experiment.running.replay import replay_of
@@ -157,5 +158,7 @@ def test_a_finding_lapses_and_the_state_does_not_grow():
         rows = pd.DataFrame({"p": 10.0, "id": ids, "zone": rng.choice(["North", "South", None], 4000)})
         model.learn_many(rows, 10 + shift * rows.zone.isna() + rng.normal(size=4000))
         found.append([finding.where for finding in model.findings() if finding.forecaster == "base"])
-        sizes.add((sum(array.nbytes for array in model._arrays().values()), len(model._audit.labels)))
+        sizes.add(
+            (sum(array.nbytes for array in learned_arrays(model._engine).values()), len(model._engine.group_names))
+        )
     assert found == [[], ["zone is missing"], []] and len(sizes) == 1

@@ -13,8 +13,8 @@ MODELS = [DefendedForecaster, DefensiveBooster, MulticlassForecaster]
 def test_weights_tilt_a_fair_coin_by_every_route(kind):
     rows, model = FRAME[["x"]], kind()
     forecasts = model.learn_many(rows, FRAME.y, weights=FRAME.w)
-    chances = forecasts[:, model.classes.index(1)] if kind is MulticlassForecaster else forecasts
-    assert chances[1500:].mean() == pytest.approx(0.8, abs=0.04)
+    probabilities = forecasts[:, model.classes.index(1)] if kind is MulticlassForecaster else forecasts
+    assert probabilities[1500:].mean() == pytest.approx(0.8, abs=0.04)
     assert model.certificate().multiaccuracy <= model.certificate().multiaccuracy_bound
     assert np.array_equal(kind(schema=Schema(target="y", weight="w")).learn_many(FRAME), forecasts)
     assert np.allclose(

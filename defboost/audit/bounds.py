@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.kernels.dyadic import scale_count
-from defboost.kernels.hedge import PRIOR
-from defboost.kernels.wealth import ALLOWANCE, WEAK_PRIOR
+from defboost.kernels.wealth import ALLOWANCE, BASE_PRIOR, WEAK_PRIOR
 
 
 class Bound(NamedTuple):
@@ -39,7 +38,7 @@ class Guarantee(NamedTuple):
         return Guarantee(*(own.plus(bound) for own, bound in zip(self, other, strict=True)))
 
     def but_for(self, rounds: int) -> "Guarantee":
-        """Where the learners and the ledger differ by so many rounds. Each adds at most 2 to a sum, and 4 to S."""
+        """Where the learners and the sums differ by so many rounds. Each adds at most 2 to a sum, and 4 to S."""
         return Guarantee(*(Bound(a, b + 2 * rounds + 2 * a * math.sqrt(rounds)) for a, b in self))
 
     def over_blocks(self, count: Any) -> "Guarantee":
@@ -47,10 +46,10 @@ class Guarantee(NamedTuple):
 
 
 class Delays(NamedTuple):
-    """How late the outcomes have been."""
+    """How long the labels have been delayed."""
 
     total: int = 0  # D: over all rows, how many others were served while each was pending
-    lanes: int = 1  # m: the most rows that were pending at once, with the one being served
+    copies: int = 1  # m: the most rows that were pending at once, with the one being served
 
     def charged(self, guarantee: Guarantee) -> Guarantee:
         """Under delay the learners' bounds hold at S + 8·D, and √(S + 8·D) ≤ √S + √(8·D)."""
@@ -73,7 +72,7 @@ def late_oracle_regret(weak_class: str, dimension: int, delays: Delays, rounds: 
     oracle = oracle_regret(weak_class, dimension)
     if weak_class == "ball" or not delays.total:
         return oracle
-    drift = (delays.lanes - 1) * (1 + math.log(2 * dimension)) * math.log(1 + rounds + 2 * delays.total)
+    drift = (delays.copies - 1) * (1 + math.log(2 * dimension)) * math.log(1 + rounds + 2 * delays.total)
     return Bound(1.5 * oracle.a, oracle.b + drift)
 
 
@@ -91,14 +90,14 @@ def defended(oracle: Bound, rounds: int, delays: Delays = ON_TIME) -> Guarantee:
     """The booster with three auditors, on every prefix up to `rounds`."""
     log_wealth = _log_wealth(2, rounds, ALLOWANCE)
     gain = Bound(2 + log_wealth, 4 * math.log(1 / WEAK_PRIOR) + 6 * log_wealth)
-    gain = Bound(gain.a * math.sqrt(1 + math.log(delays.lanes)), gain.b * delays.lanes)
+    gain = Bound(gain.a * math.sqrt(1 + math.log(delays.copies)), gain.b * delays.copies)
     return delays.charged(Guarantee(oracle.plus(gain), SCALAR_REGRET.plus(gain)))
 
 
 def excess_over_base(rounds: int, delays: Delays = ON_TIME, is_refined: bool = False) -> float:
     """The most by which the defended forecasts' total Brier loss can exceed their base's."""
     defence = 4 * (_log_wealth(2, rounds, ALLOWANCE) - math.log(1 - 2 * WEAK_PRIOR))
-    return delays.lanes * (defence + (math.log(1 / PRIOR) / 2 if is_refined else 0.0))
+    return delays.copies * (defence + (math.log(1 / BASE_PRIOR) / 2 if is_refined else 0.0))
 
 
 def adaptive(oracle: Bound, horizon: int) -> Guarantee:

@@ -1,6 +1,7 @@
-"""What a run's residuals show, each figure beside its bound."""
+"""What a run's residuals show, each figure beside its bound. Its words may say no more than the theorems give."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,23 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.audit.bounds import Bound, Guarantee
-from defboost.audit.flattery import Kind
-from defboost.audit.ledger import ABSOLUTE, ENERGY, ROUNDS, SELF_CORRELATION, Ledger
-from defboost.audit.standing import Lead, Standing
-from defboost.audit.sums import supremum
-from defboost.audit.wording import in_words
+from defboost.audit.residuals import ABSOLUTE, ENERGY, PRODUCTS, ROUNDS, SELF_CORRELATION, Residuals, supremum
+from defboost.audit.running_scores import Lead, RunningScores
 from defboost.kernels.compiler import Floats
+from defboost.tasks import Binary, Task
 
 _USEFUL_EDGE = 0.1
 _FALSE_ALARMS = 0.01
+_BASELINES = {"running_mean": "the running mean's", "persistence": "persistence's", "base": "your base's"}
+_WIDTH = 100
 
 
 class Scope(NamedTuple):
     """What the figures are of."""
 
     weak_class: str = "ball"
-    kind: Kind = "binary"
-    cut: int | None = None  # with no range: the outcomes that fell outside their frames
+    task: type[Task] = Binary
+    cut: int | None = None  # with no range: the outcomes that fell outside their spans
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,10 @@ class Certificate:
     columns
         Each column that still correlates with the errors, beyond chance, with the size of that correlation.
     leads
-        For "running_mean", "persistence" and any "base": the `share` by which our squared error is lower on the same
-        rows, with a 95 % interval from `low` to `high`.
+        For "running_mean", "persistence" and any "base", the skill score: the `share` by which our squared error is
+        lower on the same rows, with a 95 % interval from `low` to `high`.
     calibration_error
-        The mean gap between forecast and outcome over ten bins of the forecast. Real outcomes have none.
+        The mean distance between forecast and outcome over ten bins of the forecast. Regression has none.
 
     Examples
     --------
@@ -95,7 +96,7 @@ class Certificate:
         return self._bound.density(edge, max(self.rounds, 1))
 
     def __str__(self) -> str:
-        return in_words(self)
+        return _in_words(self)
 
 
 def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, float]:
@@ -111,23 +112,23 @@ def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, 
 
 
 def certificate_from(
-    ledger: Ledger,
-    standing: Standing,
+    sums: Residuals,
+    running: RunningScores,
     names: Sequence[str] | None,
     scope: Scope,
     limits: Guarantee | None,
     energy: float,
 ) -> Certificate:
     """`names` is None where the contexts' own coordinates are the columns. `limits` are taken at `energy`."""
-    totals, binary = ledger.totals.tolist(), scope.kind == "binary"
-    rounds, mistakes = float(totals[ROUNDS] - ledger.unweighed[0]) or 1.0, max(totals[ABSOLUTE], 1e-300)
-    correlation = float(supremum(ledger.slots[:, 0], scope.weak_class))
-    by_column = ledger.slots[:, None] if names is None else ledger.columns
+    totals, binary = sums.totals.tolist(), scope.task.is_binary
+    rounds, mistakes = float(totals[ROUNDS] - sums.unweighed[0]) or 1.0, max(totals[ABSOLUTE], 1e-300)
+    correlation = float(supremum(sums.coordinates[:, PRODUCTS], scope.weak_class))
+    by_column = sums.coordinates[:, None] if names is None else sums.columns
     names = [str(i) for i in range(len(by_column))] if names is None else names
     weak, own = (float(bound.at(energy)) for bound in limits) if limits else (None, None)
     return Certificate(
         rounds=int(totals[ROUNDS]),
-        loss=totals[ENERGY] / (1 if scope.kind == "classes" else 4) / rounds,
+        loss=totals[ENERGY] / scope.task.energy_per_loss / rounds,
         multiaccuracy=correlation / rounds,
         multiaccuracy_bound=None if weak is None else weak / rounds,
         self_orthogonality=abs(totals[SELF_CORRELATION]) / rounds,
@@ -137,7 +138,60 @@ def certificate_from(
         edge_bound=weak / mistakes if binary and weak and totals[ABSOLUTE] else None,
         columns=_correlated(names, by_column, totals[ENERGY]),
         _bound=limits.multiaccuracy if limits and energy == totals[ENERGY] else None,
-        leads=standing.leads(),
-        calibration_error=standing.calibration_error(),
+        leads=running.skill_scores(),
+        calibration_error=running.calibration_error(),
         _scope=scope,
     )
+
+
+def _percent(share: float) -> str:
+    size = abs(100 * share)
+    return f"{math.floor(10 * size) / 10:.1f} %" if 99 < size < 100 else f"{size:,.{int(size < 10)}f} %"
+
+
+def _side(share: float) -> str:
+    return f"{_percent(share)} {'below' if share >= 0 else 'above'}"
+
+
+def _skill(baseline: str, lead: Lead) -> str:
+    low, high = (_percent(lead.low) if lead.low * lead.high > 0 else _side(lead.low)), _side(lead.high)
+    return f"  Squared error {_side(lead.share)} {_BASELINES[baseline]} (95 % interval: {low} to {high})"
+
+
+def _bound(bound: float | None, most: float, rounds: int) -> str:
+    """A bound says something if it is below the `most` that errors of this size could give. It falls as 1/√rows."""
+    if bound is None or most == 0:
+        return ""
+    if bound < most:
+        return f"  bound {bound:.5f}"
+    needed = rounds * (bound / most) ** 2
+    if needed > 1e15:
+        return "  its bound says nothing at errors this small"
+    return f"  its bound says nothing until about {float(f'{max(needed, 2 * rounds):.1g}'):,.0f} rows"
+
+
+def _in_words(certificate: Certificate) -> str:
+    rounds, scope = certificate.rounds, certificate._scope
+    lines = [f"Certificate over {rounds:,} rows"]
+    if not rounds:
+        return f"{lines[0]}\n  Nothing has been learned yet."
+    lines += [_skill(*each) for each in certificate.leads.items()]
+    if certificate.calibration_error is not None:
+        what = scope.task.calibrated
+        lines.append(
+            f"  Calibration: in ten bins, {what} and outcomes differ by {certificate.calibration_error:.3f} on average"
+        )
+    # No rule's product with a residual exceeds that residual's length.
+    most = certificate.density * scope.task.longest_residual
+    products = {
+        "multiaccuracy": (certificate.multiaccuracy, certificate.multiaccuracy_bound),
+        "self-orthogonality": (certificate.self_orthogonality, certificate.self_orthogonality_bound),
+    }
+    lines += [f"  {name:<20} {value:.5f}{_bound(bound, most, rounds)}" for name, (value, bound) in products.items()]
+    if scope.cut is not None:
+        text = (
+            "With no range, these two are for each row's error as a share of the span in which its outcome was "
+            f"expected. Outcomes beyond that span count as on its edge: {scope.cut:,} were."
+        )
+        lines.append(textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="  "))
+    return "\n".join(lines)

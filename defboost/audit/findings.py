@@ -1,15 +1,15 @@
 """From the monitor's winning bets to a few findings that a person can act on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from defboost.audit import groups
-from defboost.audit.bets import FORECASTS, OUTCOMES, SINCE, WEALTH, WEIGHT, threshold
-from defboost.audit.flattery import Kind
+from defboost.audit.e_processes import FORECASTS, OUTCOMES, SINCE, WEALTH, WEIGHT, threshold
 from defboost.audit.monitor import DOUBLINGS, SERVED, Monitor
+from defboost.tasks import Binary, Task
 
 _MOST_FINDINGS = 3  # for each forecaster
 _ROUND_FIGURES = 2  # of a row's number
@@ -39,7 +39,7 @@ class Finding:
     where, column
         The group in words, and the column that defines it, if one does.
     forecast, outcome
-        Their means in the group, since about row `since`. With many classes, they are for the likeliest label.
+        Their means in the group, since about row `since`. In multiclass, they are for the likeliest label.
     history
         For equal stretches of the stream: the last row, and the group's mean forecast and mean outcome.
 
@@ -59,16 +59,14 @@ class Finding:
     outcome: float
     since: int
     history: list[tuple[int, float, float]] = field(repr=False)
-    _kind: Kind = field(repr=False, default="binary")
+    _task: type[Task] = field(repr=False, default=Binary)
 
     def __str__(self) -> str:
         means = (self.forecast, self.outcome)
-        forecast, outcome = _figures(*means) if self._kind == "real" else map(_percent, means)
+        forecast, outcome = map(_percent, means) if self._task.has_labels else _figures(*means)
         since = f"since about row {round(self.since, min(0, _ROUND_FIGURES - len(str(self.since)))):,}"
-        if self._kind == "classes":
-            return f"{self.where}: the likeliest label got {forecast}, and was right {outcome} of the time, {since}"
         who = "your model says" if self.forecaster == "base" else "the forecasts say"
-        return f"{self.where}: {who} {forecast}, the outcome was {outcome}, {since}"
+        return f"{self.where}: {self._task.bias_wording.format(who=who, forecast=forecast, outcome=outcome)}, {since}"
 
 
 class _Alarm(NamedTuple):
@@ -144,7 +142,7 @@ def _distinct(monitor: Monitor, alarms: list[_Alarm], forecaster: int) -> list[_
 
 def _extent(monitor: Monitor, alarm: _Alarm) -> Any:
     extents = monitor.groups.extents[alarm.members]
-    return np.array([extents[:, 0].min(), extents[:, 1].max()])
+    return np.array([extents[:, groups.LEAST].min(), extents[:, groups.GREATEST].max()])
 
 
 def _overlap(monitor: Monitor, first: _Alarm, second: _Alarm) -> bool:
@@ -157,34 +155,36 @@ class Describer(NamedTuple):
     monitor: Monitor
     columns: Sequence[str]  # in order of arrival
     labels: Mapping[int, str]  # of the categories, by group
-    kind: Kind
-    from_unit: Callable[[Any], Any]
+    task: Task
 
     def _where(self, alarm: _Alarm) -> tuple[str, str | None]:
         if alarm.source == groups.ALL_ROWS:
             return "all rows", None
         column = self.columns[alarm.source - groups.FIRST_COLUMN] if alarm.source >= groups.FIRST_COLUMN else None
-        if alarm.ranges == [groups.CATEGORY]:
+        if alarm.ranges == [groups.NO_RANGE]:
             label = self.labels.get(alarm.members[0], "?")
             return f"{column} = {label}" if label else f"{column} is missing", column
         ends = _extent(self.monitor, alarm)
-        low, high = _figures(*(ends if column else self.from_unit(ends)))
+        low, high = _figures(*(ends if column else self.task.from_unit(ends)))
         return f"{column or 'forecast'} " + (f"= {low}" if low == high else f"from {low} to {high}"), column
 
     def _finding(self, alarm: _Alarm, forecaster: int) -> Finding:
         clock, periods = self.monitor.clock, self.monitor.history[alarm.members, :, forecaster].sum(axis=0)
         history: list[Any] = [
-            (int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])), *self.from_unit(sums[1:] / sums[0]).tolist())
+            (
+                int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])),
+                *self.task.from_unit(sums[1:] / sums[0]).tolist(),
+            )
             for period, sums in enumerate(periods)
             if sums[0] > 0
         ]
-        forecast, outcome = self.from_unit(alarm.run[[FORECASTS, OUTCOMES]] / alarm.run[WEIGHT]).tolist()
-        who = "base" if forecaster == groups.BASE else "ours"
-        return Finding(who, *self._where(alarm), forecast, outcome, int(alarm.run[SINCE]), history, self.kind)
+        forecast, outcome = self.task.from_unit(alarm.run[[FORECASTS, OUTCOMES]] / alarm.run[WEIGHT]).tolist()
+        who = "base" if forecaster == groups.BASE_FORECAST else "ours"
+        return Finding(who, *self._where(alarm), forecast, outcome, int(alarm.run[SINCE]), history, type(self.task))
 
     def findings(self) -> list[Finding]:
         return [
             self._finding(alarm, forecaster)
-            for forecaster in (groups.BASE, groups.OURS)
+            for forecaster in (groups.BASE_FORECAST, groups.OUR_FORECAST)
             for alarm in _distinct(self.monitor, _with_neighbours(_alarms(self.monitor, forecaster)), forecaster)
         ]

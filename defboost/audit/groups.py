@@ -14,38 +14,42 @@ _STRADDLING, _HALVES, _RANGES = TENTHS, 2 * TENTHS + 1, 2 * TENTHS + 3
 FAMILIES = 3
 SIGHTINGS = 8  # before a group is watched, so that ids take no room
 # What a group is made from. A column's source is FIRST_COLUMN plus its place in order of arrival.
-OURS, BASE, ALL_ROWS, FIRST_COLUMN = range(4)
-CATEGORY = -1  # in place of a range's number
-SOURCE, RANGE, SEEN, RANK, EXAMPLE = range(5)
+OUR_FORECAST, BASE_FORECAST, ALL_ROWS, FIRST_COLUMN = range(4)
+NO_RANGE = -1  # in place of a range's number
+SOURCE, RANGE, _SIGHTED, RANK, EXAMPLE = range(5)
+
+
+LEAST, GREATEST = range(2)
+_WATCHED, UNNAMED = range(2)
 
 
 class Groups(NamedTuple):
     keys: Keys
-    facts: Integers  # [group]. RANK counts from 1 in order of being watched, and EXAMPLE is a row of the batch at hand
+    facts: (
+        Integers  # [group]. RANK counts from 1 in order of being watched, and EXAMPLE is 1 + the slot of a row with it
+    )
     extents: Floats  # [group, (least, greatest)] of a range's values
     counts: Integers  # the groups being watched, and those of them that still need a name
     first_values: Floats  # [source], in rising order
     filled: Annotated[Integers, range(FIRST_VALUES + 1)]  # [source]
 
-    def widened(self, columns: int) -> "Groups":
-        more = (0, FIRST_COLUMN + columns - len(self.filled))
-        return self._replace(first_values=np.pad(self.first_values, (more, (0, 0))), filled=np.pad(self.filled, more))
 
-
-def groups() -> Groups:
+def new_groups() -> Groups:
     table = np.zeros(GROUPS, np.uint64), np.zeros((GROUPS, 5), np.int64), np.zeros((GROUPS, 2)), np.zeros(2, np.int64)
     return Groups(*table, np.zeros((FIRST_COLUMN, FIRST_VALUES)), np.zeros(FIRST_COLUMN, np.int64))
 
 
 @inline
-def find(groups: Groups, key: Any) -> Any:
+def find_group(groups: Groups, key: Any) -> Any:
     """The group, or else the rarest near it that is not being watched; −1 if all are."""
     rarest: Any = -1
     for attempt in range(_PROBES):
         group = (np.int64(key) + attempt) & (GROUPS - 1)
         if groups.keys[group] == key:
             return group
-        if groups.facts[group, RANK] == 0 and (rarest < 0 or groups.facts[group, SEEN] < groups.facts[rarest, SEEN]):
+        if groups.facts[group, RANK] == 0 and (
+            rarest < 0 or groups.facts[group, _SIGHTED] < groups.facts[rarest, _SIGHTED]
+        ):
             rarest = group
     return rarest
 
@@ -53,18 +57,18 @@ def find(groups: Groups, key: Any) -> Any:
 @inline
 def sight(groups: Groups, key: Any, source: int, number: int, t: int) -> int:
     """Count one more row of the group, and return it if it is being watched."""
-    group = find(groups, key)
+    group = find_group(groups, key)
     if group < 0 or groups.facts[group, RANK]:
         return group
     facts = groups.facts[group]
-    facts[SEEN] = facts[SEEN] + 1 if groups.keys[group] == key else 1
+    facts[_SIGHTED] = facts[_SIGHTED] + 1 if groups.keys[group] == key else 1
     groups.keys[group], facts[SOURCE], facts[RANGE] = key, source, number
-    if facts[SEEN] < SIGHTINGS and number == CATEGORY:
+    if facts[_SIGHTED] < SIGHTINGS and number == NO_RANGE:
         return -1
-    groups.counts[0] += 1
-    facts[RANK], groups.extents[group, 0], groups.extents[group, 1] = groups.counts[0], 1e300, -1e300
-    if number == CATEGORY:
-        facts[EXAMPLE], groups.counts[1] = t + 1, groups.counts[1] + 1
+    groups.counts[_WATCHED] += 1
+    facts[RANK], groups.extents[group, LEAST], groups.extents[group, GREATEST] = groups.counts[_WATCHED], 1e300, -1e300
+    if number == NO_RANGE:
+        facts[EXAMPLE], groups.counts[UNNAMED] = t + 1, groups.counts[UNNAMED] + 1
     return group
 
 
@@ -94,6 +98,6 @@ def range_group(groups: Groups, source: int, number: int, value: float) -> int:
     key = np.uint64(1 + source * _RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
     group = sight(groups, key, source, number, 0)
     if group >= 0:
-        groups.extents[group, 0] = min(groups.extents[group, 0], value)
-        groups.extents[group, 1] = max(groups.extents[group, 1], value)
+        groups.extents[group, LEAST] = min(groups.extents[group, LEAST], value)
+        groups.extents[group, GREATEST] = max(groups.extents[group, GREATEST], value)
     return group

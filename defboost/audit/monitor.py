@@ -1,40 +1,49 @@
-"""Watch our forecasts and a user's base for bias: each served row is bet on in every group that it belongs to."""
+"""Watch our forecasts and a base model's for bias: each served row is bet on in every group that it belongs to."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.audit.bets import Bets, Wager, bets, set_odds, settle
+from defboost.audit.e_processes import Bets, Wager, new_bets, set_odds, settle_bets
 from defboost.audit.groups import (
     ALL_ROWS,
-    BASE,
-    CATEGORY,
+    BASE_FORECAST,
+    EXAMPLE,
     FAMILIES,
     FIRST_COLUMN,
     FIRST_VALUES,
     GROUPS,
-    OURS,
+    NO_RANGE,
+    OUR_FORECAST,
     RANK,
+    SOURCE,
+    UNNAMED,
     Groups,
-    find,
-    groups,
+    find_group,
+    new_groups,
     note_value,
     range_group,
     ranges_of,
     sight,
 )
-from defboost.audit.standing import fold
-from defboost.features.hashing import Terms
-from defboost.kernels.compiler import Floats, Integers, Scratch, inline, kernel
-from defboost.kernels.events import Events, takes_in
-from defboost.kernels.weights import BOUNDED
+from defboost.audit.leakage import watched_columns
+from defboost.audit.running_scores import fold, top_class
+from defboost.features.encoder import Encoder, Terms
+from defboost.kernels.compiler import Floats, Integers, Scratch, inline, stage_kernel
+from defboost.kernels.events import BOUNDED_WEIGHT, Events, takes_in
+from defboost.kernels.stages import Field, Role, Sizes, Stage, number_per_event
+from defboost.tables.given import spelled
 
 PERIODS = 16
 _COLUMNS_AT_ONCE = 40  # the columns of a wider table take turns
 _ALL_WATCHED = 20_000  # rows, before a quick method's are thinned out
 SERVED, _KNOWN, DOUBLINGS = range(3)
-_ROW, _KNOWN_THEN, WATCH = range(3)
+_ROW, _KNOWN_THEN, _RECORDED = range(3)  # what a served row records
+_PERIOD_WEIGHT, _PERIOD_FORECASTS, _PERIOD_OUTCOMES = range(3)
+_LONGEST_LABEL = 60
 
 
 class Monitor(NamedTuple):
@@ -48,19 +57,19 @@ class Monitor(NamedTuple):
 
 
 class Watched(NamedTuple):
-    """A batch of rows, with signed forecasts."""
+    """The events and the records of their rows, with signed forecasts."""
 
     terms: Terms
     events: Events
     weights: Floats
     forecasts: Floats
-    advice: Floats
-    kept: Floats
+    base: Floats
+    watch: Floats
 
 
-def monitor(binary: bool, middle: float, thinning: int) -> Monitor:
+def _new_monitor(binary: bool, middle: float, thinning: int) -> Monitor:
     history, members = np.zeros((GROUPS, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 1, np.int64)
-    return Monitor(middle, thinning, groups(), bets(binary), np.zeros(3, np.int64), history, members)
+    return Monitor(middle, thinning, new_groups(), new_bets(binary), np.zeros(3, np.int64), history, members)
 
 
 @inline
@@ -69,7 +78,7 @@ def _column(columns: Any, row: int, turn: int) -> int:
 
 
 @inline
-def _serve(model: Monitor, columns: Any, rows: Watched, t: int, forecasts: tuple[float, float]) -> None:
+def _serve(model: Monitor, columns: Any, watched: Watched, t: int, forecasts: tuple[float, float]) -> None:
     model.clock[SERVED] += 1
     row = model.clock[SERVED]
     while (row - 1) >> model.clock[DOUBLINGS] >= PERIODS:
@@ -78,16 +87,16 @@ def _serve(model: Monitor, columns: Any, rows: Watched, t: int, forecasts: tuple
             if model.groups.facts[group, RANK]:
                 fold(model.history[group])
     is_watched = row <= _ALL_WATCHED or ((row * 0x9E3779B1) >> 16) % model.thinning == 0
-    rows.kept[t, _ROW], rows.kept[t, _KNOWN_THEN] = row * is_watched, model.clock[_KNOWN]
+    watched.watch[t, _ROW], watched.watch[t, _KNOWN_THEN] = row * is_watched, model.clock[_KNOWN]
     for forecaster in range(2 * is_watched):
         note_value(model.groups, forecaster, forecasts[forecaster])
     for turn in range(min(len(columns), _COLUMNS_AT_ONCE) * is_watched):
         c = _column(columns, row, turn)
-        source, key = FIRST_COLUMN + columns[c].arrival, rows.terms.keys[t, c]
+        source, key = FIRST_COLUMN + columns[c].arrival, watched.terms.keys[t, c]
         if key == columns[c].number_key and source < len(model.groups.filled):
-            note_value(model.groups, source, rows.terms.numbers[t, c])
+            note_value(model.groups, source, watched.terms.numbers[t, c])
         elif key != 0 and key != columns[c].number_key:
-            sight(model.groups, key, source, CATEGORY, t)
+            sight(model.groups, key, source, NO_RANGE, t)
 
 
 @inline
@@ -110,36 +119,78 @@ def _find_members(model: Monitor, columns: Any, terms: Terms, t: int, row: int, 
             source = turn if turn < 2 else FIRST_COLUMN + columns[c].arrival
             count = _join_ranges(model, count, source, forecasts[turn] if turn < 2 else terms.numbers[t, c])
         elif terms.keys[t, c] != 0:
-            group = find(model.groups, terms.keys[t, c])
+            group = find_group(model.groups, terms.keys[t, c])
             model.members[count] = group if group >= 0 and model.groups.facts[group, RANK] else -1
             count += 1
     return count
 
 
-@kernel
-def run_monitor(model: Monitor, columns: Any, rows: Watched) -> None:
-    events = rows.events
+@stage_kernel
+def run_monitor(model: Monitor, columns: Any, watched: Watched) -> None:
+    events = watched.events
     for e in range(len(events.rows)):
         t, y = events.rows[e], model.middle + events.labels[e] / 2
-        forecasts = model.middle + rows.forecasts[t] / 2, model.middle + rows.advice[t] / 2
+        forecasts = model.middle + watched.forecasts[t] / 2, model.middle + watched.base[t] / 2
         if takes_in(events, e):
-            _serve(model, columns, rows, t, forecasts)
+            _serve(model, columns, watched, t, forecasts)
         if math.isnan(y):
             continue
-        row, weight = int(rows.kept[t, _ROW]), rows.weights[t, BOUNDED]
-        wager = Wager(y, weight, float(row), rows.kept[t, _KNOWN_THEN], float(model.clock[_KNOWN]))
+        row, weight = int(watched.watch[t, _ROW]), watched.weights[t, BOUNDED_WEIGHT]
+        wager = Wager(y, weight, float(row), watched.watch[t, _KNOWN_THEN], float(model.clock[_KNOWN]))
         model.clock[_KNOWN] += 1
         if row <= 0 or weight == 0:
             continue
         count, period = (
-            _find_members(model, columns, rows.terms, t, row, forecasts),
+            _find_members(model, columns, watched.terms, t, row, forecasts),
             (row - 1) >> model.clock[DOUBLINGS],
         )
-        for forecaster in (OURS, BASE):
+        for forecaster in (OUR_FORECAST, BASE_FORECAST):
             p = forecasts[forecaster]
             set_odds(model.bets, forecaster, p, y)
             for group in model.members[: 0 if math.isnan(p) else count]:
                 if group >= 0:
-                    settle(model.bets, group, model.groups.facts[group, RANK], forecaster, p, wager)
+                    settle_bets(model.bets, group, model.groups.facts[group, RANK], forecaster, p, wager)
                     sums = model.history[group, period & (PERIODS - 1), forecaster]
-                    sums[0], sums[1], sums[2] = sums[0] + weight, sums[1] + weight * p, sums[2] + weight * y
+                    sums[_PERIOD_WEIGHT] += weight
+                    sums[_PERIOD_FORECASTS] += weight * p
+                    sums[_PERIOD_OUTCOMES] += weight * y
+
+
+def _with_room(model: Monitor, sizes: Sizes) -> Monitor:
+    groups, more = model.groups, (0, FIRST_COLUMN + watched_columns(sizes.columns) - len(model.groups.filled))
+    if not any(more):
+        return model
+    first_values, filled = np.pad(groups.first_values, (more, (0, 0))), np.pad(groups.filled, more)
+    return model._replace(groups=groups._replace(first_values=first_values, filled=filled))
+
+
+def monitor_stage(is_probability: bool, middle: float, thinning: int) -> Stage:
+    monitor = _new_monitor(is_probability, middle, thinning)
+    return Stage("monitor", run_monitor, monitor, {"watch": Field(_RECORDED)}, role=Role.MONITOR, with_room=_with_room)
+
+
+@stage_kernel
+def run_top_label(events: Events, probabilities: Floats, forecasts: Floats, hits: Floats) -> None:
+    """The likeliest label's probability for each row, and for each event whether it was right, both signed."""
+    for e in range(len(events.rows)):
+        t, best = events.rows[e], top_class(probabilities[events.rows[e]])
+        forecasts[t] = 2 * probabilities[t, best] - 1 if probabilities[t, best] > 0 else math.nan
+        hits[e] = math.nan if math.isnan(events.labels[e]) else 2.0 * (best == events.labels[e]) - 1
+
+
+def top_label_monitor_stages() -> list[Stage]:
+    """In multiclass, the likeliest label is watched as a binary forecast."""
+    top_label = Stage("top_label", run_top_label, passes={"hits": number_per_event}, role=Role.MONITOR)
+    return [top_label, replace(monitor_stage(True, 0.5, 1), wiring={"labels": "hits"})]
+
+
+def new_group_names(groups: Groups, encoder: Encoder, cell: Callable[[str, int], Any]) -> dict[int, str]:
+    """For the categories that have just come to be watched. `cell` gives a column's cell in a slot, as written."""
+    found, names = {}, encoder.names()
+    for group in np.flatnonzero(groups.facts[:, EXAMPLE]).tolist():
+        name = names[groups.facts[group, SOURCE] - FIRST_COLUMN]
+        is_missing_value = groups.keys[group] == encoder.columns["missing_key"][encoder.positions[name]]
+        written = None if is_missing_value else cell(name, int(groups.facts[group, EXAMPLE]) - 1)
+        found[group], groups.facts[group, EXAMPLE] = spelled(written).strip()[:_LONGEST_LABEL], 0
+    groups.counts[UNNAMED] = 0
+    return found

@@ -5,36 +5,33 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from defboost import InputError
-from defboost.tables.choosing import Columns, schema_and_base, schema_options
+from defboost.options import OPTIONS, Option, names_of_options, outcome_range_of
+from defboost.tables.naming import Columns, schema_and_base, schema_options
 from defboost.tables.spelling import tidy
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
-# A stream may take these up later, since they do not change what is forecast.
-_MAY_BE_ADDED = ("id", "series", "known_at", "delay", "weight")
-
-
-def _outcome_range(options: Namespace) -> Any:
-    return "classes" if options.multiclass else "real" if options.real else options.range
+# A model's options that are its arguments of the same name.
+_SETTINGS = [name for name in names_of_options(home="model") if name not in ("method", "base", "keep_case")]
 
 
 def bare_model(options: Namespace, base: str | None) -> "Model[Any]":
     """With no schema."""
     from defboost.models.methods import METHODS, forecaster
 
-    method, span = options.method or "defended", _outcome_range(options)
+    method, outcome_range = options.method or "defended", outcome_range_of(vars(options))
     for flag, is_given in {"--base": base, "--multiclass": options.multiclass}.items():
         if is_given and method != "defended":
             raise InputError(f"{flag} needs the method defended, not {method}")
-    if options.no_refine_base and not base:
+    if options.refine_base is False and not base:
         raise InputError("--no-refine-base needs --base")
+    given = {name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None}
     if method in METHODS:
-        past_outcomes, refines = not options.no_past_outcomes, not options.no_refine_base
-        return forecaster(method, span, past_outcomes, base, refines, interval=options.interval)
+        return forecaster(method, outcome_range, base=base, **given)
     from defboost.experiment.running.baseline import Baseline
 
-    return Baseline(method, span, interval=options.interval)
+    return Baseline(method, outcome_range, **{name: given[name] for name in given if name != "past_outcomes"})
 
 
 def new_model(options: Namespace, titles: list[str]) -> "Model[Any]":
@@ -44,36 +41,37 @@ def new_model(options: Namespace, titles: list[str]) -> "Model[Any]":
     return model
 
 
-def _refuse_change(state: str, flag: str, saved: Any, given: Any) -> None:
+def _refuse_change(state: str, option: Option, saved: Any, given: Any) -> None:
     if given is not None and given != saved:
+        saved, given = (not saved, not given) if option.kind == "off" else (saved, given)
         saved, given = (list(value) if isinstance(value, tuple) else value for value in (saved, given))
         raise InputError(
-            f"{state} was made with --{flag} {saved or 'unset'}, not {given}. "
+            f"{state} was made with {option.flag} {saved or 'unset'}, not {given}. "
             "Leave the option out, or start a new state file."
         )
 
 
-def resume(model: "Model", options: Namespace, titles: list[str]) -> None:
+def _made_with(model: "Model[Any]", given: dict[str, Any]) -> dict[str, Any]:
+    """Its value for each option of a model or a task. To a method that reads no past outcomes, either value will do."""
+    setting, base = model.task.setting, model.settings.get("base")
+    task = {setting: True} if isinstance(setting, str) else {"range": setting}
+    defaults = {"refine_base": True, "monitor": True, "past_outcomes": given["past_outcomes"]}
+    own = {"method": model.method, "keep_case": not model.schema.fold_case, "base": base and tidy(base)}
+    return defaults | model.settings | task | own
+
+
+def resume(model: "Model[Any]", options: Namespace, titles: list[str]) -> None:
     """A state from the library may not say how to read a file. The flags then complete its schema."""
-    saved, settings = model.schema, model.settings
+    saved, given = model.schema, vars(options) | {"base": options.base and tidy(options.base)}
+    made_with = _made_with(model, given)
+    for option in (option for option in OPTIONS if option.home in ("model", "task")):
+        _refuse_change(options.state, option, made_with.get(option.name), given[option.name])
     # A flag may be repeated for a file that lacks its column, as one of ids and outcomes does.
-    named, present = [*saved.roles(), *filter(None, [settings.get("base")])], set(map(tidy, titles))
+    named, present = [*saved.roles(), *filter(None, [model.settings.get("base")])], set(map(tidy, titles))
     columns = Columns([*titles, *(name for name in named if tidy(name) not in present)], [*saved.kinds, *named])
-    base = settings.get("base")
-    _refuse_change(options.state, "method", model.method, options.method)
-    span = settings.get("outcome_range")
-    _refuse_change(options.state, "multiclass", hasattr(model, "classes"), options.multiclass)
-    _refuse_change(options.state, "real", span == "real", options.real)
-    _refuse_change(options.state, "range", None if span == "real" else span, options.range)
-    _refuse_change(options.state, "interval", settings.get("interval"), options.interval)
-    _refuse_change(options.state, "no-refine-base", not settings.get("refine_base", True), options.no_refine_base)
-    _refuse_change(options.state, "base", base and tidy(base), options.base and tidy(options.base))
-    if "past_outcomes" in settings:
-        _refuse_change(options.state, "no-past-outcomes", not settings["past_outcomes"], options.no_past_outcomes)
-    _refuse_change(options.state, "keep-case", not saved.fold_case, options.keep_case)
-    flags = schema_options(vars(options), columns)
-    schema = replace(saved, **flags, missing=(*saved.missing, *(options.missing or ())))
-    for flag in flags.keys() - {"fold_case"}:
-        if getattr(saved, flag) or (saved.target is not None and flag not in _MAY_BE_ADDED):
-            _refuse_change(options.state, flag.replace("_", "-"), getattr(saved, flag), getattr(schema, flag))
+    chosen = schema_options(vars(options), columns)
+    schema = replace(saved, **chosen, missing=(*saved.missing, *(options.missing or ())))
+    for option in (option for option in OPTIONS if option.name in chosen):
+        if getattr(saved, option.name) or (saved.target is not None and option.resuming == "fixed"):
+            _refuse_change(options.state, option, getattr(saved, option.name), getattr(schema, option.name))
     model.schema = schema

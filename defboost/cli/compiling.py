@@ -3,44 +3,24 @@
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from defboost import InputWarning
-
-_ROWS = 16  # enough for a tree to be planted
-
-
-def try_out(method: str, outcome_range: Any, has_intervals: bool = False) -> None:
-    """Load or compile every kernel that such a model needs."""
-    from defboost.models.methods import METHODS, forecaster
-
-    span, interval = [0, 1] if isinstance(outcome_range, list) else outcome_range, 0.9 if has_intervals else None
-    if method in METHODS:
-        model = forecaster(method, span, True, interval=interval)
-    else:
-        from defboost.experiment.running.baseline import Baseline
-
-        model = Baseline(method, span, interval=interval)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        model.learn_many(np.eye(_ROWS), np.arange(_ROWS) % 2)
+from defboost.tasks import MULTICLASS, REAL
 
 
 @contextmanager
 def helped_to_compile() -> Iterator[None]:
-    """If anything must be compiled meanwhile, a second process takes the later stages of the default method."""
+    """If anything must be compiled meanwhile, a second process takes the default method's stages from the last."""
+    from defboost.engine.engine import has_second_core
     from defboost.kernels.cache import before_compiling
-    from defboost.kernels.relay import has_second_core
 
     helpers: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        helpers.append(subprocess.Popen([sys.executable, "-P", "-m", "defboost.models.ahead"], **quiet))
+        helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet))
 
     before_compiling.extend([start] if has_second_core() else [])
     try:
@@ -54,14 +34,20 @@ def helped_to_compile() -> Iterator[None]:
 
 def compile_everything() -> None:
     from defboost.kernels.cache import before_compiling
-    from defboost.models.methods import CLASSES, METHODS
+    from defboost.models.methods import METHODS, forecaster, load_kernels
 
     start = time.perf_counter()
     before_compiling.clear()
     print("Compiling what is not yet compiled. That can take two minutes.", flush=True)
     with helped_to_compile():
         for method in METHODS:
-            try_out(method, None)
-            try_out(method, "real", has_intervals=True)
-        try_out("defended", CLASSES)
+            load_kernels(forecaster(method, None))
+            load_kernels(forecaster(method, REAL, interval=0.9))
+        load_kernels(forecaster("defended", MULTICLASS))
     print(f"The kernels are ready, after {time.perf_counter() - start:.0f} s.")
+
+
+if __name__ == "__main__":
+    from defboost.models.methods import forecaster, load_kernels
+
+    load_kernels(forecaster("defended", None), last_first=True)

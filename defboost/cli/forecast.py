@@ -13,11 +13,11 @@ import defboost
 from defboost import InputError, InputWarning, Schema, TableFile
 from defboost.cli import choices, live
 from defboost.cli.compiling import helped_to_compile
-from defboost.cli.drafts import Draft, check_paths, publish
-from defboost.cli.output import writer_for
-from defboost.cli.run import Run
-from defboost.cli.stopping import Stopper, stopper
-from defboost.tables.choosing import Columns
+from defboost.cli.live import Stopper, stopper
+from defboost.cli.output import Draft, ForecastWriter, check_paths, publish
+from defboost.cli.run import FileRun
+from defboost.options import names_of_options
+from defboost.tables.naming import Columns
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
@@ -48,9 +48,9 @@ def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
         raise InputError("say which column to forecast with --target")
     if live.is_pipe(options.file):
         live.rehearse(saved or choices.bare_model(options, options.base), bool(options.time or schema.time))
-    layout = {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "time_format", "sheet")}
+    layout = {name: getattr(options, name) for name in names_of_options(home="file")}
     clues = schema if schema.target else replace(schema, target=options.target)
-    file = stack.enter_context(TableFile(options.file, clues, header=options.header, **layout))
+    file = stack.enter_context(TableFile(options.file, clues, **layout))
     if saved:
         choices.resume(saved, options, file.titles)
     return saved or choices.new_model(options, file.titles), file
@@ -59,16 +59,16 @@ def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
 def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     warned = stack.enter_context(_collected_warnings())
     model, file = _open(options, stack)
-    if model.method == "defended" and not hasattr(model, "classes"):
+    if model.method == "defended" and model.task.is_ordered:
         stack.enter_context(helped_to_compile())
     paths = (options.out, options.report, options.state)
     out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
     writer = (
-        writer_for(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_pipe)
+        ForecastWriter(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_pipe)
         if options.out
         else None
     )
-    run = Run(model, file, writer, options)
+    run = FileRun(model, file, writer, options)
     stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
     run.play(stop, options.state)
     if not run.scoreboard.rows:

@@ -1,22 +1,53 @@
-"""What a pipe needs that a file does not: nothing left to load when its rows come, and a save now and then."""
+"""What a pipe needs that a file does not: nothing left to load when its rows come, regular saves, and a clean stop."""
 
 import copy
 import importlib
 import os
+import signal
 import stat
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from defboost.cli.compiling import try_out
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
 SAVE_EVERY = 5.0  # seconds
+
+
+class Stopped(KeyboardInterrupt):
+    def __init__(self, number: int) -> None:
+        self.status = 128 + number
+
+
+class Stopper:
+    """SIGINT and SIGTERM stop a run at once, unless it is in the middle of something that must be finished."""
+
+    def __init__(self) -> None:
+        self.received: signal.Signals | None = None
+        self.is_patient = False
+
+    def on_signal(self, number: int, frame: Any) -> None:
+        if not self.is_patient or self.received:  # a second signal is obeyed whatever it costs
+            raise Stopped(number)
+        self.received = signal.Signals(number)
+
+
+@contextmanager
+def stopper() -> Iterator[Stopper]:
+    stop = Stopper()
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, stop.on_signal) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
 
 
 def is_pipe(path: str) -> bool:
@@ -28,12 +59,10 @@ def is_pipe(path: str) -> bool:
 
 def rehearse(model: "Model[Any]", has_times: bool) -> None:
     """Load every kernel and module now, so that no row waits for one."""
-    try_out(
-        model.method,
-        "classes" if hasattr(model, "classes") else model.settings["outcome_range"],
-        "interval" in model.settings,
-    )
-    for module in ("pyarrow.compute", "defboost.tables.plain_numbers", *(["pandas"] if has_times else [])):
+    from defboost.models.methods import load_kernels
+
+    load_kernels(model)
+    for module in ("pyarrow.compute", *(["pandas"] if has_times else [])):
         importlib.import_module(module)
 
 

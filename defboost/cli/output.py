@@ -1,25 +1,78 @@
-"""Write the forecasts, batch by batch."""
+"""Write the forecasts, batch by batch, to files that appear whole or not at all."""
 
-import json
+import os
 import pickle
+import shutil
 import sys
 import tempfile
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from defboost.cli.drafts import Draft
 from defboost.errors import InputError
+from defboost.state.files import replacing
 from defboost.tables.arrow import from_numpy, from_texts, is_text, single
 from defboost.tables.batch import Batch
 from defboost.tables.cells import Floats
 from defboost.tables.given import spelled
+from defboost.tasks import Labelled
+
+if TYPE_CHECKING:
+    from defboost.models.model import Model
 
 # A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
 _FORMULA, _NUMBER = r"^\s*[=+\-@]|^[\t\r]", r"^\s*[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$"
+
+
+def check_paths(source: str, outputs: dict[str, str | None]) -> None:
+    """Before any work: each output can be written, and is neither the input nor another output."""
+    taken = {"the input": Path("/dev/stdin" if source == "-" else source)}
+    for option, given in outputs.items():
+        if given is None or (option, given) == ("--out", "-"):
+            continue
+        path = Path(given)
+        for other, used in taken.items():
+            if path.resolve() == used.resolve() or (path.exists() and used.exists() and path.samefile(used)):
+                raise InputError(f"{option} {given} is the same file as {other}")
+        if source != "-" and Path(source).resolve() in path.resolve().parents:
+            raise InputError(f"{option} {given} is inside the folder that is read")
+        if given == "-" or (path.exists() and not path.is_file()):
+            raise InputError(f"{option} {given} is not an ordinary file")
+        if not path.resolve().parent.is_dir() or not os.access(path.resolve().parent, os.W_OK):
+            raise InputError(f"{option} {given}: its folder does not exist, or cannot be written to")
+        taken[option] = path
+
+
+class Draft:
+    """It has no name until it is published, so even a kill leaves nothing behind."""
+
+    def __init__(self, path: str, stack: ExitStack) -> None:
+        self.path, self.stack, self.is_published = Path(path), stack, False
+        self.file: IO[bytes] = stack.enter_context(tempfile.TemporaryFile(dir=self.path.resolve().parent))  # noqa: SIM115
+
+    def go_on_in_public(self) -> None:
+        """Publish what there is, and write the rest to the file itself."""
+        if not self.is_published:
+            publish([self])
+            self.file = self.stack.enter_context(self.path.open("ab"))
+
+
+def publish(drafts: Iterable[Draft]) -> None:
+    """All are written in full before any takes its place. They then do so in order."""
+    waiting = [draft for draft in drafts if not draft.is_published]
+    with ExitStack() as replacements:
+        for draft in reversed(waiting):
+            draft.file.seek(0)
+            with replacements.enter_context(replacing(draft.path)).open("wb") as copy:
+                shutil.copyfileobj(draft.file, copy, 2**20)
+    for draft in waiting:
+        draft.is_published = True
 
 
 def _as_inert_text(cells: pa.Array) -> pa.Array:
@@ -39,18 +92,31 @@ def _copied(batch: Batch, title: str) -> pa.Array:
 
 
 def _numbers(values: Floats) -> pa.Array:
-    return from_numpy(np.ascontiguousarray(values), gaps=~np.isfinite(values))
+    return from_numpy(np.ascontiguousarray(values), missing_cells=~np.isfinite(values))
+
+
+class _Rows(NamedTuple):
+    numbers: Any
+    forecasts: Floats
+    outcomes: Floats
+    bounds: Floats | None
+    kept: list[pa.Array]
 
 
 class ForecastWriter:
-    """With no `draft`, to standard output. It writes on another thread, while the next batch is learned."""
+    """With no `draft`, to standard output. It writes on another thread, while the next batch is learned.
 
-    def __init__(self, draft: Draft | None, kept: list[str]) -> None:
-        self.draft, self.kept = draft, kept
+    If the task's columns follow its labels, rows wait on disk until all are known. A pipe may be live and cannot wait.
+    """
+
+    def __init__(self, model: "Model[Any]", draft: Draft | None, kept: list[str], is_pipe: bool) -> None:
+        self.model, self.draft, self.kept = model, draft, kept
         self.is_parquet = draft is not None and draft.path.suffix.lower() == ".parquet"
         self.parquet: Any = None
-        self.thread, self.rows = ThreadPoolExecutor(1), 0
+        self.thread, self.rows, self.spooled = ThreadPoolExecutor(1), 0, 0
         self.writing: Future[None] | None = None
+        waits = model.task.has_column_per_label and (self.is_parquet or not is_pipe)
+        self.spool = tempfile.TemporaryFile() if waits else None  # noqa: SIM115
 
     def _kept_columns(self, batch: Batch) -> list[pa.Array]:
         try:
@@ -59,17 +125,32 @@ class ForecastWriter:
         except pa.ArrowException as error:
             raise InputError(f"--keep: a column cannot be written as text ({error}); write to .parquet") from error
 
-    def _submit(self, own: dict[str, pa.Array], kept: list[pa.Array]) -> None:
+    def _as_arrow(self, column: Floats | Labelled) -> pa.Array:
+        if not isinstance(column, Labelled):
+            return _numbers(column)
+        texts = from_texts([text.encode(errors="replace").decode() for text in column.texts])
+        places = from_numpy(np.nan_to_num(column.numbers).astype(np.int64), missing_cells=np.isnan(column.numbers))
+        return (texts if self.is_parquet else _as_inert_text(texts)).take(places)
+
+    def _submit(self, rows: _Rows, is_final: bool) -> None:
+        columns = self.model.task.output_columns(rows.forecasts, rows.outcomes, is_final)
+        if rows.bounds is not None:
+            columns |= {"lower": rows.bounds[:, 0], "upper": rows.bounds[:, 1]}
+        own = {"row": from_numpy(rows.numbers)} | {title: self._as_arrow(column) for title, column in columns.items()}
         titles = [f"input_{title}" if title.lower() in map(str.lower, own) else title for title in self.kept]
         titles = [f"'{title}" if title[0] in "=+-@" and not self.is_parquet else title for title in titles]
         self.wait()
-        self.writing = self.thread.submit(self._send, pa.Table.from_arrays([*own.values(), *kept], [*own, *titles]))
+        self.writing = self.thread.submit(
+            self._send, pa.Table.from_arrays([*own.values(), *rows.kept], [*own, *titles])
+        )
 
     def write(self, forecasts: Floats, outcomes: Floats, bounds: Floats | None, batch: Batch) -> None:
-        own = {"row": from_numpy(batch.row_numbers()), "forecast": _numbers(forecasts), "outcome": _numbers(outcomes)}
-        if bounds is not None:
-            own |= {"lower": _numbers(bounds[:, 0]), "upper": _numbers(bounds[:, 1])}
-        self._submit(own, self._kept_columns(batch))
+        rows = _Rows(batch.row_numbers(), forecasts, outcomes, bounds, self._kept_columns(batch))
+        if self.spool:
+            pickle.dump(rows, self.spool)
+            self.spooled += 1
+        else:
+            self._submit(rows, is_final=False)
 
     def wait(self) -> None:
         """Until all that was given has been written."""
@@ -77,6 +158,11 @@ class ForecastWriter:
             self.writing.result()
 
     def finish(self) -> None:
+        if self.spool:
+            with self.spool:
+                self.spool.seek(0)
+                for _ in range(self.spooled):
+                    self._submit(pickle.load(self.spool), is_final=True)
         self.wait()
         if self.parquet:
             self.parquet.close()
@@ -101,53 +187,3 @@ class ForecastWriter:
             self.parquet.write_table(table.cast(self.parquet.schema))
         except pa.ArrowException as error:
             raise InputError(f"--keep: a column changes its type after row {self.rows:,} ({error})") from error
-
-
-class ClassWriter(ForecastWriter):
-    """The likeliest label, the true one, and a column for each label. Rows wait on disk until all labels are known.
-
-    A pipe may be live and cannot wait, so its CSV gets the chances as one column of JSON.
-    """
-
-    def __init__(self, model: Any, draft: Draft | None, kept: list[str], is_pipe: bool) -> None:
-        super().__init__(draft, kept)
-        self.model, self.batches = model, 0
-        self.spool = None if is_pipe and not self.is_parquet else tempfile.TemporaryFile()  # noqa: SIM115
-
-    def _labels(self, numbers: Floats) -> pa.Array:
-        names = pa.array(
-            [spelled(label).encode(errors="replace").decode() for label in self.model.classes], pa.string()
-        )
-        names = names if self.is_parquet else _as_inert_text(names)
-        return names.take(from_numpy(np.nan_to_num(numbers).astype(np.int64), gaps=np.isnan(numbers)))
-
-    def write(self, forecasts: Floats, outcomes: Floats, bounds: Floats | None, batch: Batch) -> None:
-        padded = np.nan_to_num(np.pad(forecasts, ((0, 0), (0, 1))))
-        likeliest = np.where(padded.any(axis=1), padded.argmax(axis=1), np.nan)
-        own = {
-            "row": from_numpy(batch.row_numbers()),
-            "forecast": self._labels(likeliest),
-            "outcome": self._labels(outcomes),
-        }
-        if self.spool:
-            pickle.dump((own, forecasts, self._kept_columns(batch)), self.spool)
-            self.batches += 1
-            return
-        names = [spelled(label) for label in self.model.classes]
-        chances = [{name: p for name, p in zip(names, row, strict=True) if p > 0} for row in forecasts.tolist()]
-        self._submit(own | {"chances": from_texts([*map(json.dumps, chances)])}, self._kept_columns(batch))
-
-    def finish(self) -> None:
-        if self.spool:
-            with self.spool:
-                self.spool.seek(0)
-                for _ in range(self.batches):
-                    own, forecasts, kept = pickle.load(self.spool)
-                    titles = [f"p_{spelled(label)}" for label in self.model.classes]
-                    chances = np.pad(forecasts, ((0, 0), (0, len(titles) - forecasts.shape[1])))
-                    self._submit(own | {title: _numbers(p) for title, p in zip(titles, chances.T, strict=True)}, kept)
-        super().finish()
-
-
-def writer_for(model: Any, draft: Draft | None, kept: list[str], is_pipe: bool) -> ForecastWriter:
-    return ClassWriter(model, draft, kept, is_pipe) if hasattr(model, "classes") else ForecastWriter(draft, kept)

@@ -2,26 +2,92 @@
 
 import base64
 import io
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from defboost import Finding
-from defboost.audit.scores import Floats
-from defboost.audit.sums import local_witness, trailing
-from defboost.cli.history import History
+from defboost.audit.residuals import local_witness, trailing
 from defboost.cli.summary import Summary
+from defboost.scoring import Floats, quantile_bins
 from figures import style
 
+if TYPE_CHECKING:
+    from defboost.models.model import Model, Played
+
+_MOST_MARKS, _MOST_PAIRS = 512, 20_000
 _COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7")
-_BINS, _STRETCHES = 10, 20
+_STRETCHES = 20
 _T_QUANTILE = 2.09  # Student's, at 97.5 %, for that many stretches
 
 
-def _loss_over_time(history: History, loss: str) -> Figure:
+class RunHistory:
+    """A bounded record of the run: running totals, at marks that thin out as the stream grows."""
+
+    def __init__(self, model: "Model[Any]") -> None:
+        self.model, self.spacing, self.rows = model, 8, 0
+        self.has_map = model.task.is_ordered
+        self.losses: dict[str, Floats] = {}  # the weight and the total
+        self.marks = [self._mark()]
+        self.pairs: list[Floats] = []  # [row, (its number, forecast, outcome, weight)], of one row in `thinning`
+        self.thinning, self.kept = 1, 0
+
+    def _mark(self) -> tuple[Floats, Floats, dict[str, Floats]]:
+        rounds, weight, sums = self.model.error_sums() if self.has_map else (0, 0.0, np.zeros(0))
+        return np.array([self.rows, rounds, weight]), sums, dict(self.losses)
+
+    def pieces(self, rows: int) -> Iterator[slice]:
+        """Cut a batch at the marks. The caller learns from each piece, and calls `add`, before taking the next."""
+        start = 0
+        while start < rows:
+            stop = min(rows, start + self.spacing - self.rows % self.spacing)
+            yield slice(start, stop)
+            start = stop
+
+    def add(self, losses: dict[str, Floats], played: "Played") -> None:
+        """If the rows run past a mark, the model's sums there are lost, and with them the map."""
+        self._keep_pairs(played)
+        for piece in self.pieces(len(played.outcomes)):
+            self.has_map &= piece.start == 0
+            self._add({name: each[piece] for name, each in losses.items()}, played.weights[piece])
+
+    def _keep_pairs(self, played: "Played") -> None:
+        pair = self.model.task.as_pairs(played.forecasts, played.outcomes)
+        numbers = self.rows + np.arange(len(played.outcomes))
+        pairs = np.column_stack([numbers, *pair, played.weights])
+        self.pairs.append(pairs[(numbers % self.thinning == 0) & ~np.isnan(pairs).any(axis=1) & (played.weights > 0)])
+        self.kept += len(self.pairs[-1])
+        while self.kept > _MOST_PAIRS:
+            self.thinning, pairs = 2 * self.thinning, np.concatenate(self.pairs)
+            self.pairs = [pairs[::2]]
+            self.kept = len(self.pairs[0])
+
+    def _add(self, losses: dict[str, Floats], weights: Floats) -> None:
+        for name, loss in losses.items():
+            sums = np.array([weights[~np.isnan(loss)].sum(), np.nansum(weights * loss)])
+            self.losses[name] = self.losses.get(name, 0) + sums
+        self.rows += len(weights)
+        if self.rows % self.spacing == 0:
+            self.marks.append(self._mark())
+        if len(self.marks) > _MOST_MARKS:
+            self.marks, self.spacing = self.marks[::2], 2 * self.spacing
+
+    def blocks(self) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
+        """For each stretch between marks: its last row, its rounds and weight, its Σ x·r, and its losses."""
+        marks = self.marks + ([self._mark()] if self.rows % self.spacing else [])
+        totals, sums = (
+            np.array([mark[0] for mark in marks]),
+            np.array([mark[1] if self.has_map else [] for mark in marks]),
+        )
+        losses = {name: np.diff([mark[2].get(name, np.zeros(2)) for mark in marks], axis=0) for name in self.losses}
+        return totals[1:, 0], np.diff(totals[:, 1:], axis=0), np.diff(sums, axis=0), losses
+
+
+def _loss_over_time(history: RunHistory, loss: str) -> Figure:
     ends, _, _, losses = history.blocks()
     figure, axes = style.panels(1, 2)
     spans = {"Since the first row": len(ends), "Over the latest twentieth of the rows": max(1, len(ends) // 20)}
@@ -47,11 +113,11 @@ def _bin_summary(pairs: Floats, stretches: Any, is_share: bool) -> tuple[float, 
     return forecast, outcome, _T_QUANTILE * np.sqrt(max(variance, least))
 
 
-def _reliability(history: History, names: tuple[str, str], is_share: bool) -> Figure:
+def _reliability(history: RunHistory, names: tuple[str, str], is_share: bool) -> Figure:
     pairs = np.concatenate(history.pairs)
-    pairs = pairs if is_share or len(pairs) < 2 else pairs[1:]  # a real outcome's first forecast rests on nothing
+    pairs = pairs if is_share or len(pairs) < 2 else pairs[1:]  # in regression the first forecast rests on nothing
     stretches = np.arange(len(pairs)) * _STRETCHES // len(pairs)
-    bins = np.searchsorted(np.quantile(pairs[:, 1], np.arange(1, _BINS) / _BINS), pairs[:, 1])
+    bins = quantile_bins(pairs[:, 1])
     summaries = [_bin_summary(pairs[bins == b], stretches[bins == b], is_share) for b in np.unique(bins)]
     forecasts, outcomes, reach = np.transpose(summaries)
     figure, (left, right) = style.panels(1, 2)
@@ -82,7 +148,7 @@ def _findings_over_time(findings: list[Finding], names: tuple[str, str]) -> Figu
     return figure
 
 
-def _hard_core(history: History, binary: bool) -> Figure:
+def _hard_core(history: RunHistory, binary: bool) -> Figure:
     ends, totals, sums, _ = history.blocks()
     spans = [2**power for power in range(1, 8) if 2**power <= len(ends)] or [1]
     rounds = [trailing(totals[:, 0], span) for span in spans]
@@ -108,18 +174,13 @@ def _embedded(figure: Figure) -> str:
     return base64.b64encode(image.getvalue()).decode()
 
 
-def write_report(file: IO[bytes], source: str, summary: Summary, history: History) -> None:
-    figures, is_real = {}, "mse" in summary.scores[summary.method]
-    names = (
-        ("Likeliest label's chance", "Share right")
-        if hasattr(history.model, "classes")
-        else ("Forecast", "Mean outcome")
-    )
+def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHistory) -> None:
+    figures, task, names = {}, history.model.task, history.model.task.axis_names
     if summary.findings:
         figures["findings"] = _findings_over_time(summary.findings, names)
     if history.kept:
         figures["loss"] = _loss_over_time(history, summary.score_table()[0][1])
-        figures["reliability"] = _reliability(history, names, is_share=not is_real)
+        figures["reliability"] = _reliability(history, names, is_share=task.has_labels)
         if history.has_map:
             figures["map"] = _hard_core(history, binary=summary.certificate.edge is not None)
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")

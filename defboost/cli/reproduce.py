@@ -16,7 +16,7 @@ from tqdm import tqdm
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import WORKFLOW, Config
 from defboost.experiment.planning.request import LAST_WORDS, Request, as_config_entry, as_name, results_folder
-from defboost.experiment.planning.streams import OPTIONS
+from defboost.experiment.planning.streams import TABLE_OPTIONS
 
 _STEPS_DONE = re.compile(r"(\d+) of (\d+) steps \(.*\) done")
 _STEP_STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) ([a-z]+)\w*:$")
@@ -78,9 +78,9 @@ def _table(options: Namespace) -> Config:
         raise InputError(f"{file}: {problem or 'No such file or directory'}")
     if options.target is None:
         raise InputError("say which column to forecast with --target")
-    given = vars(options) | {"past_outcomes": False if options.no_past_outcomes else None}
+    given = vars(options)
     stream = {"name": as_name(file.name.partition(".")[0]) or "table", "title": file.name, "file": str(file.resolve())}
-    return stream | {option: given[option] for option in OPTIONS if given[option] is not None}
+    return stream | {option: given[option] for option in TABLE_OPTIONS if given[option] is not None}
 
 
 def _with_shipped_profiles(flags: list[str]) -> list[str]:

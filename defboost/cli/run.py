@@ -11,16 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from defboost import InputError, TableFile
-from defboost.cli.history import History
-from defboost.cli.live import Checkpoints
+from defboost.cli.live import Checkpoints, Stopper
 from defboost.cli.output import ForecastWriter
-from defboost.cli.scoreboard import Scoreboard
-from defboost.cli.stopping import Stopper
-from defboost.cli.summary import Summary, timing_notes
+from defboost.cli.summary import Scoreboard, Summary, timing_notes
 from defboost.errors import listed
 from defboost.tables.cells import Table
 
 if TYPE_CHECKING:
+    from defboost.cli.report import RunHistory
     from defboost.models.model import Model, Played
 
 _STRAYS = ("unknown_id", "repeated_id")
@@ -38,12 +36,16 @@ def _with_progress(tables: Iterable[Table]) -> Iterator[Table]:
             bar.update(table.rows)
 
 
-class Run:
+class FileRun:
     def __init__(self, model: "Model", file: TableFile, writer: ForecastWriter | None, options: Namespace) -> None:
         self.model, self.file, self.writer = model, file, writer
         self.reading, self.earlier_columns = model.read(file, options.order), list(model.schema.kinds)
         self.scoreboard = Scoreboard(model)
-        self.history = History(model) if options.report else None
+        self.history: RunHistory | None = None
+        if options.report:
+            from defboost.cli import report
+
+            self.history = report.RunHistory(model)
         self.expiry, self.counts, self.has_inputs = options.expire, Counter[str](), False
 
     def _play_piece(self, table: Table) -> "Played":
@@ -110,7 +112,7 @@ class Run:
     def _notes(self, stopped_by: signal.Signals | None) -> list[str]:
         notes, titles = self.file.notes, self.reading.titles
         if absent := [name for name in self.earlier_columns if name not in titles and self.has_inputs]:
-            notes.append(f"Columns learned earlier that this file lacks count as gaps: {', '.join(absent[:10])}.")
+            notes.append(f"Columns learned earlier that this file lacks count as missing: {', '.join(absent[:10])}.")
         new = [titles[name] for name in self.model.schema.kinds if name in titles and name not in self.earlier_columns]
         if self.earlier_columns and new:
             notes.append(f"Columns that are new to the model: {listed(new)}.")

@@ -1,15 +1,23 @@
-"""What `defboost forecast` says when it is done."""
+"""The scores of one run of `defboost forecast`, and what it says when it is done."""
 
 import json
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from defboost.cli.scoreboard import ON_BASE_ROWS
+import numpy as np
+
 from defboost.errors import printable
+from defboost.scoring import Scorer, interval_losses
+from defboost.tables.cells import Floats
 
 if TYPE_CHECKING:
     from defboost import Certificate, Finding, Schema
+    from defboost.models.model import Model, Played
+
+ON_BASE_ROWS = "on_base_rows"  # our own scores, where a base model has missing forecasts
 
 _HEADINGS = {
     "brier": "Brier loss",
@@ -20,6 +28,42 @@ _HEADINGS = {
 }
 _NAMES = {"running_mean": "running mean", "series_mean": "series mean", ON_BASE_ROWS: "defended, same rows"}
 _MOST_COLUMNS_LISTED = 60
+
+
+class Scoreboard:
+    """Squared errors are on the scale of a range, if there is one."""
+
+    def __init__(self, model: "Model[Any]") -> None:
+        self.method, self.width, self.level = model.method, model.task.width, model.settings.get("interval")
+        self.scorers: dict[str, Scorer] = defaultdict(partial(Scorer, model.task.losses()))
+        self.of_intervals = Scorer(interval_losses(self.level or 0.0))
+        self.rows = self.learned = 0
+
+    def add(self, played: "Played") -> dict[str, Floats]:
+        """Returns each contender's squared error, row by row."""
+        outcomes, contenders = played.outcomes, {self.method: played.forecasts, **played.rivals}
+        self.rows += len(outcomes)
+        self.learned += int(np.count_nonzero(~np.isnan(outcomes)))
+        errors = {name: self.scorers[name].add(each, outcomes, played.weights) for name, each in contenders.items()}
+        if "base" in contenders:
+            forecasts = np.where(np.isnan(contenders["base"]), np.nan, played.forecasts)
+            self.scorers[ON_BASE_ROWS].add(forecasts, outcomes, played.weights)
+        if played.bounds is not None:  # with no range, the first rows have none
+            scored = np.isfinite(played.bounds).all(axis=1) & ~np.isnan(outcomes)
+            self.of_intervals.add(played.bounds[scored], outcomes[scored], np.ones(np.count_nonzero(scored)))
+        return errors
+
+    def intervals(self) -> dict[str, float | None]:
+        return {"level": self.level} | self.of_intervals.means() if self.level else {}
+
+    def all_means(self) -> dict[str, dict[str, Any]]:
+        found = {}
+        for name, scorer in self.scorers.items():
+            if name != ON_BASE_ROWS or scorer.weight != self.scorers[self.method].weight:
+                means = found[name] = scorer.means()
+                if "mse" in means:
+                    means["rmse"] = means["mse"] and math.sqrt(means["mse"]) * self.width
+        return found
 
 
 def timing_notes(schema: "Schema", counts: Counter[str], pending: int) -> list[str]:
@@ -84,8 +128,8 @@ class Summary(NamedTuple):
 
     def as_json(self) -> str:
         leads = {
-            rival: {"share": lead.share, "low": lead.low, "high": lead.high}
-            for rival, lead in self.certificate.leads.items()
+            baseline: {"share": skill.share, "low": skill.low, "high": skill.high}
+            for baseline, skill in self.certificate.leads.items()
         }
         findings = [_public(finding) | {"message": str(finding)} for finding in self.findings]
         judged = {"certificate": _public(self.certificate) | {"leads": leads}, "findings": findings}

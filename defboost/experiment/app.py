@@ -21,9 +21,10 @@ from data_loaders.sources import Source
 from defboost.errors import InputError, MethodFailure
 from defboost.experiment.planning import catalog, configure, methods
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.overrides import parse, points_of
-from defboost.experiment.planning.runs import Run, add_run
+from defboost.experiment.planning.configure import parse, points_of
+from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.planning.streams import follows_protocol, source_of
+from defboost.options import spelled_as_flags
 
 _SWEEP_FLAGS = ("-m", "--multirun")
 
@@ -49,14 +50,15 @@ def _data_files(config: Config) -> list[str]:
 def run_once(config: Config, folder: Path = catalog.CONFIG) -> Config:
     from defboost.experiment.judging.metrics import metrics_of
     from defboost.experiment.running.learners import warm_up
-    from defboost.experiment.running.playing import Player
+    from defboost.experiment.running.method import Stream
+    from defboost.experiment.running.playing import play
     from defboost.experiment.running.transcripts import transcript
 
     stream, method, files, runs = config["stream"], config["method"], _data_files(config), dict[str, Run]()
     name = add_run(runs, catalog.load("method", folder) | {method["name"]: method}, method["name"], {})
     warm_up(runs, stream["weak_class"])
     contexts = partial(transcript, stream, files=files) if follows_protocol(stream, config["experiment"]) else None
-    played = Player(stream, files, config["experiment"]["warm_up"], contexts).play(runs, config["seed"], [name])
+    played = play(Stream(stream, config["seed"], files, contexts), runs, [name], config["experiment"]["warm_up"])
     sys.stderr.writelines(f"warning: {message}\n" for message in played.messages)
     return {
         "stream": stream["name"],
@@ -100,7 +102,8 @@ def _job(setup: _Setup, given: DictConfig) -> None:
             lacking = setup.lacking[group, config[group]["name"]]
             config[group] = {key: value for key, value in config[group].items() if key not in lacking}
         config = configure.completed_run(config, setup.config_dir)
-        result = run_once(config, setup.folder)
+        with spelled_as_flags():
+            result = run_once(config, setup.folder)
     except InputError as error:
         sys.exit(f"error: {error}")
     except MethodFailure as error:

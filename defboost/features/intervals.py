@@ -1,4 +1,4 @@
-"""Bounds around a real forecast. A model of the error's size sets their width, and the misses so far correct it.
+"""Prediction intervals by adaptive conformal inference, over a model of the error's size.
 
 Each bound moves out with every miss on its side and in with every hit, without limit. So its share of misses tends to
 the stated one on any stream: `docs/guarantees.md` says how fast.
@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.features.hashing import Terms
-from defboost.features.recent import MEAN, SEEN
+from defboost.features.averages import ANY_KNOWN, MEAN
+from defboost.features.encoder import Terms
 from defboost.kernels.arithmetic import clip, exp
-from defboost.kernels.compiler import Floats, inline, kernel
+from defboost.kernels.compiler import Floats, inline, stage_kernel
 from defboost.kernels.events import Events
+from defboost.kernels.stages import Field, Stage
 
 _SIZE = 2**12
 _SLOW, _QUICK = 0.005, 0.2  # rates of the averages of the absolute error
@@ -22,9 +23,9 @@ _STEP, _STALE_ROWS = 0.2, 20  # and the delay that halves it
 _BINS = 7.5  # per five standard deviations
 _GAIN, _LATE_ROWS = 0.03, 20  # how far one miss moves a bound, and the delay that halves that
 _NARROWEST, _WIDEST = -3.0, 200.0
-_ROWS, _USUAL, _LATELY, _LAST, _SPREAD, _DELAY = range(6)
-# What a served row keeps: its signed bounds, the error's expected size, and two inputs of that.
-LOWER, UPPER, _SCALE, _LEVEL, _TURMOIL, BOUNDS = range(6)
+_ROWS, _USUAL, _LATELY, _LAST, _SPREAD, _DELAY, _AVERAGES = range(7)
+# What a served row records: its signed bounds, the error's expected size, and two inputs of that.
+LOWER, UPPER, _SCALE, _LEVEL, _TURMOIL, _RECORDED = range(6)
 
 
 class Intervals(NamedTuple):
@@ -37,10 +38,10 @@ class Intervals(NamedTuple):
     excess: Floats  # [side]: misses so far, less those expected
 
 
-def intervals(level: float, has_range: bool) -> Intervals:
+def _new_intervals(level: float, has_range: bool) -> Intervals:
     start = math.asinh(NormalDist().inv_cdf((1 + level) / 2) * math.sqrt(math.pi / 2))
     limit = 1.0 if has_range else math.inf
-    return Intervals((1 - level) / 2, start, limit, np.zeros(_SIZE), np.ones(_SIZE), np.zeros(6), np.zeros(2))
+    return Intervals((1 - level) / 2, start, limit, np.zeros(_SIZE), np.ones(_SIZE), np.zeros(_AVERAGES), np.zeros(2))
 
 
 @inline
@@ -55,12 +56,14 @@ def _visit(model: Intervals, key: Any, value: float, slope: float) -> float:
 
 
 @inline
-def _log_size(model: Intervals, terms: Terms, t: int, kept: Floats, slope: float) -> float:
+def _log_size(model: Intervals, terms: Terms, t: int, record: Floats, slope: float) -> float:
     share = 1 / math.sqrt(1 + terms.keys.shape[1])
     size = (
-        _visit(model, 0, 0.5, slope) + _visit(model, 1, kept[_LEVEL], slope) + _visit(model, 2, kept[_TURMOIL], slope)
+        _visit(model, 0, 0.5, slope)
+        + _visit(model, 1, record[_LEVEL], slope)
+        + _visit(model, 2, record[_TURMOIL], slope)
     )
-    size += _visit(model, 32 + round(3 * kept[_LEVEL]), 1.0, slope)
+    size += _visit(model, 32 + round(3 * record[_LEVEL]), 1.0, slope)
     for c in range(terms.keys.shape[1]):
         if terms.keys[t, c] != 0:
             size += _visit(model, np.int64(terms.keys[t, c]) + round(_BINS * terms.values[t, c]), share, slope)
@@ -73,19 +76,19 @@ def _gain(model: Intervals) -> float:
 
 
 @inline
-def _serve(model: Intervals, terms: Terms, t: int, forecast: float, mean: float, kept: Floats) -> None:
+def _serve(model: Intervals, terms: Terms, t: int, forecast: float, mean: float, record: Floats) -> None:
     averages = model.averages
-    kept[LOWER], kept[UPPER], kept[_SCALE] = -model.limit, model.limit, 0.0
+    record[LOWER], record[UPPER], record[_SCALE] = -model.limit, model.limit, 0.0
     if averages[_ROWS] < 2:
         return
     usual = averages[_USUAL] + 1e-12 * abs(forecast) + 1e-120
-    kept[_LEVEL] = clip(math.asinh((forecast - mean) / (averages[_SPREAD] + usual)), -4.0, 4.0)
-    kept[_TURMOIL] = clip(math.log(averages[_LATELY] / usual + 0.01), -4.0, 4.0)
-    kept[_SCALE] = usual * exp(_log_size(model, terms, t, kept, 0.0))
-    lower = forecast - kept[_SCALE] * math.sinh(min(model.start + _gain(model) * model.excess[LOWER], _WIDEST))
-    upper = forecast + kept[_SCALE] * math.sinh(min(model.start + _gain(model) * model.excess[UPPER], _WIDEST))
-    kept[LOWER] = clip(min(lower, (lower + upper) / 2), -model.limit, model.limit)
-    kept[UPPER] = clip(max(upper, (lower + upper) / 2), -model.limit, model.limit)
+    record[_LEVEL] = clip(math.asinh((forecast - mean) / (averages[_SPREAD] + usual)), -4.0, 4.0)
+    record[_TURMOIL] = clip(math.log(averages[_LATELY] / usual + 0.01), -4.0, 4.0)
+    record[_SCALE] = usual * exp(_log_size(model, terms, t, record, 0.0))
+    lower = forecast - record[_SCALE] * math.sinh(min(model.start + _gain(model) * model.excess[LOWER], _WIDEST))
+    upper = forecast + record[_SCALE] * math.sinh(min(model.start + _gain(model) * model.excess[UPPER], _WIDEST))
+    record[LOWER] = clip(min(lower, (lower + upper) / 2), -model.limit, model.limit)
+    record[UPPER] = clip(max(upper, (lower + upper) / 2), -model.limit, model.limit)
 
 
 @inline
@@ -99,24 +102,29 @@ def _average(averages: Floats, error: float, distance: float) -> None:
     averages[_SPREAD] += rate * (distance - averages[_SPREAD])
 
 
-@kernel
+@stage_kernel
 def run_intervals(
-    model: Intervals, terms: Terms, events: Events, middle: float, known: Floats, forecasts: Floats, served: Floats
+    model: Intervals, terms: Terms, events: Events, middle: float, known: Floats, forecasts: Floats, bounds: Floats
 ) -> None:
     """The error of a row that was served before any outcome was known says nothing of later ones."""
     for e in range(len(events.rows)):
         t, label = events.rows[e], events.labels[e]
-        kept, mean = served[t], 2 * (known[t, MEAN] - middle)
+        record, mean = bounds[t], 2 * (known[t, MEAN] - middle)
         if events.serves[e]:
-            _serve(model, terms, t, forecasts[t], mean, kept)
+            _serve(model, terms, t, forecasts[t], mean, record)
             if not math.isnan(label) or events.holds[e]:
                 model.averages[_DELAY] = max(model.averages[_DELAY], events.others[e])
-        if math.isnan(label) or known[t, SEEN] == 0:
+        if math.isnan(label) or known[t, ANY_KNOWN] == 0:
             continue
         error = abs(label - forecasts[t])
-        if kept[_SCALE] > 0:
-            _log_size(model, terms, t, kept, min(error / kept[_SCALE], 6.0) - 1)
-            for side, is_miss in enumerate((label < kept[LOWER], label > kept[UPPER])):
+        if record[_SCALE] > 0:
+            _log_size(model, terms, t, record, min(error / record[_SCALE], 6.0) - 1)
+            for side, is_miss in enumerate((label < record[LOWER], label > record[UPPER])):
                 excess = model.excess[side] + is_miss - model.tail
                 model.excess[side] = max(excess, (_NARROWEST - model.start) / _gain(model))
         _average(model.averages, error, abs(forecasts[t] - mean))
+
+
+def intervals_stage(level: float, middle: float, has_range: bool) -> Stage:
+    records = {"bounds": Field(_RECORDED, is_result=True)}
+    return Stage("intervals", run_intervals, _new_intervals(level, has_range), records, settings={"middle": middle})

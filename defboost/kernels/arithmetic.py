@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from defboost.kernels.compiler import Floats, fused, inline, summing
+from defboost.kernels.compiler import Floats, Integers, fused, inline, summing
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 LOG2_E = 1 / math.log(2)
@@ -104,6 +104,20 @@ def fill(values: Any, value: float) -> None:
 
 
 @inline
+def copy_into(target: Any, source: Any) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@inline
+def are_equal(left: Any, right: Any) -> bool:
+    differences = 0
+    for i in range(len(left)):
+        differences += left[i] != right[i]
+    return differences == 0
+
+
+@inline
 def largest(values: Floats) -> float:
     result = values[0]
     for i in range(1, len(values)):
@@ -137,3 +151,13 @@ def extent(values: Floats) -> int:
     while count > 0 and values[count - 1] <= 0:
         count -= 1
     return count
+
+
+@inline
+def uniform(draws: Integers) -> float:
+    """The next number in [0, 1), by SplitMix64. Its whole state is one counter, so a saved model goes on alike."""
+    draws[0] += 1
+    bits = np.uint64(draws[0]) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(bits >> np.uint64(11)) / 2.0**53

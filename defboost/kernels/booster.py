@@ -1,22 +1,20 @@
 """The Defensive Booster: Algorithm 1 of Noarov and Roth, over any oracle."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from defboost.kernels.arithmetic import sign
-from defboost.kernels.bank import Bank
-from defboost.kernels.compiler import Floats, Link, inline, kernel
-from defboost.kernels.contexts import Contexts, Problem, play, row
+from defboost.kernels.bank import Bank, predict_single, update_late, update_single
+from defboost.kernels.compiler import Floats, inline, kernel, stage_kernel
+from defboost.kernels.contexts import Contexts, Problem, Row, play, row
 from defboost.kernels.dyadic import dyadic, scale_count
-from defboost.kernels.events import Events
-from defboost.kernels.oracles import oracles
-from defboost.kernels.scalar import scalars
-from defboost.kernels.single import predict_single, update_late, update_single
-from defboost.kernels.weights import BOUNDED
+from defboost.kernels.events import BOUNDED_WEIGHT, Events
+from defboost.kernels.oracles import oracles, scalars
+from defboost.kernels.stages import Field, Stage
 
 _NEGLIGIBLE = 1e-12
-STAKES = 2  # that a served row keeps: h and θ
+_H, _THETA, _STAKES = range(3)  # what a served row records
+BOOSTER_RECORDS = {"stakes": Field(_STAKES)}
 
 
 class Booster(NamedTuple):
@@ -26,11 +24,6 @@ class Booster(NamedTuple):
 
     def run(self, contexts: Contexts, labels: Floats) -> Floats:
         return play(_rounds, self, contexts, labels)
-
-    def prepare(
-        self, link: Link, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats
-    ) -> Callable[[], None]:
-        return link(_events, self, contexts, events, weights, stakes, forecasts)
 
 
 def basic_over(oracle: Bank) -> Booster:
@@ -75,24 +68,32 @@ def _rounds(booster: Booster, contexts: Contexts, labels: Floats, forecasts: Flo
         update_single(booster.aggregator, x, (h * r - theta * mu * r) / 2)
 
 
-@kernel
-def _events(
-    booster: Booster, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, forecasts: Floats
+@inline
+def boost(booster: Booster, x: Row, events: Events, e: int, weights: Floats, stakes: Floats, forecasts: Floats) -> None:
+    """One event of `_rounds`, where labels may be delayed or weighted. Auditors are settled at the served stakes."""
+    t = events.rows[e]
+    h = predict_single(booster.oracle, x)
+    theta = predict_single(booster.self_auditor, x)
+    balance = predict_single(booster.aggregator, x)
+    if events.serves[e]:
+        stakes[t, _H], stakes[t, _THETA] = h, theta
+        forecasts[t] = root((1 + balance) / 2 * h, (1 - balance) / 2 * theta)
+    if math.isnan(events.labels[e]):
+        return
+    h, theta, mu, others = stakes[t, _H], stakes[t, _THETA], forecasts[t], events.others[e]
+    r = weights[t, BOUNDED_WEIGHT] * (events.labels[e] - mu)
+    update_late(booster.oracle, x, r, others)
+    update_late(booster.self_auditor, x, mu * r, others)
+    update_late(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)
+
+
+@stage_kernel
+def run_booster(
+    booster: Booster, events: Events, contexts: Contexts, weights: Floats, stakes: Floats, forecasts: Floats
 ) -> None:
-    """The same when outcomes may come late, or have weights. The auditors are settled with the stakes as served."""
     for e in range(len(events.rows)):
-        t = events.rows[e]
-        x = row(contexts, t)
-        h = predict_single(booster.oracle, x)
-        theta = predict_single(booster.self_auditor, x)
-        balance = predict_single(booster.aggregator, x)
-        if events.serves[e]:
-            stakes[t, 0], stakes[t, 1] = h, theta
-            forecasts[t] = root((1 + balance) / 2 * h, (1 - balance) / 2 * theta)
-        if math.isnan(events.labels[e]):
-            continue
-        h, theta, mu, others = stakes[t, 0], stakes[t, 1], forecasts[t], events.others[e]
-        r = weights[t, BOUNDED] * (events.labels[e] - mu)
-        update_late(booster.oracle, x, r, others)
-        update_late(booster.self_auditor, x, mu * r, others)
-        update_late(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)
+        boost(booster, row(contexts, e), events, e, weights, stakes, forecasts)
+
+
+def booster_stage(booster: Booster) -> Stage:
+    return Stage("booster", run_booster, booster, BOOSTER_RECORDS)

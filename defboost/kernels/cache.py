@@ -1,4 +1,4 @@
-"""A disk cache for kernels that mends three gaps in Numba's own.
+"""A disk cache for kernels that mends three faults in Numba's own.
 
 Numba misses edits to a callee in another file, fails where no folder is writable, and lets two processes that
 compile different signatures write to one file.
@@ -19,7 +19,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 # Anyone else's kernel may call into any folder, so an edit could go unseen.
 _CACHED_PACKAGES = ("defboost", "baselines")
-_LAYERS = ("kernels", "features", "audit", "base", "multiclass")
+_LAYERS = ("kernels", "features", "audit", "ensemble")
 
 
 def announce() -> None:

@@ -24,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate, so Numba's runtime, and its reference counting, can be left out.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 _INLINE = _OPTIONS | {"forceinline": True}
+_BEHIND: dict[Callable[..., Any], Any] = {}  # what each stage kernel calls
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -41,11 +42,17 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
+def entry_point(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """A kernel's code for arguments of these types, which it does not check again. A plain function is its own."""
+    compiled = _BEHIND.get(function, function)
+    return compiled.compile(tuple(map(typeof, arguments))) if hasattr(compiled, "compile") else function
+
+
 def bind(compiled: Any, *arguments: Any) -> Callable[[], Any]:
     """Like `functools.partial` with every argument, but the types are checked once and not on every call."""
-    entry_point = compiled.compile(tuple(map(typeof, arguments)))
+    code = entry_point(compiled, arguments)
     # A closure, because River measures a model by walking its objects, and a partial would lead it into all of Numba.
-    return lambda: entry_point(*arguments)
+    return lambda: code(*arguments)
 
 
 def steady_kernel(function: Function) -> Function:
@@ -56,10 +63,27 @@ def steady_kernel(function: Function) -> Function:
     @wraps(function)
     def call(*arguments: Any) -> Any:
         if not entry_points:
-            entry_points.append(compiled.compile(tuple(map(typeof, arguments))))
+            entry_points.append(entry_point(compiled, arguments))
         return entry_points[0](*arguments)
 
     return call  # type: ignore[return-value]
+
+
+def stage_kernel(function: Function) -> Function:
+    """A kernel that a model holds. It is a plain function, so it is pickled by name and leads nowhere into Numba."""
+    compiled = kernel(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*arguments)
+
+    _BEHIND[call] = compiled
+    return call  # type: ignore[return-value]
+
+
+def separate(function: Function) -> Function:
+    """Compile a large helper once, as a function that kernels call."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:

@@ -1,63 +1,93 @@
 """The Defensive Booster with a third auditor, which bets that a base forecast g is better than ours.
 
 The auditors' stakes on the residual r are h, θ·μ and (g − μ)/2, and the root rule keeps their total wealth from
-growing. `docs/guarantees.md` turns that into bounds.
+growing. `docs/guarantees.md` turns that into bounds. Where both a base model and the built-in ensemble have a forecast,
+g is their mix by Vovk's aggregating algorithm, whose total loss is at most ln(1/BASE_PRIOR)/2 above the base model's.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from defboost.kernels.bank import Bank, slow_down
-from defboost.kernels.booster import root
-from defboost.kernels.compiler import Floats, Link, inline, kernel
+import numpy as np
+
+from defboost.kernels.arithmetic import clip, exp
+from defboost.kernels.bank import Bank, predict_single, slow_down, update_late
+from defboost.kernels.booster import BOOSTER_RECORDS, Booster, boost, root
+from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 from defboost.kernels.contexts import Contexts, Problem, Row, row
-from defboost.kernels.events import Events
-from defboost.kernels.hedge import hedged, odds_gained
-from defboost.kernels.oracles import oracles
-from defboost.kernels.scalar import scalars
-from defboost.kernels.single import predict_single, update_late
-from defboost.kernels.wealth import BASE, LEAST_PULL, MOST_PULL, SELF, WEAK, Lanes, lane_for, lanes, settle, stakes_of
-from defboost.kernels.weights import BOUNDED
+from defboost.kernels.events import BOUNDED_WEIGHT, Events, takes_in
+from defboost.kernels.oracles import oracles, scalars
+from defboost.kernels.stages import Field, Sizes, Stage
+from defboost.kernels.wealth import (
+    BASE_AUDITOR,
+    LEAST_PULL,
+    MOST_PULL,
+    SELF_AUDITOR,
+    WEAK_AUDITOR,
+    Copies,
+    copy_for,
+    new_copies,
+    settle,
+    stakes_of,
+    with_copies,
+)
 
-_H, _THETA, LANE, _G, STAKES = range(5)
-
-
-class Advice(NamedTuple):
-    """Signed forecasts for each row, or NaN where there is none."""
-
-    given: Floats
-    built_in: Floats
-    skips_blind: bool  # the two learners learn nothing from a row that has neither
+_MIXING_RATE = 2.0  # the largest at which squared error on [0, 1] is mixable
+_H, _THETA, _COPY, _G, _STAKES = range(5)  # what a served row records
+_IS_GUARDED = _STAKES  # after its stakes, for the adaptive booster
+_PROPOSALS = Field(blank=math.nan)
 
 
 class Defender(NamedTuple):
     oracle: Bank
     self_auditor: Bank
-    lanes: Lanes
-
-    def prepare(
-        self,
-        link: Link,
-        contexts: Contexts,
-        advice: Advice,
-        events: Events,
-        weights: Floats,
-        stakes: Floats,
-        forecasts: Floats,
-    ) -> Callable[[], None]:
-        """The call that plays these events."""
-        return link(_events, self, contexts, advice, events, weights, stakes, forecasts)
+    copies: Copies
 
 
-def defender(problem: Problem) -> Defender:
-    return Defender(oracles(problem, 1), scalars(1), lanes(1))
+class BaseForecasts(NamedTuple):
+    """Signed forecasts by slot, or NaN where there is none."""
+
+    base: Floats
+    proposals: Floats  # of the built-in ensemble, or of the adaptive booster
+
+
+def new_defender(problem: Problem) -> Defender:
+    return Defender(oracles(problem, 1), scalars(1), new_copies(1))
 
 
 @inline
-def _forecast(lanes: Lanes, lane: int, h: float, theta: float, g: float) -> float:
+def _loss(sigma: float, forecast: float) -> float:
+    return (sigma - forecast) ** 2 / 4
+
+
+@inline
+def _mixed_loss(share: float, base: float, proposal: float, sigma: float) -> float:
+    mass = share * exp(-_MIXING_RATE * _loss(sigma, base)) + (1 - share) * exp(-_MIXING_RATE * _loss(sigma, proposal))
+    return -math.log(mass) / _MIXING_RATE
+
+
+@inline
+def _aggregated(log_odds: float, base: float, proposal: float) -> float:
+    """A signed forecast whose loss is at most the mixed loss, whatever the label."""
+    if math.isnan(base) or math.isnan(proposal):
+        return proposal if math.isnan(base) else base
+    share = 1 / (1 + exp(-log_odds))
+    forecast = _mixed_loss(share, base, proposal, -1.0) - _mixed_loss(share, base, proposal, 1.0)
+    return clip(forecast, min(base, proposal), max(base, proposal))
+
+
+@inline
+def _odds_gained(base: float, proposal: float, sigma: float) -> float:
+    if math.isnan(base) or math.isnan(proposal):
+        return 0.0
+    return _MIXING_RATE * (_loss(sigma, proposal) - _loss(sigma, base))
+
+
+@inline
+def _forecast(copies: Copies, copy: int, h: float, theta: float, g: float) -> float:
     """The root rule among the forecasts that give g a share, which is as large as the auditors' gain allows."""
-    q_weak, q_self, q_base, allowed = stakes_of(lanes, lane, not math.isnan(g))
+    q_weak, q_self, q_base, allowed = stakes_of(copies, copy, not math.isnan(g))
     g = 0.0 if math.isnan(g) else g
     a, b, pull = q_weak * h + q_base * g / 2, q_self * theta - q_base / 2, MOST_PULL
     while True:
@@ -75,35 +105,118 @@ def _update(bank: Bank, x: Row, c: float, others: float) -> None:
     update_late(bank, x, c, others)
 
 
-@kernel
-def _events(
+@inline
+def _defend(
     defender: Defender,
-    contexts: Contexts,
-    advice: Advice,
+    x: Row,
     events: Events,
+    e: int,
+    given: BaseForecasts,
+    needs_base_forecast: bool,
     weights: Floats,
     stakes: Floats,
     forecasts: Floats,
 ) -> None:
-    lanes = defender.lanes
+    t, copies = events.rows[e], defender.copies
+    copy = copy_for(copies, events, e, stakes[t, _COPY])
+    h, theta = predict_single(defender.oracle, x), predict_single(defender.self_auditor, x)
+    if events.serves[e]:
+        g = _aggregated(copies.log_odds[copy], given.base[t], given.proposals[t])
+        stakes[t, _H], stakes[t, _THETA], stakes[t, _COPY], stakes[t, _G] = h, theta, copy, g
+        forecasts[t] = _forecast(copies, copy, h, theta, g)
+    if math.isnan(events.labels[e]):
+        return
+    h, theta, g, mu = stakes[t, _H], stakes[t, _THETA], stakes[t, _G], forecasts[t]
+    weight = weights[t, BOUNDED_WEIGHT]
+    r = weight * (events.labels[e] - mu)
+    if not (needs_base_forecast and math.isnan(g)):
+        _update(defender.oracle, x, r, events.others[e])
+        _update(defender.self_auditor, x, mu * r, events.others[e])
+    settle(copies, copy, WEAK_AUDITOR, h * r)
+    settle(copies, copy, SELF_AUDITOR, theta * mu * r)
+    if not math.isnan(g):
+        settle(copies, copy, BASE_AUDITOR, (g - mu) * r / 2)
+    copies.log_odds[copy] += weight * _odds_gained(given.base[t], given.proposals[t], events.labels[e])
+    copies.rows[copy] += 1
+
+
+@stage_kernel
+def run_defender(
+    defender: Defender,
+    events: Events,
+    contexts: Contexts,
+    given: BaseForecasts,
+    needs_base_forecast: bool,
+    weights: Floats,
+    stakes: Floats,
+    forecasts: Floats,
+) -> None:
     for e in range(len(events.rows)):
-        t = events.rows[e]
-        x, lane = row(contexts, t), lane_for(lanes, events, e, stakes[t, LANE])
-        h, theta = predict_single(defender.oracle, x), predict_single(defender.self_auditor, x)
+        _defend(defender, row(contexts, e), events, e, given, needs_base_forecast, weights, stakes, forecasts)
+
+
+def _resume_defender(defender: Defender, records: Mapping[str, Any], total_delay: int) -> None:
+    defender.copies.mark_busy(records["stakes"][:, _COPY])
+
+
+def defender_stage(problem: Problem, needs_base_forecast: bool = False) -> Stage:
+    """With `needs_base_forecast`, the oracle and the self-auditor learn nothing from a row that has no g."""
+    return Stage(
+        "defender",
+        run_defender,
+        new_defender(problem),
+        records={"stakes": Field(_STAKES), "proposals": _PROPOSALS},
+        settings={"needs_base_forecast": needs_base_forecast},
+        with_room=with_copies,
+        resume=_resume_defender,
+    )
+
+
+class Guarded(NamedTuple):
+    """The adaptive booster's bounds do not survive a delay. From the first row with one, it is a defender's base."""
+
+    booster: Booster
+    defender: Defender
+    has_met_delay: Scratch
+
+
+@stage_kernel
+def run_guarded(
+    state: Guarded,
+    events: Events,
+    contexts: Contexts,
+    given: BaseForecasts,
+    weights: Floats,
+    stakes: Floats,
+    guard: Floats,
+    forecasts: Floats,
+) -> None:
+    for e in range(len(events.rows)):
+        t, x = events.rows[e], row(contexts, e)
         if events.serves[e]:
-            g = hedged(lanes.log_odds[lane], advice.given[t], advice.built_in[t])
-            stakes[t, _H], stakes[t, _THETA], stakes[t, LANE], stakes[t, _G] = h, theta, lane, g
-            forecasts[t] = _forecast(lanes, lane, h, theta, g)
-        if math.isnan(events.labels[e]):
-            continue
-        h, theta, g, mu, weight = stakes[t, _H], stakes[t, _THETA], stakes[t, _G], forecasts[t], weights[t, BOUNDED]
-        r = weight * (events.labels[e] - mu)
-        if not (advice.skips_blind and math.isnan(g)):
-            _update(defender.oracle, x, r, events.others[e])
-            _update(defender.self_auditor, x, mu * r, events.others[e])
-        settle(lanes, lane, WEAK, h * r)
-        settle(lanes, lane, SELF, theta * mu * r)
-        if not math.isnan(g):
-            settle(lanes, lane, BASE, (g - mu) * r / 2)
-        lanes.log_odds[lane] += weight * odds_gained(advice.given[t], advice.built_in[t], events.labels[e])
-        lanes.rows[lane] += 1
+            state.has_met_delay[0] |= events.others[e] > 0 and takes_in(events, e)
+            guard[t, _IS_GUARDED] = events.others[e] > 0 or state.has_met_delay[0]
+        boost(state.booster, x, events, e, weights, stakes, given.proposals if guard[t, _IS_GUARDED] else forecasts)
+        if guard[t, _IS_GUARDED]:
+            _defend(state.defender, x, events, e, given, False, weights, guard, forecasts)
+
+
+def _guarded_with_room(state: Guarded, sizes: Sizes) -> Guarded:
+    return state._replace(defender=with_copies(state.defender, sizes))
+
+
+def _resume_guarded(state: Guarded, records: Mapping[str, Any], total_delay: int) -> None:
+    guard = records["guard"]
+    state.defender.copies.mark_busy(guard[guard[:, _IS_GUARDED] > 0, _COPY])
+    state.has_met_delay[0] = total_delay > 0
+
+
+def guarded_stage(booster: Booster, problem: Problem) -> Stage:
+    return Stage(
+        "guarded",
+        run_guarded,
+        Guarded(booster, new_defender(problem), np.zeros(1, np.bool_)),
+        records=BOOSTER_RECORDS | {"guard": Field(_STAKES + 1), "proposals": _PROPOSALS},
+        with_room=_guarded_with_room,
+        resume=_resume_guarded,
+    )

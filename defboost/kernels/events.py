@@ -1,4 +1,4 @@
-"""A batch as a sequence of events. A row is served, and then resolved: at once, or after other rows' events."""
+"""A stream as a sequence of events. A row is served, and then resolved: at once, or after other rows' events."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,24 +8,39 @@ from numpy.typing import NDArray
 
 from defboost.kernels.compiler import Floats, Integers, inline
 
+# A row's weight: as given, over the mean weight so far, and over the largest so far. The last two have no unit.
+GIVEN_WEIGHT, RELATIVE_WEIGHT, BOUNDED_WEIGHT, WEIGHTS = range(4)
+
 
 class Events(NamedTuple):
-    """A kernel writes what it needs to remember of a row when it serves it, and reads that when it resolves it."""
+    """Arrays of [event]. A kernel records what it needs of a row when it serves it, and reads that to resolve it."""
 
-    rows: Integers  # whose event it is
+    rows: Integers  # whose event it is; for a kernel, the slot of the row's record
     serves: NDArray[np.bool_]  # the row is forecast; otherwise it was earlier, and is now resolved
     holds: NDArray[np.bool_]  # the row is pending from now on
-    labels: Floats  # signed; NaN teaches nothing
+    labels: Floats  # for a kernel they are signed; NaN teaches nothing
     others: Floats  # how many other rows are pending
 
     def only(self, which: Any) -> "Events":
         return Events._make(array[which] for array in self)
 
+    def taken_in(self) -> NDArray[np.bool_]:
+        """`takes_in` for each event."""
+        return self.serves & (self.holds | ~np.isnan(self.labels))
 
-def at_once(labels: Floats) -> Events:
-    """Each row is resolved as soon as it is served. One without a label is only forecast."""
+
+class Scores(NamedTuple):
+    """What a scoring stage sees of the events. A row is scored once, when its outcome is given."""
+
+    rows: Integers
+    outcomes: Floats  # signed; NaN scores nothing
+
+
+def at_once(labels: Floats, pending: int = 0) -> Events:
+    """Each row is resolved as soon as it is served. One without a label is only predicted."""
     count = len(labels)
-    return Events(np.arange(count), np.ones(count, np.bool_), np.zeros(count, np.bool_), labels, np.zeros(count))
+    serves, holds = np.ones(count, np.bool_), np.zeros(count, np.bool_)
+    return Events(np.arange(count), serves, holds, labels, np.full(count, float(pending)))
 
 
 @inline

@@ -1,44 +1,52 @@
-"""The defender for many classes. Forecasts lie on the simplex, and a residual is the label's vertex less the forecast.
+"""The multiclass defender. Forecasts lie on the simplex, and a residual is the label's vertex less the forecast.
 
 The weak rules are the linear maps from contexts to classes of Frobenius norm at most 1.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.kernels.arithmetic import clip, dot, extent, fill, largest
-from defboost.kernels.compiler import Floats, Scratch, inline, kernel
+from defboost.kernels.arithmetic import dot, extent, fill, largest
+from defboost.kernels.bank import delay_energy, predict_single, update_late
+from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 from defboost.kernels.contexts import Contexts, Row, row
-from defboost.kernels.events import Events
-from defboost.kernels.wealth import BASE, LEAST_PULL, MOST_PULL, SELF, WEAK, Lanes, lane_for, lanes, settle, stakes_of
-from defboost.kernels.weights import BOUNDED
+from defboost.kernels.events import BOUNDED_WEIGHT, Events
+from defboost.kernels.oracles import FIRST_ENERGY, Scalars, ball_rate
+from defboost.kernels.stages import Field, Stage
+from defboost.kernels.vectors import SMALLEST_SCALE, projected
+from defboost.kernels.wealth import (
+    BASE_AUDITOR,
+    LEAST_PULL,
+    MOST_PULL,
+    SELF_AUDITOR,
+    WEAK_AUDITOR,
+    Copies,
+    copy_for,
+    new_copies,
+    settle,
+    stakes_of,
+    with_copies,
+)
 
-_THETA, LANE, STAKES = range(3)
+_THETA, _COPY, _STAKES = range(3)  # what a served row records
 _ORACLE_ENERGY, _SCALE, _SQUARED_NORM, _SELF_ENERGY, _SELF_STAKE = range(5)
-_SMALLEST_SCALE = 1e-20
-
-
-class Chances(NamedTuple):
-    """Arrays of [row, class]. The base gives 0 to a class that has not been seen, and to no other."""
-
-    base: Floats
-    weak: Floats  # h, as served
-    forecasts: Floats
 
 
 class SimplexDefender(NamedTuple):
     raw: Floats  # [coordinate, class]: the oracle's weights, over their scale
     scalars: Floats
-    lanes: Lanes
+    copies: Copies
     field: Scratch
     residual: Scratch
 
 
-def simplex_defender(dimension: int, classes: int) -> SimplexDefender:
-    scalars = np.array([4.0, 1.0, 0.0, 4.0, 0.0])
-    return SimplexDefender(np.zeros((dimension, classes)), scalars, lanes(1), np.zeros(classes), np.zeros(classes))
+def new_simplex_defender(dimension: int, classes: int) -> SimplexDefender:
+    scalars = np.zeros(_SELF_STAKE + 1)
+    scalars[_ORACLE_ENERGY], scalars[_SELF_ENERGY], scalars[_SCALE] = FIRST_ENERGY, FIRST_ENERGY, 1.0
+    return SimplexDefender(np.zeros((dimension, classes)), scalars, new_copies(1), np.zeros(classes), np.zeros(classes))
 
 
 @inline
@@ -70,9 +78,9 @@ def simplex_root(a: Floats, b: float, nu: Floats) -> None:
 
 
 @inline
-def _forecast(model: SimplexDefender, lane: int, h: Floats, theta: float, g: Floats, mu: Floats) -> None:
-    """As for two classes, g keeps the largest share that the auditors' gain allows."""
-    q_weak, q_self, q_base, allowed = stakes_of(model.lanes, lane, True)
+def _forecast(model: SimplexDefender, copy: int, h: Floats, theta: float, g: Floats, mu: Floats) -> None:
+    """As for a binary outcome, g keeps the largest share that the auditors' gain allows."""
+    q_weak, q_self, q_base, allowed = stakes_of(model.copies, copy, True)
     a, b, pull = model.field[: len(g)], q_self * theta - q_base / 2, MOST_PULL
     while True:
         for k in range(len(g)):
@@ -99,58 +107,69 @@ def _weak_rule(model: SimplexDefender, x: Row, h: Floats) -> None:
 
 @inline
 def _update_oracle(model: SimplexDefender, x: Row, r: Floats, others: float) -> None:
-    """The unit ball's step, as in `ball.py` and `update_late`, for the gradient x ⊗ r."""
+    """The unit ball's step for the gradient x ⊗ r."""
     scalars, squares, now = model.scalars, dot(r, r), model.field[: len(r)]
     _weak_rule(model, x, now)
-    scalars[_ORACLE_ENERGY] += 4 * math.sqrt(squares) * others
-    step, length = 0.5 / math.sqrt(scalars[_ORACLE_ENERGY]), squares * dot(x.values, x.values)
+    scalars[_ORACLE_ENERGY] += delay_energy(math.sqrt(squares), others)
+    step, length = ball_rate(scalars[_ORACLE_ENERGY]), squares * dot(x.values, x.values)
     scalars[_ORACLE_ENERGY] += length
     for j in range(len(x.values)):
         for k in range(len(r)):
             model.raw[x.indices[j], k] += step / scalars[_SCALE] * x.values[j] * r[k]
-    squared_norm = scalars[_SQUARED_NORM] + step * (2 * dot(now, r) + step * length)
-    scalars[_SCALE], scalars[_SQUARED_NORM] = (
-        scalars[_SCALE] / math.sqrt(max(squared_norm, 1.0)),
-        min(squared_norm, 1.0),
-    )
-    if scalars[_SCALE] < _SMALLEST_SCALE:
+    scale, squared_norm = projected(scalars[_SCALE], scalars[_SQUARED_NORM], step, dot(now, r), length)
+    scalars[_SCALE], scalars[_SQUARED_NORM] = scale, squared_norm
+    if scalars[_SCALE] < SMALLEST_SCALE:
         for j in range(len(model.raw)):
             for k in range(model.raw.shape[1]):
                 model.raw[j, k] *= scalars[_SCALE]
         scalars[_SCALE] = 1.0
 
 
-@inline
-def _update_self(scalars: Floats, gain: float, others: float) -> None:
-    scalars[_SELF_ENERGY] += 4 * abs(gain) * others
-    scalars[_SELF_STAKE] = clip(scalars[_SELF_STAKE] + gain / math.sqrt(scalars[_SELF_ENERGY]))
-    scalars[_SELF_ENERGY] += gain * gain
-
-
-@kernel
+@stage_kernel
 def run_simplex(
-    model: SimplexDefender, contexts: Contexts, events: Events, weights: Floats, stakes: Floats, chances: Chances
+    model: SimplexDefender,
+    events: Events,
+    contexts: Contexts,
+    weights: Floats,
+    stakes: Floats,
+    pooled: Floats,
+    weak: Floats,
+    probabilities: Floats,
 ) -> None:
-    """A label is its class's number. A row whose class had not been seen when it was served teaches nothing here."""
+    """The last three are g, h and μ, as arrays of [slot, class]. g is 0 for a class not yet seen, and for no other.
+
+    A label is its class's number. A row whose class had not been seen when it was served teaches nothing here.
+    """
+    self_auditor = Scalars(model.scalars[_SELF_STAKE : _SELF_STAKE + 1], model.scalars[_SELF_ENERGY : _SELF_ENERGY + 1])
     for e in range(len(events.rows)):
         t = events.rows[e]
-        x, lane = row(contexts, t), lane_for(model.lanes, events, e, stakes[t, LANE])
-        classes = extent(chances.base[t])
-        g, h, mu = chances.base[t, :classes], chances.weak[t, :classes], chances.forecasts[t, :classes]
+        x, copy, classes = row(contexts, e), copy_for(model.copies, events, e, stakes[t, _COPY]), extent(pooled[t])
+        g, h, mu = pooled[t, :classes], weak[t, :classes], probabilities[t, :classes]
         if events.serves[e]:
-            stakes[t, _THETA], stakes[t, LANE] = model.scalars[_SELF_STAKE], lane
+            stakes[t, _THETA], stakes[t, _COPY] = predict_single(self_auditor, x), copy
             _weak_rule(model, x, h)
-            fill(chances.forecasts[t], 0.0)
+            fill(probabilities[t], 0.0)
             if classes:
-                _forecast(model, lane, h, stakes[t, _THETA], g, mu)
-        if math.isnan(events.labels[e]) or chances.base[t, int(events.labels[e])] == 0:
+                _forecast(model, copy, h, stakes[t, _THETA], g, mu)
+        if math.isnan(events.labels[e]) or pooled[t, int(events.labels[e])] == 0:
             continue
         r = model.residual[: len(g)]
         for k in range(len(g)):
-            r[k] = weights[t, BOUNDED] * ((k == events.labels[e]) - mu[k])
-        settle(model.lanes, lane, WEAK, dot(h, r))
-        settle(model.lanes, lane, SELF, stakes[t, _THETA] * dot(mu, r))
-        settle(model.lanes, lane, BASE, (dot(g, r) - dot(mu, r)) / 2)
-        model.lanes.rows[lane] += 1
+            r[k] = weights[t, BOUNDED_WEIGHT] * ((k == events.labels[e]) - mu[k])
+        settle(model.copies, copy, WEAK_AUDITOR, dot(h, r))
+        settle(model.copies, copy, SELF_AUDITOR, stakes[t, _THETA] * dot(mu, r))
+        settle(model.copies, copy, BASE_AUDITOR, (dot(g, r) - dot(mu, r)) / 2)
+        model.copies.rows[copy] += 1
         _update_oracle(model, x, r, events.others[e])
-        _update_self(model.scalars, dot(mu, r), events.others[e])
+        update_late(self_auditor, x, dot(mu, r), events.others[e])
+
+
+def _resume(model: SimplexDefender, records: Mapping[str, Any], total_delay: int) -> None:
+    model.copies.mark_busy(records["stakes"][:, _COPY])
+
+
+def simplex_stage(dimension: int, most_classes: int) -> Stage:
+    by_class = Field(1, "classes")
+    records = {"stakes": Field(_STAKES), "weak": by_class, "probabilities": by_class._replace(is_result=True)}
+    state = new_simplex_defender(dimension, most_classes)
+    return Stage("simplex", run_simplex, state, records, with_room=with_copies, resume=_resume)

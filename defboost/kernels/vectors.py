@@ -9,7 +9,7 @@ from defboost.kernels.arithmetic import fill
 from defboost.kernels.compiler import Floats, Scratch, fused, inline
 from defboost.kernels.contexts import Row
 
-_SMALLEST_SCALE = 1e-20
+SMALLEST_SCALE = 1e-20
 
 
 class Vectors(NamedTuple):
@@ -74,19 +74,25 @@ def _fold_scale(w: Vectors, i: int) -> None:
 
 
 @inline
+def projected(scale: float, squared_norm: float, step: float, margin: float, length: float) -> tuple[float, float]:
+    """The scale and the squared norm of Π(w + step·g), where `margin` is ⟨w, g⟩ and `length` is ‖g‖²."""
+    grown = squared_norm + step * (2 * margin + step * length)
+    return scale / math.sqrt(grown if grown > 1 else 1.0), grown if grown < 1 else 1.0
+
+
+@inline
 def step_and_project(w: Vectors, x: Row, length: float, steps: Floats) -> None:
     """wᵢ ← Π(wᵢ + stepᵢ·x), where `length` is ‖x‖². Follows `measure_margins`, and overwrites `steps`."""
     shrunken = 0
     for i in range(len(steps)):
-        squared_norm = w.squared_norm[i] + steps[i] * (2 * w.margin[i] + steps[i] * length)
+        scale, w.squared_norm[i] = projected(w.scale[i], w.squared_norm[i], steps[i], w.margin[i], length)
         steps[i] /= w.scale[i]
-        w.scale[i] /= math.sqrt(squared_norm if squared_norm > 1 else 1.0)
-        w.squared_norm[i] = squared_norm if squared_norm < 1 else 1.0
-        shrunken += int(w.scale[i] < _SMALLEST_SCALE)
+        w.scale[i] = scale
+        shrunken += int(w.scale[i] < SMALLEST_SCALE)
     _add(w.raw, x, steps)
     if shrunken:
         for i in range(len(steps)):
-            if w.scale[i] < _SMALLEST_SCALE:
+            if w.scale[i] < SMALLEST_SCALE:
                 _fold_scale(w, i)
 
 

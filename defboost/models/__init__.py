@@ -1,1 +1,1 @@
-"""The forecasters, their advisers and their saved state."""
+"""The forecasters. Each chooses a task and a list of stages, and has an engine to run them."""

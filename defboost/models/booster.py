@@ -1,29 +1,73 @@
-"""The Defensive Booster for streams of your own."""
+"""The Defensive Booster for streams of your own, over a built-in oracle or a weak learner written in Python."""
 
-from collections.abc import Callable
-from typing import Any, Literal
+import copy
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from defboost.audit import bounds
+from defboost.engine.engine import Engine
 from defboost.errors import InputError
 from defboost.kernels import booster
-from defboost.kernels.compiler import Link
-from defboost.kernels.contexts import Problem
-from defboost.kernels.defender import LANE, STAKES, Advice, Defender, defender
+from defboost.kernels.booster import BOOSTER_RECORDS, adaptive_over, basic_over, booster_stage, run_booster
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts, Problem, taken
+from defboost.kernels.defender import guarded_stage
 from defboost.kernels.dyadic import scale_count
-from defboost.models.core import whole_number
-from defboost.models.lanes import restored, with_room
-from defboost.models.memos import Rounds, Widths
+from defboost.kernels.events import BOUNDED_WEIGHT, Events
+from defboost.kernels.oracles import External
+from defboost.kernels.stages import Stage
 from defboost.models.model import Model
-from defboost.models.one_row import OneRow
-from defboost.models.outcomes import Outcomes
-from defboost.models.plugin import PluggedBooster, WeakLearner
-from defboost.models.state import StateFile
+from defboost.models.stages import common_settings, model_stages, whole_number
 from defboost.tables.schema import Schema
+from defboost.tasks import task_for
 
 ENDLESS = 2**40  # a million rounds a second for twelve days
-_IS_GUARDED = STAKES  # the place of that flag after a row's stakes
+_THINNING = 16  # the monitor would cost a linear booster several times its own work
+
+
+class WeakLearner(Protocol):
+    def predict(self, x: Floats) -> float:
+        """A value in [−1, 1] for the context x. It must change nothing."""
+
+    def update(self, x: Floats, c: float) -> None:
+        """Learn to make c·predict(x) larger. c is the booster's residual, in [−2, 2]."""
+
+
+class PluggedBooster:
+    """With `scales`, the adaptive booster, whose copies restart from the learner as it was given."""
+
+    def __init__(self, learner: WeakLearner, dimension: int, scales: int | None) -> None:
+        if not all(callable(getattr(learner, name, None)) for name in ("predict", "update")):
+            raise InputError("a weak learner needs the methods predict(x) and update(x, c)")
+        self.dimension, self.rounds = dimension, 0
+        self.fresh = copy.deepcopy(learner) if scales else None
+        self.learners: list[Any] = [copy.deepcopy(learner) for _ in range(scales)] if scales else [learner]
+        self.bank = External(np.zeros(len(self.learners)))
+        self.booster = adaptive_over(self.bank, scales) if scales else basic_over(self.bank)
+
+    def play(self, events: Events, contexts: Contexts, weights: Floats, stakes: Floats, forecasts: Floats) -> None:
+        for e, (t, label) in enumerate(zip(events.rows, events.labels, strict=True)):
+            x, own = np.zeros(self.dimension), taken(contexts, np.array([e]))
+            x[own.indices] = own.values
+            self.bank.predictions[:] = [_checked(learner.predict(x)) for learner in self.learners]
+            run_booster(self.booster, events.only([e]), own, weights, stakes, forecasts)
+            if not np.isnan(label):
+                self._update(x, float(weights[t, BOUNDED_WEIGHT] * (label - forecasts[t])))
+
+    def _update(self, x: Floats, c: float) -> None:
+        self.rounds += 1
+        for i, learner in enumerate(self.learners):
+            if self.fresh is not None and self.rounds % 2**i == 0:
+                self.learners[i] = copy.deepcopy(self.fresh)
+            else:
+                learner.update(x, c)
+
+
+def _checked(prediction: Any) -> float:
+    if not isinstance(prediction, int | float | np.number) or not abs(float(prediction)) <= 1 + 1e-9:
+        raise InputError(f"the weak learner predicted {prediction!r}, which is not a number in [-1, 1]")
+    return min(1.0, max(-1.0, float(prediction)))
 
 
 class DefensiveBooster(Model[float]):
@@ -34,7 +78,7 @@ class DefensiveBooster(Model[float]):
     adaptive
         Use the strongly adaptive booster, whose guarantees hold on every interval.
     outcome_range
-        None for binary outcomes. For real ones, (low, high), or "real" if there is no range.
+        None for binary outcomes. For regression, (low, high), or "real" if there is no range.
     weak_class
         "ball" for linear rules of unit length, "finite" for single coordinates.
     weak_learner
@@ -46,7 +90,9 @@ class DefensiveBooster(Model[float]):
     horizon
         The stream's length, if known. The adaptive booster then runs fewer copies, as in the paper.
     interval
-        For real outcomes, the share that `predict_interval` should cover, such as 0.9.
+        For regression, the share that `predict_interval` should cover, such as 0.9.
+    monitor
+        Watch for bias and search for leaks. False is quicker, and leaves `findings` empty.
     schema
         How rows are read; see `Schema`.
 
@@ -72,95 +118,44 @@ class DefensiveBooster(Model[float]):
         encode: bool = True,
         horizon: int | None = None,
         interval: float | None = None,
+        monitor: bool = True,
         schema: Schema | None = None,
     ) -> None:
-        super().__init__(Outcomes(outcome_range), dimension, schema, weak_class, encode, interval)
-        self._horizon = ENDLESS if horizon is None else whole_number("horizon", horizon, ENDLESS)
-        self._adaptive, self._plugged = bool(adaptive), weak_learner is not None
-        self._settings |= {"adaptive": self._adaptive, "weak_class": weak_class, "encode": self._encode}
-        self._settings["horizon"] = None if horizon is None else self._horizon
-        self._guard = defender(Problem(self._dimension, weak_class, 1)) if adaptive and weak_learner is None else None
-        if weak_learner is None:
-            build = booster.adaptive if adaptive else booster.basic
-            self._learner = build(Problem(self._dimension, weak_class, self._horizon))
+        task = task_for(outcome_range)
+        if weak_class not in ("ball", "finite"):
+            raise InputError(f"weak_class must be 'ball' or 'finite', not {weak_class!r}")
+        settings = common_settings(task, dimension, interval, monitor)
+        settings |= {"adaptive": bool(adaptive), "weak_class": weak_class, "encode": bool(encode)}
+        settings["horizon"] = None if horizon is None else whole_number("horizon", horizon, ENDLESS)
+        self._problem = problem = Problem(settings["dimension"], weak_class, settings["horizon"] or ENDLESS)
+        if weak_learner is not None:
+            plugged = PluggedBooster(weak_learner, problem.dimension, scale_count(problem.rounds) if adaptive else None)
+            learner = Stage("plugged", PluggedBooster.play, plugged, BOOSTER_RECORDS, changes_outsiders=True)
+        elif adaptive:
+            learner = guarded_stage(booster.adaptive(problem), problem)
         else:
-            self._learner = PluggedBooster(
-                weak_learner, self._dimension, scale_count(self._horizon) if adaptive else None
-            )
+            learner = booster_stage(booster.basic(problem))
+        engine = Engine(task, model_stages(task, [learner], settings, _THINNING), problem.dimension)
+        super().__init__(engine, settings, schema, weak_class if weak_learner is None else None)
 
     @property
     def method(self) -> str:
         """Its name on the command line."""
-        return "adaptive_defensive" if self._adaptive else "defensive"
+        return "adaptive_defensive" if self._settings["adaptive"] else "defensive"
 
-    def _checked_class(self) -> str | None:
-        return None if self._plugged else self._weak_class
-
-    def _widths(self) -> Widths:
-        return (
-            super()._widths()
-            | {"stakes": booster.STAKES}
-            | ({} if self._guard is None else {"guard": STAKES + 1, "proposals": 0})
-        )
-
-    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        contexts, events, _, memos, _ = rounds
-        if self._guard is None or not (self._waiting.total_delay or events.others.any()):
-            return [self._learner.prepare(link, contexts, events, rounds.weights, memos["stakes"], rounds.forecasts)]
-        return self._guarded_calls(self._guard, link, rounds)
-
-    def _guarded_calls(self, guard: Defender, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        """The wrapper's bounds do not survive a delay. From the first row that meets one, it advises a defender."""
-        contexts, events, _, memos, _ = rounds
-        meets_one = events.serves & (events.others > 0)
-        is_after = np.logical_or.accumulate(meets_one & (events.holds | ~np.isnan(events.labels)))
-        guarded = meets_one | is_after | (self._waiting.total_delay > 0)
-        memos["guard"][events.rows[events.serves], _IS_GUARDED] = guarded[events.serves]
-        is_guarded = memos["guard"][:, _IS_GUARDED] > 0
-        proposals = memos["proposals"]
-        advice = Advice(rounds.advice, proposals, skips_blind=False)
-
-        def defend() -> None:  # with no range, the labels are not on their frames until now
-            own = events.only(is_guarded[events.rows])
-            guard.prepare(link, contexts, advice, own, rounds.weights, memos["guard"], rounds.forecasts)()
-
-        return [
-            lambda: np.copyto(proposals, rounds.forecasts, where=~is_guarded),
-            self._learner.prepare(link, contexts, events, rounds.weights, memos["stakes"], proposals),
-            lambda: np.copyto(rounds.forecasts, proposals, where=~is_guarded),
-            defend,
-        ]
-
-    def _serves_singly(self) -> bool:
-        return self._guard is None
-
-    def _bound(self) -> OneRow | None:
-        return None if self._guard is not None and self._waiting.total_delay else super()._bound()
-
-    def _make_room(self, lanes: int) -> None:
-        self._guard = self._guard and with_room(self._guard, lanes)
-
-    def _restore_lanes(self, file: StateFile) -> None:
-        if self._guard is not None:
-            stakes = self._store.memos["guard"]
-            self._guard = restored(self._guard, file.header["lanes"], stakes[stakes[:, _IS_GUARDED] > 0, LANE])
-
-    def _guarantee(self, before: int, through: int) -> bounds.Guarantee | None:
-        if self._plugged:  # its class and its regret are unknown
+    def _guarantee(self, before: int, through: int, delays: bounds.Delays) -> bounds.Guarantee | None:
+        if self._weak_class is None:  # its regret is unknown
             return None
-        delays, oracle = self._delays(), bounds.oracle_regret(self._weak_class, self._dimension)
-        late_oracle = bounds.late_oracle_regret(self._weak_class, self._dimension, delays, through)
-        if not self._adaptive:
+        dimension, weak_class, horizon, _ = self._problem
+        oracle = bounds.oracle_regret(weak_class, dimension)
+        late_oracle = bounds.late_oracle_regret(weak_class, dimension, delays, through)
+        if not self._settings["adaptive"]:
             return None if before else delays.charged(bounds.basic(late_oracle))
-        longest = 2 ** (scale_count(self._horizon) - 1)
+        longest = 2 ** (scale_count(horizon) - 1)
         on_time = bounds.adaptive(oracle, longest).over_blocks(bounds.dyadic_blocks(before, through, longest))
         return on_time.plus(bounds.defended(late_oracle, through, delays)) if delays.total else on_time
 
-    def _parts(self) -> dict[str, Any]:
-        guard = {} if self._guard is None else {"guard": self._guard}
-        return super()._parts() | guard | {"learner": self._learner.booster if self._plugged else self._learner}
-
     def _header(self) -> dict[str, Any]:
-        if self._plugged:
+        if self._weak_class is None:
             raise InputError("a state file cannot hold a weak learner written in Python; pickle the booster instead")
-        return super()._header() | {"lanes": 1 if self._guard is None else len(self._guard.lanes.busy)}
+        return {"lanes": self._engine.sizes.copies if self._settings["adaptive"] else 1}

@@ -7,8 +7,8 @@ import numpy as np
 
 from defboost.errors import InputWarning
 from defboost.kernels.compiler import Floats, Integers
-from defboost.tables.frames import is_sparse
 from defboost.tables.reading import read_table
+from defboost.tables.sources import is_sparse
 
 _FEWEST_TO_TELL = 100  # rows
 _STICKY = 0.3  # the correlation between one outcome's rank and the next's

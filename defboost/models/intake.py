@@ -1,25 +1,25 @@
-"""From whatever a user gives as rows, outcomes and keys to the tables that a model runs."""
+"""From whatever a user gives as rows, outcomes, keys and weights to the tables that an engine runs."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.engine.engine import Engine
+from defboost.engine.records import Arrays
+from defboost.engine.tables import run_table
 from defboost.errors import InputError, warn
-from defboost.features.raw import read_contexts
+from defboost.features.contexts import read_contexts
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import dense_contexts
-from defboost.models.outcomes import checked_weights
-from defboost.models.playing import Served
-from defboost.models.running import Running
+from defboost.schedule.pending import delay_of, serves_all
 from defboost.schedule.plan import Aim
 from defboost.tables.cells import Table, concatenated
-from defboost.tables.durations import Duration, duration
-from defboost.tables.frames import is_sparse
+from defboost.tables.limits import UNBOUNDED
 from defboost.tables.placing import ids_from
 from defboost.tables.reading import Reading
-from defboost.tables.sources import batches_of, is_path
+from defboost.tables.sources import batches_of, is_path, is_sparse
 from defboost.tables.spelling import tidy
 
 
@@ -31,90 +31,114 @@ class _FromTarget:
 FROM_TARGET: Any = _FromTarget()
 
 
-def _check_count(ids: Any, rows: int) -> None:
-    if ids is not None and len(ids) != rows:
-        raise InputError(f"{rows} rows need {rows} keys, not {len(ids)}")
+class RowsCall(NamedTuple):
+    """A call on many rows, as it was given."""
+
+    aim: Aim
+    rows: Any
+    outcomes: Any = None
+    delay: Any = None
+    keys: Any = None
+    weights: Any = None
 
 
-class Intake(Running):
-    def _delay(self, given: Any) -> Duration | None:
-        given = self._schema.delay if given is None else given
-        delay = None if given is None else duration("delay", given)
-        if delay and (delay.seconds or delay.months) and not self._schema.time:
-            raise InputError(f"a delay of {delay} needs times: give schema=Schema(time=...)")
-        if delay and self._schema.known_at is not None:
-            raise InputError("give --delay or --known-at, not both")
-        return delay
+def checked_weights(weights: Any, rows: int) -> Floats:
+    try:
+        values = np.asarray(weights, np.float64)
+    except (TypeError, ValueError):
+        raise InputError("weights must be numbers") from None
+    if values.shape != (rows,):
+        raise InputError(f"{rows} rows need {rows} weights, not an array of shape {values.shape}")
+    wrong = np.flatnonzero(~((values >= 0) & (values <= UNBOUNDED)))
+    if len(wrong):
+        raise InputError(f"row {wrong[0]}: the weight {values[wrong[0]]} is not a finite number of at least 0")
+    return values
 
-    def _reading(self, rows: Any, serves: bool, order: str | None = None) -> Reading:
-        if not self._encode:
-            raise InputError("this model takes ready contexts (encode=False), so it reads no table")
-        span = (self._outcomes.low, self._outcomes.high) if self._outcomes.kind == "real" else None
-        base = self._adviser.column if self._adviser else None
-        return Reading(batches_of(rows), self._schema, span, base, serves, order, self._outcomes.classes)
 
-    def _values(self, outcomes: Any, rows: int) -> Floats:
-        return np.full(rows, np.nan) if outcomes is None else self._outcomes.values(outcomes, rows)
+def reading_of(engine: Engine, rows: Any, serves: bool, order: str | None = None) -> Reading:
+    if not engine.reads_tables:
+        raise InputError("this model takes ready contexts (encode=False), so it reads no table")
+    return Reading(batches_of(rows), engine.schema, engine.task, engine.base and engine.base.column, serves, order)
 
-    def _many(
-        self, rows: Any, outcomes: Any, aim: Aim, delay: Any = None, keys: Any = None, weights: Any = None
-    ) -> Served:
-        delay, ids = self._delay(delay), None if keys is None else ids_from(keys)
-        if outcomes is FROM_TARGET and self._schema.target is None:
-            raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
-        if not self._encode:
-            contexts = read_contexts(rows, self._dimension, self._checked_class())
-            count = len(contexts.starts) - 1
-            _check_count(ids, count)
-            weights = None if weights is None else checked_weights(weights, count)
-            table = Table({}, count, self._values(outcomes, count), ids=ids, weights=weights)
-            return self._run(table, aim, delay, contexts)[0]
-        tables = self._tables(rows, outcomes, serves=aim == "serve" or (aim == "learn" and self._takes_all(delay)))
-        # A sparse matrix holds only numbers, so it needs no check beforehand, and is filled out a batch at a time.
-        whole = tables if is_sparse(rows) else [concatenated(list(tables))]
-        count = rows.shape[0] if is_sparse(rows) else whole[0].rows  # type: ignore[index]
-        _check_count(ids, count)
-        weights = None if weights is None else checked_weights(weights, count)
-        parts, first = [], 0
-        for table in whole:
-            own = slice(first, first + table.rows)
-            keyed = table if ids is None else table._replace(ids=ids[own], only_outcomes=False)
-            parts.append(self._run(keyed if weights is None else keyed._replace(weights=weights[own]), aim, delay)[0])
-            first = own.stop
-        return Served.joined(parts or [Served.nothing(self, 0)])
 
-    def _resolve(self, keys: Iterable[Any], outcomes: Any) -> Served:
-        ids = ids_from(keys)
-        table = Table({}, len(ids), self._values(outcomes, len(ids)), ids=ids, only_outcomes=True)
-        contexts = None if self._encode else dense_contexts(np.zeros((0, 0)))
-        return self._run(table, "resolve", None, contexts)[0]
+def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
+    """The rows' results. Contexts that come ready made must lie in the `weak_class`."""
+    aim, rows, outcomes = call[:3]
+    delay, ids = delay_of(engine.schema, call.delay), None if call.keys is None else ids_from(call.keys)
+    if outcomes is FROM_TARGET and engine.schema.target is None:
+        raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
+    contexts, tables = (
+        None,
+        _tables(engine, call, aim == "serve" or (aim == "learn" and serves_all(engine.schema, delay))),
+    )
+    if not engine.reads_tables:
+        contexts = read_contexts(rows, engine.encoder.dimension, weak_class)
+        count = len(contexts.starts) - 1
+        tables = iter([_with_outcomes(engine, Table({}, count), outcomes)])
+    elif is_sparse(rows):  # it holds only numbers, so it needs no check beforehand, and is filled out a batch at a time
+        count = rows.shape[0]
+    else:
+        whole = concatenated(list(tables))
+        count, tables = whole.rows, iter([whole])
+    if ids is not None and len(ids) != count:
+        raise InputError(f"{count} rows need {count} keys, not {len(ids)}")
+    weights = None if call.weights is None else checked_weights(call.weights, count)
 
-    def _tables(self, rows: Any, outcomes: Any, serves: bool) -> Iterator[Table]:
-        if isinstance(rows, Table):
-            is_read = outcomes is FROM_TARGET and self._outcomes.classes  # its labels are then numbers already
-            given = rows.outcomes if outcomes is FROM_TARGET else outcomes
-            yield rows if is_read else rows._replace(outcomes=self._values(given, rows.rows))
-            return
-        with ExitStack() as stack:
-            file = None
-            if is_path(rows):
-                from defboost.tables.files.opening import TableFile
+    parts, first = [], 0
+    for table in tables:
+        own = slice(first, first + table.rows)
+        table = table if ids is None else table._replace(ids=ids[own], only_outcomes=False)
+        table = table if weights is None else table._replace(weights=weights[own])
+        parts.append(run_table(engine, table, aim, delay, contexts).results)
+        first = own.stop
+    if len(parts) == 1:
+        return parts[0]
+    return {
+        name: np.concatenate([none, *(part[name] for part in parts)])
+        for name, none in engine.records.no_results(0).items()
+    }
 
-                rows = file = stack.enter_context(TableFile(rows, self._schema))
-            reading = self._reading(rows, serves)
-            if outcomes is FROM_TARGET:
-                yield from reading
-                if reading.titles and tidy(str(self._schema.target)) not in map(tidy, reading.titles) and not serves:
-                    warn("no_target", f"the rows have no column {self._schema.target!r}, so nothing was learned.")
-            else:
-                yield from self._with_outcomes(reading, rows, outcomes)
-            for note in file.notes if file else ():
-                warn("reading", note)
 
-    def _with_outcomes(self, reading: Reading, rows: Any, outcomes: Any) -> Iterator[Table]:
-        batches = reading.batches if is_sparse(rows) else list(reading.batches)
-        values = self._values(outcomes, rows.shape[0] if is_sparse(rows) else sum(batch.rows for batch in batches))
-        first = 0
-        for batch in batches:
-            yield reading.table(batch, values[first : first + batch.rows])
-            first += batch.rows
+def run_outcomes(engine: Engine, keys: Iterable[Any], outcomes: Any) -> Arrays:
+    """Resolve pending rows now, and return their results."""
+    ids = ids_from(keys)
+    table = _with_outcomes(engine, Table({}, len(ids), ids=ids, only_outcomes=True), outcomes)
+    contexts = None if engine.reads_tables else dense_contexts(np.zeros((0, 0)))
+    return run_table(engine, table, "resolve", None, contexts).results
+
+
+def _values(engine: Engine, outcomes: Any, rows: int) -> tuple[Floats, tuple[Any, ...]]:
+    return (np.full(rows, np.nan), ()) if outcomes is None else engine.task.values(outcomes, rows)
+
+
+def _with_outcomes(engine: Engine, table: Table, outcomes: Any) -> Table:
+    values, classes = _values(engine, outcomes, table.rows)
+    return table._replace(outcomes=values, classes=classes)
+
+
+def _tables(engine: Engine, call: RowsCall, serves: bool) -> Iterator[Table]:
+    rows, outcomes, target = call.rows, call.outcomes, engine.schema.target
+    if isinstance(rows, Table):
+        is_read = outcomes is FROM_TARGET and rows.classes  # its labels are then numbers already
+        yield rows if is_read else _with_outcomes(engine, rows, rows.outcomes if outcomes is FROM_TARGET else outcomes)
+        return
+    with ExitStack() as stack:
+        file = None
+        if is_path(rows):
+            from defboost.tables.files.opening import TableFile
+
+            rows = file = stack.enter_context(TableFile(rows, engine.schema))
+        reading = reading_of(engine, rows, serves)
+        if outcomes is FROM_TARGET:
+            yield from reading
+            if reading.titles and tidy(str(target)) not in map(tidy, reading.titles) and not serves:
+                warn("no_target", f"the rows have no column {target!r}, so nothing was learned.")
+        else:
+            batches = reading.batches if is_sparse(rows) else list(reading.batches)
+            count = rows.shape[0] if is_sparse(rows) else sum(batch.rows for batch in batches)
+            (values, classes), first = _values(engine, outcomes, count), 0
+            for batch in batches:
+                yield reading.table(batch, values[first : first + batch.rows])._replace(classes=classes)
+                first += batch.rows
+        for note in file.notes if file else ():
+            warn("reading", note)

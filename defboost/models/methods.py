@@ -1,28 +1,37 @@
-"""The library's forecasters by the names that the adapters and the command line use."""
+"""The library's forecasters by the names that the adapters, the command line and the pipeline use."""
 
 from typing import Any
 
+import numpy as np
+
 from defboost.errors import InputError, suggest
+from defboost.kernels.events import at_once
 from defboost.models.model import Model
+from defboost.models.stages import check_interval
+from defboost.tasks import Multiclass, is_multiclass
 
 METHODS = ("defended", "defensive", "adaptive_defensive")
-CLASSES = "classes"  # in place of an outcome range
 
 
 def forecaster(
-    method: str, outcome_range: Any, past_outcomes: bool, base: Any = None, refine_base: bool = True, **settings: Any
+    method: str,
+    outcome_range: Any,
+    past_outcomes: bool = True,
+    base: Any = None,
+    refine_base: bool = True,
+    **settings: Any,
 ) -> Model[Any]:
-    """`settings` may hold `schema` and `interval`."""
+    """`settings` may hold `schema`, `dimension`, `interval` and `monitor`. A kind is imported when it is made."""
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}. {suggest(str(method), METHODS)}")
-    if isinstance(outcome_range, str) and outcome_range == CLASSES:
+    if is_multiclass(outcome_range):
         from defboost.models.multiclass import MulticlassForecaster
 
         if method != "defended" or base is not None:
-            raise InputError("many classes need the method defended, with no base")
-        if settings.get("interval") is not None:
-            raise InputError("--interval is for a real outcome: give --real or --range")
-        return MulticlassForecaster(past_outcomes=past_outcomes, schema=settings.get("schema"))
+            raise InputError("multiclass needs the method defended, with no base")
+        if (interval := settings.pop("interval", None)) is not None:
+            check_interval(Multiclass(), interval)
+        return MulticlassForecaster(past_outcomes=past_outcomes, **settings)
     if method == "defended":
         from defboost.models.defended import DefendedForecaster
 
@@ -33,3 +42,10 @@ def forecaster(
     from defboost.models.booster import DefensiveBooster
 
     return DefensiveBooster(adaptive=method == "adaptive_defensive", outcome_range=outcome_range, **settings)
+
+
+def load_kernels(model: Model[Any], last_first: bool = False) -> None:
+    """Load or compile every kernel that the model needs, so that no row waits for one and no timing includes it."""
+    calls = model._engine.calls(at_once(np.zeros(0)), np.zeros(0))
+    for stage, arguments in reversed(calls) if last_first else calls:
+        stage.kernel(*arguments)

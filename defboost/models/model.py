@@ -3,30 +3,48 @@
 import copy
 import math
 import os
-from collections.abc import Iterable, Mapping
-from typing import IO, Any, Generic, NamedTuple, TypeVar
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from defboost.errors import InputError, warn
+from defboost.audit.bounds import Delays, Guarantee
+from defboost.audit.certificate import Certificate
+from defboost.audit.findings import Finding
+from defboost.audit.residuals import ABSOLUTE, ENERGY, PRODUCTS, ROUNDS
+from defboost.engine.engine import Engine
+from defboost.engine.records import Arrays
+from defboost.engine.rows import RowFeeder
+from defboost.engine.saving import header_of, learned_arrays, pending_arrays, restore
+from defboost.engine.tables import run_table
+from defboost.errors import InputError, InputWarning, warn
+from defboost.features.averages import ANY_KNOWN, LATEST, MEAN, OWN_MEAN
 from defboost.features.intervals import LOWER, UPPER
-from defboost.features.recent import LATEST, MEAN, OWN_MEAN
 from defboost.kernels.compiler import Floats
-from defboost.kernels.weights import GIVEN
-from defboost.models import state
-from defboost.models.intake import FROM_TARGET
-from defboost.models.judging import Judging
-from defboost.models.outcomes import checked_weights
-from defboost.models.playing import Served
-from defboost.schedule.due import are_older
+from defboost.kernels.events import GIVEN_WEIGHT
+from defboost.models.diagnostics import (
+    Lookout,
+    bias_warnings,
+    certificate_of,
+    findings_of,
+    leak_warnings,
+    rescored,
+    timing_warnings,
+)
+from defboost.models.intake import FROM_TARGET, RowsCall, checked_weights, reading_of, run_outcomes, run_rows
+from defboost.options import spell
+from defboost.schedule.pending import are_older, delay_of, serves_all
 from defboost.schedule.plan import Aim
+from defboost.state.archive import StateFile, arrays_of, write_state
 from defboost.tables.cells import Table
 from defboost.tables.durations import duration
-from defboost.tables.frames import is_sparse, one_row_as_rows
-from defboost.tables.ordering import check_order
-from defboost.tables.placing import ids_from
-from defboost.tables.reading import Reading
+from defboost.tables.placing import id_from
+from defboost.tables.reading import Reading, check_order
 from defboost.tables.schema import Schema
+from defboost.tables.sources import is_sparse, one_row_as_rows
+from defboost.tasks import Regression, Task
 
 
 class Played(NamedTuple):
@@ -43,14 +61,28 @@ class Played(NamedTuple):
 One = TypeVar("One")  # the forecast of one row
 
 
-class Model(Judging, Generic[One]):
-    """The methods that all forecasters share.
+class Model(Generic[One]):
+    """The methods that all forecasters share. A kind of forecaster chooses the stages, and knows their guarantee.
 
     One row is a dict or a vector. Many are a list of dicts, a matrix, a frame, the path of a file, or a `TableFile`.
     """
 
+    _kind: ClassVar[str]  # in a state file
+
+    def __init__(
+        self, engine: Engine, settings: dict[str, Any], schema: Schema | None, weak_class: str | None = "ball"
+    ) -> None:
+        """With no `weak_class`, the weak learner is the user's own."""
+        self._engine, self._settings, self._weak_class, self._lookout = engine, settings, weak_class, Lookout()
+        engine.adopt(self._checked(schema))
+        self._start_feeding()
+
+    def _start_feeding(self) -> None:
+        self._lock = threading.RLock()  # kernels share scratch space, and let other threads run
+        self._rows = RowFeeder(self._engine, self._weak_class)
+
     def predict_one(self, row: Any) -> One:
-        """The probability of outcome 1, or the expected real outcome. Predicting changes nothing.
+        """The probability of outcome 1, or the expected outcome in regression. Predicting changes nothing.
 
         Parameters
         ----------
@@ -63,7 +95,7 @@ class Model(Judging, Generic[One]):
         >>> DefensiveBooster().predict_one({"km": 80.0, "depot": "Lyon"})
         0.5
         """
-        return self._one(row, None, "predict")
+        return self._one("predict", row)
 
     def learn_one(self, row: Any, outcome: Any = FROM_TARGET, *, weight: float = 1.0) -> One:
         """Learn from a row, and return the forecast made just before.
@@ -85,7 +117,11 @@ class Model(Judging, Generic[One]):
         >>> [booster.learn_one({"depot": "Lyon"}, True) for _ in range(2)]
         [0.5, 1.0]
         """
-        return self._one(row, outcome, "learn", weight)
+        weights = None if type(weight) in (int, float) and weight == 1 else checked_weights([weight], 1)
+        with self._lock:
+            forecast = self._one("learn", row, outcome, None, weights)
+            self._lookout.count(self._engine, 1)
+        return forecast
 
     def predict_many(self, rows: Any) -> Floats:
         """`predict_one` for each row.
@@ -101,10 +137,10 @@ class Model(Judging, Generic[One]):
         >>> DefensiveBooster().predict_many([[1.0, 2.0], [3.0, 4.0]])
         array([0.5, 0.5])
         """
-        return self._shown(self._many(rows, None, "predict"))
+        return self._forecasts(self._many(RowsCall("predict", rows)))
 
     def predict_interval(self, rows: Any) -> Floats:
-        """For each row, a lower and an upper bound on its real outcome, at the level that `interval` set.
+        """For each row, a prediction interval: a lower and an upper bound, at the level that `interval` set.
 
         Parameters
         ----------
@@ -117,12 +153,12 @@ class Model(Judging, Generic[One]):
         >>> DefensiveBooster(outcome_range=(0, 40), interval=0.9).predict_interval([{"km": 80.0}])
         array([[ 0., 40.]])
         """
-        if not self._intervals:
+        if "interval" not in self._settings:
             raise InputError("this model has no intervals: make one with interval=0.9, or another level")
-        return self._bounds(self._many(rows, None, "predict"))
+        return self._bounds(self._many(RowsCall("predict", rows)))
 
     def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None, weights: Any = None) -> Floats:
-        """Replay a stream, and return the forecasts as they were served, each before its own outcome was seen.
+        """Replay a stream prequentially: return the forecasts as served, each before its own outcome was seen.
 
         Parameters
         ----------
@@ -146,10 +182,11 @@ class Model(Judging, Generic[One]):
         >>> len(DefensiveBooster(schema=Schema(target="late")).learn_many("examples/deliveries.csv"))
         2000
         """
-        forecasts = self._shown(self._many(rows, outcomes, "learn", delay, weights=weights))
-        for warning in self._timing_warnings() if len(forecasts) > 1 else ():
-            warn(warning.code, str(warning))
-        self._raise_new_warnings(len(forecasts))
+        with self._lock:
+            forecasts = self._forecasts(self._many(RowsCall("learn", rows, outcomes, delay, weights=weights)))
+            for warning in timing_warnings(self._engine) if len(forecasts) > 1 else ():
+                warn(warning.code, str(warning))
+            self._lookout.count(self._engine, len(forecasts))
         return forecasts
 
     def serve(self, key: Any, row: Any) -> One:
@@ -170,9 +207,7 @@ class Model(Judging, Generic[One]):
         >>> booster.serve("order 17", {"depot": "Lyon"}), booster.pending
         (0.5, 1)
         """
-        if isinstance(row, Mapping) and (mu := self._serve_dict(ids_from([key])[0], row)) is not None:
-            return self._shown_singly(mu)
-        return self._shown_first(self.serve_many([key], self._as_rows(row)))
+        return self._one("serve", row, key=id_from(key))
 
     def serve_many(self, keys: Iterable[Any], rows: Any) -> Floats:
         """`serve` for each row.
@@ -190,7 +225,7 @@ class Model(Judging, Generic[One]):
         >>> DefensiveBooster().serve_many([17, 18], [{"depot": "Lyon"}, {"depot": "Porto"}])
         array([0.5, 0.5])
         """
-        return self._shown(self._many(rows, None, "serve", keys=keys))
+        return self._forecasts(self._many(RowsCall("serve", rows, keys=keys)))
 
     def resolve(self, key: Any, outcome: Any) -> One:
         """Learn from a pending row's outcome, and return the forecast that it was served.
@@ -213,10 +248,13 @@ class Model(Judging, Generic[One]):
         >>> booster.resolve("order 17", True), booster.pending
         (0.5, 0)
         """
-        if (mu := self._resolve_key(ids_from([key])[0], self._outcomes.value(outcome))) is not None:
-            self._raise_new_warnings(1)
-            return self._shown_singly(mu)
-        return self._shown_first(self.resolve_many([key], [outcome]))
+        with self._lock:
+            given_id, value = id_from(key), self.task.value(outcome)
+            forecast = None if value is None else self._rows.resolve(given_id, value)
+            if forecast is None:
+                forecast = self._first(run_outcomes(self._rows.settled(will_change=True), [key], [outcome]))
+            self._lookout.count(self._engine, 1)
+        return forecast
 
     def resolve_many(self, keys: Iterable[Any], outcomes: Any) -> Floats:
         """`resolve` for each key, in the order given.
@@ -234,8 +272,9 @@ class Model(Judging, Generic[One]):
         >>> booster.resolve_many([18, 17], [0, 1])
         array([0.5, 0.5])
         """
-        forecasts = self._shown(self._resolve(keys, outcomes))
-        self._raise_new_warnings(len(forecasts))
+        with self._settled(will_change=True) as engine:
+            forecasts = self._forecasts(run_outcomes(engine, keys, outcomes))
+            self._lookout.count(engine, len(forecasts))
         return forecasts
 
     def expire(self, older_than: Any) -> int:
@@ -254,12 +293,13 @@ class Model(Judging, Generic[One]):
         >>> booster.expire(2), booster.pending
         (3, 2)
         """
-        age, waiting = duration("expire", older_than), self._waiting
-        if (age.seconds or age.months) and not self._schema.time:
-            raise InputError(f"--expire {age} needs --time; a bare number counts rows")
-        slots = waiting.slots(answered=False)
-        keys = waiting.ids[slots[are_older(waiting.rows[slots], age, waiting.served, self._timeline.clock.latest)]]
-        self._resolve(keys, np.full(len(keys), np.nan))
+        age = duration("expire", older_than)
+        if (age.seconds or age.months) and not self.schema.time:
+            raise InputError(f"{spell('expire', str(age))} needs {spell('time')}; a bare number counts rows")
+        with self._settled(will_change=True) as engine:
+            pending, slots = engine.pending, engine.pending.slots(answered=False)
+            keys = pending.ids[slots[are_older(pending.rows[slots], age, pending.served, engine.timeline.clock.latest)]]
+            run_outcomes(engine, keys, None)
         return len(keys)
 
     def read(self, rows: Any, order: str | None = None) -> Reading:
@@ -281,14 +321,14 @@ class Model(Judging, Generic[One]):
         >>> [table.rows for table in reading], reading.describe()
         ([1], {'x': 'number', 'y': "target; '1' is positive"})
         """
-        check_order(order, self._schema)
-        return self._reading(rows, self._takes_all(self._delay(None)), order)
+        check_order(order, self.schema)
+        return reading_of(self._engine, rows, serves_all(self.schema, delay_of(self.schema)), order)
 
     def play(self, table: Table) -> Played:
         """Forecast and learn from a table that `read` gave, or from `table.between(start, stop)`.
 
-        The result has `forecasts`, `outcomes`, in `rivals` the forecasts of the running mean, of persistence and
-        of a base's column, and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
+        The result has `forecasts`, `outcomes`, in `rivals` the naive baselines (the running mean, persistence and a
+        base's column), and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
         It also has the rows' `weights`, and with `interval` their `bounds`.
 
         Parameters
@@ -306,10 +346,102 @@ class Model(Judging, Generic[One]):
         """
         if not isinstance(table, Table) or table.outcomes is None:
             raise InputError("play takes a table that read gave")
-        served, outcomes, plan = self._run(table, "learn", self._delay(None))
-        bounds = self._bounds(served) if self._intervals else None
-        weights = served["weights"][:, GIVEN]
-        return Played(self._shown(served), outcomes, self._rivals(served), plan.counts(), weights, bounds)
+        with self._settled(will_change=True) as engine:
+            results, outcomes, counts = run_table(engine, table, "learn", delay_of(self.schema))
+        bounds, weights = self._bounds(results) if "bounds" in results else None, results["weights"][:, GIVEN_WEIGHT]
+        return Played(self._forecasts(results), outcomes, self._naive_baselines(results), counts, weights, bounds)
+
+    def certificate(self) -> Certificate:
+        """What the errors so far show.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecasts = booster.learn_many([{"depot": "Lyon"}] * 10, [1] * 10)
+        >>> booster.certificate().loss
+        0.025
+        """
+        with self._settled() as engine:
+            totals = engine.state("residuals").totals
+            return self._certificate(engine, self._guarantee(0, int(totals[ROUNDS]), self._delays()), totals[ENERGY])
+
+    def certify(self, rows: Any, outcomes: Any, forecasts: Any, start: int = 0, stop: int | None = None) -> Certificate:
+        """The certificate of an interval of a recorded run.
+
+        Parameters
+        ----------
+        rows, outcomes, forecasts
+            The run, from its first row.
+        start, stop
+            The interval, as in a slice.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster, rows, outcomes = DefensiveBooster(), [{"depot": "Lyon"}] * 10, [1] * 10
+        >>> booster.certify(rows, outcomes, booster.learn_many(rows, outcomes), start=5).loss
+        0.0
+        """
+        task, count = self.task, len(forecasts)
+        if not task.is_ordered or (self._engine.base and not task.is_bounded):
+            raise InputError("certify is not for multiclass, nor for a base of yours with no range")
+        of_forecasts = Regression(0.0, 1.0) if task.is_binary else task
+        mu, stop = task.signed(of_forecasts.values(forecasts, count)[0]), count if stop is None else stop
+        if not 0 <= start < stop <= count or np.isnan(mu).any():
+            raise InputError(f"an interval needs 0 <= start < stop <= {count}, and a forecast for every row")
+        labels = task.signed(task.values(outcomes, count)[0])
+        before, through = (int(np.count_nonzero(~np.isnan(labels[:end]))) for end in (start, stop))
+        residuals = (labels - mu)[:stop]
+        if not task.is_bounded:  # on its span, a residual is at most 2
+            residuals = np.where(np.isnan(residuals), np.nan, 2.0)
+        with self._settled() as engine:
+            scored = rescored(engine, RowsCall("learn", rows, outcomes), self._weak_class, mu, start, stop)
+            energy = scored.state("residuals").totals[ENERGY]
+            return self._certificate(scored, *self._interval_guarantee(before, through, energy, residuals))
+
+    def error_sums(self) -> tuple[int, float, Floats]:
+        """The rows learned from, the sum of their absolute errors on [0, 1], and the sum of context times residual.
+
+        The difference between two such readings gives the density and the edge of the mistakes in between.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> booster = DefensiveBooster()
+        >>> forecast = booster.learn_one({"depot": "Lyon"}, 1)
+        >>> booster.error_sums()[:2]
+        (1, 0.5)
+        """
+        sums = self._engine.state("residuals")
+        return int(sums.totals[ROUNDS]), float(sums.totals[ABSOLUTE]) / 2, sums.coordinates[:, PRODUCTS].copy()
+
+    def findings(self) -> list[Finding]:
+        """The groups of rows on which your base, or our own forecasts, are off beyond chance. The base's come first.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster
+        >>> DefensiveBooster().findings()
+        []
+        """
+        with self._settled() as engine:
+            return findings_of(engine)
+
+    def warnings(self) -> list[InputWarning]:
+        """What is amiss with the stream so far, such as a leak or a biased base. Learning raises these too.
+
+        Examples
+        --------
+        >>> from defboost import DefensiveBooster, Schema
+        >>> booster = DefensiveBooster(schema=Schema(time="day", lags="1h"))
+        >>> for day in ("2024-01-01", "2024-01-02"):
+        ...     forecast = booster.learn_one({"day": day}, 1)
+        >>> [warning.code for warning in booster.warnings()]
+        ['empty_lag']
+        """
+        with self._settled() as engine:
+            return timing_warnings(engine) + leak_warnings(engine) + bias_warnings(engine)
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the whole state, atomically. `defboost.load` resumes from it with bit-identical forecasts.
@@ -326,25 +458,32 @@ class Model(Judging, Generic[One]):
         >>> defboost.load("model.state").predict_one({})
         0.5
         """
-        with self._lock:
-            state.write(path, self._header(), self._arrays() | self._pending_arrays())
+        with self._settled() as engine:
+            header = {"model": self._kind, "settings": self._settings, **header_of(engine), **self._header()}
+            write_state(path, header, learned_arrays(engine) | pending_arrays(engine))
 
     @property
     def schema(self) -> Schema:
         """How rows are read. To change an option, assign `dataclasses.replace(model.schema, ...)`."""
-        return self._schema
+        return self._engine.schema
 
     @schema.setter
     def schema(self, schema: Schema) -> None:
-        now, schema = self._schema, self._checked(schema)
+        now, schema = self.schema, self._checked(schema)
         if now.settled.kinds and (schema.settled != now.settled or schema.fold_case != now.fold_case):
             raise InputError("a model that has learned keeps its columns and its fold_case; change its own schema")
-        self._adopt_schema(schema)
+        with self._settled(will_change=True) as engine:
+            engine.adopt(schema)
+
+    @property
+    def task(self) -> Task:
+        """What it forecasts. The task's `name` is "binary", "regression" or "multiclass"."""
+        return self._engine.task
 
     @property
     def pending(self) -> int:
         """How many served rows still wait for their outcomes."""
-        return len(self._waiting.slot_of)
+        return len(self._engine.pending.slot_of)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -359,42 +498,110 @@ class Model(Judging, Generic[One]):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._settings.items())})"
 
-    def _as_rows(self, row: Any) -> Any:
-        rows = one_row_as_rows(row)
-        if is_sparse(rows) and rows.shape[0] != 1:
-            raise InputError(f"one row was expected, not {rows.shape[0]}")
-        return rows
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
 
-    def _shown(self, served: Served) -> Floats:
-        return self._outcomes.forecasts(served["forecasts"])
+    def __getstate__(self) -> dict[str, Any]:
+        with self._settled():
+            return {name: value for name, value in vars(self).items() if name not in ("_lock", "_rows")}
 
-    def _shown_first(self, forecasts: Floats) -> One:
-        return forecasts.item()  # type: ignore[return-value]
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        engine = attributes["_engine"]
+        arrays = [engine.encoder.columns, *engine.records.arrays.values()]
+        arrays += [array for name, stage in engine.stages.items() for array in arrays_of(stage.state, name).values()]
+        is_mapped = not all(array.flags.writeable for array in arrays)  # as joblib leaves them
+        vars(self).update(copy.deepcopy(attributes) if is_mapped else attributes)
+        self._start_feeding()
 
-    def _shown_singly(self, mu: float) -> One:
-        """The forecast that the path for single dicts has just made."""
-        return self._outcomes.forecast(mu)  # type: ignore[return-value]
+    # What a kind of forecaster supplies
 
-    def _bounds(self, served: Served) -> Floats:
-        return self._outcomes.from_unit(self._outcomes.middle + served["bounds"][:, [LOWER, UPPER]] / 2)
+    def _guarantee(self, before: int, through: int, delays: Delays) -> Guarantee | None:
+        """The bounds on the learned rounds before:through, where a theorem covers them directly."""
+        return None
 
-    def _rivals(self, served: Served) -> dict[str, Floats]:
-        averages = {"running_mean": MEAN, "persistence": LATEST} | (
-            {"series_mean": OWN_MEAN} if self._schema.series else {}
+    def _header(self) -> dict[str, Any]:
+        """Its own entries in a state file."""
+        return {}
+
+    def _restore(self, file: StateFile) -> Self:
+        restore(self._engine, file)
+        return self
+
+    # The two ways to the engine
+
+    @contextmanager
+    def _settled(self, will_change: bool = False) -> Iterator[Engine]:
+        with self._lock:
+            yield self._rows.settled(will_change)
+
+    def _many(self, call: RowsCall) -> Arrays:
+        with self._settled(will_change=True) as engine:
+            return run_rows(engine, call, self._weak_class)
+
+    def _one(
+        self, aim: Aim, row: Any, outcome: Any = None, key: str | None = None, weights: Floats | None = None
+    ) -> One:
+        with self._lock:
+            reads_target = outcome is FROM_TARGET
+            value = math.nan if outcome is None or reads_target else self._engine.task.value(outcome)
+            if value is not None and (parsed := self._rows.parse(row, reads_target)):
+                parsed.outcome = parsed.outcome if reads_target else value
+                parsed.id = key or parsed.id
+                parsed.weight = parsed.weight if weights is None else weights.item()
+                if (forecast := self._rows.feed(parsed, aim, row)) is not None:
+                    return forecast
+            outcomes, keys = outcome if outcome is None or reads_target else [outcome], key and [key]
+            return self._first(self._many(RowsCall(aim, _as_rows(row), outcomes, keys=keys, weights=weights)))
+
+    def _checked(self, schema: Any) -> Schema:
+        if schema is None:
+            return Schema()
+        if not isinstance(schema, Schema):
+            raise InputError(f"schema must be a defboost.Schema, not a {type(schema).__name__}")
+        if not self._engine.reads_tables and schema != Schema():
+            raise InputError("this model takes ready contexts (encode=False), so it reads no table and has no schema")
+        self.task.check_schema(schema)
+        return schema
+
+    # Results in the user's units
+
+    def _forecasts(self, results: Arrays) -> Floats:
+        return self.task.forecasts(results[self.task.forecast_field])
+
+    def _first(self, results: Arrays) -> One:
+        return self.task.forecast(results[self.task.forecast_field][0].tolist())
+
+    def _bounds(self, results: Arrays) -> Floats:
+        return self.task.from_unit(self.task.middle + results["bounds"][:, [LOWER, UPPER]] / 2)
+
+    def _naive_baselines(self, results: Arrays) -> dict[str, Floats]:
+        places = {"running_mean": MEAN, "persistence": LATEST} | (
+            {"series_mean": OWN_MEAN} if self.schema.series else {}
         )
-        rivals = {name: self._outcomes.from_unit(served["known"][:, place]) for name, place in averages.items()}
-        if self._adviser and self._adviser.column is not None:
-            rivals["base"] = self._outcomes.forecasts(served["advice"])
-        return rivals
+        averages = {name: results["known"][:, place] for name, place in places.items()}
+        found = self.task.naive_baselines(averages, results | {"any_known": results["known"][:, ANY_KNOWN]})
+        has_column = self._engine.base and self._engine.base.column is not None
+        return found | {"base": self.task.forecasts(results["base"])} if has_column else found
 
-    def _one(self, row: Any, outcome: Any, aim: Aim, weight: Any = 1.0) -> One:
-        weights = None if type(weight) in (int, float) and weight == 1 else checked_weights([weight], 1)
-        if outcome is not FROM_TARGET and (weights is None or self._takes_weights):
-            label = math.nan if outcome is None else self._outcomes.label(outcome)
-            is_dict = type(row) is dict or isinstance(row, Mapping)
-            if is_dict and (mu := self._play_dict(row, label, float(weight))) is not None:
-                self._raise_new_warnings(aim == "learn")
-                return self._shown_singly(mu)
-        served = self._many(self._as_rows(row), outcome if outcome is FROM_TARGET else [outcome], aim, weights=weights)
-        self._raise_new_warnings(aim == "learn")
-        return self._shown_first(self._shown(served))
+    def _delays(self) -> Delays:
+        return Delays(self._engine.pending.total_delay, self._engine.pending.copies)
+
+    def _certificate(self, scored: Engine, guarantee: Guarantee | None, energy: float) -> Certificate:
+        return certificate_of(self._engine, scored, self._settings.get("weak_class", "ball"), guarantee, energy)
+
+    def _interval_guarantee(self, before: int, through: int, energy: float, residuals: Floats) -> tuple[Any, float]:
+        """Failing a direct bound, an interval is the difference of two prefixes, and has twice their bound."""
+        delays = self._delays()
+        if delays.total:  # the bounds are then for all the rows that have been resolved, and no others
+            return None, energy
+        direct, prefix = self._guarantee(before, through, delays), self._guarantee(0, through, delays)
+        if direct or not prefix:
+            return direct, energy
+        return prefix.plus(prefix), float(np.nansum(residuals**2))
+
+
+def _as_rows(row: Any) -> Any:
+    rows = one_row_as_rows(row)
+    if is_sparse(rows) and rows.shape[0] != 1:
+        raise InputError(f"one row was expected, not {rows.shape[0]}")
+    return rows

@@ -1,18 +1,31 @@
 """A stream's times: the columns that they give, and what is amiss with them."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from defboost.errors import InputError, InputWarning, warn
-from defboost.schedule.calendar import DAY, as_text, calendar_columns
-from defboost.schedule.lags import CLOCK_CHANGE, History, lag_name, longest_seconds
-from defboost.schedule.plan import Plan
-from defboost.schedule.waiting import Waiting
+from defboost.options import spell
+from defboost.schedule.pending import PendingRows, delay_of, serves_all
+from defboost.schedule.plan import Plan, plan
+from defboost.schedule.times import (
+    CALENDAR,
+    CLOCK_CHANGE,
+    DAY,
+    History,
+    as_text,
+    calendar_columns,
+    lag_name,
+    lagged_times,
+    longest_seconds,
+    one_months_on,
+)
 from defboost.tables.cells import Column, Floats, Table
 from defboost.tables.durations import Duration, lags_from
+from defboost.tables.rows import ParsedRow
 from defboost.tables.schema import Schema
 
 _SELDOM = 0.2  # the share of rows below which a lag seldom matches
@@ -51,6 +64,19 @@ def _first_step_back(times: Floats, series: Any, previous: float | None) -> int 
     return int(order[back < -CLOCK_CHANGE].min()) if (back < -CLOCK_CHANGE).any() else None
 
 
+def _warn_of_rows_seen(latest: float) -> None:
+    warn(
+        "seen_before",
+        f"the model had already taken in rows up to {as_text(latest)}, and some of these are no later. If they "
+        f"are the same rows, they have now been learned twice, and their score is too good. {spell('id')} prevents that.",
+    )
+
+
+def derived_names(schema: Schema) -> list[str]:
+    """Of the columns that a row's time gives it."""
+    return [*CALENDAR, *map(lag_name, lags_from(schema.lags))] if schema.time else []
+
+
 class Timeline:
     def __init__(self) -> None:
         self.clock, self.history = Clock(), History()
@@ -64,14 +90,16 @@ class Timeline:
         times, previous = table.times[timed], None if is_first else clock.previous
         series = None if table.series is None else table.series[timed]
         if schema.lags and (row := _first_step_back(times, series, previous)) is not None:
-            remedy = "Give --order time" + ("." if schema.series else ", and --series if the table holds several.")
+            remedy = f"Give {spell('order', 'time')}" + (
+                "." if schema.series else f", and {spell('series')} if the table holds several."
+            )
             where = f"row {_number_of(table, timed[row])}, column {schema.time[0]!r}"
-            raise InputError(f"{where}: the time goes back, and --lags needs rows in order of time. {remedy}")
+            raise InputError(f"{where}: the time goes back, and {spell('lags')} needs rows in order of time. {remedy}")
         steps = np.diff(times, prepend=-np.inf if previous is None else previous)
         is_clock_change = (steps >= -CLOCK_CHANGE) & (times % DAY < _CLOCKS_CHANGE_BEFORE)
         if ((steps < 0) & ~is_clock_change).any():
             problem = "the rows are not in order of time, so some forecasts use outcomes from their future"
-            warn("time_order", f"{problem}, and the score flatters. Give --order time.")
+            warn("time_order", f"{problem}, and the score is too good. Give {spell('order', 'time')}.")
         elif (steps < 0).any():
             warn(
                 "clock_change",
@@ -85,13 +113,9 @@ class Timeline:
         # Rows in memory often come one at a time, and may share a time.
         is_file = table.batch is not None and table.batch.origin != "memory"
         if (((table.times <= latest) if is_file else (table.times < latest)) & ~np.isnan(table.outcomes)).any():
-            warn(
-                "seen_before",
-                f"the model had already taken in rows up to {as_text(latest)}, and some of these are no later. If they "
-                "are the same rows, they have now been learned twice, and their score flatters. --id prevents that.",
-            )
+            _warn_of_rows_seen(latest)
 
-    def extend(self, plan: Plan, waiting: Waiting, schema: Schema, commits: bool) -> Table:
+    def extend(self, plan: Plan, pending: PendingRows, schema: Schema, commits: bool) -> Table:
         """The new rows with their calendar and lags. With `commits`, the timeline moves on."""
         table, clock = plan.table, self.clock
         times = np.full(table.rows, np.nan) if table.times is None else table.times
@@ -100,7 +124,7 @@ class Timeline:
         derived = calendar_columns(times, origin) if origin is not None and len(timed) else {}
         lags = lags_from(schema.lags)
         if lags and plan.rows is not None:
-            derived |= self.history.columns(lags, times, _events(plan, waiting))
+            derived |= self.history.columns(lags, times, _events(plan, pending))
         if commits and len(timed):
             clock.origin = origin
             self._move_on(plan, times, lags, derived)
@@ -114,7 +138,7 @@ class Timeline:
         clock, timed = self.clock, times[~np.isnan(times)]
         if _begins_a_source(plan.table):
             clock.before_source = clock.latest
-        taken = plan.steps.taken_in()[plan.steps.serves] & ~np.isnan(times)
+        taken = plan.events.taken_in()[plan.events.serves] & ~np.isnan(times)
         if taken.any():
             earlier = -math.inf if clock.latest is None else clock.latest
             clock.repeats += int(np.count_nonzero(np.diff(times[taken], prepend=earlier) == 0))
@@ -123,8 +147,32 @@ class Timeline:
         for lag in lags:
             matched = taken & ~np.isnan(derived[lag_name(lag)])
             could = matched | (taken & (times - longest_seconds(lag) >= (clock.origin or 0.0)))
-            counts = clock.lags.setdefault(str(lag), [0, 0])
-            counts[:] = counts[0] + int(could.sum()), counts[1] + int(matched.sum())
+            self._count_lag(lag, int(could.sum()), int(matched.sum()))
+
+    def _count_lag(self, lag: Duration, could: int, matched: int) -> None:
+        counts = self.clock.lags.setdefault(str(lag), [0, 0])
+        counts[:] = counts[0] + could, counts[1] + matched
+
+    def row_lags(self, row: ParsedRow, lags: Sequence[Duration], reach: float) -> list[float]:
+        return [self.history.find(row.series, lagged_times(row.time, lag, one_months_on), reach) for lag in lags]
+
+    def check_row(self, row: ParsedRow) -> None:
+        """`check` for one row, which cannot be out of order with itself."""
+        latest = self.clock.latest
+        if latest is not None and row.time < latest and row.id is None and not math.isnan(row.outcome):
+            _warn_of_rows_seen(latest)
+
+    def move_past_row(self, time: float, is_taken_in: bool, lags: Iterable[tuple[Duration, float]]) -> None:
+        """`_move_on` for one row. Each lag comes with what it found."""
+        clock = self.clock
+        clock.before_source, clock.previous = clock.latest, time
+        if is_taken_in:
+            clock.rows, clock.repeats = clock.rows + 1, clock.repeats + (time == clock.latest)
+            clock.latest = time if clock.latest is None else max(clock.latest, time)
+        for lag, found in lags:
+            matched = is_taken_in and not math.isnan(found)
+            could = matched or (is_taken_in and time - longest_seconds(lag) >= (clock.origin or 0.0))
+            self._count_lag(lag, could, matched)
 
     def warnings(self, schema: Schema, delay: Duration | None) -> list[InputWarning]:
         clock, found = self.clock, []
@@ -138,20 +186,35 @@ class Timeline:
                 problem = "has matched no row yet: it reaches back before the first"
             elif matched < _SELDOM * could:
                 problem = "seldom finds an outcome that was known at exactly that earlier time. Check it against the "
-                problem += "spacing of the times and any delay. A time may span columns, as in --time date,hour, and "
+                problem += (
+                    "spacing of the times and any delay. A time may span columns, such as a date and an hour, and "
+                )
                 problem += "months are mo"
             else:
                 continue
             found.append(InputWarning(f"the lag of {lag} {problem}.", "empty_lag"))
         if schema.lags and schema.series is None and clock.repeats > _OFTEN * clock.rows:
             problem = "many rows share a time, and each lag takes the last of them"
-            found.append(InputWarning(f"{problem}. If the table holds several series, give --series.", "many_series"))
+            found.append(
+                InputWarning(f"{problem}. If the table holds several series, give {spell('series')}.", "many_series")
+            )
         return found
 
 
-def _events(plan: Plan, waiting: Waiting) -> Any:
-    rows, serves, _, outcomes, _ = plan.steps
+def _events(plan: Plan, pending: PendingRows) -> Any:
+    rows, serves, _, outcomes, _ = plan.events
     is_new, described = rows >= 0, np.empty(len(rows), plan.rows.dtype)
-    described[is_new], described[~is_new] = plan.rows[rows[is_new]], waiting.rows[-1 - rows[~is_new]]
+    described[is_new], described[~is_new] = plan.rows[rows[is_new]], pending.rows[-1 - rows[~is_new]]
     fields = np.where(serves, rows, -1), described["series"], described["time"], outcomes
     return zip(*(field.tolist() for field in fields), strict=True)
+
+
+def planned_stream(table: Table, schema: Schema) -> tuple[Plan, Table]:
+    """The plan that a new model would make of a whole stream, and its new rows with their calendar and lags."""
+    delay, pending, timeline = delay_of(schema), PendingRows(), Timeline()
+    planned = plan(table, pending, delay, "learn", serves_all(schema, delay))
+    timeline.check(planned, schema)
+    timed = timeline.extend(planned, pending, table.schema or schema, commits=True)
+    for warning in timeline.warnings(schema, delay):
+        warn(warning.code, str(warning))
+    return planned, timed

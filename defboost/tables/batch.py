@@ -38,7 +38,7 @@ class _OnDemand(Mapping[str, Any]):
 class Batch:
     """`cells` maps each column's title to an Arrow array, a NumPy array or a list.
 
-    A "text" file has no types, so its cells are parsed. A "typed" file's are taken as it declares them.
+    A "text" file has no types, so its cells are parsed. A "typed" file's are rows_of as it declares them.
     """
 
     cells: Mapping[str, Any]
@@ -88,9 +88,9 @@ def joined(batches: Sequence[Batch], order: Any = None) -> Batch:
             batch.as_written(title) if title in batch.cells else [None] * batch.rows for batch in batches
         ]
         if not any(isinstance(part, list | np.ndarray) for part in parts) and len({part.type for part in parts}) == 1:
-            from defboost.tables.arrow import taken
+            from defboost.tables.arrow import rows_of
 
-            return taken(parts, order)
+            return rows_of(parts, order)
         cells = [cell for part in parts for cell in as_list(part)]
         return [cells[row] for row in order]
 
@@ -103,11 +103,11 @@ def check_width(columns: int) -> None:
         raise InputError(f"{columns:,} columns are more than the limit of {MAX_COLUMNS:,}")
 
 
-def distinct_titles(labels: Iterable[Any], advice: str = "") -> list[str]:
+def distinct_titles(labels: Iterable[Any], remedy: str = "") -> list[str]:
     titles, seen = [str(label) for label in labels], set()
     check_width(len(titles))
     for title in titles:
         if title in seen:
-            raise InputError(f"two columns are named {title!r}{advice}")
+            raise InputError(f"two columns are named {title!r}{remedy}")
         seen.add(title)
     return titles

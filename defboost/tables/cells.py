@@ -1,4 +1,4 @@
-"""Typed columns: each cell is a number, a category or a gap."""
+"""Typed columns: each cell is a number, a category or a missing value."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Keys: TypeAlias = NDArray[np.uint64]
-# A table's other arrays, each with what stands for a gap.
+# A table's other arrays, each with what stands for a missing value.
 _BY_ROW = {
     "outcomes": np.nan,
     "times": np.nan,
@@ -28,14 +28,14 @@ _BY_ROW = {
 
 
 class Column(NamedTuple):
-    """A cell is a number unless that is NaN, else a category unless its key is 0, else a gap."""
+    """A cell is a number unless that is NaN, else a category unless its key is 0, else a missing value."""
 
     numbers: Floats | None
     categories: Keys | None
 
 
 class Table(NamedTuple):
-    """Rows as a model reads them. Outcomes are in the user's units, and times in seconds; NaN is a gap in either."""
+    """Rows as a model reads them. Outcomes are in the user's units, and times in seconds; NaN is a missing value in either."""
 
     columns: dict[str, Column]
     rows: int
@@ -47,7 +47,8 @@ class Table(NamedTuple):
     series: Keys | None = None
     ids: NDArray[Any] | None = None  # of texts
     only_outcomes: bool = False  # it has ids and outcomes, and none of the inputs
-    weights: Floats | None = None  # a gap is 1
+    weights: Floats | None = None  # a missing one is 1
+    classes: tuple[Any, ...] = ()  # in multiclass, the labels whose numbers the outcomes are
 
     def between(self, start: int, stop: int) -> "Table":
         if start == 0 and stop >= self.rows:
@@ -73,16 +74,16 @@ def concatenated(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
 
-    def join(parts: list[Any], gap: Any) -> Any:
+    def join(parts: list[Any], fill: Any) -> Any:
         if all(part is None for part in parts):
             return None
-        return np.concatenate([np.full(t.rows, gap) if p is None else p for t, p in zip(tables, parts, strict=True)])
+        return np.concatenate([np.full(t.rows, fill) if p is None else p for t, p in zip(tables, parts, strict=True)])
 
     columns = {}
     for name in dict.fromkeys(name for table in tables for name in table.columns):
         numbers, categories = zip(*(table.columns.get(name, (None, None)) for table in tables), strict=True)
         columns[name] = Column(join(list(numbers), np.nan), join(list(categories), np.uint64(0)))
-    by_row = {name: join([getattr(table, name) for table in tables], gap) for name, gap in _BY_ROW.items()}
+    by_row = {name: join([getattr(table, name) for table in tables], fill) for name, fill in _BY_ROW.items()}
     return tables[-1]._replace(
         columns=columns,
         rows=sum(table.rows for table in tables),
@@ -98,5 +99,5 @@ def key(text: str) -> int:
 
 @lru_cache(maxsize=2048)
 def category_key(name: str, label: str) -> int:
-    """An empty label is a gap."""
+    """An empty label is a missing value."""
     return key(f"{name}={label}") if label else 0

@@ -1,4 +1,7 @@
-"""Choose how each input column is read, from the options, the model's past and what the format declares."""
+"""Choose how each input column is read, from the options, the model's past and what the format declares.
+
+Whether a column's digits are numbers or codes is settled for good by the first such cell that is learned from.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -6,12 +9,49 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import warn
+from defboost.options import spell
 from defboost.tables.batch import CATEGORY, DATE, NUMBER, UNTYPED, Batch
-from defboost.tables.cells import Column
+from defboost.tables.cells import Column, category_key
 from defboost.tables.given import Given, UnreadableCell, given
-from defboost.tables.kinds import first_evidence, is_padded, keyed, spliced
 from defboost.tables.schema import Schema
+from defboost.tables.spelling import has_digits_of_a_number
 from defboost.tables.values import Manner, ValueReader, Values, used_texts
+
+
+def first_evidence(values: Values, learned: Any) -> tuple[str | None, int]:
+    """The kind that the column settles on, if it does, and the row at which."""
+    places = {}
+    if values.numbers is not None:
+        places[NUMBER] = learned & ~np.isnan(values.numbers)
+    if values.codes is not None:
+        places[CATEGORY] = learned & np.array([*map(has_digits_of_a_number, values.labels), False])[values.codes]
+    firsts = {kind: int(np.argmax(rows)) for kind, rows in places.items() if rows.any()}
+    return min(firsts.items(), key=lambda pair: pair[1], default=(None, 0))
+
+
+def spliced(before: Values, after: Values, place: int) -> Values:
+    """One reading of a column up to a row, and another from there on."""
+
+    def join(early: Any, late: Any, fill: float) -> Any:
+        if early is None and late is None:
+            return None
+        rows = len(late if early is None else early)
+        return np.where(np.arange(rows) < place, fill if early is None else early, fill if late is None else late)
+
+    later_codes = None if after.codes is None else np.where(after.codes < 0, -1, after.codes + len(before.labels))
+    numbers, dates = join(before.numbers, after.numbers, np.nan), join(before.dates, after.dates, np.nan)
+    return Values(numbers, join(before.codes, later_codes, -1), [*before.labels, *after.labels], dates)
+
+
+def is_padded(label: str) -> bool:
+    return len(label) > 1 and label[0] == "0" and label.isdecimal()
+
+
+def keyed(name: str, values: Values) -> Column:
+    if values.codes is None:
+        return Column(values.numbers, None)
+    keys = np.array([*(category_key(name, label) for label in values.labels), 0], np.uint64)
+    return Column(values.numbers, keys[values.codes])
 
 
 class ColumnReader:
@@ -41,7 +81,7 @@ class ColumnReader:
         if manner.kind == CATEGORY:
             return given(name, self.batch.as_written(title), as_text=True)
         if (manner.parse or manner.strict) and not isinstance(cells, list | np.ndarray):
-            from defboost.tables.plain_numbers import plain_numbers
+            from defboost.tables.arrow import plain_numbers
 
             numbers = plain_numbers(cells, self.values.mark_shown(name), self.values.missing)
             if numbers is not None:
@@ -55,7 +95,7 @@ class ColumnReader:
         cells = self.batch.as_written(title)
         if isinstance(cells, list | np.ndarray):
             return None
-        from defboost.tables.plain_numbers import has_points
+        from defboost.tables.arrow import has_points
 
         return given(name, cells) if has_points(cells) else None
 
@@ -102,7 +142,7 @@ class ColumnReader:
         return values
 
     def _warn_of_numbers_as_text(self, title: str) -> None:
-        remedy = "If they are amounts, give --number, and if they are codes, --category."
+        remedy = f"If they are amounts, give {spell('number')}, and if they are codes, {spell('category')}."
         if self.batch.origin == "memory":
             remedy = "To read such text as the command does, give schema=Schema(parse_text=True). If they are codes, "
             remedy += "name the column in Schema(category=...)."
@@ -124,9 +164,9 @@ class ColumnReader:
     def _warn_of_doubts(self, name: str, values: Values) -> None:
         title, declared = self.titles[name], self.batch.declared.get(self.titles[name])
         if self.columns[name].dates is not None and self.batch.origin == "memory":
-            warn("unused_date", f"column {title!r} holds dates, which count as gaps unless it is Schema(time=...).")
+            warn("unused_date", f"column {title!r} holds dates, which count as missing unless it is Schema(time=...).")
         if declared == CATEGORY and self.schema.fold_case and values.codes is not None:
             texts = {text for text in used_texts(self.columns[name]) if text}
             if len({text.casefold() for text in texts}) < len(texts):
                 problem = f"column {title!r} has categories that differ only in case, and they were read as one"
-                warn("folded_case", f"{problem}. To tell them apart, start a new model with --keep-case.")
+                warn("folded_case", f"{problem}. To tell them apart, start a new model with {spell('keep_case')}.")

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from defboost.errors import InputError
+from defboost.options import spell
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _MONTHS = {"mo": 1, "month": 1, "months": 1, "y": 12}
@@ -35,12 +36,14 @@ def _parsed(text: str) -> Duration | None:
     return Duration(seconds=count * _SECONDS[unit]) if unit in _SECONDS else None if unit else Duration(rows=count)
 
 
-def duration(flag: str, given: Any) -> Duration:
+def duration(option: str, given: Any) -> Duration:
     """A bare number counts rows."""
     text = f"{int(given.total_seconds())}s" if isinstance(given, dt.timedelta) else given
     parsed = _parsed(str(text)) if isinstance(text, str | Integral) else None
     if parsed is None:
-        raise InputError(f"--{flag} {given}: give a number of rows, or a time in s, m, h, d, w, mo or y, such as 3d")
+        raise InputError(
+            f"{spell(option, given)}: give a number of rows, or a time in s, m, h, d, w, mo or y, such as 3d"
+        )
     return parsed
 
 
@@ -50,6 +53,6 @@ def lags_from(given: Any) -> list[Duration]:
     lags = [Duration(seconds=60 * lag.rows) if lag and lag.rows else lag for lag in map(_parsed, parts)]
     if not all(lag and any(lag) and lag.seconds % 60 == 0 for lag in lags):
         raise InputError(
-            f"--lags {given}: give positive whole numbers with the units m, h, d, w, mo or y, such as 1h,7d"
+            f"{spell('lags', given)}: give positive whole numbers with the units m, h, d, w, mo or y, such as 1h,7d"
         )
     return sorted({lag for lag in lags if lag}, key=lambda lag: (lag.months, lag.seconds))

@@ -18,7 +18,7 @@ NUMBER_TYPES = (int, float, Real, Decimal, np.bool_)
 
 
 class Given(NamedTuple):
-    """A cell that is none of the three is a gap."""
+    """A cell that is none of the three is a missing value."""
 
     numbers: Floats | None = None  # NaN elsewhere
     codes: Integers | None = None  # positions in `texts`; −1 elsewhere
@@ -33,7 +33,7 @@ class UnreadableCell(CellError):
         super().__init__(column, place, f"holds a {kind}, which is neither a number, text nor a date")
 
 
-def is_gap(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     pandas = sys.modules.get("pandas")
     return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
 
@@ -46,13 +46,13 @@ def as_float(number: Any) -> float:
 
 
 def spelled(value: Any) -> str:
-    """A value as the label of a category. A whole number has no decimal point, and a gap is empty."""
+    """A value as the label of a category. A whole number has no decimal point, and a missing value is empty."""
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else str(int(value) if value.is_integer() else float(value))
-    return "" if is_gap(value) else str(value)
+    return "" if is_missing(value) else str(value)
 
 
-def _seconds(date: dt.date | np.datetime64) -> float:
+def seconds_of(date: dt.date | np.datetime64) -> float:
     """A time with no zone counts as UTC."""
     if isinstance(date, np.datetime64):
         return math.nan if np.isnat(date) else float(date.astype("datetime64[s]").astype(np.int64))
@@ -72,10 +72,10 @@ def from_values(name: str, values: Sequence[Any], as_text: bool = False) -> Give
             numbers[place] = as_float(value)
         elif isinstance(value, (*NUMBER_TYPES, dt.time)):
             codes[place] = texts.setdefault(spelled(value), len(texts))
-        elif is_gap(value):
+        elif is_missing(value):
             continue
         elif isinstance(value, dt.date | np.datetime64):
-            dates[place] = _seconds(value)
+            dates[place] = seconds_of(value)
         else:
             raise UnreadableCell(name, place, type(value).__name__)
     return Given(_unless_empty(numbers), codes if texts else None, list(texts), _unless_empty(dates))
@@ -94,6 +94,38 @@ def given(name: str, cells: Any, as_text: bool = False) -> Given:
         return Given(None, codes, [spelled(level) for level in levels.tolist()])
     if isinstance(cells, list | np.ndarray):
         return from_values(name, list(cells), as_text)
-    from defboost.tables.from_arrow import from_arrow
 
-    return from_arrow(name, cells, as_text)
+    return _from_arrow(name, cells, as_text)
+
+
+def _as_texts(cells: Any) -> Given:
+    from defboost.tables.arrow import coded, is_text
+
+    codes, levels = coded(cells)
+    texts = levels.to_pylist()
+    if not is_text(levels.type) or levels.null_count:
+        texts = [spelled(level) for level in texts]
+    return Given(None, codes, texts)
+
+
+def _from_arrow(name: str, cells: Any, as_text: bool) -> Given:
+    """Arrow is imported only now, since rows in plain Python need none of it."""
+    import pyarrow as pa
+
+    from defboost.tables.arrow import is_text, seconds, single, to_numpy
+
+    cells, kind = single(cells), cells.type
+    if pa.types.is_nested(kind) or pa.types.is_duration(kind) or "binary" in str(kind) or "extension" in str(kind):
+        raise UnreadableCell(name, 0, str(kind))
+    if pa.types.is_float16(kind) or pa.types.is_date(kind) or pa.types.is_string_view(kind):
+        usual = pa.timestamp("s") if pa.types.is_date(kind) else pa.string() if is_text(kind) else pa.float64()
+        return _from_arrow(name, cells.cast(usual, safe=False), as_text)
+    is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
+    if is_text(kind) or pa.types.is_dictionary(kind) or (is_number and as_text):
+        return _as_texts(cells)
+    if is_number:
+        numbers = to_numpy(cells.cast(pa.uint8()) if pa.types.is_boolean(kind) else cells)
+        return Given(numbers.astype(np.float64, copy=False))
+    if pa.types.is_timestamp(kind):
+        return Given(dates=seconds(cells))
+    return from_values(name, cells.to_pylist(), as_text)

@@ -8,3 +8,5 @@ FREE_BYTES, MOST_EXPANSION = 64 * MIB, 250
 BLOCK = 3 * MIB
 CELLS_IN_A_BATCH = 2**19
 MOST_CLASSES = 256
+UNBOUNDED = 1e100  # of an outcome or a weight, so that no square overflows
+MAX_DIMENSION = 2**20

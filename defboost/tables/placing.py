@@ -1,11 +1,13 @@
 """Read what places a row in its stream: its time, when its outcome was known, its series and its id."""
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from defboost.errors import CellError, InputError, suggest
+from defboost.options import spell
 from defboost.tables.batch import Batch
 from defboost.tables.cells import Floats, Keys, key
 from defboost.tables.given import given, spelled
@@ -15,7 +17,7 @@ from defboost.tables.values import label_of
 
 
 def _labels(name: str, cells: Any) -> tuple[Any, list[str]]:
-    """Each cell's position among the texts, the last of which stands for a gap. A date is spelled as its seconds."""
+    """Each cell's position among the texts, the last of which stands for a missing value. A date is spelled as its seconds."""
     column = given(name, cells, as_text=True)
     if column.dates is not None:
         column = given(name, column.dates, as_text=True)
@@ -25,6 +27,15 @@ def _labels(name: str, cells: Any) -> tuple[Any, list[str]]:
 def as_id(text: str) -> str:
     """An id keeps its case and its leading zeros."""
     return as_label(text.strip())
+
+
+@lru_cache(maxsize=2**14)
+def series_key(text: str, fold_case: bool) -> int:
+    return key(label_of(text, fold_case, parse=True)) or 1
+
+
+def id_from(key: Any) -> str:
+    return as_id(spelled(key)) or ids_from([key])[0]
 
 
 def ids_from(keys: Iterable[Any]) -> Any:
@@ -41,15 +52,15 @@ class Placer:
         self.schema, self.missing = schema, missing
         self.readers: dict[str, Any] = {}
 
-    def _cells(self, flag: str, name: str, batch: Batch, titles: dict[str, str]) -> Any:
+    def _cells(self, option: str, name: str, batch: Batch, titles: dict[str, str]) -> Any:
         if name not in titles:
-            raise InputError(f"--{flag} {name}: the rows have no such column. {suggest(name, titles)}")
+            raise InputError(f"{spell(option, name)}: the rows have no such column. {suggest(name, titles)}")
         return batch.as_written(titles[name])
 
-    def _times(self, flag: str, name: str, batch: Batch, titles: dict[str, str]) -> Floats:
+    def _times(self, option: str, name: str, batch: Batch, titles: dict[str, str]) -> Floats:
         from defboost.tables.times import TimeReader
 
-        cells = self._cells(flag, name, batch, titles)
+        cells = self._cells(option, name, batch, titles)
         # The outcome's time is most likely written as the row's is.
         reader = self.readers.setdefault(name, TimeReader(name, self.time_format(), self.missing))
         return reader.read(cells, batch.time_format or batch.time_formats.get(titles[name]))
@@ -64,7 +75,7 @@ class Placer:
         first, *rest = self.schema.time
         if not rest:
             return self._times("time", first, batch, titles)
-        from defboost.tables.time_parts import assembled, starts_with_a_year
+        from defboost.tables.times import assembled, starts_with_a_year
 
         parts = {name: self._cells("time", name, batch, titles) for name in self.schema.time}
         if starts_with_a_year(first, parts[first]):
@@ -76,19 +87,18 @@ class Placer:
         name, is_needed = self.schema.known_at, self.schema.id is None and not np.isnan(outcomes).all()
         if name is None or (name not in titles and not is_needed):
             return None
-        times = self._times("known-at", name, batch, titles)
+        times = self._times("known_at", name, batch, titles)
         if is_needed and (unsaid := np.isnan(times) & ~np.isnan(outcomes)).any():
             raise CellError(name, int(np.argmax(unsaid)), "the row has an outcome, but no time at which it was known")
         return times
 
     def series(self, batch: Batch, titles: dict[str, str]) -> Keys | None:
-        """Rows with a gap there are a series of their own."""
+        """Rows with a missing value there are a series of their own."""
         name = self.schema.series
         if name is None:
             return None
         codes, texts = _labels(name, self._cells("series", name, batch, titles))
-        labels = [label_of(text, bool(self.schema.fold_case), parse=True) for text in texts]
-        return np.array([key(label) or 1 for label in labels], np.uint64)[codes]
+        return np.array([series_key(text, bool(self.schema.fold_case)) for text in texts], np.uint64)[codes]
 
     def ids(self, batch: Batch, titles: dict[str, str]) -> Any:
         name = self.schema.id

@@ -1,4 +1,4 @@
-"""The one reader: batches from any source become typed tables, as a schema directs."""
+"""The table reader: batches from any source become typed tables, as a schema directs."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -7,22 +7,49 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import CellError, InputError
+from defboost.options import spell
 from defboost.tables.batch import INDEX, Batch
-from defboost.tables.cells import Floats, Table
-from defboost.tables.classes import Classes, ClassReader
+from defboost.tables.cells import Floats, Table, concatenated
 from defboost.tables.columns import ColumnReader
-from defboost.tables.frames import batch_of
 from defboost.tables.given import UnreadableCell
-from defboost.tables.labels import LabelReader
+from defboost.tables.labels import Target
+from defboost.tables.limits import UNBOUNDED
 from defboost.tables.naming import names_of, warn_of_strangers
-from defboost.tables.ordering import in_order
 from defboost.tables.placing import Placer
 from defboost.tables.schema import Schema
+from defboost.tables.sources import batch_of
 from defboost.tables.spelling import tidy
 from defboost.tables.values import ValueReader, Values
 
+_ROWS_IN_A_TABLE = 2**15
 Span = tuple[float, float]
-UNBOUNDED = 1e100  # so that no square overflows
+
+
+def check_order(order: str | None, schema: Schema) -> None:
+    if order not in (None, "time", "random"):
+        raise InputError(f"{spell('order')} must be time or random, not {order!r}")
+    if order == "time" and not schema.time:
+        raise InputError(f"{spell('order', 'time')} needs {spell('time')}")
+    if order == "random" and (schema.lags or schema.known_at or not (schema.delay or "0").isdecimal()):
+        raise InputError(
+            f"{spell('order', 'random')} would undo the order of time, "
+            f"which {spell('lags')}, {spell('known_at')} and a timed {spell('delay')} need"
+        )
+
+
+def in_order(tables: Iterable[Table], order: str) -> Iterator[Table]:
+    """Rows of one time keep their order, and those with no time come last."""
+    filled = [table for table in tables if table.rows]
+    if not filled:
+        return
+    whole = concatenated(filled)
+    if order == "random":
+        # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
+        whole = whole.take(np.random.RandomState(0).permutation(whole.rows))
+    elif whole.times is not None:
+        whole = whole.take(np.argsort(whole.times, kind="stable"))
+    for start in range(0, whole.rows, _ROWS_IN_A_TABLE):
+        yield whole.between(start, start + _ROWS_IN_A_TABLE)
 
 
 def _begun(schema: Schema, batch: Batch) -> Schema:
@@ -47,24 +74,24 @@ def _within(name: str, numbers: Floats, span: Span, what: str) -> Floats:
 class Reading:
     """One source's rows as a model reads them. Iterate for its tables; `describe` then says how each column was read.
 
-    `span` is the range of a real outcome, and `base` the column of a base's forecasts. With `serves`, rows are taken in
-    whether or not they have outcomes. The model is not changed.
+    `base` is the column of a base model's forecasts. With `serves`, rows are taken in whether or not they have
+    outcomes. The model is not changed.
     """
 
     def __init__(
         self,
         batches: Iterable[Batch],
         schema: Schema,
-        span: Span | None = None,
+        target: Target | None = None,
         base: str | None = None,
         serves: bool = False,
         order: str | None = None,
-        classes: Classes | None = None,
     ) -> None:
-        self.batches, self._schema, self._span, self._base = batches, schema, span, base
+        self.batches, self._schema, self._target, self._base = batches, schema, target, base
+        self._span = target.span if target else None
         self._titles: dict[str, str] = {}
         self._left_out: dict[str, str] = {}
-        self._started, self._serves, self._order, self._classes = False, serves, order, classes
+        self._started, self._serves, self._order = False, serves, order
 
     def __iter__(self) -> Iterator[Table]:
         tables = map(self.table, self.batches)
@@ -76,9 +103,8 @@ class Reading:
         self._base = tidy(self._base) if self._base and schema.fold_case else self._base
         self._values = ValueReader(batch.decimal, schema.missing, settled.marks, bool(schema.fold_case))
         self._columns = ColumnReader(schema, self._values)
-        if schema.target is not None:
-            known = dict(settled.labels)
-            self._labels = LabelReader(schema, known) if self._classes is None else ClassReader(schema, self._classes)
+        if schema.target is not None and self._target:
+            self._labels = self._target.label_reader(schema)
         self._placer = Placer(schema, self._values.missing)
         self._started = True
 
@@ -117,7 +143,9 @@ class Reading:
         values = self._columns.read(batch, inputs, strict)
         if reads_target and self._span:
             numbers = values.pop(str(schema.target)).numbers
-            outcomes = None if numbers is None else _within(str(schema.target), numbers, self._span, "the --range")
+            outcomes = (
+                None if numbers is None else _within(str(schema.target), numbers, self._span, f"the {spell('range')}")
+            )
         outcomes = np.full(batch.rows, np.nan) if outcomes is None else outcomes
         taken_in = np.full(batch.rows, not only_outcomes) if self._serves or only_outcomes else ~np.isnan(outcomes)
         weights = self._weights(values.pop(schema.weight) if schema.weight in values else None, taken_in)
@@ -140,6 +168,7 @@ class Reading:
             batch=batch,
             only_outcomes=only_outcomes,
             weights=weights,
+            classes=tuple(self._labels.labels) if reads_target else (),
             **places,
         )
 
@@ -149,7 +178,7 @@ class Reading:
         if name is None or (given is None and not taken_in.any()):
             return None
         if given is None:
-            raise InputError(f"--weight {name}: the rows have no such column")
+            raise InputError(f"{spell('weight', name)}: the rows have no such column")
         weights = np.full(len(taken_in), np.nan) if given.numbers is None else given.numbers
         if (lacking := taken_in & np.isnan(weights)).any():
             raise CellError(name, int(np.argmax(lacking)), "the row has no weight")
@@ -167,7 +196,9 @@ class Reading:
     def _is_input(self, name: str, declared: str | None) -> bool:
         schema = self._schema
         if declared == INDEX and name not in (*schema.settled.kinds, *schema.category, *schema.number, self._base):
-            self._left_out[name] = "left out: it is the frame's index; to use it, give --category or --number"
+            self._left_out[name] = (
+                f"left out: it is the frame's index; to use it, give {spell('category')} or {spell('number')}"
+            )
             return False
         return name not in (schema.target, schema.id, schema.known_at, schema.weight, *schema.time, *schema.drop)
 

@@ -5,10 +5,13 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from defboost.errors import InputError
+from defboost.options import names_of_options, spell
 from defboost.tables.durations import duration, lags_from
 from defboost.tables.spelling import tidy
 
-_ONE_COLUMN, _MANY_COLUMNS = ("target", "id", "series", "known_at", "weight"), ("drop", "category", "number")
+_ONE_COLUMN = names_of_options(home="schema", kind="column")
+# The columns of a time have an order, and the others are sets.
+_MANY_COLUMNS = tuple(name for name in names_of_options(home="schema", kind="columns") if name != "time")
 _COMPATIBLE = {("category", "series"), ("drop", "series"), ("drop", "id"), ("drop", "known_at"), ("time", "id")}
 
 
@@ -34,7 +37,7 @@ def _texts(given: Any) -> tuple[str, ...]:
 class Schema:
     """How a model reads files, frames, matrices and dicts. It is saved with the model.
 
-    Each parameter is the flag of the same name in `defboost forecast`, and messages spell it as that flag.
+    Each parameter is the flag of the same name in `defboost forecast`.
 
     Parameters
     ----------
@@ -51,7 +54,7 @@ class Schema:
     number
         Columns to read as numbers. Other text in them is an error.
     missing
-        More spellings of a gap.
+        More spellings of a missing value.
     time
         A column of times, or a list: date and hour, or year, month, day, hour and so on. Hour, weekday, season and
         trend are derived from it. Unless there is a `delay`, a row's outcome is withheld until the time moves on.
@@ -68,7 +71,7 @@ class Schema:
     weight
         A column of weights, none below 0. It is not an input.
     parse_text
-        Read text in memory as a CSV file's is read: "3.5" is a number and "NA" a gap. By default text is a category,
+        Read text in memory as a CSV file's is read: "3.5" is a number and "NA" a missing value. By default text is a category,
         unless the model's first rows came from such a file.
     fold_case
         Ignore case and padding in names and categories. By default they are ignored if the model's first rows come
@@ -103,31 +106,27 @@ class Schema:
     settled: Settled = field(default_factory=Settled, hash=False)
 
     def __post_init__(self) -> None:
-        spell = tidy if self.fold_case else str
+        fold = tidy if self.fold_case else str
         plain: dict[str, Any] = {"lags": tuple(map(str, lags_from(self.lags))), "missing": _texts(self.missing)}
         parts = self.time if isinstance(self.time, list | tuple) else [] if self.time is None else [self.time]
-        plain["time"] = tuple(spell(str(part)) for part in parts)
+        plain["time"] = tuple(fold(str(part)) for part in parts)
         plain["delay"] = None if self.delay is None else str(duration("delay", self.delay))
         for option in _MANY_COLUMNS:
-            plain[option] = _texts(map(spell, _texts(getattr(self, option))))
+            plain[option] = _texts(map(fold, _texts(getattr(self, option))))
         for option in (*_ONE_COLUMN, "positive", "negative"):
             if getattr(self, option) is not None:
-                plain[option] = (spell if option in _ONE_COLUMN else tidy)(str(getattr(self, option)))
+                plain[option] = (fold if option in _ONE_COLUMN else tidy)(str(getattr(self, option)))
         for option, value in plain.items():
             object.__setattr__(self, option, value)
         self.roles()
         timed_delay = self.delay is not None and not self.delay.isdecimal()
-        for flag, needs_time in {
-            "lags": self.lags,
-            "known-at": self.known_at,
-            f"delay {self.delay}": timed_delay,
-        }.items():
-            if needs_time and not self.time:
-                raise InputError(f"--{flag} needs --time")
+        needing_time = {"lags": self.lags, "known_at": self.known_at, "delay": timed_delay}
+        for option in (option for option, needs_time in needing_time.items() if needs_time and not self.time):
+            raise InputError(f"{spell(option, self.delay if option == 'delay' else None)} needs {spell('time')}")
         if self.known_at is not None and self.delay is not None:
-            raise InputError("give --delay or --known-at, not both")
+            raise InputError(f"give {spell('delay')} or {spell('known_at')}, not both")
         if self.rest and self.positive is None:
-            raise InputError("--rest needs --positive")
+            raise InputError(f"{spell('rest')} needs {spell('positive')}")
 
     @property
     def kinds(self) -> dict[str, str | None]:
@@ -145,9 +144,7 @@ class Schema:
         roles: dict[str, str] = {}
         for name, option in named:
             if name in roles and (roles[name], option) not in _COMPATIBLE:
-                raise InputError(
-                    f"the column {name!r} is given as both --{option.replace('_', '-')} and --{roles[name]}"
-                )
+                raise InputError(f"the column {name!r} is given as both {spell(option)} and {spell(roles[name])}")
             roles.setdefault(name, option)
         return roles
 

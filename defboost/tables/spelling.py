@@ -1,4 +1,4 @@
-"""What one cell of text says: a gap, a number under either decimal mark, or a date."""
+"""What one cell of text says: a missing value, a number under either decimal mark, or a date."""
 
 import math
 import re

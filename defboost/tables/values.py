@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.errors import CellError, InputError
+from defboost.options import spell
 from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.cells import Floats, Integers
 from defboost.tables.given import Given
@@ -20,7 +21,7 @@ class Manner(NamedTuple):
 
     kind: str | None  # with None, each cell is whichever it arrives as, or spells
     strict: bool  # text in a column of numbers is an error, and not a category
-    parse: bool  # text may spell a gap, a number or a date
+    parse: bool  # text may spell a missing value, a number or a date
 
 
 class Values(NamedTuple):
@@ -118,12 +119,15 @@ class ValueReader:
         if len(set(options.values())) == 1:
             return next(iter(options.values()))
         if mark is None and "," in text:
-            raise InputError(f"{text!r} is {options['.']:g} or {options[',']:g}; give --decimal . or --decimal ,")
+            raise InputError(
+                f"{text!r} is {options['.']:g} or {options[',']:g}; "
+                f"give {spell('decimal', '.')} or {spell('decimal', ',')}"
+            )
         return options[mark or "."]
 
-    def _is_gap(self, tidied: str, manner: Manner) -> bool:
-        gaps = self.missing if manner.parse or manner.strict else self.declared_missing
-        return tidied in gaps or as_label(tidied) in gaps
+    def _is_missing(self, tidied: str, manner: Manner) -> bool:
+        spellings = self.missing if manner.parse or manner.strict else self.declared_missing
+        return tidied in spellings or as_label(tidied) in spellings
 
     def _values(self, name: str, column: Given, found: Readings, manner: Manner) -> Values:
         numbers, codes, _, dates = column
@@ -143,17 +147,19 @@ class ValueReader:
     def _read_texts(
         self, name: str, codes: Integers, texts: list[str], found: Readings, manner: Manner
     ) -> tuple[Floats, Any]:
-        """Turn each text into its label. Return the number that each spells and whether it is a date, then a gap's."""
+        """Turn each text into its label. Return the number that each spells and whether it is a date, then a missing value's."""
         numbers, dates, mark = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, bool), self.mark(name)
         for level, text in enumerate(texts):
             tidied, texts[level] = tidy(text), ""
             try:
-                if self._is_gap(tidied, manner):
+                if self._is_missing(tidied, manner):
                     continue
                 if found and found[level]:
                     numbers[level] = self._number(tidied, found[level], mark)
                 elif manner.strict:
-                    raise InputError(f"{tidied[:60]!r} is not a number; if it marks a gap, give it as --missing")
+                    raise InputError(
+                        f"{tidied[:60]!r} is not a number; if it marks a missing value, give it as {spell('missing')}"
+                    )
                 elif manner.parse and manner.kind != CATEGORY and is_date(tidied):
                     dates[level] = True
                 else:
@@ -183,9 +189,12 @@ class ValueReader:
         if name in self.units:
             words += f", in {self.units[name]}"
         if kinds == ["category"] and split_unit(self.first_text[name])[1]:
-            words += f"; if {self.first_text[name]!r} is a number with a unit, give --number"
+            words += f"; if {self.first_text[name]!r} is a number with a unit, give {spell('number')}"
         if "date" in tally:
-            words += "; dates are used only with --time"
+            words += f"; dates are used only with {spell('time')}"
         if "number" in tally and "category" in tally:
-            words += f"; text such as {self.first_text[name]!r} is a category: see --category, --number and --missing"
+            words += (
+                f"; text such as {self.first_text[name]!r} is a category: "
+                f"see {spell('category')}, {spell('number')} and {spell('missing')}"
+            )
         return words

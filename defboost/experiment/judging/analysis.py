@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from defboost.audit.sums import add_to_blocks, local_witness
+from defboost.audit.residuals import add_to_blocks, local_witness
 from defboost.experiment.judging import theorems
-from defboost.experiment.judging.bootstrap import block_interval
-from defboost.experiment.judging.comparators import comparators
-from defboost.experiment.judging.metrics import losses, mean_and_error, metrics
-from defboost.experiment.judging.recorded import Recorded
+from defboost.experiment.judging.metrics import Recorded, block_interval, losses, mean_and_error, metrics
+from defboost.experiment.judging.theorems import comparators
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.running.store import read_contexts
+from defboost.experiment.running.store import stored_contexts
 from defboost.experiment.running.transcripts import first_scored
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Problem
@@ -94,7 +92,7 @@ class Analysis:
         """All that needs the contexts again: least squares, certificates, theorems and hard-core maps."""
         fits, curves = [], defaultdict(list)
         hard_core = self.config["experiment"]["hard_core"]
-        for index, (seed, transcript) in enumerate(read_contexts(self.contexts_file)):
+        for index, (seed, transcript) in enumerate(stored_contexts(self.contexts_file)):
             contexts, labels = transcript.contexts(), 2 * transcript.outcomes - 1
             problem = Problem(transcript.dimension, self.stream["weak_class"], self.rounds)
             rivals = comparators(transcript, problem.weak_class)

@@ -5,7 +5,7 @@ from functools import partial
 
 from defboost.experiment.judging.tolerances import Means
 
-Finding = tuple[bool, str]
+Ruling = tuple[bool, str]
 
 BOOSTERS = ("defensive", "adaptive_defensive")
 ENSEMBLES = ("ogb", "bbm", "adaboost_ol", "osboost")
@@ -17,7 +17,7 @@ def _value(means: Means, stream: str, method: str, metric: str = "brier") -> flo
     return means[stream, method, "", metric][0]
 
 
-def _lowest(winner: str, stream: str, metrics: Sequence[str], among: Sequence[str], means: Means) -> Finding:
+def _lowest(winner: str, stream: str, metrics: Sequence[str], among: Sequence[str], means: Means) -> Ruling:
     holds, evidence = True, []
     for metric in metrics:
         own = _value(means, stream, winner, metric)
@@ -27,27 +27,27 @@ def _lowest(winner: str, stream: str, metrics: Sequence[str], among: Sequence[st
     return holds, "; ".join(evidence)
 
 
-def _gap(stream: str, methods: Sequence[str], limit: float, means: Means, metric: str = "brier") -> Finding:
+def _gap(stream: str, methods: Sequence[str], limit: float, means: Means, metric: str = "brier") -> Ruling:
     values = [_value(means, stream, method, metric) for method in methods]
     return max(values) - min(values) < limit, f"they differ by {max(values) - min(values):.6f}"
 
 
-def _reductions(streams: Sequence[str], rival: str, metric: str, claimed: list[int], means: Means) -> Finding:
+def _reductions(streams: Sequence[str], rival: str, metric: str, claimed: list[int], means: Means) -> Ruling:
     found = [100 * (1 - _value(means, s, "defensive", metric) / _value(means, s, rival, metric)) for s in streams]
     return [round(percent) for percent in found] == claimed, ", ".join(f"{percent:.1f} %" for percent in found)
 
 
-def _under_half(stream: str, rival: str, means: Means) -> Finding:
+def _under_half(stream: str, rival: str, means: Means) -> Ruling:
     ratio = _value(means, stream, "defensive") / _value(means, stream, rival)
     return ratio < 0.5, f"it is {ratio:.2f} times as large"
 
 
-def _drift(means: Means) -> Finding:
+def _drift(means: Means) -> Ruling:
     better = [d for d in DRIFTS if _lowest(BOOSTERS[1], f"insects_{d}", ["brier", "zero_one"], BOOSTERS, means)[0]]
     return len(better) == 4, "better on " + (", ".join(better) or "none")
 
 
-def _beats_settings(stream: str, prefixes: tuple[str, ...], means: Means) -> Finding:
+def _beats_settings(stream: str, prefixes: tuple[str, ...], means: Means) -> Ruling:
     own = _value(means, stream, "defensive")
     tried = [
         (mean, f"{method}, {setting}")
@@ -61,7 +61,7 @@ def _beats_settings(stream: str, prefixes: tuple[str, ...], means: Means) -> Fin
 
 
 _SENSITIVITY = ("step=", "rate=", "edge=")
-CLAIMS: dict[str, Callable[[Means], Finding]] = {
+CLAIMS: dict[str, Callable[[Means], Ruling]] = {
     "Electricity: the booster has the lowest Brier loss of the eight methods": partial(
         _lowest, "defensive", "electricity", ["brier"], EIGHT
     ),

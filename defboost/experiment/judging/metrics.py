@@ -1,43 +1,91 @@
-"""The paper's metrics for probability forecasts of [..., round]."""
+"""A stream's stored forecasts and their scores, with standard errors over seeds and intervals over rounds."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from defboost.audit import scores
 from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.plan import Entry, StreamPlan
+from defboost.experiment.running.method import SeedResults
+from defboost.experiment.running.store import read_forecasts
 from defboost.experiment.running.transcripts import first_scored
+from defboost.scoring import Loss
+from defboost.tables.cells import Floats
+from defboost.tasks import UNIT_TASKS
 
-if TYPE_CHECKING:
-    from defboost.experiment.running.playing import Played
 
-Floats = NDArray[np.float64]
+class Recorded:
+    """Arrays are of [seed, round]."""
+
+    def __init__(self, folder: Path, plan: StreamPlan) -> None:
+        self.plan, self.stream = plan, plan["stream"]
+        self.task = UNIT_TASKS[self.stream["task"]]
+        self.runs = {name: run for part in plan["parts"].values() for name, run in part["runs"].items()}
+        self.forecasts: dict[str, Floats] = {}
+        self.seconds: dict[str, float] = {}
+        self.computed: set[str] = set()  # and not taken from earlier results
+        for part in reversed(plan["parts"]):  # the first part has every seed
+            columns, notes = read_forecasts(f"{folder}/forecasts/{self.stream['name']}.{part}.parquet")
+            self.forecasts |= columns
+            self.seconds |= {name: float(np.mean([each[name] for each in notes["seconds"]])) for name in notes["keys"]}
+            self.computed |= notes["keys"].keys() - notes["reused"]
+        self.outcomes = self.forecasts.pop("outcome")
+        self.rounds, self.unit, self.messages = self.outcomes.shape[1], notes["unit"], notes["messages"]
+        self.scored = np.flatnonzero(~np.isnan(self.outcomes[0]) & (np.arange(self.rounds) >= notes["first_scored"]))
+
+    def scored_part(self, run: str, seeds: int) -> tuple[Floats, Floats]:
+        """The forecasts and the outcomes of the rounds that count."""
+        return self.forecasts[run][:seeds, self.scored], self.outcomes[:seeds, self.scored]
+
+    def best_run(self, entry: Entry) -> str:
+        def loss(run: str) -> float:
+            return float(np.mean(self.task.squared_error(*self.scored_part(run, entry["seeds"]))))
+
+        return min(entry["tried"], key=loss) if len(entry["tried"]) > 1 else next(iter(entry["tried"]))
+
+    def total_seconds(self, run: str) -> float:
+        """Outside the protocol, a run's own time includes its members'."""
+        members = self.runs[run]["members"] if self.plan["protocol"] else []
+        return self.seconds[run] + sum(map(self.total_seconds, members))
+
+
+def block_interval(series: NDArray[np.float64], block: int, resamples: int) -> tuple[float, float]:
+    """The 95 % percentile interval of a seeded circular block bootstrap, with at least ten blocks."""
+    block = max(1, min(block, len(series) // 10))
+    running = np.cumsum(np.concatenate([[0], series, series[: block - 1]]))
+    block_means = (running[block:] - running[:-block]) / block
+    starts = np.random.default_rng(0).integers(len(series), size=(resamples, round(len(series) / block)))
+    low, high = np.quantile(block_means[starts].mean(axis=1), [0.025, 0.975])
+    return float(low), float(high)
+
+
+def mean_scores(losses: Mapping[str, Loss], forecasts: Floats, outcomes: Floats, unit: float) -> dict[str, Any]:
+    """The offline scorer: each loss's mean over the rounds of [..., round]. The RMSE is in the outcomes' own `unit`."""
+    means = {name: loss(forecasts, outcomes).mean(axis=-1) for name, loss in losses.items()}
+    return means | {"rmse": np.sqrt(means["mse"]) * unit} if "mse" in means else means
 
 
 def losses(stream: Config, forecasts: Floats, outcomes: Floats) -> dict[str, Floats]:
-    """The loss of each scored round."""
-    first = first_scored(stream, outcomes.shape[-1])
-    kinds = {"mse": scores.brier} if stream["task"] == "regression" else scores.BINARY_LOSSES
+    """The paper's losses, for each scored round."""
+    first, kinds = first_scored(stream, outcomes.shape[-1]), UNIT_TASKS[stream["task"]].published_losses()
     return {name: loss(forecasts[..., first:], outcomes[..., first:]) for name, loss in kinds.items()}
 
 
 def metrics(stream: Config, forecasts: Floats, outcomes: Floats) -> dict[str, Any]:
-    means = {name: loss.mean(axis=-1) for name, loss in losses(stream, forecasts, outcomes).items()}
-    if "mse" in means:
-        means["rmse"] = np.sqrt(means["mse"]) * stream.get("outcome_scale", 1)
-    return means
+    first, kinds = first_scored(stream, outcomes.shape[-1]), UNIT_TASKS[stream["task"]].published_losses()
+    return mean_scores(kinds, forecasts[..., first:], outcomes[..., first:], stream.get("outcome_scale", 1))
 
 
-def metrics_of(played: "Played", run: str, task: str) -> dict[str, float]:
+def metrics_of(played: SeedResults, run: str, task: str) -> dict[str, float]:
     """The same for one run, on rounds of which some may have no outcome."""
     scored = ~np.isnan(played.outcomes) & (np.arange(len(played.outcomes)) >= played.first_scored)
-    forecasts, outcomes = played.forecasts[run][scored], played.outcomes[scored]
-    if task == "regression":
-        error = float(scores.brier(forecasts, outcomes).mean())
-        return {"mse": error, "rmse": float(np.sqrt(error)) * played.unit}
-    kinds = scores.CLASS_LOSSES if task == "multiclass" else scores.BINARY_LOSSES
-    return {name: float(loss(forecasts, outcomes).mean()) for name, loss in kinds.items()}
+    means = mean_scores(
+        UNIT_TASKS[task].published_losses(), played.forecasts[run][scored], played.outcomes[scored], played.unit
+    )
+    return {name: float(mean) for name, mean in means.items()}
 
 
 def mean_and_error(per_seed: Floats) -> tuple[Any, Any]:

@@ -5,16 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from defboost.audit import scores
-from defboost.experiment.judging.bootstrap import block_interval
-from defboost.experiment.judging.metrics import mean_and_error
-from defboost.experiment.judging.recorded import Recorded
+from defboost.experiment.judging.metrics import Recorded, block_interval, mean_and_error, mean_scores
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import Entry
+from defboost.scoring import calibration_error, quantile_bins, reliability
 from defboost.tables.cells import Floats
 
 _CURVE_POINTS = 100
-_BINS = 10
 
 
 def _interval(losses: Floats, bootstrap: Config) -> tuple[float, float]:
@@ -26,16 +23,9 @@ def _interval(losses: Floats, bootstrap: Config) -> tuple[float, float]:
     return mean - reach, mean + reach
 
 
-def _as_binary(forecasts: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
-    """With many classes, calibration is that of the likeliest."""
-    return scores.likeliest(forecasts, outcomes) if forecasts.ndim > outcomes.ndim else (forecasts, outcomes)
-
-
 def _reliability(forecasts: Floats, outcomes: Floats) -> list[list[float]]:
-    """The mean forecast and the mean outcome in bins of about equal counts. Equal forecasts share a bin."""
-    edges = np.unique(np.quantile(forecasts, np.linspace(0, 1, _BINS + 1)[1:-1]))
-    which = np.searchsorted(edges, forecasts, side="left")
-    counts, *sums = (np.bincount(which, weights) for weights in (None, forecasts, outcomes))
+    """The mean forecast and the mean outcome in each bin."""
+    counts, *sums = reliability(forecasts, outcomes, quantile_bins(forecasts))
     return [(each[counts > 0] / counts[counts > 0]).tolist() for each in sums]
 
 
@@ -48,18 +38,15 @@ class Standings:
         self.lowest = min((self._losses(run, entry["seeds"]) for entry, run in ranked), key=np.mean)
 
     def _losses(self, run: str, seeds: int) -> Floats:
-        return scores.squared_error(*self.recorded.scored_part(run, seeds))
+        return self.recorded.task.squared_error(*self.recorded.scored_part(run, seeds))
 
     def _other_scores(self, forecasts: Floats, outcomes: Floats) -> dict[str, float]:
-        seeds = zip(*_as_binary(forecasts, outcomes), strict=True)
-        calibration = np.mean([scores.calibration_error(*seed) for seed in seeds])
-        if self.recorded.stream["task"] == "regression":
-            by_seed = np.sqrt(scores.brier(forecasts, outcomes).mean(axis=1))
-            return {"calibration_error": calibration, "rmse": by_seed.mean() * self.recorded.unit}
-        has_classes = forecasts.ndim > outcomes.ndim
-        losses = (scores.class_log_loss, scores.class_zero_one) if has_classes else (scores.log_loss, scores.zero_one)
-        log_loss, zero_one = (loss(forecasts, outcomes).mean() for loss in losses)
-        return {"calibration_error": calibration, "log_loss": log_loss, "zero_one": zero_one}
+        task = self.recorded.task
+        calibration = np.mean(
+            [calibration_error(*seed) for seed in zip(*task.as_pairs(forecasts, outcomes), strict=True)]
+        )
+        _, *others = mean_scores(task.losses(), forecasts, outcomes, self.recorded.unit).items()
+        return {"calibration_error": calibration} | {name: by_seed.mean() for name, by_seed in others}
 
     def _row(self, entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
         recorded, losses = self.recorded, self._losses(run, entry["seeds"])
@@ -84,12 +71,15 @@ class Standings:
 
     def _curves(self, entry: Entry, run: str) -> dict[str, Any]:
         forecasts, outcomes = self.recorded.scored_part(run, entry["seeds"])
-        running = np.cumsum(scores.squared_error(forecasts, outcomes).mean(axis=0)) / np.arange(
+        running = np.cumsum(self.recorded.task.squared_error(forecasts, outcomes).mean(axis=0)) / np.arange(
             1, forecasts.shape[1] + 1
         )
         kept = np.unique(np.linspace(0, len(running) - 1, _CURVE_POINTS + 1).round().astype(int)[1:])
         over_time = [(self.recorded.scored[kept] + 1).tolist(), running[kept].tolist()]
-        return {"over_time": over_time, "reliability": _reliability(*map(np.ravel, _as_binary(forecasts, outcomes)))}
+        return {
+            "over_time": over_time,
+            "reliability": _reliability(*map(np.ravel, self.recorded.task.as_pairs(forecasts, outcomes))),
+        }
 
     def rows(self) -> list[dict[str, Any]]:
         return [

@@ -7,11 +7,10 @@ from typing import Any
 
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.methods import TASKS, is_installed, settings_of
-from defboost.experiment.planning.runs import Run
+from defboost.experiment.planning.methods import TASKS, Run, is_installed, settings_of
 from defboost.experiment.planning.streams import is_generated, is_table
-from defboost.features.limits import MAX_DIMENSION
 from defboost.tables.durations import duration
+from defboost.tables.limits import MAX_DIMENSION
 
 Rule = tuple[Callable[[Any], bool], str]
 LEAST_WARM_UP = 256

@@ -1,16 +1,19 @@
-"""A method's config: its settings, the keys that say how to run it, and the settings to try."""
+"""A method's config, and its runs: the method at some settings, named so that equal runs are computed once."""
 
 import inspect
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from itertools import product
-from typing import Any
+from typing import Any, TypedDict
 
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
+from defboost.tasks import UNIT_TASKS
 
-TASKS = ("binary", "regression", "multiclass")
+# By name, so that a job in the paper's protocol neither imports the whole library nor reruns when that changes.
+TABLE_ROUTE = "defboost.experiment.running.on_tables"
+TASKS = tuple(UNIT_TASKS)
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control", "reads_columns", "best_of"}
 _NOT_SETTINGS |= {"needs", "needs_past_outcomes"}
 # These are settings of how a method is given its rows. They do not reach its class.
@@ -101,3 +104,71 @@ def takes(method: Config, key: str) -> bool:
         return not (is_own_kernel(method) or method.get("reads_columns"))
     maker = resolved(method["name"], method["_target_"])
     return has_parameter(maker, key) or takes_any_setting(maker)
+
+
+class Run(TypedDict):
+    target: str  # the class of the method, or the function that builds it
+    settings: Config
+    members: list[str]  # the runs whose forecasts are this one's contexts
+    reads_columns: bool  # the target is a function of a whole `Replay`
+    is_own_kernel: bool
+
+
+def flattened(settings: Config, prefix: str = "") -> Config:
+    """Nested settings under dotted keys."""
+    flat: Config = {}
+    for key, value in settings.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat
+
+
+def as_override(value: Any) -> str:
+    """As in an override."""
+    if isinstance(value, list):
+        return f"[{','.join(map(as_override, value))}]"
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def described(settings: Config) -> str:
+    return " ".join(f"{key}={as_override(value)}" for key, value in settings.items())
+
+
+def varied_settings(methods: dict[str, Config], name: str, varied: Mapping[str, Sequence[str]]) -> Config:
+    """The values of the keys that vary: the method's own, and those of its members that it does not set."""
+    own = flattened(settings_of(methods[name]))
+    found = {key: own.get(key) for key in varied.get(name, ())}
+    for member in methods[name].get("members", []):
+        theirs = varied_settings(methods, member, varied)
+        found |= {key: value for key, value in theirs.items() if key not in own}
+    return found
+
+
+def add_run(
+    runs: dict[str, Run],
+    methods: dict[str, Config],
+    name: str,
+    changes: Config,
+    varied: Mapping[str, Sequence[str]] | None = None,
+) -> str:
+    """Add a run after its members, which inherit its settings, and return its name, such as `ogb[learners=5]`.
+
+    The name shows the changes, and each method's `varied` keys.
+    """
+    method, defaults = methods[name], settings_of(methods[name])
+    changes = {key: value for key, value in sorted(changes.items()) if defaults.get(key, value) != value}
+    settings = defaults | changes
+    members = [add_run(runs, methods, member, settings, varied) for member in method.get("members", [])]
+    shown = varied_settings(methods, name, varied or {}) | changes
+    label = name + "".join(f"[{key}={as_override(value)}]" for key, value in shown.items())
+    runs[label] = Run(
+        target=method["_target_"],
+        settings={} if members else settings,
+        members=members,
+        reads_columns=bool(method.get("reads_columns")),
+        is_own_kernel=is_own_kernel(method),
+    )
+    return label
+
+
+def method_of(run_name: str) -> str:
+    return run_name.partition("[")[0]

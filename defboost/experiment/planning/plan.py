@@ -8,9 +8,17 @@ from typing import NamedTuple, TypedDict
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.checks import advantage, check_advantage, check_stream
-from defboost.experiment.planning.methods import choices_of, is_installed, settings_of
+from defboost.experiment.planning.methods import (
+    Run,
+    add_run,
+    choices_of,
+    described,
+    flattened,
+    is_installed,
+    settings_of,
+    varied_settings,
+)
 from defboost.experiment.planning.request import as_name
-from defboost.experiment.planning.runs import Run, add_run, described, flattened, varied_settings
 from defboost.experiment.planning.streams import follows_protocol, is_generated
 
 MAIN = "main"

@@ -5,30 +5,12 @@ from pathlib import Path
 from data_loaders.sources import Source
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning.catalog import Config
+from defboost.options import names_of_options, outcome_range_of
+from defboost.tasks import any_task_for
 
 # A table's keys. Each is the flag of that name in `defboost forecast`.
-ONE_COLUMN = ("target", "id", "series", "known_at", "base")
-MANY_COLUMNS = ("drop", "category", "number", "time")
-LAYOUT = ("encoding", "delimiter", "decimal", "time_format", "sheet", "header")
-OPTIONS = (
-    *ONE_COLUMN,
-    *MANY_COLUMNS,
-    *LAYOUT,
-    *(
-        "positive",
-        "negative",
-        "rest",
-        "range",
-        "real",
-        "multiclass",
-        "keep_case",
-        "missing",
-        "lags",
-        "order",
-        "delay",
-        "past_outcomes",
-    ),
-)
+TABLE_OPTIONS = names_of_options(in_streams=True)
+_COLUMN_OPTIONS = (*names_of_options(kind="column"), *names_of_options(kind="columns"))
 _DESCRIPTION = ("name", "title", "group", "task", "rounds", "weak_class", "gamma", "hash_dimension", "change_points")
 _FILE = ("file", "url", "sha256", "credit")
 _OF_ANY_STREAM = ("delay", "past_outcomes", "rounds")
@@ -51,7 +33,7 @@ def follows_protocol(stream: Config, experiment: Config) -> bool:
 def optional_keys(stream: Config, adding: bool = False) -> tuple[str, ...]:
     """What an override may set, though the stream's file does not have it."""
     if is_table(stream):
-        return (*OPTIONS, *_DESCRIPTION, *_FILE)
+        return (*TABLE_OPTIONS, *_DESCRIPTION, *_FILE)
     return (*_OF_ANY_STREAM, *_DESCRIPTION, *_OF_THE_PAPER) if adding else _OF_ANY_STREAM
 
 
@@ -61,14 +43,14 @@ def _check_table(stream: Config) -> None:
         if key not in optional_keys(stream):
             raise InputError(f"the stream {name} has the unknown key {key!r}. {suggest(key, optional_keys(stream))}")
         given = value if isinstance(value, list) else [value]
-        if key in (*ONE_COLUMN, *MANY_COLUMNS) and any(isinstance(each, bool) for each in given):
+        if key in _COLUMN_OPTIONS and any(isinstance(each, bool) for each in given):
             raise InputError(
                 f"{key} of the stream {name}: YAML reads a name such as No or On as a yes or no. Quote it."
             )
     if stream.get("target") is None:
         raise InputError(f"the stream {name} needs a target: the column to forecast")
-    if sum(bool(stream.get(kind)) for kind in ("range", "real", "multiclass")) > 1:
-        raise InputError(f"the stream {name} may have only one of range, real and multiclass")
+    if len(tasks := [option for option in names_of_options(home="task") if stream.get(option)]) > 1:
+        raise InputError(f"the stream {name} may have only one of {' and '.join(tasks)}")
     span = stream.get("range")
     is_pair = isinstance(span, list) and [type(end) in (int, float) for end in span] == [True, True]
     if span is not None and not (is_pair and span[0] < span[1]):
@@ -89,11 +71,7 @@ def completed(stream: Config, config_dir: str | None) -> Config:
         if Path(folder, file).exists():
             file = Path(folder, file)
             break
-    is_real = stream.get("range") or stream.get("real")
-    return stream | {
-        "file": str(file),
-        "task": "regression" if is_real else "multiclass" if stream.get("multiclass") else "binary",
-    }
+    return stream | {"file": str(file), "task": any_task_for(outcome_range_of(stream)).name}
 
 
 def source_of(stream: Config) -> Config | None:

@@ -6,8 +6,7 @@ from hydra.core.override_parser.types import Override
 
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config, with_own_files
-from defboost.experiment.planning.configure import for_pipeline, unused_error
-from defboost.experiment.planning.overrides import parse, points_of
+from defboost.experiment.planning.configure import for_pipeline, parse, points_of, unused_error
 from defboost.experiment.planning.plan import StreamPlan, plan_points
 from defboost.experiment.planning.request import Request
 

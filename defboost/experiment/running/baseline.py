@@ -1,64 +1,67 @@
 """Any method of the config as a model, so that it has the encoder and the saved state of the library's own."""
 
-from collections.abc import Callable
 from typing import Any
 
+from defboost.engine.engine import Engine
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning import catalog, checks
-from defboost.experiment.planning.methods import completed, settings_of
-from defboost.experiment.planning.runs import Run, add_run, method_of
+from defboost.experiment.planning.methods import Run, add_run, completed, method_of, settings_of
 from defboost.experiment.running.learners import build, contexts_for, guarded_run, takes_contexts
-from defboost.kernels.compiler import Floats, Link
-from defboost.kernels.contexts import Problem, taken
-from defboost.models.memos import Rounds, Widths
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts, Learner, Problem
+from defboost.kernels.events import Events
+from defboost.kernels.stages import Field, Stage
 from defboost.models.methods import METHODS
 from defboost.models.model import Model
-from defboost.models.outcomes import Outcomes
+from defboost.models.stages import common_settings, model_stages
+from defboost.options import spell
+from defboost.tasks import task_for
+
+_THINNING = 16  # of the monitor's rows, as for the booster
+
+
+def _run_learners(
+    learners: dict[str, Learner],
+    events: Events,
+    contexts: Contexts,
+    plan: dict[str, Run],
+    runs: Floats,
+    forecasts: Floats,
+) -> None:
+    """Each event is a round. A row that waited is forecast again as it is learned, and that forecast is thrown away."""
+    filled, signed = slice(contexts.starts[-1]), dict[str, Floats]()
+    contexts = Contexts(contexts.starts, contexts.indices[filled], contexts.values[filled])
+    for place, (name, run) in enumerate(plan.items()):
+        made, _ = guarded_run(name, learners[method_of(name)], contexts_for(run, contexts, signed), events.labels)
+        runs[events.rows[events.serves], place] = made[events.serves]
+        signed[name] = runs[events.rows, place]
+    forecasts[events.rows] = runs[events.rows, -1]
 
 
 class Compiled(Model[float]):
-    """The run of this name, which plays its members too."""
+    """The last of these runs, which plays its members too."""
 
     _kind = "baseline"
-    _takes_weights = False
 
     def __init__(
         self,
-        name: str,
         runs: dict[str, Run],
         gamma: float,
         outcome_range: Any,
         schema: Any,
         dimension: int = 128,
         interval: Any = None,
+        monitor: bool = True,
     ) -> None:
-        super().__init__(Outcomes(outcome_range), dimension, schema, interval=interval)
-        problem = Problem(self._dimension, "ball", 1, gamma)
-        self._name, self._runs = name, runs
-        self._learners = {each: build(each, run, problem) for each, run in runs.items()}
-
-    def _widths(self) -> Widths:
-        return super()._widths() | {"runs": len(self._runs)}
-
-    def _calls(self, link: Link, rounds: Rounds) -> list[Callable[[], None]]:
-        """Each event is a round. A late row is forecast again as it is learned, and that forecast is thrown away."""
-        events, served = rounds.events, rounds.memos["runs"]
-
-        def play() -> None:
-            contexts, signed = taken(rounds.contexts, events.rows), dict[str, Floats]()
-            for place, (name, run) in enumerate(self._runs.items()):
-                given = contexts_for(run, contexts, signed)
-                forecasts, _ = guarded_run(name, self._learners[name], given, events.labels)
-                served[events.rows[events.serves], place] = forecasts[events.serves]
-                signed[name] = served[events.rows, place]
-            rounds.forecasts[events.rows] = signed[self._name]
-
-        return [play]
-
-    def _parts(self) -> dict[str, Any]:
-        learners = {f"learner.{method_of(name)}": learner for name, learner in self._learners.items()}
-        saved = {name: learner for name, learner in learners.items() if hasattr(learner, "_asdict")}
-        return super()._parts() | saved
+        task = task_for(outcome_range)
+        settings = common_settings(task, dimension, interval, monitor)
+        problem = Problem(settings["dimension"], "ball", 1, gamma)
+        learners = {method_of(name): build(name, run, problem) for name, run in runs.items()}
+        records = {"runs": Field(len(runs))}
+        stage = Stage("baseline", _run_learners, learners, records, settings={"plan": runs}, takes_weights=False)
+        super().__init__(
+            Engine(task, model_stages(task, [stage], settings, _THINNING), problem.dimension), settings, schema
+        )
 
 
 class Baseline(Compiled):
@@ -72,21 +75,30 @@ class Baseline(Compiled):
         settings: Any = None,
         schema: Any = None,
         interval: Any = None,
+        monitor: bool = True,
     ) -> None:
         methods = {name: completed(each) for name, each in catalog.load("method").items()}
         if method not in methods:
-            raise InputError(f"--method {method} is unknown. {suggest(method, dict.fromkeys([*METHODS, *methods]))}")
+            raise InputError(
+                f"{spell('method', method)} is unknown. {suggest(method, dict.fromkeys([*METHODS, *methods]))}"
+            )
         if outcome_range and "regression" not in methods[method]["tasks"]:
-            raise InputError(f"--method {method} is for binary outcomes, so it takes no --range or --real")
+            raise InputError(
+                f"{spell('method', method)} is for binary outcomes, so it takes no {spell('range')} or {spell('real')}"
+            )
         settings, runs = settings_of(methods[method]) | (settings or {}), dict[str, Run]()
         checks.check_settings("", methods[method]["_target_"], settings)
         name = add_run(runs, methods, method, settings)
         if "needs" in methods[method] or not takes_contexts(name, runs[name]):
-            raise InputError(f"--method {method} is not compiled, so only `defboost compare` runs it on a table")
-        super().__init__(name, runs, Problem._field_defaults["gamma"], outcome_range, schema, dimension, interval)
+            raise InputError(
+                f"{spell('method', method)} is not compiled, so only `defboost compare` runs it on a table"
+            )
+        super().__init__(runs, Problem._field_defaults["gamma"], outcome_range, schema, dimension, interval, monitor)
         self._settings |= {"method": method, "settings": settings}
 
     def _header(self) -> dict[str, Any]:
-        if not all(hasattr(learner, "_asdict") for learner in self._learners.values()):
-            raise InputError(f"--method {self.method} is not a NamedTuple of arrays, so a state file cannot hold it")
-        return super()._header()
+        if not all(hasattr(learner, "_asdict") for learner in self._engine.state("baseline").values()):
+            raise InputError(
+                f"{spell('method', self.method)} is not a NamedTuple of arrays, so a state file cannot hold it"
+            )
+        return {}

@@ -8,11 +8,15 @@ from contextlib import suppress
 import numpy as np
 
 from defboost.errors import InputError, MethodFailure
-from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.methods import has_parameter, resolved
-from defboost.experiment.planning.runs import Run, method_of
-from defboost.experiment.running.guards import blamed_on, check_settings_are_taken, checked_forecasts
-from defboost.experiment.running.transcripts import Transcript
+from defboost.experiment.planning.methods import Run, has_parameter, method_of, resolved
+from defboost.experiment.running.method import (
+    Method,
+    Stream,
+    Timed,
+    blamed_on,
+    check_settings_are_taken,
+    checked_forecasts,
+)
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, Problem, dense_contexts
 
@@ -89,14 +93,22 @@ def warm_up(runs: dict[str, Run], weak_class: str) -> None:
             )
 
 
-def play(runs: dict[str, Run], stream: Config, transcript: Transcript) -> tuple[dict[str, Floats], dict[str, float]]:
-    """Each run's probability forecasts, and the seconds that it took apart from its members."""
-    labels = 2 * transcript.outcomes - 1
-    problem = Problem(transcript.dimension, stream["weak_class"], len(labels), stream["gamma"])
-    contexts = transcript.contexts()
-    signed: dict[str, Floats] = {}
-    seconds = {}
-    for name, run in runs.items():
-        given = contexts_for(run, contexts, signed)
-        signed[name], seconds[name] = guarded_run(name, build(name, run, problem), given, labels)
-    return {name: (1 + mu) / 2 for name, mu in signed.items()}, seconds
+class OnContexts(Method):
+    """A compiled method in the paper's protocol. Its seconds are apart from its members', which run only once."""
+
+    def supports(self, stream: Stream) -> bool:
+        return stream.follows_protocol and takes_contexts(self.name, self.runs[self.name])
+
+    def run(self, stream: Stream) -> Timed:
+        labels, config = 2 * stream.transcript.outcomes - 1, stream.config
+        problem = Problem(stream.transcript.dimension, config["weak_class"], len(labels), config["gamma"])
+        for name, run in self.runs.items():
+            if not takes_contexts(name, run):
+                raise InputError(f"the method {name} takes rows, so it cannot be a member of a compiled method")
+            if run["settings"].get("averages"):
+                raise InputError(f"the method {name}: averages needs experiment.protocol=false")
+            if name not in stream.signed:
+                contexts = contexts_for(run, stream.contexts, {each: stream.signed[each][0] for each in run["members"]})
+                stream.signed[name] = guarded_run(name, build(name, run, problem), contexts, labels)
+        mu, seconds = stream.signed[self.name]
+        return (1 + mu) / 2, seconds

@@ -1,34 +1,28 @@
 """Play the library's own models on a replay, so that they forecast as in `defboost forecast`."""
 
-import copy
 import time
 from typing import Any
 
 import numpy as np
 
-from defboost.cli.compiling import try_out
+from baselines import past_mean, persistence
 from defboost.errors import InputError
-from defboost.experiment.planning.runs import Run
 from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.baseline import Compiled
+from defboost.experiment.running.learners import takes_contexts
+from defboost.experiment.running.method import Method, Stream, Timed, blamed_on, checked_forecasts
 from defboost.experiment.running.replay import Replay
-from defboost.features.recent import LATEST
+from defboost.features.averages import LATEST
+from defboost.kernels import booster
 from defboost.models.booster import DefensiveBooster
-from defboost.models.defended import DefendedForecaster
-from defboost.models.methods import CLASSES
+from defboost.models.methods import forecaster, load_kernels
 from defboost.models.model import Model
-from defboost.models.multiclass import MulticlassForecaster
-from defboost.models.outcomes import REAL
-from defboost.tables.cells import Column, Floats, Table
-
-Timed = tuple[Floats, float]
-_BOOSTERS = {"defboost.kernels.booster.basic": False, "defboost.kernels.booster.adaptive": True}
-_PERSISTENCE, _PAST_MEAN = "baselines.persistence.build", "baselines.past_mean.build"
-_REHEARSAL = 50  # rows, which compile or load the kernels
+from defboost.options import outcome_range_of
+from defboost.tables.cells import Column, Table
 
 
-def _timed(model: Model, table: Table, replay: Replay) -> Timed:
-    copy.copy(model).play(table.between(0, _REHEARSAL))
+def _timed(model: Model[Any], table: Table, replay: Replay) -> Timed:
+    load_kernels(model)
     start = time.perf_counter()
     forecasts = model.play(table).forecasts
     return replay.to_unit(forecasts[replay.places]), time.perf_counter() - start
@@ -48,22 +42,12 @@ def _arguments(replay: Replay) -> dict[str, Any]:
     return {"outcome_range": replay.span, "schema": replay.schema} | ({"dimension": dimension} if dimension else {})
 
 
-def _many_classes(replay: Replay, past_outcomes: bool, arguments: dict[str, Any]) -> Timed:
-    if replay.base:
-        raise InputError("many classes need the method defended, with no base")
-    del arguments["outcome_range"]
-    model = MulticlassForecaster(past_outcomes=past_outcomes, **arguments)
-    model._outcomes.classes.numbers(range(replay.classes))  # the table holds the classes' numbers
-    return _timed(model, replay.given, replay)
-
-
 def defended(replay: Replay, past_outcomes: bool = True, averages: bool = False, dimension: int | None = None) -> Timed:
-    arguments: dict[str, Any] = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
-    try_out("defended", CLASSES if replay.classes else None)  # a rehearsal under delay may plant no tree
-    if replay.classes:
-        return _many_classes(replay, past_outcomes and replay.past_outcomes, arguments)
-    arguments |= {"outcome_range": REAL} if replay.stream.get("real") else {}
-    model = DefendedForecaster(replay.base, past_outcomes=past_outcomes and replay.past_outcomes, **arguments)
+    arguments = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
+    arguments["outcome_range"] = outcome_range_of(replay.stream) or replay.span
+    model = forecaster("defended", past_outcomes=past_outcomes and replay.past_outcomes, base=replay.base, **arguments)
+    if replay.classes:  # the latest label is an input already
+        return _timed(model, replay.given, replay)
     forecasts, seconds = _timed(model, _with_averages(replay, averages), replay)
     return np.clip(forecasts, 0, 1), seconds  # with no range it may go beyond the outcomes' own
 
@@ -75,28 +59,52 @@ def base(replay: Replay) -> Timed:
     return np.where(np.isnan(given), replay.means(), np.clip(given, 0, 1)), 0.0
 
 
-def _control_of_classes(name: str, target: str, replay: Replay) -> Timed:
-    if target not in (_PERSISTENCE, _PAST_MEAN):
-        raise InputError(f"the method {name} is compiled, so it cannot forecast many classes")
-    replay.known(by_series=True)
-    start = time.perf_counter()
-    is_latest = replay.latest_classes(by_series=True)[:, None] == np.arange(replay.classes)
-    return replay.means() if target == _PAST_MEAN else is_latest.astype(np.float64), time.perf_counter() - start
+class ReplayFunction(Method):
+    """A function of a whole `Replay`, like the two above."""
+
+    def supports(self, stream: Stream) -> bool:
+        return self.runs[self.name]["reads_columns"]
+
+    def run(self, stream: Stream) -> Timed:
+        replay = stream.replay
+        with blamed_on(self.name):
+            forecasts, seconds = self.maker(replay, **self.settings)
+            return checked_forecasts(forecasts, replay.served.rows, lowest=0, classes=replay.classes), seconds
 
 
-def play_compiled(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
-    """`runs` holds its members too. The time includes theirs, and the encoding."""
-    run = runs[name]
-    if replay.classes:
-        return _control_of_classes(name, run["target"], replay)
-    if run["target"] == _PERSISTENCE:  # which has to know of series
-        replay.known(by_series=True)
+class NaiveBaseline(Method):
+    """Persistence has to know of series, and both it and the running mean of classes. Their kernels know of neither."""
+
+    def supports(self, stream: Stream) -> bool:
+        return self.maker is persistence.build or (self.maker is past_mean.build and stream.replay.classes > 0)
+
+    def run(self, stream: Stream) -> Timed:
+        replay = stream.replay
+        replay.known(by_series=True)  # which loads its kernel
         start = time.perf_counter()
-        return replay.known(by_series=True)[:, LATEST], time.perf_counter() - start
-    model: Model
-    if run["target"] in _BOOSTERS:
-        horizon = None if is_table(replay.stream) else replay.served.rows
-        model = DefensiveBooster(adaptive=_BOOSTERS[run["target"]], horizon=horizon, **_arguments(replay))
-    else:
-        model = Compiled(name, runs, replay.stream["gamma"], **_arguments(replay))
-    return _timed(model, _with_averages(replay, run["settings"].get("averages", False)), replay)
+        if self.maker is past_mean.build:
+            forecasts = replay.means()
+        elif replay.classes:
+            forecasts = 1.0 * (replay.latest_classes(by_series=True)[:, None] == np.arange(replay.classes))
+        else:
+            forecasts = replay.known(by_series=True)[:, LATEST]
+        return forecasts, time.perf_counter() - start
+
+
+class OnEngine(Method):
+    """A compiled method outside the paper's protocol. Its seconds include its members', and the encoding."""
+
+    def supports(self, stream: Stream) -> bool:
+        return takes_contexts(self.name, self.runs[self.name])
+
+    def run(self, stream: Stream) -> Timed:
+        replay = stream.replay
+        if replay.classes:
+            raise InputError(f"the method {self.name} is compiled, so it cannot do multiclass")
+        model: Model[float]
+        if self.maker in (booster.basic, booster.adaptive):  # the library's own knows of delays
+            horizon = None if is_table(replay.stream) else replay.served.rows
+            model = DefensiveBooster(adaptive=self.maker is booster.adaptive, horizon=horizon, **_arguments(replay))
+        else:
+            model = Compiled(self.runs, replay.stream["gamma"], **_arguments(replay))
+        return _timed(model, _with_averages(replay, self.settings.get("averages", False)), replay)

@@ -5,24 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from defboost.errors import InputError, warn
+from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.streams import LAYOUT, is_generated, is_table
+from defboost.experiment.planning.streams import is_generated, is_table
 from defboost.experiment.running import transcripts
-from defboost.features.recent import KNOWN, LATEST, MEAN, PAST_RATES, SEEN, recent, run_recent
-from defboost.kernels.events import Events
-from defboost.kernels.weights import WEIGHTS
-from defboost.models.outcomes import REAL, ClassOutcomes, Outcomes
-from defboost.schedule.plan import plan
-from defboost.schedule.timeline import Timeline
-from defboost.schedule.waiting import Waiting
+from defboost.features.averages import ANY_KNOWN, KNOWN, LATEST, MEAN, PAST_RATES, new_averages, run_averages
+from defboost.kernels.events import WEIGHTS
+from defboost.options import names_of_options, outcome_range_of
+from defboost.schedule.pending import delay_of, serves_all
+from defboost.schedule.timeline import planned_stream
 from defboost.tables.cells import Column, Floats, Integers, Table, concatenated
-from defboost.tables.choosing import schema_and_base
-from defboost.tables.durations import duration
 from defboost.tables.files.opening import TableFile
-from defboost.tables.ordering import check_order
-from defboost.tables.reading import Reading, read_table
+from defboost.tables.naming import schema_and_base
+from defboost.tables.reading import Reading, check_order, read_table
 from defboost.tables.schema import Schema
+from defboost.tasks import Task, any_task_for, task_for
 
 
 class Replay:
@@ -33,25 +30,17 @@ class Replay:
     """
 
     def __init__(
-        self, stream: Config, given: Table, schema: Schema, span: tuple[float, float] | None, scale: Outcomes
+        self, stream: Config, given: Table, schema: Schema, span: tuple[float, float] | None, scale: Task
     ) -> None:
         self.stream, self.given, self.schema, self.span = stream, given, schema, span
         self.titles: dict[str, str] = {}  # of the columns, as the file spells them
         self.base: str | None = None
         self.notes: list[str] = []
-        self.scale, self.classes = scale, len(scale.classes.labels) if scale.classes else 0
-        delay, waiting, timeline = (
-            None if schema.delay is None else duration("delay", schema.delay),
-            Waiting(),
-            Timeline(),
-        )
-        planned = plan(given, waiting, delay, "learn", _serves_all(schema))
-        timeline.check(planned, schema)
-        self.served, self.steps = timeline.extend(planned, waiting, given.schema or schema, commits=True), planned.steps
+        self.scale, self.classes = scale, len(scale.classes)
+        planned, self.served = planned_stream(given, schema)
+        self.events = planned.events
         self.places = np.array(planned.matches.new, np.int64) if planned.matches else np.arange(given.rows)
         self.outcomes = self.to_unit(self.served.outcomes)
-        for warning in timeline.warnings(schema, delay):
-            warn(warning.code, str(warning))
 
     @property
     def task(self) -> str:
@@ -67,25 +56,22 @@ class Replay:
     @cached_property
     def arrivals(self) -> tuple[Integers, Integers]:
         """The rows in the order in which their outcomes arrive, and for each row how many had when it was served."""
-        teaches = ~np.isnan(self.steps.outcomes)
-        return self.steps.rows[teaches], (np.cumsum(teaches) - teaches)[self.steps.serves]
+        teaches = ~np.isnan(self.events.labels)
+        return self.events.rows[teaches], (np.cumsum(teaches) - teaches)[self.events.serves]
 
     def known(self, by_series: bool) -> Floats:
-        """[row, average] of the outcomes that had arrived, as `features.recent` lays them out."""
-        steps, series = self.steps, self.served.series if by_series else None
-        events = Events(steps.rows, steps.serves, steps.holds, self.scale.signed(steps.outcomes), steps.others)
-        known = np.zeros((self.served.rows, KNOWN))
-        weights, state = np.ones((self.served.rows, WEIGHTS)), recent(self.scale.middle)
-        if series is None:
-            run_recent(state, np.zeros(self.served.rows, np.uint64), events, weights, known)
-        else:
-            run_recent(state.with_series(), series, events, weights, known)
+        """[row, average] of the outcomes that had arrived, as `features.averages` lays them out."""
+        rows, series = self.served.rows, self.served.series if by_series else None
+        events = self.events._replace(labels=self.scale.signed(self.events.labels))
+        known, state = np.zeros((rows, KNOWN)), new_averages(self.scale.middle)
+        state, series = (state, np.zeros(rows, np.uint64)) if series is None else (state.with_series(), series)
+        run_averages(state, events, series, np.ones((rows, WEIGHTS)), known)
         return known
 
     def latest_classes(self, by_series: bool) -> Integers:
         """−1 where none had arrived."""
         known = self.known(by_series)
-        return np.where(known[:, SEEN] > 0, np.round(2 * known[:, LATEST]), -1).astype(np.int64)
+        return np.where(known[:, ANY_KNOWN] > 0, np.round(2 * known[:, LATEST]), -1).astype(np.int64)
 
     def means(self) -> Floats:
         """The mean of the outcomes that had arrived, or each class's share of them."""
@@ -108,10 +94,6 @@ class Replay:
         return columns
 
 
-def _serves_all(schema: Schema) -> bool:
-    return schema.id is not None or schema.known_at is not None or schema.delay not in (None, "0")
-
-
 def _first_rows(tables: Iterable[Table], most: int | None) -> Table:
     kept, count = [], 0
     for table in tables:
@@ -123,18 +105,17 @@ def _first_rows(tables: Iterable[Table], most: int | None) -> Table:
 
 
 def _from_file(stream: Config, path: str) -> Replay:
-    span, layout = stream.get("range"), {option: stream.get(option) for option in LAYOUT}
+    span, layout = stream.get("range"), {option: stream.get(option) for option in names_of_options(home="file")}
     with TableFile(path, Schema(target=str(stream["target"])), **layout) as file:
         schema, base = schema_and_base(stream, file.titles)
         check_order(stream.get("order"), schema)
-        scale = ClassOutcomes() if stream.get("multiclass") else Outcomes(REAL if stream.get("real") else span)
-        ends = (scale.low, scale.high) if scale.kind == "real" else None
-        reading = Reading(file, schema, ends, base, _serves_all(schema), stream.get("order"), scale.classes)
-        given, notes = _first_rows(reading, stream["rounds"]), file.notes
-    if scale.is_free and given.outcomes is not None and not np.isnan(given.outcomes).all():
+        scale, serves = any_task_for(outcome_range_of(stream)), serves_all(schema, delay_of(schema))
+        reading = Reading(file, schema, scale, base, serves, stream.get("order"))
+        (scale, given), notes = scale.including(_first_rows(reading, stream["rounds"])), file.notes
+    if not scale.is_bounded and given.outcomes is not None and not np.isnan(given.outcomes).all():
         low, high = float(np.nanmin(given.outcomes)), float(np.nanmax(given.outcomes))
         span = low, high if high > low else low + max(1, abs(low))
-        scale = Outcomes(span)
+        scale = task_for(span)
         notes = [
             *notes,
             f"Losses are on the outcomes' own range, {low:g} to {span[1]:g}. Forecasts are cut to it.",
@@ -156,4 +137,4 @@ def replay_of(stream: Config, seed: int, files: list[str]) -> Replay:
         table, outcomes = transcripts.cells_of(stream, transcripts.load(stream, files))
     given = table._replace(outcomes=outcomes)
     span = None if stream["task"] == "binary" else (0.0, 1.0)
-    return Replay(stream, given, Schema(delay=stream.get("delay")), span, Outcomes(span))
+    return Replay(stream, given, Schema(delay=stream.get("delay")), span, task_for(span))

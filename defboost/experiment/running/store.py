@@ -1,22 +1,25 @@
-"""Contexts and forecasts as Parquet, one row a round."""
+"""Contexts and forecasts as Parquet, one row a round, and the search for forecasts that an earlier run has made."""
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from defboost.experiment.planning.request import RESULTS
+from defboost.experiment.running.method import SeedResults
 from defboost.experiment.running.transcripts import Transcript
-from defboost.models.atomic import replacing
+from defboost.kernels.compiler import Floats
+from defboost.state.files import replacing
 from defboost.tables.arrow import from_numpy, to_numpy
 
-if TYPE_CHECKING:
-    from defboost.experiment.running.playing import Played
+Found = dict[tuple[str, int], tuple[Floats, float]]  # by run and seed: the forecasts, and the seconds that they took
 
 
 def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Array]) -> pa.Table:
@@ -54,7 +57,7 @@ def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]]) -> 
     _write(path, (table(*pair) for pair in transcripts), notes)
 
 
-def read_contexts(path: str) -> Iterator[tuple[int, Transcript]]:
+def stored_contexts(path: str) -> Iterator[tuple[int, Transcript]]:
     file = pq.ParquetFile(path)
     notes = _notes(file)
     for group, seed in enumerate(notes["seeds"]):
@@ -66,7 +69,7 @@ def read_contexts(path: str) -> Iterator[tuple[int, Transcript]]:
 
 
 def _as_column(forecasts: NDArray[np.float64]) -> pa.Array:
-    """With many classes, each round has a list."""
+    """In multiclass, each round has a list."""
     flat = from_numpy(np.ascontiguousarray(forecasts).ravel())
     return flat if forecasts.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, forecasts.shape[1])
 
@@ -77,7 +80,7 @@ def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[np.float64]:
     return to_numpy(column).reshape(seeds, -1)
 
 
-def write_forecasts(path: str, played: Iterable["Played"], notes: dict[str, Any]) -> None:
+def write_forecasts(path: str, played: Iterable[SeedResults], notes: dict[str, Any]) -> None:
     """A column for each run."""
     notes = notes | {"seeds": [], "seconds": []}
 
@@ -104,3 +107,27 @@ def read_forecasts(
     table, notes = file.read(use_threads=False), _notes(file)
     names = ["outcome", *notes["seconds"][0]] if names is None else names
     return {name: _by_seed(table[name], len(notes["seconds"])) for name in names}, notes
+
+
+def _files(family: str) -> Iterator[Path]:
+    yield from RESULTS.glob(f"forecasts/{family}*.parquet")
+    yield from RESULTS.glob(f"*/forecasts/{family}*.parquet")
+
+
+def earlier_forecasts(family: str, keys: dict[str, str], seeds: list[int]) -> Found:
+    """`keys` holds for each run a hash of all that its forecasts depend on."""
+    found: Found = {}
+    for file in _files(family):
+        with suppress(OSError, KeyError, pa.ArrowException):  # another run may be replacing it
+            notes = notes_of(file)
+            theirs = {key: name for name, key in notes["keys"].items()}
+            shared = [seed for seed in seeds if seed in notes["seeds"]]
+            names = [name for name in keys if keys[name] in theirs and any((name, s) not in found for s in shared)]
+            if not names:
+                continue
+            columns, now = read_forecasts(file, [theirs[keys[name]] for name in names])
+            for name in names if now == notes else ():
+                for seed in shared:
+                    place, column = notes["seeds"].index(seed), theirs[keys[name]]
+                    found[name, seed] = columns[column][place], notes["seconds"][place][column]
+    return found

@@ -50,12 +50,11 @@ def generate(stream: Config, seed: int) -> Transcript:
 
 def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.float64]]:
     """The stream's columns, with calendar and lags if it has times, and its outcomes in [0, 1]."""
-    from defboost.schedule.calendar import calendar_columns
-    from defboost.schedule.lags import lags_at_once
+    from defboost.schedule.times import calendar_columns, lags_at_once
     from defboost.tables.cells import Column
     from defboost.tables.durations import lags_from
-    from defboost.tables.frames import batch_of
     from defboost.tables.reading import read_table
+    from defboost.tables.sources import batch_of
 
     table = read_table(loaded.features)._replace(batch=batch_of(loaded.features))
     if loaded.times is not None:
@@ -76,7 +75,7 @@ def encode(stream: Config, loaded: "Loaded") -> Transcript:
     table, outcomes = cells_of(stream, loaded)
     encoder, terms = Encoder.published(list(table.columns), stream.get("hash_dimension")).read_table(table)
     starts, indices, values = encoder.encode(terms, 2 * outcomes - 1)
-    return Transcript(outcomes, len(encoder.places), starts, indices[: starts[-1]], values[: starts[-1]])
+    return Transcript(outcomes, encoder.dimension, starts, indices[: starts[-1]], values[: starts[-1]])
 
 
 def load(stream: Config, files: list[str]) -> "Loaded":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.provenance import provenance
-from defboost.models.atomic import replacing
+from defboost.state.files import replacing
 from figures.verdict import read_sources
 
 COLUMNS = {

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from defboost.errors import InputError
-from defboost.experiment.planning.runs import Run
+from defboost.experiment.planning.methods import Run
 from defboost.experiment.running.learners import warm_up
 
 

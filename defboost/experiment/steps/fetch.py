@@ -6,7 +6,7 @@ from pathlib import Path
 from data_loaders.fetch import fetch
 from data_loaders.sources import Source
 from defboost.experiment.planning.catalog import Config
-from defboost.models.atomic import replacing
+from defboost.state.files import replacing
 
 
 def main(folder: Path, streams: dict[str, Config], downloads: str, patience: float, revision: int) -> None:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from defboost.experiment.jobs.stepping import mark_ready
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.running import stopwatch
 from defboost.experiment.running.store import write_contexts
 from defboost.experiment.running.transcripts import transcript
 
@@ -18,7 +18,7 @@ def load_encoder() -> None:
 
     encoder, terms = Encoder(1).read_table(Table({}, 1))
     encoder.encode(terms, np.zeros(1))
-    stopwatch.mark_ready()
+    mark_ready()
 
 
 def main(folder: Path, stream: Config, seeds: list[int], files: list[list[Any]]) -> None:

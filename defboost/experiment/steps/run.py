@@ -4,19 +4,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from defboost.experiment.jobs.stepping import mark_ready
 from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.runs import Run
-from defboost.experiment.running import stopwatch
+from defboost.experiment.planning.methods import Run
 from defboost.experiment.running.learners import warm_up
-from defboost.experiment.running.playing import Played, Player, with_members
-from defboost.experiment.running.reuse import earlier_forecasts
-from defboost.experiment.running.store import read_contexts, write_forecasts
+from defboost.experiment.running.method import SeedResults, Stream
+from defboost.experiment.running.playing import play, with_members
+from defboost.experiment.running.store import earlier_forecasts, stored_contexts, write_forecasts
 from defboost.experiment.running.transcripts import Transcript
 
 
 def _transcripts(path: str) -> Callable[[int], Transcript]:
     """For seeds that are asked for in order."""
-    stored = read_contexts(path)
+    stored = stored_contexts(path)
     return lambda seed: next(transcript for own, transcript in stored if own == seed)
 
 
@@ -37,12 +37,12 @@ def main(
     found = earlier_forecasts(family, keys, seeds) if reuses else {}
     lacking = {seed: [name for name in keys if (name, seed) not in found] for seed in seeds}
     warm_up(with_members([name for names in lacking.values() for name in names], runs), stream["weak_class"])
-    stopwatch.mark_ready()
+    mark_ready()
     contexts = _transcripts(f"{folder}/contexts/{stream['name']}.parquet") if protocol else None
-    player = Player(stream, [path for path, *_ in files], warm_up_rows, contexts)
+    paths = [path for path, *_ in files]
 
-    def played(seed: int) -> Played:
-        new = player.play(runs, seed, lacking[seed])
+    def played(seed: int) -> SeedResults:
+        new = play(Stream(stream, seed, paths, contexts), runs, lacking[seed], warm_up_rows)
         results = {name: found.get((name, seed)) or (new.forecasts[name], new.seconds[name]) for name in keys}
         return new._replace(
             forecasts={name: forecasts for name, (forecasts, _) in results.items()},

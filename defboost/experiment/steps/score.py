@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 
 from defboost.experiment.judging.analysis import Analysis
-from defboost.experiment.judging.recorded import Recorded
+from defboost.experiment.judging.metrics import Recorded
 from defboost.experiment.judging.standings import Standings
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import StreamPlan
-from defboost.models.atomic import replacing
+from defboost.state.files import replacing
 
 
 def main(folder: Path, config: Config, plan: StreamPlan, for_paper: bool, to_compare: bool) -> None:

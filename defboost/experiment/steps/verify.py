@@ -8,7 +8,7 @@ from typing import Any
 
 from defboost.experiment.judging.claims import check_claims
 from defboost.experiment.judging.tolerances import compare, read_means
-from defboost.models.atomic import replacing
+from defboost.state.files import replacing
 
 
 def _write(path: Path, found: Iterable[dict[str, Any]], judged: bool) -> None:

@@ -13,10 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from defboost.errors import InputError
-from defboost.tables.arrow import from_codes
+from defboost.tables.arrow import categorical_columns, from_codes
 from defboost.tables.batch import CATEGORY, INDEX, UNTYPED, Batch, distinct_titles
 from defboost.tables.files.unpacking import check_expansion
-from defboost.tables.from_arrow import categorical_columns
 from defboost.tables.limits import CELLS_IN_A_BATCH
 
 _PARQUET, _FEATHER, _OLD_FEATHER, _ARROW_STREAM = b"PAR1", b"ARROW1", b"FEA1", b"\xff\xff\xff\xff"

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from defboost.errors import InputError
+from defboost.options import spell
 from defboost.tables.limits import LONGEST_LINE, MIB
 
 _MARKS = {
@@ -56,7 +57,7 @@ def _guess(chunk: bytes, notes: list[str]) -> str:
         # A few accents fit many code pages equally well, and the Western one is by far the most common.
         western = [m for m in matches if "cp1252" in m.could_be_from_charset and m.chaos <= matches[0].chaos + 0.05]
         encoding = "cp1252" if western or not matches else matches[0].encoding
-        notes.append(f"The file is not UTF-8, and was read as {encoding}. If that is wrong, give --encoding.")
+        notes.append(f"The file is not UTF-8, and was read as {encoding}. If that is wrong, give {spell('encoding')}.")
         return encoding
     return "utf-8"
 
@@ -64,7 +65,9 @@ def _guess(chunk: bytes, notes: list[str]) -> str:
 def _refuse_zero_bytes(chunk: bytes, first_line: int) -> None:
     if b"\0" in chunk:
         line = first_line + chunk[: chunk.index(0)].count(b"\n")
-        raise InputError(f"line {line} holds a zero byte: the file is damaged, is not a table, or needs --encoding")
+        raise InputError(
+            f"line {line} holds a zero byte: the file is damaged, is not a table, or needs {spell('encoding')}"
+        )
 
 
 def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> Iterator[bytes]:
@@ -82,11 +85,11 @@ def as_utf8(chunks: Iterator[bytes], encoding: str | None, notes: list[str]) -> 
                 decoder = decoder or codecs.getincrementaldecoder(encoding)()
                 chunk = decoder.decode(chunk, final=not chunk).replace("\ufeff", "").encode()
             except LookupError:
-                raise InputError(f"--encoding {encoding} is unknown") from None
+                raise InputError(f"{spell('encoding', encoding)} is unknown") from None
             except UnicodeError as error:
                 line = lines + chunk[: getattr(error, "start", 0)].count(b"\n")
                 raise InputError(
-                    f"line {line} is not valid {encoding}; mend it, or give the file's --encoding"
+                    f"line {line} is not valid {encoding}; mend it, or give the file's {spell('encoding')}"
                 ) from None
             _refuse_zero_bytes(chunk, lines)
         lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))

@@ -12,9 +12,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from defboost.errors import InputError
+from defboost.options import spell
 from defboost.tables.batch import Batch
-from defboost.tables.files.layout import Layout
-from defboost.tables.files.skipped import SkippedLines
+from defboost.tables.files.layout import Layout, SkippedLines
 from defboost.tables.limits import LONGEST_LINE
 
 TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -90,7 +90,7 @@ class DelimitedRows:
                 row = ragged[0]
                 raise InputError(
                     f"row {rows_before + row.number} has {row.actual_columns} cells, not {len(types)}: "
-                    f"{row.text[:80]!r}. Quote cells that hold {delimiter!r}, or give another --delimiter."
+                    f"{row.text[:80]!r}. Quote cells that hold {delimiter!r}, or give another {spell('delimiter')}."
                 ) from error
             if pa.float64() not in types:
                 raise InputError(f"the rows after row {rows_before} cannot be parsed: {error}") from error

@@ -8,9 +8,9 @@ from typing import Any
 
 from defboost.errors import InputError
 from defboost.tables.batch import Batch
-from defboost.tables.files.skipped import SkippedLines
-from defboost.tables.frames import from_dicts
+from defboost.tables.files.layout import SkippedLines
 from defboost.tables.limits import CELLS_IN_A_BATCH
+from defboost.tables.sources import from_dicts
 
 
 def is_json(block: bytes) -> bool:

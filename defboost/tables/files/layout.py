@@ -1,4 +1,4 @@
-"""Find the delimiter and the header of a delimited file."""
+"""Find the delimiter and the header of a delimited file, and keep count of the lines that are not rows."""
 
 import csv
 import io
@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from defboost.errors import InputError
+from defboost.options import spell
 from defboost.tables.limits import LONGEST_LINE
 from defboost.tables.spelling import MISSING, has_digits_of_a_number, is_date, tidy
 
@@ -18,6 +19,7 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
 _FEW_VALUES = 10  # a column of numbers with no more is as quick to read as text, and may be a label
 
 Sample = list[tuple[int, list[str]]]  # rows that are not blank, each with the number of the line on which it ends
+_MOST_LISTED = 10
 
 
 class Clues(NamedTuple):
@@ -97,8 +99,10 @@ def check_header(rows: Sample, line: int, header: list[str], clues: Clues) -> No
         target_is_a_value = (recurs and (has_number or follows_data)) or (is_number and follows_data)
     if all_numbers or target_is_a_value:
         raise InputError(
-            f"line {line} looks like a row of data, not a header: {', '.join(header)[:60]!r}. If the file has none, "
-            "give --no-header, and name columns by their numbers from 1. If that line is the header, give --header."
+            f"line {line} looks like a row of data, not a header: {', '.join(header)[:60]!r}. If the file has none, "(
+                f"give {spell('no_header')}, and name columns by their numbers from 1. "
+                f"If that line is the header, give {spell('header')}."
+            )
         )
 
 
@@ -134,7 +138,7 @@ def _delimiters(text: str, delimiter: str | None) -> str:
         return hint[1] if hint else _DELIMITERS
     delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
-        raise InputError(f"--delimiter {delimiter!r} is not one plain character")
+        raise InputError(f"{spell('delimiter')} {delimiter!r} is not one plain character")
     return delimiter
 
 
@@ -170,3 +174,29 @@ def find_layout(text: str, delimiter: str | None, clues: Clues) -> Layout:
     titles = [title.strip() if tidy(title) else "" for title in titles]
     first_line = line - "".join(header).count("\n")
     return Layout(delimiter, titles, True, first_line - 1, line, _plain_numbers(following, len(titles)))
+
+
+class SkippedLines:
+    """Lines count from 1."""
+
+    def __init__(self) -> None:
+        self.above_header: list[str] = []
+        self.blank: list[int] = []
+        self.blank_count = 0
+
+    def add_blank(self, line: int) -> None:
+        self.blank_count += 1
+        if len(self.blank) < _MOST_LISTED:
+            self.blank.append(line)
+
+    def notes(self) -> list[str]:
+        notes = []
+        if count := len(self.above_header):
+            lines = "Line 1, above the header, was" if count == 1 else f"Lines 1 to {count}, above the header, were"
+            first = next((text.strip() for text in self.above_header if text.strip()), "")
+            notes.append(f"{lines} skipped" + (f": {first[:60]!r}." if first else "."))
+        if self.blank:
+            more = self.blank_count - len(self.blank)
+            lines = ", ".join(map(str, self.blank)) + (f" and {more:,} more" if more else "")
+            notes.append(f"Blank lines were skipped: {lines}.")
+        return notes

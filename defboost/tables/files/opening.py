@@ -1,5 +1,6 @@
 """Open a file of any format, told by its content, as batches of cells."""
 
+import contextvars
 import os
 import queue
 import stat
@@ -13,16 +14,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from defboost.errors import InputError
+from defboost.options import spell
 from defboost.tables.batch import Batch, distinct_titles
-from defboost.tables.files import arff_header, columnar
-from defboost.tables.files.arff import ArffRows
+from defboost.tables.files import arff, columnar
 from defboost.tables.files.decoding import as_utf8, whole_lines
 from defboost.tables.files.delimited import DelimitedRows
 from defboost.tables.files.json_lines import is_json, json_batches
-from defboost.tables.files.layout import Clues, find_layout, shows_layout
-from defboost.tables.files.pipes import Pipe
-from defboost.tables.files.skipped import SkippedLines
-from defboost.tables.files.unpacking import WORKBOOK, chunks_of, spool
+from defboost.tables.files.layout import Clues, SkippedLines, find_layout, shows_layout
+from defboost.tables.files.unpacking import WORKBOOK, Pipe, chunks_of, spool
 from defboost.tables.files.workbook import workbook_batches
 from defboost.tables.limits import LONGEST_LINE
 from defboost.tables.schema import Schema
@@ -79,7 +78,7 @@ class TableFile:
         header: bool | None = None,
     ) -> None:
         if decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be . or , and not {decimal!r}")
+            raise InputError(f"{spell('decimal')} must be . or , and not {decimal!r}")
         schema = schema or Schema()
         target = None if schema.target is None else tidy(schema.target)
         self._clues = Clues(target, {tidy(name) for name in schema.settled.kinds}, header)
@@ -97,7 +96,9 @@ class TableFile:
             self._stack.close()
             raise
         self.titles = list(first.cells) if first else []
-        threading.Thread(target=self._read_ahead, args=(chain(filter(None, [first]), batches),), daemon=True).start()
+        rest = chain(filter(None, [first]), batches)
+        # The thread words its messages for this caller.
+        threading.Thread(target=contextvars.copy_context().run, args=(self._read_ahead, rest), daemon=True).start()
 
     @property
     def notes(self) -> list[str]:
@@ -182,7 +183,7 @@ class TableFile:
             whole = spool(chain([first], chunks), self._stack)
             return workbook_batches(whole, self._sheet, self._clues, self._skipped, self._notes)
         if self._sheet is not None:
-            raise InputError("--sheet is for a workbook, and this file is not one")
+            raise InputError(f"{spell('sheet')} is for a workbook, and this file is not one")
         if columnar.is_columnar(first):
             return columnar.file_batches(self._rewound(path, first, chunks))
         return self._text_batches(whole_lines(as_utf8(chain([first], chunks), self._encoding, self._notes)))
@@ -197,11 +198,11 @@ class TableFile:
         return spool(chain([first], chunks), self._stack)
 
     def _text_batches(self, blocks: Iterator[bytes]) -> Iterator[Batch]:
-        head = _gathered(b"", blocks, lambda text: not arff_header.only_comments(text))
-        if arff_header.is_arff(head):
-            attributes, lines, data = arff_header.read_header(_gathered(head, blocks, arff_header.has_data))
+        head = _gathered(b"", blocks, lambda text: not arff.only_comments(text))
+        if arff.is_arff(head):
+            attributes, lines, data = arff.read_header(_gathered(head, blocks, arff.has_data))
             yield Batch({title: [] for title in distinct_titles(attribute.title for attribute in attributes)}, 0)
-            yield from ArffRows(attributes, self._notes).batches(chain([data], blocks), lines)
+            yield from arff.ArffRows(attributes, self._notes).batches(chain([data], blocks), lines)
         elif is_json(head) and self._delimiter is None:
             yield from json_batches(chain([head], blocks), self._skipped)
         else:
@@ -214,7 +215,9 @@ class TableFile:
 
     def _delimited_batches(self, head: bytes, blocks: Iterator[bytes]) -> Iterator[Batch]:
         layout = find_layout(head.decode(), self._delimiter, self._clues)
-        titles = distinct_titles(filter(None, layout.titles), ". If the file has no header, give --no-header.")
+        titles = distinct_titles(
+            filter(None, layout.titles), f". If the file has no header, give {spell('no_header')}."
+        )
         if unnamed := len(layout.titles) - len(titles):
             self._notes.append(f"Columns without a name are left out: {unnamed}.")
         *above, body = head.split(b"\n", layout.lines_before_data)

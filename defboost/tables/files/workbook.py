@@ -9,9 +9,9 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from defboost.errors import InputError, listed, suggest
+from defboost.options import spell
 from defboost.tables.batch import Batch, distinct_titles
-from defboost.tables.files.layout import SAMPLE_ROWS, Clues, check_header, header_among
-from defboost.tables.files.skipped import SkippedLines
+from defboost.tables.files.layout import SAMPLE_ROWS, Clues, SkippedLines, check_header, header_among
 from defboost.tables.given import spelled
 from defboost.tables.limits import CELLS_IN_A_BATCH
 from defboost.tables.spelling import tidy
@@ -33,7 +33,7 @@ Row = tuple[int, list[Any]]
 
 
 def _filled_rows(sheet: Any) -> Iterator[Row]:
-    """Each with its number, and without the empty cells at its end. An error such as #N/A is a gap."""
+    """Each with its number, and without the empty cells at its end. An error such as #N/A is a missing value."""
     sheet.reset_dimensions()  # some writers state them wrongly
     for number, cells in enumerate(sheet.iter_rows(), 1):
         values = [None if cell.data_type == "e" or cell.value == "" else cell.value for cell in cells]
@@ -52,7 +52,7 @@ def _choose_sheet(book: Any, wanted: str | None, clues: Clues, notes: list[str])
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if wanted is not None:
         if wanted not in sheets:
-            raise InputError(f"--sheet {wanted}: the workbook has no such sheet. {suggest(wanted, sheets)}")
+            raise InputError(f"{spell('sheet', wanted)}: the workbook has no such sheet. {suggest(wanted, sheets)}")
         return sheets[wanted]
     heads = {title: list(islice(_filled_rows(sheet), SAMPLE_ROWS)) for title, sheet in sheets.items()}
     filled = [title for title, rows in heads.items() if rows]
@@ -62,7 +62,7 @@ def _choose_sheet(book: Any, wanted: str | None, clues: Clues, notes: list[str])
     chosen = (naming or filled)[0]
     if len(filled) > 1:
         others = listed(title for title in filled if title != chosen)
-        notes.append(f"The sheet {chosen!r} was read, and not {others}. To choose another, give --sheet.")
+        notes.append(f"The sheet {chosen!r} was read, and not {others}. To choose another, give {spell('sheet')}.")
     return sheets[chosen]
 
 

@@ -1,0 +1,1 @@
+"""The built-in ensemble that `defended` stands in front of. `stages.py` lists its parts."""

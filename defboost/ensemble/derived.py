@@ -1,0 +1,164 @@
+"""Derived terms, by target encoding of each column of many categories and by detrending of each slow number."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from defboost.ensemble.inputs import (
+    BASE_KEY,
+    PROBES,
+    Features,
+    Inputs,
+    copy_term,
+    find,
+    is_number,
+    logit,
+    outcome_of,
+    probe,
+    room_for_features,
+)
+from defboost.features.averages import MEAN
+from defboost.features.encoder import DEVIATIONS, Terms
+from defboost.kernels.arithmetic import clip
+from defboost.kernels.compiler import Floats, Keys, inline, stage_kernel
+from defboost.kernels.events import RELATIVE_WEIGHT, takes_in
+from defboost.kernels.stages import Field, Sizes, Stage
+
+_CATEGORIES = 2**16
+_FEWEST_LEVELS = 12  # with fewer, trees part them as well one by one
+_MEMORY = 100.0  # outcomes
+_BINARY_DOUBT, _REAL_DOUBT = 8.0, 1.0  # how many outcomes the overall mean counts for
+_COUNT, _MEAN, _OF_A_CATEGORY = range(3)
+_NUMBERS = 2**10
+_LEVEL_RATE = 0.03
+_LEAST_SPREAD = 0.01  # a twentieth of a standard deviation: a steady trend has almost none of its own
+_SETTLED_ROWS, _SLOW = 50, 0.75
+_ROWS, _LEVEL, _NEAR, _FAR, _IS_SLOW, _OF_A_NUMBER = range(6)
+_SUREST = 1e-4  # a forecast of 0 or 1 has no logit
+
+
+class TargetEncoding(NamedTuple):
+    """Each category's running mean outcome, so that one split of a tree can part many categories.
+
+    A column has an entry too, which counts its categories.
+    """
+
+    keys: Keys
+    entries: Floats
+
+
+@inline
+def _admit(model: TargetEncoding, key: int) -> int:
+    """In place of the rarest entry near it."""
+    entry = probe(model.keys, key, 0)
+    for attempt in range(1, PROBES):
+        other = probe(model.keys, key, attempt)
+        entry = other if model.entries[other, _COUNT] < model.entries[entry, _COUNT] else entry
+    model.keys[entry], model.entries[entry, _COUNT], model.entries[entry, _MEAN] = key, 0.0, 0.0
+    return entry
+
+
+@inline
+def _target_encoded(model: TargetEncoding, column_key: int, key: int, overall: float, binary: bool) -> float:
+    """How far the category's mean lies from the `overall` one, in logits. NaN in a column of few categories."""
+    column, entry = find(model.keys, column_key), find(model.keys, key)
+    if column < 0 or model.entries[column, _COUNT] < _FEWEST_LEVELS:
+        return math.nan
+    if entry < 0:
+        return 0.0
+    count, doubt = model.entries[entry, _COUNT], _BINARY_DOUBT if binary else _REAL_DOUBT
+    return logit((count * model.entries[entry, _MEAN] + doubt * overall) / (count + doubt)) - logit(overall)
+
+
+@inline
+def _train_category(model: TargetEncoding, column_key: int, key: int, y: float, weight: float) -> None:
+    entry = find(model.keys, key)
+    if entry < 0:
+        column = find(model.keys, column_key)
+        model.entries[column if column >= 0 else _admit(model, column_key), _COUNT] += 1
+        entry = _admit(model, key)
+    count = model.entries[entry, _COUNT] + weight
+    model.entries[entry, _MEAN] += weight / count * (y - model.entries[entry, _MEAN])
+    model.entries[entry, _COUNT] = min(count, _MEMORY)
+
+
+class Detrending(NamedTuple):
+    """For each number that moves slowly, how far it now lies from its recent level."""
+
+    keys: Keys
+    columns: Floats  # rows seen; recent level; mean distance from it, and from the overall mean; whether slow
+
+
+@inline
+def _observe(column: Floats, value: float) -> None:
+    column[_ROWS] += 1
+    rate = max(_LEVEL_RATE, 1 / column[_ROWS])
+    column[_NEAR] += rate * (abs(value - column[_LEVEL]) - column[_NEAR])
+    column[_FAR] += rate * (abs(value) - column[_FAR])
+    column[_LEVEL] += rate * (value - column[_LEVEL])
+    if column[_ROWS] >= _SETTLED_ROWS and column[_NEAR] < _SLOW * column[_FAR]:
+        column[_IS_SLOW] = 1
+
+
+@inline
+def _detrended(model: Detrending, key: int, value: float, observes: bool) -> float:
+    """NaN for a number that is not slow."""
+    entry, distance = find(model.keys, key), math.nan
+    if entry >= 0 and model.columns[entry, _IS_SLOW]:
+        column = model.columns[entry]
+        distance = math.asinh((value - column[_LEVEL]) / (column[_NEAR] + _LEAST_SPREAD))
+    if observes:
+        for attempt in range(PROBES):
+            if entry < 0 and model.keys[probe(model.keys, key, attempt)] == 0:
+                entry = probe(model.keys, key, attempt)
+                model.keys[entry] = key
+        if entry >= 0:
+            _observe(model.columns[entry], value)
+    return distance
+
+
+class Derived(NamedTuple):
+    detrending: Detrending
+    target_encoding: TargetEncoding
+
+
+@inline
+def _put(terms: Terms, e: int, place: int, key: Any, number: float, most: float) -> None:
+    terms.keys[e, place] = np.uint64(0) if math.isnan(number) else key
+    terms.numbers[e, place], terms.values[e, place] = number, clip(number / DEVIATIONS, -most, most)
+
+
+@stage_kernel
+def run_derived(model: Derived, inputs: Inputs, columns: Any, terms: Terms, derived: Floats) -> None:
+    """The base model's forecast comes first, so that it is sure to be selected."""
+    events, extended, width = inputs.events, inputs.features.terms, terms.keys.shape[1]
+    for e in range(len(events.rows)):
+        t, y = events.rows[e], outcome_of(inputs, e)
+        base, overall = (1 + inputs.base[t]) / 2, clip(inputs.known[t, MEAN], 0.01, 0.99)
+        _put(extended, e, 0, BASE_KEY, base if math.isnan(base) else logit(clip(base, _SUREST, 1 - _SUREST)), 2.0)
+        for c in range(width):
+            copy_term(terms, t, c, extended, e, 1 + c)
+            key = terms.keys[t, c]
+            is_category = key != 0 and not is_number(terms, t, c)
+            derived_key = ~columns[c].missing_key if is_category else ~key
+            if events.serves[e]:
+                derived[t, c] = math.nan
+                if is_category:
+                    derived[t, c] = _target_encoded(model.target_encoding, derived_key, key, overall, inputs.binary)
+                elif key != 0 and inputs.past_outcomes:
+                    derived[t, c] = _detrended(model.detrending, key, terms.values[t, c], takes_in(events, e))
+            _put(extended, e, 1 + width + c, derived_key, derived[t, c], 1.0)
+            if is_category and not math.isnan(y):
+                _train_category(model.target_encoding, derived_key, key, y, inputs.weights[t, RELATIVE_WEIGHT])
+
+
+def _room(events: int, sizes: Sizes) -> Features:
+    return room_for_features(events, 1 + 2 * sizes.columns)
+
+
+def derived_stage() -> Stage:
+    detrending = Detrending(np.zeros(_NUMBERS, np.uint64), np.zeros((_NUMBERS, _OF_A_NUMBER)))
+    encoding = TargetEncoding(np.zeros(_CATEGORIES, np.uint64), np.zeros((_CATEGORIES, _OF_A_CATEGORY)))
+    records = {"derived": Field(1, "columns", blank=math.nan)}
+    return Stage("derived", run_derived, Derived(detrending, encoding), records, passes={"features": _room})

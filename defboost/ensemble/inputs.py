@@ -1,0 +1,144 @@
+"""What the ensemble's stages hand on to one another, and the logistic link that they share.
+
+Regression uses that link too, with a variance of dispersion·p·(1 − p).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from defboost.features.encoder import DEVIATIONS, Terms
+from defboost.kernels.arithmetic import clip, exp
+from defboost.kernels.compiler import Floats, Integers, Keys, inline
+from defboost.kernels.events import RELATIVE_WEIGHT, Events
+
+TREE_FEATURES, FILTER_FEATURES = 512, 88  # how many terms the trees have room for, and the Kalman filters
+FOR_TREES, FOR_FILTERS = range(2)
+PROBES = 4
+# The signals of a row: three summaries of past outcomes, then the scores of the hashed linear model, the trees on the
+# short window and on the long one, and the nearest neighbours.
+PAST = 3
+LINEAR_SCORE, SHORT_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SIGNALS = range(PAST, PAST + 5)
+BASE_KEY = np.uint64(1)  # of the term that holds a base model's forecast
+_LEAST_WEIGHT = 1e-9
+_LARGEST_SCORE = 20.0
+_ERRORS, _SQUARED_ERROR, _VARIANCE = range(3)
+
+
+class Features(NamedTuple):
+    """Arrays of [event, ...]."""
+
+    terms: Terms  # the row's own, and those derived from them
+    indices: Integers  # [event, term, (for trees, for filters)]: its feature index, or −1 if it has not been selected
+    selected: Integers  # how many of the trees' indices are in use
+    vacated: Integers  # [event, (for trees, for filters)]: the index that changes hands after it, or −1
+
+
+class Inputs(NamedTuple):
+    events: Events
+    features: Features
+    known: Floats  # [slot, average]: of the outcomes known when the row was served
+    base: Floats  # [slot]: a base model's signed forecast, or NaN
+    weights: Floats
+    signals: Floats  # [slot, signal], as served
+    binary: bool
+    past_outcomes: bool
+
+
+def room_for_features(events: int, terms: int) -> Features:
+    shape = (events, terms)
+    by_event = (np.empty(each, np.int64) for each in ((*shape, 2), events, (events, 2)))
+    return Features(Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape)), *by_event)
+
+
+@inline
+def teaches(events: Events, e: int, weights: Floats) -> bool:
+    return not math.isnan(events.labels[e]) and weights[events.rows[e], RELATIVE_WEIGHT] > _LEAST_WEIGHT
+
+
+@inline
+def outcome_of(inputs: Inputs, e: int) -> float:
+    """From 0 to 1, or NaN if the event teaches nothing."""
+    return (1 + inputs.events.labels[e]) / 2 if teaches(inputs.events, e, inputs.weights) else math.nan
+
+
+@inline
+def is_number(terms: Terms, t: int, c: int) -> bool:
+    return not math.isnan(terms.numbers[t, c])
+
+
+@inline
+def term_value(terms: Terms, t: int, c: int) -> float:
+    """A number in standard deviations, or 1 for a category."""
+    return DEVIATIONS * terms.values[t, c] if is_number(terms, t, c) else 1.0
+
+
+@inline
+def copy_term(source: Terms, t: int, c: int, target: Terms, e: int, place: int) -> None:
+    target.numbers[e, place] = source.numbers[t, c]
+    target.keys[e, place] = source.keys[t, c]
+    target.values[e, place] = source.values[t, c]
+
+
+@inline
+def probe(keys: Keys, key: int, attempt: int) -> Any:
+    """Where a table of keys, whose size is a power of two, may keep this one."""
+    return (np.int64(key) + attempt) & (len(keys) - 1)
+
+
+@inline
+def find(keys: Keys, key: int) -> int:
+    """The key's entry, or −1."""
+    for attempt in range(PROBES):
+        if keys[probe(keys, key, attempt)] == key:
+            return probe(keys, key, attempt)
+    return -1
+
+
+@inline
+def sigmoid(score: float) -> float:
+    return 1 / (1 + exp(-clip(score, -_LARGEST_SCORE, _LARGEST_SCORE)))
+
+
+@inline
+def logit(p: float) -> float:
+    p = clip(p, 1e-9, 1 - 1e-9)
+    return math.log(p / (1 - p))
+
+
+@inline
+def moderated(score: float, variance: float) -> float:
+    """The score whose sigmoid is about the mean sigmoid of an uncertain score (the probit approximation)."""
+    return score / math.sqrt(1 + math.pi / 8 * variance)
+
+
+@inline
+def cross_entropy(p: float, y: float) -> float:
+    return -y * math.log(p) - (1 - y) * math.log(1 - p)
+
+
+@inline
+def newton_step(p: float, y: float, variance: float, dispersion: float) -> tuple[float, float]:
+    """For a score of this variance, the factors by which its weights move and their covariance shrinks."""
+    information = p * (1 - p) / dispersion
+    step = (y - p) / dispersion / (1 + information * variance)
+    longest = 40 / max(variance, 1e-300)  # far from the truth the link is not linear, and a full step overshoots
+    return clip(step, -longest, longest), information / (1 + information * variance)
+
+
+def new_spread() -> Floats:
+    """The rows seen, and the recent means of (y − p)² and of p·(1 − p)."""
+    return np.array([0.0, 0.05, 0.25])
+
+
+@inline
+def dispersion_after(spread: Floats, p: float, y: float, binary: bool) -> float:
+    """Take in one more error, and return the dispersion."""
+    if binary:
+        return 1.0
+    spread[_ERRORS] += 1
+    rate = max(0.005, 2 / (spread[_ERRORS] + 2))
+    spread[_SQUARED_ERROR] += rate * ((y - p) ** 2 - spread[_SQUARED_ERROR])
+    spread[_VARIANCE] += rate * (p * (1 - p) - spread[_VARIANCE])
+    return max(spread[_SQUARED_ERROR] / spread[_VARIANCE], 1e-9)

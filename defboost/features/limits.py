@@ -1,3 +1,0 @@
-"""Bounds on a model's size."""
-
-MAX_DIMENSION = 2**20

@@ -1,1 +1,0 @@
-"""The built-in base for many classes. `blend.py` puts its parts together."""

@@ -1,0 +1,1 @@
+"""Saved models: the file format, the names in it, and its earlier versions."""

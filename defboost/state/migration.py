@@ -1,0 +1,142 @@
+"""Bring a state file of an earlier format up to the present one, as it is read."""
+
+from typing import Any
+
+import numpy as np
+
+from defboost.ensemble.inputs import FILTER_FEATURES, NEIGHBOURS_SCORE, TREE_FEATURES
+from defboost.ensemble.mixture import EXPERTS, new_mixture
+from defboost.ensemble.neighbours import WINDOW
+from defboost.ensemble.selection import ENTRIES
+from defboost.ensemble.tree_builder import LEAVES
+from defboost.ensemble.trees import TREES
+from defboost.state.archive import StateFile
+from defboost.tables.batch import CATEGORY, NUMBER
+from defboost.tables.schema import Schema, Settled, as_saved
+
+_OLD_TREES, _OLD_FILTERS, _OLD_FEATURES = 32, 6, 128
+_NEWCOMERS_TRUST = 1e-4
+_SCHEMA_CHOICES = ("target", "positive", "negative", "drop", "category", "number", "missing", "time", "lags")
+
+
+def _read(file: StateFile, name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    array = np.zeros(shape, dtype)
+    file.read_into({f"base.{name}": array})
+    return array
+
+
+def _selection(file: StateFile) -> dict[str, Any]:
+    """The trees' first feature indices were the filters' too."""
+    *slots, last = _read(file, "wide.slots", (ENTRIES + 1,), np.int64)
+    places, holders = np.array(slots), np.zeros((2, TREE_FEATURES), np.int64)
+    holders[:, places[places >= 0]] = np.flatnonzero(places >= 0)
+    roster = {
+        "slots": places,
+        "seats": np.where(places < FILTER_FEATURES, places, -1),
+        "holders": holders,
+        "given_out": last + 1,
+    }
+    return {f"wide.roster.{name}": array for name, array in roster.items()}
+
+
+def _forests(file: StateFile) -> dict[str, Any]:
+    """The long forest's empty trees are built first, and then its old ones are renewed by age."""
+    planted, arrays = _read(file, "planter.planted", (2,), np.int64), {}
+    kinds = {"features": np.int64, "thresholds": np.float32, "leaves": np.float64, "leaf_of": np.uint8}
+    for name, dtype in kinds.items():
+        short, long = _read(file, f"forests.{name}", (2, _OLD_TREES, WINDOW if name == "leaf_of" else LEAVES), dtype)
+        empty = np.zeros((max(TREES) - _OLD_TREES, short.shape[1]), dtype)
+        arrays[f"forests.{name}"] = np.array([[*short, *empty], [*empty, *np.roll(long, -planted[1], axis=0)]])
+    return arrays | {"planter.planted": np.array([planted[0], 0])}
+
+
+def _mixture(file: StateFile) -> dict[str, Any]:
+    """The neighbours' signal takes a place among the filters' features."""
+    filters, places = new_mixture(False).filters, np.delete(np.arange(_OLD_FEATURES + 1), 1 + NEIGHBOURS_SCORE)
+    shape = (_OLD_FILTERS, _OLD_FEATURES)
+    filters.weights[:, places] = _read(file, "mixture.filters.weights", shape)
+    filters.covariance[:, places[:, None], places] = _read(file, "mixture.filters.covariance", (*shape, _OLD_FEATURES))
+    filters.covariance[:, 1 + NEIGHBOURS_SCORE, 1 + NEIGHBOURS_SCORE] *= (
+        _NEWCOMERS_TRUST  # or its doubt would pull every forecast inwards
+    )
+    trust = file.read("base.mixture.trust", np.float64)
+    trust = np.pad(trust, (0, EXPERTS - len(trust)), constant_values=_NEWCOMERS_TRUST)
+    own = {f"mixture.filters.{name}": getattr(filters, name) for name in ("weights", "covariance", "noise")}
+    return own | {"mixture.trust": trust / trust.sum()}
+
+
+def _ensemble(file: StateFile) -> None:
+    """The parts that it lacked start with no say, and in regression its span stays the whole range."""
+    seen, keys = file.read("base.wide.counts", np.int64)[-1:], file.read("base.levels.keys", np.uint64)
+    levels = {"derived.levels.keys": keys, "derived.levels.columns": _read(file, "levels.columns", (len(keys), 5))}
+    arrays = levels | _selection(file) | _forests(file) | _mixture(file) | {"mixture.seen": seen}
+    file.given |= {f"base.{name}": array for name, array in arrays.items()}
+    file.given |= {"recent.averages": file.read("base.wide.past", np.float64), "recent.counts": seen}
+    file.given["frames.is_pinned"] = np.ones(1)
+
+
+def _kinds(file: StateFile, words_only: str | None) -> dict[str, str | None]:
+    """Format 1 kept no kinds, but the encoder's counts show which columns have held numbers."""
+    names = file.header["columns"]
+    counts = {"encoder.all.count": np.zeros(len(names)), "encoder.seen": np.zeros(len(names), np.int64)}
+    file.read_into(counts)
+    found = zip(sorted(names), *counts.values(), strict=True)
+    kinds = {name: NUMBER if numbers else words_only if seen else None for name, numbers, seen in found}
+    return {name: kinds[name] for name in names}
+
+
+def _from_the_command(file: StateFile) -> dict[str, Any]:
+    choices, memory = file.header["command"]["choices"], file.header["command"]["memory"]
+    kinds = _kinds(file, words_only=None)  # the command read digits among words as numbers
+    kinds |= dict.fromkeys(choices["category"], CATEGORY)
+    settled = Settled(
+        kinds={name: kinds[name] for name in memory["columns"] if name in kinds},
+        labels=memory["labels"] if choices["range"] is None else {},
+        marks=memory["marks"],
+        time_format=memory["time_format"],
+    )
+    schema = Schema(
+        **{name: choices[name] for name in _SCHEMA_CHOICES}, parse_text=True, fold_case=True, settled=settled
+    )
+    timeline = memory["timeline"]
+    times, outcomes = (np.array(timeline[name], np.float64) for name in ("times", "outcomes"))
+    file.given |= {
+        "history.times": times,
+        "history.outcomes": outcomes,
+        "history.series": np.zeros(len(times), np.uint64),
+    }
+    controls = ("running_mean.total", "running_mean.seen", "persistence.previous")
+    total, seen, previous = (file.read(f"control.{name}", np.float64).item() for name in controls)
+    latest, mean = (1 + previous) / 2, (1 + total / max(seen, 1)) / 2
+    file.given |= {"recent.counts": np.array([seen]), "recent.averages": np.array([latest, mean, mean, mean])}
+    clock = {"origin": timeline["origin"], "latest": times[-1].item() if len(times) else timeline["latest"]}
+    return {"schema": as_saved(schema), "clock": clock}
+
+
+def _from_the_library(file: StateFile) -> dict[str, Any]:
+    kinds = _kinds(file, words_only=CATEGORY)
+    schema = Schema(fold_case=False if kinds else None, settled=Settled(kinds=kinds))
+    return {"schema": as_saved(schema), "clock": {}}
+
+
+def _defended(file: StateFile, rounds: int) -> None:
+    """Its one set of wealths becomes the first parallel copy. A base model goes on without the built-in ensemble."""
+
+    for name in ("log_wealth", "energy"):
+        file.given[f"learner.lanes.{name}"] = file.read(f"learner.{name}", np.float64)
+    file.given["learner.lanes.rows"] = np.array([rounds])
+    if file.header["needs_base"] or "base" in file.header["settings"]:
+        file.header["settings"]["refine_base"] = False
+    else:
+        _ensemble(file)
+
+
+def migrate(file: StateFile) -> None:
+    if file.header["version"] == 1:
+        file.header |= _from_the_command(file) if "command" in file.header else _from_the_library(file)
+        file.header |= {"waiting": {"served": 0, "total_delay": 0, "lanes": 1}, "lanes": 1, "has_series": False}
+        file.header["categories"] = []
+        rounds = int(file.read("ledger.totals", np.float64)[0])
+        file.given["monitor.clock"] = np.array([rounds, rounds, 0])  # so that findings count from the stream's start
+        if file.header["model"] == "defended":
+            _defended(file, rounds)
