@@ -5,8 +5,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # With globbing off, a list such as [bank,bike] stays as it is.
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: paper peers field test lint bench wheel-check
+.PHONY: paper peers field test test-pipeline record lint bench wheel-check
 
 paper: .venv/installed
 	@$(REPRODUCE) $(overrides)
@@ -17,9 +18,16 @@ peers: .venv/installed-dev
 field: .venv/installed-dev
 	@$(REPRODUCE) experiment=field $(overrides)
 
-# In order of name, the files that start whole pipelines come mid-way, so no core waits for them at the end.
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not pipeline"
+
+# The slow tests, which start whole pipelines or compile a changed copy of the project.
+test-pipeline: .venv/installed-dev
+	$(PYTEST) -m pipeline
+
+# make record against=main   shows that the working tree gives that commit's forecasts and saved arrays, bit for bit.
+record: .venv/installed-dev
+	$(BIN)/python -m tests.record $(or $(against),HEAD)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

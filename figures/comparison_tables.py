@@ -49,7 +49,7 @@ def losses(comparison: Comparison) -> TextTable:
     labelled = ["Stream", "Method", *["Setting"] * has_settings]
     header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
     caption = (
-        "Loss is the Brier loss, summed over the classes in multiclass, or the squared error on [0, 1], of the forecasts as "
+        "Loss is the Brier loss, summed over any classes, or the squared error on [0, 1], of the forecasts as "
         "served. With several seeds, ± is the standard error and the interval is Student's. With one, it is from a "
         "block bootstrap, and describes this "
         "stream and not a future one. A method is behind if the same kind of interval for its gap to the lowest, row "

@@ -96,7 +96,9 @@ def real_streams(results: Results) -> TextTable:
             speed = Cell(f"{1e6 * timing.seconds / timing.rounds:.2f}" if timing else results.gap(stream))
             rows.append([*_titles(results, stream, method), *errors[:2], base, errors[2], speed])
     header = ["Dataset", "Algorithm", "0/1", "Brier", "Base", "Rand. err.", "µs/round"]
-    return TextTable("The real binary streams. Base is the best constant's Brier loss." + _TIMING, header, rows, labels=2)
+    return TextTable(
+        "The real binary streams. Base is the best constant's Brier loss." + _TIMING, header, rows, labels=2
+    )
 
 
 def regression(results: Results) -> TextTable:

@@ -8,6 +8,8 @@ import datetime as dt
 import hashlib
 import io
 import json
+import os
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -277,8 +279,23 @@ def compare(first, second):
             differing += 1
             print(f"{name}: {', '.join(parts[:8])}")
     print(f"{len(old)} runs with {sum(map(len, old.values())):,} digests; {differing} runs differ")
-    sys.exit(differing > 0)
+    return differing > 0
+
+
+def against(revision):
+    """This file records both trees, each in a process of its own."""
+    root = Path(__file__).resolve().parents[1]
+    with tempfile.TemporaryDirectory() as folder:
+        earlier, records = Path(folder, "tree"), [Path(folder, name) for name in ("earlier.json", "now.json")]
+        archive = subprocess.check_output(["git", "archive", "--format=zip", revision], cwd=root)
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(earlier)
+        writers = [
+            subprocess.Popen([sys.executable, "-P", __file__, "--write", record], env=os.environ | {"PYTHONPATH": tree})
+            for tree, record in zip((earlier, root), records, strict=True)
+        ]
+        statuses = [writer.wait() for writer in writers]
+        sys.exit("a tree could not be recorded" if any(statuses) else compare(*records))
 
 
 if __name__ == "__main__":
-    {"write": write, "compare": compare}[sys.argv[1]](*sys.argv[2:])
+    write(sys.argv[2]) if sys.argv[1] == "--write" else against(sys.argv[1])

@@ -37,7 +37,7 @@ def _add_options(parser: argparse.ArgumentParser, only_of_streams: bool) -> None
     for title, options in OPTION_GROUPS.items():
         group, tasks = parser.add_argument_group(title), None
         for option in (option for option in options if option.in_streams or not only_of_streams):
-            how = {"dest": option.name, "default": None, "help": option.help} | _HOW[option.kind]
+            how: dict[str, Any] = {"dest": option.name, "default": None, "help": option.help} | _HOW[option.kind]
             how |= {name: value for name in ("metavar", "choices") if (value := getattr(option, name))}
             if option.home == "task":
                 tasks = tasks or group.add_mutually_exclusive_group()

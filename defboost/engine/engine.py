@@ -59,6 +59,10 @@ class Engine:
         return "encoder" in self.stages
 
     @property
+    def base_column(self) -> str | None:
+        return None if self.base is None else self.base.column
+
+    @property
     def takes_weights(self) -> bool:
         return all(stage.takes_weights for stage in self.stages.values())
 

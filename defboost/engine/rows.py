@@ -92,14 +92,14 @@ class RowFeeder:
     def _renew_parser(self) -> None:
         engine, schema = self.engine, self.engine.schema
         self._parsed_for, self._delay, self._lags = engine.revision, delay_of(schema), lags_from(schema.lags)
-        self._serves_all, self._reach = serves_all(schema, self._delay), self._lags and lag_reach(self._lags)
+        self._serves_all, self._reach = serves_all(schema, self._delay), lag_reach(self._lags) if self._lags else 0
         derived, places = derived_names(schema), engine.encoder.positions
         self._derived_places = [places[name] for name in derived if name in places and name not in schema.settled.kinds]
         self._parser: Any = None
         if not engine.reads_tables:
             self._parser = ContextParser(engine.encoder.dimension, self._weak_class)
         elif schema.fold_case is not None and len(self._derived_places) == len(derived):
-            self._parser = RowParser(schema, places, engine.task, engine.base and engine.base.column)
+            self._parser = RowParser(schema, places, engine.task, engine.base_column)
 
     # What callers ask for
 

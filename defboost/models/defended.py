@@ -109,4 +109,7 @@ def _learners(task: Task, settings: dict[str, Any], has_base: bool) -> list[Stag
     ensemble = ensemble_stages(task.is_binary, settings["past_outcomes"], has_base)
     if task.is_binary or not task.is_bounded:
         return [*ensemble, defender_stage(problem)]
-    return [*with_scaling(ensemble, task.to_unit(0.0), output="proposals"), defender_stage(problem, needs_base_forecast=True)]
+    return [
+        *with_scaling(ensemble, task.to_unit(0.0), output="proposals"),
+        defender_stage(problem, needs_base_forecast=True),
+    ]

@@ -79,7 +79,7 @@ def timing_warnings(engine: Engine) -> list[InputWarning]:
 
 def leak_warnings(engine: Engine) -> list[InputWarning]:
     """A series, a base model's column and the columns that we derive are meant to say much of the outcome."""
-    schema, base, sample = engine.schema, engine.base and engine.base.column, engine.state("sample")
+    schema, base, sample = engine.schema, engine.base_column, engine.state("sample")
     innocent: set[Any] = {schema.series, base, base and schema.fold_case and tidy(base)}
     names = enumerate(engine.encoder.names())
     suspects = {name: place for place, name in names if name in schema.settled.kinds and name not in innocent}

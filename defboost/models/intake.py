@@ -58,7 +58,7 @@ def checked_weights(weights: Any, rows: int) -> Floats:
 def reading_of(engine: Engine, rows: Any, serves: bool, order: str | None = None) -> Reading:
     if not engine.reads_tables:
         raise InputError("this model takes ready contexts (encode=False), so it reads no table")
-    return Reading(batches_of(rows), engine.schema, engine.task, engine.base and engine.base.column, serves, order)
+    return Reading(batches_of(rows), engine.schema, engine.task, engine.base_column, serves, order)
 
 
 def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:

@@ -580,8 +580,7 @@ class Model(Generic[One]):
         )
         averages = {name: results["known"][:, place] for name, place in places.items()}
         found = self.task.naive_baselines(averages, results | {"any_known": results["known"][:, ANY_KNOWN]})
-        has_column = self._engine.base and self._engine.base.column is not None
-        return found | {"base": self.task.forecasts(results["base"])} if has_column else found
+        return found if self._engine.base_column is None else found | {"base": self.task.forecasts(results["base"])}
 
     def _delays(self) -> Delays:
         return Delays(self._engine.pending.total_delay, self._engine.pending.copies)

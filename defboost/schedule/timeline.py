@@ -68,7 +68,8 @@ def _warn_of_rows_seen(latest: float) -> None:
     warn(
         "seen_before",
         f"the model had already taken in rows up to {as_text(latest)}, and some of these are no later. If they "
-        f"are the same rows, they have now been learned twice, and their score is too good. {spell('id')} prevents that.",
+        f"are the same rows, they have now been learned twice, and their score is too good. "
+        f"{spell('id')} prevents that.",
     )
 
 

@@ -35,7 +35,7 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Rows as a model reads them. Outcomes are in the user's units, and times in seconds; NaN is a missing value in either."""
+    """Rows as a model reads them. Outcomes are in the user's units, and times in seconds. NaN is missing."""
 
     columns: dict[str, Column]
     rows: int

@@ -112,7 +112,9 @@ class LabelReader:
     def read_known(self, text: str) -> float | None:
         """One cell, or None if it is a label that has not been settled."""
         label = _canonical(tidy(text))
-        if label in self.known.values() or (self.rest and label not in MISSING_OR_LABEL and not self._is_missing(label)):
+        if label in self.known.values() or (
+            self.rest and label not in MISSING_OR_LABEL and not self._is_missing(label)
+        ):
             return float(label == self.known["positive"])
         return None if label else math.nan
 

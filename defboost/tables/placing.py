@@ -17,7 +17,7 @@ from defboost.tables.values import label_of
 
 
 def _labels(name: str, cells: Any) -> tuple[Any, list[str]]:
-    """Each cell's position among the texts, the last of which stands for a missing value. A date is spelled as its seconds."""
+    """Each cell's position among the texts, the last of which means missing. A date is spelled as its seconds."""
     column = given(name, cells, as_text=True)
     if column.dates is not None:
         column = given(name, column.dates, as_text=True)

@@ -71,8 +71,8 @@ class Schema:
     weight
         A column of weights, none below 0. It is not an input.
     parse_text
-        Read text in memory as a CSV file's is read: "3.5" is a number and "NA" a missing value. By default text is a category,
-        unless the model's first rows came from such a file.
+        Read text in memory as a CSV file's is read: "3.5" is a number and "NA" is missing. By default text is a
+        category, unless the model's first rows came from such a file.
     fold_case
         Ignore case and padding in names and categories. By default they are ignored if the model's first rows come
         from a file, or with `parse_text`.

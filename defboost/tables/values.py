@@ -147,7 +147,7 @@ class ValueReader:
     def _read_texts(
         self, name: str, codes: Integers, texts: list[str], found: Readings, manner: Manner
     ) -> tuple[Floats, Any]:
-        """Turn each text into its label. Return the number that each spells and whether it is a date, then a missing value's."""
+        """Turn each text into its label. Return each one's number and whether it is a date; missing comes last."""
         numbers, dates, mark = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, bool), self.mark(name)
         for level, text in enumerate(texts):
             tidied, texts[level] = tidy(text), ""

@@ -46,7 +46,7 @@ class Standings:
             [calibration_error(*seed) for seed in zip(*task.as_pairs(forecasts, outcomes), strict=True)]
         )
         _, *others = mean_scores(task.losses(), forecasts, outcomes, self.recorded.unit).items()
-        return {"calibration_error": calibration} | {name: by_seed.mean() for name, by_seed in others}
+        return {"calibration_error": float(calibration)} | {name: by_seed.mean() for name, by_seed in others}
 
     def _row(self, entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
         recorded, losses = self.recorded, self._losses(run, entry["seeds"])

@@ -43,7 +43,7 @@ def _arguments(replay: Replay) -> dict[str, Any]:
 
 
 def defended(replay: Replay, past_outcomes: bool = True, averages: bool = False, dimension: int | None = None) -> Timed:
-    arguments = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
+    arguments: dict[str, Any] = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
     arguments["outcome_range"] = outcome_range_of(replay.stream) or replay.span
     model = forecaster("defended", past_outcomes=past_outcomes and replay.past_outcomes, base=replay.base, **arguments)
     if replay.classes:  # the latest label is an input already

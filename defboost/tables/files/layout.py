@@ -99,10 +99,9 @@ def check_header(rows: Sample, line: int, header: list[str], clues: Clues) -> No
         target_is_a_value = (recurs and (has_number or follows_data)) or (is_number and follows_data)
     if all_numbers or target_is_a_value:
         raise InputError(
-            f"line {line} looks like a row of data, not a header: {', '.join(header)[:60]!r}. If the file has none, "(
-                f"give {spell('no_header')}, and name columns by their numbers from 1. "
-                f"If that line is the header, give {spell('header')}."
-            )
+            f"line {line} looks like a row of data, not a header: {', '.join(header)[:60]!r}. If the file has none, "
+            f"give {spell('no_header')}, and name columns by their numbers from 1. "
+            f"If that line is the header, give {spell('header')}."
         )
 
 
