@@ -176,11 +176,12 @@ def digest(value):
 
 def saved_parts(file):
     """Serial numbers count as ages: release 88df7b9 left some rows out of the count from which they start."""
-    with zipfile.ZipFile(file) as archive, np.load(file) as arrays:
+    with zipfile.ZipFile(file) as archive:
         header = json.loads(archive.read("header.json"))
+        serial, due = (np.load(archive.open(f"waiting.{name}.npy")) for name in ("serial", "due_serial"))
         parts = {name: digest(archive.read(name)) for name in archive.namelist() if name != "header.json"}
-        served, due = header["waiting"].pop("served"), arrays["waiting.due_serial"]
-        parts["waiting.serial.npy"] = digest(served - arrays["waiting.serial"])
+        served = header["waiting"].pop("served")
+        parts["waiting.serial.npy"] = digest(served - serial)
         parts["waiting.due_serial.npy"] = digest(np.where(due > 0, served - due, np.nan))
     return parts | {f"header.{key}": digest(value) for key, value in header.items()}
 

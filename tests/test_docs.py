@@ -53,11 +53,14 @@ def test_python_examples(folder, page):
     exec("\n".join(blocks(page, "python")), {})
 
 
-@pytest.mark.parametrize("page", ["README.md", "command-line.md", "sweeping.md", "time.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "command-line.md", "time.md", pytest.param("sweeping.md", marks=pytest.mark.pipeline)]
+)
 def test_commands(folder, page):
     assert all(re.search("(?i)brier|mse|comparison.md", printed) for printed in run_commands(page, folder))
 
 
+@pytest.mark.pipeline
 def test_bringing_methods_and_streams(folder):
     for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
         file = folder / block.splitlines()[0].removeprefix("# ")

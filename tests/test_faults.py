@@ -7,6 +7,8 @@ import pytest
 
 from tests.support import copy_project, edit, reproduce
 
+pytestmark = pytest.mark.pipeline
+
 FAULTS = {
     "a sign": ("defensive", "booster.py", "(h * r - theta * mu * r) / 2", "(h * r + theta * mu * r) / 2"),
     "the wrong end": ("defensive", "booster.py", "<= 1 else sign(a)", "<= 1 else sign(zero)"),

@@ -88,9 +88,8 @@ def through_a_file(model, path, name):
 @given(st.integers(0, 999), st.lists(st.integers(1, ROUNDS - 1), min_size=2, max_size=2, unique=True))
 def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path_factory, name, schedule, seed, stops):
     rows, outcomes, hours, known = stream(seed, name)
-    outcomes = (
-        np.nan_to_num(outcomes) if schedule == "same time" else outcomes
-    )  # there a missing outcome is only forecast
+    if schedule == "same time":  # there a row without its outcome is only forecast
+        outcomes = np.nan_to_num(outcomes)
     whole = made(name, schedule, rows)
     expected, path = whole.learn_many(rows, outcomes).tolist(), tmp_path_factory.getbasetemp() / "late.state"
 

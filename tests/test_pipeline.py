@@ -15,6 +15,8 @@ from defboost import InputError
 from defboost.experiment.steps import conclude
 from tests.support import copy_project, edit, jobs, reproduce, snakemake, snakemake_command
 
+pytestmark = pytest.mark.pipeline
+
 DRAWING = {"draw", "render", "conclude", "all"}
 
 

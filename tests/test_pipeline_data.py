@@ -9,6 +9,8 @@ import yaml
 from tests.published_layouts import ROWS, published
 from tests.support import STREAMS, copy_project, edit, jobs, snakemake
 
+pytestmark = pytest.mark.pipeline
+
 REAL = [name for name, stream in STREAMS.items() if "source" in stream]
 
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 import yaml
@@ -16,8 +17,9 @@ PACKAGES = {"defboost", "baselines", "data_loaders", "figures"}
 WIRING = ("defboost.experiment", "defboost.cli")
 
 
-def python(script, folder=ROOT, **environment):
-    return subprocess.check_output([sys.executable, "-c", script], cwd=folder, env=os.environ | environment, text=True)
+def python(script, folder=ROOT, *arguments, **environment):
+    command = [sys.executable, "-c", script, *arguments]
+    return subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
 
 
 @pytest.mark.parametrize("package", sorted(PACKAGES))
@@ -35,42 +37,39 @@ def test_a_package_imports_only_what_it_may(package):
     assert not any(name.startswith(WIRING) for name in imported)
 
 
-# Each part of the library, with the others that it may import.
-LAYERS = {"errors": set(), "tables": {"errors"}, "schedule": {"errors", "tables"}, "kernels": set()}
-LAYERS["features"] = {*LAYERS}
-LAYERS["base"] = LAYERS["audit"] = {*LAYERS}
-LAYERS["multiclass"] = {*LAYERS}
-LAYERS["models"] = {*LAYERS}
+# Each part of the package may import only those before it.
+LAYERS = ["errors", "options", "scoring", "kernels", "tables", "tasks", "schedule", "features", "audit", "ensemble"]
+LAYERS += ["state", "engine", "models", "loading", "river", "sklearn", "experiment", "__init__", "cli", "__main__"]
+MODULES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts): ast.parse(file.read_text())
+    for file in (ROOT / "defboost").rglob("*.py")
+}
 
 
-def nodes_in(part):
-    files = [*(ROOT / "defboost" / part).rglob("*.py"), *(ROOT / "defboost").glob(f"{part}.py")]
-    assert files
-    return [(file, node) for file in files for node in ast.walk(ast.parse(file.read_text()))]
+def imported_by(module):
+    """Also within functions, and for type checkers alone."""
+    nodes = list(ast.walk(MODULES[module]))
+    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    for node in (node for node in nodes if isinstance(node, ast.ImportFrom)):
+        names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return {"defboost.__init__" if name == "defboost" else name for name in names} & MODULES.keys()
 
 
-@pytest.mark.parametrize("part", LAYERS)
-def test_a_part_of_the_library_imports_only_what_lies_before_it(part):
-    nodes = [node for _, node in nodes_in(part)]
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [f"{n.module}.{alias.name}" for n in nodes if isinstance(n, ast.ImportFrom) for alias in n.names]
-    assert {name.split(".")[1] for name in names if name.startswith("defboost.")} <= LAYERS[part] | {part}
+def test_a_part_of_the_package_imports_only_what_lies_before_it():
+    layer = {module: LAYERS.index(module.split(".")[1]) for module in MODULES}
+    assert [
+        (module, other) for module in MODULES for other in imported_by(module) if layer[other] > layer[module]
+    ] == []
 
 
-def test_the_top_of_the_package_holds_only_public_modules():
-    modules = {file.stem for file in (ROOT / "defboost").glob("*.py")}
-    assert modules == {"__init__", "__main__", "errors", "river", "sklearn"}
+def test_no_imports_go_round_in_a_circle():
+    assert len(list(TopologicalSorter({module: imported_by(module) for module in MODULES}).static_order())) > 100
 
 
-def test_the_command_touches_nothing_private_and_keeps_its_flags_to_itself():
-    private = [
-        f"{file.name}: {ast.unparse(node)}"
-        for file, node in nodes_in("cli")
-        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)
-        if ast.unparse(node.value) not in ("self", "os")
-    ]
-    users = [file for file in (ROOT / "defboost").rglob("*.py") if "Namespace" in file.read_text()]
-    assert private == [] and {file.parent.name for file in users} == {"cli"}
+def test_the_command_touches_nothing_private():
+    nodes = [node for name, tree in MODULES.items() if name.startswith("defboost.cli") for node in ast.walk(tree)]
+    private = [node for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)]
+    assert {ast.unparse(node.value) for node in private} == {"self", "os"}
 
 
 def test_nothing_heavy_loads_before_it_is_needed():
@@ -100,14 +99,16 @@ print(forecast, len(unboosted_reg._rounds.stats.cache_hits))
 """
 
 
+@pytest.mark.pipeline
 def test_the_cache_sees_an_edit_to_a_callee_in_another_file(tmp_path):
     copy_project(tmp_path)
     python(PROBE, tmp_path)
     assert python(PROBE, tmp_path) == "0.25 1\n"
-    edit(tmp_path / "defboost/kernels/ball.py", "0.5 / math", "1.0 / math")
+    edit(tmp_path / "defboost/kernels/oracles.py", "0.5 / math", "1.0 / math")
     assert python(PROBE, tmp_path) == "0.5 0\n"
 
 
+@pytest.mark.pipeline
 def test_the_cache_works_with_nowhere_to_write_but_the_temporary_folder(tmp_path):
     """A file in a folder's place stops even root from writing there."""
     project, blocked = copy_project(tmp_path / "project"), tmp_path / "file"
@@ -116,3 +117,24 @@ def test_the_cache_works_with_nowhere_to_write_but_the_temporary_folder(tmp_path
     (project / "baselines/__pycache__").touch()
     environment = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     assert [python(PROBE, project, **environment) for _ in range(2)] == ["0.25 0\n", "0.25 1\n"]
+
+
+EVERY_KIND = """
+from defboost import DefendedForecaster, DefensiveBooster, MulticlassForecaster, Schema
+from defboost.kernels.cache import before_compiling
+
+rows = [{"x": t % 7, "shop": "abc"[t % 3], "y": t % 2} for t in range(600)]
+for options in ({}, {"delay": 3, "series": "shop"}):
+    schema, real = Schema(target="y", **options), {"outcome_range": "real", "interval": 0.9}
+    models = [kind(schema=schema, **more) for kind in (DefendedForecaster, DefensiveBooster) for more in ({}, real)]
+    for model in (*models, DefensiveBooster(adaptive=True, schema=schema), MulticlassForecaster(schema=schema)):
+        model.learn_many(rows), model.learn_one(rows[0]), model.predict_many(rows), model.certificate()
+print("nothing was compiled" if before_compiling else "something was compiled")
+"""
+
+
+@pytest.mark.pipeline
+def test_after_the_compile_command_no_forecaster_waits(tmp_path):
+    printed = python("import defboost.__main__", ROOT, "compile", NUMBA_CACHE_DIR=str(tmp_path))
+    assert printed.splitlines()[-1].startswith("The kernels are ready")
+    assert python(EVERY_KIND, NUMBA_CACHE_DIR=str(tmp_path)) == "nothing was compiled\n"

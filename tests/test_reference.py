@@ -70,6 +70,7 @@ def test_airlines_stand_in(shared, method, brier):
     assert np.mean((forecasts - transcript("airlines").outcomes) ** 2) == pytest.approx(brier, rel=1e-7)
 
 
+@pytest.mark.pipeline
 def test_the_whole_paper(shared, tmp_path):
     printed = reproduce(tmp_path, DEFBOOST_DATA=shared / "data")
     assert "290 reproduced, 0 differing, 16 not run" in printed and "21 hold, 0 fail, 2 not run" in printed

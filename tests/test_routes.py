@@ -285,7 +285,7 @@ def test_a_base_is_not_shown_the_target():
 def test_a_base_with_named_classes(sure):
     frame, outcomes = sure
     base, churner = LogisticRegression().fit(frame, np.where(outcomes, "churn", "stay")), {"Size": 3, "Noise": 0}
-    with pytest.warns(InputWarning, match="chance of 'stay' is taken"):
+    with pytest.warns(InputWarning, match="probability of 'stay' is taken"):
         assert DefendedForecaster(base).predict_one(churner) < 0.01
     assert DefendedForecaster(base, positive_class="churn").predict_one(churner) > 0.99
     with pytest.raises(InputError, match="not among"):

@@ -7,6 +7,7 @@ import shutil
 
 import pandas as pd
 import pytest
+import yaml
 
 from data_loaders import DataError
 from data_loaders.fetch import fetch
@@ -16,7 +17,7 @@ from defboost.cli.reproduce import _with_shipped_profiles
 from defboost.experiment.planning import catalog, streams
 from defboost.experiment.planning.request import Request, packed, unpacked
 from defboost.experiment.planning.sweeps import planned
-from tests.support import METHODS, ROOT, STREAMS, compare, reproduce
+from tests.support import METHODS, ROOT, compare, reproduce
 
 
 def sweep(*overrides, config_dir=None):
@@ -109,11 +110,19 @@ def test_the_shipped_profile_is_found_from_anywhere(tmp_path, monkeypatch):
     assert _with_shipped_profiles(["--profile", "site"]) == ["--profile", "site"]
 
 
-def test_the_comparison_names_no_method_and_no_stream():
-    files = [*ROOT.glob("figures/comparison*.py"), ROOT / "defboost/experiment/judging/standings.py"]
-    assert not set(re.findall(r'"(\w+)"', "".join(file.read_text() for file in files))) & {*METHODS, *STREAMS}
+@pytest.mark.pipeline
+def test_the_comparison_treats_a_method_alike_under_another_name(tmp_path):
+    (tmp_path / "own/method").mkdir(parents=True)
+    (tmp_path / "own/method/twin.yaml").write_text(yaml.safe_dump(METHODS["ogb"] | {"name": "twin", "title": "Twin"}))
+    methods = "experiment.methods=[past_mean,ogb,twin]"
+    compare(tmp_path, ROOT / "examples/deliveries.csv", "--target", "late", "--config-dir", "own", methods)
+    (file,) = tmp_path.glob("results/*/comparison.csv")
+    rows = pd.read_csv(file).set_index("method")[["loss", "low", "high", "calibration_error"]]
+    assert rows.loc["twin"].tolist() == rows.loc["ogb"].tolist() != rows.loc["past_mean"].tolist()
+    assert "Twin" in file.with_suffix(".md").read_text()
 
 
+@pytest.mark.pipeline
 def test_compare_sweeps_reuses_and_sees_a_changed_file(tmp_path, forecast):
     file = shutil.copy(ROOT / "examples/deliveries.csv", tmp_path / "my ${table}.csv")
     arguments = [file, "--target", "LATE", "--time", "sent", "--lags", "1m", "-m", "method=defensive,ogb"]
@@ -140,6 +149,7 @@ def test_compare_refuses_what_forecast_does(refusal):
     )
 
 
+@pytest.mark.pipeline
 def test_a_method_that_was_asked_for_is_in_the_regression_table(tmp_path, shared):
     methods = "experiment.methods=[defensive,ogb,defended]"
     reproduce(tmp_path, "stream=bike", "stream.rounds=1000", methods, DEFBOOST_DATA=shared / "data")

@@ -14,7 +14,7 @@ from defboost.experiment.running import transcripts
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels import booster
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.kernels.defender import Advice, defender_stage
+from defboost.kernels.defender import BaseForecasts, defender_stage
 from defboost.kernels.events import WEIGHTS, at_once
 from tests import plain
 from tests.support import STREAMS, forecasts_of
@@ -135,7 +135,7 @@ def stepper(matrix, given, built_in, weights):
     stage = defender_stage(Problem(DIMENSION, "ball", ROUNDS))
 
     def step(t, label=math.nan):
-        advice, forecast = Advice(given[[t]], built_in[[t]]), np.empty(1)
+        advice, forecast = BaseForecasts(given[[t]], built_in[[t]]), np.empty(1)
         weight, stakes = np.full((1, WEIGHTS), weights[t]), np.zeros((1, stage.records["stakes"].width))
         events = at_once(np.array([label]))
         stage.kernel(stage.state, events, dense_contexts(matrix[[t]]), advice, False, weight, stakes, forecast)

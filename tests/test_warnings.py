@@ -65,7 +65,7 @@ def test_a_column_that_decides_the_outcome_is_named(kind, outcomes, column, is_l
 def test_sorted_outcomes_are_named_row_by_row_too(kind, outcomes):
     shuffled, ordered = KINDS[kind](), KINDS[kind]()
     shuffled.learn_many(NOISE[:, None], outcomes)
-    with pytest.warns(InputWarning, match="--order random"):
+    with pytest.warns(InputWarning, match="order='random'"):
         for x, y in zip(NOISE, np.sort(outcomes)[::-1], strict=True):
             ordered.learn_one({"x": x}, y)
     assert (codes(shuffled), codes(ordered)) == ([], ["sorted"])

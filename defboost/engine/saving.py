@@ -17,11 +17,8 @@ from defboost.state.names import stored_name
 from defboost.tables.schema import as_saved, from_saved
 
 _COUNTERS = {"served": "served", "total_delay": "total_delay", "copies": "lanes"}  # each with its stored name
-_NOT_STORED = (
-    "series",
-    "coordinates",
-    "entries",
-)  # of a record: the pending rows have the first, and a matrix the rest
+# Of a record. The pending rows have their series, and ready contexts are stored as a matrix.
+_NOT_STORED = ("series", "coordinates", "entries")
 
 
 def header_of(engine: Engine) -> dict[str, Any]:

@@ -53,15 +53,16 @@ class Field(NamedTuple):
         return (slots, self.width * (getattr(sizes, self.per) if self.per else 1)) if self.width else (slots,)
 
 
+Room = Callable[[int, Sizes], Any]  # makes the arrays for so many events
+
+
 @dataclass
 class Stage:
     name: str
     kernel: Callable[..., None]  # a `stage_kernel`, or a plain function
     state: Any = None  # the arrays of a NamedTuple are saved, under the names in `defboost.state.names`
     records: Mapping[str, Field] = field(default_factory=dict)
-    passes: Mapping[str, Callable[[int, Sizes], Any]] = field(
-        default_factory=dict
-    )  # each makes room for so many events
+    passes: Mapping[str, Room] = field(default_factory=dict)  # to later stages, for the length of one run
     settings: Mapping[str, Any] = field(default_factory=dict)
     wiring: Mapping[str, str] = field(default_factory=dict)  # the name to take in place of a parameter's own
     role: Role = Role.FORECAST

@@ -207,9 +207,8 @@ def release_places(rows: Any, earliest: Integers, times: Floats, serials: Intege
         places[timed] = _first_reaching(times, rows["due_time"][timed], places[timed])
     if count and changing.any():
         places[changing] = _first_change(times, rows["time"][changing], places[changing])
-    return np.where(
-        (timed | changing) & (places >= count), count + 1, places
-    )  # only a row can say that time has passed
+    lacks_a_later_row = (timed | changing) & (places >= count)  # only a row can say that time has passed
+    return np.where(lacks_a_later_row, count + 1, places)
 
 
 def are_older(rows: Any, age: Duration, served: int, latest: float | None) -> Any:

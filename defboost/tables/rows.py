@@ -9,6 +9,7 @@ import sys
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from defboost.tables.values import label_of
 Cell = tuple[float, int]  # a number or NaN, and a category's key or 0
 _MISSING_CELL = (math.nan, 0)
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
-_MOST_LAYOUTS, _MOST_TEXTS = 256, 2**14  # that are remembered
+_MOST_LAYOUTS, _MOST_TEXTS = 256, 4096  # that are remembered
 _LEFT_OUT = -1
 
 
@@ -75,7 +76,7 @@ class RowParser:
         self.points_are_decimal = "," not in schema.settled.marks.values()
         self.no_numbers, self.no_keys = array("d", [math.nan] * len(places)), array("Q", [0] * len(places))
         self._layouts: dict[Any, _Layout | None] = {}
-        self._texts: dict[tuple[str, str], Cell | None] = {}
+        self._text_cell = lru_cache(_MOST_TEXTS)(self._read_text)
 
     def parse(self, row: Any, reads_target: bool = False) -> ParsedRow | None:
         labels, cells = (tuple(row), [*row.values()]) if type(row) is dict else _taken_apart(row)
@@ -133,7 +134,7 @@ class RowParser:
 
     def _cell(self, name: str, cell: Any) -> Cell | None:
         if isinstance(cell, str):
-            return self._texts.get((name, cell)) or self._new_text(name, cell)
+            return self._text_cell(name, cell)
         if is_missing(cell) or (isinstance(cell, float) and math.isnan(cell)):
             return _MISSING_CELL
         if self.kinds[name] == NUMBER:
@@ -152,7 +153,7 @@ class RowParser:
         number = as_float(cell)
         return math.nan if number in self.missing_numbers else number
 
-    def _new_text(self, name: str, text: str) -> Cell | None:
+    def _read_text(self, name: str, text: str) -> Cell | None:
         kind, tidied = self.kinds[name], tidy(text)
         if (self.parses_text and tidied in MISSING) or {tidied, as_label(tidied)} & self.declared_missing:
             return _MISSING_CELL
@@ -162,16 +163,11 @@ class RowParser:
         if kind is None and self.parses_text and (readings(tidied) or is_date(tidied)):
             return None
         label = label_of(text, self.fold_case, self.parses_text)
-        if (
-            has_digits_of_a_number(label)
-            if kind is None
-            else is_padded(label) and name not in self.schema.settled.padded
-        ):
+        if kind is None and has_digits_of_a_number(label):
             return None
-        if len(self._texts) >= _MOST_TEXTS:
-            self._texts.clear()
-        self._texts[name, text] = math.nan, category_key(name, label)
-        return self._texts[name, text]
+        if kind is not None and is_padded(label) and name not in self.schema.settled.padded:
+            return None
+        return math.nan, category_key(name, label)
 
     # The columns that the schema names
 

@@ -1,0 +1,157 @@
+"""What every model gets from the engine, the table of options and the table of stored names."""
+
+import dataclasses
+import inspect
+import io
+import re
+import zipfile
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import defboost
+from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema, TableFile
+from defboost.cli.main import run
+from defboost.engine.engine import Engine
+from defboost.kernels.stages import Field, Stage
+from defboost.models.intake import RowsCall, run_rows
+from defboost.models.stages import model_stages
+from defboost.options import OPTIONS, names_of_options, spell, spelled_as_flags
+from defboost.state.names import STORED_NAMES, VERSION
+from defboost.tasks import Binary
+from tests import record
+from tests.support import ROOT, mixed_rows
+
+pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
+
+
+class Tally(NamedTuple):
+    resolved: list
+
+
+def run_tally(tally, events, resolved_before, forecasts):
+    for t, serves, label in zip(events.rows, events.serves, events.labels, strict=True):
+        if serves:
+            resolved_before[t], forecasts[t] = len(tally.resolved), 0.0
+        if not np.isnan(label):
+            tally.resolved.append(resolved_before[t])
+
+
+def engine_with(stage):
+    return Engine(Binary(), model_stages(Binary(), [stage], {"dimension": 8}), 8)
+
+
+def test_what_a_stage_records_of_a_row_comes_back_with_its_outcome():
+    tally = Tally([])
+    engine = engine_with(Stage("tally", run_tally, tally, {"resolved_before": Field(is_result=True)}))
+    served = [run_rows(engine, RowsCall("learn", [{"x": 1.0}] * 4, [1] * 4, 2), "ball") for _ in range(2)]
+    assert [*served[0]["resolved_before"], *served[1]["resolved_before"]] == [0, 0, 0, 1, 2, 3, 4, 5]
+    assert tally.resolved == [0, 0, 0, 1, 2, 3]
+
+
+def test_a_parameter_that_nothing_supplies_is_named():
+    with pytest.raises(LookupError, match="'tally' takes 'resolved_before'"):
+        run_rows(engine_with(Stage("tally", run_tally, Tally([]))), RowsCall("learn", [{}], [1]), "ball")
+
+
+def members(file):
+    return {name.removesuffix(".npy") for name in zipfile.ZipFile(file).namelist()} - {"header.json"}
+
+
+@pytest.mark.parametrize("saved", sorted(ROOT.glob(f"tests/fixtures/format{VERSION}/*.state")), ids=lambda p: p.stem)
+def test_a_state_is_saved_again_with_the_arrays_that_it_had(saved):
+    defboost.load(saved).save(again := io.BytesIO())
+    assert members(again) == members(saved)
+    with np.load(saved) as before, np.load(io.BytesIO(again.getvalue())) as after:
+        for name in members(saved):
+            np.testing.assert_array_equal(after[name], before[name], err_msg=name)
+
+
+def test_each_stored_name_is_in_use():
+    used = set()
+    models = [record.new_model(name, "at once") for name in record.MODELS if name != "plug-in"]
+    for model in (*models, DefensiveBooster(weak_class="finite"), DefensiveBooster(encode=False)):
+        model.save(file := io.BytesIO())
+        used |= members(file)
+    assert used == set(STORED_NAMES.values())
+
+
+def test_each_option_has_its_argument():
+    fields = {field.name for field in dataclasses.fields(Schema)}
+    assert set(names_of_options(home="schema")) == fields - {"parse_text", "fold_case", "settled"}
+    assert set(names_of_options(home="file")) <= set(inspect.signature(TableFile).parameters)
+    arguments = inspect.signature(DefendedForecaster).parameters
+    assert set(names_of_options(home="model")) - set(arguments) == {"method", "keep_case"}
+
+
+def test_each_option_is_a_flag_and_is_spelled_for_its_caller(capsys):
+    with pytest.raises(SystemExit):
+        run(["forecast", "--help"])
+    assert {option.flag for option in OPTIONS} <= set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+    assert (spell("delay", "3d"), spell("no_monitor")) == ("Schema(delay='3d')", "monitor=False")
+    with spelled_as_flags():
+        assert (spell("delay", "3d"), spell("no_monitor")) == ("--delay 3d", "--no-monitor")
+
+
+@pytest.mark.parametrize(
+    ("options", "content", "flag", "argument"),
+    [
+        ({"delay": "3d"}, "x,y\n1,0\n", "--time", "Schema(time=...)"),
+        ({"lags": "1d"}, "x,y\n1,0\n", "--time", "Schema(time=...)"),
+        ({}, "x,y\n1,a\n2,b\n3,c\n", "--multiclass", "MulticlassForecaster"),
+        ({}, "x,y\n1,0.5\n2,1.5\n3,7.25\n", "--real", 'outcome_range="real"'),
+    ],
+)
+def test_an_error_names_a_flag_to_the_shell_and_an_argument_to_python(write, refusal, options, content, flag, argument):
+    file, flags = write(content), [f"--{name}={value}" for name, value in options.items()]
+    assert flag in refusal("forecast", file, "--target", "y", *flags)
+    with pytest.raises(InputError) as raised:
+        DefendedForecaster(schema=Schema(target="y", **options)).learn_many(file)
+    assert argument in str(raised.value) and "--" not in str(raised.value)
+
+
+NEW = {"x": 1.0, "fresh": "a", "when": "2024-03-01"}
+REFUSED = {
+    "too few weights": lambda model: model.learn_many([NEW] * 2, ["u", "v"], weights=[1]),
+    "a bad weight": lambda model: model.learn_one(NEW, "u", weight=-1),
+    "a bad time": lambda model: model.learn_many([NEW, NEW | {"when": "soon"}], ["u", "v"]),
+    "a bad delay": lambda model: model.learn_many([NEW], ["u"], delay="soon"),
+    "too many labels": lambda model: model.learn_many([NEW] * 300, [f"u{n}" for n in range(300)]),
+    "too few keys": lambda model: model.serve_many([1], [NEW] * 2),
+    "too few outcomes": lambda model: model.resolve_many(["pending", "other"], ["u"]),
+    "another outcome": lambda model: model.resolve_many(["pending", "resolved"], ["u", "v"]),
+    "a bad last row": lambda model: list(model.read([NEW | {"y": "u"}, NEW | {"y": "v", "when": "soon"}])),
+}
+
+
+@pytest.mark.parametrize("call", REFUSED)
+def test_a_refused_call_changes_nothing(call):
+    model, row = MulticlassForecaster(schema=Schema(target="y", time="when")), {"x": 0.5, "when": "2024-01-01"}
+    model.learn_many([row] * 3, ["p", "q", "r"])
+    model.serve_many(["pending", "resolved"], [row] * 2), model.resolve("resolved", "p")
+    model.save(before := io.BytesIO())
+    with pytest.raises(InputError):
+        REFUSED[call](model)
+    model.save(after := io.BytesIO())
+    assert list(model.classes) == ["p", "q", "r"] and record.saved_parts(after) == record.saved_parts(before)
+
+
+@pytest.mark.parametrize("kind", [DefensiveBooster, DefendedForecaster, MulticlassForecaster])
+def test_without_the_monitor_the_forecasts_are_the_same_and_no_leak_is_sought(kind, tmp_path):
+    rows, outcomes = mixed_rows(0, 600)
+    rows = [row | {"copy": y} for row, y in zip(rows, outcomes, strict=True)]
+    watched, bare = kind(), kind(monitor=False)
+    assert np.array_equal(watched.learn_many(rows, outcomes), bare.learn_many(rows, outcomes))
+    bare.save(tmp_path / "state")
+    for model in (bare, defboost.load(tmp_path / "state")):
+        assert (model.warnings(), model.findings(), model.certificate()) == ([], [], watched.certificate())
+    assert [warning.code for warning in watched.warnings()] == ["leak"]
+
+
+def test_the_command_without_the_monitor(forecast, refusal, write, tmp_path):
+    file = write("p,y\n" + "0.1,1\n0.1,1\n0.1,0\n0.2,1\n" * 200)
+    arguments = file, "--target", "y", "--base", "p"
+    watched, bare = forecast(*arguments, "--state", tmp_path / "watched"), forecast(*arguments, "--no-monitor")
+    assert watched["findings"] and not bare["findings"] and watched["brier"] == bare["brier"]
+    assert "--no-monitor" in refusal("forecast", file, "--state", tmp_path / "watched", "--no-monitor")
