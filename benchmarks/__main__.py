@@ -17,6 +17,8 @@ SECTIONS = (
     "ties",
     "late",
     "race",
+    "single_rows",
+    "stages",
     "in_front",
     "intervals",
     "monitor",

@@ -22,6 +22,3 @@ def measure() -> Iterator[Row]:
             on_time, *late = side_by_side(*clocks)
             what, measured = f"{title} on {name}, at the dearest delay", f"{max(late):.3f} against {on_time:.3f} s"
             yield Row(what, measured, f"{max(late) / on_time:.2f}×", "at most 1.5×")
-    model, row = DefendedForecaster(), {"km": 80.0, "depot": "Lyon"}
-    taken = seconds(lambda: [(model.serve(key, row), model.resolve(key, key % 2)) for key in range(2000)])
-    yield Row("`serve` and `resolve`, one row at a time", "", f"{1e6 * taken / 2000:.0f} µs a row")

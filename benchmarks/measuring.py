@@ -78,6 +78,10 @@ def replay_of_table(name: str, **changes: Any) -> Replay:
     return replay_of(completed(STREAMS[name] | changes, None), 0, files_of(name))
 
 
+def stream_of_table(name: str, **changes: Any) -> Stream:
+    return Stream(completed(STREAMS[name] | changes, None), 0, files_of(name), None)
+
+
 def first_rounds(transcript: Transcript, count: int) -> tuple[Floats, Floats]:
     """Dense contexts and signed labels, as the plain versions take them."""
     starts, indices, values = transcript.contexts()

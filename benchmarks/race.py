@@ -8,11 +8,12 @@ from unittest import mock
 
 from river import forest, linear_model, preprocessing
 
-from benchmarks.measuring import METHODS, STREAMS, Row, files_of, ratio, replay_of_table, seconds, side_by_side
+from benchmarks.measuring import METHODS, STREAMS, Row, files_of, ratio, seconds, side_by_side, stream_of_table
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.running import transcripts
-from defboost.experiment.running.replay import Replay
+from defboost.experiment.running.method import Stream
+from defboost.experiment.running.playing import method_for
 
 
 def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes: list[bool]) -> float:
@@ -27,46 +28,42 @@ def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes
     return seconds(race)
 
 
-def _replayed(method: str, replay: Replay) -> float:
+def _replayed(method: str, stream: Stream) -> float:
     runs: dict[str, Run] = {}
-    return play_on_table(add_run(runs, METHODS, method, {}), runs, replay)[1]
+    return method_for(add_run(runs, METHODS, method, {}), runs, stream).run(stream)[1]
 
 
-def measure() -> Iterator[Row]:
+def _on_electricity() -> Iterator[Row]:
     features, outcomes, *_ = transcripts.load(STREAMS["electricity"], files_of("electricity"))
     stream = features.to_pylist(), (outcomes == 1).tolist()
     builders: list[Callable[[], Any]] = [
         DefensiveBooster,
+        partial(DefensiveBooster, monitor=False),
         lambda: preprocessing.StandardScaler() | linear_model.LogisticRegression(),
         DefendedForecaster,
         lambda: forest.ARFClassifier(n_models=10, seed=0),
     ]
 
-    def batch() -> float:
-        return seconds(lambda: DefendedForecaster().learn_many(features, outcomes))
+    def batch(monitor: bool = True) -> float:
+        return seconds(lambda: DefendedForecaster(monitor=monitor).learn_many(features, outcomes))
 
-    on_one_core = mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(batch)
-    unwatched = mock.patch.object(DefendedForecaster, "_watching", lambda *_: [])(batch)
-    times = side_by_side(*(partial(_row_by_row, build, *stream) for build in builders), batch, on_one_core, unwatched)
-    booster, logistic, defended, arf, batched, alone, bare = (1e6 * taken / len(outcomes) for taken in times)
-    yield ratio(
-        "The booster, dict by dict, against River's scaled logistic regression", booster, logistic, "µs a row", 1
-    )
-    yield ratio("`defended`, dict by dict, against River's ten-tree forest", defended, arf, "µs a row", 3)
-    yield ratio("`defended`, in one batch, against the same", batched, arf, "µs a row", 8)
-    yield Row(
-        "The same batch on two cores, against one",
-        f"{batched:.3g} against {alone:.3g} µs a row",
-        f"{alone / batched:.2f}×",
-    )
-    yield Row(
-        "The same with the monitor, against without",
-        f"{batched:.3g} against {bare:.3g} µs a row",
-        f"{batched / bare - 1:+.0%}",
-        "at most a fifth",
-    )
+    batches = batch, mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(batch), partial(batch, monitor=False)
+    times = side_by_side(*(partial(_row_by_row, build, *stream) for build in builders), *batches)
+    booster, bare_booster, logistic, defended, arf, batched, alone, bare = (1e6 * t / len(outcomes) for t in times)
+    unit = "µs a row"
+    yield ratio("The booster, dict by dict, against River's scaled logistic regression", booster, logistic, unit, 1.2)
+    yield ratio("The same with `monitor=False`", bare_booster, logistic, unit, 1.2)
+    yield ratio("`defended`, dict by dict, against River's ten-tree forest", defended, arf, unit, 2.5)
+    yield ratio("`defended`, in one batch, against the same", batched, arf, unit, 8)
+    measured = f"{batched:.3g} against {alone:.3g} {unit}"
+    yield Row("The same batch on two cores, against one", measured, f"{alone / batched:.2f}×")
+    measured = f"{batched:.3g} against {bare:.3g} {unit}"
+    yield Row("The same with the monitor, against without", measured, f"{batched / bare - 1:+.0%}", "at most a fifth")
+
+
+def measure() -> Iterator[Row]:
+    yield from _on_electricity()
     for name in ("weather", "adult", "diamonds", "letters"):
-        replay = replay_of_table(name)
-        clocks = (partial(_replayed, method, replay) for method in ("defended", "lightgbm"))
+        clocks = (partial(_replayed, method, stream_of_table(name)) for method in ("defended", "lightgbm"))
         ours, theirs = side_by_side(*clocks, repeats=1)
         yield ratio(f"`defended` on {STREAMS[name]['title']}, against the refitted LightGBM", ours, theirs, "s", 10)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from defboost import scoring
+import defboost.scoring as scoring
 from defboost.errors import InputError, listed
 from defboost.options import spell
 from defboost.tables.cells import Floats, Table

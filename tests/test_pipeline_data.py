@@ -4,6 +4,7 @@ import hashlib
 import json
 
 import pandas as pd
+import pytest
 import yaml
 
 from tests.published_layouts import ROWS, published

@@ -5,6 +5,7 @@ These read what a stage recorded for each row, since in the final forecast the o
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def test_the_averages_follow_their_formulas():
     assert known[1:, MEAN] == pytest.approx(pd.Series(outcomes).expanding().mean()[:-1])
     for place, rate in {LATEST: 1, LATELY: 0.3, SLOWLY: 0.03, OWN_MEAN: 0}.items():
         average, own = 0, np.flatnonzero(rows.shop == 1)
-        for count, (row, next_row) in enumerate(zip(own, own[1:], strict=False), 1):
+        for count, (row, next_row) in enumerate(pairwise(own), 1):
             average += max(rate, 1 / count) * (outcomes[row] - average)
             assert known[next_row, place] == pytest.approx(average)
 

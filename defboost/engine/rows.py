@@ -105,17 +105,15 @@ class RowFeeder:
 
     def feed(self, row: ParsedRow, aim: Aim, given: Any) -> Any:
         """The forecast of a row that is new. `given` is the row as it came, for a base model."""
-        engine, pending = self.engine, self.engine.pending
-        has_outcome = row.outcome == row.outcome
+        engine, has_outcome = self.engine, row.outcome == row.outcome
         is_taken_in = aim != "predict" and (has_outcome or self._serves_all or row.id is not None)
-        if (row.weight != 1 or row.known_at != row.known_at or row.id or pending.rows.size) and self._needs_a_table(
-            row, aim, is_taken_in
-        ):
+        is_unusual = row.weight != 1 or row.known_at != row.known_at or row.id or engine.records.slots
+        if is_unusual and self._needs_a_table(row, aim, is_taken_in):
             return None
         if self._ahead_to is not None and not self._follows_on(row.time):
             self._go_back()
         try:
-            due = self._due(pending.served, row.time) if pending.answered else ()
+            due = self._due(engine.pending.served, row.time) if engine.pending.answered else ()
             if due and aim == "predict" and not self._can_look_ahead():
                 self._queue = None
                 return None
