@@ -111,9 +111,9 @@ class Task:
     def forecasts(self, recorded: Floats) -> Floats:
         return np.minimum(self.high, self.from_unit(self.middle + recorded / 2))
 
-    def forecast(self, recorded: Any) -> Any:
-        """One row's, from plain Python numbers."""
-        forecast = self.from_unit(self.middle + recorded / 2)
+    def forecast(self, recorded: Floats, row: int) -> Any:
+        """One row's, in plain Python numbers."""
+        forecast = self.from_unit(self.middle + recorded.item(row) / 2)
         return self.high if forecast > self.high else forecast
 
     # Scores and output
@@ -236,8 +236,8 @@ class Multiclass(Task):
     def forecasts(self, recorded: Floats) -> Floats:
         return recorded[:, : len(self.classes)]
 
-    def forecast(self, recorded: Any) -> dict[Any, float]:
-        return {label: p for label, p in zip(self.classes, recorded, strict=False) if p > 0}
+    def forecast(self, recorded: Floats, row: int) -> dict[Any, float]:
+        return {label: p for label, p in zip(self.classes, recorded[row].tolist(), strict=False) if p > 0}
 
     def losses(self) -> dict[str, scoring.Loss]:
         return {

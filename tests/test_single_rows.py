@@ -43,7 +43,7 @@ def run(name, timing, route):
 )
 def test_a_row_gives_the_forecast_the_state_and_the_warnings_of_a_table(name, route, timing, monkeypatch):
     as_rows = run(name, timing, route)
-    for method in ("parse", "resolve"):
+    for method in ("predict", "take_in", "resolve"):
         monkeypatch.setattr(feeding.RowFeeder, method, lambda *_: None)
     assert as_rows == run(name, timing, route)
 

@@ -92,13 +92,13 @@ class BaseModel:
         """One row as `each_row` would give it, or for scikit-learn a vector by the names that it was matched to."""
         hidden = {schema.target, schema.known_at}
         if not is_named(given) and self.is_sklearn and not row.names[0].isdecimal():
-            given = dict(zip(row.names, row.cells, strict=True))
+            given = dict(zip(row.names, row.cells, strict=False))
         if is_named(given) and not (isinstance(given, Mapping) and hidden.isdisjoint(row.names)):
             given = {
                 label: cell for name, (label, cell) in zip(row.names, given.items(), strict=True) if name not in hidden
             }
         elif not hidden.isdisjoint(row.names):
-            given = [cell for name, cell in zip(row.names, row.cells, strict=True) if name not in hidden]
+            given = [cell for name, cell in zip(row.names, row.cells, strict=False) if name not in hidden]
         return _as_dict(given) if self.is_river else given
 
     def forecast_row(self, row: Any) -> float:

@@ -64,6 +64,9 @@ class ContextParser:
         is_valid = len(entries) == len(self.coordinates) and math.isfinite(length) and size <= 1 + _ROUNDING / 2
         return ParsedRow((), (), entries, self.coordinates) if is_valid else None
 
+    def keep(self, row: ParsedRow) -> None:
+        """It is as quick to read a context again."""
+
 
 def record_contexts(contexts: Contexts, coordinates: Keys, entries: Floats) -> None:
     """Into blank records of [row, entry]. Coordinates count from 1 there, so that 0 is no entry."""

@@ -48,6 +48,9 @@ def entry_point(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]
     return compiled.compile(tuple(map(typeof, arguments))) if hasattr(compiled, "compile") else function
 
 
+# The next two serve users' own compiled methods, for which this module is public.
+
+
 def bind(compiled: Any, *arguments: Any) -> Callable[[], Any]:
     """Like `functools.partial` with every argument, but the types are checked once and not on every call."""
     code = entry_point(compiled, arguments)

@@ -36,7 +36,6 @@ from defboost.models.diagnostics import (
 from defboost.models.intake import FROM_TARGET, RowsCall, checked_weights, reading_of, run_outcomes, run_rows
 from defboost.options import spell
 from defboost.schedule.pending import are_older, delay_of, serves_all
-from defboost.schedule.plan import Aim
 from defboost.state.archive import StateFile, arrays_of, write_state
 from defboost.tables.cells import Table
 from defboost.tables.durations import duration
@@ -95,7 +94,9 @@ class Model(Generic[One]):
         >>> DefensiveBooster().predict_one({"km": 80.0, "depot": "Lyon"})
         0.5
         """
-        return self._one("predict", row)
+        with self._lock:
+            forecast = self._rows.predict(row)
+            return self._as_table(RowsCall("predict", row)) if forecast is None else forecast
 
     def learn_one(self, row: Any, outcome: Any = FROM_TARGET, *, weight: float = 1.0) -> One:
         """Learn from a row, and return the forecast made just before.
@@ -119,7 +120,13 @@ class Model(Generic[One]):
         """
         weights = None if type(weight) in (int, float) and weight == 1 else checked_weights([weight], 1)
         with self._lock:
-            forecast = self._one("learn", row, outcome, None, weights)
+            reads_target, forecast = outcome is FROM_TARGET, None
+            value = None if reads_target else self._engine.task.value(outcome)
+            if reads_target or value is not None:
+                forecast = self._rows.take_in(row, value, None, None if weights is None else weights.item())
+            if forecast is None:
+                outcomes = outcome if outcome is None or reads_target else [outcome]
+                forecast = self._as_table(RowsCall("learn", row, outcomes, weights=weights))
             self._lookout.count(self._engine, 1)
         return forecast
 
@@ -207,7 +214,10 @@ class Model(Generic[One]):
         >>> booster.serve("order 17", {"depot": "Lyon"}), booster.pending
         (0.5, 1)
         """
-        return self._one("serve", row, key=id_from(key))
+        given_id = id_from(key)
+        with self._lock:
+            forecast = self._rows.take_in(row, math.nan, given_id)
+            return self._as_table(RowsCall("serve", row, keys=[given_id])) if forecast is None else forecast
 
     def serve_many(self, keys: Iterable[Any], rows: Any) -> Floats:
         """`serve` for each row.
@@ -538,20 +548,9 @@ class Model(Generic[One]):
         with self._settled(will_change=True) as engine:
             return run_rows(engine, call, self._weak_class)
 
-    def _one(
-        self, aim: Aim, row: Any, outcome: Any = None, key: str | None = None, weights: Floats | None = None
-    ) -> One:
-        with self._lock:
-            reads_target = outcome is FROM_TARGET
-            value = math.nan if outcome is None or reads_target else self._engine.task.value(outcome)
-            if value is not None and (parsed := self._rows.parse(row, reads_target)):
-                parsed.outcome = parsed.outcome if reads_target else value
-                parsed.id = key or parsed.id
-                parsed.weight = parsed.weight if weights is None else weights.item()
-                if (forecast := self._rows.feed(parsed, aim, row)) is not None:
-                    return forecast
-            outcomes, keys = outcome if outcome is None or reads_target else [outcome], key and [key]
-            return self._first(self._many(RowsCall(aim, _as_rows(row), outcomes, keys=keys, weights=weights)))
+    def _as_table(self, call: RowsCall) -> One:
+        """For one row that the feeder of single rows has handed back."""
+        return self._first(self._many(call._replace(rows=_as_rows(call.rows))))
 
     def _checked(self, schema: Any) -> Schema:
         if schema is None:
@@ -569,7 +568,7 @@ class Model(Generic[One]):
         return self.task.forecasts(results[self.task.forecast_field])
 
     def _first(self, results: Arrays) -> One:
-        return self.task.forecast(results[self.task.forecast_field][0].tolist())
+        return self.task.forecast(results[self.task.forecast_field], 0)
 
     def _bounds(self, results: Arrays) -> Floats:
         return self.task.from_unit(self.task.middle + results["bounds"][:, [LOWER, UPPER]] / 2)

@@ -10,8 +10,6 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from defboost.tables.cells import Floats
-
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _FEW = 500  # distinct texts, which Python reads sooner than Arrow's functions load
 
@@ -70,7 +68,7 @@ def is_text(kind: pa.DataType) -> bool:
     return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
 
 
-def _as_floats(texts: pa.Array) -> Floats | None:
+def _as_floats(texts: pa.Array) -> NDArray[np.float64] | None:
     try:
         texts[:32].cast(pa.float64())  # fail early: Arrow words an error for each bad cell
         return to_numpy(texts.cast(pa.float64()))
@@ -89,7 +87,7 @@ def has_points(cells: Any) -> bool:
     return found is not None and (data := found[1].buffers()[2]) is not None and b"." in data.to_pybytes()
 
 
-def plain_numbers(cells: Any, mark: str | None, missing: Collection[str]) -> Floats | None:
+def plain_numbers(cells: Any, mark: str | None, missing: Collection[str]) -> NDArray[np.float64] | None:
     """None where the column needs a closer reading. Without a `mark`, a point is rows_of to be decimal."""
     found = _texts(cells)
     if found is None or len(found[1]) <= _FEW or (mark == "," and has_points(cells)):
@@ -105,7 +103,7 @@ def plain_numbers(cells: Any, mark: str | None, missing: Collection[str]) -> Flo
     return None if numbers is None else np.append(numbers, np.nan)[codes]
 
 
-def seconds(times: pa.Array) -> Floats:
+def seconds(times: pa.Array) -> NDArray[np.float64]:
     ticks = times.view(pa.int64())
     whole = to_numpy(ticks, fill=0) // _PER_SECOND[times.type.unit]
     return np.where(to_numpy(ticks, fill=1) == to_numpy(ticks, fill=0), whole, np.nan)

@@ -14,6 +14,7 @@ from defboost.errors import CellError
 from defboost.tables.cells import Floats, Integers
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_NAIVE_EPOCH, _SECOND = dt.datetime(1970, 1, 1), dt.timedelta(seconds=1)
 NUMBER_TYPES = (int, float, Real, Decimal, np.bool_)
 
 
@@ -54,6 +55,8 @@ def spelled(value: Any) -> str:
 
 def seconds_of(date: dt.date | np.datetime64) -> float:
     """A time with no zone counts as UTC."""
+    if type(date) is dt.datetime:
+        return (date - (_EPOCH if date.tzinfo else _NAIVE_EPOCH)) // _SECOND
     if isinstance(date, np.datetime64):
         return math.nan if np.isnat(date) else float(date.astype("datetime64[s]").astype(np.int64))
     moment = date if isinstance(date, dt.datetime) else dt.datetime.combine(date, dt.time())

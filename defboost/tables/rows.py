@@ -7,9 +7,10 @@ import math
 import re
 import sys
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import is_, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,17 +31,18 @@ Cell = tuple[float, int]  # a number or NaN, and a category's key or 0
 _MISSING_CELL = (math.nan, 0)
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _MOST_LAYOUTS, _MOST_TEXTS = 256, 4096  # that are remembered
-_LEFT_OUT = -1
+_FLOATS = frozenset({float, np.float64})
+_LAST = -1  # the position of the NaN after the cells
 
 
 @dataclass(slots=True)
 class ParsedRow:
     names: Sequence[str]
-    cells: Sequence[Any]  # as given
+    cells: Sequence[Any]  # as given, and one more
     numbers: "array[float]"  # by the encoder's columns, like `keys`
     keys: "array[int]"
     outcome: float = math.nan
-    weight: float = 1.0
+    weight: float = 1.0  # NaN where its column has none, like `known_at`
     base: float = math.nan
     time: float = -math.inf
     known_at: float = -math.inf
@@ -49,11 +51,14 @@ class ParsedRow:
 
 
 class _Layout(NamedTuple):
-    """How to read the rows that have these labels, in this order."""
+    """How to read the rows that have these labels, in this order. Their cells are followed by one NaN."""
 
     names: list[str]
-    number_places: list[int]  # the encoder's place for each cell that can be taken as it is if it is a float
-    roles: dict[str, int]  # where the columns are that the schema names
+    pick_numbers: Callable[[Sequence[Any]], Any]  # for each of the encoder's columns, its cell if it takes floats
+    inputs: list[tuple[int, str, int]]  # each one's position, name and place in the encoder
+    other_inputs: list[tuple[int, str, int]]  # those that are not picked
+    roles: list[tuple[str, Callable[[Sequence[Any]], Any]]]  # fields of the row, each with its reader
+    target: int | None
 
 
 class RowParser:
@@ -70,32 +75,46 @@ class RowParser:
         for kind, names in {NUMBER: schema.number, CATEGORY: (*schema.category, schema.series)}.items():
             self.kinds = {name: own for name, own in self.kinds.items() if own == kind or name not in names}
         self.needed = {*schema.time, *filter(None, [schema.series, self.base])}
-        self.has_roles = bool(self.needed or schema.id or schema.known_at or schema.weight)
         self.declared_missing = {"", *map(tidy, schema.missing)} if schema.missing else set()
         self.missing_numbers = {number for text in self.declared_missing for number in readings(text).values()}
         self.points_are_decimal = "," not in schema.settled.marks.values()
         self.no_numbers, self.no_keys = array("d", [math.nan] * len(places)), array("Q", [0] * len(places))
         self._layouts: dict[Any, _Layout | None] = {}
+        self._latest: ParsedRow | None = None
         self._text_cell = lru_cache(_MOST_TEXTS)(self._read_text)
 
     def parse(self, row: Any, reads_target: bool = False) -> ParsedRow | None:
-        labels, cells = (tuple(row), [*row.values()]) if type(row) is dict else _taken_apart(row)
+        """A row is often learned just after it was predicted. If its cells are the same objects, it is read once."""
+        labels, cells = (tuple(row), (*row.values(), math.nan)) if type(row) is dict else _taken_apart(row)
         layout = self._layouts.get(labels) or self._new_layout(labels)
         if layout is None:
             return None
-        numbers, keys = self.no_numbers[:], self.no_keys[:]
-        for position, place in enumerate(layout.number_places):
-            cell = cells[position]
-            if type(cell) is float and place != _LEFT_OUT:
-                numbers[place] = cell
-            elif (name := layout.names[position]) not in self.left_out:
-                if (read := self._cell(name, cell)) is None:
-                    return None
-                numbers[self.places[name]], keys[self.places[name]] = read
-        parsed = ParsedRow(layout.names, cells, numbers, keys)
-        if self.has_roles or reads_target:
-            return self._with_roles(parsed, {name: cells[at] for name, at in layout.roles.items()}, reads_target)
+        parsed, self._latest = self._latest, None
+        if parsed is None or parsed.names is not layout.names or not all(map(is_, cells, parsed.cells)):
+            parsed = self._read(layout, cells)
+        if parsed is not None and reads_target:
+            if layout.target is None or (outcome := self._outcome(cells[layout.target])) is None:
+                return None
+            parsed.outcome = outcome
         return parsed
+
+    def keep(self, row: ParsedRow) -> None:
+        """For the next call alone. It must be as it was parsed."""
+        self._latest = row
+
+    def _read(self, layout: _Layout, cells: Sequence[Any]) -> ParsedRow | None:
+        picked = layout.pick_numbers(cells)
+        are_floats = _FLOATS.issuperset(map(type, picked))
+        row = ParsedRow(layout.names, cells, array("d", picked) if are_floats else self.no_numbers[:], self.no_keys[:])
+        for position, name, place in layout.other_inputs if are_floats else layout.inputs:
+            if (cell := self._cell(name, cells[position])) is None:
+                return None
+            row.numbers[place], row.keys[place] = cell
+        for role, read in layout.roles:
+            if (value := read(cells)) is None:
+                return None
+            setattr(row, role, value)
+        return row
 
     def _names(self, labels: Any) -> list[str] | None:
         if isinstance(labels, tuple):
@@ -122,17 +141,23 @@ class RowParser:
         own = self.schema.settled.kinds.keys() - {self.schema.series}
         if own and own.isdisjoint(inputs):  # it may be a mistake, or give only an outcome
             return None
-        takes_floats = {name for name in inputs if self.kinds[name] == NUMBER and not self.missing_numbers}
-        places = [self.places[name] if name in takes_floats else _LEFT_OUT for name in names]
-        roles = {name: position for position, name in enumerate(names) if name in self.left_out or name in self.needed}
+        at: dict[Any, int] = {name: position for position, name in enumerate(names)}
+        floats = {name for name in inputs if self.kinds[name] == NUMBER and not self.missing_numbers}
+        picks = [at[name] if name in floats else _LAST for name in sorted(self.places, key=self.places.__getitem__)]
+        placed = [(at[name], name, self.places[name]) for name in names if name in inputs]
+        others = [each for each in placed if each[1] not in floats]
         if len(self._layouts) >= _MOST_LAYOUTS:
             self._layouts.clear()
-        self._layouts[labels] = _Layout(names, places, roles)
+        self._layouts[labels] = _Layout(
+            names, _picker(picks), placed, others, self._roles(at), at.get(self.schema.target)
+        )
         return self._layouts[labels]
 
     # Cells
 
     def _cell(self, name: str, cell: Any) -> Cell | None:
+        if type(cell) in (float, int) and self.kinds[name] == NUMBER and not self.missing_numbers:
+            return as_float(cell), 0
         if isinstance(cell, str):
             return self._text_cell(name, cell)
         if is_missing(cell) or (isinstance(cell, float) and math.isnan(cell)):
@@ -171,30 +196,28 @@ class RowParser:
 
     # The columns that the schema names
 
-    def _with_roles(self, row: ParsedRow, cells: dict[Any, Any], reads_target: bool) -> ParsedRow | None:
-        """What cannot be read is None, and a weight or a `known_at` that is not there is NaN."""
-        schema, found = self.schema, dict[str, Any]()
-        if reads_target:
-            found["outcome"] = self._outcome(cells[schema.target]) if schema.target in cells else None
+    def _roles(self, at: Mapping[Any, int]) -> list[tuple[str, Callable[[Sequence[Any]], Any]]]:
+        """`at` has each column's position. A reader gives None for what it cannot read."""
+        schema, readers = self.schema, dict[str, Callable[[Sequence[Any]], Any]]()
         if self.base:
-            found["base"] = None if row.keys[self.places[self.base]] else row.numbers[self.places[self.base]]
+            readers["base"] = lambda cells: self._number(cells[at[self.base]])
         if schema.weight:
-            found["weight"] = _within(self._number(cells.get(schema.weight)), (0, UNBOUNDED))
+            readers["weight"] = lambda cells: _within(self._number(cells[at.get(schema.weight, _LAST)]), (0, UNBOUNDED))
         if schema.time:
-            found["time"] = self._time(schema.time, cells)
+            read_time, pick_time = self._time_reader(schema.time), _picker([at[name] for name in schema.time])
+            readers["time"] = lambda cells: read_time(pick_time(cells))
         if schema.known_at:
-            is_given = _text(cells.get(schema.known_at)) != ""
-            found["known_at"] = self._time([schema.known_at], cells) if is_given else math.nan
+            read_known, known = self._time_reader([schema.known_at]), at.get(schema.known_at, _LAST)
+            readers["known_at"] = lambda cells: math.nan if _text(cells[known]) == "" else read_known([cells[known]])
         if schema.series:
-            text = _text(cells[schema.series])
-            found["series"] = None if text is None else series_key(text, self.fold_case)
-        if schema.id in cells:
-            found["id"] = as_id(_text(cells[schema.id]) or "") or None
-        for role, value in found.items():
-            if value is None:
-                return None
-            setattr(row, role, value)
-        return row
+            readers["series"] = lambda cells: self._series(cells[at[schema.series]])
+        if schema.id in at:
+            readers["id"] = lambda cells: as_id(_text(cells[at[schema.id]]) or "") or None
+        return list(readers.items())
+
+    def _series(self, cell: Any) -> int | None:
+        text = _text(cell)
+        return None if text is None else series_key(text, self.fold_case)
 
     def _outcome(self, cell: Any) -> float | None:
         if self.span:
@@ -202,13 +225,21 @@ class RowParser:
         text = _text(cell)
         return None if text is None else self.labels.read_known(text)
 
-    def _time(self, names: Sequence[str], cells: dict[Any, Any]) -> float | None:
+    def _time_reader(self, names: Sequence[str]) -> Callable[[Sequence[Any]], float | None]:
         from defboost.tables.times import one_assembled, one_time
 
-        parts, pattern = [cells[name] for name in names], self.schema.settled.time_format
-        if self.declared_missing and any(tidy(spelled(part)) in self.declared_missing for part in parts):
-            return None
-        return one_time(parts[0], pattern) if len(parts) == 1 else one_assembled(names, parts, pattern)
+        def read(parts: Sequence[Any]) -> float | None:
+            if self.declared_missing and any(tidy(spelled(part)) in self.declared_missing for part in parts):
+                return None
+            pattern = self.schema.settled.time_format
+            return one_time(parts[0], pattern) if len(parts) == 1 else one_assembled(names, parts, pattern)
+
+        return read
+
+
+def _picker(positions: list[int]) -> Callable[[Sequence[Any]], Any]:
+    """`itemgetter` gives a sequence only for two positions or more."""
+    return itemgetter(*positions) if len(positions) > 1 else lambda cells: [cells[at] for at in positions]
 
 
 def is_named(row: Any) -> bool:
@@ -217,15 +248,15 @@ def is_named(row: Any) -> bool:
     return isinstance(row, Mapping) or (pandas is not None and isinstance(row, pandas.Series))
 
 
-def _taken_apart(row: Any) -> tuple[Any, list[Any]]:
-    """Its labels, or for a vector how many values it has; and its cells."""
+def _taken_apart(row: Any) -> tuple[Any, tuple[Any, ...]]:
+    """Its labels, or for a vector how many values it has; and its cells, followed by one NaN."""
     if type(row) in (list, tuple):
-        return len(row), list(row)
+        return len(row), (*row, math.nan)
     if type(row) is np.ndarray and row.ndim == 1 and row.dtype.kind in "biufOU":
-        return len(row), row.tolist()
+        return len(row), (*row.tolist(), math.nan)
     if is_named(row):
-        return tuple(row.keys()), [cell for _, cell in row.items()]
-    return None, []
+        return tuple(row.keys()), (*(cell for _, cell in row.items()), math.nan)
+    return None, ()
 
 
 def _is_number(cell: Any) -> bool:
@@ -234,6 +265,8 @@ def _is_number(cell: Any) -> bool:
 
 def _text(cell: Any) -> str | None:
     """A text, a number or a missing value as it would be written."""
+    if type(cell) is str:
+        return cell
     return spelled(cell) if isinstance(cell, str) or is_missing(cell) or _is_number(cell) else None
 
 

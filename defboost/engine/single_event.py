@@ -1,0 +1,56 @@
+"""An engine's stages, made ready to run one event at a time."""
+
+import struct
+from array import array
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from defboost.audit.groups import UNNAMED
+from defboost.engine.engine import Engine
+from defboost.kernels.compiler import entry_point
+from defboost.kernels.events import Events
+from defboost.kernels.stages import LEARNING, PREDICTING, SERVING
+
+_EVENT = np.dtype(
+    [("rows", "i8"), ("labels", "f8"), ("outcomes", "f8"), ("others", "f8"), ("serves", "?"), ("holds", "?")],
+    align=True,
+)
+_PACKED_EVENT = struct.Struct("qddd??")
+
+
+class SingleEvent:
+    """It holds for one `revision` of the engine. A new row is written to the workspace's first record, at `slot`.
+
+    Finding a kernel's code by its arguments' types, and writing to an array, each cost Python more than most stages do.
+    So the code is found once, and the arrays are written through memoryviews.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        if engine.schema.series is not None:
+            engine.resize(has_series=True)
+        self.revision, self.slot, arrays = engine.revision, engine.records.slots, engine.records.arrays
+        engine.records.blank_workspace(1)
+
+        event = np.zeros(1, _EVENT)
+        self.set = partial(_PACKED_EVENT.pack_into, event.view(np.uint8).data, 0)  # takes the fields of `_EVENT`
+        calls = engine.calls(Events._make(event[name] for name in Events._fields), event["outcomes"])
+        self.predicting, self.serving, self.learning = (
+            [(entry_point(stage.kernel, arguments), arguments) for stage, arguments in calls if stage.role in roles]
+            for roles in (PREDICTING, SERVING, LEARNING)
+        )
+
+        self.series, self.base = _view(arrays["series"]), _view(arrays["base"])
+        self.weights, self.forecasts = _view(arrays["weights"][self.slot]), arrays[engine.task.forecast_field]
+        cells = ("numbers", "keys") if engine.reads_tables else ("entries", "coordinates")
+        self.numbers, self.keys = (_view(arrays[name][self.slot]) for name in cells)
+        monitor = engine.state("monitor")
+        self.group_counts = _view(np.zeros(UNNAMED + 1) if monitor is None else monitor.groups.counts)
+
+
+def _view(values: Any) -> Any:
+    """Keys are given the type that `array` has for them on every system."""
+    if values.dtype != np.uint64:
+        return values.data
+    return values.data.cast("B").cast("Q") if len(values) else memoryview(array("Q"))
