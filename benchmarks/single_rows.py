@@ -9,9 +9,11 @@ import numpy as np
 
 from benchmarks.measuring import Row, seconds, side_by_side
 from defboost import DefendedForecaster, DefensiveBooster, Schema
+from defboost.schedule.times import calendar_columns
 
 _ROWS, _COLUMNS, _SHOPS, _PENDING, _MOST = 10_000, 8, 5, 10, 2.0
 _START = dt.datetime(2024, 1, 1)
+_PLAIN, _WIDENED, _TIMED = "a plain dict", "a dict with the same calendar and shop as inputs", "`time` and `series`"
 Pairs = list[tuple[Any, bool]]
 
 
@@ -57,12 +59,18 @@ def _ways(kind: Any) -> dict[str, Callable[[], float]]:
         row | {"when": _START + dt.timedelta(hours=t // _SHOPS), "shop": f"shop {t % _SHOPS}"}
         for t, row in enumerate(dicts)
     ]
+    calendar = calendar_columns(np.arange(_ROWS) // _SHOPS * 3600.0, origin=0.0)
+    widened = [
+        row | {name: column[t].item() for name, column in calendar.items()} | {"shop": timed[t]["shop"]}
+        for t, row in enumerate(dicts)
+    ]
     ways = {
-        "a plain dict": way(dicts),
+        _PLAIN: way(dicts),
+        _WIDENED: way(widened),
         "a vector": way(matrix),
         "the target in the row": way(labelled, _learn_from_target, schema=Schema(target="y")),
         "one pending row": way(dicts, _with_one_pending),
-        "`time` and `series`": way(timed, schema=Schema(time="when", series="shop")),
+        _TIMED: way(timed, schema=Schema(time="when", series="shop")),
         "`serve` and `resolve`": way(dicts, _serve_and_resolve),
     }
     if kind is DefendedForecaster:
@@ -70,12 +78,17 @@ def _ways(kind: Any) -> dict[str, Callable[[], float]]:
     return ways
 
 
+def _row(what: str, taken: float, plain: float) -> Row:
+    target = f"at most {_MOST:g}×" + ("" if taken <= _MOST * plain else ", missed")
+    return Row(what, f"{taken:.3g} against {plain:.3g} µs a row", f"{taken / plain:.2f}×", target)
+
+
 def measure() -> Iterator[Row]:
     for title, kind in (("`defended`", DefendedForecaster), ("The booster", DefensiveBooster)):
         ways = _ways(kind)
-        plain, *others = (1e6 * taken / _ROWS for taken in side_by_side(*ways.values()))
-        for name, taken in zip(list(ways)[1:], others, strict=True):
-            target = f"at most {_MOST:g}×" + ("" if taken <= _MOST * plain else ", missed")
-            yield Row(
-                f"{title} with {name}", f"{taken:.3g} against {plain:.3g} µs a row", f"{taken / plain:.2f}×", target
-            )
+        costs = {name: 1e6 * taken / _ROWS for name, taken in zip(ways, side_by_side(*ways.values()), strict=True)}
+        plain, widened = costs.pop(_PLAIN), costs.pop(_WIDENED)
+        for name, taken in costs.items():
+            yield _row(f"{title} with {name}", taken, plain)
+            if name == _TIMED:
+                yield _row(f"The same, against {_WIDENED}", taken, widened)

@@ -108,8 +108,7 @@ def _error(targets: Floats, forecasts: Floats, weights: Floats) -> float:
 def _by_groups(groups: Integers, targets: Floats, weights: Floats, otherwise: Floats) -> Floats:
     """Each row is forecast from the others of its group, so that ids explain nothing."""
     weighed = weights[:, None] * targets
-    sums = np.zeros((groups.max() + 1, targets.shape[1]))
-    np.add.at(sums, groups, weighed)
+    sums = np.column_stack([np.bincount(groups, coordinate) for coordinate in weighed.T])
     others = (np.bincount(groups, weights)[groups] - weights)[:, None]
     return np.where(others > 0.5, (sums[groups] - weighed) / np.maximum(others, 0.5), otherwise)
 
@@ -131,8 +130,7 @@ def _by_threshold(numbers: Floats, targets: Floats, weights: Floats) -> Integers
 
 
 def _explained(keys: Any, numbers: Floats, targets: Floats, weights: Floats, task: Task) -> float:
-    # Ties are broken at random, since the sample's own order follows the label.
-    order = np.lexsort([np.random.RandomState(0).permutation(len(keys)), numbers, keys])
+    order = np.lexsort([numbers, keys])
     keys, numbers, targets, weights = keys[order], numbers[order], targets[order], weights[order]
     mean, near = np.average(targets, axis=0, weights=weights), _by_neighbours(targets)
     groups = np.append(0, np.cumsum((keys[1:] != keys[:-1]) | (np.diff(numbers) != 0)))
@@ -145,6 +143,9 @@ def _explained(keys: Any, numbers: Floats, targets: Floats, weights: Floats, tas
 def _leaks(sample: Sample, columns: Mapping[str, int], task: Task) -> dict[str, float]:
     """Those of the `columns` that all but decide the outcome, each with the share of the error that it removes."""
     places, weights = sample.places()
+    # Ties are broken at random, since the sample's own order follows the label.
+    shuffled = np.argsort(np.random.RandomState(0).permutation(len(places)))
+    places, weights = places[shuffled], weights[shuffled]
     labels = sample.labels[places]
     commonest = np.unique(labels, return_counts=True)[1].max(initial=0)
     if len(places) < _FEWEST_ROWS or len(places) - commonest < _FEWEST_OF_A_LABEL:

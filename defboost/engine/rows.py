@@ -43,6 +43,7 @@ class RowFeeder:
         self.engine, self._weak_class = engine, weak_class
         self._parsed_for = -1  # a revision of the engine
         self._event: Any = None
+        self._predicted: ParsedRow | None = None  # its record is still in the workspace
         self._queue: DueQueue | None = None
         self._checkpoint: Engine | None = None
         self._journal: list[tuple[Callable[..., Any], tuple[Any, ...]]] = []
@@ -55,6 +56,8 @@ class RowFeeder:
         derived, places = derived_names(schema), engine.encoder.positions
         derived_places = [places[name] for name in derived if name in places and name not in schema.settled.kinds]
         self._calendar_places, self._lag_places = derived_places[: len(CALENDAR)], derived_places[len(CALENDAR) :]
+        asks_base = engine.base is not None and engine.base.column is None
+        self._is_prompt = not (asks_base or self._serves_all or schema.time or schema.weight)
         self._has_contexts = not engine.reads_tables
         self._parser: Any = None
         if self._has_contexts:
@@ -80,6 +83,7 @@ class RowFeeder:
                 return None
             self._look_ahead(due, row.time)
         base = math.nan if engine.base is None else self._ask_base(engine.base, row, given, _NO_WAIT)
+        self._predicted = row
         return self._serve(row, base, False, False)
 
     def take_in(self, given: Any, outcome: float | None, key: str | None = None, weight: float | None = None) -> Any:
@@ -90,8 +94,11 @@ class RowFeeder:
         row = self._parser and self._parser.parse(given, outcome is None)
         if row is None:
             return None
-        row.outcome, row.id = row.outcome if outcome is None else outcome, key or row.id
-        row.weight = row.weight if weight is None else weight
+        row.outcome = row.outcome if outcome is None else outcome
+        is_plain = self._is_prompt and weight is None and row.outcome == row.outcome and not engine.records.slots
+        if is_plain and row is self._predicted:
+            return self._learn_predicted(row)
+        row.id, row.weight = key or row.id, row.weight if weight is None else weight
         is_taken_in = row.outcome == row.outcome or self._serves_all or row.id is not None
         is_unusual = row.weight != 1 or row.known_at != row.known_at or row.id or engine.records.slots
         if is_unusual and self._needs_a_table(row, key is None, is_taken_in):
@@ -130,7 +137,7 @@ class RowFeeder:
         if self._ahead_to is not None:
             self._go_back()
         if will_change:
-            self._queue, self._checkpoint, self._journal = None, None, []
+            self._queue, self._checkpoint, self._journal, self._predicted = None, None, [], None
         return self.engine
 
     # What is known when
@@ -229,8 +236,23 @@ class RowFeeder:
         if is_taken_in:
             engine.pending.count_delay(others)
             if event.group_counts[UNNAMED]:
-                engine.name_new_groups(lambda name, _: row.cells[row.names.index(name)])
+                self._name_groups(row)
         return engine.task.forecast(event.forecasts, slot)
+
+    def _learn_predicted(self, row: ParsedRow) -> Any:
+        """The commonest call of all: nothing has happened since the row was predicted, and nothing waits."""
+        engine, event = self.engine, self._event
+        label = engine.task.signed(row.outcome)
+        event.set(event.slot, label, label, 0, True, False)
+        for code, arguments in event.learning:
+            code(*arguments)
+        engine.pending.count_delay(0)
+        if event.group_counts[UNNAMED]:
+            self._name_groups(row)
+        return engine.task.forecast(event.forecasts, event.slot)
+
+    def _name_groups(self, row: ParsedRow) -> None:
+        self.engine.name_new_groups(lambda name, _: row.cells[row.names.index(name)])
 
     def _add_time(self, row: ParsedRow) -> None:
         """A row that has just been predicted has its calendar already. Its lags may have become known since."""

@@ -8,7 +8,6 @@ import datetime as dt
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -48,13 +47,22 @@ def calendar_columns(seconds: Floats, origin: float) -> dict[str, Floats]:
     return dict(zip(CALENDAR, [(seconds - origin) / DAY, *waves], strict=True))
 
 
+@lru_cache(maxsize=2048)  # the minutes of a day, and the days of a week and of a year
+def _waves(angle: float) -> tuple[float, float]:
+    """By NumPy, whose last bit may differ from `math`'s."""
+    return np.sin([angle]).item(), np.cos([angle]).item()
+
+
+@lru_cache(maxsize=16)
+def _day_of_year(day: float) -> int:
+    return (_EPOCH + dt.timedelta(day % _DAYS_IN_400_YEARS)).timetuple().tm_yday
+
+
 @lru_cache(maxsize=16)
 def calendar_row(seconds: float, origin: float) -> tuple[float, ...]:
-    """The same for one time. It uses NumPy's sine too, whose last bit may differ from `math`'s."""
-    date = _EPOCH + dt.timedelta(seconds // DAY % _DAYS_IN_400_YEARS)
-    angles = np.array(_angles(int(seconds), date.timetuple().tm_yday))
-    waves = zip(np.sin(angles).tolist(), np.cos(angles).tolist(), strict=True)
-    return ((seconds - origin) / DAY, *chain.from_iterable(waves))
+    """`calendar_columns` for one time."""
+    hour, weekday, year = _angles(int(seconds), _day_of_year(seconds // DAY))
+    return (seconds - origin) / DAY, *_waves(hour), *_waves(weekday), *_waves(year)
 
 
 def months_on(seconds: Floats, count: int, ends_stay: bool = False) -> Floats:
