@@ -1,5 +1,6 @@
 """The library's speed against River's and the refitted LightGBM's."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -28,6 +29,24 @@ def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes
     return seconds(race)
 
 
+def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]) -> float:
+    """The same calls of kernels as `_row_by_row` makes, on rows that are read already."""
+    model = kind()
+    for row, outcome in zip(rows[:2], outcomes, strict=False):
+        model.learn_one(row, outcome)
+    event, parsed = model._rows._event, [model._rows._parser.parse(row).numbers for row in rows]
+
+    def race() -> None:
+        for numbers, outcome in zip(parsed, outcomes, strict=True):
+            event.numbers[:] = numbers
+            for label, calls in ((math.nan, event.predicting), (2.0 * outcome - 1, event.learning)):
+                event.set(event.slot, label, label, 0, True, False)
+                for code, arguments in calls:
+                    code(*arguments)
+
+    return seconds(race)
+
+
 def _replayed(method: str, stream: Stream) -> float:
     runs: dict[str, Run] = {}
     return method_for(add_run(runs, METHODS, method, {}), runs, stream).run(stream)[1]
@@ -47,13 +66,20 @@ def _on_electricity() -> Iterator[Row]:
     def batch(monitor: bool = True) -> float:
         return seconds(lambda: DefendedForecaster(monitor=monitor).learn_many(features, outcomes))
 
+    clocks = [partial(_row_by_row, build, *stream) for build in builders]
+    clocks += [partial(_kernels_alone, kind, *stream) for kind in (DefensiveBooster, DefendedForecaster)]
     batches = batch, mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(batch), partial(batch, monitor=False)
-    times = side_by_side(*(partial(_row_by_row, build, *stream) for build in builders), *batches)
-    booster, bare_booster, logistic, defended, arf, batched, alone, bare = (1e6 * t / len(outcomes) for t in times)
+    costs = [1e6 * taken / len(outcomes) for taken in side_by_side(*clocks, *batches)]
+    booster, bare_booster, logistic, defended, arf, booster_kernels, defended_kernels, batched, alone, bare = costs
     unit = "µs a row"
     yield ratio("The booster, dict by dict, against River's scaled logistic regression", booster, logistic, unit, 1.2)
     yield ratio("The same with `monitor=False`", bare_booster, logistic, unit, 1.2)
     yield ratio("`defended`, dict by dict, against River's ten-tree forest", defended, arf, unit, 2.5)
+    for title, kernels, whole in (
+        ("the booster's", booster_kernels, booster),
+        ("`defended`'s", defended_kernels, defended),
+    ):
+        yield Row(f"Of {title} time, calling and running kernels", f"{kernels:.3g} {unit}", f"{kernels / whole:.0%}")
     yield ratio("`defended`, in one batch, against the same", batched, arf, unit, 8)
     measured = f"{batched:.3g} against {alone:.3g} {unit}"
     yield Row("The same batch on two cores, against one", measured, f"{alone / batched:.2f}×")

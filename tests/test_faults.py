@@ -1,11 +1,12 @@
-"""Plausible faults, planted in a copy of the boosters' kernels. The pipeline's theorem checks must catch each."""
+"""Plausible faults, planted in a copy of the kernels. The pipeline's theorem checks, or the tests, must catch each."""
 
 import subprocess
 import sys
 
 import pytest
 
-from tests.support import copy_project, edit, reproduce
+from tests import faults
+from tests.support import ROOT, copy_project, edit, reproduce
 
 pytestmark = pytest.mark.pipeline
 
@@ -60,3 +61,19 @@ def test_a_broken_check_fails_the_run(tmp_path):
     method = plant(tmp_path, "a skipped restart")
     printed = reproduce(tmp_path, "stream=linear_span", f"method={method}", "experiment.seeds=1", passes=False)
     assert "Broken: root_rule of adaptive_defensive on linear_span, seed 0." in printed
+
+
+def test_every_fault_can_still_be_planted():
+    for name, fault in (faults.ENSEMBLE | faults.MULTICLASS | faults.WEALTH).items():
+        assert (ROOT / "defboost" / fault.file).read_text().count(fault.old) == 1, name
+
+
+def test_stages_that_are_switched_off_are_missed(tmp_path):
+    chosen = [faults.ENSEMBLE[name] for name in ("target encoding", "the drift reset", "the neighbours' long window")]
+    faults.plant(tmp_path, *chosen)
+    assert [faults.is_noticed(tmp_path, fault) for fault in chosen] == [True] * 3
+
+
+@pytest.mark.parametrize("name", faults.WEALTH)
+def test_a_fault_in_the_auditors_wealth_breaks_an_invariant(tmp_path, name):
+    assert faults.is_noticed(faults.plant(tmp_path, faults.WEALTH[name]), faults.WEALTH[name])

@@ -251,7 +251,7 @@ class DueQueue:
         while time is not None and self._by_time and self._by_time[0][0] <= time:
             entry = heapq.heappop(self._by_time)
             (self._of_this_time if entry[-1].due_on_change and entry[-1].time == time else due).append(entry)
-        return [slot for _, _, slot, _ in sorted(due)]
+        return [slot for _, _, slot, _ in sorted(due)] if due else []
 
     def is_held_by_time(self) -> bool:
         """Whether some rows wait only for the time to move on."""

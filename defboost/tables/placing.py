@@ -35,6 +35,8 @@ def series_key(text: str, fold_case: bool) -> int:
 
 
 def id_from(key: Any) -> str:
+    if type(key) is int and key >= 0:
+        return str(key)
     return as_id(spelled(key)) or ids_from([key])[0]
 
 

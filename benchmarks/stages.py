@@ -1,0 +1,64 @@
+"""What each stage of the built-in ensembles earns on the field's tables, and whether its test fails without it."""
+
+import json
+import shutil
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.measuring import METHODS, Row, process, stream_of_table
+from defboost.experiment.planning import catalog
+from defboost.experiment.planning.digests import ROOT
+from defboost.experiment.planning.methods import Run, add_run
+from defboost.experiment.running.playing import play
+from defboost.tasks import UNIT_TASKS
+from tests import faults
+
+_FIELD = catalog.load("experiment")["field"]
+_MULTICLASS = ["letters", "outdoor"]
+_OTHERS = [name for name in _FIELD["streams"] if name not in _MULTICLASS]
+_DELAYED = _FIELD["variants"][1]
+
+
+def _loss(name: str, delay: int) -> float:
+    runs: dict[str, Run] = {}
+    stream, run = stream_of_table(name, **({"delay": delay} if delay else {})), add_run(runs, METHODS, "defended", {})
+    played = play(stream, runs, [run], _FIELD["warm_up"])
+    task = UNIT_TASKS["multiclass" if name in _MULTICLASS else "regression"]
+    return float(np.nanmean(task.squared_error(played.forecasts[run], played.outcomes)[played.first_scored :]))
+
+
+def _losses(family: str) -> dict[str, float]:
+    if family == "multiclass":
+        return {name: _loss(name, 0) for name in _MULTICLASS}
+    delayed = {f"{name}, delayed": _loss(name, _DELAYED["delay"]) for name in _DELAYED["streams"]}
+    return {name: _loss(name, 0) for name in _OTHERS} | delayed
+
+
+def _without(fault: faults.Fault, family: str) -> tuple[dict[str, float], bool]:
+    with TemporaryDirectory() as name:
+        folder = faults.plant(Path(name), fault)
+        shutil.copytree(ROOT / "benchmarks", folder / "benchmarks")
+        printed = process([sys.executable, "-m", __name__, family], folder, PYTHONPATH=folder, OMP_NUM_THREADS=1)
+        return json.loads(printed), faults.is_noticed(folder, fault)
+
+
+def measure() -> Iterator[Row]:
+    for family, stages in {"one number": faults.ENSEMBLE, "multiclass": faults.MULTICLASS}.items():
+        whole = _losses(family)
+        with ThreadPoolExecutor(2) as cores:
+            results = cores.map(_without, stages.values(), [family] * len(stages))
+            for stage, (losses, is_noticed) in zip(stages, results, strict=True):
+                ratios = {name: losses[name] / whole[name] for name in whole}
+                most, values = max(ratios, key=ratios.__getitem__), list(ratios.values())
+                measured = f"median {np.median(values):.3f}, least {min(values):.3f}, most {ratios[most]:.3f} ({most})"
+                verdict = "its test fails" if is_noticed else "its test fails, missed"
+                yield Row(f"Loss without {stage}", measured, f"{np.exp(np.log(values).mean()):.3f}×", verdict)
+
+
+if __name__ == "__main__":
+    print(json.dumps(_losses(sys.argv[1])))
