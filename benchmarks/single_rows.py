@@ -59,7 +59,7 @@ def _ways(kind: Any) -> dict[str, Callable[[], float]]:
         row | {"when": _START + dt.timedelta(hours=t // _SHOPS), "shop": f"shop {t % _SHOPS}"}
         for t, row in enumerate(dicts)
     ]
-    calendar = calendar_columns(np.arange(_ROWS) // _SHOPS * 3600.0, origin=0.0)
+    calendar = calendar_columns((np.arange(_ROWS) // _SHOPS * 3600).astype(np.float64), origin=0.0)
     widened = [
         row | {name: column[t].item() for name, column in calendar.items()} | {"shop": timed[t]["shop"]}
         for t, row in enumerate(dicts)

@@ -96,7 +96,7 @@ class RowFeeder:
             return None
         row.outcome = row.outcome if outcome is None else outcome
         is_plain = self._is_prompt and weight is None and row.outcome == row.outcome and not engine.records.slots
-        if is_plain and row is self._predicted:
+        if is_plain and self._predicted is row:
             return self._learn_predicted(row)
         row.id, row.weight = key or row.id, row.weight if weight is None else weight
         is_taken_in = row.outcome == row.outcome or self._serves_all or row.id is not None
