@@ -18,7 +18,7 @@ _REFIT_EVERY, _WINDOWS = 100, (500, 2000, 20_000)  # rows
 
 
 def _rescaled(base: Floats, outcomes: Floats, binary: bool, window: int) -> Floats:
-    """Platt scaling, or for a real outcome a straight line, refitted on the latest rows."""
+    """Platt scaling, or in regression a straight line, refitted on the latest rows."""
     forecasts, x = base.copy(), (logit(base) if binary else base)[:, None]
     for start in range(_REFIT_EVERY, len(base), _REFIT_EVERY):
         known, new = slice(max(0, start - window), start), slice(start, start + _REFIT_EVERY)

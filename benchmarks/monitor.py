@@ -11,7 +11,7 @@ from tests.biased import BIASES, first_finding, is_ever_raised, shared_luck, tru
 _TRUE_STREAMS: dict[str, tuple[Callable[[int], Any], int, dict[str, Any]]] = {
     "A true base, 15,000 rows": (true_binary, 1000, {}),
     "The same, 100 rows late": (true_binary, 200, {"delay": 100}),
-    "A true mean of skewed real outcomes": (true_real, 200, {}),
+    "A true mean of skewed outcomes, in regression": (true_real, 200, {}),
     "A true base, where a day's 20 rows share their luck": (shared_luck, 200, {"time": "day"}),
 }
 _SEEDS = 100

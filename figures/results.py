@@ -70,6 +70,6 @@ class Results:
     def title(self, name: str) -> str:
         return (self.config["streams"].get(name) or self.config["methods"][name])["title"]
 
-    def gap(self, stream: str) -> str:
+    def why_absent(self, stream: str) -> str:
         """Why there is no value for a stream."""
         return "missing" if stream in self.provenance["missing"] else "not run"

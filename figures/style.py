@@ -87,7 +87,7 @@ def log_y(axes: Axes) -> None:
 
 
 def gap_text(results: Results, stream: str) -> str:
-    return "data missing" if results.gap(stream) == "missing" else "not in this experiment"
+    return "data missing" if results.why_absent(stream) == "missing" else "not in this experiment"
 
 
 def mark_gap(axes: Axes, results: Results, stream: str) -> None:

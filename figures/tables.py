@@ -19,7 +19,7 @@ _TIMING = (
 def _cell(results: Results, stream: str, method: str, metric: str, digits: int = 4) -> Cell:
     found = results.mean(stream, method, metric)
     if found is None:
-        return Cell(results.gap(stream), source=(stream, method, metric))
+        return Cell(results.why_absent(stream), source=(stream, method, metric))
     mean, error = found
     spread = "" if math.isnan(error) else f" ± {error:.{digits}f}"
     return Cell(f"{mean:.{digits}f}{spread}", source=(stream, method, metric))
@@ -38,7 +38,7 @@ def _titles(results: Results, *names: str) -> list[Cell]:
 
 def _rounds(results: Results, stream: str) -> Cell:
     rounds = results.provenance["scored_rounds"].get(stream)
-    return Cell(f"{rounds:,}" if rounds else results.gap(stream))
+    return Cell(f"{rounds:,}" if rounds else results.why_absent(stream))
 
 
 def real_brier(results: Results) -> TextTable:
@@ -93,7 +93,7 @@ def real_streams(results: Results) -> TextTable:
         for method in results.methods("real"):
             errors = [_cell(results, stream, method, metric, 3) for metric in _ERRORS]
             base, timing = _cell(results, stream, "best_constant", "brier", 3), results.timing(stream, method)
-            speed = Cell(f"{1e6 * timing.seconds / timing.rounds:.2f}" if timing else results.gap(stream))
+            speed = Cell(f"{1e6 * timing.seconds / timing.rounds:.2f}" if timing else results.why_absent(stream))
             rows.append([*_titles(results, stream, method), *errors[:2], base, errors[2], speed])
     header = ["Dataset", "Algorithm", "0/1", "Brier", "Base", "Rand. err.", "µs/round"]
     return TextTable(
@@ -105,7 +105,7 @@ def regression(results: Results) -> TextTable:
     rows, methods = [], results.regressors()
     for stream in results.streams("regression"):
         own, ogb = (results.timing(stream, method) for method in ("defensive", "ogb"))
-        ratio = Cell(f"{ogb.seconds / own.seconds:.1f}×" if own and ogb else results.gap(stream))
+        ratio = Cell(f"{ogb.seconds / own.seconds:.1f}×" if own and ogb else results.why_absent(stream))
         errors = _contest(results, stream, methods, "mse", 7) + _contest(results, stream, methods, "rmse", 3)
         rows.append([*_titles(results, stream), _rounds(results, stream), *errors, ratio])
     columns = [

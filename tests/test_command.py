@@ -73,7 +73,7 @@ def test_rows_without_a_target_are_forecast_and_not_learned(forecast):
     assert summary["notes"][0].endswith("count as missing: depot.")
 
 
-def test_real_outcomes_are_in_the_users_units(forecast):
+def test_regression_outcomes_are_in_the_users_units(forecast):
     FRAME.assign(cost=100 + 5 * FRAME.parcels).to_csv("in.csv", index=False)
     summary = forecast("in.csv", "--target", "cost", "--range", -100, 400, "--out", "out.parquet", "--report", "r.html")
     written = pd.read_parquet("out.parquet")

@@ -43,7 +43,7 @@ class RowFeeder:
         self.engine, self._weak_class = engine, weak_class
         self._parsed_for = -1  # a revision of the engine
         self._event: Any = None
-        self._predicted: ParsedRow | None = None  # its record is still in the workspace
+        self._predicted: Any = None  # a row whose record is still in the workspace
         self._queue: DueQueue | None = None
         self._checkpoint: Engine | None = None
         self._journal: list[tuple[Callable[..., Any], tuple[Any, ...]]] = []
@@ -71,7 +71,7 @@ class RowFeeder:
         engine = self.engine
         if self._parsed_for != engine.revision:
             self._renew_parser()
-        row = self._parser and self._parser.parse(given)
+        row = self._parser.parse(given) if self._parser else None
         if row is None or (row.weight != 1 and not engine.takes_weights):
             return None
         self._parser.keep(row)
@@ -91,12 +91,12 @@ class RowFeeder:
         engine = self.engine
         if self._parsed_for != engine.revision:
             self._renew_parser()
-        row = self._parser and self._parser.parse(given, outcome is None)
+        row = self._parser.parse(given, outcome is None) if self._parser else None
         if row is None:
             return None
         row.outcome = row.outcome if outcome is None else outcome
         is_plain = self._is_prompt and weight is None and row.outcome == row.outcome and not engine.records.slots
-        if is_plain and self._predicted is row:
+        if is_plain and row is self._predicted:
             return self._learn_predicted(row)
         row.id, row.weight = key or row.id, row.weight if weight is None else weight
         is_taken_in = row.outcome == row.outcome or self._serves_all or row.id is not None

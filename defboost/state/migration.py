@@ -121,7 +121,6 @@ def _from_the_library(file: StateFile) -> dict[str, Any]:
 
 def _defended(file: StateFile, rounds: int) -> None:
     """Its one set of wealths becomes the first parallel copy. A base model goes on without the built-in ensemble."""
-
     for name in ("log_wealth", "energy"):
         file.given[f"learner.lanes.{name}"] = file.read(f"learner.{name}", np.float64)
     file.given["learner.lanes.rows"] = np.array([rounds])

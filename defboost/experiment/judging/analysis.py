@@ -95,9 +95,9 @@ class Analysis:
         for index, (seed, transcript) in enumerate(stored_contexts(self.contexts_file)):
             contexts, labels = transcript.contexts(), 2 * transcript.outcomes - 1
             problem = Problem(transcript.dimension, self.stream["weak_class"], self.rounds)
-            rivals = comparators(transcript, problem.weak_class)
-            fits.append((np.mean((labels - rivals[0].scores) ** 2) / 4, rivals[0].norm))
-            examiner = theorems.Examiner(contexts, problem, labels, rivals, self.stream.get("known_edge"))
+            in_the_span = comparators(transcript, problem.weak_class)
+            fits.append((np.mean((labels - in_the_span[0].scores) ** 2) / 4, in_the_span[0].norm))
+            examiner = theorems.Examiner(contexts, problem, labels, in_the_span, self.stream.get("known_edge"))
             for method in (method for method in BOOSTERS if method in self.forecasts):
                 mu = 2 * self.forecasts[method][index] - 1
                 run = examiner.trace(mu)

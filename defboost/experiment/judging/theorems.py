@@ -123,13 +123,13 @@ def guarantee_of(method: str, problem: Problem) -> bounds.Guarantee:
 
 
 def shares_used(
-    run: Trace, guarantee: bounds.Guarantee, labels: Floats, rivals: Sequence[Comparator]
+    run: Trace, guarantee: bounds.Guarantee, labels: Floats, fits: Sequence[Comparator]
 ) -> dict[str, float]:
     """The largest ratio of each quantity to its bound, over all rounds. A theorem holds if it is at most 1."""
     multiaccuracy, self_orthogonality = (bound.at(run.energy) for bound in guarantee)
     span = [
-        (run.energy - np.cumsum((labels - rival.scores) ** 2)) / (2 * (rival.norm * multiaccuracy + self_orthogonality))
-        for rival in rivals
+        (run.energy - np.cumsum((labels - fit.scores) ** 2)) / (2 * (fit.norm * multiaccuracy + self_orthogonality))
+        for fit in fits
     ]
     ratios = {
         "multiaccuracy": run.correlation / multiaccuracy,
@@ -147,7 +147,7 @@ class Examiner(NamedTuple):
     contexts: Contexts
     problem: Problem
     labels: Floats
-    rivals: Sequence[Comparator]
+    fits: Sequence[Comparator]
     known_edge: float | None = None
 
     def trace(self, mu: Floats) -> Trace:
@@ -165,7 +165,7 @@ class Examiner(NamedTuple):
     def _shares(self, method: str, mu: Floats, run: Trace, replayed: int) -> dict[str, float]:
         guarantee, adaptive = guarantee_of(method, self.problem), method == "adaptive_defensive"
         gain = largest_gain(self.contexts, self.problem, adaptive, mu[:replayed], self.labels[:replayed])
-        shares = {"root_rule": gain / ROUNDING} | shares_used(run, guarantee, self.labels, self.rivals)
+        shares = {"root_rule": gain / ROUNDING} | shares_used(run, guarantee, self.labels, self.fits)
         if adaptive:
             on_intervals = interval_shares(self.contexts, self.problem, guarantee, mu, self.labels)
             for name, share in zip(guarantee._fields, on_intervals, strict=True):
