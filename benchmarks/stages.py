@@ -1,4 +1,4 @@
-"""What each stage of the built-in ensembles earns on the field's tables, and whether its test fails without it."""
+"""What each stage of the built-in ensembles earns on the field's tables and a few more, and whether its test fails without it."""
 
 import json
 import shutil
@@ -11,32 +11,43 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.measuring import METHODS, Row, process, stream_of_table
+from defboost import MulticlassForecaster
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.running.playing import play
 from defboost.tasks import UNIT_TASKS
 from tests import faults
+from tests.test_stages import multiclass_stream
 
 _FIELD = catalog.load("experiment")["field"]
 _MULTICLASS = ["letters", "outdoor"]
 _OTHERS = [name for name in _FIELD["streams"] if name not in _MULTICLASS]
+_REGRESSION = ["nfl_games", "pollution", "txhousing", "hotel_rates", "diamonds"]
 _DELAYED = _FIELD["variants"][1]
 
 
-def _loss(name: str, delay: int) -> float:
+def _loss(name: str, scored: slice | None = None, **changes: int) -> float:
     runs: dict[str, Run] = {}
-    stream, run = stream_of_table(name, **({"delay": delay} if delay else {})), add_run(runs, METHODS, "defended", {})
+    stream, run = stream_of_table(name, **changes), add_run(runs, METHODS, "defended", {})
     played = play(stream, runs, [run], _FIELD["warm_up"])
     task = UNIT_TASKS["multiclass" if name in _MULTICLASS else "regression"]
-    return float(np.nanmean(task.squared_error(played.forecasts[run], played.outcomes)[played.first_scored :]))
+    losses = task.squared_error(played.forecasts[run], played.outcomes)
+    return float(np.nanmean(losses[scored or slice(played.first_scored, None)]))
+
+
+def _on_a_linear_rule() -> float:
+    (rows, labels), model = multiclass_stream("linear"), MulticlassForecaster()
+    model.learn_many(rows, labels)
+    return model.certificate().loss
 
 
 def _losses(family: str) -> dict[str, float]:
     if family == "multiclass":
-        return {name: _loss(name, 0) for name in _MULTICLASS}
-    delayed = {f"{name}, delayed": _loss(name, _DELAYED["delay"]) for name in _DELAYED["streams"]}
-    return {name: _loss(name, 0) for name in _OTHERS} | delayed
+        return {name: _loss(name) for name in _MULTICLASS} | {"a linear rule": _on_a_linear_rule()}
+    losses = {name: _loss(name) for name in (*_OTHERS, "electricity", "abrupt_drift")}
+    losses |= {f"{name}, delayed": _loss(name, delay=_DELAYED["delay"]) for name in _DELAYED["streams"]}
+    return losses | {f"{name}, rows 3 to 30": _loss(name, slice(2, 30), rounds=200) for name in _REGRESSION}
 
 
 def _without(fault: faults.Fault, family: str) -> tuple[dict[str, float], bool]:
@@ -56,7 +67,7 @@ def measure() -> Iterator[Row]:
                 ratios = {name: losses[name] / whole[name] for name in whole}
                 most, values = max(ratios, key=ratios.__getitem__), list(ratios.values())
                 measured = f"median {np.median(values):.3f}, least {min(values):.3f}, most {ratios[most]:.3f} ({most})"
-                verdict = "its test fails" if is_noticed else "its test fails, missed"
+                verdict = "a test fails" if is_noticed else "a test fails, missed"
                 yield Row(f"Loss without {stage}", measured, f"{np.exp(np.log(values).mean()):.3f}×", verdict)
 
 

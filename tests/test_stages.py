@@ -104,7 +104,9 @@ def test_the_hashed_linear_model_is_a_diagonal_kalman_filter():
 def test_the_long_forest_finds_a_rule_of_three_columns_among_twelve():
     x = np.random.default_rng(0).normal(size=(6000, 12))
     outcomes = np.where(x[:, 0] > 0.3, x[:, 1] > 0.5, x[:, 2] < 0.5)
-    assert brier(signal(recorded(x, outcomes), LONG_SCORE), outcomes, 3000) < 0.02
+    records = recorded(x, outcomes)
+    short, long = (brier(signal(records, place), outcomes, 3000) for place in (SHORT_SCORE, LONG_SCORE))
+    assert long < 0.02 and long < 0.8 * short
 
 
 @pytest.fixture(scope="module")
