@@ -1,4 +1,4 @@
-"""What each stage of the built-in ensembles earns on the field's tables and a few more, and whether its test fails without it."""
+"""What each stage of the built-in ensembles earns, and whether its test fails without it."""
 
 import json
 import shutil

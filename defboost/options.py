@@ -133,7 +133,7 @@ def spelled_as_flags() -> Iterator[None]:
 
 def spell(name: str, value: Any = None, separator: str = " ") -> str:
     """An option, and perhaps a value for it, as the caller would give it. `no_header` is the one that is off."""
-    option = _BY_FLAG[name]
+    option = _BY_FLAG.get(name) or _BY_FLAG[f"no_{name}"]
     if _has_flags.get():
         return option.flag if value is None else f"{option.flag}{separator}{value}"
     shown = {"on": "True", "off": "False"}.get(option.kind, "..." if value is None else repr(value))

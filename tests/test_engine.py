@@ -17,6 +17,7 @@ from defboost.engine.engine import Engine
 from defboost.experiment.running.baseline import Baseline
 from defboost.kernels.stages import Field, Stage
 from defboost.models.intake import RowsCall, run_rows
+from defboost.models.methods import made
 from defboost.models.stages import model_stages
 from defboost.options import OPTIONS, names_of_options, spell, spelled_as_flags
 from defboost.state.names import STORED_NAMES, VERSION
@@ -161,3 +162,8 @@ def test_the_command_without_the_monitor(forecast, refusal, write, tmp_path):
     watched, bare = forecast(*arguments, "--state", tmp_path / "watched"), forecast(*arguments, "--no-monitor")
     assert watched["findings"] and not bare["findings"] and watched["brier"] == bare["brier"]
     assert "--no-monitor" in refusal("forecast", file, "--state", tmp_path / "watched", "--no-monitor")
+
+
+def test_an_option_that_a_forecaster_does_not_take_is_refused_by_name():
+    with pytest.raises(InputError, match="the booster does not take past_outcomes=False"):
+        made(DefensiveBooster, "the booster", past_outcomes=False)

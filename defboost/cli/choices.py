@@ -18,7 +18,7 @@ _SETTINGS = [name for name in names_of_options(home="model") if name not in ("me
 
 def bare_model(options: Namespace, base: str | None) -> "Model[Any]":
     """With no schema."""
-    from defboost.models.methods import METHODS, forecaster
+    from defboost.models.methods import METHODS, forecaster, made
 
     method, outcome_range = options.method or "defended", outcome_range_of(vars(options))
     for flag, is_given in {"--base": base, "--multiclass": options.multiclass}.items():
@@ -31,7 +31,8 @@ def bare_model(options: Namespace, base: str | None) -> "Model[Any]":
         return forecaster(method, outcome_range, base=base, **given)
     from defboost.experiment.running.baseline import Baseline
 
-    return Baseline(method, outcome_range, **{name: given[name] for name in given if name != "past_outcomes"})
+    given.pop("past_outcomes", None)  # it reads none
+    return made(Baseline, f"the method {method}", method=method, outcome_range=outcome_range, **given)
 
 
 def new_model(options: Namespace, titles: list[str]) -> "Model[Any]":

@@ -118,7 +118,7 @@ class Summary(NamedTuple):
             for name, means in self.scores.items()
         ]
         headings = _HEADINGS | ({"mse": "MSE on [0, 1]"} if self.is_scaled else {})
-        return [["", *(headings[loss] for loss in self.scores[self.method])], *rows]
+        return [["", *(headings.get(loss, loss) for loss in self.scores[self.method])], *rows]
 
     def interval_note(self) -> str | None:
         if self.intervals.get("coverage") is None:

@@ -1,5 +1,7 @@
 """The library's forecasters by the names that the adapters, the command line and the pipeline use."""
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,18 @@ from defboost.errors import InputError, suggest
 from defboost.kernels.events import at_once
 from defboost.models.model import Model
 from defboost.models.stages import check_interval
+from defboost.options import names_of_options, spell
 from defboost.tasks import Multiclass, is_multiclass
 
 METHODS = ("defended", "defensive", "adaptive_defensive")
+
+
+def made(kind: Callable[..., Model[Any]], title: str, **arguments: Any) -> Model[Any]:
+    """An option that this kind of forecaster does not take is refused by name."""
+    for name in names_of_options(home="model"):
+        if name in arguments and name not in inspect.signature(kind).parameters:
+            raise InputError(f"{title} does not take {spell(name)}")
+    return kind(**arguments)
 
 
 def forecaster(
@@ -31,7 +42,7 @@ def forecaster(
             raise InputError("multiclass needs the method defended, with no base")
         if (interval := settings.pop("interval", None)) is not None:
             check_interval(Multiclass(), interval)
-        return MulticlassForecaster(past_outcomes=past_outcomes, **settings)
+        return made(MulticlassForecaster, "multiclass", past_outcomes=past_outcomes, **settings)
     if method == "defended":
         from defboost.models.defended import DefendedForecaster
 
@@ -41,7 +52,8 @@ def forecaster(
         raise InputError(f"only the method 'defended' takes a base, not {method!r}")
     from defboost.models.booster import DefensiveBooster
 
-    return DefensiveBooster(adaptive=method == "adaptive_defensive", outcome_range=outcome_range, **settings)
+    settings |= {"adaptive": method == "adaptive_defensive", "outcome_range": outcome_range}
+    return made(DefensiveBooster, f"the method {method}", **settings)
 
 
 def load_kernels(model: Model[Any], last_first: bool = False) -> None:
