@@ -33,6 +33,12 @@ def _plain_seconds(results: Path) -> float:
     return total
 
 
+def _without_the_warm_process(command: list[str]) -> float:
+    """It does not start where the temporary folder's path is too long for a socket."""
+    with TemporaryDirectory(prefix="long" * 30) as folder:
+        return seconds(lambda: process(command, Path(folder), TMPDIR=folder))
+
+
 def measure() -> Iterator[Row]:
     command = [*DEFBOOST, "reproduce", "--cores", "2"]
     with TemporaryDirectory() as warm, TemporaryDirectory() as timed:
@@ -45,6 +51,12 @@ def measure() -> Iterator[Row]:
             _plain_seconds(results),
             "s",
             250,
+        )
+        cold = _without_the_warm_process(command)
+        yield Row(
+            "The same with the warm process, against without",
+            f"{taken:.1f} against {cold:.1f} s",
+            f"{cold / taken:.2f}×",
         )
         logs, spent = job_logs(results), Counter[str]()
         for log in logs:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -42,11 +43,20 @@ def _compile_everything() -> None:
     print(json.dumps([paper, defended, counts]))
 
 
+def _first_forecast(**environment: Any) -> float:
+    command = [*DEFBOOST, "forecast", "examples/deliveries.csv", "--target", "late"]
+    with TemporaryDirectory() as cache:
+        return seconds(lambda: process(command, NUMBA_CACHE_DIR=cache, **environment))
+
+
 def measure() -> Iterator[Row]:
     with TemporaryDirectory() as cache:
         paper, defended, counts = json.loads(process([sys.executable, "-m", __name__], NUMBA_CACHE_DIR=cache))
     parts = f"{paper:.0f} s for the paper's methods, {defended:.0f} s for the encoder and `defended`"
     yield Row("Compiling every kernel on one core", parts, f"{paper + defended:.0f} s", "under 45 s")
+    helped, alone = _first_forecast(), _first_forecast(OMP_NUM_THREADS="1")
+    what = "The first `defboost forecast`, with a second process to compile, against without"
+    yield Row(what, f"{helped:.0f} against {alone:.0f} s", f"{alone / helped:.1f}×")
     for module, each in counts.items():
         yield Row(f"Vector arithmetic in `{module}`", "instructions in each variant", ", ".join(map(str, each)))
     commands = {

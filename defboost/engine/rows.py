@@ -1,4 +1,7 @@
-"""Feed an engine one row at a time, with no table and no plan, and with the result that those would give."""
+"""Feed an engine one row at a time, with no table and no plan, and with the result that those would give.
+
+This code runs for every row, so `x == x` stands for `not math.isnan(x)`, which costs a call.
+"""
 
 import copy
 import math
