@@ -175,7 +175,11 @@ def digest(value):
 
 
 def saved_parts(file):
-    """Serial numbers count as ages: release 88df7b9 left some rows out of the count from which they start."""
+    """In two places release 88df7b9 saved other bits by one route than by another, with no effect on any forecast.
+
+    It left some rows out of the count at which serial numbers start, so these are taken as ages. And it filled the
+    proposal of an adaptive booster's unguarded row, which nothing reads, only in a batch.
+    """
     with zipfile.ZipFile(file) as archive:
         header = json.loads(archive.read("header.json"))
         serial, due = (np.load(archive.open(f"waiting.{name}.npy")) for name in ("serial", "due_serial"))
@@ -183,6 +187,9 @@ def saved_parts(file):
         served = header["waiting"].pop("served")
         parts["waiting.serial.npy"] = digest(served - serial)
         parts["waiting.due_serial.npy"] = digest(np.where(due > 0, served - due, np.nan))
+        if "pending.guard.npy" in parts:
+            guard, proposals = (np.load(archive.open(f"pending.{name}.npy")) for name in ("guard", "proposals"))
+            parts["pending.proposals.npy"] = digest(proposals[guard[:, -1] > 0])
     return parts | {f"header.{key}": digest(value) for key, value in header.items()}
 
 

@@ -196,11 +196,9 @@ def run_guarded(
         if events.serves[e]:
             state.has_met_delay[0] |= events.others[e] > 0 and takes_in(events, e)
             guard[t, _IS_GUARDED] = events.others[e] > 0 or state.has_met_delay[0]
-        boost(state.booster, x, events, e, weights, stakes, given.proposals)
+        boost(state.booster, x, events, e, weights, stakes, given.proposals if guard[t, _IS_GUARDED] else forecasts)
         if guard[t, _IS_GUARDED]:
             _defend(state.defender, x, events, e, given, False, weights, guard, forecasts)
-        elif events.serves[e]:
-            forecasts[t] = given.proposals[t]
 
 
 def _guarded_with_room(state: Guarded, sizes: Sizes) -> Guarded:
