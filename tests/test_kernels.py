@@ -4,7 +4,7 @@ from numba import njit
 
 from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.learners import build
-from defboost.kernels import arithmetic, booster
+from defboost.kernels import arithmetic, booster, compiler
 from defboost.kernels.contexts import Problem, dense_contexts
 from tests import plain
 from tests.support import CONTEXT_METHODS, METHODS, forecasts_of, sparse_transcript
@@ -109,3 +109,13 @@ def test_vector_exp_and_log1p_are_accurate():
 @pytest.mark.parametrize(("a", "b", "mu"), [(0, 0, 0), (0.1, 0, 1), (-0.1, 1e-13, -1), (0.1, -0.2, 0.5), (0.3, 0.2, 1)])
 def test_root_rule(a, b, mu):
     assert booster.root(a, b) == mu
+
+
+def test_a_users_own_kernel_can_be_bound_to_its_arguments():
+    def add(total, amount):
+        total[0] += amount
+
+    total = np.zeros(1)
+    compiler.bind(compiler.kernel(add), total, 2.0)()
+    compiler.steady_kernel(add)(total, 0.5)
+    assert total[0] == 2.5

@@ -79,7 +79,7 @@ def test_snakemake_report(project):
     ("file", "old", "new", "runs"),
     [
         ("figures/curves.py", "_SETTLED = 0.01", "_SETTLED = 0.02", 0),
-        ("defboost/kernels/oracles.py", "= 4.0", "= 5.0", 5),
+        ("defboost/kernels/dyadic.py", "0.0, 0.5", "0.0, 0.4", 5),
         ("baselines/osboost.py", "0.5 * label", "0.4 * label", 7),
         ("config/method/ogb.yaml", "step: 1", "step: 2", 7),
         ("config/experiment/paper.yaml", "[1, 5, 20, 100]", "[1, 6, 100]", 1),

@@ -17,9 +17,8 @@ PACKAGES = {"defboost", "baselines", "data_loaders", "figures"}
 WIRING = ("defboost.experiment", "defboost.cli")
 
 
-def python(script, folder=ROOT, *arguments, **environment):
-    command = [sys.executable, "-c", script, *arguments]
-    return subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
+def python(script, folder=ROOT, **environment):
+    return subprocess.check_output([sys.executable, "-c", script], cwd=folder, env=os.environ | environment, text=True)
 
 
 @pytest.mark.parametrize("package", sorted(PACKAGES))
@@ -121,20 +120,24 @@ def test_the_cache_works_with_nowhere_to_write_but_the_temporary_folder(tmp_path
 
 EVERY_KIND = """
 from defboost import DefendedForecaster, DefensiveBooster, MulticlassForecaster, Schema
-from defboost.kernels.cache import before_compiling
+from defboost.cli.main import run
+from defboost.kernels.compiler import _BEHIND
 
+def variants():
+    return sum(len(kernel.signatures) for kernel in _BEHIND.values())
+
+assert run(["compile"]) == 0
+ready = variants()
 rows = [{"x": t % 7, "shop": "abc"[t % 3], "y": t % 2} for t in range(600)]
 for options in ({}, {"delay": 3, "series": "shop"}):
     schema, real = Schema(target="y", **options), {"outcome_range": "real", "interval": 0.9}
     models = [kind(schema=schema, **more) for kind in (DefendedForecaster, DefensiveBooster) for more in ({}, real)]
     for model in (*models, DefensiveBooster(adaptive=True, schema=schema), MulticlassForecaster(schema=schema)):
         model.learn_many(rows), model.learn_one(rows[0]), model.predict_many(rows), model.certificate()
-print("nothing was compiled" if before_compiling else "something was compiled")
+print(variants() - ready, "more")
 """
 
 
-@pytest.mark.pipeline
-def test_after_the_compile_command_no_forecaster_waits(tmp_path):
-    printed = python("import defboost.__main__", ROOT, "compile", NUMBA_CACHE_DIR=str(tmp_path))
-    assert printed.splitlines()[-1].startswith("The kernels are ready")
-    assert python(EVERY_KIND, NUMBA_CACHE_DIR=str(tmp_path)) == "nothing was compiled\n"
+def test_after_the_compile_command_no_forecaster_needs_another_kernel():
+    *_, ready, more = python(EVERY_KIND).splitlines()
+    assert ready.startswith("The kernels are ready") and more == "0 more"
