@@ -39,10 +39,9 @@ def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]
     def race() -> None:
         for numbers, outcome in zip(parsed, outcomes, strict=True):
             event.numbers[:] = numbers
-            for label, calls in ((math.nan, event.predicting), (2.0 * outcome - 1, event.learning)):
+            for label, run in ((math.nan, event.predict), (2.0 * outcome - 1, event.learn)):
                 event.set(event.slot, label, label, 0, True, False)
-                for code, arguments in calls:
-                    code(*arguments)
+                run()
 
     return seconds(race)
 

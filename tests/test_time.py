@@ -203,7 +203,7 @@ def test_pending_rows_have_a_limit_and_can_expire(monkeypatch):
         monkeypatch.setattr(f"defboost.{module}.MOST_PENDING", 5)
     model, rows = DefensiveBooster(schema=Schema(time="t")), [{"t": f"2024-01-0{day}"} for day in range(1, 8)]
     model.serve_many(range(5), rows[:5])
-    with pytest.raises(InputError, match=r"more than 5 rows would be pending.*expire\(\)"):
+    with pytest.raises(InputError, match=r"more than 5 rows would be pending.*expire\("):
         model.serve(5, rows[5])
     assert (model.pending, model.expire("2d"), model.pending) == (5, 2, 3)
     with pytest.warns(InputWarning, match="not pending"):

@@ -234,9 +234,10 @@ class RowFeeder:
         event.series[slot], event.base[slot] = row.series, base
         event.weights[GIVEN_WEIGHT] = row.weight if row.weight == row.weight else 1.0
         event.set(slot, math.nan if holds else label, label, others, True, holds)
-        for code, arguments in event.learning if has_outcome else event.serving if is_taken_in else event.predicting:
-            code(*arguments)
-        if is_taken_in:
+        if not is_taken_in:
+            event.predict()
+        else:
+            (event.learn if has_outcome else event.serve)()
             engine.pending.count_delay(others)
             if event.group_counts[UNNAMED]:
                 self._name_groups(row)
@@ -247,8 +248,7 @@ class RowFeeder:
         engine, event = self.engine, self._event
         label = engine.task.signed(row.outcome)
         event.set(event.slot, label, label, 0, True, False)
-        for code, arguments in event.learning:
-            code(*arguments)
+        event.learn()
         engine.pending.count_delay(0)
         if event.group_counts[UNNAMED]:
             self._name_groups(row)
@@ -278,8 +278,7 @@ class RowFeeder:
             engine.timeline.history.learn(row.series, row.time, outcome, self._reach)
         label = engine.task.signed(outcome)
         event.set(slot, label, label, len(engine.pending), False, False)
-        for code, arguments in event.serving if given is None else event.learning:
-            code(*arguments)
+        (event.serve if given is None else event.learn)()
 
     def _resolve_key(self, key: str, outcome: float) -> Any:
         engine, slot = self.engine, self.engine.pending.slot_of[key]

@@ -2,16 +2,17 @@
 
 import struct
 from array import array
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from defboost.audit.groups import UNNAMED
-from defboost.engine.engine import Engine
+from defboost.engine.engine import Call, Engine
 from defboost.kernels.compiler import entry_point
 from defboost.kernels.events import Events
-from defboost.kernels.stages import LEARNING, PREDICTING, SERVING
+from defboost.kernels.stages import LEARNING, PREDICTING, SERVING, Role
 
 _EVENT = np.dtype(
     [("rows", "i8"), ("labels", "f8"), ("outcomes", "f8"), ("others", "f8"), ("serves", "?"), ("holds", "?")],
@@ -36,10 +37,7 @@ class SingleEvent:
         event = np.zeros(1, _EVENT)
         self.set = partial(_PACKED_EVENT.pack_into, event.view(np.uint8).data, 0)  # takes the fields of `_EVENT`
         calls = engine.calls(Events._make(event[name] for name in Events._fields), event["outcomes"])
-        self.predicting, self.serving, self.learning = (
-            [(entry_point(stage.kernel, arguments), arguments) for stage, arguments in calls if stage.role in roles]
-            for roles in (PREDICTING, SERVING, LEARNING)
-        )
+        self.predict, self.serve, self.learn = (_in_turn(calls, roles) for roles in (PREDICTING, SERVING, LEARNING))
 
         self.series, self.base = _view(arrays["series"]), _view(arrays["base"])
         self.weights, self.forecasts = _view(arrays["weights"][self.slot]), arrays[engine.task.forecast_field]
@@ -47,6 +45,17 @@ class SingleEvent:
         self.numbers, self.keys = (_view(arrays[name][self.slot]) for name in cells)
         monitor = engine.state("monitor")
         self.group_counts = _view(np.zeros(UNNAMED + 1) if monitor is None else monitor.groups.counts)
+
+
+def _in_turn(calls: list[Call], roles: Role) -> Callable[[], None]:
+    """A closure, because River measures a model by walking its objects, and the code would lead it into Numba."""
+    steps = [(entry_point(stage.kernel, arguments), arguments) for stage, arguments in calls if stage.role in roles]
+
+    def run() -> None:
+        for code, arguments in steps:
+            code(*arguments)
+
+    return run
 
 
 def _view(values: Any) -> Any:

@@ -109,7 +109,7 @@ def _in_order(served: Events, rows: Integers, outcomes: Floats, ranks: tuple[Any
     if len(after) and after.max() > MOST_PENDING:
         raise InputError(
             f"more than {MOST_PENDING:,} rows would be pending at once. Give their outcomes, drop old ones with "
-            f"{spell('expire')}, or shorten the {spell('delay')}."
+            f"{spell('expire')}, or give a shorter {spell('delay')}."
         )
     return Events(*merged, others=(after - holds).astype(np.float64))  # type: ignore[misc]
 
