@@ -36,11 +36,13 @@ def _whole_process() -> Iterator[Row]:
     ours = [*DEFBOOST, "forecast", "rows.csv", "--target", "y", "--method", "defensive"]
     theirs = [sys.executable, "-m", "vowpalwabbit", "--quiet", "-d", "rows.vw", "--loss_function", "logistic"]
     commands = [[*ours, "--out", "ours.csv"], [*theirs, "--link", "logistic", "-p", "theirs.txt"], ours, theirs]
+    commands.append([*ours, "--no-monitor"])
     with TemporaryDirectory() as folder:
         _write_million_rows(Path(folder))
         times = side_by_side(*(partial(seconds, partial(process, command, Path(folder))) for command in commands))
     yield ratio("1,000,000 rows, file to forecasts, against Vowpal Wabbit", times[0], times[1], "s", 3)
     yield ratio("The same with neither writing its forecasts", times[2], times[3], "s", 1)
+    yield ratio("The same with `--no-monitor` too", times[4], times[3], "s", 1)
 
 
 def _live_pipe() -> Row:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from defboost.audit.groups import UNNAMED
-from defboost.engine.engine import Call, Engine
+from defboost.engine.engine import Engine
 from defboost.kernels.compiler import entry_point
 from defboost.kernels.events import Events
-from defboost.kernels.stages import LEARNING, PREDICTING, SERVING, Role
+from defboost.kernels.stages import LEARNING, PREDICTING, SERVING
 
 _EVENT = np.dtype(
     [("rows", "i8"), ("labels", "f8"), ("outcomes", "f8"), ("others", "f8"), ("serves", "?"), ("holds", "?")],
@@ -37,7 +37,11 @@ class SingleEvent:
         event = np.zeros(1, _EVENT)
         self.set = partial(_PACKED_EVENT.pack_into, event.view(np.uint8).data, 0)  # takes the fields of `_EVENT`
         calls = engine.calls(Events._make(event[name] for name in Events._fields), event["outcomes"])
-        self.predict, self.serve, self.learn = (_in_turn(calls, roles) for roles in (PREDICTING, SERVING, LEARNING))
+        steps = [(stage.role, entry_point(stage.kernel, arguments), arguments) for stage, arguments in calls]
+        self.predict, self.serve, self.learn = (
+            _in_turn([(code, arguments) for role, code, arguments in steps if role in roles])
+            for roles in (PREDICTING, SERVING, LEARNING)
+        )
 
         self.series, self.base = _view(arrays["series"]), _view(arrays["base"])
         self.weights, self.forecasts = _view(arrays["weights"][self.slot]), arrays[engine.task.forecast_field]
@@ -47,9 +51,8 @@ class SingleEvent:
         self.group_counts = _view(np.zeros(UNNAMED + 1) if monitor is None else monitor.groups.counts)
 
 
-def _in_turn(calls: list[Call], roles: Role) -> Callable[[], None]:
+def _in_turn(steps: list[tuple[Callable[..., None], tuple[Any, ...]]]) -> Callable[[], None]:
     """A closure, because River measures a model by walking its objects, and the code would lead it into Numba."""
-    steps = [(entry_point(stage.kernel, arguments), arguments) for stage, arguments in calls if stage.role in roles]
 
     def run() -> None:
         for code, arguments in steps:
