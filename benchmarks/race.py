@@ -34,7 +34,7 @@ def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]
     model = kind()
     for row, outcome in zip(rows[:2], outcomes, strict=False):
         model.learn_one(row, outcome)
-    event, parsed = model._rows._event, [model._rows._parser.parse(row).numbers for row in rows]
+    event, parsed = model._rows._event, [model._rows._parser.parse(row, False, None).numbers for row in rows]
 
     def race() -> None:
         for numbers, outcome in zip(parsed, outcomes, strict=True):

@@ -46,7 +46,7 @@ class RowFeeder:
         self.engine, self._weak_class = engine, weak_class
         self._parsed_for = -1  # a revision of the engine
         self._event: Any = None
-        self._predicted: Any = None  # a row whose record is still in the workspace
+        self._predicted: Any = None  # the row that was predicted last, until another is taken in
         self._queue: DueQueue | None = None
         self._checkpoint: Engine | None = None
         self._journal: list[tuple[Callable[..., Any], tuple[Any, ...]]] = []
@@ -74,10 +74,9 @@ class RowFeeder:
         engine = self.engine
         if self._parsed_for != engine.revision:
             self._renew_parser()
-        row = self._parser.parse(given) if self._parser else None
+        row = self._parser.parse(given, False, self._predicted) if self._parser else None
         if row is None or (row.weight != 1 and not engine.takes_weights):
             return None
-        self._parser.keep(row)
         if self._ahead_to is not None and not self._follows_on(row.time):
             self._go_back()
         if engine.pending.answered and (due := self._due(engine.pending.served, row.time)):
@@ -94,12 +93,13 @@ class RowFeeder:
         engine = self.engine
         if self._parsed_for != engine.revision:
             self._renew_parser()
-        row = self._parser.parse(given, outcome is None) if self._parser else None
+        predicted, self._predicted = self._predicted, None
+        row = self._parser.parse(given, outcome is None, predicted) if self._parser else None
         if row is None:
             return None
         row.outcome = row.outcome if outcome is None else outcome
         is_plain = self._is_prompt and weight is None and row.outcome == row.outcome and not engine.records.slots
-        if is_plain and row is self._predicted:
+        if is_plain and row is predicted:
             return self._learn_predicted(row)
         row.id, row.weight = key or row.id, row.weight if weight is None else weight
         is_taken_in = row.outcome == row.outcome or self._serves_all or row.id is not None
@@ -114,7 +114,7 @@ class RowFeeder:
             timing = self._timing(row, is_taken_in)
             base = math.nan if engine.base is None else self._ask_base(engine.base, row, given, timing)
         except BaseException:
-            self._queue = None
+            self._queue = None  # it may have given rows that are not resolved after all
             raise
         self._ahead_to = None
         if self._checkpoint is not None:
@@ -152,7 +152,7 @@ class RowFeeder:
             return True
         if math.isnan(row.known_at) and has_outcome and engine.schema.id is None:
             return True
-        if engine.records.slots >= MOST_PENDING and len(pending) >= MOST_PENDING:
+        if len(pending) >= MOST_PENDING:
             return True
         if row.id is None:
             return False

@@ -52,7 +52,7 @@ class ContextParser:
     def __init__(self, dimension: int, weak_class: str | None) -> None:
         self.coordinates, self.weak_class = array("Q", range(1, dimension + 1)), weak_class
 
-    def parse(self, row: Any, reads_target: bool = False) -> ParsedRow | None:
+    def parse(self, row: Any, reads_target: bool, parsed: ParsedRow | None) -> ParsedRow | None:
         if reads_target or type(row) not in (list, tuple, np.ndarray) or getattr(row, "ndim", 1) != 1:
             return None
         try:
@@ -63,9 +63,6 @@ class ContextParser:
         size = {"ball": length, "finite": max(map(abs, entries), default=0), None: 0}[self.weak_class]
         is_valid = len(entries) == len(self.coordinates) and math.isfinite(length) and size <= 1 + _ROUNDING / 2
         return ParsedRow((), (), entries, self.coordinates) if is_valid else None
-
-    def keep(self, row: ParsedRow) -> None:
-        """It is as quick to read a context again."""
 
 
 def record_contexts(contexts: Contexts, coordinates: Keys, entries: Floats) -> None:

@@ -80,16 +80,14 @@ class RowParser:
         self.points_are_decimal = "," not in schema.settled.marks.values()
         self.no_numbers, self.no_keys = array("d", [math.nan] * len(places)), array("Q", [0] * len(places))
         self._layouts: dict[Any, _Layout | None] = {}
-        self._latest: ParsedRow | None = None
         self._text_cell = lru_cache(_MOST_TEXTS)(self._read_text)
 
-    def parse(self, row: Any, reads_target: bool = False) -> ParsedRow | None:
-        """A row is often learned just after it was predicted. If its cells are the same objects, it is read once."""
+    def parse(self, row: Any, reads_target: bool, parsed: ParsedRow | None) -> ParsedRow | None:
+        """`parsed` is a row that was only predicted. It serves again if this one's cells are the same objects."""
         labels, cells = (tuple(row), (*row.values(), math.nan)) if type(row) is dict else _taken_apart(row)
         layout = self._layouts.get(labels) or self._new_layout(labels)
         if layout is None:
             return None
-        parsed, self._latest = self._latest, None
         if parsed is None or parsed.names is not layout.names or not all(map(is_, cells, parsed.cells)):
             parsed = self._read(layout, cells)
         if parsed is not None and reads_target:
@@ -97,10 +95,6 @@ class RowParser:
                 return None
             parsed.outcome = outcome
         return parsed
-
-    def keep(self, row: ParsedRow) -> None:
-        """For the next call alone. It must be as it was parsed."""
-        self._latest = row
 
     def _read(self, layout: _Layout, cells: Sequence[Any]) -> ParsedRow | None:
         picked = layout.pick_numbers(cells)
