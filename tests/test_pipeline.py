@@ -80,6 +80,7 @@ def test_snakemake_report(project):
     [
         ("figures/curves.py", "_SETTLED = 0.01", "_SETTLED = 0.02", 0),
         ("defboost/kernels/dyadic.py", "0.0, 0.5", "0.0, 0.4", 5),
+        ("defboost/kernels/oracles.py", "= 4.0", "= 5.0", 7),
         ("baselines/osboost.py", "0.5 * label", "0.4 * label", 7),
         ("config/method/ogb.yaml", "step: 1", "step: 2", 7),
         ("config/experiment/paper.yaml", "[1, 5, 20, 100]", "[1, 6, 100]", 1),

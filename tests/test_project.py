@@ -37,7 +37,7 @@ def test_a_package_imports_only_what_it_may(package):
 
 
 # Each part of the package may import only those before it.
-LAYERS = ["errors", "options", "scoring", "kernels", "tables", "tasks", "schedule", "features", "audit", "ensemble"]
+LAYERS = ["errors", "options", "scoring", "tables", "tasks", "kernels", "schedule", "features", "audit", "ensemble"]
 LAYERS += ["state", "engine", "models", "loading", "river", "sklearn", "experiment", "__init__", "cli", "__main__"]
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): ast.parse(file.read_text())
@@ -59,6 +59,11 @@ def test_a_part_of_the_package_imports_only_what_lies_before_it():
     assert [
         (module, other) for module in MODULES for other in imported_by(module) if layer[other] > layer[module]
     ] == []
+
+
+def test_the_kernels_import_nothing_else_of_the_package():
+    kernels = {module for module in MODULES if module.startswith("defboost.kernels.")}
+    assert set().union(*map(imported_by, kernels)) <= kernels
 
 
 def test_no_imports_go_round_in_a_circle():
