@@ -22,7 +22,7 @@ from defboost.experiment.running import transcripts
 from defboost.experiment.running.learners import warm_up
 from defboost.experiment.running.method import Stream
 from defboost.experiment.running.playing import play
-from defboost.experiment.running.replay import Replay, replay_of
+from defboost.experiment.running.replay import Replay
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 
@@ -74,12 +74,12 @@ def transcript_of(name: str, seed: int = 0) -> Transcript:
     return transcripts.transcript(STREAMS[name], seed, files_of(name))
 
 
-def replay_of_table(name: str, **changes: Any) -> Replay:
-    return replay_of(completed(STREAMS[name] | changes, None), 0, files_of(name))
-
-
 def stream_of_table(name: str, **changes: Any) -> Stream:
     return Stream(completed(STREAMS[name] | changes, None), 0, files_of(name), None)
+
+
+def replay_of_table(name: str, **changes: Any) -> Replay:
+    return stream_of_table(name, **changes).replay
 
 
 def first_rounds(transcript: Transcript, count: int) -> tuple[Floats, Floats]:

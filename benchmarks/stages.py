@@ -67,7 +67,7 @@ def measure() -> Iterator[Row]:
                 ratios = {name: losses[name] / whole[name] for name in whole}
                 most, values = max(ratios, key=ratios.__getitem__), list(ratios.values())
                 measured = f"median {np.median(values):.3f}, least {min(values):.3f}, most {ratios[most]:.3f} ({most})"
-                verdict = "a test fails" if is_noticed else "a test fails, missed"
+                verdict = "a test fails" if is_noticed else "no test fails, missed"
                 yield Row(f"Loss without {stage}", measured, f"{np.exp(np.log(values).mean()):.3f}×", verdict)
 
 

@@ -15,7 +15,7 @@ def _relative_losses(axes: Axes, results: Results, streams: Sequence[str], metho
     for place, stream in enumerate(streams):
         means = {method: found[0] for method in methods if (found := results.mean(stream, method, metric))}
         if not means:
-            axes.text(place, 0.55, style.gap_text(results, stream), ha="center", color="#555555")
+            axes.text(place, 0.55, style.absence_text(results, stream), ha="center", color="#555555")
         for rank, (method, mean) in enumerate(means.items()):
             bars = axes.bar(
                 place + (rank - (len(means) - 1) / 2) * width,

@@ -86,14 +86,16 @@ def log_y(axes: Axes) -> None:
     axes.minorticks_off()
 
 
-def gap_text(results: Results, stream: str) -> str:
+def absence_text(results: Results, stream: str) -> str:
     return "data missing" if results.why_absent(stream) == "missing" else "not in this experiment"
 
 
 def mark_gap(axes: Axes, results: Results, stream: str) -> None:
     axes.set(title=results.title(stream), xticks=[], yticks=[], facecolor="#f4f4f4")
     axes.spines[:].set_visible(False)
-    axes.text(0.5, 0.5, gap_text(results, stream), ha="center", va="center", color="#555555", transform=axes.transAxes)
+    axes.text(
+        0.5, 0.5, absence_text(results, stream), ha="center", va="center", color="#555555", transform=axes.transAxes
+    )
 
 
 def add_legend(figure: Figure) -> None:

@@ -306,4 +306,7 @@ def against(revision):
 
 
 if __name__ == "__main__":
-    write(sys.argv[2]) if sys.argv[1] == "--write" else against(sys.argv[1])
+    if sys.argv[1] == "--write":
+        write(sys.argv[2])
+    else:
+        against(sys.argv[1])

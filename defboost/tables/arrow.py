@@ -88,7 +88,7 @@ def has_points(cells: Any) -> bool:
 
 
 def plain_numbers(cells: Any, mark: str | None, missing: Collection[str]) -> NDArray[np.float64] | None:
-    """None where the column needs a closer reading. Without a `mark`, a point is rows_of to be decimal."""
+    """None where the column needs a closer reading. Without a `mark`, a point is taken to be decimal."""
     found = _texts(cells)
     if found is None or len(found[1]) <= _FEW or (mark == "," and has_points(cells)):
         return None

@@ -38,7 +38,7 @@ class _OnDemand(Mapping[str, Any]):
 class Batch:
     """`cells` maps each column's title to an Arrow array, a NumPy array or a list.
 
-    A "text" file has no types, so its cells are parsed. A "typed" file's are rows_of as it declares them.
+    A "text" file has no types, so its cells are parsed. A "typed" file's are taken as it declares them.
     """
 
     cells: Mapping[str, Any]

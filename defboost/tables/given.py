@@ -55,12 +55,10 @@ def spelled(value: Any) -> str:
 
 def seconds_of(date: dt.date | np.datetime64) -> float:
     """A time with no zone counts as UTC."""
-    if type(date) is dt.datetime:
-        return (date - (_EPOCH if date.tzinfo else _NAIVE_EPOCH)) // _SECOND
     if isinstance(date, np.datetime64):
         return math.nan if np.isnat(date) else float(date.astype("datetime64[s]").astype(np.int64))
     moment = date if isinstance(date, dt.datetime) else dt.datetime.combine(date, dt.time())
-    return math.floor((moment.replace(tzinfo=moment.tzinfo or dt.UTC) - _EPOCH).total_seconds())
+    return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)) // _SECOND
 
 
 def from_values(name: str, values: Sequence[Any], as_text: bool = False) -> Given:

@@ -202,7 +202,7 @@ def assembled(dates: Floats | None, parts: dict[str, Any], missing: Collection[s
 
 def one_time(cell: Any, pattern: str | None) -> float | None:
     """One cell that is a date, in ISO's plain form or in the settled `pattern`. Any other is None."""
-    if type(cell) is dt.datetime or (isinstance(cell, dt.date | np.datetime64) and not is_missing(cell)):
+    if isinstance(cell, dt.date | np.datetime64) and not is_missing(cell):
         seconds = seconds_of(cell)
         return float(seconds) if seconds == seconds else None
     text = spelled(cell)

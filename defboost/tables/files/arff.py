@@ -170,9 +170,8 @@ class ArffRows:
         texts = [unquoted(token) for token in tokens]
         is_missing = np.array([*(token in _MISSING for token in tokens), True])
         if attribute.values is not None and attribute.title not in self.undeclared:
-            strangers = {text for text, lacks in zip(texts, is_missing, strict=False) if not lacks} - set(
-                attribute.values
-            )
+            present = {text for text, lacks in zip(texts, is_missing, strict=False) if not lacks}
+            strangers = present - set(attribute.values)
             if strangers:
                 self.undeclared.add(attribute.title)
                 self.notes.append(
