@@ -186,6 +186,10 @@ class UnboundedRegression(Regression):
         super().__init__(-UNBOUNDED, UNBOUNDED)
         self.origin, self.width, self.middle, self.setting = 0.0, 1.0, 0.0, REAL
 
+    def naive_baselines(self, averages: Mapping[str, Floats], results: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Before any outcome there are none, not even the middle of a range."""
+        return {name: np.where(results["any_known"] > 0, values, np.nan) for name, values in averages.items()}
+
 
 class Multiclass(Task):
     """A label's value, signed or not, is the number of its class. Forecasts are arrays of [row, class]."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from defboost.audit.running_scores import multiclass_loss
 from defboost.features.encoder import Terms
-from defboost.features.scaling import Scaling, on_span
+from defboost.features.scaling import on_span
 from defboost.kernels.arithmetic import largest_magnitude
 from defboost.kernels.compiler import Floats, Integers, inline, kernel, stage_kernel
 from defboost.kernels.contexts import Contexts, Row, row
@@ -93,13 +93,12 @@ def run_scaled_residuals(
     contexts: Contexts,
     weights: Floats,
     forecasts: Floats,
-    scaling: Scaling,
     spans: Floats,
 ) -> None:
     """With no range, each residual is on the scale of its row's span."""
     for e, t in enumerate(scores.rows):
         if not math.isnan(scores.outcomes[e]):
-            label, mu = on_span(scaling, spans[t], scores.outcomes[e]), on_span(scaling, spans[t], forecasts[t])
+            label, mu = on_span(0.0, spans[t], scores.outcomes[e]), on_span(0.0, spans[t], forecasts[t])
             _add_row(sums, columns, terms, t, row(contexts, e), label, mu, weights[t, BOUNDED_WEIGHT])
 
 
@@ -121,9 +120,10 @@ def run_multiclass_residuals(
         sums.novel[0] += p[label] == 0
 
 
-def residuals_stage(dimension: int, is_scaled: bool) -> Stage:
-    kernel = run_scaled_residuals if is_scaled else run_residuals
-    return Stage("residuals", kernel, _new_residuals(dimension), role=Role.SCORE, with_room=_with_room)
+def residuals_stage(dimension: int, spans: str | None) -> Stage:
+    """With no range, `spans` is the field that has each row's scale."""
+    kernel, wiring = (run_scaled_residuals, {"spans": spans}) if spans else (run_residuals, {})
+    return Stage("residuals", kernel, _new_residuals(dimension), wiring=wiring, role=Role.SCORE, with_room=_with_room)
 
 
 def multiclass_residuals_stage(dimension: int) -> Stage:

@@ -43,6 +43,10 @@ class RunningScores(NamedTuple):
                 found[name] = Lead(float(1 - ratio), float(1 - ratio - reach), min(1.0, float(1 - ratio + reach)))
         return found
 
+    def mean_loss(self, baseline: str) -> float:
+        """Over all the rows scored, as if each had a weight of one."""
+        return float(self.losses[:, _BASELINES.index(baseline), _THEIRS].sum() / max(self.clock[_SCORED_ROWS], 1))
+
     def calibration_error(self) -> float | None:
         return binned_calibration_error(self.reliability) if self.reliability[_BIN_WEIGHT].any() else None
 

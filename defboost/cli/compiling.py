@@ -11,7 +11,7 @@ from defboost.tasks import MULTICLASS, REAL
 
 
 @contextmanager
-def helped_to_compile() -> Iterator[None]:
+def helped_to_compile(is_regression: bool) -> Iterator[None]:
     """If anything must be compiled meanwhile, a second process takes the default method's stages from the last."""
     from defboost.engine.engine import has_second_core
     from defboost.kernels.cache import before_compiling
@@ -20,7 +20,7 @@ def helped_to_compile() -> Iterator[None]:
 
     def start() -> None:
         quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet))
+        helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__, REAL * is_regression], **quiet))
 
     before_compiling.extend([start] if has_second_core() else [])
     try:
@@ -39,7 +39,7 @@ def compile_everything() -> None:
     start = time.perf_counter()
     before_compiling.clear()
     print("Compiling what is not yet compiled. That can take two minutes.", flush=True)
-    with helped_to_compile():
+    with helped_to_compile(is_regression=True):
         for method in METHODS:
             load_kernels(forecaster(method, None))
             load_kernels(forecaster(method, REAL, interval=0.9))
@@ -50,4 +50,4 @@ def compile_everything() -> None:
 if __name__ == "__main__":
     from defboost.models.methods import forecaster, load_kernels
 
-    load_kernels(forecaster("defended", None), last_first=True)
+    load_kernels(forecaster("defended", sys.argv[1] or None), last_first=True)

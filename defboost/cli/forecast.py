@@ -14,7 +14,7 @@ from defboost import InputError, InputWarning, Schema, TableFile
 from defboost.cli import choices, live
 from defboost.cli.compiling import helped_to_compile
 from defboost.cli.live import Stopper, stopper
-from defboost.cli.output import Draft, ForecastWriter, check_paths, publish
+from defboost.cli.output import Draft, ForecastWriter, check_paths, publish, write_frame
 from defboost.cli.run import FileRun
 from defboost.options import names_of_options
 from defboost.tables.naming import Columns
@@ -60,9 +60,11 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     warned = stack.enter_context(_collected_warnings())
     model, file = _open(options, stack)
     if model.method == "defended" and model.task.is_ordered:
-        stack.enter_context(helped_to_compile())
-    paths = (options.out, options.report, options.state)
-    out, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
+        stack.enter_context(helped_to_compile(is_regression=not model.task.has_labels))
+    if options.ahead and (model.task.has_labels or not model.schema.time):
+        raise InputError("--ahead is for regression with --time")
+    paths = (options.out, options.ahead, options.report, options.state)
+    out, ahead, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
     writer = (
         ForecastWriter(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_pipe)
         if options.out
@@ -75,12 +77,15 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
         return
     if model.pending and state is None:
         warned["the pending rows are forgotten when this run ends. To keep them, give --state."] = "no_state"
+    coming = model.predict_ahead() if ahead else None
+    if ahead:
+        write_frame(coming, ahead)
     summary = run.summary(warned, stop.received)
     if report and run.history:
         from defboost.cli.report import write_report
 
         source = "standard input" if options.file == "-" else Path(options.file).name
-        write_report(report.file, source, summary, run.history)
+        write_report(report.file, source, summary, run.history, coming)
     if state:
         model.save(state.file)
     # All that can fail comes before the state takes its place, so that a run that fails can be tried again.
@@ -88,14 +93,14 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     sys.stdout.flush()
     sys.stderr.flush()
     stop.is_patient = True
-    publish(filter(None, (out, report, state)))
+    publish(filter(None, (out, ahead, report, state)))
     if not file.is_pipe:
         stop.received = None  # it came too late to stop anything
 
 
 def forecast(options: Namespace) -> int:
     """The exit status."""
-    check_paths(options.file, {"--out": options.out, "--state": options.state, "--report": options.report})
+    check_paths(options.file, {f"--{name}": getattr(options, name) for name in ("out", "ahead", "state", "report")})
     if options.keep and not options.out:
         raise InputError("--keep needs --out")
     with stopper() as stop, ExitStack() as stack:

@@ -95,6 +95,25 @@ def _numbers(values: Floats) -> pa.Array:
     return from_numpy(np.ascontiguousarray(values), missing_cells=~np.isfinite(values))
 
 
+def write_frame(frame: Any, draft: Draft) -> None:
+    """In CSV, times that are all at midnight are written as dates."""
+    table = pa.Table.from_pandas(
+        frame.astype({title: str for title in frame if frame[title].dtype == object}).replace(
+            [-np.inf, np.inf], np.nan
+        ),
+        preserve_index=False,
+    )
+    if draft.path.suffix.lower() == ".parquet":
+        import pyarrow.parquet as pq
+
+        return pq.write_table(table, draft.file)
+    columns = []
+    for title, cells in zip(frame, map(single, table.columns), strict=True):
+        is_date = pa.types.is_timestamp(cells.type) and frame[title].dt.normalize().equals(frame[title])
+        columns.append(_as_inert_text(cells) if is_text(cells.type) else cells.cast(pa.date32()) if is_date else cells)
+    csv.write_csv(pa.Table.from_arrays(columns, list(frame)), draft.file)
+
+
 class _Rows(NamedTuple):
     numbers: Any
     forecasts: Floats

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from defboost import Finding
 from defboost.audit.residuals import local_witness, trailing
+from defboost.cli.series_plot import RecentRows
 from defboost.cli.summary import Summary
 from defboost.scoring import Floats, quantile_bins
 from figures import style
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from defboost.models.model import Model, Played
 
 _MOST_MARKS, _MOST_PAIRS = 512, 20_000
-_COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7")
+_COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7", "#D55E00")
 _STRETCHES = 20
 _T_QUANTILE = 2.09  # Student's, at 97.5 %, for that many stretches
 
@@ -35,6 +36,7 @@ class RunHistory:
         self.marks = [self._mark()]
         self.pairs: list[Floats] = []  # [row, (its number, forecast, outcome, weight)], of one row in `thinning`
         self.thinning, self.kept = 1, 0
+        self.recent = RecentRows(is_wanted=not model.task.has_labels)
 
     def _mark(self) -> tuple[Floats, Floats, dict[str, Floats]]:
         rounds, weight, sums = self.model.error_sums() if self.has_map else (0, 0.0, np.zeros(0))
@@ -174,8 +176,11 @@ def _embedded(figure: Figure) -> str:
     return base64.b64encode(image.getvalue()).decode()
 
 
-def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHistory) -> None:
+def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHistory, coming: Any) -> None:
+    """`coming` is the frame of the coming steps, if they were asked for."""
     figures, task, names = {}, history.model.task, history.model.task.axis_names
+    if history.recent.rows:
+        figures["series"] = history.recent.figure(coming, history.model.schema)
     if summary.findings:
         figures["findings"] = _findings_over_time(summary.findings, names)
     if history.kept:

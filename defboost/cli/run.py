@@ -54,6 +54,7 @@ class FileRun:
         losses = self.scoreboard.add(played)
         if self.history:
             self.history.add(losses, played)
+            self.history.recent.add(table, played)
         return played
 
     def _play_table(self, table: Table) -> None:
@@ -117,6 +118,10 @@ class FileRun:
         if self.earlier_columns and new:
             notes.append(f"Columns that are new to the model: {listed(new)}.")
         notes += timing_notes(self.model.schema, self.counts, self.model.pending)
+        if unscored := self.scoreboard.unscored:
+            notes.append(
+                f"Rows that were served before any outcome was known, and are not in the scores: {unscored:,}."
+            )
         if not self.scoreboard.learned and self._is_timed():
             notes.append("No row has a new outcome, so there is nothing to score.")
         elif not self.scoreboard.learned:
@@ -133,6 +138,7 @@ class FileRun:
             method=self.model.method,
             rows=self.scoreboard.rows,
             learned=self.scoreboard.learned,
+            unscored=self.scoreboard.unscored,
             is_timed=self._is_timed(),
             scores=self.scoreboard.all_means(),
             intervals=self.scoreboard.intervals(),

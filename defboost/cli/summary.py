@@ -26,7 +26,12 @@ _HEADINGS = {
     "mse": "MSE",
     "rmse": "RMSE",
 }
-_NAMES = {"running_mean": "running mean", "series_mean": "series mean", ON_BASE_ROWS: "defended, same rows"}
+_NAMES = {
+    "running_mean": "running mean",
+    "series_mean": "series mean",
+    "seasonal_naive": "seasonal naive",
+    ON_BASE_ROWS: "defended, same rows",
+}
 _MOST_COLUMNS_LISTED = 60
 
 
@@ -37,13 +42,18 @@ class Scoreboard:
         self.method, self.width, self.level = model.method, model.task.width, model.settings.get("interval")
         self.scorers: dict[str, Scorer] = defaultdict(partial(Scorer, model.task.losses()))
         self.of_intervals = Scorer(interval_losses(self.level or 0.0))
-        self.rows = self.learned = 0
+        self.rows = self.learned = self.unscored = 0
+        self.needs_an_outcome = not model.task.is_bounded
 
     def add(self, played: "Played") -> dict[str, Floats]:
         """Returns each contender's squared error, row by row."""
         outcomes, contenders = played.outcomes, {self.method: played.forecasts, **played.rivals}
         self.rows += len(outcomes)
         self.learned += int(np.count_nonzero(~np.isnan(outcomes)))
+        if self.needs_an_outcome:  # with no range, a forecast before any is a guess of unknown size
+            is_blind = np.isnan(played.rivals["running_mean"])
+            self.unscored += int(np.count_nonzero(is_blind & ~np.isnan(outcomes)))
+            outcomes = np.where(is_blind, np.nan, outcomes)
         errors = {name: self.scorers[name].add(each, outcomes, played.weights) for name, each in contenders.items()}
         if "base" in contenders:
             forecasts = np.where(np.isnan(contenders["base"]), np.nan, played.forecasts)
@@ -63,6 +73,8 @@ class Scoreboard:
                 means = found[name] = scorer.means()
                 if "mse" in means:
                     means["rmse"] = means["mse"] and math.sqrt(means["mse"]) * self.width
+        if found.get("seasonal_naive", {}) == found.get("persistence"):  # the times have no season
+            del found["seasonal_naive"]
         return found
 
 
@@ -98,6 +110,7 @@ class Summary(NamedTuple):
     method: str
     rows: int
     learned: int
+    unscored: int  # of those, served before any outcome was known
     is_timed: bool  # a row may then have been forecast in an earlier run, or be learned in a later one
     scores: dict[str, dict[str, Any]]  # the method's own first
     intervals: dict[str, float | None]
@@ -136,7 +149,8 @@ class Summary(NamedTuple):
         rivals = {name: means for name, means in self.scores.items() if name not in (self.method, ON_BASE_ROWS)}
         if "base" in rivals:
             rivals["base"] = rivals["base"] | {"defended": self.scores.get(ON_BASE_ROWS, self.scores[self.method])}
-        head = {"method": self.method, "rows": self.rows, "learned": self.learned, **self.scores[self.method]}
+        head = {"method": self.method, "rows": self.rows, "learned": self.learned, "unscored": self.unscored}
+        head |= self.scores[self.method]
         words = {"columns": self.columns, "notes": self.notes, "warnings": self.warnings}
         return json.dumps(head | self.intervals | self.ids | {"rivals": rivals} | judged | words)
 
@@ -147,7 +161,8 @@ class Summary(NamedTuple):
         if len(self.columns) > len(listed):
             lines.append(f"  and {len(self.columns) - len(listed):,} more, which --json lists")
         took, used = ("Read", "scored") if self.is_timed else ("Forecast", "learned from")
-        lines += [*self.notes, "", f"{took} {self.rows:,} rows and {used} {self.learned:,}"]
+        count = self.learned - self.unscored * self.is_timed
+        lines += [*self.notes, "", f"{took} {self.rows:,} rows and {used} {count:,}"]
         lines += [f"  {name:<20}" + "".join(f"{cell:>15}" for cell in cells) for name, *cells in self.score_table()]
         lines += [*filter(None, [self.interval_note()]), "", str(self.certificate)]
         if self.findings:

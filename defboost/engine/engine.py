@@ -15,11 +15,15 @@ from defboost.audit.monitor import new_group_names
 from defboost.engine.base_model import BaseModel
 from defboost.engine.records import Records
 from defboost.features.encoder import Encoder
-from defboost.kernels.compiler import Floats, Integers
+from defboost.kernels.compiler import Flags, Floats, Integers
 from defboost.kernels.events import WEIGHTS, Events
 from defboost.kernels.stages import Field, Role, Sizes, Stage
 from defboost.schedule.pending import PendingRows
 from defboost.schedule.timeline import Timeline
+from defboost.schedule.times import lag_name
+from defboost.series.labels import SeriesLabels
+from defboost.series.steps import horizon_of
+from defboost.tables.durations import lags_from
 from defboost.tables.schema import Schema
 from defboost.tasks import Task
 
@@ -28,6 +32,7 @@ _BLOCKS_AHEAD = 2  # so that the second core need not wait for the first
 # What every row comes with, and what it is served.
 _FIELDS = {
     "series": Field(dtype=np.uint64),
+    "times": Field(blank=math.nan),
     "weights": Field(WEIGHTS, blank=1.0, is_result=True),
     "base": Field(blank=math.nan, is_result=True),
     "forecasts": Field(is_result=True),
@@ -51,6 +56,7 @@ class Engine:
         self.records = Records(_FIELDS | fields, self.sizes)
         self.pending, self.timeline = PendingRows(), Timeline()
         self.group_names: dict[int, str] = {}  # of the categories that the monitor watches, as they were written
+        self.labels, self.knows_inputs = SeriesLabels(), True
         self.revision = 0
 
     @property
@@ -61,6 +67,10 @@ class Engine:
     @property
     def base_column(self) -> str | None:
         return None if self.base is None else self.base.column
+
+    @property
+    def has_time_series(self) -> bool:
+        return self.sizes.has_times and "series" in self.stages
 
     @property
     def takes_weights(self) -> bool:
@@ -76,6 +86,7 @@ class Engine:
         """Go on with those that a table has extended."""
         if schema is not None and schema is not self.schema:
             self.schema, self.revision = schema, self.revision + 1
+            self.resize(has_times=self.sizes.has_times or bool(schema.time))
         if task is not None and task is not self.task:
             self.task, self.revision = task, self.revision + 1
             self.resize(classes=1 << max(len(task.classes) - 1, 0).bit_length())
@@ -104,6 +115,12 @@ class Engine:
                 max(new_rows, self.records.workspace), copies=max(copies, 3 * own // 2) if copies > own else own
             )
 
+    def make_room_for_series(self, most_new: int = 0) -> None:
+        """With no new ones, the room is the same however the rows came, and so is a saved state."""
+        numbering = self.state("numbering")
+        if numbering is not None and (room := numbering.room_for(most_new)) != self.sizes.series:
+            self.resize(series=max(room, self.sizes.series) if most_new else room)
+
     def seeing(self, encoder: Encoder) -> Self:
         """For rows that are only predicted: an engine with the same states, which knows their new columns too."""
         if encoder is self.encoder:
@@ -119,9 +136,16 @@ class Engine:
         """Each stage with its arguments. `outcomes` has the signed one by which each event's row is now scored."""
         named = {name: stage.state for name, stage in self.stages.items()} | self.records.arrays | events._asdict()
         named |= {"outcomes": outcomes, "columns": self.encoder.columns, "hashing": self.encoder.hashing}
+        named |= {"horizon": horizon_of(self.schema), "knows_inputs": self.knows_inputs, "are_lags": self._are_lags()}
         for stage in self.stages.values():
             named |= {name: make(len(outcomes), self.sizes) for name, make in stage.passes.items()}
-        return [(stage, stage.arguments(named)) for stage in self.stages.values()]
+        running = (stage for stage in self.stages.values() if self.sizes.has_times or not stage.needs_times)
+        return [(stage, stage.arguments(named)) for stage in running]
+
+    def _are_lags(self) -> Flags:
+        flags, places = np.zeros(len(self.encoder.columns), np.bool_), self.encoder.positions
+        flags[[places[name] for name in map(lag_name, lags_from(self.schema.lags)) if name in places]] = True
+        return flags
 
     def run(self, events: Events, outcomes: Floats, roles: Role) -> None:
         """With the same result on one core as on two."""

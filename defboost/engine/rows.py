@@ -17,8 +17,11 @@ from defboost.kernels.events import GIVEN_WEIGHT
 from defboost.schedule.pending import MOST_PENDING, DueQueue, PendingRow, delay_of, due_terms, serves_all
 from defboost.schedule.timeline import derived_names
 from defboost.schedule.times import CALENDAR, calendar_row, lag_reach
+from defboost.series.forecasts import LEARNED
+from defboost.series.warnings import warn_of_far_rows
 from defboost.tables.durations import lags_from
 from defboost.tables.rows import ParsedRow, RowParser
+from defboost.tables.schema import series_columns
 
 _LONGEST_JOURNAL = 4096  # rows. Each new one costs a copy of the engine, and going back costs its rows again
 
@@ -222,12 +225,15 @@ class RowFeeder:
         others = engine.records.slots - len(engine.pending.free)
         if others or holds:
             engine.make_room(1, holds, others + holds + 1)
+        if row.series:
+            engine.make_room_for_series(1)
         if self._has_contexts and engine.sizes.entries != len(row.keys):
             engine.resize(entries=len(row.keys))
         if event is None or event.revision != engine.revision:
             event = self._event = SingleEvent(engine)
         if row.time > -math.inf:
             self._add_time(row)
+            event.times[event.slot] = row.time
         slot, has_outcome = event.slot, row.outcome == row.outcome
         label = engine.task.signed(row.outcome) if has_outcome else math.nan
         event.numbers[:], event.keys[:] = row.numbers, row.keys
@@ -241,7 +247,17 @@ class RowFeeder:
             engine.pending.count_delay(others)
             if event.group_counts[UNNAMED]:
                 self._name_groups(row)
+        if row.time > -math.inf and engine.has_time_series:
+            self._follow_series(row, is_taken_in)
         return engine.task.forecast(event.forecasts, slot)
+
+    def _follow_series(self, row: ParsedRow, is_taken_in: bool) -> None:
+        engine, learned = self.engine, self.engine.records.arrays["outlooks"].item(self._event.slot, LEARNED)
+        if learned == learned and row.outcome != row.outcome:
+            warn_of_far_rows(learned)
+        if is_taken_in and row.series and row.series not in engine.labels.cells:
+            engine.labels.add(row.series, [row.cells[row.names.index(name)] for name in series_columns(engine.schema)])
+            engine.labels.prune(engine.state("numbering"))
 
     def _learn_predicted(self, row: ParsedRow) -> Any:
         """The commonest call of all: nothing has happened since the row was predicted, and nothing waits."""
@@ -270,6 +286,8 @@ class RowFeeder:
     def _resolve_slot(self, slot: int, given: float | None = None) -> None:
         """With its outcome if that is `given` only now, and so is still to be scored."""
         engine, event = self.engine, self._event
+        if engine.sizes.has_series:  # a row from an earlier format's state may be the first to number its series
+            engine.make_room_for_series(1)
         if event is None or event.revision != engine.revision:
             event = self._event = SingleEvent(engine)
         row = engine.pending.remove_one(slot)

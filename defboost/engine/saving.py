@@ -8,6 +8,7 @@ import numpy as np
 
 from defboost.engine.engine import Engine
 from defboost.engine.records import Arrays
+from defboost.features.averages import MOST_SERIES
 from defboost.features.contexts import record_contexts
 from defboost.kernels.contexts import sparse_contexts
 from defboost.schedule.pending import MOST_PENDING, ROW, PendingRow, PendingRows
@@ -17,8 +18,8 @@ from defboost.state.names import stored_name
 from defboost.tables.schema import as_saved, from_saved
 
 _COUNTERS = {"served": "served", "total_delay": "total_delay", "copies": "lanes"}  # each with its stored name
-# Of a record. The pending rows have their series, and ready contexts are stored as a matrix.
-_NOT_STORED = ("series", "coordinates", "entries")
+# Of a record. The pending rows have their series and times, and ready contexts are stored as a matrix.
+_NOT_STORED = ("series", "times", "coordinates", "entries")
 
 
 def header_of(engine: Engine) -> dict[str, Any]:
@@ -27,6 +28,8 @@ def header_of(engine: Engine) -> dict[str, Any]:
         "schema": as_saved(engine.schema),
         "categories": list(engine.group_names.items()),
         "has_series": engine.sizes.has_series,
+        "series_room": engine.sizes.series,
+        "has_times": engine.sizes.has_times,
         "waiting": {stored: getattr(engine.pending, name) for name, stored in _COUNTERS.items()},
         "clock": asdict(engine.timeline.clock),
     }
@@ -63,6 +66,8 @@ def pending_arrays(engine: Engine) -> Arrays:
             matrix, records.arrays["coordinates"][slots].astype(np.int64), records.arrays["entries"][slots], 1
         )
         arrays["records.contexts"] = matrix[:, 1:]
+    if engine.has_time_series:
+        arrays["labels"] = _as_bytes(engine.labels.as_saved())
     if engine.base is not None:
         arrays["base_model.rows"] = _as_bytes(engine.base.rows_to_save())
     return {stored_name(name): array for name, array in arrays.items()}
@@ -79,8 +84,13 @@ def restore(engine: Engine, file: StateFile) -> None:
     _restore_timeline(engine.timeline, file)
     if engine.pending.rows["series"].any() and not header["has_series"]:
         raise ValueError("its pending rows have series that it does not know")
-    engine.resize(copies=copies, has_series=bool(header["has_series"]))
+    room, has_times = int(header.get("series_room", 1)), bool(header.get("has_times", engine.sizes.has_times))
+    if not 0 < room <= MOST_SERIES + 1 or (engine.schema.time and not has_times):
+        raise ValueError("its room for series is out of range")
+    engine.resize(copies=copies, has_series=bool(header["has_series"]), series=room, has_times=has_times)
     records = _restore_records(engine, file)
+    if engine.has_time_series and (labels := _from_bytes(file, "labels")):
+        engine.labels.restore(labels)
     if engine.base is not None:
         engine.base.restore_rows(_from_bytes(file, "base_model.rows") or [])
     file.read_into(learned_arrays(engine))
@@ -135,7 +145,7 @@ def _restore_records(engine: Engine, file: StateFile) -> Arrays:
         contexts, arrays = sparse_contexts(starts, coordinates, matrix[rows, coordinates]), engine.records.arrays
         record_contexts(contexts, arrays["coordinates"][:count], arrays["entries"][:count])
     records = {name: array[:count] for name, array in engine.records.arrays.items()}
-    records["series"][:] = engine.pending.rows["series"]
+    records["series"][:], records["times"][:] = engine.pending.rows["series"], engine.pending.rows["time"]
     for name, field in engine.records.fields.items():
         if name not in _NOT_STORED:
             file.read_into({stored_name(f"records.{name}"): records[name]}, finite=False)

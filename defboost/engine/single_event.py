@@ -43,7 +43,7 @@ class SingleEvent:
             for roles in (PREDICTING, SERVING, LEARNING)
         )
 
-        self.series, self.base = _view(arrays["series"]), _view(arrays["base"])
+        self.series, self.times, self.base = (_view(arrays[name]) for name in ("series", "times", "base"))
         self.weights, self.forecasts = _view(arrays["weights"][self.slot]), arrays[engine.task.forecast_field]
         cells = ("numbers", "keys") if engine.reads_tables else ("entries", "coordinates")
         self.numbers, self.keys = (_view(arrays[name][self.slot]) for name in cells)

@@ -18,6 +18,7 @@ from defboost.kernels.stages import LEARNING, PREDICTING, SCORING
 from defboost.schedule.pending import serves_all
 from defboost.schedule.plan import Aim, Matches, Plan, plan
 from defboost.schedule.timeline import derived_names
+from defboost.series.warnings import check_leads
 from defboost.tables.batch import as_list, check_width
 from defboost.tables.cells import Table
 from defboost.tables.durations import Duration
@@ -68,6 +69,10 @@ def run_table(
     else:
         own = contexts and taken(contexts, np.array(planned.matches.new, np.int64))
         served = _feed_matches(_Feeder(engine, encoder, planned, timed, own, base), table, planned.matches)
+    if engine.has_time_series:
+        check_leads(served[0]["outlooks"], served[1])
+        engine.labels.add_table(planned.table, events.taken_in()[events.serves])
+        engine.labels.prune(engine.state("numbering"))
     if engine.records.workspace > max(_KEPT_WORKSPACE, engine.records.slots):
         engine.resize(workspace=1)
     return Served(*served, planned.counts())
@@ -80,7 +85,8 @@ class _Feeder:
         self, engine: Engine, encoder: Encoder, plan: Plan, table: Table, contexts: Contexts | None, base: Floats | None
     ) -> None:
         self.engine, self.encoder, self.plan, self.contexts, self.base = engine, encoder, plan, contexts, base
-        self.table = Table(table.columns if table.rows else {}, table.rows, series=table.series, weights=table.weights)
+        by_row = {"times": table.times, "series": table.series, "weights": table.weights}
+        self.table = Table(table.columns if table.rows else {}, table.rows, **by_row)  # type: ignore[arg-type]
         self.outcomes = engine.task.signed(table.outcomes)
         self.results = engine.records.no_results(table.rows)
         self.slots = np.zeros(table.rows, np.int64)  # of the new rows that outlast a chunk
@@ -114,6 +120,9 @@ class _Feeder:
         old_slots = -1 - events.rows[is_old]
         old_slots[old_slots < 0] = self.slots[events.rows[is_old][old_slots < 0]]
         stays = np.setdiff1d(events.rows[events.holds], events.rows[~events.serves], assume_unique=True)
+        if self.engine.sizes.has_series:
+            keys = () if self.table.series is None else np.unique(self.table.series[new])
+            self.engine.make_room_for_series(len(keys) + len(old_slots))
         engine = self._with_room(count, len(stays) - len(old_slots), int((events.others + events.holds).max()) + 1)
 
         records, shift = engine.records.blank_workspace(count), engine.records.slots - new.start
@@ -146,6 +155,8 @@ class _Feeder:
         part = self.table.between(new.start, new.stop)
         if part.series is not None:
             records["series"][:] = part.series
+        if part.times is not None:
+            records["times"][:] = part.times
         if part.weights is not None:
             records["weights"][:, GIVEN_WEIGHT] = np.where(np.isnan(part.weights), 1.0, part.weights)
         if self.base is not None:

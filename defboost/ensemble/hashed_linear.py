@@ -19,6 +19,7 @@ from defboost.ensemble.inputs import (
     SIGNALS,
     Features,
     Inputs,
+    are_stale,
     copy_term,
     dispersion_after,
     find,
@@ -37,7 +38,7 @@ from defboost.ensemble.inputs import (
 from defboost.ensemble.selection import ENTRIES, Selection, add_evidence, challenge, enrol, new_selection
 from defboost.features.averages import MEAN, OWN_MEAN
 from defboost.features.encoder import Terms
-from defboost.kernels.arithmetic import fill
+from defboost.kernels.arithmetic import copy_into, fill
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
 from defboost.kernels.stages import Field, Sizes, Stage
@@ -55,13 +56,14 @@ class HashedLinear(NamedTuple):
     variances: Floats
     spread: Floats
     selection: Selection
+    mean: Floats  # of the outcomes
 
 
 def _new_model(has_base: bool) -> HashedLinear:
     """With a base model, it starts out as that model."""
     size = ENTRIES + 1
     table = np.zeros(ENTRIES, np.uint64), np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
-    model = HashedLinear(*table, new_spread(), new_selection())
+    model = HashedLinear(*table, new_spread(), new_selection(), np.full(1, 0.5))
     model.variances[_BIAS] = _NUMBER_PRIOR if has_base else 4.0
     if has_base:
         entry = int(BASE_KEY)
@@ -147,21 +149,32 @@ def _train(model: HashedLinear, features: Features, e: int, score: float, varian
             challenge(model.selection, entry, features.vacated[e])
 
 
+@inline
+def _serve(inputs: Inputs, t: int, score: float) -> None:
+    inputs.signals[t, LINEAR_SCORE], past = score, inputs.known[t]
+    for i in range(PAST):
+        level = 2 * past[i] - 1 if inputs.binary else logit(0.98 * past[i] + 0.02 * past[OWN_MEAN])
+        inputs.signals[t, i] = level if inputs.past_outcomes else 0.0
+
+
 @stage_kernel
 def run_hashed_linear(model: HashedLinear, inputs: Inputs) -> None:
     """Fill in the feature indices, and the signals up to its own score."""
     events = inputs.events
     for e in range(len(events.rows)):
-        t, y = events.rows[e], outcome_of(inputs, e)
+        t, y, signals = events.rows[e], outcome_of(inputs, e), inputs.features.signals[e]
         score, variance = _score(model, inputs.features, e)
         if events.serves[e]:
-            inputs.signals[t, LINEAR_SCORE], past = moderated(score, variance), inputs.known[t]
-            for i in range(PAST):
-                level = 2 * past[i] - 1 if inputs.binary else logit(0.98 * past[i] + 0.02 * past[OWN_MEAN])
-                inputs.signals[t, i] = level if inputs.past_outcomes else 0.0
+            _serve(inputs, t, moderated(score, variance))
+        copy_into(signals[: LINEAR_SCORE + 1], inputs.signals[t])
+        if are_stale(inputs, e, model.counts[_BIAS]):
+            signals[LINEAR_SCORE] = moderated(score, variance)
+            if inputs.past_outcomes and signals[0] == 0:  # none was known, so they are best put at the mean
+                fill(signals[:PAST], logit(model.mean[0]))
         if not math.isnan(y):
             lesson = _Lesson(y, inputs.known[t, MEAN], inputs.weights[t, RELATIVE_WEIGHT], inputs.binary)
             _train(model, inputs.features, e, score, variance, lesson)
+            model.mean[0] += (y - model.mean[0]) / model.counts[_BIAS]
 
 
 def hashed_linear_stage(has_base: bool) -> Stage:

@@ -22,6 +22,7 @@ PAST = 3
 LINEAR_SCORE, SHORT_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SIGNALS = range(PAST, PAST + 5)
 BASE_KEY = np.uint64(1)  # of the term that holds a base model's forecast
 _LEAST_WEIGHT = 1e-9
+_STALE_DELAYS = 2.0  # so many times the pending rows must be learned before served signals are worth learning from
 _LARGEST_SCORE = 20.0
 _ERRORS, _SQUARED_ERROR, _VARIANCE = range(3)
 
@@ -33,6 +34,7 @@ class Features(NamedTuple):
     indices: Integers  # [event, term, (for trees, for filters)]: its feature index, or −1 if it has not been selected
     selected: Integers  # how many of the trees' indices are in use
     vacated: Integers  # [event, (for trees, for filters)]: the index that changes hands after it, or −1
+    signals: Floats  # [event, signal]: those that the row was served with, or newer ones if those `are_stale`
 
 
 class Inputs(NamedTuple):
@@ -48,8 +50,9 @@ class Inputs(NamedTuple):
 
 def room_for_features(events: int, terms: int) -> Features:
     shape = (events, terms)
-    by_event = (np.empty(each, np.int64) for each in ((*shape, 2), events, (events, 2)))
-    return Features(Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape)), *by_event)
+    indices, selected, vacated = (np.empty(each, np.int64) for each in ((*shape, 2), events, (events, 2)))
+    own = Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape))
+    return Features(own, indices, selected, vacated, np.empty((events, SIGNALS)))
 
 
 @inline
@@ -61,6 +64,12 @@ def teaches(events: Events, e: int, weights: Floats) -> bool:
 def outcome_of(inputs: Inputs, e: int) -> float:
     """From 0 to 1, or NaN if the event teaches nothing."""
     return (1 + inputs.events.labels[e]) / 2 if teaches(inputs.events, e, inputs.weights) else math.nan
+
+
+@inline
+def are_stale(inputs: Inputs, e: int, seen: float) -> bool:
+    """Early in a delayed regression, a row was served by a model that knew far less, on a span that has since moved."""
+    return not inputs.binary and seen < _STALE_DELAYS * inputs.events.others[e]
 
 
 @inline

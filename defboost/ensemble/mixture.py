@@ -11,6 +11,7 @@ from defboost.ensemble.inputs import (
     PAST,
     SIGNALS,
     Inputs,
+    are_stale,
     cross_entropy,
     dispersion_after,
     new_spread,
@@ -94,11 +95,10 @@ def new_mixture(has_base: bool) -> Mixture:
 
 @inline
 def _read_row(features: Floats, projection: Floats, inputs: Inputs, e: int) -> None:
-    t = inputs.events.rows[e]
     fill(features, 0.0)
     features[0] = 1.0
     for i in range(SIGNALS):
-        features[1 + i] = clip(inputs.signals[t, i], -12.0, 12.0)
+        features[1 + i] = clip(inputs.features.signals[e, i], -12.0, 12.0)
     relus, count = features[_RELUS:_SELECTED], 0
     for c in range(inputs.features.indices.shape[1]):
         index = inputs.features.indices[e, c, FOR_FILTERS]
@@ -144,12 +144,15 @@ def _serve(model: Mixture, inputs: Inputs, t: int, others: float, served: Floats
 @inline
 def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats) -> None:
     p, y, weight = served[_SHARED], outcome_of(inputs, e), inputs.weights[inputs.events.rows[e], RELATIVE_WEIGHT]
-    dispersion = dispersion_after(model.spread, p, y, inputs.binary)
+    is_stale = are_stale(inputs, e, model.seen[0])
+    dispersion = dispersion_after(model.spread, model.fresh[_FIRST_ROW_FILTER] if is_stale else p, y, inputs.binary)
     model.seen[0] += 1
-    if served[_IS_BLIND]:  # its signals were blank, as no later row's will be, so it would mislead
+    if is_stale or not served[_IS_BLIND]:  # blank signals, which no later row will have, would mislead
+        for i in range(_FILTERS):
+            size = _RELUS if i < _FIRST_ROW_FILTER else used
+            train_filter(model.filters, i, size, model.fresh[i], y, dispersion, weight)
+    if served[_IS_BLIND]:
         return
-    for i in range(_FILTERS):
-        train_filter(model.filters, i, _RELUS if i < _FIRST_ROW_FILTER else used, model.fresh[i], y, dispersion, weight)
     _share_trust(model.trust, served[:EXPERTS], p, y, dispersion / weight)
     if served[_OTHERS] > 0:
         train_stack(model.stack, served[_OTHERS], served[:_STACKED], served[_MIX], y, weight)

@@ -76,12 +76,11 @@ def stacked(model: Stack, others: float, experts: Floats) -> float:
 
 
 @inline
-def _improve(model: Stack, horizon: int, ridge: float) -> None:
+def improve_weights(weights: Floats, products: Floats, prior: Floats, ridge: float, slopes: Floats) -> None:
     """Move weight from the expert with the steepest loss to the one with the least, as far as pays."""
-    products, weights, slopes = model.products[horizon], model.weights[horizon], model.slopes
     best, worst = 0, -1
     for i in range(len(weights)):
-        slopes[i] = dot(products[i], weights) + ridge * (weights[i] - model.prior[i])
+        slopes[i] = dot(products[i], weights) + ridge * (weights[i] - prior[i])
         if slopes[i] < slopes[best]:
             best = i
         if weights[i] > 0 and (worst < 0 or slopes[i] > slopes[worst]):
@@ -107,4 +106,4 @@ def train_stack(model: Stack, others: float, experts: Floats, p: float, y: float
         for j in range(len(experts)):
             products[i, j] += error * (experts[j] - y) - products[i, j] * (1 / _MEMORY)
     # Rows that wait together share their luck, so a longer wait needs more evidence.
-    _improve(model, horizon, math.sqrt(1 + others))
+    improve_weights(model.weights[horizon], products, model.prior, math.sqrt(1 + others), model.slopes)

@@ -16,6 +16,7 @@ from defboost.ensemble.inputs import (
     PAST,
     SHORT_SCORE,
     Inputs,
+    are_stale,
     cross_entropy,
     dispersion_after,
     logit,
@@ -195,18 +196,18 @@ def _vote(trees: BoostedTrees, features: int) -> float:
 
 
 @inline
-def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
+def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
     """Bring `trees.latest` up to date. A row that is learned just after it was predicted finds that done."""
-    latest, features, serves = trees.latest, PAST + inputs.features.selected[e], inputs.events.serves[e]
+    latest, features = trees.latest, PAST + inputs.features.selected[e]
     read_row(trees.x, inputs.features, e)
-    copy_into(trees.x[:PAST], inputs.signals[inputs.events.rows[e]])
+    copy_into(trees.x[:PAST], inputs.features.signals[e])
     if latest.is_fresh[0] and are_equal(trees.x[:features], latest.x):
         return
     for forest in range(_FORESTS):
         latest.scores[forest] = _score(trees, forest)
-    if serves:
+    if votes:
         latest.vote[0] = _vote(trees, features)
-    latest.is_fresh[0] = serves
+    latest.is_fresh[0] = votes
     copy_into(latest.x[:features], trees.x)
 
 
@@ -225,8 +226,9 @@ def _keep(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
 
 
 @inline
-def _watch_errors(trees: BoostedTrees, inputs: Inputs, t: int, y: float) -> None:
-    signals, memory = inputs.signals[t], min(_ERROR_MEMORY, 10 + trees.clock[_ROWS_SEEN] / 3)
+def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
+    t, signals = inputs.events.rows[e], inputs.features.signals[e]
+    memory = min(_ERROR_MEMORY, 10 + trees.clock[_ROWS_SEEN] / 3)
     short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
     for forest, p in enumerate((short, long)):
         trees.dispersion[forest] = dispersion_after(trees.spread[forest], p, y, inputs.binary)
@@ -252,17 +254,25 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
     events, latest = inputs.events, trees.latest
     for e in range(len(events.rows)):
         t, y = events.rows[e], outcome_of(inputs, e)
-        _evaluate(trees, inputs, e)
-        if events.serves[e]:
+        signals, is_scored = (
+            inputs.features.signals[e],
+            events.serves[e] or are_stale(inputs, e, trees.clock[_ROWS_SEEN]),
+        )
+        _evaluate(trees, inputs, e, is_scored)
+        if is_scored:
             vote = 0.97 * latest.vote[0] + 0.03 * inputs.known[t, MEAN]
-            inputs.signals[t, NEIGHBOURS_SCORE] = logit(vote) if trees.rows[_LONG] else 0.0
+            signals[NEIGHBOURS_SCORE] = logit(vote) if trees.rows[_LONG] else 0.0
             for forest in range(_FORESTS):
-                inputs.signals[t, SHORT_SCORE + forest] = trees.offset[forest] + latest.scores[forest]
+                signals[SHORT_SCORE + forest] = trees.offset[forest] + latest.scores[forest]
+        else:
+            copy_into(signals[SHORT_SCORE:], inputs.signals[t, SHORT_SCORE:])
+        if events.serves[e]:
+            copy_into(inputs.signals[t], signals)
         if math.isnan(y):
             continue
         latest.is_fresh[0] = False
         _keep(trees, inputs, e, y)
-        _watch_errors(trees, inputs, t, y)
+        _watch_errors(trees, inputs, e, y)
         for i in range(len(trees.clock)):
             trees.clock[i] += 1
         for forest in range(_FORESTS):

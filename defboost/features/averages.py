@@ -4,6 +4,7 @@ They are inputs of the built-in ensemble, and the naive baselines of every metho
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +50,8 @@ def new_averages(middle: float = 0.5) -> Averages:
 
 
 @inline
-def _entry(state: Averages, key: int) -> Any:
-    """The series' own entry, or else the one near it that has been idle longest."""
+def entry_of(state: Any, key: int) -> Any:
+    """In a table of `keys` that were last `touched` then: the series' own entry, or else the idlest one near it."""
     idlest = 1 + np.int64(key & np.uint64(MOST_SERIES - 1))
     for attempt in range(_PROBES):
         entry = 1 + np.int64((key + np.uint64(attempt)) & np.uint64(MOST_SERIES - 1))
@@ -84,7 +85,7 @@ def run_averages(state: Averages, events: Events, series: Keys, weights: Floats,
     """A key of 0 is no series. A series with no outcome yet is told the overall averages. Weights are scaled here."""
     for e in range(len(events.rows)):
         t = events.rows[e]
-        entry = _entry(state, series[t]) if series[t] != 0 else _OVERALL
+        entry = entry_of(state, series[t]) if series[t] != 0 else _OVERALL
         if events.serves[e]:
             _scale_weight(state.weight_sums, weights[t], takes_in(events, e))
             source = entry if state.keys[entry] == series[t] else _OVERALL
@@ -111,3 +112,9 @@ def _with_room(state: Averages, sizes: Sizes) -> Averages:
 def averages_stage(middle: float) -> Stage:
     records = {"known": Field(KNOWN, is_result=True)}
     return Stage("averages", run_averages, new_averages(middle), records, with_room=_with_room)
+
+
+def filtered_averages_stage(middle: float) -> Stage:
+    """The same of the outcomes without their outliers."""
+    wiring = {"labels": "filtered_labels", "known": "filtered_known"}
+    return replace(averages_stage(middle), name="filtered", records={"filtered_known": Field(KNOWN)}, wiring=wiring)

@@ -1,7 +1,7 @@
 """Prediction intervals by adaptive conformal inference, over a model of the error's size.
 
 Each bound moves out with every miss on its side and in with every hit, without limit. So its share of misses tends to
-the stated one on any stream: `docs/guarantees.md` says how fast.
+the stated one on any stream: `docs/guarantees.md` says how fast. Each series can have its own size and its own misses.
 """
 
 import math
@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.features.averages import ANY_KNOWN, MEAN
+from defboost.features.averages import ANY_KNOWN, MEAN, OWN_MEAN
 from defboost.features.encoder import Terms
+from defboost.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
 from defboost.kernels.arithmetic import clip, exp
-from defboost.kernels.compiler import Floats, inline, stage_kernel
+from defboost.kernels.compiler import Flags, Floats, inline, stage_kernel, zeros
 from defboost.kernels.events import Events
 from defboost.kernels.stages import Field, Stage
+from defboost.tasks import Task
 
 _SIZE = 2**12
 _SLOW, _QUICK = 0.005, 0.2  # rates of the averages of the absolute error
@@ -23,7 +25,9 @@ _STEP, _STALE_ROWS = 0.2, 20  # and the delay that halves it
 _BINS = 7.5  # per five standard deviations
 _GAIN, _LATE_ROWS = 0.03, 20  # how far one miss moves a bound, and the delay that halves that
 _NARROWEST, _WIDEST = -3.0, 200.0
+_OWN_NARROWEST = -0.5  # that a series' own hits may add
 _ROWS, _USUAL, _LATELY, _LAST, _SPREAD, _DELAY, _AVERAGES = range(7)
+_OWN_EXCESS = _AVERAGES  # a series has the same averages, and then its excess
 # What a served row records: its signed bounds, the error's expected size, and two inputs of that.
 LOWER, UPPER, _SCALE, _LEVEL, _TURMOIL, _RECORDED = range(6)
 
@@ -32,16 +36,36 @@ class Intervals(NamedTuple):
     tail: float  # the share of outcomes that may fall beyond each bound
     start: float  # where a bound would be if errors were normal
     limit: float  # of a signed outcome
+    middle: float
+    zero: float  # the user's, as a signed outcome
+    is_by_series: bool
     weights: Floats
     energy: Floats
     averages: Floats
     excess: Floats  # [side]: misses so far, less those expected
+    series: Floats  # the first is for the rows of series that had no outcome yet
+    variety: Floats  # the mean square of the logarithm of a series' usual error over that of all
+    negatives: Floats  # how many outcomes have been
 
 
-def _new_intervals(level: float, has_range: bool) -> Intervals:
+class Served(NamedTuple):
+    """All but the first are arrays of [slot, ...]."""
+
+    are_lags: Flags  # [column]
+    terms: Terms
+    known: Floats
+    forecasts: Floats
+    widenings: Floats  # by the row's lead
+    are_newcomers: Floats
+    bounds: Floats
+    stretches: Floats  # the error's expected size over its series' usual one
+
+
+def _new_intervals(level: float, task: Task, is_by_series: bool) -> Intervals:
     start = math.asinh(NormalDist().inv_cdf((1 + level) / 2) * math.sqrt(math.pi / 2))
-    limit = 1.0 if has_range else math.inf
-    return Intervals((1 - level) / 2, start, limit, np.zeros(_SIZE), np.ones(_SIZE), np.zeros(_AVERAGES), np.zeros(2))
+    scale = 1.0 if task.is_bounded else math.inf, task.middle, float(task.signed(0.0))
+    totals = zeros(_AVERAGES, 2, (1, _OWN_EXCESS + 2), 1, 1)
+    return Intervals((1 - level) / 2, start, *scale, is_by_series, np.zeros(_SIZE), np.ones(_SIZE), *totals)
 
 
 @inline
@@ -56,7 +80,9 @@ def _visit(model: Intervals, key: Any, value: float, slope: float) -> float:
 
 
 @inline
-def _log_size(model: Intervals, terms: Terms, t: int, record: Floats, slope: float) -> float:
+def _log_size(model: Intervals, served: Served, t: int, slope: float) -> float:
+    """A series' own size does without lags, which are missing far ahead."""
+    terms, record = served.terms, served.bounds[t]
     share = 1 / math.sqrt(1 + terms.keys.shape[1])
     size = (
         _visit(model, 0, 0.5, slope)
@@ -65,7 +91,7 @@ def _log_size(model: Intervals, terms: Terms, t: int, record: Floats, slope: flo
     )
     size += _visit(model, 32 + round(3 * record[_LEVEL]), 1.0, slope)
     for c in range(terms.keys.shape[1]):
-        if terms.keys[t, c] != 0:
+        if terms.keys[t, c] != 0 and not (model.is_by_series and served.are_lags[c]):
             size += _visit(model, np.int64(terms.keys[t, c]) + round(_BINS * terms.values[t, c]), share, slope)
     return clip(size, -12.0, 12.0)
 
@@ -76,19 +102,35 @@ def _gain(model: Intervals) -> float:
 
 
 @inline
-def _serve(model: Intervals, terms: Terms, t: int, forecast: float, mean: float, record: Floats) -> None:
-    averages = model.averages
-    record[LOWER], record[UPPER], record[_SCALE] = -model.limit, model.limit, 0.0
-    if averages[_ROWS] < 2:
-        return
+def _log_ratio(model: Intervals, own: Floats) -> float:
+    return math.log((own[_USUAL] + 1e-12 * model.averages[_USUAL] + 1e-120) / (model.averages[_USUAL] + 1e-120))
+
+
+@inline
+def _shrinkage(model: Intervals, own: Floats) -> float:
+    """Empirical Bayes: a series' few errors count for little, unless series differ by much."""
+    return exp(-_log_ratio(model, own) / max(1.0, own[_ROWS] * model.variety[0]))
+
+
+@inline
+def _expect(model: Intervals, averages: Floats, forecast: float, mean: float, record: Floats) -> float:
+    """Fill in the size's inputs, and return the usual error."""
     usual = averages[_USUAL] + 1e-12 * abs(forecast) + 1e-120
     record[_LEVEL] = clip(math.asinh((forecast - mean) / (averages[_SPREAD] + usual)), -4.0, 4.0)
     record[_TURMOIL] = clip(math.log(averages[_LATELY] / usual + 0.01), -4.0, 4.0)
-    record[_SCALE] = usual * exp(_log_size(model, terms, t, record, 0.0))
-    lower = forecast - record[_SCALE] * math.sinh(min(model.start + _gain(model) * model.excess[LOWER], _WIDEST))
-    upper = forecast + record[_SCALE] * math.sinh(min(model.start + _gain(model) * model.excess[UPPER], _WIDEST))
-    record[LOWER] = clip(min(lower, (lower + upper) / 2), -model.limit, model.limit)
-    record[UPPER] = clip(max(upper, (lower + upper) / 2), -model.limit, model.limit)
+    return usual
+
+
+@inline
+def _bound(model: Intervals, forecast: float, own_excess: tuple[float, float], record: Floats) -> None:
+    below, above = (
+        math.sinh(min(model.start + _gain(model) * model.excess[LOWER] + _GAIN * own_excess[LOWER], _WIDEST)),
+        math.sinh(min(model.start + _gain(model) * model.excess[UPPER] + _GAIN * own_excess[UPPER], _WIDEST)),
+    )
+    lower, upper = forecast - record[_SCALE] * below, forecast + record[_SCALE] * above
+    least = -model.limit if model.negatives[0] else max(-model.limit, model.zero)
+    record[LOWER] = clip(min(lower, (lower + upper) / 2), least, model.limit)
+    record[UPPER] = clip(max(upper, (lower + upper) / 2), least, model.limit)
 
 
 @inline
@@ -102,29 +144,59 @@ def _average(averages: Floats, error: float, distance: float) -> None:
     averages[_SPREAD] += rate * (distance - averages[_SPREAD])
 
 
+@inline
+def _mean(model: Intervals, served: Served, t: int, has_series: bool) -> float:
+    return 2 * (served.known[t, OWN_MEAN if has_series else MEAN] - model.middle)
+
+
+@inline
+def _serve(model: Intervals, served: Served, t: int, own: Floats, has_series: bool) -> None:
+    record, forecast = served.bounds[t], served.forecasts[t]
+    record[LOWER], record[UPPER], record[_SCALE], served.stretches[t] = -model.limit, model.limit, 0.0, 1.0
+    if model.averages[_ROWS] < 2:
+        return
+    is_own = has_series and own[_ROWS] > 0
+    usual = _expect(model, own if is_own else model.averages, forecast, _mean(model, served, t, is_own), record)
+    served.stretches[t] = exp(_log_size(model, served, t, 0.0)) * served.widenings[t]
+    record[_SCALE] = usual * served.stretches[t] * (_shrinkage(model, own) if is_own else 1.0)
+    _bound(model, forecast, (own[_OWN_EXCESS + LOWER], own[_OWN_EXCESS + UPPER]) if is_own else (0.0, 0.0), record)
+
+
+@inline
+def _train(model: Intervals, served: Served, t: int, own: Floats, has_series: bool, y: float) -> None:
+    record, forecast = served.bounds[t], served.forecasts[t]
+    error = abs(y - forecast)
+    if record[_SCALE] > 0:
+        _log_size(model, served, t, min(error / record[_SCALE], 6.0) - 1)
+        for side, is_miss in enumerate((y < record[LOWER], y > record[UPPER])):
+            excess = model.excess[side] + is_miss - model.tail
+            model.excess[side] = max(excess, (_NARROWEST - model.start) / _gain(model))
+            if has_series:
+                own[_OWN_EXCESS + side] = max(own[_OWN_EXCESS + side] + is_miss - model.tail, _OWN_NARROWEST / _GAIN)
+    _average(model.averages, error / served.widenings[t], abs(forecast - _mean(model, served, t, False)))
+    if has_series:
+        _average(own, error / served.stretches[t], abs(forecast - _mean(model, served, t, True)))
+        rate = max(_SLOW, 1 / model.averages[_ROWS])
+        model.variety[0] += rate * (_log_ratio(model, own) ** 2 - model.variety[0])
+
+
 @stage_kernel
-def run_intervals(
-    model: Intervals, terms: Terms, events: Events, middle: float, known: Floats, forecasts: Floats, bounds: Floats
-) -> None:
+def run_intervals(model: Intervals, events: Events, members: Members, served: Served) -> None:
     """The error of a row that was served before any outcome was known says nothing of later ones."""
     for e in range(len(events.rows)):
-        t, label = events.rows[e], events.labels[e]
-        record, mean = bounds[t], 2 * (known[t, MEAN] - middle)
+        t, label, number = events.rows[e], events.labels[e], number_of(members, e, model.series)
+        has_series = model.is_by_series and number != WHOLE
+        own = model.series[WHOLE if number == STRANGER or served.are_newcomers[t] else number]
         if events.serves[e]:
-            _serve(model, terms, t, forecasts[t], mean, record)
+            _serve(model, served, t, own, has_series)
             if not math.isnan(label) or events.holds[e]:
                 model.averages[_DELAY] = max(model.averages[_DELAY], events.others[e])
-        if math.isnan(label) or known[t, ANY_KNOWN] == 0:
-            continue
-        error = abs(label - forecasts[t])
-        if record[_SCALE] > 0:
-            _log_size(model, terms, t, record, min(error / record[_SCALE], 6.0) - 1)
-            for side, is_miss in enumerate((label < record[LOWER], label > record[UPPER])):
-                excess = model.excess[side] + is_miss - model.tail
-                model.excess[side] = max(excess, (_NARROWEST - model.start) / _gain(model))
-        _average(model.averages, error, abs(forecasts[t] - mean))
+        model.negatives[0] += label < model.zero - 1e-12 * model.middle
+        if not math.isnan(label) and served.known[t, ANY_KNOWN]:
+            _train(model, served, t, own, has_series, label)
 
 
-def intervals_stage(level: float, middle: float, has_range: bool) -> Stage:
-    records = {"bounds": Field(_RECORDED, is_result=True)}
-    return Stage("intervals", run_intervals, _new_intervals(level, has_range), records, settings={"middle": middle})
+def intervals_stage(level: float, task: Task, is_by_series: bool) -> Stage:
+    records = {"bounds": Field(_RECORDED, is_result=True), "stretches": Field(blank=1.0), "are_newcomers": Field()}
+    state = _new_intervals(level, task, is_by_series)
+    return Stage("intervals", run_intervals, state, records, with_room=tables_with_room)

@@ -4,6 +4,7 @@ So they need no range, and a generous one does not matter. A row keeps the span 
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ _NO_SPREAD, _PRECISION = 1e-120, 1e-12
 _UNGUARDED, _SECOND_LOOK, _SWAMPED = 8, 64, 900.0  # outcomes; outcomes; a ratio of variances
 _COUNT, _MEAN, _VARIANCE, _LOWEST, _HIGHEST, _LOW, _HIGH, _BOTTOM, _TOP, _CUT_LATELY, _CUT, _LATER = range(12)
 _STATE = _LATER + 3  # the count, mean and variance of the outcomes after the unguarded ones
-_SPAN_LOW, _SPAN_HIGH, _SPAN = range(3)  # what a served row records
+SPAN_LOW, SPAN_HIGH, SPAN = range(3)  # what a served row records
 
 
 class Scaling(NamedTuple):
@@ -35,6 +36,7 @@ class Scaling(NamedTuple):
     zero: float  # the user's
     least: float
     most: float
+    is_steady: bool  # no single outcome moves an end, as the first at an end of the range or below zero would
     state: Floats
     is_pinned: Floats  # to the whole range, as in a state of format 1
 
@@ -42,10 +44,14 @@ class Scaling(NamedTuple):
         """How many outcomes fell outside their rows' spans."""
         return int(self.state[_CUT])
 
+    def is_never_negative(self, zero: float) -> bool:
+        """Whether there have been outcomes, and none below this."""
+        return bool(self.state[_COUNT] > 0 and self.state[_LOWEST] >= zero - _PRECISION * abs(zero))
 
-def _new_scaling(zero: float | None) -> Scaling:
+
+def new_scaling(zero: float | None, is_steady: bool) -> Scaling:
     scale = (0.0, 0.0, -math.inf, math.inf) if zero is None else (0.5, float(zero), 0.0, 1.0)
-    return Scaling(*scale, np.zeros(_STATE), np.zeros(1))
+    return Scaling(*scale, is_steady, np.zeros(_STATE), np.zeros(1))
 
 
 @inline
@@ -57,6 +63,11 @@ def _add(moments: Floats, y: float) -> None:
 
 
 @inline
+def _note_extreme(state: Floats, y: float) -> None:
+    state[_LOWEST], state[_HIGHEST] = min(state[_LOWEST], y), max(state[_HIGHEST], y)
+
+
+@inline
 def _stretch(state: Floats, y: float) -> None:
     is_cut = not state[_LOW] <= y <= state[_HIGH]
     state[_CUT_LATELY] += is_cut - state[_CUT_LATELY] / _CUT_MEMORY
@@ -64,18 +75,21 @@ def _stretch(state: Floats, y: float) -> None:
         state[end] += (state[_MEAN] - state[end]) / _STRETCH_MEMORY
     if is_cut and state[_CUT_LATELY] > _RECURRING:
         state[_TOP if y > state[_MEAN] else _BOTTOM] = state[_MEAN] + _STRETCH * (y - state[_MEAN])
+        _note_extreme(state, y)
 
 
 @inline
-def _observe(state: Floats, y: float) -> None:
+def _observe(state: Floats, y: float, is_steady: bool) -> None:
     """Nothing tells a wild outcome among the first few, so a second look leaves them out if they swamp the rest."""
     if state[_COUNT] == 0:
         state[_LOWEST] = state[_HIGHEST] = y
-    state[_LOWEST], state[_HIGHEST], later = min(state[_LOWEST], y), max(state[_HIGHEST], y), state[_LATER:]
+    if state[_COUNT] < _SECOND_LOOK or not is_steady:
+        _note_extreme(state, y)
     if state[_COUNT] < _UNGUARDED:
         _add(state, y)
         state[_BOTTOM] = state[_TOP] = state[_MEAN]
         return
+    later = state[_LATER:]
     _stretch(state, y)
     _add(later, y)
     reach = _WILD * math.sqrt(state[_VARIANCE]) if state[_VARIANCE] > 0 else math.inf
@@ -108,26 +122,24 @@ def _serve(scaling: Scaling, span: Floats, base: float) -> None:
     """The span takes in the base model's forecast."""
     low, high = (0.0, 1.0) if scaling.is_pinned[0] else (scaling.state[_LOW], scaling.state[_HIGH])
     value = scaling.middle + base / 2
-    span[_SPAN_LOW] = 2 * value - low if low < high and value < low else low
-    span[_SPAN_HIGH] = 2 * value - high if low < high and value > high else high
+    span[SPAN_LOW] = 2 * value - low if low < high and value < low else low
+    span[SPAN_HIGH] = 2 * value - high if low < high and value > high else high
 
 
 @inline
 def _place(span: Floats, value: float) -> float:
-    return (
-        value if math.isnan(value) else clip((value - span[_SPAN_LOW]) / (span[_SPAN_HIGH] - span[_SPAN_LOW]), 0.0, 1.0)
-    )
+    return value if math.isnan(value) else clip((value - span[SPAN_LOW]) / (span[SPAN_HIGH] - span[SPAN_LOW]), 0.0, 1.0)
 
 
 @inline
-def _scaled(scaling: Scaling, span: Floats, signed: float) -> float:
-    return 2 * _place(span, scaling.middle + signed / 2) - 1
+def _scaled(middle: float, span: Floats, signed: float) -> float:
+    return 2 * _place(span, middle + signed / 2) - 1
 
 
 @inline
-def on_span(scaling: Scaling, span: Floats, signed: float) -> float:
+def on_span(middle: float, span: Floats, signed: float) -> float:
     """It is 0 for a row without a span, whose error then counts for nothing."""
-    return _scaled(scaling, span, signed) if span[_SPAN_LOW] < span[_SPAN_HIGH] else 0 * signed
+    return _scaled(middle, span, signed) if span[SPAN_LOW] < span[SPAN_HIGH] else 0 * signed
 
 
 @stage_kernel
@@ -148,8 +160,8 @@ def run_scaling(
         t, span = events.rows[e], spans[events.rows[e]]
         if events.serves[e]:
             _serve(scaling, span, base[t])
-            has_span = span[_SPAN_LOW] < span[_SPAN_HIGH]
-            scaled_base[t] = _scaled(scaling, span, base[t]) if has_span else math.nan
+            has_span = span[SPAN_LOW] < span[SPAN_HIGH]
+            scaled_base[t] = _scaled(scaling.middle, span, base[t]) if has_span else math.nan
             for i in range(ANY_KNOWN):
                 scaled_known[t, i] = _place(span, known[t, i]) if has_span else 0.5
         scaled_labels[e] = events.labels[e]
@@ -159,11 +171,11 @@ def run_scaling(
             scaled_labels[e] = 0.0
             continue
         y = scaling.middle + events.labels[e] / 2
-        _observe(state, y)
+        _observe(state, y, scaling.is_steady)
         _drag(scaling)
-        own = span if span[_SPAN_LOW] < span[_SPAN_HIGH] else state[_LOW : _HIGH + 1]
-        scaled_labels[e] = _scaled(scaling, own, events.labels[e])
-        state[_CUT] += not span[_SPAN_LOW] <= y <= span[_SPAN_HIGH]
+        own = span if span[SPAN_LOW] < span[SPAN_HIGH] else state[_LOW : _HIGH + 1]
+        scaled_labels[e] = _scaled(scaling.middle, own, events.labels[e])
+        state[_CUT] += not span[SPAN_LOW] <= y <= span[SPAN_HIGH]
 
 
 @stage_kernel
@@ -172,21 +184,29 @@ def run_unscaling(
 ) -> None:
     """With no span there is no forecast within a range. Without a range, it is the base model's, or else zero."""
     for t in rows:
-        low, high = spans[t, _SPAN_LOW], spans[t, _SPAN_HIGH]
+        low, high = spans[t, SPAN_LOW], spans[t, SPAN_HIGH]
         value = clip(low + (1 + scaled_forecasts[t]) / 2 * (high - low), scaling.least, scaling.most)
         blind = math.nan if scaling.middle else 0.0 if math.isnan(base[t]) else base[t]
         forecasts[t] = 2 * (value - scaling.middle) if low < high else blind
 
 
-def with_scaling(stages: list[Stage], zero: float | None, output: str = "forecasts") -> list[Stage]:
-    """The stages on the scale of each row's span. What they write to the field `output` is scaled back.
+def with_scaling(
+    stages: list[Stage],
+    zero: float | None,
+    output: tuple[str, str] = ("forecasts", "forecasts"),
+    inputs: Mapping[str, str] | None = None,
+    is_steady: bool = False,
+) -> list[Stage]:
+    """The stages on the scale of each row's span. What they write to the first `output` is scaled back to the second.
 
     `zero` is the user's, on a range's unit scale. With None there is no range, and that scale is the user's own.
+    `inputs` is the scaling's own wiring.
     """
-    records = {"spans": Field(_SPAN), "scaled_known": Field(KNOWN), "scaled_base": Field(), "scaled_forecasts": Field()}
-    wiring = {name: f"scaled_{name}" for name in ("labels", "known", "base")} | {output: "scaled_forecasts"}
+    records = {"spans": Field(SPAN), "scaled_known": Field(KNOWN), "scaled_base": Field(), "scaled_forecasts": Field()}
+    wiring = {name: f"scaled_{name}" for name in ("labels", "known", "base")} | {output[0]: "scaled_forecasts"}
+    passes = {"scaled_labels": number_per_event}
     return [
-        Stage("scaling", run_scaling, _new_scaling(zero), records, passes={"scaled_labels": number_per_event}),
+        Stage("scaling", run_scaling, new_scaling(zero, is_steady), records, passes, wiring=inputs or {}),
         *(replace(stage, wiring={**wiring, **stage.wiring}) for stage in stages),
-        Stage("unscaling", run_unscaling, wiring={"forecasts": output}),
+        Stage("unscaling", run_unscaling, wiring={"forecasts": output[1]}),
     ]

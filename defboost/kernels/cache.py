@@ -19,7 +19,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 # Anyone else's kernel may call into any folder, so an edit could go unseen.
 _CACHED_PACKAGES = ("defboost", "baselines")
-_LAYERS = ("kernels", "features", "audit", "ensemble")
+_LAYERS = ("kernels", "features", "audit", "ensemble", "series")
 
 
 def announce() -> None:

@@ -14,6 +14,7 @@ from defboost.kernels.cache import cache_for
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 Keys: TypeAlias = NDArray[np.uint64]
 # Working space that carries nothing from one round to the next, and so is never saved.
 Scratch: TypeAlias = Annotated[NDArray[Any], "scratch"]
@@ -33,6 +34,11 @@ def aligned_zeros(*shape: int) -> Floats:
     room = np.zeros(size + 8)
     start = -room.ctypes.data % 64 // 8
     return room[start : start + size].reshape(shape)
+
+
+def zeros(*shapes: int | tuple[int, ...]) -> list[Floats]:
+    """An array for each shape."""
+    return [np.zeros(shape) for shape in shapes]
 
 
 def kernel(function: Function) -> Function:

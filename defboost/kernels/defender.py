@@ -7,6 +7,7 @@ g is their mix by Vovk's aggregating algorithm, whose total loss is at most ln(1
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from defboost.kernels.wealth import (
     copy_for,
     new_copies,
     settle,
+    spare_gain,
     stakes_of,
     with_copies,
 )
@@ -99,6 +101,14 @@ def _forecast(copies: Copies, copy: int, h: float, theta: float, g: float) -> fl
 
 
 @inline
+def _can_stay(copies: Copies, copy: int, h: float, theta: float, g: float) -> bool:
+    """At g, the third auditor stakes nothing."""
+    q_weak, q_self, _, _ = stakes_of(copies, copy, True)
+    stake = q_weak * h + q_self * theta * g
+    return abs(stake) - stake * g <= spare_gain(copies, copy, True)
+
+
+@inline
 def _update(bank: Bank, x: Row, c: float, others: float) -> None:
     """On a generous range c is tiny. The steps must shrink under delay all the same, or the errors would swing."""
     slow_down(bank, max(0.0, 1 - 4 * abs(c)) * others)
@@ -112,7 +122,7 @@ def _defend(
     events: Events,
     e: int,
     given: BaseForecasts,
-    needs_base_forecast: bool,
+    is_lazy: bool,
     weights: Floats,
     stakes: Floats,
     forecasts: Floats,
@@ -123,13 +133,14 @@ def _defend(
     if events.serves[e]:
         g = _aggregated(copies.log_odds[copy], given.base[t], given.proposals[t])
         stakes[t, _H], stakes[t, _THETA], stakes[t, _COPY], stakes[t, _G] = h, theta, copy, g
-        forecasts[t] = _forecast(copies, copy, h, theta, g)
+        stays = is_lazy and not math.isnan(g) and _can_stay(copies, copy, h, theta, g)
+        forecasts[t] = g if stays else _forecast(copies, copy, h, theta, g)
     if math.isnan(events.labels[e]):
         return
     h, theta, g, mu = stakes[t, _H], stakes[t, _THETA], stakes[t, _G], forecasts[t]
     weight = weights[t, BOUNDED_WEIGHT]
     r = weight * (events.labels[e] - mu)
-    if not (needs_base_forecast and math.isnan(g)):
+    if not (is_lazy and math.isnan(g)):
         _update(defender.oracle, x, r, events.others[e])
         _update(defender.self_auditor, x, mu * r, events.others[e])
     settle(copies, copy, WEAK_AUDITOR, h * r)
@@ -146,29 +157,33 @@ def run_defender(
     events: Events,
     contexts: Contexts,
     given: BaseForecasts,
-    needs_base_forecast: bool,
+    is_lazy: bool,
     weights: Floats,
     stakes: Floats,
     forecasts: Floats,
 ) -> None:
     for e in range(len(events.rows)):
-        _defend(defender, row(contexts, e), events, e, given, needs_base_forecast, weights, stakes, forecasts)
+        _defend(defender, row(contexts, e), events, e, given, is_lazy, weights, stakes, forecasts)
 
 
-def _resume_defender(defender: Defender, records: Mapping[str, Any], total_delay: int) -> None:
-    defender.copies.mark_busy(records["stakes"][:, _COPY])
+def _resume_defender(stakes: str, defender: Defender, records: Mapping[str, Any], total_delay: int) -> None:
+    defender.copies.mark_busy(records[stakes][:, _COPY])
 
 
-def defender_stage(problem: Problem, needs_base_forecast: bool = False) -> Stage:
-    """With `needs_base_forecast`, the oracle and the self-auditor learn nothing from a row that has no g."""
+def defender_stage(
+    problem: Problem, is_lazy: bool = False, name: str = "defender", wiring: Mapping[str, str] | None = None
+) -> Stage:
+    """A lazy one serves g itself while the auditors' wealth allows, and its oracles skip a row that has no g."""
+    wiring = {"stakes": "stakes", "proposals": "proposals", **(wiring or {})}
     return Stage(
-        "defender",
+        name,
         run_defender,
         new_defender(problem),
-        records={"stakes": Field(_STAKES), "proposals": _PROPOSALS},
-        settings={"needs_base_forecast": needs_base_forecast},
+        records={wiring["stakes"]: Field(_STAKES), wiring["proposals"]: _PROPOSALS},
+        settings={"is_lazy": is_lazy},
+        wiring=wiring,
         with_room=with_copies,
-        resume=_resume_defender,
+        resume=partial(_resume_defender, wiring["stakes"]),
     )
 
 

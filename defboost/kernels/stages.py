@@ -38,6 +38,8 @@ class Sizes(NamedTuple):
     entries: int = 0  # of the longest context that came ready made
     copies: int = 1  # the rows that may be pending or served at once
     has_series: bool = False
+    series: int = 1  # that there is room for, with the stream as a whole as the first
+    has_times: bool = False
 
 
 class Field(NamedTuple):
@@ -69,6 +71,7 @@ class Stage:
     with_room: Callable[[Any, Sizes], Any] | None = None  # the state, enlarged if need be
     resume: Callable[[Any, Mapping[str, Any], int], None] | None = None  # after loading: state, records, total delay
     takes_weights: bool = True
+    needs_times: bool = False  # or else it does not run, and what it records stays blank
     changes_outsiders: bool = False  # it teaches an object of the user's, which cannot be undone
     has_own_core: bool = False  # in a batch. No stage depends on a later one, so it may run ahead of those
 
@@ -93,3 +96,12 @@ def _parameters(kernel: Callable[..., None]) -> list[tuple[str, Any]]:
 
 def number_per_event(events: int, sizes: Sizes) -> Any:
     return np.empty(events)
+
+
+def with_length(array: Any, length: int) -> Any:
+    """Cut short, or filled out with zeros, along the first axis."""
+    if len(array) == length:
+        return array
+    result = np.zeros((length, *array.shape[1:]), array.dtype)
+    result[: len(array)] = array[:length]
+    return result

@@ -69,16 +69,30 @@ def _rate(copies: Copies, copy: int, auditor: int) -> float:
 
 
 @inline
+def _shift(log_wealth: Floats, has_base: bool) -> float:
+    return max(log_wealth[WEAK_AUDITOR], log_wealth[SELF_AUDITOR], log_wealth[BASE_AUDITOR] if has_base else -math.inf)
+
+
+@inline
 def stakes_of(copies: Copies, copy: int, has_base: bool) -> tuple[float, float, float, float]:
     """The three auditors' stakes, and the most that their weighted gain may be, all on one scale."""
     log_wealth = copies.log_wealth[copy]
-    shift = max(log_wealth[WEAK_AUDITOR], log_wealth[SELF_AUDITOR], log_wealth[BASE_AUDITOR] if has_base else -math.inf)
+    shift = _shift(log_wealth, has_base)
     return (
         _rate(copies, copy, WEAK_AUDITOR) * exp(log_wealth[WEAK_AUDITOR] - shift),
         _rate(copies, copy, SELF_AUDITOR) * exp(log_wealth[SELF_AUDITOR] - shift),
         _rate(copies, copy, BASE_AUDITOR) * exp(log_wealth[BASE_AUDITOR] - shift) if has_base else 0.0,
         2 * ALLOWANCE / (1 + copies.rows[copy]) * exp(-shift),
     )
+
+
+@inline
+def spare_gain(copies: Copies, copy: int, has_base: bool) -> float:
+    """On the scale of `stakes_of`, the gain that would bring their wealth up to all that has been allowed so far."""
+    log_wealth = copies.log_wealth[copy]
+    wealth = exp(log_wealth[WEAK_AUDITOR]) + exp(log_wealth[SELF_AUDITOR]) + exp(log_wealth[BASE_AUDITOR])
+    allowed = 1 + ALLOWANCE * (1 + math.log(1 + copies.rows[copy]))
+    return 2 * (allowed - wealth) * exp(-_shift(log_wealth, has_base))
 
 
 @inline

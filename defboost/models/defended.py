@@ -9,12 +9,13 @@ from defboost.engine.base_model import BaseModel
 from defboost.engine.engine import Engine
 from defboost.ensemble.stages import ensemble_stages
 from defboost.errors import InputError
-from defboost.features.scaling import with_scaling
+from defboost.features.bands import ON_BANDS, with_bands
 from defboost.kernels.contexts import Problem
 from defboost.kernels.defender import defender_stage
 from defboost.kernels.stages import Stage
 from defboost.models.model import Model
 from defboost.models.stages import common_settings, model_stages
+from defboost.series.stages import regression_stages
 from defboost.state.archive import StateFile
 from defboost.tables.schema import Schema
 from defboost.tasks import Task, task_for
@@ -83,8 +84,10 @@ class DefendedForecaster(Model[float]):
         if isinstance(base, str):
             settings["base"] = base
         base_model = None if base is None else BaseModel(base, task, bool(train_base), positive_class)
-        stages = model_stages(task, _learners(task, settings, has_base=base is not None), settings)
-        super().__init__(Engine(task, stages, settings["dimension"], base_model), settings, schema)
+        super().__init__(_new_engine(task, settings, base_model, has_bands=not task.is_binary), settings, schema)
+
+    def _learners_to_replay(self) -> list[Stage]:
+        return [] if self.task.is_bounded else _learners(self.task, self._settings, has_base=False, has_bands=True)
 
     def _guarantee(self, before: int, through: int, delays: bounds.Delays) -> bounds.Guarantee | None:
         oracle = bounds.oracle_regret("ball", self._settings["dimension"])
@@ -93,23 +96,31 @@ class DefendedForecaster(Model[float]):
     def _header(self) -> dict[str, Any]:
         base = self._engine.base
         needs_base = base is not None and base.column is None
-        return {"needs_base": needs_base, "lanes": self._engine.sizes.copies, "base_order": base and base.inputs.order}
+        own = {"lanes": self._engine.sizes.copies, "has_bands": "bands" in self._engine.stages}
+        return own | {"needs_base": needs_base, "base_order": base and base.inputs.order}
 
     def _restore(self, file: StateFile) -> Self:
+        if "bands" in self._engine.stages and not (file.header["has_bands"] or self._settings.get("refine_base", True)):
+            self._engine = _new_engine(self.task, self._settings, self._engine.base, has_bands=False)
+            self._start_feeding()
         if self._engine.base and file.header.get("base_order"):
             self._engine.base.inputs.order = [str(name) for name in file.header["base_order"]]
         return super()._restore(file)
 
 
-def _learners(task: Task, settings: dict[str, Any], has_base: bool) -> list[Stage]:
-    """Within a range, the ensemble alone works on scaled targets. Without one, the whole model does."""
-    problem = Problem(settings["dimension"], "ball", 1)
-    if not settings.get("refine_base", True):
-        return [defender_stage(problem)]
-    ensemble = ensemble_stages(task.is_binary, settings["past_outcomes"], has_base)
-    if task.is_binary or not task.is_bounded:
+def _new_engine(task: Task, settings: dict[str, Any], base: BaseModel | None, has_bands: bool) -> Engine:
+    stages = model_stages(task, _learners(task, settings, base is not None, has_bands), settings)
+    return Engine(task, stages, settings["dimension"], base)
+
+
+def _learners(task: Task, settings: dict[str, Any], has_base: bool, has_bands: bool) -> list[Stage]:
+    """In regression the booster corrects on each row's band. Within a range, a lazy one then guards that scale."""
+    problem, has_ensemble = Problem(settings["dimension"], "ball", 1), settings.get("refine_base", True)
+    if not has_bands:
+        ensemble = ensemble_stages(True, settings["past_outcomes"], has_base) if has_ensemble else []
         return [*ensemble, defender_stage(problem)]
-    return [
-        *with_scaling(ensemble, task.to_unit(0.0), output="proposals"),
-        defender_stage(problem, needs_base_forecast=True),
-    ]
+    ensemble = regression_stages(task, settings["past_outcomes"], has_base) if has_ensemble else []
+    if not task.is_bounded:
+        return [*ensemble, *with_bands(defender_stage(problem, wiring=ON_BANDS), task, "forecasts")]
+    corrector = defender_stage(problem, name="corrector", wiring=ON_BANDS | {"stakes": "corrections"})
+    return [*ensemble, *with_bands(corrector, task, "proposals"), defender_stage(problem, is_lazy=True)]

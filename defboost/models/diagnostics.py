@@ -18,6 +18,8 @@ from defboost.kernels.stages import Role, Stage
 from defboost.models.intake import RowsCall, run_rows
 from defboost.models.stages import model_stages
 from defboost.schedule.pending import delay_of
+from defboost.series.warnings import repeat_warnings
+from defboost.tables.schema import series_columns
 from defboost.tables.spelling import tidy
 
 _FEWEST_NEW_ROWS = 50  # between two searches for leaks
@@ -28,7 +30,8 @@ def certificate_of(
     engine: Engine, scored: Engine, weak_class: str, guarantee: Guarantee | None, energy: float
 ) -> Certificate:
     """From the sums of the engine that `scored` the forecasts: the model's own, or one that has replayed them."""
-    scaling, names = engine.state("scaling"), scored.encoder.names() if engine.reads_tables else None
+    scaling = engine.state("bands") or engine.state("scaling")
+    names = scored.encoder.names() if engine.reads_tables else None
     if guarantee and scaling is not None:
         guarantee = guarantee.but_for(engine.pending.copies)
     scope = Scope(weak_class, type(engine.task), None if engine.task.is_bounded else scaling.cut())
@@ -50,13 +53,16 @@ def _serve_recorded(run: _Recorded, events: Events, outcomes: Floats, forecasts:
 
 
 def rescored(
-    engine: Engine, call: RowsCall, weak_class: str | None, forecasts: Floats, start: int, stop: int
+    engine: Engine, learners: list[Stage], call: RowsCall, weak_class: str | None, forecasts: Floats, rows: range
 ) -> Engine:
-    """An engine that has encoded a recorded run again, and added up the residuals of its rows start:stop."""
+    """An engine that has encoded a recorded run again, and added up the residuals of these of its rows.
+
+    The `learners` are those that it takes to give each row its scale again.
+    """
     settings = {"dimension": engine.encoder.dimension, "encode": engine.reads_tables, "monitor": False}
-    stages, schema = model_stages(engine.task, [], settings), engine.schema
+    stages, schema = model_stages(engine.task, learners, settings), engine.schema
     first_score = [stage.role for stage in stages].index(Role.SCORE)
-    stages.insert(first_score, Stage("recorded", _serve_recorded, _Recorded(forecasts, start, stop)))
+    stages.insert(first_score, Stage("recorded", _serve_recorded, _Recorded(forecasts, rows.start, rows.stop)))
     scored = Engine(engine.task, stages, engine.encoder.dimension)
     scored.adopt(replace(schema, id=None, drop=(*schema.drop, schema.id)) if schema.id else schema)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # the run itself gave them
@@ -74,13 +80,14 @@ def findings_of(engine: Engine) -> list[Finding]:
 
 
 def timing_warnings(engine: Engine) -> list[InputWarning]:
-    return engine.timeline.warnings(engine.schema, delay_of(engine.schema))
+    of_lags = engine.timeline.warnings(engine.schema, delay_of(engine.schema))
+    return of_lags + repeat_warnings(engine.state("series"), engine.schema)
 
 
 def leak_warnings(engine: Engine) -> list[InputWarning]:
     """A series, a base model's column and the columns that we derive are meant to say much of the outcome."""
     schema, base, sample = engine.schema, engine.base_column, engine.state("sample")
-    innocent: set[Any] = {schema.series, base, base and schema.fold_case and tidy(base)}
+    innocent: set[Any] = {*series_columns(schema), base, base and schema.fold_case and tidy(base)}
     names = enumerate(engine.encoder.names())
     suspects = {name: place for place, name in names if name in schema.settled.kinds and name not in innocent}
     return [] if sample is None else leakage_warnings(sample, suspects, engine.task, bool(schema.time))

@@ -1,5 +1,6 @@
 """The library's forecasters by the names that the adapters, the command line and the pipeline use."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -58,6 +59,8 @@ def forecaster(
 
 def load_kernels(model: Model[Any], last_first: bool = False) -> None:
     """Load or compile every kernel that the model needs, so that no row waits for one and no timing includes it."""
-    calls = model._engine.calls(at_once(np.zeros(0)), np.zeros(0))
+    engine = copy.copy(model._engine)
+    engine.sizes = engine.sizes._replace(has_times=True)
+    calls = engine.calls(at_once(np.zeros(0)), np.zeros(0))
     for stage, arguments in reversed(calls) if last_first else calls:
         stage.kernel(*arguments)

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import IO, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import IO, TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from defboost.features.averages import ANY_KNOWN, LATEST, MEAN, OWN_MEAN
 from defboost.features.intervals import LOWER, UPPER
 from defboost.kernels.compiler import Floats
 from defboost.kernels.events import GIVEN_WEIGHT
+from defboost.kernels.stages import Stage
 from defboost.models.diagnostics import (
     Lookout,
     bias_warnings,
@@ -36,6 +37,7 @@ from defboost.models.diagnostics import (
 from defboost.models.intake import FROM_TARGET, RowsCall, checked_weights, reading_of, run_outcomes, run_rows
 from defboost.options import spell
 from defboost.schedule.pending import are_older, delay_of, serves_all
+from defboost.series.forecasts import SEASONAL_NAIVE
 from defboost.state.archive import StateFile, arrays_of, write_state
 from defboost.tables.cells import Table
 from defboost.tables.durations import duration
@@ -44,6 +46,9 @@ from defboost.tables.reading import Reading, check_order
 from defboost.tables.schema import Schema
 from defboost.tables.sources import is_sparse, one_row_as_rows
 from defboost.tasks import Regression, Task
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Played(NamedTuple):
@@ -163,6 +168,37 @@ class Model(Generic[One]):
         if "interval" not in self._settings:
             raise InputError("this model has no intervals: make one with interval=0.9, or another level")
         return self._bounds(self._many(RowsCall("predict", rows)))
+
+    def predict_ahead(self) -> "pd.DataFrame":
+        """Each series' coming steps, from its latest outcome up to the schema's `horizon`, or else its next step.
+
+        The frame has the time's and the series' columns, `forecast`, and with `interval` also `lower` and `upper`.
+        Any other columns are unknown for those steps, so the forecasts do without them. Predicting changes nothing.
+
+        Examples
+        --------
+        >>> from defboost import DefendedForecaster, Schema
+        >>> model = DefendedForecaster(outcome_range="real", schema=Schema(time="day", horizon="2d"))
+        >>> forecasts = model.learn_many([{"day": f"2024-01-{day:02}"} for day in range(1, 21)], [5.0] * 20)
+        >>> model.predict_ahead().round({"forecast": 1})
+                 day  forecast
+        0 2024-01-21       5.0
+        1 2024-01-22       5.0
+        """
+        import pandas as pd
+
+        from defboost.models.ahead import check_ahead, coming_rows, run_ahead
+
+        with self._settled(will_change=True) as engine:
+            check_ahead(engine)
+            rows = pd.DataFrame(coming_rows(engine)).infer_objects()
+            results, titles = run_ahead(engine, rows), engine.labels.titles
+        own = {"forecast": self._forecasts(results)}
+        if "bounds" in results:
+            own |= dict(zip(("lower", "upper"), self._bounds(results).T, strict=True))
+        names = {name: titles.get(name, name) for name in rows}
+        names |= {name: f"input_{title}" for name, title in names.items() if title in own}
+        return rows.rename(columns=names).assign(**own)
 
     def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None, weights: Any = None) -> Floats:
         """Replay a stream prequentially: return the forecasts as served, each before its own outcome was seen.
@@ -337,8 +373,8 @@ class Model(Generic[One]):
     def play(self, table: Table) -> Played:
         """Forecast and learn from a table that `read` gave, or from `table.between(start, stop)`.
 
-        The result has `forecasts`, `outcomes`, in `rivals` the naive baselines (the running mean, persistence and a
-        base's column), and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
+        The result has `forecasts`, `outcomes`, in `rivals` the naive baselines (such as the running mean, persistence
+        and a base's column), and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
         It also has the rows' `weights`, and with `interval` their `bounds`.
 
         Parameters
@@ -406,7 +442,8 @@ class Model(Generic[One]):
         if not task.is_bounded:  # on its span, a residual is at most 2
             residuals = np.where(np.isnan(residuals), np.nan, 2.0)
         with self._settled() as engine:
-            scored = rescored(engine, RowsCall("learn", rows, outcomes), self._weak_class, mu, start, stop)
+            call = RowsCall("learn", rows, outcomes)
+            scored = rescored(engine, self._learners_to_replay(), call, self._weak_class, mu, range(start, stop))
             energy = scored.state("residuals").totals[ENERGY]
             return self._certificate(scored, *self._interval_guarantee(before, through, energy, residuals))
 
@@ -469,6 +506,7 @@ class Model(Generic[One]):
         0.5
         """
         with self._settled() as engine:
+            engine.make_room_for_series()
             header = {"model": self._kind, "settings": self._settings, **header_of(engine), **self._header()}
             write_state(path, header, learned_arrays(engine) | pending_arrays(engine))
 
@@ -529,6 +567,10 @@ class Model(Generic[One]):
         """The bounds on the learned rounds before:through, where a theorem covers them directly."""
         return None
 
+    def _learners_to_replay(self) -> list[Stage]:
+        """New ones, if the scale of a row's residual depends on them."""
+        return []
+
     def _header(self) -> dict[str, Any]:
         """Its own entries in a state file."""
         return {}
@@ -560,6 +602,8 @@ class Model(Generic[One]):
         if not self._engine.reads_tables and schema != Schema():
             raise InputError("this model takes ready contexts (encode=False), so it reads no table and has no schema")
         self.task.check_schema(schema)
+        if schema.horizon and not ("combination" in self._engine.stages and self._settings["past_outcomes"]):
+            raise InputError(f"{spell('horizon')} is for regression by the method defended, with its past outcomes")
         return schema
 
     # Results in the user's units
@@ -579,6 +623,9 @@ class Model(Generic[One]):
         )
         averages = {name: results["known"][:, place] for name, place in places.items()}
         found = self.task.naive_baselines(averages, results | {"any_known": results["known"][:, ANY_KNOWN]})
+        if self._engine.has_time_series:
+            seasonal = self.task.forecasts(results["outlooks"][:, SEASONAL_NAIVE])
+            found["seasonal_naive"] = np.where(np.isnan(seasonal), found["persistence"], seasonal)
         return found if self._engine.base_column is None else found | {"base": self.task.forecasts(results["base"])}
 
     def _delays(self) -> Delays:

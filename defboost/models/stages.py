@@ -12,9 +12,11 @@ from defboost.features.averages import averages_stage
 from defboost.features.contexts import ready_contexts_stage
 from defboost.features.encoder import encoder_stage
 from defboost.features.intervals import intervals_stage
+from defboost.features.numbering import numbering_stage
 from defboost.features.scaling import with_scaling
 from defboost.kernels.stages import Stage
 from defboost.options import spell
+from defboost.series.forecasts import series_stage
 from defboost.tables.limits import MAX_DIMENSION
 from defboost.tasks import Task
 
@@ -42,21 +44,24 @@ def check_interval(task: Task, interval: Any) -> None:
 
 
 def model_stages(task: Task, learners: list[Stage], settings: dict[str, Any], thinning: int = 1) -> list[Stage]:
-    """For an outcome that is one number. Of so many `thinning` rows, the monitor later watches about one."""
-    stages = [
-        encoder_stage() if settings.get("encode", True) else ready_contexts_stage(),
-        averages_stage(task.middle),
-        *(learners if task.is_bounded else with_scaling(learners, zero=None)),
-    ]
+    """For an outcome that is one number. Of so many `thinning` rows, the monitor later watches about one.
+
+    With no range, learners work on the scale of each row's span, unless they bring bands of their own.
+    """
+    reads_tables, names = settings.get("encode", True), {stage.name for stage in learners}
+    has_bands = "bands" in names
+    stages = [encoder_stage() if reads_tables else ready_contexts_stage(), averages_stage(task.middle)]
+    if not task.has_labels:
+        stages.append(numbering_stage())
+    if not task.has_labels and "series" not in names:
+        stages.append(series_stage(task.signed(0.0), fits_models=False))
+    stages += learners if task.is_bounded or has_bands else with_scaling(learners, zero=None)
     if "interval" in settings:
-        stages.append(intervals_stage(settings["interval"], task.middle, task.is_bounded))
+        stages.append(intervals_stage(settings["interval"], task, is_by_series=has_bands))
     if settings.get("monitor", True):
         stages += [monitor_stage(task.has_labels, task.middle, thinning), sample_stage(task.is_binary)]
-    return [
-        *stages,
-        scores_stage(task.middle, task.has_labels),
-        residuals_stage(settings["dimension"], not task.is_bounded),
-    ]
+    spans = None if task.is_bounded else "bands" if has_bands else "spans"
+    return [*stages, scores_stage(task.middle, task.has_labels), residuals_stage(settings["dimension"], spans)]
 
 
 def multiclass_model_stages(task: Task, learners: list[Stage], settings: dict[str, Any]) -> list[Stage]:

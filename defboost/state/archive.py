@@ -65,6 +65,7 @@ class StateFile:
         self.archive, self.header = archive, header
         # For an earlier format: arrays worked out from others. Those that it lacks keep their first values.
         self.given: _Arrays = {}
+        self.copies: dict[str, str] = {}  # of the arrays of these other names
         self.absent = added_after(header["version"])
 
     def _read(self, name: str, dtype: Any, shape: tuple[int, ...] | None) -> NDArray[Any]:
@@ -84,7 +85,8 @@ class StateFile:
 
     def read_into(self, arrays: _Arrays, finite: bool = True) -> None:
         """Fill arrays whose shapes the settings fix. Nothing is read from a member of another shape."""
-        for name, array in arrays.items():
+        for wanted, array in arrays.items():
+            name = self.copies.get(wanted, wanted)
             if name in self.given:
                 array[...] = self.given[name]
             elif name not in self.absent:

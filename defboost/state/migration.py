@@ -4,18 +4,29 @@ from typing import Any
 
 import numpy as np
 
+from defboost.audit.running_scores import scores_stage
 from defboost.ensemble.inputs import FILTER_FEATURES, NEIGHBOURS_SCORE, TREE_FEATURES
 from defboost.ensemble.mixture import EXPERTS, new_mixture
 from defboost.ensemble.neighbours import WINDOW
 from defboost.ensemble.selection import ENTRIES
 from defboost.ensemble.tree_builder import LEAVES
 from defboost.ensemble.trees import TREES
+from defboost.features.bands import first_errors, first_totals
+from defboost.features.scaling import new_scaling
+from defboost.series.combination import ENSEMBLE, priors_on
 from defboost.state.archive import StateFile
 from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.schema import Schema, Settled, as_saved
+from defboost.tasks import Task, task_for
 
 _OLD_TREES, _OLD_FILTERS, _OLD_FEATURES = 32, 6, 128
 _NEWCOMERS_TRUST = 1e-4
+_BANDS_FROM_SPANS = {
+    "bands": "frame",
+    "banded_base": "framed_advice",
+    "banded_proposals": "proposals",
+    "banded_forecasts": "framed_forecasts",
+}
 _SCHEMA_CHOICES = ("target", "positive", "negative", "drop", "category", "number", "missing", "time", "lags")
 
 
@@ -130,12 +141,46 @@ def _defended(file: StateFile, rounds: int) -> None:
         _ensemble(file)
 
 
+def _from_format_1(file: StateFile) -> None:
+    file.header |= _from_the_command(file) if "command" in file.header else _from_the_library(file)
+    file.header |= {"waiting": {"served": 0, "total_delay": 0, "lanes": 1}, "lanes": 1, "has_series": False}
+    file.header["categories"] = []
+    rounds = int(file.read("ledger.totals", np.float64)[0])
+    file.given["monitor.clock"] = np.array([rounds, rounds, 0])  # so that findings count from the stream's start
+    if file.header["model"] == "defended":
+        _defended(file, rounds)
+
+
+def _bands(file: StateFile, task: Task) -> None:
+    """They start as wide as the base's errors have been. With no range, a pending row's span is its band."""
+    running, scaling = scores_stage(task.middle, False).state, new_scaling(None, True)
+    file.read_into({"standing.clock": running.clock, "standing.losses": running.losses, "frames.state": scaling.state})
+    negatives = not scaling.is_never_negative(task.to_unit(0.0))
+    file.given |= {
+        "bands.series": first_errors(running.mean_loss("base")),
+        "bands.totals": first_totals(scaling.cut(), negatives),
+        "intervals.negatives": np.array([negatives]),
+    }
+    copies = {"corrections": "stakes"} if task.is_bounded else _BANDS_FROM_SPANS
+    file.copies |= {f"pending.{new}": f"pending.{old}" for new, old in copies.items()}
+
+
+def _from_format_2(file: StateFile) -> None:
+    """In regression, `defended` goes on from its ensemble, and the other experts have to earn their say.
+
+    With no ensemble, its booster stays on the scale on which it has learned. The other methods' intervals stay as they
+    were, as if an outcome had been negative.
+    """
+    settings, file.header["has_bands"] = file.header["settings"], False
+    file.given["intervals.negatives"] = np.ones(1)
+    if file.header["model"] == "defended" and settings["outcome_range"] and settings.get("refine_base", True):
+        file.given["combination.priors"] = priors_on(ENSEMBLE)
+        file.copies |= {f"filtered.{name}": f"recent.{name}" for name in ("keys", "counts", "averages", "touched")}
+        file.copies["filtered.weight_sums"] = "recent.weighed"
+        _bands(file, task_for(settings["outcome_range"]))
+
+
 def migrate(file: StateFile) -> None:
-    if file.header["version"] == 1:
-        file.header |= _from_the_command(file) if "command" in file.header else _from_the_library(file)
-        file.header |= {"waiting": {"served": 0, "total_delay": 0, "lanes": 1}, "lanes": 1, "has_series": False}
-        file.header["categories"] = []
-        rounds = int(file.read("ledger.totals", np.float64)[0])
-        file.given["monitor.clock"] = np.array([rounds, rounds, 0])  # so that findings count from the stream's start
-        if file.header["model"] == "defended":
-            _defended(file, rounds)
+    for version, step in enumerate((_from_format_1, _from_format_2), 1):
+        if file.header["version"] <= version:
+            step(file)

@@ -13,7 +13,7 @@ from defboost.options import spell
 from defboost.tables.batch import CATEGORY, DATE, NUMBER, UNTYPED, Batch
 from defboost.tables.cells import Column, category_key
 from defboost.tables.given import Given, UnreadableCell, given
-from defboost.tables.schema import Schema
+from defboost.tables.schema import Schema, series_columns
 from defboost.tables.spelling import has_digits_of_a_number
 from defboost.tables.values import Manner, ValueReader, Values, used_texts
 
@@ -67,7 +67,7 @@ class ColumnReader:
         parse = self.batch.origin == "text" or declared in (UNTYPED, NUMBER) or bool(self.schema.parse_text)
         if strict or name in self.schema.number:
             return Manner(NUMBER, True, parse)
-        if name in self.schema.category or name == self.schema.series:
+        if name in self.schema.category or name in series_columns(self.schema):
             return Manner(CATEGORY, False, parse)
         if declared == NUMBER and settled != CATEGORY:
             return Manner(NUMBER, True, parse)

@@ -1,6 +1,6 @@
 """Read what places a row in its stream: its time, when its outcome was known, its series and its id."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,9 +11,11 @@ from defboost.options import spell
 from defboost.tables.batch import Batch
 from defboost.tables.cells import Floats, Keys, key
 from defboost.tables.given import given, spelled
-from defboost.tables.schema import Schema
+from defboost.tables.schema import Schema, series_columns
 from defboost.tables.spelling import as_label
 from defboost.tables.values import label_of
+
+_ODD_MULTIPLIER, _ALL_BITS = 0x9E3779B97F4A7C15, 2**64 - 1
 
 
 def _labels(name: str, cells: Any) -> tuple[Any, list[str]]:
@@ -32,6 +34,15 @@ def as_id(text: str) -> str:
 @lru_cache(maxsize=2**14)
 def series_key(text: str, fold_case: bool) -> int:
     return key(label_of(text, fold_case, parse=True)) or 1
+
+
+def joint_key(keys: Sequence[Any]) -> Any:
+    """Of a series that several columns name, from theirs, as numbers or as arrays. It is never 0."""
+    joint = keys[0]
+    for other in keys[1:]:
+        joint = ((joint ^ (joint >> 31)) * _ODD_MULTIPLIER + other) & _ALL_BITS
+        joint = joint + (joint == 0)
+    return joint
 
 
 def id_from(key: Any) -> str:
@@ -96,11 +107,11 @@ class Placer:
 
     def series(self, batch: Batch, titles: dict[str, str]) -> Keys | None:
         """Rows with a missing value there are a series of their own."""
-        name = self.schema.series
-        if name is None:
-            return None
-        codes, texts = _labels(name, self._cells("series", name, batch, titles))
-        return np.array([series_key(text, bool(self.schema.fold_case)) for text in texts], np.uint64)[codes]
+        keys = []
+        for name in series_columns(self.schema):
+            codes, texts = _labels(name, self._cells("series", name, batch, titles))
+            keys.append(np.array([series_key(text, bool(self.schema.fold_case)) for text in texts], np.uint64)[codes])
+        return joint_key(keys) if keys else None
 
     def ids(self, batch: Batch, titles: dict[str, str]) -> Any:
         name = self.schema.id

@@ -16,7 +16,7 @@ from defboost.tables.labels import Target
 from defboost.tables.limits import UNBOUNDED
 from defboost.tables.naming import names_of, warn_of_strangers
 from defboost.tables.placing import Placer
-from defboost.tables.schema import Schema
+from defboost.tables.schema import Schema, series_columns
 from defboost.tables.sources import batch_of
 from defboost.tables.spelling import tidy
 from defboost.tables.values import ValueReader, Values
@@ -189,8 +189,8 @@ class Reading:
         schema = self._schema
         if schema.id not in titles or schema.target not in titles:
             return False
-        inputs = schema.settled.kinds.keys() - {schema.series, schema.id}
-        needed = {*schema.time, *filter(None, [schema.series, self._base])}
+        inputs = schema.settled.kinds.keys() - {*series_columns(schema), schema.id}
+        needed = {*schema.time, *series_columns(schema), *filter(None, [self._base])}
         return bool(inputs and inputs.isdisjoint(titles)) or not needed <= titles.keys()
 
     def _is_input(self, name: str, declared: str | None) -> bool:
@@ -238,7 +238,8 @@ class Reading:
             within = f" from {span[0]:g} to {span[1]:g}" if span and span[1] != UNBOUNDED else ""
             roles[schema.target] = f"target; a number{within}" if span else self._labels.describe()
         roles |= dict.fromkeys(schema.time, "time" + "".join(f", lag of {lag}" for lag in schema.lags))
-        roles |= {schema.id: "id", schema.series: "series", schema.known_at: "when the outcome was known"}
+        roles |= dict.fromkeys(series_columns(schema), "series")
+        roles |= {schema.id: "id", schema.known_at: "when the outcome was known"}
         roles |= {self._base: "base forecast", schema.weight: "weight"}
         return {title: roles.get(name) or self._values.describe(name) for name, title in self._titles.items()}
 

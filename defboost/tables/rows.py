@@ -22,8 +22,8 @@ from defboost.tables.given import NUMBER_TYPES, as_float, is_missing, spelled
 from defboost.tables.labels import Target
 from defboost.tables.limits import UNBOUNDED
 from defboost.tables.naming import names_in_order
-from defboost.tables.placing import as_id, series_key
-from defboost.tables.schema import Schema
+from defboost.tables.placing import as_id, joint_key, series_key
+from defboost.tables.schema import Schema, series_columns
 from defboost.tables.spelling import MISSING, as_label, has_digits_of_a_number, is_date, readings, tidy
 from defboost.tables.values import label_of
 
@@ -72,9 +72,9 @@ class RowParser:
         self.left_out = {schema.target, schema.id, schema.known_at, schema.weight, *schema.time, *schema.drop}
         self.kinds = {name: kind for name, kind in schema.settled.kinds.items() if name in places}
         # An option that was added later overrules the past, and only the table reader knows how.
-        for kind, names in {NUMBER: schema.number, CATEGORY: (*schema.category, schema.series)}.items():
+        for kind, names in {NUMBER: schema.number, CATEGORY: (*schema.category, *series_columns(schema))}.items():
             self.kinds = {name: own for name, own in self.kinds.items() if own == kind or name not in names}
-        self.needed = {*schema.time, *filter(None, [schema.series, self.base])}
+        self.needed = {*schema.time, *series_columns(schema), *filter(None, [self.base])}
         self.declared_missing = {"", *map(tidy, schema.missing)} if schema.missing else set()
         self.missing_numbers = {number for text in self.declared_missing for number in readings(text).values()}
         self.points_are_decimal = "," not in schema.settled.marks.values()
@@ -132,7 +132,7 @@ class RowParser:
             self.base and (self.base not in inputs or self.kinds[self.base] != NUMBER)
         ):
             return None
-        own = self.schema.settled.kinds.keys() - {self.schema.series}
+        own = self.schema.settled.kinds.keys() - set(series_columns(self.schema))
         if own and own.isdisjoint(inputs):  # it may be a mistake, or give only an outcome
             return None
         at: dict[Any, int] = {name: position for position, name in enumerate(names)}
@@ -204,14 +204,15 @@ class RowParser:
             read_known, known = self._time_reader([schema.known_at]), at.get(schema.known_at, _LAST)
             readers["known_at"] = lambda cells: math.nan if _text(cells[known]) == "" else read_known([cells[known]])
         if schema.series:
-            readers["series"] = lambda cells: self._series(cells[at[schema.series]])
+            pick_series = _picker([at[name] for name in series_columns(schema)])
+            readers["series"] = lambda cells: self._series(pick_series(cells))
         if schema.id in at:
             readers["id"] = lambda cells: as_id(_text(cells[at[schema.id]]) or "") or None
         return list(readers.items())
 
-    def _series(self, cell: Any) -> int | None:
-        text = _text(cell)
-        return None if text is None else series_key(text, self.fold_case)
+    def _series(self, cells: Sequence[Any]) -> int | None:
+        texts = [_text(cell) for cell in cells]
+        return None if None in texts else joint_key([series_key(text, self.fold_case) for text in texts])
 
     def _outcome(self, cell: Any) -> float | None:
         if self.span:

@@ -10,8 +10,10 @@ from defboost.tables.durations import duration, lags_from
 from defboost.tables.spelling import tidy
 
 _ONE_COLUMN = names_of_options(home="schema", kind="column")
-# The columns of a time have an order, and the others are sets.
-_MANY_COLUMNS = tuple(name for name in names_of_options(home="schema", kind="columns") if name != "time")
+# The columns of a time and of a series have an order, and the others are sets.
+_MANY_COLUMNS = tuple(
+    name for name in names_of_options(home="schema", kind="columns") if name not in ("time", "series")
+)
 _COMPATIBLE = {("category", "series"), ("drop", "series"), ("drop", "id"), ("drop", "known_at"), ("time", "id")}
 
 
@@ -31,6 +33,14 @@ def _texts(given: Any) -> tuple[str, ...]:
     return tuple(
         sorted(set(map(str, given if isinstance(given, Iterable) and not isinstance(given, str) else [given])))
     )
+
+
+def _parts(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
+
+
+def series_columns(schema: "Schema") -> tuple[str, ...]:
+    return _parts(schema.series)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -61,9 +71,11 @@ class Schema:
     lags
         Add the outcome at these earlier times, such as "1h,7d,12mo", where it was known.
     series
-        A column that tells many series apart. Each has its own lags and recent outcomes.
+        A column that tells many series apart, or a list of them. Each series has its own level, season and lags.
     delay
         How late outcomes are known: a number of rows, or a time such as "3d". 0 learns each row at once.
+    horizon
+        In regression, learn to forecast every lead up to this: a time such as "14d", or a number of steps.
     known_at
         A column of the times at which the outcomes became known.
     id
@@ -96,8 +108,9 @@ class Schema:
     missing: Any = ()
     time: Any = ()
     lags: Any = ()
-    series: str | None = None
+    series: Any = None
     delay: Any = None
+    horizon: Any = None
     known_at: str | None = None
     id: str | None = None
     weight: str | None = None
@@ -108,9 +121,11 @@ class Schema:
     def __post_init__(self) -> None:
         fold = tidy if self.fold_case else str
         plain: dict[str, Any] = {"lags": tuple(map(str, lags_from(self.lags))), "missing": _texts(self.missing)}
-        parts = self.time if isinstance(self.time, list | tuple) else [] if self.time is None else [self.time]
-        plain["time"] = tuple(fold(str(part)) for part in parts)
-        plain["delay"] = None if self.delay is None else str(duration("delay", self.delay))
+        plain["time"] = tuple(fold(str(part)) for part in _parts(self.time))
+        series = tuple(dict.fromkeys(fold(str(part)) for part in _parts(self.series)))
+        plain["series"] = series[0] if len(series) == 1 else series or None
+        for option in ("delay", "horizon"):
+            plain[option] = None if getattr(self, option) is None else str(duration(option, getattr(self, option)))
         for option in _MANY_COLUMNS:
             plain[option] = _texts(map(fold, _texts(getattr(self, option))))
         for option in (*_ONE_COLUMN, "positive", "negative"):
@@ -120,11 +135,13 @@ class Schema:
             object.__setattr__(self, option, value)
         self.roles()
         timed_delay = self.delay is not None and not self.delay.isdecimal()
-        needing_time = {"lags": self.lags, "known_at": self.known_at, "delay": timed_delay}
+        needing_time = {"lags": self.lags, "known_at": self.known_at, "delay": timed_delay, "horizon": self.horizon}
         for option in (option for option, needs_time in needing_time.items() if needs_time and not self.time):
             raise InputError(f"{spell(option, self.delay if option == 'delay' else None)} needs {spell('time')}")
         if self.known_at is not None and self.delay is not None:
             raise InputError(f"give {spell('delay')} or {spell('known_at')}, not both")
+        if self.horizon == "0":
+            raise InputError(f"{spell('horizon')} must be at least one step")
         if self.rest and self.positive is None:
             raise InputError(f"{spell('rest')} needs {spell('positive')}")
 
@@ -140,6 +157,7 @@ class Schema:
         {'id': 'drop', 'late': 'target'}
         """
         named = [(name, option) for option in (*_MANY_COLUMNS, "time") for name in getattr(self, option)]
+        named += [(name, "series") for name in series_columns(self)]
         named += [(getattr(self, option), option) for option in _ONE_COLUMN if getattr(self, option) is not None]
         roles: dict[str, str] = {}
         for name, option in named:

@@ -231,3 +231,19 @@ def one_assembled(names: Sequence[str], cells: Sequence[Any], pattern: str | Non
         if (start := one_time(date, pattern)) is not None:
             return start + sum(round(amounts[unit] * seconds) for unit, seconds in _SECONDS.items() if unit in amounts)
     return None
+
+
+def in_parts(seconds: Floats, names: Sequence[str], has_date: bool) -> dict[str, Any]:
+    """The columns from which these times would be read. With `has_date`, the first of several holds dates."""
+    times = seconds.astype(np.int64).astype("datetime64[s]")
+    if len(names) == 1:
+        return {names[0]: times}
+    years, months, days = (times.astype(f"datetime64[{unit}]") for unit in "YMD")
+    amounts = {"year": years.astype(np.int64) + 1970, "month": months - years + 1, "day": days - months + 1}
+    of_day = (times - days).astype(np.int64)
+    amounts |= {"hour": of_day // 3600, "minute": of_day // 60 % 60, "second": of_day % 60}
+    units = units_of(names[has_date:], has_date)
+    parts = {name: amounts[unit].astype(np.int64) for name, unit in zip(names[has_date:], units, strict=True)}
+    if "hour" in units and "minute" not in units and (of_day % 3600).any():  # that column holds times of the clock
+        parts[names[has_date + units.index("hour")]] = np.array([str(time)[-8:] for time in times], object)
+    return ({names[0]: days.astype("datetime64[s]")} if has_date else {}) | parts

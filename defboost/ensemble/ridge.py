@@ -1,0 +1,160 @@
+"""Ridge regression on the selected terms, refitted often from their running moments.
+
+It reads numbers as they were given, and needs no span. So nothing that it has learned moves when those do.
+"""
+
+import math
+from typing import NamedTuple
+
+from defboost.ensemble.inputs import BASE_KEY, FILTER_FEATURES, FOR_FILTERS, Features, is_number
+from defboost.features.encoder import HUGE, Terms
+from defboost.kernels.arithmetic import clip, dot, fill
+from defboost.kernels.compiler import Flags, Floats, Scratch, inline, separate, stage_kernel, zeros
+from defboost.kernels.events import RELATIVE_WEIGHT, Events
+from defboost.kernels.stages import Field, Stage
+
+_MEMORY = 4000.0  # outcomes
+_GROWTH, _LONGEST_PAUSE = 0.03, 128  # between two fits: a share of the outcomes so far, and a number of them
+_ERROR_RATE = 0.01
+_WILD, _UNGUARDED = 10.0, 20  # standard deviations: no number counts as further out, after so many outcomes
+_LEAST_CATEGORY_VARIANCE = 0.05  # so that a rare category is not magnified
+_LEAST_PENALTY = 1e-3
+_TARGET, _FIRST_TERM = 0, 1
+_OUTCOMES, _WEIGHT, _SINCE_A_FIT, _SQUARED_ERROR, _TOTALS = range(5)
+_SIZE = _FIRST_TERM + FILTER_FEATURES
+
+
+class Ridge(NamedTuple):
+    """Vectors hold the target, and then the terms by their feature indices."""
+
+    skips_lags: bool
+    means: Floats
+    products: Floats  # of deviations from the means; the lower triangle
+    are_numbers: Floats
+    weights: Floats
+    totals: Floats
+    deviations: Scratch
+    factor: Scratch
+
+
+@inline
+def _is_detrended(terms: Terms, e: int, c: int) -> bool:
+    """Such a term starts late, and is nearly its own column again."""
+    width = terms.keys.shape[1] // 2
+    return c > width and is_number(terms, e, c - width)
+
+
+@inline
+def _read(model: Ridge, are_lags: Flags, features: Features, e: int, used: int, learns: bool) -> None:
+    """A missing number is at its mean, and a category that the row lacks is 0."""
+    terms, totals = features.terms, model.totals
+    for i in range(used):
+        model.deviations[i] = 0.0 if model.are_numbers[i] else -model.means[i]
+    for c in range(terms.keys.shape[1]):
+        i = _FIRST_TERM + features.indices[e, c, FOR_FILTERS]
+        if i < _FIRST_TERM or terms.keys[e, c] == BASE_KEY or _is_detrended(terms, e, c):
+            continue
+        if model.skips_lags and are_lags[(c - 1) % len(are_lags)]:
+            continue
+        if not is_number(terms, e, c):
+            model.deviations[i] = 1 - model.means[i]
+            continue
+        number = clip(terms.numbers[e, c], -HUGE, HUGE)
+        if learns and not model.are_numbers[i]:
+            model.are_numbers[i], model.means[i] = 1.0, number
+        is_guarded = totals[_OUTCOMES] >= _UNGUARDED and model.products[i, i] > 0
+        reach = _WILD * math.sqrt(model.products[i, i] / totals[_WEIGHT]) if is_guarded else math.inf
+        model.deviations[i] = clip(number - model.means[i], -reach, reach)
+
+
+@inline
+def _add_moments(model: Ridge, used: int, weight: float) -> None:
+    """Welford's update."""
+    deviations = model.deviations
+    model.totals[_WEIGHT] += weight
+    share = weight / model.totals[_WEIGHT]
+    for i in range(used):
+        model.means[i] += share * deviations[i]
+        value, products = weight * (1 - share) * deviations[i], model.products[i]
+        for j in range(i + 1):
+            products[j] += value * deviations[j]
+
+
+@inline
+def _penalty(model: Ridge, terms: int) -> float:
+    """Empirical Bayes: what the errors leave explained is expected to be spread evenly over the terms."""
+    variance, noise = model.products[_TARGET, _TARGET] / model.totals[_WEIGHT], model.totals[_SQUARED_ERROR]
+    return max(terms * noise / max(variance - noise, 0.05 * variance, 1e-300), _LEAST_PENALTY)
+
+
+@separate
+def _fit(model: Ridge, used: int) -> None:
+    """Solve the normal equations by Cholesky's factor, and let the moments fade."""
+    factor, weights, totals = model.factor, model.weights, model.totals
+    penalty = _penalty(model, used - _FIRST_TERM)
+    for i in range(_FIRST_TERM, used):
+        own, variance = factor[i, _FIRST_TERM:], model.products[i, i] / totals[_WEIGHT]
+        for j in range(_FIRST_TERM, i):
+            factor[i, j] = (model.products[i, j] - dot(own[: j - _FIRST_TERM], factor[j, _FIRST_TERM:])) / factor[j, j]
+        ridge = penalty * (variance if model.are_numbers[i] else max(variance, _LEAST_CATEGORY_VARIANCE))
+        before = own[: i - _FIRST_TERM]
+        factor[i, i] = math.sqrt(max(model.products[i, i] - dot(before, before), 0.0) + ridge) or 1.0
+        weights[i] = (model.products[i, _TARGET] - dot(before, weights[_FIRST_TERM:])) / factor[i, i]
+    for i in range(used - 1, _TARGET, -1):
+        weights[i] /= factor[i, i]
+        for j in range(_FIRST_TERM, i):
+            weights[j] -= factor[i, j] * weights[i]
+    kept = 1 - totals[_SINCE_A_FIT] / _MEMORY
+    for i in range(used):
+        for j in range(i + 1):
+            model.products[i, j] *= kept
+    totals[_WEIGHT], totals[_SINCE_A_FIT] = kept * totals[_WEIGHT], 0.0
+
+
+@inline
+def _train(model: Ridge, used: int, target: float, fitted: float, weight: float) -> None:
+    totals = model.totals
+    totals[_OUTCOMES], totals[_SINCE_A_FIT] = totals[_OUTCOMES] + 1, totals[_SINCE_A_FIT] + 1
+    if totals[_OUTCOMES] > 1:
+        rate = max(_ERROR_RATE, 3 / (totals[_OUTCOMES] + 1))
+        totals[_SQUARED_ERROR] += rate * ((target - fitted) ** 2 - totals[_SQUARED_ERROR])
+    model.deviations[_TARGET] = target - model.means[_TARGET]
+    _add_moments(model, used, weight)
+    if totals[_SINCE_A_FIT] >= min(_GROWTH * totals[_OUTCOMES], _LONGEST_PAUSE):
+        _fit(model, used)
+
+
+@inline
+def _forget(model: Ridge, i: int) -> None:
+    fill(model.products[i], 0.0)
+    fill(model.products[:, i], 0.0)
+    model.means[i] = model.are_numbers[i] = model.weights[i] = 0.0
+
+
+@stage_kernel
+def run_ridge(
+    model: Ridge, are_lags: Flags, events: Events, features: Features, targets: Floats, weights: Floats, fits: Floats
+) -> None:
+    """`targets` has one for each event, where NaN teaches nothing. There is no fit before the first."""
+    for e in range(len(events.rows)):
+        t, used = events.rows[e], _FIRST_TERM + min(features.selected[e], FILTER_FEATURES)
+        learns = not math.isnan(targets[e]) and weights[t, RELATIVE_WEIGHT] > 0
+        _read(model, are_lags, features, e, used, learns)
+        fitted = model.means[_TARGET] + dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:])
+        if events.serves[e]:
+            fits[t] = fitted if model.totals[_OUTCOMES] else math.nan
+        if learns:
+            _train(model, used, targets[e], fitted, weights[t, RELATIVE_WEIGHT])
+        if features.vacated[e, FOR_FILTERS] >= 0:
+            _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
+
+
+def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -> Stage:
+    """It follows the ensemble, whose selection of terms it shares.
+
+    One that `needs_times` is for any lead, so it does without lags, which are missing far ahead.
+    """
+    square = (_SIZE, _SIZE)
+    state = Ridge(needs_times, *zeros(_SIZE, square, _SIZE, _SIZE, _TOTALS, _SIZE, square))
+    records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits}
+    return Stage(name, run_ridge, state, records, wiring=wiring, needs_times=needs_times)

@@ -1,0 +1,87 @@
+"""Leads, in steps from a series' latest outcome: which have been learned, and how large the errors are at each."""
+
+import math
+from typing import NamedTuple
+
+from defboost.kernels.arithmetic import largest, total
+from defboost.kernels.compiler import Floats, inline, separate, zeros
+
+_EXACT, _GROWTH = 28, 1.15  # longer leads share a model with those up to so many times as long
+LEADS = 53  # which reach about as far as a series' history
+_MEMORY = 500.0  # rows
+_IN_USE = 0.05  # of the rows
+_READY = 100.0  # outcomes
+_ERROR_RATE = 0.002
+_WILD = 10.0  # usual errors: none counts as larger
+
+
+class Leads(NamedTuple):
+    """Arrays of [lead]."""
+
+    uses: Floats  # by the rows that were served, fading
+    outcomes: Floats  # that it has learned from
+    errors: Floats  # the mean absolute one, on the series' scales
+
+
+def new_leads() -> Leads:
+    return Leads(*zeros(LEADS, LEADS, LEADS))
+
+
+@inline
+def lead_of(steps: float) -> int:
+    if steps <= _EXACT:
+        return int(steps) - 1
+    return min(_EXACT + int(math.log(steps / (_EXACT + 0.5)) / math.log(_GROWTH)), LEADS - 1)
+
+
+@inline
+def steps_of(lead: int) -> int:
+    """The middle one, where the lead has several."""
+    return lead + 1 if lead < _EXACT else round((_EXACT + 0.5) * _GROWTH ** (lead - _EXACT + 0.5))
+
+
+@inline
+def count_use(leads: Leads, lead: int) -> None:
+    for other in range(LEADS):
+        leads.uses[other] *= 1 - 1 / _MEMORY
+    leads.uses[lead] += 1
+
+
+@inline
+def count_error(leads: Leads, lead: int, error: float) -> None:
+    leads.outcomes[lead] += 1
+    rate, most = max(_ERROR_RATE, 3 / (leads.outcomes[lead] + 2)), _WILD * leads.errors[lead] or math.inf
+    leads.errors[lead] += rate * (min(abs(error), most) - leads.errors[lead])
+
+
+@inline
+def fewest_uses(leads: Leads) -> float:
+    """Of a lead that is learned because rows are served at it."""
+    return min(_IN_USE * total(leads.uses), largest(leads.uses) / 4)
+
+
+@separate
+def nearest_learned(leads: Leads, lead: int) -> tuple[int, int]:
+    """The learned lead that is nearest to this one, and the furthest of all, or −1."""
+    nearest, furthest, enough = -1, -1, min(_READY, largest(leads.outcomes) / 4)
+    for other in range(LEADS):
+        if leads.outcomes[other] > 0 and leads.outcomes[other] >= enough:
+            nearest, furthest = other if nearest < 0 or abs(other - lead) < abs(nearest - lead) else nearest, other
+    return lead if nearest < 0 else nearest, furthest
+
+
+@separate
+def widening(leads: Leads, lead: int, steps: float) -> float:
+    """The error at so many `steps`, for which `lead` is the nearest learned, over that of the rows served lately.
+
+    It never falls as the lead grows. Beyond what is learned, it grows as a random walk's does.
+    """
+    own = error = usual = uses = 0.0
+    for other in range(LEADS):
+        if leads.outcomes[other] >= min(_READY, leads.outcomes[lead]):
+            error = max(error, leads.errors[other])
+            usual, uses = usual + leads.uses[other] * error, uses + leads.uses[other]
+            if other == lead:
+                own = error
+    beyond = math.sqrt(steps / steps_of(lead)) if lead_of(steps) > lead else 1.0
+    return beyond * own * uses / usual if usual > 0 and own > 0 else beyond
