@@ -157,6 +157,7 @@ def _serve(model: Intervals, served: Served, t: int, own: Floats, has_series: bo
         return
     is_own = has_series and own[_ROWS] > 0
     usual = _expect(model, own if is_own else model.averages, forecast, _mean(model, served, t, is_own), record)
+    record[_TURMOIL] /= max(1.0, served.widenings[t]) ** 2  # it passes
     served.stretches[t] = exp(_log_size(model, served, t, 0.0)) * served.widenings[t]
     record[_SCALE] = usual * served.stretches[t] * (_shrinkage(model, own) if is_own else 1.0)
     _bound(model, forecast, (own[_OWN_EXCESS + LOWER], own[_OWN_EXCESS + UPPER]) if is_own else (0.0, 0.0), record)

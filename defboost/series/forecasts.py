@@ -60,17 +60,19 @@ from defboost.series.selection import (
     chosen,
     group_of,
     judge,
+    leads_in,
     simple_forecasts,
 )
 from defboost.series.stacks import Stacks, mixed, new_stacks, train_stacks
 from defboost.series.steps import Horizon, seasons_of, step_of, steps_in
 
 # What a served row records, or NaN: its lead in steps if those are regular, the furthest lead that has been learned if
-# that is less, the seasonal naive forecast, our own, and the size of our error at this lead.
+# that is less, the seasonal naive forecast, our own, and the size of our error at the usual lead.
 STEPS, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, _OUTLOOK = range(6)
 _STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN)  # after the models
 _EXPERTS = MODELS + len(_STACKED)
 _PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1])
+_YOUTH = 24  # outcomes
 _MOST_SURPRISE = 10.0  # usual errors
 _DOUBT = 2.0  # outcomes that the prior counts for, at each step of a lead
 
@@ -136,8 +138,9 @@ def _serve(state: SeriesForecaster, series: Series, tracks: Floats, time: float,
     if not aims.fits_models:
         return 1.0
     outlook[FORECAST] = _consult(state, lead, series, tracks, origin, time, aims.zero)
-    outlook[SIZE] = series.cells[at(series, origin), SCALE] * state.leads.errors[lead]
-    return widening(state.leads, lead, steps)
+    wider = widening(state.leads, lead, steps)
+    outlook[SIZE] = series.cells[at(series, origin), SCALE] * state.leads.errors[lead] / wider
+    return wider
 
 
 @inline
@@ -145,10 +148,13 @@ def _train(state: SeriesForecaster, series: Series, tracks: Floats, position: in
     leads, cell, errors = state.leads, series.cells[at(series, position)], state.experts
     horizon, fewest = steps_in(aims.horizon, step_of(series.tally)), fewest_uses(leads)
     furthest = lead_of(horizon) if horizon >= 1 else -1
+    if seasons_of(step_of(series.tally))[0]:  # until a series has shown its season, that would be taken for trends
+        weight *= min(1.0, (position + 1) / _YOUTH) ** 2
     for lead in range(LEADS):
         if leads.uses[lead] <= fewest and lead > furthest:
             continue
-        origin = position - steps_of(lead)
+        steps = leads.steps[lead] if leads.uses[lead] > fewest else min(steps_of(lead), horizon)
+        origin = position - max(int(steps), 1)
         if origin < oldest_of(series):
             return
         scale = series.cells[at(series, origin), SCALE]
@@ -162,7 +168,8 @@ def _train(state: SeriesForecaster, series: Series, tracks: Floats, position: in
             errors[i] = (errors[i] - cell[OUTCOME]) / scale
         for i in range(CHOICES):
             state.choices[i] = (state.choices[i] - cell[OUTCOME]) / scale
-        judge(tracks[group_of(steps_of(lead))], state.choices)
+        group = group_of(steps_of(lead))
+        judge(tracks[group], state.choices, 1 / leads_in(group, furthest))
         train_models(state.models, lead, errors, weight, leads.outcomes[lead])
         train_stacks(state.stacks, lead, state.prior, errors, weight, _DOUBT * steps_of(lead))
 
@@ -197,7 +204,7 @@ def run_series(
         if events.serves[e] and series.facts[COUNT] > 0:
             widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, outlook)
             if takes_in(events, e):
-                count_use(state.leads, 0 if math.isnan(outlook[STEPS]) else lead_of(outlook[STEPS]))
+                count_use(state.leads, 1.0 if math.isnan(outlook[STEPS]) else outlook[STEPS])
         if math.isnan(y) or weights[t, GIVEN_WEIGHT] == 0:
             continue
         if outlook[SIZE] > 0:

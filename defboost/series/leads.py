@@ -6,8 +6,8 @@ from typing import NamedTuple
 from defboost.kernels.arithmetic import largest, total
 from defboost.kernels.compiler import Floats, inline, separate, zeros
 
-_EXACT, _GROWTH = 28, 1.15  # longer leads share a model with those up to so many times as long
-LEADS = 53  # which reach about as far as a series' history
+_EXACT, _GROWTH = 56, 1.1  # longer leads share a model with those up to so many times as long
+LEADS = 85  # which reach about as far as a series' history
 _MEMORY = 500.0  # rows
 _IN_USE = 0.05  # of the rows
 _READY = 100.0  # outcomes
@@ -19,12 +19,13 @@ class Leads(NamedTuple):
     """Arrays of [lead]."""
 
     uses: Floats  # by the rows that were served, fading
+    steps: Floats  # of the latest of those
     outcomes: Floats  # that it has learned from
     errors: Floats  # the mean absolute one, on the series' scales
 
 
 def new_leads() -> Leads:
-    return Leads(*zeros(LEADS, LEADS, LEADS))
+    return Leads(*zeros(*[LEADS] * 4))
 
 
 @inline
@@ -41,10 +42,11 @@ def steps_of(lead: int) -> int:
 
 
 @inline
-def count_use(leads: Leads, lead: int) -> None:
+def count_use(leads: Leads, steps: float) -> None:
     for other in range(LEADS):
         leads.uses[other] *= 1 - 1 / _MEMORY
-    leads.uses[lead] += 1
+    leads.uses[lead_of(steps)] += 1
+    leads.steps[lead_of(steps)] = steps
 
 
 @inline

@@ -40,6 +40,13 @@ def group_of(steps: int) -> int:
     return min(int(math.log2(steps)), GROUPS - 1)
 
 
+@inline
+def leads_in(group: int, furthest: int) -> int:
+    """How many of its leads are learned, if all up to the `furthest` are."""
+    first = 2**group - 1
+    return max(1, (furthest if group == GROUPS - 1 else min(furthest, 2 * first)) - first + 1)
+
+
 @separate
 def simple_forecasts(series: Series, origin: int, time: float, choices: Floats) -> None:
     now = series.cells[at(series, origin)]
@@ -70,13 +77,13 @@ def chosen(track: Floats, choices: Floats, steps: int) -> float:
 
 
 @separate
-def judge(track: Floats, errors: Floats) -> None:
-    """A row on which all are far off counts no more than an ordinary large error."""
-    track[_COUNT] += 1
+def judge(track: Floats, errors: Floats, share: float) -> None:
+    """The leads of a group `share` each outcome. One on which all are far off counts as an ordinary large error."""
+    track[_COUNT] += share
     least_now = least = math.inf
     for i in range(CHOICES):
         least_now, least = min(least_now, errors[i] ** 2), min(least, track[i])
     weight = min(1.0, _WILD * least / least_now) if least > 0 and least_now > 0 else 1.0
-    rate = max(1 / _MEMORY, 3 / (track[_COUNT] + 2))
+    rate = share * max(1 / _MEMORY, 3 / (track[_COUNT] + 2 * share))
     for i in range(CHOICES):
         track[i] += rate * (weight * errors[i] ** 2 - track[i])

@@ -289,6 +289,7 @@ _FORMAT_3 = {
     "series.history.tally": "series.history.tally",
     "series.leads.errors": "series.leads.errors",
     "series.leads.outcomes": "series.leads.outcomes",
+    "series.leads.steps": "series.leads.steps",
     "series.leads.uses": "series.leads.uses",
     "series.models.covariance": "series.models.covariance",
     "series.models.noise": "series.models.noise",
