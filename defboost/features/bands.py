@@ -12,17 +12,20 @@ import numpy as np
 from defboost.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
 from defboost.features.scaling import SPAN, SPAN_HIGH, SPAN_LOW, on_span
 from defboost.kernels.arithmetic import clip
-from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
+from defboost.kernels.compiler import Flags, Floats, Integers, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Events
-from defboost.kernels.stages import Field, Stage, number_per_event
+from defboost.kernels.stages import Field, Stage, flag_per_event, number_per_event
 from defboost.tasks import Task
 
 REACH = 6.0  # root mean squared errors
 _RATE = 0.02
 _WILD = 5.0  # usual errors: none counts as larger, unless the last was too
 _ERRORS, _SQUARE, _LAST, _LAST_TWO, _OF_A_SERIES = range(5)
-_CUT, _OUTCOMES, _NEGATIVES, _TOTALS = range(4)
-ON_BANDS = {name: f"banded_{name}" for name in ("labels", "base", "proposals", "forecasts")}
+# A state from before there were bands hands over to them in the course of so many outcomes, since its booster has
+# learned to correct on the scale of the span or the range.
+_HANDOVER = 500
+_CUT, _OUTCOMES, _NEGATIVES, _TO_HAND_OVER, _TOTALS = range(5)
+ON_BANDS = {name: f"banded_{name}" for name in ("labels", "base", "proposals", "laziness", "forecasts")}
 
 
 class Bands(NamedTuple):
@@ -47,7 +50,7 @@ def first_errors(mean_square: float) -> Floats:
 
 def first_totals(cut: int, negatives: int) -> Floats:
     """`totals` for a model that has had outcomes."""
-    return np.array([cut, 1, negatives], np.float64)
+    return np.array([cut, 1, negatives, _HANDOVER], np.float64)
 
 
 @inline
@@ -90,16 +93,22 @@ def run_bands(
     base: Floats,
     combined: Floats,
     are_newcomers: Floats,
+    spans: Floats,
     bands: Floats,
+    laziness: Flags,
     banded_labels: Floats,
     banded_base: Floats,
     banded_proposals: Floats,
 ) -> None:
-    """A row whose band has no width teaches the booster nothing."""
+    """A row whose band has no width teaches the booster nothing. `laziness` is for one that guards a range."""
     for e in range(len(events.rows)):
         t, number, label = events.rows[e], number_of(members, e, state.series), events.labels[e]
         if events.serves[e]:
             _serve(state, number, base[t], combined[t], bands[t])
+            laziness[e] = state.totals[_TO_HAND_OVER] == 0
+            if not laziness[e] and state.most == math.inf and spans[t, SPAN_LOW] < spans[t, SPAN_HIGH]:
+                for end in range(SPAN):
+                    bands[t, end] += state.totals[_TO_HAND_OVER] / _HANDOVER * (spans[t, end] - bands[t, end])
             banded_base[t] = on_span(state.middle, bands[t], base[t])
             banded_proposals[t] = on_span(state.middle, bands[t], combined[t])
         low, high, y = bands[t, SPAN_LOW], bands[t, SPAN_HIGH], state.middle + label / 2
@@ -108,6 +117,7 @@ def run_bands(
             continue
         state.totals[_CUT] += not low <= y <= high
         state.totals[_OUTCOMES] += 1
+        state.totals[_TO_HAND_OVER] = max(state.totals[_TO_HAND_OVER] - 1, 0)
         state.totals[_NEGATIVES] += y < state.zero - 1e-12 * state.middle
         error = abs(label - (combined[t] if math.isnan(base[t]) else base[t])) / 2
         if not math.isnan(error) and not (are_newcomers[t] and math.isnan(base[t])):
@@ -130,9 +140,10 @@ def with_bands(booster: Stage, task: Task, output: str) -> list[Stage]:
     ends = (0.0, 1.0) if task.is_bounded else (-math.inf, math.inf)
     state = Bands(task.middle, float(task.to_unit(0.0)), *ends, np.zeros((1, _OF_A_SERIES)), np.zeros(_TOTALS))
     records = {"combined": Field(blank=math.nan), "are_newcomers": Field(), "bands": Field(SPAN)}
-    records |= {"banded_base": Field(), "banded_forecasts": Field()}
+    records |= {"spans": Field(SPAN), "banded_base": Field(), "banded_forecasts": Field()}
+    passes = {"banded_labels": number_per_event, "laziness": flag_per_event}
     return [
-        Stage("bands", run_bands, state, records, {"banded_labels": number_per_event}, with_room=tables_with_room),
+        Stage("bands", run_bands, state, records, passes, with_room=tables_with_room),
         booster,
         Stage("unbanding", run_unbanding, settings={"middle": task.middle}, wiring={"forecasts": output}),
     ]

@@ -15,11 +15,11 @@ import numpy as np
 from defboost.kernels.arithmetic import clip, exp
 from defboost.kernels.bank import Bank, predict_single, slow_down, update_late
 from defboost.kernels.booster import BOOSTER_RECORDS, Booster, boost, root
-from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
+from defboost.kernels.compiler import Flags, Floats, Scratch, inline, stage_kernel
 from defboost.kernels.contexts import Contexts, Problem, Row, row
 from defboost.kernels.events import BOUNDED_WEIGHT, Events, takes_in
 from defboost.kernels.oracles import oracles, scalars
-from defboost.kernels.stages import Field, Sizes, Stage
+from defboost.kernels.stages import Field, Sizes, Stage, flag_per_event
 from defboost.kernels.wealth import (
     BASE_AUDITOR,
     LEAST_PULL,
@@ -122,6 +122,7 @@ def _defend(
     events: Events,
     e: int,
     given: BaseForecasts,
+    needs_base_forecast: bool,
     is_lazy: bool,
     weights: Floats,
     stakes: Floats,
@@ -140,7 +141,7 @@ def _defend(
     h, theta, g, mu = stakes[t, _H], stakes[t, _THETA], stakes[t, _G], forecasts[t]
     weight = weights[t, BOUNDED_WEIGHT]
     r = weight * (events.labels[e] - mu)
-    if not (is_lazy and math.isnan(g)):
+    if not (needs_base_forecast and math.isnan(g)):
         _update(defender.oracle, x, r, events.others[e])
         _update(defender.self_auditor, x, mu * r, events.others[e])
     settle(copies, copy, WEAK_AUDITOR, h * r)
@@ -157,13 +158,16 @@ def run_defender(
     events: Events,
     contexts: Contexts,
     given: BaseForecasts,
-    is_lazy: bool,
+    needs_base_forecast: bool,
+    laziness: Flags,
     weights: Floats,
     stakes: Floats,
     forecasts: Floats,
 ) -> None:
+    """On an event with `laziness`, it serves g itself if the auditors' wealth allows."""
     for e in range(len(events.rows)):
-        _defend(defender, row(contexts, e), events, e, given, is_lazy, weights, stakes, forecasts)
+        x = row(contexts, e)
+        _defend(defender, x, events, e, given, needs_base_forecast, laziness[e], weights, stakes, forecasts)
 
 
 def _resume_defender(stakes: str, defender: Defender, records: Mapping[str, Any], total_delay: int) -> None:
@@ -171,16 +175,17 @@ def _resume_defender(stakes: str, defender: Defender, records: Mapping[str, Any]
 
 
 def defender_stage(
-    problem: Problem, is_lazy: bool = False, name: str = "defender", wiring: Mapping[str, str] | None = None
+    problem: Problem, needs_base_forecast: bool = False, name: str = "defender", wiring: Mapping[str, str] | None = None
 ) -> Stage:
-    """A lazy one serves g itself while the auditors' wealth allows, and its oracles skip a row that has no g."""
-    wiring = {"stakes": "stakes", "proposals": "proposals", **(wiring or {})}
+    """With `needs_base_forecast`, the oracle and the self-auditor learn nothing from a row that has no g."""
+    wiring = {"stakes": "stakes", "proposals": "proposals", "laziness": "laziness", **(wiring or {})}
     return Stage(
         name,
         run_defender,
         new_defender(problem),
         records={wiring["stakes"]: Field(_STAKES), wiring["proposals"]: _PROPOSALS},
-        settings={"is_lazy": is_lazy},
+        passes={wiring["laziness"]: flag_per_event},
+        settings={"needs_base_forecast": needs_base_forecast},
         wiring=wiring,
         with_room=with_copies,
         resume=partial(_resume_defender, wiring["stakes"]),
@@ -213,7 +218,7 @@ def run_guarded(
             guard[t, _IS_GUARDED] = events.others[e] > 0 or state.has_met_delay[0]
         boost(state.booster, x, events, e, weights, stakes, given.proposals if guard[t, _IS_GUARDED] else forecasts)
         if guard[t, _IS_GUARDED]:
-            _defend(state.defender, x, events, e, given, False, weights, guard, forecasts)
+            _defend(state.defender, x, events, e, given, False, False, weights, guard, forecasts)
 
 
 def _guarded_with_room(state: Guarded, sizes: Sizes) -> Guarded:

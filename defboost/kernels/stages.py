@@ -98,6 +98,10 @@ def number_per_event(events: int, sizes: Sizes) -> Any:
     return np.empty(events)
 
 
+def flag_per_event(events: int, sizes: Sizes) -> Any:
+    return np.zeros(events, np.bool_)
+
+
 def with_length(array: Any, length: int) -> Any:
     """Cut short, or filled out with zeros, along the first axis."""
     if len(array) == length:

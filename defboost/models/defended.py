@@ -123,4 +123,4 @@ def _learners(task: Task, settings: dict[str, Any], has_base: bool, has_bands: b
     if not task.is_bounded:
         return [*ensemble, *with_bands(defender_stage(problem, wiring=ON_BANDS), task, "forecasts")]
     corrector = defender_stage(problem, name="corrector", wiring=ON_BANDS | {"stakes": "corrections"})
-    return [*ensemble, *with_bands(corrector, task, "proposals"), defender_stage(problem, is_lazy=True)]
+    return [*ensemble, *with_bands(corrector, task, "proposals"), defender_stage(problem, needs_base_forecast=True)]

@@ -34,6 +34,7 @@ _FORM_FADING, _FORM_MARGIN, _WORST_FORM = 0.08, 1.0, -20.0
 _FAVOUR = (1.0, 4.0)  # by kind: the form by which an expert must lead the prior's favourite, to count as the best
 _FURTHEST = 5.0  # usual errors from the best expert
 _ODDS_RATE, _ODDS_FADING, _FIRST_ODDS, _MOST_ODDS = 5.0, 0.01, -6.0, 10.0
+HANDOVER = 100.0  # outcomes, over which a state that had only the ensemble comes to use the others
 _FEW_ROWS = 30  # served at a lead
 # Of a series: its outcomes, its scored rows, our recent squared error, and the shifts. Then, for each expert, its form,
 # which is its recent log-likelihood less the best one's, and its log-odds against the shared mix.
@@ -53,6 +54,7 @@ class Combination(NamedTuple):
     series: Floats
     newcomers: Floats  # how many rows had a new series, and the sum of their outcomes
     losses: Floats  # recent squared errors, on the series' scales
+    handover: Floats  # outcomes still to come
     errors: Scratch
 
 
@@ -79,7 +81,7 @@ def _new_combination(has_base: bool, past_outcomes: bool) -> Combination:
     if past_outcomes:
         priors[_TIMED] = priors_on(SERIES)[_TIMED]
     stacks, series = new_stacks(_GROUPS, EXPERTS), np.zeros((1, _ODDS + EXPERTS))
-    return Combination(priors_on(BASE) if has_base else priors, stacks, series, *zeros(2, 3, EXPERTS))
+    return Combination(priors_on(BASE) if has_base else priors, stacks, series, *zeros(2, 3, 1, EXPERTS))
 
 
 @inline
@@ -244,9 +246,10 @@ def run_combination(
                 served[_STALENESS] = 0.0 if is_new else _either(steps, 1 + events.others[e])
                 served[_KIND], served[_OTHERS] = _UNTIMED if math.isnan(times[t]) else _TIMED, events.others[e]
                 combined[t] = _serve(model, opinions, t, own, is_new, served, widenings)
+                combined[t] += model.handover[0] / HANDOVER * (opinions.estimates[t] - combined[t])
         if math.isnan(y) or weights[t, RELATIVE_WEIGHT] == 0:
             continue
-        own[_OUTCOMES] += 1
+        own[_OUTCOMES], model.handover[0] = own[_OUTCOMES] + 1, max(model.handover[0] - 1, 0)
         if not math.isnan(served[_STALENESS]):
             _train(model, own, served, combined[t], y, weights[t, RELATIVE_WEIGHT])
 

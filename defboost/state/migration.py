@@ -13,7 +13,7 @@ from defboost.ensemble.tree_builder import LEAVES
 from defboost.ensemble.trees import TREES
 from defboost.features.bands import first_errors, first_totals
 from defboost.features.scaling import new_scaling
-from defboost.series.combination import ENSEMBLE, priors_on
+from defboost.series.combination import ENSEMBLE, HANDOVER, priors_on
 from defboost.state.archive import StateFile
 from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.schema import Schema, Settled, as_saved
@@ -174,7 +174,7 @@ def _from_format_2(file: StateFile) -> None:
     settings, file.header["has_bands"] = file.header["settings"], False
     file.given["intervals.negatives"] = np.ones(1)
     if file.header["model"] == "defended" and settings["outcome_range"] and settings.get("refine_base", True):
-        file.given["combination.priors"] = priors_on(ENSEMBLE)
+        file.given |= {"combination.priors": priors_on(ENSEMBLE), "combination.handover": np.array([HANDOVER])}
         file.copies |= {f"filtered.{name}": f"recent.{name}" for name in ("keys", "counts", "averages", "touched")}
         file.copies["filtered.weight_sums"] = "recent.weighed"
         _bands(file, task_for(settings["outcome_range"]))

@@ -225,6 +225,7 @@ _FORMAT_2 = {
 _FORMAT_3 = {
     "bands.series": "bands.series",
     "bands.totals": "bands.totals",
+    "combination.handover": "combination.handover",
     "combination.losses": "combination.losses",
     "combination.newcomers": "combination.newcomers",
     "combination.priors": "combination.priors",
