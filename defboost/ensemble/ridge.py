@@ -81,9 +81,14 @@ def _add_moments(model: Ridge, used: int, weight: float) -> None:
 
 
 @inline
+def _variance(model: Ridge) -> float:
+    return model.products[_TARGET, _TARGET] / max(model.totals[_WEIGHT], 1e-300)
+
+
+@inline
 def _penalty(model: Ridge, terms: int) -> float:
     """Empirical Bayes: what the errors leave explained is expected to be spread evenly over the terms."""
-    variance, noise = model.products[_TARGET, _TARGET] / model.totals[_WEIGHT], model.totals[_SQUARED_ERROR]
+    variance, noise = _variance(model), model.totals[_SQUARED_ERROR]
     return max(terms * noise / max(variance - noise, 0.05 * variance, 1e-300), _LEAST_PENALTY)
 
 
@@ -117,7 +122,8 @@ def _train(model: Ridge, used: int, target: float, fitted: float, weight: float)
     totals[_OUTCOMES], totals[_SINCE_A_FIT] = totals[_OUTCOMES] + 1, totals[_SINCE_A_FIT] + 1
     if totals[_OUTCOMES] > 1:
         rate = max(_ERROR_RATE, 3 / (totals[_OUTCOMES] + 1))
-        totals[_SQUARED_ERROR] += rate * ((target - fitted) ** 2 - totals[_SQUARED_ERROR])
+        most = _variance(model) + (target - model.means[_TARGET]) ** 2  # or one wild fit would silence it for long
+        totals[_SQUARED_ERROR] += rate * (min((target - fitted) ** 2, most) - totals[_SQUARED_ERROR])
     model.deviations[_TARGET] = target - model.means[_TARGET]
     _add_moments(model, used, weight)
     if totals[_SINCE_A_FIT] >= min(_GROWTH * totals[_OUTCOMES], _LONGEST_PAUSE):
@@ -140,7 +146,11 @@ def run_ridge(
         t, used = events.rows[e], _FIRST_TERM + min(features.selected[e], FILTER_FEATURES)
         learns = not math.isnan(targets[e]) and weights[t, RELATIVE_WEIGHT] > 0
         _read(model, are_lags, features, e, used, learns)
-        fitted = model.means[_TARGET] + dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:])
+        effect, reach = (
+            dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:]),
+            _WILD * _variance(model) ** 0.5,
+        )
+        fitted = model.means[_TARGET] + clip(effect, -reach, reach)
         if events.serves[e]:
             fits[t] = fitted if model.totals[_OUTCOMES] else math.nan
         if learns:

@@ -53,6 +53,7 @@ from defboost.series.selection import (
     GROUPS,
     LAST_SEASON,
     LEVEL,
+    OF_A_SEASON,
     PERSISTENCE,
     SEASONAL_MEAN,
     SHARED,
@@ -69,9 +70,9 @@ from defboost.series.steps import Horizon, seasons_of, step_of, steps_in
 # What a served row records, or NaN: its lead in steps if those are regular, the furthest lead that has been learned if
 # that is less, the seasonal naive forecast, our own, and the size of our error at the usual lead.
 STEPS, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, _OUTLOOK = range(6)
-_STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN)  # after the models
+_STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN, LAST_SEASON + OF_A_SEASON)  # after the models
 _EXPERTS = MODELS + len(_STACKED)
-_PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1])
+_PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
 _YOUTH = 24  # outcomes
 _MOST_SURPRISE = 10.0  # usual errors
 _DOUBT = 2.0  # outcomes that the prior counts for, at each step of a lead

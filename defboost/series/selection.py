@@ -22,11 +22,14 @@ from defboost.series.history import (
     of_season,
     seasons_back,
 )
-from defboost.series.steps import seasons_of, step_of
+from defboost.series.steps import SEASONS, seasons_of, step_of
 
 SHARED = 0
-# Four levels, the last season's outcome, and the seasonal mean: plain, and moved by three levels of the anomaly.
-PERSISTENCE, _FAST, LEVEL, _SLOW, LAST_SEASON, SEASONAL_MEAN, _MOVED, CHOICES = (*range(1, 8), 10)
+# Four levels. Then for each season: its last outcome, and its mean, plain and moved by three levels of the anomaly.
+PERSISTENCE, _FAST, LEVEL, _SLOW, LAST_SEASON, SEASONAL_MEAN, _MOVED = range(1, 8)
+_WITHOUT_SEASON = (PERSISTENCE, LEVEL, PERSISTENCE, _FAST, LEVEL)
+OF_A_SEASON = len(_WITHOUT_SEASON)
+CHOICES = LAST_SEASON + SEASONS * OF_A_SEASON
 _COUNT, TRACK = CHOICES, CHOICES + 1  # a track record has each one's recent squared error, and then how many
 GROUPS = 4  # of leads: 1 step, 2 to 3, 4 to 7, and more
 _MEMORY = 100.0  # outcomes
@@ -52,15 +55,16 @@ def simple_forecasts(series: Series, origin: int, time: float, choices: Floats) 
     now = series.cells[at(series, origin)]
     for i, level in enumerate((OUTCOME, FAST, MEDIUM, SLOW)):
         choices[PERSISTENCE + i] = now[level]
-    earlier, _ = seasons_back(series, time, seasons_of(step_of(series.tally))[0], origin)
-    then = series.cells[at(series, origin if earlier == NONE else earlier)]
-    choices[LAST_SEASON], choices[SEASONAL_MEAN] = (
-        then[OUTCOME],
-        then[MEDIUM if earlier == NONE else of_season(0, PROFILE)],
-    )
-    for i, expected in enumerate((EXPECTED, FAST_EXPECTED, MEDIUM_EXPECTED)):
-        season = 0.0 if earlier == NONE else choices[SEASONAL_MEAN] - now[of_season(0, expected)]
-        choices[_MOVED + i] = choices[PERSISTENCE + i] + season
+    for k, season in enumerate(seasons_of(step_of(series.tally))):
+        own, (earlier, _) = choices[k * OF_A_SEASON :], seasons_back(series, time, season, origin)
+        if earlier == NONE:  # the shorter season stands in, or the levels
+            for i in range(LAST_SEASON, LAST_SEASON + OF_A_SEASON):
+                own[i] = choices[i if k else _WITHOUT_SEASON[i - LAST_SEASON]]
+            continue
+        then = series.cells[at(series, earlier)]
+        own[LAST_SEASON], own[SEASONAL_MEAN] = then[OUTCOME], then[of_season(k, PROFILE)]
+        for i, expected in enumerate((EXPECTED, FAST_EXPECTED, MEDIUM_EXPECTED)):
+            own[_MOVED + i] = own[SEASONAL_MEAN] + choices[PERSISTENCE + i] - now[of_season(k, expected)]
 
 
 @separate
