@@ -33,7 +33,7 @@ _TREE_SCORE = "= trees.offset[forest] + latest.scores[forest]"
 ENSEMBLE = {
     "target encoding": _off("derived", "_FEWEST_LEVELS = 12", "_FEWEST_LEVELS = 10**9", "300_categories"),
     "detrending": _off("derived", "_SLOW = 50, 0.75", "_SLOW = 50, 0.0", "recent_level"),
-    "the hashed linear model": _off("hashed_linear", "past = moderated(score, variance)", "past = 0.0", "diagonal"),
+    "the hashed linear model": _off("hashed_linear", "past = score, inputs", "past = 0.0, inputs", "diagonal"),
     "feature selection": _off(
         "selection", "_CLEAR_EVIDENCE = 12.0", "_CLEAR_EVIDENCE = 1e300", "test_defended:admitted"
     ),
@@ -54,6 +54,27 @@ ENSEMBLE = {
         "mixture", "stacked(model.stack, others, served[:_STACKED])", "served[_SHARED]", "test_late:do_not_mislead"
     ),
     "easing in": _off("mixture", "_APPRENTICE_ROWS = 30", "_APPRENTICE_ROWS = 1", "thirty_rows"),
+}
+
+
+def _in_series(file, old, new, test):
+    return Fault(f"{file}.py", old, new, f"test_series:{test}")
+
+
+REGRESSION = {
+    "the outlier filter": _in_series("features/outliers", "_REACH = 2.0", "_REACH = 1e300", "single_outcome"),
+    "ridge regression": _in_series("ensemble/ridge", "clip(effect, -reach, reach)", "0 * effect", "least_squares"),
+    "fresh signals": _in_series("ensemble/inputs", "_STALE_DELAYS = 2.0", "_STALE_DELAYS = 0.0", "before_any_outcome"),
+    "the shifted experts": _in_series("series/combination", "_LOSS_RATE = 0.6,", "_LOSS_RATE = 0.0,", "jump_in_level"),
+    "seasons": _in_series("series/steps", "if step == 0 or step > 0.6 * YEAR", "if step >= 0", "worked_out"),
+    "the autoregression": _in_series("series/autoregression", "= 0.1, 0.01, 1e-7", "= 0.0, 0.0, 0.0", "no_season"),
+    "logarithms": _in_series("series/autoregression", "= latest >= zero and", "= False and", "in_logarithms"),
+    "holidays": _in_series("series/history", "if is_daily(step_of(series.tally)) else", "if False else", "holiday"),
+    "each series' own choice": _in_series("series/selection", "_TEMPER = 0.25", "_TEMPER = 0.0", "mixed_panel"),
+    "each series' form": _in_series("series/combination", "= 0.08, 1.0, -20.0", "= 0.08, 1.0, 0.0", "swamped"),
+    "the effects of inputs": Fault(
+        "series/forecasts.py", "_MOST_SURPRISE = 10.0", "_MOST_SURPRISE = 0.0", "test_ahead:inputs_are_used"
+    ),
 }
 MULTICLASS = {
     "the neighbours' opinions": _no_opinions("VOTE", "NEAREST", "NEAREST_LATELY"),

@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.methods import add_run, is_own_kernel
@@ -52,6 +53,20 @@ def mixed_rows(seed, count):
             del row[str(rng.choice(list(row)))]
         rows.append({name: row[name] for name in map(str, rng.permutation(list(row)))})
     return rows, np.array(outcomes)
+
+
+def shops(count, days, drift=0.01, promotion=0.0):
+    """Daily sales of very different sizes, with a weekly season, levels that wander, and 5 % of noise."""
+    rng, shape = np.random.default_rng(0), (days, count)
+    week = np.resize([1, 1, 1, 1.1, 1.3, 1.6, 0.6], days)[:, None]
+    level, promo = (
+        10 ** rng.uniform(1, 4, count) * np.exp(rng.normal(0, drift, shape).cumsum(0)),
+        rng.random(shape) < 0.2,
+    )
+    sales = level * week * (1 + promotion * promo) * rng.normal(1, 0.05, shape)
+    keys = [pd.date_range("2024-01-01", periods=days), [f"s{n}" for n in range(count)]]
+    table = pd.MultiIndex.from_product(keys, names=["day", "shop"]).to_frame(index=False).assign(y=sales.ravel())
+    return table.assign(promo=1 * promo.ravel()) if promotion else table
 
 
 def copy_project(folder):

@@ -38,7 +38,19 @@ def test_a_package_imports_only_what_it_may(package):
 
 # Each part of the package may import only those before it.
 LAYERS = ["errors", "options", "scoring", "tables", "tasks", "kernels", "schedule", "features", "audit", "ensemble"]
-LAYERS += ["series", "state", "engine", "models", "loading", "river", "sklearn", "experiment", "__init__", "cli", "__main__"]
+LAYERS += [
+    "series",
+    "state",
+    "engine",
+    "models",
+    "loading",
+    "river",
+    "sklearn",
+    "experiment",
+    "__init__",
+    "cli",
+    "__main__",
+]
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): ast.parse(file.read_text())
     for file in (ROOT / "defboost").rglob("*.py")

@@ -93,7 +93,7 @@ def test_the_command(forecast, refusal, write, tmp_path):
     summary = forecast(table, "--target", "y", "--real", "--interval", 0.9, *options)
     out = pd.read_csv(tmp_path / "out.csv")
     assert list(out) == ["row", "forecast", "outcome", "lower", "upper"]
-    assert summary["rmse"] == pytest.approx(np.sqrt(np.mean((out.forecast - out.outcome) ** 2)))
+    assert summary["rmse"] == pytest.approx(np.sqrt(np.mean((out.forecast - out.outcome)[1:] ** 2)))
     assert summary["coverage"] == pytest.approx(out.dropna().eval("lower <= outcome <= upper").mean())
     assert "coverage" in forecast(table, "--state", state)
     assert "--interval 0.9, not 0.5" in refusal("forecast", table, "--state", state, "--interval", 0.5)

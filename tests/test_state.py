@@ -32,9 +32,24 @@ def test_files_of_every_format_resume(saved, tmp_path, forecast):
     else:
         rows, outcomes = json.loads((folder / "next.json").read_text())
         forecasts = defboost.load(state).learn_many(rows, outcomes)
-    has_improved = (folder.name, name) == ("format1", "defended")
+    improved = {("format1", "defended"): 0.02, ("format2", "defended_real"): 0.06}
     expected = json.loads((folder / "expected.json").read_text())[name]
-    np.testing.assert_allclose(forecasts, expected, rtol=0, atol=0.02 if has_improved else 1e-7)
+    np.testing.assert_allclose(forecasts, expected, rtol=0, atol=improved.get((folder.name, name), 1e-7))
+
+
+@pytest.mark.parametrize("saved", sorted(FIXTURES.glob("*/regression/*.state")), ids=lambda path: path.stem)
+def test_regression_goes_on_from_what_it_had_learned(saved, tmp_path):
+    rows, old = pd.read_csv(saved.with_name("next.csv")), np.load(saved)
+    then = np.array(json.loads(saved.with_name("expected.json").read_text())[saved.stem])
+    model, y, inputs = defboost.load(saved), rows.y.to_numpy(), rows.drop(columns="y")
+    rounds, energy = old["ledger.totals"][:2]
+    assert (model.certificate().rounds, model.certificate().loss) == pytest.approx((rounds, energy / 4 / rounds))
+    first = model.learn_many(inputs[:9], y[:9])
+    model.save(tmp_path / "state")
+    forecasts = np.append(first, defboost.load(tmp_path / "state").learn_many(inputs[9:], y[9:]))
+    assert np.abs(forecasts - then)[:9].max() < 0.15 * np.std(then - y)
+    assert np.mean((forecasts - y) ** 2) < 1.01 * np.mean((then - y) ** 2)
+    assert saved.stem != "unrefined" or np.allclose(forecasts, then, rtol=0, atol=1e-7)
 
 
 def test_defended_keeps_what_it_had_learned_in_format_1():
@@ -85,7 +100,7 @@ def rewrite(path, member, change):
 @pytest.mark.parametrize(
     ("member", "change", "message"),
     [
-        ("header.json", {"version": 3}, "version 3, from a newer defboost"),
+        ("header.json", {"version": VERSION + 1}, f"version {VERSION + 1}, from a newer defboost"),
         ("header.json", {"format": "other"}, "not a defboost state file"),
         ("header.json", {"model": "os.system"}, "kind 'os.system'"),
         ("header.json", {"settings": {"dimension": 64}}, "of shape"),
@@ -102,6 +117,25 @@ def rewrite(path, member, change):
 def test_a_wrong_file_is_refused_by_name(saved, member, change, message):
     rewrite(saved, member, change)
     with pytest.raises(InputError, match=f"model.state.*{message}"):
+        defboost.load(saved)
+
+
+@pytest.mark.parametrize(
+    ("member", "change"),
+    [
+        ("header.json", {"series_room": 10**9}),
+        ("header.json", {"has_times": False}),
+        ("numbering.numbers.npy", lambda array: array * 99),
+        ("series.history.halvings.npy", lambda array: array - 1),
+        ("series.history.series.npy", lambda array: array + 5000),
+        ("pending.candidates.npy", lambda array: array - 7),
+        ("pending.corrections.npy", lambda array: array + 99),
+    ],
+)
+def test_a_series_state_that_would_lead_a_kernel_astray_is_refused(tmp_path, member, change):
+    saved = shutil.copy(FIXTURES / f"format{VERSION}/command_series.state", tmp_path)
+    rewrite(saved, member, change)
+    with pytest.raises(InputError, match="out of range"):
         defboost.load(saved)
 
 

@@ -1,0 +1,195 @@
+"""Each stage of regression and of time series, on a stream that it is there to solve."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+
+import defboost
+from defboost import DefendedForecaster, Schema
+from defboost.ensemble import mixture
+from defboost.models.intake import FROM_TARGET
+from defboost.series.forecasts import FORECAST
+from tests.support import shops
+from tests.test_stages import recorded
+
+pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
+
+ROWS = 1500
+TIME, X, NOISE = np.arange(ROWS), *np.split(np.random.default_rng(0).normal(size=(ROWS, 3)), [2], axis=1)
+NOISE, DAYS = NOISE[:, 0], pd.date_range("2015-01-01", periods=ROWS)
+STREAMS = {
+    "table": (pd.DataFrame(X, columns=["a", "b"]), 50 + 3 * X[:, 0] + NOISE),
+    "series": (pd.DataFrame({"day": DAYS}), 50 + 5 * np.sin(2 * np.pi * TIME / 7) + NOISE),
+}
+
+
+def model_for(table, interval=None, **options):
+    options |= {role: name for role, name in {"time": "day", "series": "shop"}.items() if name in table}
+    return DefendedForecaster(outcome_range="real", interval=interval, schema=Schema(target="y", **options))
+
+
+def forecasts_of(table, **options):
+    return model_for(table, **options).learn_many(table)
+
+
+def own_forecasts(table):
+    """Of the series' stage alone."""
+    return recorded(table, FROM_TARGET, model_for(table))["outlooks"][:, FORECAST] / 2
+
+
+def mse(forecasts, outcomes, start=0, stop=None):
+    return np.mean(np.asarray(forecasts - outcomes)[start:stop] ** 2)
+
+
+@pytest.mark.parametrize("delay", [None, 20])
+@pytest.mark.parametrize("outlier", [-1e6, -1, 500, 1e9])
+@pytest.mark.parametrize("name", STREAMS)
+def test_no_single_outcome_shifts_the_forecasts_of_ordinary_rows(name, outlier, delay):
+    rows, y = STREAMS[name]
+    clean, hit = (forecasts_of(rows.assign(y=each), delay=delay) for each in (y, np.where(TIME == 700, outlier, y)))
+    assert np.abs(hit - clean).max() < 0.6 and mse(hit, y, 701) < 1.02 * mse(clean, y, 701)
+
+
+@pytest.mark.parametrize("jump", [10, 40, -45, 1000])
+@pytest.mark.parametrize("name", STREAMS)
+def test_a_jump_in_level_is_followed_within_a_few_rows(name, jump):
+    rows, y = STREAMS[name]
+    y = y + jump * (TIME >= 700)
+    errors = np.abs(forecasts_of(rows.assign(y=y)) - y)
+    assert np.median(errors[705:715]) < 2 + abs(jump) / 50 and np.mean(errors[750:] ** 2) < 2 + abs(jump) / 50
+
+
+def test_ridge_regression_is_nearly_least_squares_whatever_the_columns_drift():
+    rows = pd.DataFrame({"a": 1e6 + np.cumsum(X[:, 0]), "b": 1e6 + np.cumsum(X[:, 0]) + X[:, 1]})
+    y = 5 * rows.a - 4 * rows.b + 0.1 * NOISE
+    fits = recorded(rows, y, DefendedForecaster(outcome_range="real"))["ridge_fits"] / 2
+    assert mse(fits, y, 1000) < 1.3 * mse(LinearRegression().fit(rows[:1000], y[:1000]).predict(rows), y, 1000)
+
+
+def test_the_filters_learn_from_the_rows_that_were_served_before_any_outcome():
+    rows, y = STREAMS["table"]
+    records = recorded(rows, y, DefendedForecaster(outcome_range="real", schema=Schema(delay=200)))
+    low, high = records["spans"].T
+    assert mse(low + (high - low) * records["experts"][:, mixture._FIRST_ROW_FILTER], y, 300, 400) < 2
+
+
+def test_under_a_delay_it_starts_as_well_as_a_model_that_is_taught_each_row_as_it_arrives():
+    rows = pd.DataFrame({"a": np.cumsum(X[:, 0]), "b": X[:, 1]})[:700]
+    y, rows_given = (2 * rows.a + 3 * rows.b + NOISE[:700]).to_numpy(), rows.to_dict("records")
+    taught, theirs = DefendedForecaster(outcome_range="real", past_outcomes=False), np.zeros(700)
+    for t in range(201, 700):
+        taught.learn_one(rows_given[t - 201], y[t - 201])
+        theirs[t] = taught.predict_one(rows_given[t])
+    assert mse(forecasts_of(rows.assign(y=y), delay=200), y, 300) < 1.1 * mse(theirs, y, 300)
+
+
+@pytest.mark.parametrize(
+    ("step", "season"), [("h", 24), ("h", 168), ("D", 7), ("B", 5), ("W", 52), ("MS", 12), ("QE", 4)]
+)
+def test_the_season_is_worked_out_from_the_times(step, season):
+    rng, count = np.random.default_rng(0), max(300, 8 * season)
+    y = np.resize(rng.normal(0, 5, season), count) + np.cumsum(rng.normal(0, 0.3, count)) + rng.normal(size=count)
+    table = pd.DataFrame({"day": pd.date_range("1950-01-02", periods=count, freq=step), "y": y})
+    assert mse(forecasts_of(table), y, count // 2) < 0.9 * mse(np.roll(y, season), y, count // 2)
+
+
+def test_the_autoregression_learns_a_cycle_that_is_no_season():
+    y = np.zeros(ROWS)
+    for t in range(2, ROWS):
+        y[t] = 1.5 * y[t - 1] - 0.9 * y[t - 2] + NOISE[t]
+    assert mse(own_forecasts(pd.DataFrame({"day": DAYS, "y": y})), y, 500) < 1.1 * mse(0, NOISE, 500)
+
+
+def test_a_season_that_grows_with_the_level_is_learned_in_logarithms():
+    level = np.exp(0.03 * TIME[:200]) * np.resize([1, 1, 1.2, 0.5, 1, 2, 1, 1, 0.8, 1, 1.5, 3], 200)
+    y = level * (1 + 0.01 * NOISE[:200])
+    table = pd.DataFrame({"day": pd.date_range("2000-01-01", periods=200, freq="MS"), "y": y})
+    assert np.sqrt(mse(own_forecasts(table) / y, 1, 100)) < 0.016
+
+
+def test_a_holiday_is_remembered_by_its_date():
+    days = pd.date_range("2010-01-01", "2017-12-31")
+    is_holiday = (days.day == 4) & (days.month % 3 == 1)
+    y = 100 + 10 * (days.weekday > 4) - 30 * is_holiday + np.random.default_rng(0).normal(size=len(days))
+    errors = own_forecasts(pd.DataFrame({"day": days, "y": y})) - y
+    assert np.abs(errors[is_holiday & (days.year > 2013)]).mean() < 5
+
+
+def unlike_series():
+    rng, days, columns = np.random.default_rng(0), 500, {}
+    for k in range(16):
+        noise = rng.normal(size=days)
+        kinds = (
+            90 + np.cumsum(noise),
+            20 + noise,
+            rng.poisson(0.5, days),
+            40 + np.resize(rng.normal(0, 8, 7), days) + noise,
+        )
+        columns[f"s{k}"] = 10 ** rng.uniform(0, 4) * kinds[min(k, 3)]
+    return pd.DataFrame(columns, DAYS[:days].rename("day")).rename_axis(columns="shop").stack().reset_index(name="y")
+
+
+def over_best_naive(forecasts, table):
+    """For each series, from its fifth week on."""
+    own = table.groupby("shop").y
+    naive = own.shift(), own.shift(7), own.transform(lambda y: y.expanding().mean().shift())
+    errors = (pd.DataFrame(dict(enumerate([forecasts, *naive]))).sub(table.y, axis=0) ** 2)[own.cumcount() >= 28]
+    losses = errors.groupby(table.shop).mean()
+    return losses[0] / losses[[1, 2, 3]].min(axis=1)
+
+
+@pytest.mark.parametrize("forecaster", [forecasts_of, own_forecasts])
+def test_no_series_of_a_mixed_panel_is_far_behind_its_own_best_naive_forecast(forecaster):
+    table = unlike_series()
+    assert over_best_naive(forecaster(table), table).max() < 1.2
+
+
+def test_without_times_too_no_series_is_swamped_by_a_larger_one():
+    table = unlike_series().query("shop < 's3' and shop.str.len() == 2").drop(columns="day").reset_index(drop=True)
+    assert over_best_naive(forecasts_of(table), table).max() < 1.2
+
+
+def test_lags_do_no_harm():
+    table = shops(6, 200)
+    plain, lagged = (mse(forecasts_of(table, lags=lags) / table.y, 1, 200) for lags in ((), "1d,7d,14d"))
+    assert lagged < 1.05 * plain
+
+
+def test_a_new_series_is_expected_to_be_like_earlier_new_ones():
+    old = pd.DataFrame({"day": DAYS[:100], "shop": "old", "y": 1e4 + NOISE[:100]})
+    new = pd.DataFrame({"day": DAYS[50:100], "shop": [f"new{n}" for n in range(50)], "y": 10 + NOISE[:50]})
+    table = pd.concat([old, new]).sort_values("day", kind="stable", ignore_index=True)
+    assert forecasts_of(table)[-1] < 200
+
+
+@pytest.mark.parametrize("delay", [None, "3d"])
+def test_intervals_cover_each_series(delay):
+    table, model = unlike_series(), model_for(unlike_series(), interval=0.8, delay=delay)
+    lower, upper = model.play(*model.read(table)).bounds.T
+    covered = table.y.between(lower, upper)[16 * 50 :].groupby(table.shop).mean()
+    assert covered.drop("s2").sub(0.8).abs().max() < 0.05 < covered["s2"] - 0.7  # counts tie with their bounds
+
+
+def test_outcomes_that_arrive_out_of_order_take_their_place_in_the_history():
+    rows, y = STREAMS["series"]
+    in_order, swapped = model_for(rows), model_for(rows)
+    for model, order in ((in_order, TIME[:60]), (swapped, np.r_[:40, 59:39:-1])):
+        model.serve_many(range(60), rows[:60])
+        model.resolve_many(order, y[order])
+    cells = [model._engine.state("series").history.cells for model in (in_order, swapped)]
+    assert np.array_equal(*cells)
+
+
+def test_many_series_share_a_bounded_history_however_their_rows_come(tmp_path):
+    table = shops(2100, 30, drift=0)
+    first = (table.shop.str[1:].astype(int) < 2000) & (table.day < "2024-01-25")
+    table = table[first | (table.day >= "2024-01-25")].reset_index(drop=True)
+    whole, parts, cut = model_for(table), model_for(table), first.sum() + 2020
+    forecasts = whole.learn_many(table)
+    parts.learn_many(table[:cut])
+    parts.save(tmp_path / "state")
+    assert np.array_equal(defboost.load(tmp_path / "state").learn_many(table[cut:]), forecasts[cut:])
+    history = whole._engine.state("series").history
+    assert (len(history.cells), history.halvings[0]) == (2**21, 1)
+    assert np.mean(np.abs(forecasts / table.y - 1)[-2100:-100]) < 0.06
