@@ -45,6 +45,9 @@ def _on_a_linear_rule() -> float:
 def _losses(family: str) -> dict[str, float]:
     if family == "multiclass":
         return {name: _loss(name) for name in _MULTICLASS} | {"a linear rule": _on_a_linear_rule()}
+    if family == "regression":
+        late = {f"{name}, delayed": _loss(name, delay=_DELAYED["delay"]) for name in _REGRESSION}
+        return {name: _loss(name) for name in _REGRESSION} | late
     losses = {name: _loss(name) for name in (*_OTHERS, "electricity", "abrupt_drift")}
     losses |= {f"{name}, delayed": _loss(name, delay=_DELAYED["delay"]) for name in _DELAYED["streams"]}
     return losses | {f"{name}, rows 3 to 30": _loss(name, slice(2, 30), rounds=200) for name in _REGRESSION}
@@ -59,7 +62,8 @@ def _without(fault: faults.Fault, family: str) -> tuple[dict[str, float], bool]:
 
 
 def measure() -> Iterator[Row]:
-    for family, stages in {"one number": faults.ENSEMBLE, "multiclass": faults.MULTICLASS}.items():
+    families = {"one number": faults.ENSEMBLE, "regression": faults.REGRESSION, "multiclass": faults.MULTICLASS}
+    for family, stages in families.items():
         whole = _losses(family)
         with ThreadPoolExecutor(2) as cores:
             results = cores.map(_without, stages.values(), [family] * len(stages))

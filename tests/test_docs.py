@@ -47,14 +47,17 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "library.md", "defended.md", "reading.md", "time.md", "monitoring.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "library.md", "defended.md", "reading.md", "time.md", "series.md", "monitoring.md"]
+)
 def test_python_examples(folder, page):
     assert blocks(page, "python")
     exec("\n".join(blocks(page, "python")), {})
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "command-line.md", "time.md", pytest.param("sweeping.md", marks=pytest.mark.pipeline)]
+    "page",
+    ["README.md", "command-line.md", "time.md", "series.md", pytest.param("sweeping.md", marks=pytest.mark.pipeline)],
 )
 def test_commands(folder, page):
     assert all(re.search("(?i)brier|mse|comparison.md", printed) for printed in run_commands(page, folder))

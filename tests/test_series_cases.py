@@ -55,7 +55,7 @@ def test_a_true_base_is_left_alone(served, span, more):
     assert rmse(rows) ** 2 < 1.05 * np.mean((rows.p - rows.y) ** 2)
 
 
-@pytest.mark.parametrize("span", [["--real"], ["--range", 0, 200_000]])
+@pytest.mark.parametrize("span", [["--real"], ["--range", 0, 1_000_000]])
 def test_a_small_shop_beside_a_large_one_does_as_well_as_alone(served, write, span):
     options = [*SALES[:2], *span, *SALES[3:]]
     together = judged(served("scales", *options)[1])[100:]

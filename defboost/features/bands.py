@@ -11,7 +11,7 @@ import numpy as np
 
 from defboost.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
 from defboost.features.scaling import SPAN, SPAN_HIGH, SPAN_LOW, on_span
-from defboost.kernels.arithmetic import clip
+from defboost.kernels.arithmetic import clip, young_rate
 from defboost.kernels.compiler import Flags, Floats, Integers, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Events
 from defboost.kernels.stages import Field, Stage, flag_per_event, number_per_event
@@ -63,7 +63,7 @@ def _recent_error(own: Floats) -> float:
 def _add_error(own: Floats, error: float) -> None:
     most = max(_WILD * math.sqrt(own[_SQUARE]), own[_LAST]) or math.inf
     own[_ERRORS], own[_LAST_TWO], own[_LAST] = own[_ERRORS] + 1, min(own[_LAST], error), error
-    own[_SQUARE] += max(_RATE, 2 / (own[_ERRORS] + 1)) * (min(error, most) ** 2 - own[_SQUARE])
+    own[_SQUARE] += young_rate(own[_ERRORS], _RATE) * (min(error, most) ** 2 - own[_SQUARE])
 
 
 @inline

@@ -24,6 +24,12 @@ def clip(value: float, low: float = -1.0, high: float = 1.0) -> float:
 
 
 @inline
+def young_rate(count: float, least: float) -> float:
+    """For a moving average whose first values may be far too large. They fade as the eighth power of the count."""
+    return 1.0 if count <= 1 else clip(8 / count, least, 0.5)
+
+
+@inline
 def sign(value: float) -> float:
     return 1.0 if value >= 0 else -1.0
 

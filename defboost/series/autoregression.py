@@ -44,7 +44,7 @@ _INPUTS = _BIAS + 1
 _PRIOR, _BIAS_PRIOR, _DRIFT = 0.1, 0.01, 1e-7  # variances of a weight
 _NOISE_RATE = 0.005
 _WILD = 5.0  # usual errors: a larger one teaches no more
-_OFFSET = 0.1  # of a series' level, added to keep logarithms finite at zero
+_OFFSET = 0.02  # of a series' level, added to keep logarithms finite at zero
 _MOST_GROWTH = 4.0  # in logarithm
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from defboost.features.averages import ANY_KNOWN, LATEST, MEAN, OWN_MEAN
 from defboost.features.numbering import STRANGER, Members, number_of, tables_with_room
-from defboost.kernels.arithmetic import clip, copy_into, dot, exp, largest
+from defboost.kernels.arithmetic import clip, copy_into, dot, exp, largest, young_rate
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel, zeros
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
 from defboost.kernels.stages import Field, Stage
@@ -36,8 +36,8 @@ _FURTHEST = 5.0  # usual errors from the best expert
 _ODDS_RATE, _ODDS_FADING, _FIRST_ODDS, _MOST_ODDS = 5.0, 0.01, -6.0, 10.0
 HANDOVER = 100.0  # outcomes, over which a state that had only the ensemble comes to use the others
 _FEW_ROWS = 30  # served at a lead
-# Of a series: its outcomes, its scored rows, our recent squared error, and the shifts. Then, for each expert, its form,
-# which is its recent log-likelihood less the best one's, and its log-odds against the shared mix.
+# Of a series: its outcomes, its scored rows, its best expert's recent squared error, and the shifts. Then each expert's
+# form, which is its recent log-likelihood less the best one's, and its log-odds against the shared mix.
 _OUTCOMES, _SCORED, _SQUARE, _SHIFTS = range(4)
 _FORMS = _SHIFTS + 2
 _ODDS = _FORMS + EXPERTS
@@ -186,10 +186,9 @@ def _judge(own: Floats, served: Floats, y: float) -> None:
     for i in range(EXPERTS):
         forms[i] = (1 - _FORM_FADING) * forms[i] - min(_loss(own, served[i] - y), 100.0)
         odds[i] = (1 - _ODDS_FADING) * odds[i] + clip(rate * (of_mix - _loss(own, served[_DRAWN + i] - y)), -5.0, 2.0)
-        odds[i] = clip(odds[i], -_MOST_ODDS / 2, _MOST_ODDS)
-    best = largest(forms)
+    best, excess = largest(forms), max(largest(odds) - _MOST_ODDS, 0.0)
     for i in range(EXPERTS):
-        forms[i] = max(forms[i] - best, _WORST_FORM)
+        forms[i], odds[i] = max(forms[i] - best, _WORST_FORM), max(odds[i] - excess, -_MOST_ODDS / 2)
 
 
 @inline
@@ -206,8 +205,9 @@ def _train(model: Combination, own: Floats, served: Floats, forecast: float, y: 
         for i in (ENSEMBLE, RIDGE):
             own[_SHIFTS + i] += _SHIFT_RATE * (y - served[i] - own[_SHIFTS + i])
         own[_SCORED] += 1
-        rate, most = max(_SQUARE_RATE, 2 / (own[_SCORED] + 1)), _WILD * own[_SQUARE] or math.inf
-        own[_SQUARE] += rate * (min(square, most) - own[_SQUARE])
+        rate, most = young_rate(own[_SCORED], _SQUARE_RATE), _WILD * own[_SQUARE] or math.inf
+        of_leader = (served[np.argmax(own[_FORMS:_ODDS]) if own[_SQUARE] else _MIX] - y) ** 2
+        own[_SQUARE] += rate * (min(of_leader, most) - own[_SQUARE])
         if own[_SQUARE] < 1e-250:
             own[_SQUARE] = 0.0
             return

@@ -198,9 +198,9 @@ def run_series(
         if events.serves[e]:
             fill(outlook, math.nan)
             widenings[t] = 1.0
+        make_room(state.history, number)
         if number == STRANGER or math.isnan(times[t]):
             continue
-        make_room(state.history, number)
         series = series_of(state.history, number)
         if events.serves[e] and series.facts[COUNT] > 0:
             widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, outlook)

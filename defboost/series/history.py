@@ -21,7 +21,7 @@ _LATEST_INSERTION = 64  # an outcome that belongs further back is left out
 _MOST_SEASONS_BACK = 3  # that are tried where outcomes are missing
 _FAST_RATE, _MEDIUM_RATE, _SLOW_RATE, _SCALE_RATE, _PROFILE_RATE = 0.4, 0.1, 0.02, 0.015, 0.25
 _ANOMALY_RATE, _DATE_RATE = 0.02, 0.15
-_ORDINARY = 2.0  # usual anomalies
+_ORDINARY, _FESTIVE = 2.0, 25.0  # in usual anomalies; and in ordinary ones, the most that a date is remembered for
 # A cell: a time, its outcome as given and as filtered, three levels, and the mean size of a change.
 TIME, GIVEN, OUTCOME, FAST, MEDIUM, SLOW, SCALE = range(7)
 # An anomaly is what the level and the first season leave unexplained: its mean size, the part of this one that is
@@ -160,8 +160,11 @@ def _note_anomaly(series: Series, position: int, expected: float) -> None:
     cell, before = series.cells[at(series, position)], series.cells[at(series, position - 1)]
     anomaly = cell[OUTCOME] - expected - (before[MEDIUM] - before[of_season(0, MEDIUM_EXPECTED)])
     most = _ORDINARY * before[_USUAL_ANOMALY] or math.inf
-    cell[EXCESS], cell[OF_THE_DATE] = anomaly - clip(anomaly, -most, most), anomaly
-    cell[_USUAL_ANOMALY] = _towards(before[_USUAL_ANOMALY], abs(anomaly), _ANOMALY_RATE, 1 + position / 4)
+    cell[EXCESS] = anomaly - clip(anomaly, -most, most)
+    cell[_USUAL_ANOMALY] = _towards(
+        before[_USUAL_ANOMALY], min(abs(anomaly), 4 * most), _ANOMALY_RATE, 1 + position / 4
+    )
+    cell[OF_THE_DATE] = anomaly = clip(anomaly, -_FESTIVE * most, _FESTIVE * most)
     last_year = same_date(series, cell[TIME], position - 1)
     if last_year != NONE:
         years = _cycles(series, cell[TIME], 52 * WEEK)
