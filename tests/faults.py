@@ -71,7 +71,7 @@ REGRESSION = {
     "logarithms": _in_series("series/autoregression", "= latest >= zero and", "= False and", "in_logarithms"),
     "holidays": _in_series("series/history", "if is_daily(step_of(series.tally)) else", "if False else", "holiday"),
     "each series' own choice": _in_series("series/selection", "_TEMPER = 0.25", "_TEMPER = 0.0", "mixed_panel"),
-    "each series' form": _in_series("series/combination", "= 0.08, 1.0, -20.0", "= 0.08, 1.0, 0.0", "swamped"),
+    "each series' form": _in_series("series/form", "= 0.08, 1.0, -20.0", "= 0.08, 1.0, 0.0", "swamped"),
     "the effects of inputs": Fault(
         "series/forecasts.py", "_MOST_SURPRISE = 10.0", "_MOST_SURPRISE = 0.0", "test_ahead:inputs_are_used"
     ),

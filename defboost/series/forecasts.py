@@ -162,9 +162,8 @@ def _train(state: SeriesForecaster, series: Series, tracks: Floats, position: in
         if not aims.fits_models or scale == 0:
             leads.outcomes[lead] += not aims.fits_models
             continue
-        count_error(
-            leads, lead, (_consult(state, lead, series, tracks, origin, cell[TIME], aims.zero) - cell[OUTCOME]) / scale
-        )
+        forecast = _consult(state, lead, series, tracks, origin, cell[TIME], aims.zero)
+        count_error(leads, lead, (forecast - cell[OUTCOME]) / scale)
         for i in range(_EXPERTS):
             errors[i] = (errors[i] - cell[OUTCOME]) / scale
         for i in range(CHOICES):
