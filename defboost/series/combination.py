@@ -15,7 +15,7 @@ from defboost.kernels.arithmetic import clip, copy_into, dot
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel, zeros
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
 from defboost.kernels.stages import Field, Stage
-from defboost.series.forecasts import FORECAST, SEASONAL_NAIVE, SIZE, STEPS
+from defboost.series.forecasts import FORECAST, IS_REGULAR, SEASONAL_NAIVE, SIZE, STEPS
 from defboost.series.form import SQUARE, TOTALS, WILD, add_square, draw_to_the_best, form_in, judge_experts, taken_over
 from defboost.series.stacks import Stacks, mixed, new_stacks, train_stacks
 
@@ -25,7 +25,7 @@ ENSEMBLE, RIDGE, SHIFTED_ENSEMBLE, SHIFTED_RIDGE, BASE = range(5)
 SERIES, ADJUSTED, PERSISTENCE, SEASONAL, SERIES_MEAN, EXPERTS = range(5, 11)
 # Rows share their weights if they are about as stale: by 1 step, 2 to 3, 4 to 7 and so on, or of a new series.
 _NEWCOMERS, _GROUPS = 12, 13
-_UNTIMED, _TIMED = range(2)
+_UNTIMED, _TIMED = range(2)  # times count only if they are regular
 _SHIFT_RATE, _LOSS_RATE = 0.6, 0.005
 _DOUBT = 12.0  # outcomes that the prior counts for
 _FAVOUR = (1.0, 4.0)  # in form, for the prior's favourite, without times and with them
@@ -198,7 +198,6 @@ def run_combination(
     opinions: Opinions,
     events: Events,
     members: Members,
-    times: Floats,
     weights: Floats,
     filtered_labels: Floats,
     candidates: Floats,
@@ -215,7 +214,10 @@ def run_combination(
             combined[t], are_newcomers[t], served[_STALENESS] = opinions.estimates[t], is_new, math.nan
             if opinions.filtered_known[t, ANY_KNOWN] and not math.isnan(combined[t]):
                 served[_STALENESS] = 0.0 if is_new else _either(steps, 1 + events.others[e])
-                served[_KIND], served[_OTHERS] = _UNTIMED if math.isnan(times[t]) else _TIMED, events.others[e]
+                served[_KIND], served[_OTHERS] = (
+                    _TIMED if opinions.outlooks[t, IS_REGULAR] == 1 else _UNTIMED,
+                    events.others[e],
+                )
                 combined[t] = _serve(model, opinions, t, own, is_new, served, widenings)
                 combined[t] += model.handover[0] / HANDOVER * (opinions.estimates[t] - combined[t])
         if math.isnan(y) or weights[t, RELATIVE_WEIGHT] == 0:

@@ -65,11 +65,12 @@ from defboost.series.selection import (
     simple_forecasts,
 )
 from defboost.series.stacks import Stacks, mixed, new_stacks, train_stacks
-from defboost.series.steps import Horizon, seasons_of, step_of, steps_in
+from defboost.series.steps import Horizon, may_be_regular, seasons_of, step_of, steps_in
 
 # What a served row records, or NaN: its lead in steps if those are regular, the furthest lead that has been learned if
-# that is less, the seasonal naive forecast, our own, and the size of our error at the usual lead.
-STEPS, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, _OUTLOOK = range(6)
+# that is less, the seasonal naive forecast, our own, the size of our error at the usual lead, and
+# whether the times may have a step.
+STEPS, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, IS_REGULAR, _OUTLOOK = range(7)
 _STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN, LAST_SEASON + OF_A_SEASON)  # after the models
 _EXPERTS = MODELS + len(_STACKED)
 _PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
@@ -196,7 +197,7 @@ def run_series(
                 fill(track, 0.0)
         if events.serves[e]:
             fill(outlook, math.nan)
-            widenings[t] = 1.0
+            outlook[IS_REGULAR], widenings[t] = may_be_regular(state.history.tally) and not math.isnan(times[t]), 1.0
         make_room(state.history, number)
         if number == STRANGER or math.isnan(times[t]):
             continue

@@ -14,7 +14,8 @@ SEASONS = 2
 _A_LEAP_DAY = 789  # in 1972
 ALIKE = 0.11  # so that February is a month
 _DOUBT, _MOST_VOTES, _ENOUGH_VOTES = 0.25, 32.0, 1.5  # a step needs over a fifth of the gaps
-_STEP, _VOTES, _MATCHES, REPEATS, TALLY = range(5)
+_FEW_GAPS = 8
+_STEP, _VOTES, _MATCHES, _GAPS, REPEATS, TALLY = range(6)
 
 
 class Horizon(NamedTuple):
@@ -32,6 +33,7 @@ def horizon_of(schema: Schema) -> Horizon:
 @inline
 def count_gap(tally: Floats, gap: float) -> None:
     """A majority vote, after Boyer and Moore. The step is the mean of the gaps that are like it."""
+    tally[_GAPS] += 1
     if abs(gap - tally[_STEP]) <= ALIKE * tally[_STEP]:
         tally[_MATCHES] += 1
         tally[_STEP] += (gap - tally[_STEP]) / tally[_MATCHES]
@@ -46,6 +48,11 @@ def count_gap(tally: Floats, gap: float) -> None:
 def step_of(tally: Floats) -> float:
     """0 if the times are irregular, or mostly repeat."""
     return tally[_STEP] if tally[_VOTES] >= _ENOUGH_VOTES else 0.0
+
+
+@inline
+def may_be_regular(tally: Floats) -> bool:
+    return step_of(tally) > 0 or tally[_GAPS] < _FEW_GAPS
 
 
 @inline
