@@ -121,7 +121,7 @@ def _own_mix(model: Combination, own: Floats, group: int, prior: Floats, served:
             drawn[i] = experts[favourite if served[_KIND] == _TIMED else i]
         served[_MIX] = dot(prior, drawn)
         return served[_MIX]
-    draw_to_the_best(form, experts, favourite, _FAVOUR[int(served[_KIND])], drawn)
+    draw_to_the_best(form, experts, favourite, _FAVOUR[int(served[_KIND])], served[_STALENESS], drawn)
     served[_MIX] = mixed(model.stacks, group, prior, drawn)
     return taken_over(form, served[_MIX], drawn)
 

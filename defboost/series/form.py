@@ -17,6 +17,7 @@ _SQUARE_RATE, _NO_ERROR = 0.04, 1e-250
 _TOLERANCE = 16.0  # usual squared errors, from which on a loss grows only as their logarithm
 _MOST_LOSS = 100.0
 _FORM_FADING, _FORM_MARGIN, _WORST_FORM = 0.08, 1.0, -20.0
+_STALE_DOUBT = 1.0  # in form, each time that a row is e times as stale
 _FURTHEST = 5.0  # usual errors from the best expert
 # Odds are in logarithm, against the shared mix.
 _ODDS_RATE, _ODDS_FADING, _MOST_FALL, _MOST_RISE = 5.0, 0.01, 5.0, 2.0
@@ -38,12 +39,17 @@ def form_in(row: Floats, experts: int) -> Form:
 
 
 @inline
-def draw_to_the_best(own: Form, experts: Floats, favourite: int, favour: float, drawn: Floats) -> None:
-    """The `favourite` counts as the best unless another's form leads by `favour`."""
-    best = experts[favourite if own.forms[favourite] > -favour else np.argmax(own.forms)]
+def draw_to_the_best(
+    own: Form, experts: Floats, favourite: int, favour: float, staleness: float, drawn: Floats
+) -> None:
+    """The `favourite` counts as the best unless another's form leads by `favour`. Stale form says less."""
+    doubt = _STALE_DOUBT * math.log(staleness)
+    best = experts[favourite if own.forms[favourite] > -favour - doubt else np.argmax(own.forms)]
     furthest = _FURTHEST * math.sqrt(own.totals[SQUARE])
     for i in range(len(experts)):
-        drawn[i] = best + clip(min(1.0, exp(own.forms[i] + _FORM_MARGIN)) * (experts[i] - best), -furthest, furthest)
+        drawn[i] = best + clip(
+            min(1.0, exp(own.forms[i] + _FORM_MARGIN + doubt)) * (experts[i] - best), -furthest, furthest
+        )
 
 
 @inline
@@ -74,7 +80,7 @@ def _loss(own: Form, error: float) -> float:
 @inline
 def judge_experts(own: Form, experts: Floats, drawn: Floats, mix: float, y: float, staleness: float) -> None:
     """Stale rows share their luck, so they move the odds less."""
-    forms, odds, rate, of_mix = own.forms, own.odds, _ODDS_RATE / math.sqrt(staleness), _loss(own, mix - y)
+    forms, odds, rate, of_mix = own.forms, own.odds, _ODDS_RATE / staleness, _loss(own, mix - y)
     for i in range(len(experts)):
         forms[i] = (1 - _FORM_FADING) * forms[i] - min(_loss(own, experts[i] - y), _MOST_LOSS)
         gain = clip(rate * (of_mix - _loss(own, drawn[i] - y)), -_MOST_FALL, _MOST_RISE)
