@@ -38,7 +38,7 @@ def compile_everything() -> None:
 
     start = time.perf_counter()
     before_compiling.clear()
-    print("Compiling what is not yet compiled. That can take two minutes.", flush=True)
+    print("Compiling what is not yet compiled. That can take three minutes.", flush=True)
     with helped_to_compile(is_regression=True):
         for method in METHODS:
             load_kernels(forecaster(method, None))

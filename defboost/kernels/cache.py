@@ -23,7 +23,7 @@ _LAYERS = ("kernels", "features", "audit", "ensemble", "series")
 
 
 def announce() -> None:
-    notice = "defboost is compiling for this machine, once, for up to a minute. `defboost compile` does that ahead."
+    notice = "defboost is compiling for this machine, once, for a minute or two. `defboost compile` does that ahead."
     logging.getLogger("defboost").warning(notice)
 
 
