@@ -78,6 +78,7 @@ def test_each_stored_name_is_in_use():
         DefensiveBooster(weak_class="finite"),
         DefensiveBooster(encode=False),
         Baseline("ogb", None),
+        record.new_model("range", "time and series"),
     ):
         model.save(file := io.BytesIO())
         used |= members(file)

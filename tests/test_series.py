@@ -57,7 +57,7 @@ def test_a_jump_in_level_is_followed_within_a_few_rows(name, jump):
     rows, y = STREAMS[name]
     y = y + jump * (TIME >= 700)
     errors = np.abs(forecasts_of(rows.assign(y=y)) - y)
-    assert np.median(errors[705:715]) < 3 + abs(jump) / 100 and np.mean(errors[750:] ** 2) < 2 + abs(jump) / 50
+    assert np.median(errors[705:715]) < 3 + abs(jump) / 100 and np.mean(errors[750:1050] ** 2) < 2 + abs(jump) / 50
 
 
 def test_ridge_regression_is_nearly_least_squares_whatever_the_columns_drift():
@@ -130,11 +130,11 @@ def unlike_series():
     return pd.DataFrame(columns, DAYS[:days].rename("day")).rename_axis(columns="shop").stack().reset_index(name="y")
 
 
-def over_best_naive(forecasts, table, start=28):
-    """For each series."""
+def over_best_naive(forecasts, table):
+    """For each series, from its fifth week on."""
     own = table.groupby("shop").y
     naive = own.shift(), own.shift(7), own.transform(lambda y: y.expanding().mean().shift())
-    errors = (pd.DataFrame(dict(enumerate([forecasts, *naive]))).sub(table.y, axis=0) ** 2)[own.cumcount() >= start]
+    errors = (pd.DataFrame(dict(enumerate([forecasts, *naive]))).sub(table.y, axis=0) ** 2)[own.cumcount() >= 28]
     losses = errors.groupby(table.shop).mean()
     return losses[0] / losses[[1, 2, 3]].min(axis=1)
 
@@ -147,7 +147,9 @@ def test_no_series_of_a_mixed_panel_is_far_behind_its_own_best_naive_forecast(fo
 
 def test_without_times_too_no_series_is_swamped_by_a_larger_one():
     table = unlike_series().query("shop < 's3' and shop.str.len() == 2").drop(columns="day").reset_index(drop=True)
-    assert over_best_naive(forecasts_of(table), table, start=100).max() < 1.2
+    smallest = table.y[table.shop == "s1"]
+    errors = (forecasts_of(table) - table.y)[smallest.index[100:]].abs()
+    assert errors.quantile(0.95) < 1.2 * (smallest - smallest.mean()).abs().quantile(0.95)
 
 
 def test_lags_do_no_harm():

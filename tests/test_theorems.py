@@ -138,7 +138,8 @@ def stepper(matrix, given, built_in, weights):
         advice, forecast = BaseForecasts(given[[t]], built_in[[t]]), np.empty(1)
         weight, stakes = np.full((1, WEIGHTS), weights[t]), np.zeros((1, stage.records["stakes"].width))
         events = at_once(np.array([label]))
-        stage.kernel(stage.state, events, dense_contexts(matrix[[t]]), advice, False, weight, stakes, forecast)
+        contexts, laziness = dense_contexts(matrix[[t]]), np.zeros(1, bool)
+        stage.kernel(stage.state, events, contexts, advice, False, laziness, weight, stakes, forecast)
         return forecast[0]
 
     return step
