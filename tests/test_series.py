@@ -105,7 +105,7 @@ def test_a_season_that_grows_with_the_level_is_learned_in_logarithms():
     level = np.exp(0.03 * TIME[:200]) * np.resize([1, 1, 1.2, 0.5, 1, 2, 1, 1, 0.8, 1, 1.5, 3], 200)
     y = level * (1 + 0.01 * NOISE[:200])
     table = pd.DataFrame({"day": pd.date_range("2000-01-01", periods=200, freq="MS"), "y": y})
-    assert np.sqrt(mse(own_forecasts(table) / y, 1, 100)) < 0.04
+    assert np.sqrt(mse(own_forecasts(table) / y, 1, 100)) < 0.035
 
 
 def test_a_holiday_is_remembered_by_its_date():
