@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from defboost.models.booster import DefensiveBooster
     from defboost.models.defended import DefendedForecaster
     from defboost.models.multiclass import MulticlassForecaster
-    from defboost.state.files import locked
+    from defboost.state.locks import locked
     from defboost.tables.files.opening import TableFile
     from defboost.tables.schema import Schema
 
@@ -44,7 +44,7 @@ _HOMES = {
     "Schema": "tables.schema",
     "TableFile": "tables.files.opening",
     "load": "loading",
-    "locked": "state.files",
+    "locked": "state.locks",
 }
 
 

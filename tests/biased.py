@@ -44,6 +44,20 @@ def shared_luck(seed):
     return frame.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")), draws < frame.p, None
 
 
+def mostly_zero(seed, share=0.05):
+    rng = np.random.default_rng(seed)
+    frame = _columns(rng)
+    frame["p"] = np.exp(frame.a / 2)
+    return frame, (rng.random(ROWS) < share) * frame.p / share * rng.lognormal(-0.5, 1, ROWS), "real"
+
+
+def early_yes(seed):
+    """A yes is known after a day, and a no after thirty."""
+    frame, outcomes, _ = true_binary(seed)
+    sent = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(ROWS) * 30, "min")
+    return frame.assign(sent=sent, known=sent + pd.to_timedelta(np.where(outcomes, 1, 30), "D")), outcomes, None
+
+
 def _watcher(span, **schema):
     """The base's findings do not depend on our own forecasts, so the quick ones do."""
     return DefendedForecaster("p", outcome_range=span, refine_base=False, schema=Schema(**schema))
@@ -67,3 +81,23 @@ def first_finding(seed, bias, delay=None):
         return finding, False
     ends = [float(word) for word in finding.where.split()[2::2]] if name.endswith("from ") else None
     return finding, ends is None or bool(biased(pd.DataFrame({"km": np.linspace(*ends)})).mean() > 0.25)
+
+
+def _of_base(model, frame, outcomes):
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        model.learn_many(frame, outcomes)
+    return [each for each in model.findings() if each.forecaster == "base"]
+
+
+def small_bias_findings(seed):
+    """A base of 50 % against a true 54 %."""
+    rng, rows = np.random.default_rng(seed), 100_000
+    return _of_base(_watcher(None), pd.DataFrame({"p": 0.5, "a": rng.normal(size=rows)}), rng.random(rows) < 0.54)
+
+
+def joint_bias_findings(seed):
+    """The base is 0.15 too low where just one of two columns is high, and as much too high elsewhere."""
+    rng = np.random.default_rng(seed)
+    frame = _columns(rng).assign(p=lambda frame: 0.3 + frame.km / 250)
+    outcomes = rng.random(ROWS) < frame.p + np.where((frame.a > 0) != (frame.b > 0), 0.15, -0.15)
+    return _of_base(DefendedForecaster("p"), frame, outcomes)

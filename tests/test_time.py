@@ -194,7 +194,7 @@ def test_the_daily_job(forecast, refusal, columns, timed):
     odd = forecast("odd.csv", "--state", "s")
     assert (odd["learned"], odd["unknown_ids"], codes(odd)) == (1, 1, ["unknown_id"])
     pd.DataFrame({"order": ["0201", "0200"], "late": "no"}).to_csv("odd.csv", index=False)
-    assert "row 2: the id '0200' has the outcome 0, but had 1" in refusal("forecast", "odd.csv", "--state", "s")
+    assert "row 2: the id '0200' has the outcome 'no', but had 'yes'" in refusal("forecast", "odd.csv", "--state", "s")
     assert forecast("outcomes.csv", "--state", "s", "--expire", 10)["expired"] == 89
 
 

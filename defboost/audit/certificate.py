@@ -74,6 +74,7 @@ class Certificate:
     leads: dict[str, Lead] = field(default_factory=dict)
     calibration_error: float | None = None
     _scope: Scope = field(repr=False, default=Scope())
+    _weight: float = field(repr=False, default=1.0)  # of all the rounds
 
     def density_bound(self, edge: float = _USEFUL_EDGE) -> float | None:
         """The most that `density` could be if a weak rule had this edge under every weighting as dense.
@@ -93,7 +94,11 @@ class Certificate:
         """
         if self._bound is None or self.edge is None:
             return None
-        return self._bound.density(edge, max(self.rounds, 1))
+        return self._bound.density(edge, self._weight)
+
+    def _is_within_bounds(self) -> bool:
+        pairs = (self.multiaccuracy, self.multiaccuracy_bound), (self.self_orthogonality, self.self_orthogonality_bound)
+        return all(bound is None or value <= bound for value, bound in pairs)
 
     def __str__(self) -> str:
         return _in_words(self)
@@ -141,6 +146,7 @@ def certificate_from(
         leads=running.skill_scores(),
         calibration_error=running.calibration_error(),
         _scope=scope,
+        _weight=rounds,
     )
 
 

@@ -14,13 +14,17 @@ from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Scratch, inline
 
 FALSE_ALARMS = 0.01
-BETS = 4
-_ODDS = (1.5, 4.0, 1 / 1.5, 1 / 4.0)  # the true odds over the forecast ones, for a binary outcome
+BETS, _BOLD_BETS = 6, 4  # the last two are for a bias that is small and steady
+_PRIORS = (0.23, 0.23, 0.23, 0.23, 0.04, 0.04)  # each one's share of the stakes
+_ODDS = (1.5, 4.0, 1 / 1.5, 1 / 4.0, 1.15, 1 / 1.15)  # the true odds over the forecast ones, for a binary outcome
 # In regression: stakes on the error in units of its recent size, which is cut off, less a margin for that cut.
-_STAKES, _LARGEST_ERROR, _MARGIN = (0.08, 0.19, -0.08, -0.19), 5.0, 0.06
+_STAKES, _LARGEST_ERROR, _MARGIN = (0.08, 0.19, -0.08, -0.19, 0.03, -0.03), 5.0, 0.06
 _SIZE_RATE, _FEWEST_ERRORS = 0.02, 8
+_WORST_LOSS = 0.95  # of a wealth, in one row. A small stake can thus lose by a larger error than it can win by
+_MOST_ZEROS = 100.0  # for each other outcome, that are allowed for
 _EARLY_ROWS, _EARLY_GROUPS = 50, 100  # that get half of all the stakes
-_MOST_SURPLUS = 1e3  # over the threshold, so that a finding lapses once the bias has gone
+# Wealth over the threshold is capped, so that a finding lapses once the bias has gone. A small bet loses it slowly.
+_MOST_SURPLUS, _SMALL_SURPLUS, _WHILE_A_BOLD_BET_WINS = 1e3, 10.0, 0.01
 WEALTH, SINCE, WEIGHT, FORECASTS, OUTCOMES, _RUN = range(6)
 _ROWS, _SQUARE, _WAVE, _LOAD, _WAVE_ROWS, _WAVE_SUM, _PRODUCTS, _SQUARES, _ERRORS = range(9)
 
@@ -30,10 +34,12 @@ class Bets(NamedTuple):
     runs: Floats  # [group, forecaster, bet]: its wealth, and sums since it last started
     errors: Floats  # [group, forecaster]
     factors: Scratch  # [forecaster, bet], for the row at hand
+    zeros: Floats  # how many outcomes were zero, and how many were not
 
 
 def new_bets(binary: bool) -> Bets:
-    return Bets(binary, np.zeros((GROUPS, 2, BETS, _RUN)), np.zeros((GROUPS, 2, _ERRORS)), np.zeros((2, BETS)))
+    runs, errors = np.zeros((GROUPS, 2, BETS, _RUN)), np.zeros((GROUPS, 2, _ERRORS))
+    return Bets(binary, runs, errors, np.zeros((2, BETS)), np.zeros(2))
 
 
 @inline
@@ -44,7 +50,7 @@ def _share(count: float, early: int) -> float:
 
 @inline
 def threshold(rank: Any) -> Any:
-    return BETS / FALSE_ALARMS / _share(rank - 1, _EARLY_GROUPS)
+    return 1 / FALSE_ALARMS / _share(rank - 1, _EARLY_GROUPS)
 
 
 @inline
@@ -55,12 +61,25 @@ def set_odds(bets: Bets, forecaster: int, p: float, y: float) -> None:
 
 
 @inline
-def _set_stakes(factors: Floats, errors: Floats, error: float) -> None:
-    is_ready = errors[_ROWS] >= _FEWEST_ERRORS and errors[_SQUARE] > 0
-    size = clip(error / math.sqrt(errors[_SQUARE]), -_LARGEST_ERROR, _LARGEST_ERROR) if is_ready else 0.0
+def count_outcome(bets: Bets, y: float) -> None:
+    bets.zeros[0 if y == 0 else 1] += 1
+
+
+@inline
+def _set_stakes(factors: Floats, errors: Floats, zeros: Floats, p: float, y: float) -> None:
+    """Where outcomes are mostly zero, a long run of small errors says little of the next one's size.
+
+    With n zeros for each other outcome, a true mean p has a variance of at least n·p². That is doubled, since the other
+    outcomes vary too. The recent size also remembers n + 1 times as many rows.
+    """
+    sparsity = min(zeros[0] / (zeros[1] + 1), _MOST_ZEROS)
+    square, error = max(errors[_SQUARE], min(2 * sparsity, _MOST_ZEROS) * p * p * (sparsity >= 1)), y - p
+    size = error / math.sqrt(square) if errors[_ROWS] >= _FEWEST_ERRORS and square > 0 else 0.0
     for bet in range(BETS):
-        factors[bet] = 1 + _STAKES[bet] * size - abs(_STAKES[bet]) * _MARGIN
-    errors[_SQUARE] += max(_SIZE_RATE, 1 / (errors[_ROWS] + 1)) * (error * error - errors[_SQUARE])
+        stake = abs(_STAKES[bet])
+        factors[bet] = 1 + clip(_STAKES[bet] * size, -_WORST_LOSS, stake * _LARGEST_ERROR) - stake * _MARGIN
+    rate = max(_SIZE_RATE / (1 + sparsity), 1 / (errors[_ROWS] + 1))
+    errors[_SQUARE] += rate * (error * error - errors[_SQUARE])
 
 
 @inline
@@ -83,6 +102,14 @@ def _say(errors: Floats, error: float, known_then: float, known_now: float) -> f
     return say
 
 
+@inline
+def _most_surplus(runs: Floats, bet: int, level: float) -> float:
+    if bet < _BOLD_BETS:
+        return _MOST_SURPLUS
+    next_bolder = 2 * (bet - _BOLD_BETS)
+    return _WHILE_A_BOLD_BET_WINS if runs[next_bolder, WEALTH] > _MOST_SURPLUS / 10 * level else _SMALL_SURPLUS
+
+
 class Wager(NamedTuple):
     """One row's outcome."""
 
@@ -97,12 +124,13 @@ class Wager(NamedTuple):
 def settle_bets(bets: Bets, group: int, rank: int, forecaster: int, p: float, wager: Wager) -> None:
     errors, factors, y = bets.errors[group, forecaster], bets.factors[forecaster], wager.outcome
     if not bets.binary:
-        _set_stakes(factors, errors, y - p)
-    say, stake = _say(errors, y - p, wager.known_then, wager.known_now), _share(errors[_ROWS], _EARLY_ROWS)
-    most = _MOST_SURPLUS * threshold(rank)
+        _set_stakes(factors, errors, bets.zeros, p, y)
+    say, share = _say(errors, y - p, wager.known_then, wager.known_now), _share(errors[_ROWS], _EARLY_ROWS)
+    runs, level = bets.runs[group, forecaster], threshold(rank)
     errors[_ROWS] += 1
     for bet in range(BETS):
-        run, factor = bets.runs[group, forecaster, bet], 1 + wager.weight * (factors[bet] - 1)
+        run, factor = runs[bet], 1 + wager.weight * (factors[bet] - 1)
+        stake, most = _PRIORS[bet] * share, _most_surplus(runs, bet, level) * level
         is_kept = run[WEALTH] >= stake
         run[WEALTH] = min(max(run[WEALTH], stake) * (factor if say == 1 else factor**say if say else 1.0), most)
         run[SINCE] = run[SINCE] if is_kept else wager.row

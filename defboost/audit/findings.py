@@ -1,8 +1,8 @@
 """From the monitor's winning bets to a few findings that a person can act on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from defboost.audit.monitor import DOUBLINGS, SERVED, Monitor
 from defboost.tasks import Binary, Task
 
 _MOST_FINDINGS = 3  # for each forecaster
+_INVERTED_SLOPE = 0.25  # a base that merely says nothing has a slope of about zero
 _ROUND_FIGURES = 2  # of a row's number
 
 
@@ -28,6 +29,11 @@ def _figures(*values: float) -> list[str]:
     return [text if len(text) < 18 else f"{value:.{digits}g}" for text, value in zip(texts, values, strict=True)]
 
 
+def in_figures(least: float, greatest: float) -> str:
+    low, high = _figures(least, greatest)
+    return f"= {low}" if low == high else f"from {low} to {high}"
+
+
 @dataclass(frozen=True)
 class Finding:
     """A group of rows on which forecasts have been off, beyond chance, and still are.
@@ -40,6 +46,10 @@ class Finding:
         The group in words, and the column that defines it, if one does.
     forecast, outcome
         Their means in the group, since about row `since`. In multiclass, they are for the likeliest label.
+    since_time
+        About that row's time, as text, if rows have times.
+    is_inverted
+        The higher these forecasts are, the lower the outcome is.
     history
         For equal stretches of the stream: the last row, and the group's mean forecast and mean outcome.
 
@@ -60,11 +70,15 @@ class Finding:
     since: int
     history: list[tuple[int, float, float]] = field(repr=False)
     _task: type[Task] = field(repr=False, default=Binary)
+    since_time: str | None = None
+    is_inverted: bool = False
 
     def __str__(self) -> str:
         means = (self.forecast, self.outcome)
         forecast, outcome = map(_percent, means) if self._task.has_labels else _figures(*means)
         since = f"since about row {round(self.since, min(0, _ROUND_FIGURES - len(str(self.since)))):,}"
+        since += f" ({self.since_time})" if self.since_time else ""
+        since += ". It looks inverted: the higher the forecast, the lower the outcome" if self.is_inverted else ""
         who = "your model says" if self.forecaster == "base" else "the forecasts say"
         return f"{self.where}: {self._task.bias_wording.format(who=who, forecast=forecast, outcome=outcome)}, {since}"
 
@@ -91,9 +105,9 @@ class _Alarm(NamedTuple):
         return _Alarm(self.members + other.members, self.source, self.ranges + other.ranges, run)
 
 
-def _alarms(monitor: Monitor, forecaster: int) -> list[_Alarm]:
+def _alarms(monitor: Monitor, forecaster: int, other_sources: list[int]) -> list[_Alarm]:
     facts = monitor.groups.facts
-    watched = np.flatnonzero((facts[:, groups.RANK] > 0) & (facts[:, groups.SOURCE] != 1 - forecaster))
+    watched = np.flatnonzero((facts[:, groups.RANK] > 0) & ~np.isin(facts[:, groups.SOURCE], other_sources))
     runs = monitor.bets.runs[watched, forecaster]
     wins = runs[:, :, WEALTH] >= threshold(facts[watched, groups.RANK])[:, None]
     found = []
@@ -140,6 +154,16 @@ def _distinct(monitor: Monitor, alarms: list[_Alarm], forecaster: int) -> list[_
     return kept[:_MOST_FINDINGS]
 
 
+def _is_inverted(monitor: Monitor, alarms: list[_Alarm]) -> bool:
+    """Whether some of the base's forecasts are too low, and higher ones are too high and had lower outcomes."""
+    own = [each for each in alarms if each.source == groups.BASE_FORECAST]
+    low, high = (max((each for each in own if side * each.bias > 0), key=_strength, default=None) for side in (1, -1))
+    if low is None or high is None or _overlap(monitor, low, high):
+        return False
+    rise, gain = high.run[[FORECASTS, OUTCOMES]] / high.run[WEIGHT] - low.run[[FORECASTS, OUTCOMES]] / low.run[WEIGHT]
+    return bool(rise > 0 and gain < -_INVERTED_SLOPE * rise)
+
+
 def _extent(monitor: Monitor, alarm: _Alarm) -> Any:
     extents = monitor.groups.extents[alarm.members]
     return np.array([extents[:, groups.LEAST].min(), extents[:, groups.GREATEST].max()])
@@ -151,28 +175,42 @@ def _overlap(monitor: Monitor, first: _Alarm, second: _Alarm) -> bool:
     return first.source == second.source and bool(low <= other_high and other_low <= high)
 
 
+class Words(Protocol):
+    """The user's own, for a column by the model's name for it, and for a row by the monitor's count."""
+
+    def column(self, name: str) -> str: ...
+    def subject(self, name: str) -> str: ...
+    def between(self, name: str, low: float, high: float) -> str: ...
+    def row(self, count: int) -> tuple[int, str | None]: ...
+
+
 class Describer(NamedTuple):
     monitor: Monitor
     columns: Sequence[str]  # in order of arrival
     labels: Mapping[int, str]  # of the categories, by group
     task: Task
+    words: Words
+    base_column: str | None
 
     def _where(self, alarm: _Alarm) -> tuple[str, str | None]:
         if alarm.source == groups.ALL_ROWS:
             return "all rows", None
-        column = self.columns[alarm.source - groups.FIRST_COLUMN] if alarm.source >= groups.FIRST_COLUMN else None
-        if alarm.ranges == [groups.NO_RANGE]:
-            label = self.labels.get(alarm.members[0], "?")
-            return f"{column} = {label}" if label else f"{column} is missing", column
+        if alarm.source == groups.DISAGREEMENT:
+            return f"where the defended forecast is {'above' if alarm.ranges[0] else 'below'} your model's", None
         ends = _extent(self.monitor, alarm)
-        low, high = _figures(*(ends if column else self.task.from_unit(ends)))
-        return f"{column or 'forecast'} " + (f"= {low}" if low == high else f"from {low} to {high}"), column
+        if alarm.source < groups.FIRST_COLUMN:
+            return f"forecast {in_figures(*self.task.from_unit(ends))}", None
+        name = self.columns[alarm.source - groups.FIRST_COLUMN]
+        if alarm.ranges != [groups.NO_RANGE]:
+            return self.words.between(name, *ends), self.words.column(name)
+        label = self.labels.get(alarm.members[0], "?")
+        return self.words.subject(name) + (f" = {label}" if label else " is missing"), self.words.column(name)
 
     def _finding(self, alarm: _Alarm, forecaster: int) -> Finding:
         clock, periods = self.monitor.clock, self.monitor.history[alarm.members, :, forecaster].sum(axis=0)
         history: list[Any] = [
             (
-                int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])),
+                self.words.row(int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])))[0],
                 *self.task.from_unit(sums[1:] / sums[0]).tolist(),
             )
             for period, sums in enumerate(periods)
@@ -180,11 +218,21 @@ class Describer(NamedTuple):
         ]
         forecast, outcome = self.task.from_unit(alarm.run[[FORECASTS, OUTCOMES]] / alarm.run[WEIGHT]).tolist()
         who = "base" if forecaster == groups.BASE_FORECAST else "ours"
-        return Finding(who, *self._where(alarm), forecast, outcome, int(alarm.run[SINCE]), history, type(self.task))
+        since, time = self.words.row(int(alarm.run[SINCE]))
+        return Finding(who, *self._where(alarm), forecast, outcome, since, history, type(self.task), time)
+
+    def _of_base(self) -> list[Finding]:
+        """Its own column only repeats its forecast. Disagreement names no place, so it is the last resort."""
+        monitor, base = self.monitor, groups.BASE_FORECAST
+        own = [groups.FIRST_COLUMN + place for place, name in enumerate(self.columns) if name == self.base_column]
+        alarms = _with_neighbours(_alarms(monitor, base, [groups.OUR_FORECAST, groups.DISAGREEMENT, *own]))
+        if _is_inverted(monitor, alarms):
+            strongest = max((each for each in alarms if each.source == base), key=_strength)
+            return [replace(self._finding(strongest, base), is_inverted=True)]
+        alarms = alarms or _alarms(monitor, base, [groups.OUR_FORECAST, *own])
+        return [self._finding(alarm, base) for alarm in _distinct(monitor, alarms, base)]
 
     def findings(self) -> list[Finding]:
-        return [
-            self._finding(alarm, forecaster)
-            for forecaster in (groups.BASE_FORECAST, groups.OUR_FORECAST)
-            for alarm in _distinct(self.monitor, _with_neighbours(_alarms(self.monitor, forecaster)), forecaster)
-        ]
+        monitor, ours = self.monitor, groups.OUR_FORECAST
+        alarms = _with_neighbours(_alarms(monitor, ours, [groups.BASE_FORECAST, groups.DISAGREEMENT]))
+        return self._of_base() + [self._finding(alarm, ours) for alarm in _distinct(monitor, alarms, ours)]

@@ -15,6 +15,7 @@ FAMILIES = 3
 SIGHTINGS = 8  # before a group is watched, so that ids take no room
 # What a group is made from. A column's source is FIRST_COLUMN plus its place in order of arrival.
 OUR_FORECAST, BASE_FORECAST, ALL_ROWS, FIRST_COLUMN = range(4)
+DISAGREEMENT = -1  # our forecast less the base's. Its two groups are the rows where that is below and above zero
 NO_RANGE = -1  # in place of a range's number
 SOURCE, RANGE, _SIGHTED, RANK, EXAMPLE = range(5)
 

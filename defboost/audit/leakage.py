@@ -4,12 +4,13 @@ Two things earn a superb score and a useless model: a column that gives the outc
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from defboost.errors import InputWarning
+from defboost.features.averages import LATEST
 from defboost.features.encoder import HUGE
 from defboost.kernels.arithmetic import clip, uniform
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
@@ -23,6 +24,8 @@ _RISES, _FALLS = range(2)
 MOST_WATCHED_COLUMNS = 2048  # that are searched for leaks, and by the monitor for ranges
 _MOST_LEAKS = 3
 _FEWEST_ROWS, _FEWEST_OF_A_LABEL = 50, 10
+_FEWEST_CHANGES, _OF_PERSISTENCE = 10, 0.25  # a leak errs far less than the latest outcome does, and on enough rows
+_TELLING_SKILL = 0.5  # of the model itself. It bears out a leak for a label too rare for the sample to settle
 _FEW_RUNS, _LONG = 5, 10  # for each label; and how many times longer than chance would make them
 _ONE_WAY = 0.99  # the share of a regression target's steps
 
@@ -36,6 +39,7 @@ class Sample(NamedTuple):
     numbers: Floats
     previous: Floats  # label
     steps: Integers  # from one label to the next
+    persistence: Floats  # [place]: the latest outcome that was known, on the unit scale
 
     def places(self) -> tuple[Integers, Floats]:
         """Those that are filled, and how many rows each stands for."""
@@ -47,11 +51,11 @@ class Sample(NamedTuple):
 def _new_sample(is_stratified: bool) -> Sample:
     seen, draws, steps = (np.zeros(size, np.int64) for size in (2, 1, 2))
     cells = np.zeros((0, 2 * _HALF), np.uint64), np.zeros((0, 2 * _HALF))
-    return Sample(is_stratified, seen, draws, np.zeros(2 * _HALF), *cells, np.zeros(1), steps)
+    return Sample(is_stratified, seen, draws, np.zeros(2 * _HALF), *cells, np.zeros(1), steps, np.zeros(2 * _HALF))
 
 
 @inline
-def _offer(sample: Sample, columns: Any, numbers: Floats, keys: Keys, label: float) -> None:
+def _offer(sample: Sample, columns: Any, numbers: Floats, keys: Keys, label: float, latest: float) -> None:
     rows = sample.seen[0] + sample.seen[1]
     sample.steps[_RISES] += rows > 0 and label > sample.previous[0]
     sample.steps[_FALLS] += rows > 0 and label < sample.previous[0]
@@ -62,7 +66,7 @@ def _offer(sample: Sample, columns: Any, numbers: Floats, keys: Keys, label: flo
     if not 0 <= place < _HALF:
         return
     place += half * _HALF
-    sample.labels[place] = label
+    sample.labels[place], sample.persistence[place] = label, latest
     for c in range(len(columns)):
         column, is_number = columns[c].arrival, keys[c] == columns[c].number_key
         if column < len(sample.keys):
@@ -71,10 +75,10 @@ def _offer(sample: Sample, columns: Any, numbers: Floats, keys: Keys, label: flo
 
 
 @stage_kernel
-def run_sample(sample: Sample, scores: Scores, columns: Any, numbers: Floats, keys: Keys) -> None:
+def run_sample(sample: Sample, scores: Scores, columns: Any, numbers: Floats, keys: Keys, known: Floats) -> None:
     for e, t in enumerate(scores.rows):
         if not math.isnan(scores.outcomes[e]):
-            _offer(sample, columns, numbers[t], keys[t], scores.outcomes[e])
+            _offer(sample, columns, numbers[t], keys[t], scores.outcomes[e], known[t, LATEST])
 
 
 def watched_columns(columns: int) -> int:
@@ -93,12 +97,12 @@ def sample_stage(is_stratified: bool) -> Stage:
     return Stage("sample", run_sample, _new_sample(is_stratified), role=Role.SCORE, with_room=_with_room)
 
 
-def _targets(labels: Floats, task: Task) -> Floats:
-    """[row, coordinate]: the rank of an outcome that has an order, and otherwise one coordinate for each label."""
-    distinct, which, counts = np.unique(labels, return_inverse=True, return_counts=True)
+def _as_targets(values: Floats, labels: Floats, task: Task) -> Floats:
+    """[row, coordinate]: a value's rank among the labels if they have an order, or else one coordinate for each."""
+    distinct, counts = np.unique(labels, return_counts=True)
     if not task.is_ordered:
-        return np.eye(len(distinct))[which]
-    return (np.cumsum(counts) - counts / 2)[which, None]
+        return (np.round(values)[:, None] == distinct).astype(np.float64)
+    return np.interp(values, distinct, np.cumsum(counts) - counts / 2)[:, None]
 
 
 def _error(targets: Floats, forecasts: Floats, weights: Floats) -> float:
@@ -129,19 +133,33 @@ def _by_threshold(numbers: Floats, targets: Floats, weights: Floats) -> Integers
     return (np.arange(len(numbers)) > np.argmax(gains)).astype(np.int64) * (gains.max() >= 0)
 
 
-def _explained(keys: Any, numbers: Floats, targets: Floats, weights: Floats, task: Task) -> float:
+class Suspect(NamedTuple):
+    title: str
+    arrival: int
+    missing_key: int
+
+
+def _least_error(keys: Any, numbers: Floats, is_missing: Any, targets: Floats, weights: Floats, task: Task) -> float:
+    """Of the forecasts from one column: by whether it is filled, by its value, and by a threshold."""
+    mean = np.average(targets, axis=0, weights=weights)
+    errors = [_error(targets, _by_groups(is_missing.astype(np.int64), targets, weights, mean), weights)]
     order = np.lexsort([numbers, keys])
     keys, numbers, targets, weights = keys[order], numbers[order], targets[order], weights[order]
-    mean, near = np.average(targets, axis=0, weights=weights), _by_neighbours(targets)
     groups = np.append(0, np.cumsum((keys[1:] != keys[:-1]) | (np.diff(numbers) != 0)))
-    forecasts = [_by_groups(groups, targets, weights, near if numbers.any() else mean)]
+    forecasts = [_by_groups(groups, targets, weights, _by_neighbours(targets) if numbers.any() else mean)]
     if task.is_binary and numbers.any():
         forecasts.append(_by_groups(_by_threshold(numbers, targets, weights), targets, weights, mean))
-    return 1 - min(_error(targets, each, weights) for each in forecasts) / _error(targets, mean, weights)
+    return min(errors + [_error(targets, each, weights) for each in forecasts])
 
 
-def _leaks(sample: Sample, columns: Mapping[str, int], task: Task) -> dict[str, float]:
-    """Those of the `columns` that all but decide the outcome, each with the share of the error that it removes."""
+def _unseen_error(targets: Floats, weights: Floats) -> float:
+    """What one more row of a common label would add, if it looked like the rare ones. The sample may have missed it."""
+    rare, common = weights[weights < weights.max()].sum(), weights.max()
+    return float(np.ptp(targets) ** 2 * rare * common / (rare + common))
+
+
+def _leaks(sample: Sample, suspects: Iterable[Suspect], task: Task, skill: float) -> dict[str, float]:
+    """The suspects that all but decide the outcome, each with the share of the error that it removes."""
     places, weights = sample.places()
     # Ties are broken at random, since the sample's own order follows the label.
     shuffled = np.argsort(np.random.RandomState(0).permutation(len(places)))
@@ -150,19 +168,27 @@ def _leaks(sample: Sample, columns: Mapping[str, int], task: Task) -> dict[str, 
     commonest = np.unique(labels, return_counts=True)[1].max(initial=0)
     if len(places) < _FEWEST_ROWS or len(places) - commonest < _FEWEST_OF_A_LABEL:
         return {}
-    targets = _targets(labels, task)
-    shares = {
-        name: _explained(sample.keys[column, places], sample.numbers[column, places], targets, weights, task)
-        for name, column in columns.items()
-        if column < len(sample.keys)
-    }
+    targets, latest = (
+        _as_targets(each, labels, task) for each in (labels, 2 * (sample.persistence[places] - task.middle))
+    )
+    if np.count_nonzero((targets != latest).any(axis=1)) < _FEWEST_CHANGES:
+        return {}
+    whole = _error(targets, np.average(targets, axis=0, weights=weights), weights)
+    doubt = _unseen_error(targets, weights) if sample.is_stratified and skill < _TELLING_SKILL else 0.0
+    most = min((1 - task.leak_share) * whole - doubt, _OF_PERSISTENCE * _error(targets, latest, weights))
+    errors = {}
+    for title, column, missing_key in (each for each in suspects if each.arrival < len(sample.keys) and most > 0):
+        keys, numbers = sample.keys[column, places], sample.numbers[column, places]
+        errors[title] = _least_error(keys, numbers, (keys == 0) | (keys == missing_key), targets, weights, task)
     return {
-        name: shares[name] for name in sorted(shares, key=lambda name: -shares[name]) if shares[name] >= task.leak_share
+        title: 1 - errors[title] / whole for title in sorted(errors, key=errors.__getitem__) if errors[title] <= most
     }
 
 
-def _leak_warning(name: str, share: float) -> InputWarning:
-    problem = f"the column {name!r} all but decides the outcome: alone, it removes {share:.0%} of the error in a sample"
+def _leak_warning(title: str, share: float) -> InputWarning:
+    problem = (
+        f"the column {title!r} all but decides the outcome: alone, it removes {share:.0%} of the error in a sample"
+    )
     remedy = f"If it is not known until the outcome is, the score is too good: leave it out with {spell('drop')}"
     return InputWarning(f"{problem}. {remedy}.", "leak")
 
@@ -173,15 +199,14 @@ def _few_long_runs(changes: int, counts: Any) -> bool:
     return bool(0 < changes < _FEW_RUNS * np.count_nonzero(counts) and _LONG * changes <= by_chance)
 
 
-def _sorted_warnings(sample: Sample, task: Task, is_timed: bool) -> list[InputWarning]:
-    """In regression, an outcome that only grows is no surprise if the rows are in order of time."""
+def _sorted_warnings(sample: Sample, task: Task) -> list[InputWarning]:
     (places, weights), rows, changes = sample.places(), int(sample.seen.sum()), int(sample.steps.sum())
     counts = np.bincount(np.unique(sample.labels[places], return_inverse=True)[1], weights)
     if not task.has_labels:
         is_one_way = sample.steps.max() >= _ONE_WAY * changes and (
             changes >= _FEWEST_ROWS or _few_long_runs(changes, counts)
         )
-        if is_timed or not is_one_way:
+        if not is_one_way:
             return []
         problem = f"the outcomes hardly ever {'fall' if sample.steps[_RISES] > sample.steps[_FALLS] else 'rise'}"
     elif _few_long_runs(changes, counts):
@@ -196,7 +221,9 @@ def _sorted_warnings(sample: Sample, task: Task, is_timed: bool) -> list[InputWa
     ]
 
 
-def leakage_warnings(sample: Sample, suspects: Mapping[str, int], task: Task, is_timed: bool) -> list[InputWarning]:
-    """`suspects` gives each column's place in order of arrival."""
-    found = [_leak_warning(*leak) for leak in _leaks(sample, suspects, task).items()]
-    return found[:_MOST_LEAKS] + _sorted_warnings(sample, task, is_timed)
+def leakage_warnings(
+    sample: Sample, suspects: Iterable[Suspect], task: Task, is_timed: bool, skill: float
+) -> list[InputWarning]:
+    """`skill` is the model's of late, over the running mean. In order of time, long runs are no surprise."""
+    found = [_leak_warning(*leak) for leak in _leaks(sample, suspects, task, skill).items()]
+    return found[:_MOST_LEAKS] + ([] if is_timed else _sorted_warnings(sample, task))

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.audit.e_processes import Bets, Wager, new_bets, set_odds, settle_bets
+from defboost.audit.e_processes import Bets, Wager, count_outcome, new_bets, set_odds, settle_bets
 from defboost.audit.groups import (
     ALL_ROWS,
     BASE_FORECAST,
+    DISAGREEMENT,
     EXAMPLE,
     FAMILIES,
     FIRST_COLUMN,
@@ -55,6 +56,9 @@ class Monitor(NamedTuple):
     history: Floats  # [group, period, forecaster, (weight, forecasts, outcomes)]; the periods double in length
     members: Scratch  # the groups of the row at hand
 
+    def rows(self) -> int:
+        return int(self.clock[SERVED])
+
 
 class Watched(NamedTuple):
     """The events and the records of their rows, with signed forecasts."""
@@ -68,7 +72,7 @@ class Watched(NamedTuple):
 
 
 def _new_monitor(binary: bool, middle: float, thinning: int) -> Monitor:
-    history, members = np.zeros((GROUPS, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 1, np.int64)
+    history, members = np.zeros((GROUPS, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 2, np.int64)
     return Monitor(middle, thinning, new_groups(), new_bets(binary), np.zeros(3, np.int64), history, members)
 
 
@@ -112,6 +116,10 @@ def _join_ranges(model: Monitor, count: int, source: int, value: float) -> int:
 @inline
 def _find_members(model: Monitor, columns: Any, terms: Terms, t: int, row: int, forecasts: tuple[float, float]) -> int:
     model.members[0], count = range_group(model.groups, ALL_ROWS, 0, 0.0), 1
+    gap = forecasts[OUR_FORECAST] - forecasts[BASE_FORECAST]
+    if abs(gap) > 0:  # a bias that takes many columns shows here
+        model.members[count] = range_group(model.groups, DISAGREEMENT, int(gap > 0), gap)
+        count += 1
     shown = min(len(columns), _COLUMNS_AT_ONCE)
     for turn in range(2 + shown):
         c = _column(columns, row, max(turn - 2, 0))
@@ -154,6 +162,7 @@ def run_monitor(model: Monitor, columns: Any, watched: Watched) -> None:
                     sums[_PERIOD_WEIGHT] += weight
                     sums[_PERIOD_FORECASTS] += weight * p
                     sums[_PERIOD_OUTCOMES] += weight * y
+        count_outcome(model.bets, y)
 
 
 def _with_room(model: Monitor, sizes: Sizes) -> Monitor:

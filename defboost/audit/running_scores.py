@@ -16,7 +16,9 @@ _BLOCKS, _BINS = 32, 10
 _SCORED_ROWS, _DOUBLINGS = range(2)
 _OURS, _THEIRS = range(2)
 _BIN_WEIGHT, _BIN_FORECASTS, _BIN_OUTCOMES = range(3)
-_T_QUANTILES = {2: 12.71, 3: 4.3, 4: 3.18, 6: 2.57, 10: 2.26, 16: 2.13}  # Student's, at 97.5 %, from so many blocks
+# Student's, at 97.5 %, by the degrees of freedom.
+_T_QUANTILES = {31: 2.04, 10: 2.228, 5: 2.571, 3: 3.182, 2: 4.303, 1.5: 6.017, 1: 12.71}
+_WIDEST = 100.0  # a factor on the ratio of the losses
 
 
 class Lead(NamedTuple):
@@ -27,21 +29,40 @@ class Lead(NamedTuple):
     high: float
 
 
+def lead_of(ours: Floats, theirs: Floats) -> Lead:
+    """From the losses in blocks of rows, which are taken as independent, so that errors in runs widen the bounds.
+
+    The bounds are a jackknife's, on the logarithm of the ratio. If a few blocks hold most of the spread, as with skewed
+    outcomes or rare labels, only those count as degrees of freedom, after Satterthwaite.
+    """
+    ratio = float(ours.sum() / theirs.sum())
+    if ratio == 0:
+        return Lead(1.0, 1.0, 1.0)
+    left_out = np.subtract(*(np.log(np.maximum(1 - each / each.sum(), 1 / _WIDEST)) for each in (ours, theirs)))
+    squares = (left_out - left_out.mean()) ** 2
+    freedom = min(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), len(ours) - 1)
+    quantile = np.interp(1 / max(freedom, 1), [1 / each for each in _T_QUANTILES], list(_T_QUANTILES.values()))
+    factor = min(math.exp(quantile * math.sqrt((len(ours) - 1) * squares.mean())), _WIDEST)
+    return Lead(1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
+
+
 class RunningScores(NamedTuple):
     clock: Integers  # the rows, and the doublings of a block's length
     losses: Floats  # [block, baseline, (ours, theirs)]
     reliability: Floats  # [(weight, forecasts, outcomes), bin]
 
+    def _filled(self) -> Floats:
+        return self.losses[: ((self.clock[_SCORED_ROWS] - 1) >> self.clock[_DOUBLINGS]) + 1]
+
     def skill_scores(self) -> dict[str, Lead]:
-        """The blocks are taken as independent, so errors that come in runs widen the bounds."""
-        found, filled = {}, self.losses[: ((self.clock[_SCORED_ROWS] - 1) >> self.clock[_DOUBLINGS]) + 1]
-        for place, name in enumerate(_BASELINES):
-            ours, theirs = filled[:, place].T
-            if len(filled) > 1 and theirs.sum() > 0:
-                ratio, quantile = ours.sum() / theirs.sum(), min(q for n, q in _T_QUANTILES.items() if n <= len(filled))
-                reach = quantile * np.std((ours - ratio * theirs) / theirs.mean(), ddof=1) / np.sqrt(len(filled))
-                found[name] = Lead(float(1 - ratio), float(1 - ratio - reach), min(1.0, float(1 - ratio + reach)))
-        return found
+        blocks = dict(zip(_BASELINES, np.moveaxis(self._filled(), 1, 0), strict=True))
+        return {name: lead_of(*each.T) for name, each in blocks.items() if len(each) > 1 and each[:, _THEIRS].any()}
+
+    def recent_skill(self) -> float:
+        """Over the running mean, in the later half of the rows."""
+        blocks = self._filled()[:, _BASELINES.index("running_mean")]
+        ours, theirs = blocks[len(blocks) // 2 :].sum(axis=0)
+        return float(1 - ours / theirs) if theirs > 0 else 0.0
 
     def mean_loss(self, baseline: str) -> float:
         """Over all the rows scored, as if each had a weight of one."""

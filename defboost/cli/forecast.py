@@ -22,6 +22,8 @@ from defboost.tables.naming import Columns
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
+_SAID_ONCE = ("no_time", "time_leap")  # their first row stands for all
+
 
 @contextmanager
 def _collected_warnings() -> Iterator[dict[str, str]]:
@@ -31,10 +33,10 @@ def _collected_warnings() -> Iterator[dict[str, str]]:
         show = warnings.showwarning
 
         def collect(message: Any, *details: Any) -> None:
-            if isinstance(message, InputWarning):
-                found[str(message)] = message.code
-            else:
+            if not isinstance(message, InputWarning):
                 show(message, *details)
+            elif message.code not in _SAID_ONCE or message.code not in found.values():
+                found[str(message)] = message.code
 
         warnings.showwarning = collect  # type: ignore[assignment]
         yield found
@@ -45,6 +47,9 @@ def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
     saved = defboost.load(options.state, base=options.base) if options.state and Path(options.state).exists() else None
     schema = saved.schema if saved else Schema()
     if schema.target is None and options.target is None:
+        if options.state and not saved:
+            problem = f"--state {options.state}: there is no such file"
+            raise InputError(f"{problem}. To start a new model there, say which column to forecast with --target.")
         raise InputError("say which column to forecast with --target")
     if live.is_pipe(options.file):
         live.rehearse(saved or choices.bare_model(options, options.base), bool(options.time or schema.time))
@@ -65,15 +70,12 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
         raise InputError("--ahead is for regression with --time")
     paths = (options.out, options.ahead, options.report, options.state)
     out, ahead, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
-    writer = (
-        ForecastWriter(model, out, Columns(file.titles).many("keep", options.keep or []), file.is_pipe)
-        if options.out
-        else None
-    )
+    kept = Columns(file.titles or ",".join(options.keep or []).split(",")).many("keep", options.keep or [])
+    writer = ForecastWriter(model, out, kept, file.is_pipe) if options.out else None
     run = FileRun(model, file, writer, options)
     stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
     run.play(stop, options.state)
-    if not run.scoreboard.rows:
+    if stop.received and not run.scoreboard.rows:
         return
     if model.pending and state is None:
         warned["the pending rows are forgotten when this run ends. To keep them, give --state."] = "no_state"
@@ -103,6 +105,8 @@ def forecast(options: Namespace) -> int:
     check_paths(options.file, {f"--{name}": getattr(options, name) for name in ("out", "ahead", "state", "report")})
     if options.keep and not options.out:
         raise InputError("--keep needs --out")
+    if options.expire_as is not None and options.expire is None:
+        raise InputError("--expire-as needs --expire, to say how long an outcome can take")
     with stopper() as stop, ExitStack() as stack:
         if options.state:
             stack.enter_context(defboost.locked(options.state))

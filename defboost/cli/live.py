@@ -1,5 +1,6 @@
 """What a pipe needs that a file does not: nothing left to load when its rows come, regular saves, and a clean stop."""
 
+import contextvars
 import copy
 import importlib
 import os
@@ -84,7 +85,8 @@ class Checkpoints:
             return
         self.wait()
         if rows > self.saved_rows:
-            self._saving = self._thread.submit(self._save, copy.deepcopy(model), rows)
+            with_our_lock = contextvars.copy_context().run
+            self._saving = self._thread.submit(with_our_lock, self._save, copy.deepcopy(model), rows)
             self._due = time.monotonic() + SAVE_EVERY
 
     def wait(self) -> None:

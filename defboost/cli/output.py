@@ -69,8 +69,9 @@ def publish(drafts: Iterable[Draft]) -> None:
     with ExitStack() as replacements:
         for draft in reversed(waiting):
             draft.file.seek(0)
-            with replacements.enter_context(replacing(draft.path)).open("wb") as copy:
-                shutil.copyfileobj(draft.file, copy, 2**20)
+            copy = replacements.enter_context(replacing(draft.path))
+            shutil.copyfileobj(draft.file, copy, 2**20)
+            copy.flush()
     for draft in waiting:
         draft.is_published = True
 

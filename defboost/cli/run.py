@@ -15,13 +15,15 @@ from defboost.cli.live import Checkpoints, Stopper
 from defboost.cli.output import ForecastWriter
 from defboost.cli.summary import Scoreboard, Summary, timing_notes
 from defboost.errors import listed
+from defboost.tables.batch import Batch
 from defboost.tables.cells import Table
 
 if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
     from defboost.models.model import Model, Played
 
-_STRAYS = ("unknown_id", "repeated_id")
+_STRAYS = ("unknown_id", "repeated_id", "corrected_id")
+_CROWDED = 2**19  # pending rows: half of the most that a model holds
 
 
 def _with_progress(tables: Iterable[Table]) -> Iterator[Table]:
@@ -46,7 +48,8 @@ class FileRun:
             from defboost.cli import report
 
             self.history = report.RunHistory(model)
-        self.expiry, self.counts, self.has_inputs = options.expire, Counter[str](), False
+        self.expiry, self.silence = options.expire, options.expire_as
+        self.counts, self.has_inputs = Counter[str](), False
 
     def _play_piece(self, table: Table) -> "Played":
         played = self.model.play(table)
@@ -58,9 +61,10 @@ class FileRun:
         return played
 
     def _play_table(self, table: Table) -> None:
-        self.has_inputs |= not table.only_outcomes
+        self.has_inputs |= table.rows > 0 and not table.only_outcomes
+        self.counts["no_time"] += 0 if table.times is None else int(np.isnan(table.times).sum())
         # Outcomes for pending rows are played together, so that they are learned in the order of serving.
-        is_cut = self.history is not None and not self.model.pending
+        is_cut = table.rows > 0 and not self.model.pending
         pieces = self.history.pieces(table.rows) if self.history and is_cut else [slice(0, table.rows)]
         played = [self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces]
         if self.writer and table.batch and table.outcomes is not None:
@@ -81,12 +85,13 @@ class FileRun:
 
     def _expire(self) -> None:
         if self.expiry is not None:
-            self.counts["expired"] += self.model.expire(self.expiry)
+            self.counts["expired"] += self.model.expire(self.expiry, self.silence)
 
     def play(self, stop: Stopper, state: str | None) -> None:
         checkpoints = Checkpoints(state) if state else None
         try:
-            self._expire()  # first, to make room
+            if self.model.pending >= _CROWDED:  # otherwise this file's outcomes are read first
+                self._expire()
             for table in _with_progress(self.reading):
                 if stop.received:
                     break
@@ -94,6 +99,8 @@ class FileRun:
                     self._play_table(table)
                 if self.file.is_live and self.scoreboard.rows:
                     self._keep_up(checkpoints)
+            if not self.scoreboard.rows and not stop.received:  # so that the outputs have their headers
+                self._play_table(self.reading.table(Batch({title: [] for title in self.file.titles}, 0)))
             self._expire()
             if self.writer:
                 self.writer.finish()
@@ -117,12 +124,14 @@ class FileRun:
         new = [titles[name] for name in self.model.schema.kinds if name in titles and name not in self.earlier_columns]
         if self.earlier_columns and new:
             notes.append(f"Columns that are new to the model: {listed(new)}.")
-        notes += timing_notes(self.model.schema, self.counts, self.model.pending)
+        notes += timing_notes(self.model.schema, self.counts, self.model.pending, self.silence)
         if unscored := self.scoreboard.unscored:
             notes.append(
                 f"Rows that were served before any outcome was known, and are not in the scores: {unscored:,}."
             )
-        if not self.scoreboard.learned and self._is_timed():
+        if not self.scoreboard.rows:
+            notes.append("The file has no rows.")
+        elif not self.scoreboard.learned and self._is_timed():
             notes.append("No row has a new outcome, so there is nothing to score.")
         elif not self.scoreboard.learned:
             notes.append("No row has an outcome, so nothing was learned.")

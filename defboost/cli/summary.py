@@ -78,7 +78,7 @@ class Scoreboard:
         return found
 
 
-def timing_notes(schema: "Schema", counts: Counter[str], pending: int) -> list[str]:
+def timing_notes(schema: "Schema", counts: Counter[str], pending: int, silence: str | None) -> list[str]:
     notes = []
     if schema.known_at is not None:
         notes.append(f"No outcome was used before the time in {schema.known_at!r}, nor for rows of its own time.")
@@ -93,10 +93,13 @@ def timing_notes(schema: "Schema", counts: Counter[str], pending: int) -> list[s
         notes.append(
             "Outcomes of rows with the same time are withheld until the time moves on. --delay 0 turns that off."
         )
+    fate = "" if silence is None else f" and were given the outcome {silence!r}, which this file's scores leave out"
     words = {
+        "Rows without a time": counts["no_time"],
         "Outcomes for unknown ids": counts["unknown_id"],
         "Ids that were given before, and count once": counts["repeated_id"],
-        "Pending rows that expired": counts["expired"],
+        "Outcomes that differ from an earlier one, and were not learned": counts["corrected_id"],
+        f"Pending rows that expired{fate}": counts["expired"],
         "Rows now waiting for their outcomes": pending,
     }
     return notes + [f"{what}: {count:,}." for what, count in words.items() if count]
@@ -156,8 +159,8 @@ class Summary(NamedTuple):
 
     def as_text(self) -> str:
         listed = list(self.columns.items())[:_MOST_COLUMNS_LISTED]
-        width = min(32, max(len(title) for title, _ in listed))
-        lines = ["Columns", *(f"  {title:<{width}}  {reading}" for title, reading in listed)]
+        width = min(32, max((len(title) for title, _ in listed), default=0))
+        lines = ["Columns"] * bool(listed) + [f"  {title:<{width}}  {reading}" for title, reading in listed]
         if len(self.columns) > len(listed):
             lines.append(f"  and {len(self.columns) - len(listed):,} more, which --json lists")
         took, used = ("Read", "scored") if self.is_timed else ("Forecast", "learned from")

@@ -18,11 +18,13 @@ from defboost.features.encoder import Encoder
 from defboost.kernels.compiler import Flags, Floats, Integers
 from defboost.kernels.events import WEIGHTS, Events
 from defboost.kernels.stages import Field, Role, Sizes, Stage
+from defboost.schedule.landmarks import Landmarks
 from defboost.schedule.pending import PendingRows
 from defboost.schedule.timeline import Timeline
 from defboost.schedule.times import lag_name
 from defboost.series.labels import SeriesLabels
 from defboost.series.steps import horizon_of
+from defboost.tables.cells import Column
 from defboost.tables.durations import lags_from
 from defboost.tables.schema import Schema
 from defboost.tasks import Task
@@ -54,7 +56,8 @@ class Engine:
         self.schema, self.encoder, self.sizes = Schema(), Encoder(dimension), Sizes()
         fields = {name: field for stage in self.stages.values() for name, field in stage.records.items()}
         self.records = Records(_FIELDS | fields, self.sizes)
-        self.pending, self.timeline = PendingRows(), Timeline()
+        self.pending, self.timeline = PendingRows(task, base is not None), Timeline()
+        self.landmarks = Landmarks()
         self.group_names: dict[int, str] = {}  # of the categories that the monitor watches, as they were written
         self.labels, self.knows_inputs = SeriesLabels(), True
         self.revision = 0
@@ -79,6 +82,11 @@ class Engine:
     def state(self, stage: str) -> Any:
         """None if the model has no such stage."""
         return self.stages[stage].state if stage in self.stages else None
+
+    def recorded_cells(self, name: str, slots: Integers) -> Column | None:
+        """Of pending rows, as they were served. None for a column that the model does not know."""
+        place, arrays = self.encoder.positions.get(name), self.records.arrays
+        return None if place is None else Column(arrays["numbers"][slots, place], arrays["keys"][slots, place])
 
     # Growing
 

@@ -8,13 +8,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from defboost.audit.groups import UNNAMED
 from defboost.engine.base_model import BaseModel
 from defboost.engine.engine import Engine
 from defboost.engine.single_event import SingleEvent
 from defboost.features.contexts import ContextParser
 from defboost.kernels.events import GIVEN_WEIGHT
-from defboost.schedule.pending import MOST_PENDING, DueQueue, PendingRow, delay_of, due_terms, serves_all
+from defboost.schedule.maturity import Gate
+from defboost.schedule.pending import HELD, MOST_PENDING, DueQueue, PendingRow, delay_of, due_terms, serves_all
 from defboost.schedule.timeline import derived_names
 from defboost.schedule.times import CALENDAR, calendar_row, lag_reach
 from defboost.series.forecasts import LEARNED
@@ -51,6 +54,7 @@ class RowFeeder:
         self._event: Any = None
         self._predicted: Any = None  # the row that was predicted last, until another is taken in
         self._queue: DueQueue | None = None
+        self._gate: Gate | None = None
         self._checkpoint: Engine | None = None
         self._journal: list[tuple[Callable[..., Any], tuple[Any, ...]]] = []
         self._ahead_to: float | None = None  # the time that a prediction has taken the engine to
@@ -98,7 +102,7 @@ class RowFeeder:
             self._renew_parser()
         predicted, self._predicted = self._predicted, None
         row = self._parser.parse(given, outcome is None, predicted) if self._parser else None
-        if row is None:
+        if row is None or (row.time > -math.inf and engine.timeline.clock.range.is_leap(row.time)):
             return None
         row.outcome = row.outcome if outcome is None else outcome
         is_plain = self._is_prompt and weight is None and row.outcome == row.outcome and not engine.records.slots
@@ -113,11 +117,11 @@ class RowFeeder:
             self._go_back()
         try:
             if row.time > -math.inf:
-                engine.timeline.check_row(row)
+                engine.timeline.check_row(row, engine.schema)
             timing = self._timing(row, is_taken_in)
             base = math.nan if engine.base is None else self._ask_base(engine.base, row, given, timing)
         except BaseException:
-            self._queue = None  # it may have given rows that are not resolved after all
+            self._queue = self._gate = None  # they may have given rows that are not resolved after all
             raise
         self._ahead_to = None
         if self._checkpoint is not None:
@@ -131,19 +135,18 @@ class RowFeeder:
             return None
         if self._ahead_to is not None:
             self._go_back()
-        slot = engine.pending.slot_of[key]
-        if engine.base is not None:
-            engine.base.learn_pending(int(engine.pending.rows["serial"][slot]), outcome)
+        forecast = self._resolve_key(key, outcome)
         if self._checkpoint is not None:
             self._note(self._resolve_key, key, outcome)
-        return self._resolve_key(key, outcome)
+        return forecast
 
     def settled(self, will_change: bool) -> Engine:
         """The engine as it would be had nothing been predicted, for use by anything else."""
         if self._ahead_to is not None:
             self._go_back()
         if will_change:
-            self._queue, self._checkpoint, self._journal, self._predicted = None, None, [], None
+            self._queue = self._gate = self._checkpoint = self._predicted = None
+            self._journal = []
         return self.engine
 
     # What is known when
@@ -166,19 +169,48 @@ class RowFeeder:
         self._queue = self._queue or DueQueue(self.engine.pending)
         return self._queue.take_due(serial, time)
 
+    def _open_gate(self) -> Gate:
+        if self._gate is None:
+            pending = self.engine.pending
+            held, awaited = pending.held(), pending.awaited(self.engine.schema.known_at is not None)
+            known_as = zip(pending.rows["serial"][held].tolist(), held.tolist(), strict=True)
+            self._gate = pending.gate(pending.maturity, awaited.tolist(), known_as)
+        return self._gate
+
+    def _may_vary(self, given_id: str | None) -> bool:
+        """Whether the row's outcome can come out of order."""
+        return given_id is not None or self.engine.schema.known_at is not None
+
+    def _matured(self, due: Sequence[int], served: int) -> Sequence[int]:
+        """The slots to resolve, now that the outcomes in these are due."""
+        pending, learned = self.engine.pending, []
+        for slot in due:
+            if not self._may_vary(pending.ids[slot]):
+                learned.append(slot)
+                continue
+            row = PendingRow._make(pending.rows.item(slot))
+            now = self._open_gate().arrive(slot, row.serial, row.outcome, served)
+            if slot not in now:
+                pending.rows["due_serial"][slot] = HELD
+            learned += now
+        return learned
+
     def _timing(self, row: ParsedRow, is_taken_in: bool) -> _Timing:
         pending, has_outcome = self.engine.pending, row.outcome == row.outcome
         if has_outcome and not pending.answered and self._delay is None and row.time == -math.inf:
             return _NO_WAIT
-        due = self._due(pending.served, row.time) if pending.answered else ()
+        due = self._matured(self._due(pending.served, row.time), pending.served) if pending.answered else ()
         if not is_taken_in:
             return _Timing(due, None, ())
-        due_after = self._due(pending.served + 1, None) if pending.answered > len(due) else ()
+        due_after: Sequence[int] = self._due(pending.served + 1, None) if pending.answered > len(due) else ()
         is_answered = has_outcome or row.id is None
         known_at = row.known_at if is_answered and row.known_at == row.known_at else -math.inf
         time = row.time if row.time > -math.inf else math.nan
         terms = due_terms(pending.served, row.time, known_at, self._delay)
         waits = PendingRow(pending.served, row.series, time, row.outcome, is_answered, *terms)
+        if not _is_due_at_once(waits) and self._may_vary(row.id):
+            self._open_gate().expect(waits.serial)
+        due_after = self._matured(due_after, pending.served + 1) if due_after else ()
         return _Timing(due, None if has_outcome and not due_after and _is_due_at_once(waits) else waits, due_after)
 
     def _ask_base(self, base: BaseModel, row: ParsedRow, given: Any, timing: _Timing) -> float:
@@ -203,6 +235,10 @@ class RowFeeder:
         engine, (due, waits, due_after) = self.engine, timing
         for slot in due:
             self._resolve_slot(slot)
+        if not is_taken_in:
+            engine.landmarks.skipped += 1
+        elif not engine.pending.served % engine.landmarks.spacing:
+            self._mark(row)
         forecast = self._serve(row, base, is_taken_in, waits is not None)
         if row.time > -math.inf:
             lags = [(lag, row.numbers[place]) for lag, place in zip(self._lags, self._lag_places, strict=True)]
@@ -265,10 +301,16 @@ class RowFeeder:
         label = engine.task.signed(row.outcome)
         event.set(event.slot, label, label, 0, True, False)
         event.learn()
+        if not engine.pending.served % engine.landmarks.spacing:
+            self._mark(row)
         engine.pending.count_delay(0)
         if event.group_counts[UNNAMED]:
             self._name_groups(row)
         return engine.task.forecast(event.forecasts, event.slot)
+
+    def _mark(self, row: ParsedRow) -> None:
+        landmarks = self.engine.landmarks
+        landmarks.add(self.engine.pending.served, landmarks.skipped, row.time if row.time > -math.inf else math.nan)
 
     def _name_groups(self, row: ParsedRow) -> None:
         self.engine.name_new_groups(lambda name, _: row.cells[row.names.index(name)])
@@ -302,9 +344,33 @@ class RowFeeder:
         engine, slot = self.engine, self.engine.pending.slot_of[key]
         if self._parsed_for != engine.revision:
             self._renew_parser()
-        self._resolve_slot(slot, outcome)
-        engine.pending.remember({key: outcome})
+        pending, serial = engine.pending, engine.pending.rows["serial"].item(slot)
+        learned = self._open_gate().arrive(slot, serial, outcome, pending.served)
+        try:
+            for each in learned if engine.base is not None and engine.base.is_trained else ():
+                own = outcome if each == slot else pending.rows["outcome"].item(each)
+                engine.base.learn_pending(pending.rows["serial"].item(each), own)  # type: ignore[union-attr]
+        except BaseException:
+            self._gate = None  # it has given rows that are not resolved after all
+            raise
+        if learned == [slot]:
+            self._resolve_slot(slot, outcome)
+        else:
+            self._score(slot, outcome)
+            for each in learned:
+                self._resolve_slot(each)
+        pending.remember({key: outcome})
         return engine.task.forecast(self._event.forecasts, slot)
+
+    def _score(self, slot: int, outcome: float) -> None:
+        """The row is then held, until it is resolved."""
+        engine, event = self.engine, self._event
+        if event is None or event.revision != engine.revision:
+            event = self._event = SingleEvent(engine)
+        event.set(slot, math.nan, engine.task.signed(outcome), 0, False, False)
+        event.score()
+        engine.pending.answer(np.array([slot]), np.array([outcome]), np.array([math.nan]))
+        engine.pending.rows["due_serial"][slot] = HELD
 
     # Looking ahead
 
@@ -316,7 +382,7 @@ class RowFeeder:
         if self._checkpoint is None:
             self._checkpoint = copy.deepcopy(self.engine, {id(self.engine.base): self.engine.base})
         self._ahead_to = time
-        for slot in due:
+        for slot in self._matured(due, self.engine.pending.served):
             self._resolve_slot(slot)
 
     def _follows_on(self, time: float) -> bool:
@@ -335,7 +401,8 @@ class RowFeeder:
     def _go_back(self) -> None:
         journal, revision = self._journal, self.engine.revision
         vars(self.engine).update(vars(self._checkpoint), revision=revision + 1)
-        self._queue, self._checkpoint, self._journal, self._ahead_to = None, None, [], None
+        self._queue = self._gate = self._checkpoint = self._ahead_to = None
+        self._journal = []
         for step, arguments in journal:
             step(*arguments)
 

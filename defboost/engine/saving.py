@@ -11,6 +11,8 @@ from defboost.engine.records import Arrays
 from defboost.features.averages import MOST_SERIES
 from defboost.features.contexts import record_contexts
 from defboost.kernels.contexts import sparse_contexts
+from defboost.schedule.leaps import TimeRange
+from defboost.schedule.maturity import Maturity
 from defboost.schedule.pending import MOST_PENDING, ROW, PendingRow, PendingRows
 from defboost.schedule.timeline import Clock, Timeline
 from defboost.state.archive import StateFile, arrays_of, out_of_range
@@ -50,6 +52,8 @@ def pending_arrays(engine: Engine) -> Arrays:
     arrays = {
         **{f"pending.{name}": pending.rows[name][slots] for name in PendingRow._fields},
         "pending.ids": _as_bytes(pending.ids[slots].tolist()),
+        "pending.maturity": _as_bytes(pending.maturity.as_saved(pending.awaited(True).tolist(), pending.served)),
+        "landmarks": _as_bytes(engine.landmarks.as_saved()),
         "resolved.ids": _as_bytes(list(pending.outcome_of)),
         "resolved.outcomes": np.array(list(pending.outcome_of.values()), np.float64),
         "history.series": np.array([series for series, _ in history], np.uint64),
@@ -82,6 +86,8 @@ def restore(engine: Engine, file: StateFile) -> None:
     engine.group_names = {int(group): str(label) for group, label in header["categories"]}
     _restore_pending(engine.pending, file)
     _restore_timeline(engine.timeline, file)
+    if landmarks := _from_bytes(file, "landmarks"):
+        engine.landmarks.restore(landmarks)
     if engine.pending.rows["series"].any() and not header["has_series"]:
         raise ValueError("its pending rows have series that it does not know")
     room, has_times = int(header.get("series_room", 1)), bool(header.get("has_times", engine.sizes.has_times))
@@ -122,12 +128,16 @@ def _restore_pending(pending: PendingRows, file: StateFile) -> None:
     pending.add(rows, np.array(ids, object))
     if (rows["serial"] < 0).any() or len(pending.slot_of) != len(rows) - pending.answered:
         raise ValueError("its pending rows are not distinct")
+    saved = _from_bytes(file, "pending.maturity")
+    # From an earlier format, the paper's methods go on exactly, so only the trend test may hold their outcomes.
+    is_defended = file.header["model"] in ("defended", "multiclass")
+    pending.maturity = Maturity.from_saved(saved) if saved else Maturity(heeds_streaks=is_defended)
     outcomes = file.read(stored_name("resolved.outcomes"), np.float64).tolist()
     pending.outcome_of = dict(zip(_from_bytes(file, "resolved.ids") or [], outcomes, strict=True))
 
 
 def _restore_timeline(timeline: Timeline, file: StateFile) -> None:
-    timeline.clock = Clock(**file.header["clock"])
+    timeline.clock = Clock(**file.header["clock"] | {"range": TimeRange(**file.header["clock"]["range"])})
     kinds = {"series": np.uint64, "times": np.float64, "outcomes": np.float64}
     history = (file.read(stored_name(f"history.{name}"), dtype).tolist() for name, dtype in kinds.items())
     for entry in zip(*history, strict=True):

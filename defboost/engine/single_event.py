@@ -12,7 +12,7 @@ from defboost.audit.groups import UNNAMED
 from defboost.engine.engine import Engine
 from defboost.kernels.compiler import entry_point
 from defboost.kernels.events import Events
-from defboost.kernels.stages import LEARNING, PREDICTING, SERVING
+from defboost.kernels.stages import LEARNING, PREDICTING, SCORING, SERVING
 
 _EVENT = np.dtype(
     [("rows", "i8"), ("labels", "f8"), ("outcomes", "f8"), ("others", "f8"), ("serves", "?"), ("holds", "?")],
@@ -38,9 +38,9 @@ class SingleEvent:
         self.set = partial(_PACKED_EVENT.pack_into, event.view(np.uint8).data, 0)  # takes the fields of `_EVENT`
         calls = engine.calls(Events._make(event[name] for name in Events._fields), event["outcomes"])
         steps = [(stage.role, entry_point(stage.kernel, arguments), arguments) for stage, arguments in calls]
-        self.predict, self.serve, self.learn = (
+        self.predict, self.serve, self.score, self.learn = (
             _in_turn([(code, arguments) for role, code, arguments in steps if role in roles])
-            for roles in (PREDICTING, SERVING, LEARNING)
+            for roles in (PREDICTING, SERVING, SCORING, LEARNING)
         )
 
         self.series, self.times, self.base = (_view(arrays[name]) for name in ("series", "times", "base"))

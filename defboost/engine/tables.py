@@ -15,11 +15,12 @@ from defboost.kernels.compiler import Floats, Integers
 from defboost.kernels.contexts import Contexts, taken
 from defboost.kernels.events import GIVEN_WEIGHT, Events, at_once
 from defboost.kernels.stages import LEARNING, PREDICTING, SCORING
-from defboost.schedule.pending import serves_all
-from defboost.schedule.plan import Aim, Matches, Plan, plan
+from defboost.schedule.matching import Matches, warn_of_strays
+from defboost.schedule.pending import HELD, serves_all
+from defboost.schedule.plan import Aim, Plan, plan
 from defboost.schedule.timeline import derived_names
 from defboost.series.warnings import check_leads
-from defboost.tables.batch import as_list, check_width
+from defboost.tables.batch import check_width
 from defboost.tables.cells import Table
 from defboost.tables.durations import Duration
 from defboost.tables.naming import names_of
@@ -43,7 +44,11 @@ def run_table(
     if table.weights is not None and not engine.takes_weights:
         raise InputError("the baselines take no weights")
     task, table = engine.task.including(table)
-    planned = plan(table, engine.pending, delay, aim, table.ids is not None or serves_all(engine.schema, delay))
+    if aim != "predict":
+        table, time_range = engine.timeline.screened(table, serves_all(engine.schema, delay))
+    planned = plan(table, engine.pending, engine.schema, delay, aim)
+    if planned.matches:
+        warn_of_strays(planned.matches, table, engine.pending, engine.recorded_cells)
     changes = aim != "predict"
     if not changes and not planned.events.serves.all():  # by these rows' time, more will be known
         engine, changes = copy.deepcopy(engine), True
@@ -59,6 +64,8 @@ def run_table(
     encoder = engine.encoder.including(timed.columns if timed.rows else ())
     if aim != "predict":
         engine.adopt(task=task)
+        engine.timeline.clock.range = time_range
+        engine.landmarks.add_rows(engine.pending.served, events.taken_in()[events.serves], planned.table.times)
     if changes and (table.times is not None or events.taken_in().any() or not events.serves.all() or planned.matches):
         engine.adopt(table.schema, encoder=encoder)
     if timed.series is not None:
@@ -104,6 +111,8 @@ class _Feeder:
             new = slice(first, first + int(np.count_nonzero(events.serves)))
             self._feed_chunk(events, new)
             first = new.stop
+        if holding := self.plan.holding:
+            self.engine.pending.maturity, self.engine.pending.rows["due_serial"][holding.slots] = holding.maturity, HELD
         return self.results
 
     def _answer(self, slots: Integers, outcomes: Floats, known_at: Floats) -> None:
@@ -170,7 +179,7 @@ class _Feeder:
     def _as_written(self, name: str, row: int) -> Any:
         batch, schema = self.plan.table.batch, self.plan.table.schema
         title = names_of(batch, schema, None).get(name) if batch and schema else None
-        return "?" if batch is None or title is None else as_list(batch.as_written(title)[row : row + 1])[0]
+        return "?" if batch is None or title is None else batch.cell(title, row)
 
 
 def _feed_matches(feeder: _Feeder, table: Table, matches: Matches) -> tuple[Arrays, Floats]:

@@ -18,6 +18,7 @@ from defboost.ensemble.multiclass_trees import (
     CLASS_ROWS_SEEN,
     ClassTrees,
     keep_scored_row,
+    learned_classes,
     new_class_trees,
     renew_class_tree,
     score_classes,
@@ -32,7 +33,7 @@ from defboost.ensemble.neighbours import (
     new_neighbours,
     read_row,
 )
-from defboost.features.averages import LATEST
+from defboost.features.averages import ANY_KNOWN, LATEST
 from defboost.kernels.arithmetic import dot, extent, fill
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
@@ -187,8 +188,9 @@ def _serve(model: MulticlassEnsemble, classes: int, latest: int, past_outcomes: 
         trees[k], rows, followers = model.tree_scores[k], rows + counts[k], followers + model.follows[latest, k]
         least, least_lately = min(least, near.nearest[k]), min(least_lately, near.nearest_lately[k])
     softmax(trees, counts)
+    learned = learned_classes(model.trees, classes)
     for k in range(classes):
-        own, share = served.opinions[t, k * _OPINIONS : (k + 1) * _OPINIONS], (counts[k] + 1) / (rows + classes)
+        own, share = served.opinions[t, k * _OPINIONS : (k + 1) * _OPINIONS], (counts[k] + 1) / (rows + learned)
         served.shares[t, k] = counts[k] / rows
         own[_VOTE] = math.log(near.votes[k] + _LEAST_VOTE)
         own[_NEAREST] = _nearness(near.nearest, k, least)
@@ -198,7 +200,7 @@ def _serve(model: MulticlassEnsemble, classes: int, latest: int, past_outcomes: 
         own[_OVERALL] = math.log(share)
         if past_outcomes:
             own[_IS_LATEST] = 3.0 * (k == latest)
-            own[_FOLLOWS] = math.log((model.follows[latest, k] / share + classes) / (followers + classes))
+            own[_FOLLOWS] = math.log((model.follows[latest, k] / share + learned) / (followers + learned))
             own[_LATELY] = math.log(model.lately[k] / share + 0.1)
     _pooled(model.pool, served.opinions[t], counts, served.pooled[t, :classes])
 
@@ -221,11 +223,15 @@ def _learn(
         _train_pool(model.pool, served.opinions[t], probabilities, label, weight)
     errors = model.spare[:classes]
     for k in range(classes):
-        errors[k] = weight * ((k == label) - model.linear_probabilities[k])
-        model.lately[k] += _RECENT_RATE * ((k == label) - model.lately[k])
+        is_hit = k == label and model.counts[k] > 0  # a class's first row only makes it known
+        errors[k] = weight * (is_hit - model.linear_probabilities[k])
+        model.lately[k] += _RECENT_RATE * (is_hit - model.lately[k])
     _train_linear(model.linear, features, e, errors)
+    if trees.ranks[label] == 0:
+        trees.ranks[label] = learned_classes(trees, classes) + 1
     model.counts[label] += weight
-    model.follows[latest, label] += weight
+    if latest >= 0:
+        model.follows[latest, label] += weight
     add_moments(model.vote.neighbours, trees.x, features, e)
     keep_row(trees.window, trees.clock[CLASS_ROWS_SEEN] & (WINDOW - 1), trees.x, features, e)
     if keep_scored_row(trees, model.tree_scores[:classes], label, weight):
@@ -258,7 +264,8 @@ def run_multiclass(
             _hold_vote(model.vote, trees, trees.builder.importance[CLASS_FOREST, : PAST + features.selected[e]])
             _serve(model, classes, latest, past_outcomes, served, t)
         if teaches(events, e, weights):
-            _learn(model, features, e, int(events.labels[e]), weights[t, RELATIVE_WEIGHT], latest, served, t)
+            before = latest if known[t, ANY_KNOWN] else -1
+            _learn(model, features, e, int(events.labels[e]), weights[t, RELATIVE_WEIGHT], before, served, t)
 
 
 def multiclass_stage(past_outcomes: bool) -> Stage:

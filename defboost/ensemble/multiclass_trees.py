@@ -49,6 +49,8 @@ class ClassTrees(NamedTuple):
     window: NDArray[np.float32]  # [feature, row]
     labels: Annotated[Integers, range(MOST_CLASSES)]  # [row]
     weights: Floats
+    # [class]: its place, from 1, in order of being learned. Its own number may follow labels that are not yet due.
+    ranks: Annotated[Integers, range(MOST_CLASSES + 1)]
     clock: Annotated[Integers, range(2**62)]
     features: Annotated[Integers, range(WINDOW_FEATURES)]  # [tree, node]
     thresholds: NDArray[np.float32]
@@ -59,7 +61,7 @@ class ClassTrees(NamedTuple):
     x: Scratch
     reached: Scratch
     probabilities: Scratch  # [row, class]
-    contrast: Scratch
+    contrast: Scratch  # [rank]
     sums: Scratch  # [leaf, (gradient, information), class]
 
 
@@ -68,6 +70,7 @@ def new_class_trees() -> ClassTrees:
         window=empty_window(),
         labels=np.zeros(WINDOW, np.int64),
         weights=np.zeros(WINDOW),
+        ranks=np.zeros(MOST_CLASSES, np.int64),
         clock=np.zeros(2, np.int64),
         features=np.zeros((_TREES, LEAVES), np.int64),
         thresholds=np.zeros((_TREES, LEAVES), np.float32),
@@ -78,9 +81,18 @@ def new_class_trees() -> ClassTrees:
         x=np.zeros(WINDOW_FEATURES, np.float32),
         reached=np.zeros(_TREES, np.uint32),
         probabilities=np.zeros((WINDOW, MOST_CLASSES)),
-        contrast=np.zeros(MOST_CLASSES),
+        contrast=np.zeros(MOST_CLASSES + 1),
         sums=np.zeros((LEAVES, 2, MOST_CLASSES)),
     )
+
+
+@inline
+def learned_classes(trees: ClassTrees, classes: int) -> int:
+    """Of the first so many."""
+    count = 0
+    for k in range(classes):
+        count += trees.ranks[k] > 0
+    return count
 
 
 @inline
@@ -117,9 +129,10 @@ def _remove_oldest(trees: ClassTrees, counts: Floats, features: int, count: int)
         builder.grower,
     )
     first_row, contrast = trees.clock[CLASS_ROWS_SEEN] - rows, trees.contrast
-    for k in range(len(counts)):
-        contrast[k] = uniform(builder.draws) < 0.5
-    contrast[(builder.built[CLASS_FOREST] + 1) % len(counts)] = 1 - contrast[builder.built[CLASS_FOREST] % len(counts)]
+    learned, built = max(learned_classes(trees, len(counts)), 1), builder.built[CLASS_FOREST]
+    for rank in range(1, learned + 1):
+        contrast[rank] = uniform(builder.draws) < 0.5
+    contrast[1 + (built + 1) % learned] = 1 - contrast[1 + built % learned]
     for n in range(rows):
         place, probabilities, p = place_of(first_row, n), trees.probabilities[n, : len(counts)], 0.0
         scores, leaf = trees.scores[place], trees.leaves[oldest, trees.leaf_of[oldest, place]]
@@ -128,8 +141,8 @@ def _remove_oldest(trees: ClassTrees, counts: Floats, features: int, count: int)
             probabilities[k] = scores[k]
         softmax(probabilities, counts)
         for k in range(len(counts)):
-            p += contrast[k] * probabilities[k]
-        grower.gradients[n] = trees.weights[place] * (contrast[trees.labels[place]] - p)
+            p += contrast[trees.ranks[k]] * probabilities[k]
+        grower.gradients[n] = trees.weights[place] * (contrast[trees.ranks[trees.labels[place]]] - p)
         grower.information[n] = trees.weights[place] * p * (1 - p)
     bin_features(builder, CLASS_FOREST, trees.window, first_row, rows, PAST, features, count)
 

@@ -34,6 +34,20 @@ class Averages(NamedTuple):
     weight_sums: Floats
     middle: float  # on the unit scale, a signed label σ is this plus σ/2
 
+    def rows(self) -> int:
+        return int(self.touched[_OVERALL])
+
+    def mean(self) -> float:
+        return float(self.averages[_OVERALL, OWN_MEAN])
+
+    def has_weights(self) -> bool:
+        """Whether they have differed from row to row."""
+        rows, total, largest = self.weight_sums.tolist()
+        return not math.isclose(total, rows * largest)
+
+    def series_count(self) -> int:
+        return int(np.count_nonzero(self.keys))
+
     def with_series(self) -> "Averages":
         if len(self.keys) > 1:
             return self
@@ -60,6 +74,11 @@ def entry_of(state: Any, key: int) -> Any:
         if state.touched[entry] < state.touched[idlest]:
             idlest = entry
     return idlest
+
+
+def knows_series(state: Averages, keys: Keys) -> Any:
+    entries = 1 + ((keys % MOST_SERIES).astype(np.int64)[:, None] + np.arange(_PROBES)) % MOST_SERIES
+    return (state.keys[entries] == keys[:, None]).any(axis=1)
 
 
 @inline

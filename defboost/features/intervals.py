@@ -83,7 +83,10 @@ def _visit(model: Intervals, key: Any, value: float, slope: float) -> float:
 def _log_size(model: Intervals, served: Served, t: int, slope: float) -> float:
     """A series' own size does without lags, which are missing far ahead."""
     terms, record = served.terms, served.bounds[t]
-    share = 1 / math.sqrt(1 + terms.keys.shape[1])
+    own_terms = 0  # and not the table's columns, some of which may only come later
+    for c in range(terms.keys.shape[1]):
+        own_terms += terms.keys[t, c] != 0
+    share = 1 / math.sqrt(1 + own_terms)
     size = (
         _visit(model, 0, 0.5, slope)
         + _visit(model, 1, record[_LEVEL], slope)

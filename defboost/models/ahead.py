@@ -15,6 +15,7 @@ from defboost.models.intake import RowsCall, run_rows
 from defboost.options import spell
 from defboost.series.coming import coming_times, count_of, exact_step
 from defboost.series.steps import horizon_of, step_of
+from defboost.tables.periods import STEP, STEPS
 from defboost.tables.schema import Schema, series_columns
 from defboost.tables.times import in_parts
 
@@ -58,6 +59,14 @@ def coming_rows(engine: Engine) -> dict[str, Any]:
     for place, name in enumerate(series_columns(schema)):
         columns[name] = np.array([engine.labels.cells[key][place] for key in past], object)[owners]
     return columns
+
+
+def as_written(rows: Any, schema: Schema) -> Any:
+    """In a frame of coming rows, steps are numbers again."""
+    if schema.settled.time_format != STEPS:
+        return rows
+    seconds = rows[schema.time[0]].to_numpy("datetime64[s]").astype(np.int64)
+    return rows.assign(**{schema.time[0]: seconds / STEP if (seconds % STEP).any() else seconds // STEP})
 
 
 def _other_inputs(schema: Schema) -> list[str]:

@@ -2,14 +2,13 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from defboost.audit.bounds import Guarantee
 from defboost.audit.certificate import Certificate, Scope, certificate_from
 from defboost.audit.findings import Describer, Finding
-from defboost.audit.leakage import leakage_warnings
+from defboost.audit.leakage import Suspect, leakage_warnings
 from defboost.engine.engine import Engine
 from defboost.errors import InputWarning, warn
 from defboost.kernels.compiler import Floats
@@ -17,13 +16,15 @@ from defboost.kernels.events import Events
 from defboost.kernels.stages import Role, Stage
 from defboost.models.intake import RowsCall, run_rows
 from defboost.models.stages import model_stages
+from defboost.models.wording import Wording
 from defboost.schedule.pending import delay_of
+from defboost.schedule.uneven import delay_warnings
 from defboost.series.warnings import repeat_warnings
 from defboost.tables.schema import series_columns
 from defboost.tables.spelling import tidy
 
 _FEWEST_NEW_ROWS = 50  # between two searches for leaks
-_BIAS_EVERY = 256  # rows
+_BIAS_EVERY, _DELAYS_EVERY = 256, 64  # rows
 
 
 def certificate_of(
@@ -35,7 +36,11 @@ def certificate_of(
     if guarantee and scaling is not None:
         guarantee = guarantee.but_for(engine.pending.copies)
     scope = Scope(weak_class, type(engine.task), None if engine.task.is_bounded else scaling.cut())
-    return certificate_from(scored.state("residuals"), scored.state("running_scores"), names, scope, guarantee, energy)
+    found = certificate_from(scored.state("residuals"), scored.state("running_scores"), names, scope, guarantee, energy)
+    words, columns = Wording(scored), dict[str, float]()
+    for name, size in found.columns.items():  # the largest first
+        columns.setdefault(name if name in scored.schema.settled.kinds else words.subject(name), size)
+    return replace(found, columns=columns)
 
 
 class _Recorded:
@@ -70,13 +75,23 @@ def rescored(
     return scored
 
 
+def doubt_of_run(engine: Engine, scored: Engine, certificate: Certificate) -> str | None:
+    """Why the run that was `scored` is not the one that the model's guarantee is for."""
+    if engine.state("averages").has_weights() and not scored.state("averages").has_weights():
+        return "the model has learned with weights, and weights=... does not give them"
+    return None if certificate._is_within_bounds() else "these forecasts break the bounds, and are not this model's"
+
+
+def _base_name(engine: Engine) -> str | None:
+    base = engine.base_column
+    return tidy(base) if base and engine.schema.fold_case else base
+
+
 def findings_of(engine: Engine) -> list[Finding]:
-    monitor = engine.state("monitor")
-    return (
-        []
-        if monitor is None
-        else Describer(monitor, engine.encoder.names(), engine.group_names, engine.task).findings()
-    )
+    if (monitor := engine.state("monitor")) is None:
+        return []
+    names, words = engine.encoder.names(), Wording(engine)
+    return Describer(monitor, names, engine.group_names, engine.task, words, _base_name(engine)).findings()
 
 
 def timing_warnings(engine: Engine) -> list[InputWarning]:
@@ -84,18 +99,42 @@ def timing_warnings(engine: Engine) -> list[InputWarning]:
     return of_lags + repeat_warnings(engine.state("series"), engine.schema)
 
 
+def maturity_warnings(engine: Engine, looks_ahead: bool) -> list[InputWarning]:
+    """To look ahead, at the outcomes that have been given and wait for the next row, takes time for each pending row."""
+    pending, has_known_times = engine.pending, engine.schema.known_at is not None
+    maturity = (
+        pending.coming_maturity() if looks_ahead and pending.slot_of and not has_known_times else pending.maturity
+    )
+    has_ids = engine.schema.id is not None or not has_known_times
+    return delay_warnings(maturity, engine.task, engine.state("averages").mean(), has_ids)
+
+
 def leak_warnings(engine: Engine) -> list[InputWarning]:
     """A series, a base model's column and the columns that we derive are meant to say much of the outcome."""
-    schema, base, sample = engine.schema, engine.base_column, engine.state("sample")
-    innocent: set[Any] = {*series_columns(schema), base, base and schema.fold_case and tidy(base)}
-    names = enumerate(engine.encoder.names())
-    suspects = {name: place for place, name in names if name in schema.settled.kinds and name not in innocent}
-    return [] if sample is None else leakage_warnings(sample, suspects, engine.task, bool(schema.time))
+    schema, sample, words = engine.schema, engine.state("sample"), Wording(engine)
+    if sample is None:
+        return []
+    innocent, columns, places = (
+        {*series_columns(schema), _base_name(engine)},
+        engine.encoder.columns,
+        engine.encoder.positions,
+    )
+    suspects = [
+        Suspect(words.column(name), arrival, columns["missing_key"][places[name]])
+        for arrival, name in enumerate(engine.encoder.names())
+        if name in schema.settled.kinds and name not in innocent
+    ]
+    skill = engine.state("running_scores").recent_skill()
+    return leakage_warnings(sample, suspects, engine.task, bool(schema.time), skill)
 
 
 def bias_warnings(engine: Engine) -> list[InputWarning]:
-    remedy = "Refit it on recent rows, or serve the defended forecasts"
-    return [InputWarning(f"{each}. {remedy}.", "bias") for each in findings_of(engine) if each.forecaster == "base"]
+    usual, of_inverted = (
+        "Refit it on recent rows, or serve the defended forecasts",
+        "Check its sign, or which label it is for",
+    )
+    found = (each for each in findings_of(engine) if each.forecaster == "base")
+    return [InputWarning(f"{each}. {of_inverted if each.is_inverted else usual}.", "bias") for each in found]
 
 
 class Lookout:
@@ -111,6 +150,8 @@ class Lookout:
         if self.rows >= self.next_search:
             self.next_search = self.rows + max(_FEWEST_NEW_ROWS, self.rows / 2)
             self._raise(leak_warnings(engine))
+        if rows > 1 or self.rows % _DELAYS_EVERY == 0:
+            self._raise(maturity_warnings(engine, looks_ahead=rows > max(1, len(engine.pending) / _DELAYS_EVERY)))
         if engine.base and "bias" not in self.raised and (rows > 1 or self.rows >= self.watched + _BIAS_EVERY):
             self.watched = self.rows
             self._raise(bias_warnings(engine))

@@ -1,11 +1,14 @@
 """From whatever a user gives as rows, outcomes, keys and weights to the tables that an engine runs."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.engine.changes import warn_of_changes
 from defboost.engine.engine import Engine
 from defboost.engine.records import Arrays
 from defboost.engine.tables import run_table
@@ -13,13 +16,15 @@ from defboost.errors import InputError, warn
 from defboost.features.contexts import read_contexts
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import dense_contexts
+from defboost.options import spell
 from defboost.schedule.pending import delay_of, serves_all
 from defboost.schedule.plan import Aim
+from defboost.schedule.uneven import warn_if_blanks_are_negative
 from defboost.tables.cells import Table, concatenated
 from defboost.tables.limits import UNBOUNDED
 from defboost.tables.placing import ids_from
 from defboost.tables.reading import Reading
-from defboost.tables.sources import batches_of, is_path, is_sparse
+from defboost.tables.sources import batch_of, batches_of, is_path, is_sparse
 from defboost.tables.spelling import tidy
 
 
@@ -55,10 +60,17 @@ def checked_weights(weights: Any, rows: int) -> Floats:
     return values
 
 
+def _inspect(engine: Engine, serves: bool, table: Table, titles: dict[str, str]) -> None:
+    warn_of_changes(engine, table, titles)
+    if engine.task.is_binary and not serves and table.outcomes is not None:
+        warn_if_blanks_are_negative(table.outcomes)
+
+
 def reading_of(engine: Engine, rows: Any, serves: bool, order: str | None = None) -> Reading:
     if not engine.reads_tables:
         raise InputError("this model takes ready contexts (encode=False), so it reads no table")
-    return Reading(batches_of(rows), engine.schema, engine.task, engine.base_column, serves, order)
+    inspect = partial(_inspect, engine, serves)
+    return Reading(batches_of(rows), engine.schema, engine.task, engine.base_column, serves, order, inspect)
 
 
 def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
@@ -105,6 +117,21 @@ def run_outcomes(engine: Engine, keys: Iterable[Any], outcomes: Any) -> Arrays:
     table = _with_outcomes(engine, Table({}, len(ids), ids=ids, only_outcomes=True), outcomes)
     contexts = None if engine.reads_tables else dense_contexts(np.zeros((0, 0)))
     return run_table(engine, table, "resolve", None, contexts).results
+
+
+def outcome_from(engine: Engine, label: Any) -> Any:
+    """An outcome as the task takes it. Text is read as a cell of the target column would be."""
+    task = engine.task
+    if not isinstance(label, str):
+        return label
+    try:
+        if not task.has_labels:
+            return float(label)
+        reader = task.label_reader(engine.schema)
+        value = reader.read(batch_of([{"label": label}]), "label").item()
+        return reader.labels[int(value)] if reader.labels and not math.isnan(value) else value
+    except ValueError:
+        raise InputError(f"{spell('expire_as', label)}: that is not one of the model's outcomes") from None
 
 
 def _values(engine: Engine, outcomes: Any, rows: int) -> tuple[Floats, tuple[Any, ...]]:

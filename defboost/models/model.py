@@ -3,7 +3,6 @@
 import copy
 import math
 import os
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -29,12 +28,23 @@ from defboost.models.diagnostics import (
     Lookout,
     bias_warnings,
     certificate_of,
+    doubt_of_run,
     findings_of,
     leak_warnings,
+    maturity_warnings,
     rescored,
     timing_warnings,
 )
-from defboost.models.intake import FROM_TARGET, RowsCall, checked_weights, reading_of, run_outcomes, run_rows
+from defboost.models.forking import new_lock
+from defboost.models.intake import (
+    FROM_TARGET,
+    RowsCall,
+    checked_weights,
+    outcome_from,
+    reading_of,
+    run_outcomes,
+    run_rows,
+)
 from defboost.options import spell
 from defboost.schedule.pending import are_older, delay_of, serves_all
 from defboost.series.forecasts import SEASONAL_NAIVE
@@ -82,7 +92,7 @@ class Model(Generic[One]):
         self._start_feeding()
 
     def _start_feeding(self) -> None:
-        self._lock = threading.RLock()  # kernels share scratch space, and let other threads run
+        self._lock = new_lock()  # kernels share scratch space, and let other threads run
         self._rows = RowFeeder(self._engine, self._weak_class)
 
     def predict_one(self, row: Any) -> One:
@@ -187,7 +197,7 @@ class Model(Generic[One]):
         """
         import pandas as pd
 
-        from defboost.models.ahead import check_ahead, coming_rows, run_ahead
+        from defboost.models.ahead import as_written, check_ahead, coming_rows, run_ahead
 
         with self._settled(will_change=True) as engine:
             check_ahead(engine)
@@ -196,6 +206,7 @@ class Model(Generic[One]):
         own = {"forecast": self._forecasts(results)}
         if "bounds" in results:
             own |= dict(zip(("lower", "upper"), self._bounds(results).T, strict=True))
+        rows = as_written(rows, self.schema)
         names = {name: titles.get(name, name) for name in rows}
         names |= {name: f"input_{title}" for name, title in names.items() if title in own}
         return rows.rename(columns=names).assign(**own)
@@ -323,13 +334,15 @@ class Model(Generic[One]):
             self._lookout.count(engine, len(forecasts))
         return forecasts
 
-    def expire(self, older_than: Any) -> int:
+    def expire(self, older_than: Any, outcome: Any = None) -> int:
         """Drop the pending rows whose outcomes will never come, and return how many there were.
 
         Parameters
         ----------
         older_than
             A number of rows served since, or a time such as "30d" before the latest row's. 0 drops all.
+        outcome
+            Learn from those rows with this outcome. It is for jobs in which only one label is ever reported.
 
         Examples
         --------
@@ -343,9 +356,12 @@ class Model(Generic[One]):
         if (age.seconds or age.months) and not self.schema.time:
             raise InputError(f"{spell('expire', str(age))} needs {spell('time')}; a bare number counts rows")
         with self._settled(will_change=True) as engine:
-            pending, slots = engine.pending, engine.pending.slots(answered=False)
-            keys = pending.ids[slots[are_older(pending.rows[slots], age, pending.served, engine.timeline.clock.latest)]]
-            run_outcomes(engine, keys, None)
+            pending, slots, value = engine.pending, engine.pending.slots(answered=False), outcome_from(engine, outcome)
+            if outcome is not None and np.isnan(engine.task.values([value], 1)[0]).any():
+                raise InputError(f"{spell('expire_as', outcome)}: that is a missing value, and not an outcome")
+            keys = pending.ids[slots[are_older(pending.rows[slots], age, pending.served, engine.timeline.clock.now())]]
+            run_outcomes(engine, keys, None if outcome is None else [value] * len(keys))
+            pending.maturity.silence_is_an_outcome |= outcome is not None
         return len(keys)
 
     def read(self, rows: Any, order: str | None = None) -> Reading:
@@ -412,8 +428,10 @@ class Model(Generic[One]):
             totals = engine.state("residuals").totals
             return self._certificate(engine, self._guarantee(0, int(totals[ROUNDS]), self._delays()), totals[ENERGY])
 
-    def certify(self, rows: Any, outcomes: Any, forecasts: Any, start: int = 0, stop: int | None = None) -> Certificate:
-        """The certificate of an interval of a recorded run.
+    def certify(
+        self, rows: Any, outcomes: Any, forecasts: Any, start: int = 0, stop: int | None = None, *, weights: Any = None
+    ) -> Certificate:
+        """The certificate of an interval of a recorded run. It has no bounds if that cannot be the model's own run.
 
         Parameters
         ----------
@@ -421,6 +439,8 @@ class Model(Generic[One]):
             The run, from its first row.
         start, stop
             The interval, as in a slice.
+        weights
+            As the run had them, unless they are in the schema's column.
 
         Examples
         --------
@@ -442,10 +462,14 @@ class Model(Generic[One]):
         if not task.is_bounded:  # on its span, a residual is at most 2
             residuals = np.where(np.isnan(residuals), np.nan, 2.0)
         with self._settled() as engine:
-            call = RowsCall("learn", rows, outcomes)
+            call = RowsCall("learn", rows, outcomes, weights=weights)
             scored = rescored(engine, self._learners_to_replay(), call, self._weak_class, mu, range(start, stop))
             energy = scored.state("residuals").totals[ENERGY]
-            return self._certificate(scored, *self._interval_guarantee(before, through, energy, residuals))
+            certificate = self._certificate(scored, *self._interval_guarantee(before, through, energy, residuals))
+            if doubt := doubt_of_run(engine, scored, certificate):
+                warn("other_run", f"{doubt}, so the certificate has no bounds.")
+                return self._certificate(scored, None, energy)
+            return certificate
 
     def error_sums(self) -> tuple[int, float, Floats]:
         """The rows learned from, the sum of their absolute errors on [0, 1], and the sum of context times residual.
@@ -488,7 +512,12 @@ class Model(Generic[One]):
         ['empty_lag']
         """
         with self._settled() as engine:
-            return timing_warnings(engine) + leak_warnings(engine) + bias_warnings(engine)
+            return (
+                timing_warnings(engine)
+                + maturity_warnings(engine, looks_ahead=True)
+                + leak_warnings(engine)
+                + bias_warnings(engine)
+            )
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the whole state, atomically. `defboost.load` resumes from it with bit-identical forecasts.
@@ -496,7 +525,7 @@ class Model(Generic[One]):
         Parameters
         ----------
         path
-            Where to write, or an open binary file. A path that another process has locked is refused.
+            Where to write, or an open binary file. A path that another process or thread has locked is refused.
 
         Examples
         --------

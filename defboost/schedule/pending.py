@@ -1,7 +1,9 @@
 """The rows that have been served and not yet resolved, and when each one's outcome may first be used."""
 
+import copy
 import heapq
 import math
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple, Self
 
@@ -9,14 +11,17 @@ import numpy as np
 
 from defboost.errors import InputError
 from defboost.options import spell
+from defboost.schedule.maturity import Gate, Maturity
 from defboost.schedule.times import flat_copy, months_on, one_months_on
 from defboost.tables.cells import Floats, Integers, Table
 from defboost.tables.durations import Duration, duration
 from defboost.tables.schema import Schema
+from defboost.tasks import Task
 
 MOST_PENDING = 2**20
 REMEMBERED_IDS = 2**20  # of resolved rows, at least
 _FREE = -1
+HELD = 2**62  # in place of a due serial: its outcome was due, and waits for the rows before it to mature
 
 
 class PendingRow(NamedTuple):
@@ -41,7 +46,8 @@ ROW = np.dtype(list(zip(PendingRow._fields, ("i8", "u8", "f8", "f8", "?", "i8", 
 class PendingRows:
     """Each has a slot, which its record in the engine shares."""
 
-    def __init__(self) -> None:
+    def __init__(self, task: Task, has_base: bool = False) -> None:
+        self.task, self.has_base, self.maturity = task, has_base, Maturity()
         self.rows = np.zeros(0, ROW)
         self.ids = np.zeros(0, object)  # None for a row without one
         self.slot_of: dict[str, int] = {}  # for rows that are not answered
@@ -60,6 +66,27 @@ class PendingRows:
         used = self.rows["serial"] != _FREE
         slots = np.flatnonzero(used if answered is None else used & (self.rows["answered"] == answered))
         return slots[np.argsort(self.rows["serial"][slots])]
+
+    def held(self) -> Integers:
+        slots = self.slots(answered=True)
+        return slots[self.rows["due_serial"][slots] == HELD]
+
+    def awaited(self, has_known_times: bool) -> Integers:
+        """The serials of the rows whose outcomes are still to come, and may do so out of order."""
+        slots = self.slots()
+        may_vary = has_known_times | np.not_equal(self.ids[slots], None)  # type: ignore[call-overload]
+        return self.rows["serial"][slots[may_vary & (self.rows["due_serial"][slots] != HELD)]]
+
+    def gate(self, maturity: Maturity, awaited: Iterable[int], held: Iterable[tuple[int, int]]) -> Gate:
+        return Gate(maturity, self.task, self.has_base, awaited, held)
+
+    def coming_maturity(self) -> Maturity:
+        """As it will be once the outcomes that were given by id are due. It is for warnings, and changes nothing."""
+        gate, given = self.gate(copy.copy(self.maturity), self.awaited(False).tolist(), ()), self.slots(answered=True)
+        for serial, outcome in self.rows[given][["serial", "outcome"]].tolist():
+            if serial in gate.awaited:
+                gate.arrive(serial, serial, outcome, self.served)
+        return gate.maturity
 
     def __deepcopy__(self, memo: Any) -> Self:
         return flat_copy(self)
@@ -211,11 +238,16 @@ def release_places(rows: Any, earliest: Integers, times: Floats, serials: Intege
     return np.where(lacks_a_later_row, count + 1, places)
 
 
-def are_older(rows: Any, age: Duration, served: int, latest: float | None) -> Any:
-    """Whether so many rows have been served since each, or more than so much time has passed."""
-    if age.seconds or age.months:
-        return months_on(rows["time"], age.months) + age.seconds < (-np.inf if latest is None else latest)
-    return served - 1 - rows["serial"] >= age.rows
+def are_older(rows: Any, age: Duration, served: int, now: float | None) -> Any:
+    """Whether so many rows have been served since each, or more than so much time has passed.
+
+    The rows are in order of serving. One without a time is as old as the next that has one.
+    """
+    if not (age.seconds or age.months):
+        return served - 1 - rows["serial"] >= age.rows
+    timed = np.flatnonzero(~np.isnan(rows["time"]))
+    times = np.append(rows["time"][timed], np.nan)[np.searchsorted(timed, np.arange(len(rows)))]
+    return months_on(times, age.months) + age.seconds < (-np.inf if now is None else now)
 
 
 class DueQueue:

@@ -1,95 +1,41 @@
 """From a table and the pending rows, the order in which rows are served and resolved. Nothing is changed."""
 
-import math
+import copy
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from defboost.errors import InputError, listed, warn
+from defboost.errors import InputError
 from defboost.kernels.events import Events, at_once
 from defboost.options import spell
-from defboost.schedule.pending import MOST_PENDING, PendingRows, described, release_places
+from defboost.schedule.matching import Matches, match
+from defboost.schedule.maturity import Maturity
+from defboost.schedule.pending import HELD, MOST_PENDING, PendingRows, described, release_places, serves_all
 from defboost.tables.cells import Floats, Integers, Table
 from defboost.tables.durations import Duration
+from defboost.tables.schema import Schema
 
 # To replay a stream; to forecast and change nothing; to forecast and remember; to learn now from pending rows.
 Aim = Literal["learn", "predict", "serve", "resolve"]
 
 
-@dataclass
-class Matches:
-    """A new row is known by its place among the `new` ones, and a pending one by −1 − its slot."""
+class Holding(NamedTuple):
+    """What follows from outcomes that came out of order."""
 
-    new: list[int] = field(default_factory=list)
-    refers_to: dict[int, int] = field(default_factory=dict)  # for each other row whose forecast was served earlier
-    answers: dict[int, int] = field(default_factory=dict)  # the row that gives the outcome, for each that is answered
-    outcomes: dict[str, float] = field(default_factory=dict)
-    strays: dict[str, list[str]] = field(default_factory=lambda: {"unknown_id": [], "repeated_id": []})
-
-    def counts(self) -> Counter[str]:
-        return Counter({code: len(ids) for code, ids in self.strays.items()})
-
-
-def _check_repeat(table: Table, row: int, given_id: str, outcome: float, earlier: float) -> None:
-    if outcome != earlier and not (math.isnan(outcome) or math.isnan(earlier)):
-        number = table.batch.row_numbers()[row] if table.batch else row
-        raise InputError(f"row {number}: the id {given_id!r} has the outcome {outcome:g}, but had {earlier:g} before")
-
-
-def match(table: Table, outcomes: Floats, pending: PendingRows, reuses_ids: bool, missing_answers: bool) -> Matches:
-    """With `reuses_ids`, a resolved id may start a new row. With `missing_answers`, a missing outcome closes a row."""
-    found, opened = Matches(), dict[str, int]()
-    had_pending = bool(pending.slot_of)
-    for row, (given_id, outcome) in enumerate(zip(table.ids, outcomes.tolist(), strict=True)):  # type: ignore[arg-type]
-        earlier = found.outcomes.get(given_id, pending.outcome_of.get(given_id))
-        gives = missing_answers or not math.isnan(outcome)
-        if given_id in opened or given_id in pending.slot_of:
-            place = found.refers_to[row] = opened[given_id] if given_id in opened else -1 - pending.slot_of[given_id]
-            if given_id in found.outcomes:
-                _check_repeat(table, row, given_id, outcome, found.outcomes[given_id])
-            elif gives:
-                found.answers[place], found.outcomes[given_id] = row, outcome
-                continue
-            elif table.only_outcomes:  # its outcome is still to come
-                continue
-            found.strays["repeated_id"].append(given_id)
-        elif earlier is not None and not reuses_ids:
-            _check_repeat(table, row, given_id, outcome, earlier)
-            found.strays["repeated_id"].append(given_id)
-        elif table.only_outcomes:
-            found.strays["unknown_id"].append(given_id)
-        else:
-            opened[given_id] = len(found.new)
-            found.new.append(row)
-            if gives:
-                found.answers[opened[given_id]], found.outcomes[given_id] = row, outcome
-                found.strays["unknown_id"] += [given_id] * had_pending
-    return found
-
-
-def warn_of_strays(found: Matches, only_outcomes: bool) -> None:
-    if unknown := found.strays["unknown_id"]:
-        fate = "They were not learned from" if only_outcomes else "They were forecast now, and learned from as new rows"
-        warn("unknown_id", f"some outcomes are for ids that are not pending, such as {listed(unknown[:3])}. {fate}.")
-    if repeated := found.strays["repeated_id"]:
-        warn("repeated_id", f"some ids were given before, such as {listed(repeated[:3])}. Each counts only once.")
-
-
-def places_of_answers(found: Matches) -> tuple[np.ndarray, np.ndarray]:
-    """What is answered, and by which row."""
-    return np.array(list(found.answers), np.int64), np.array(list(found.answers.values()), np.int64)
+    maturity: Maturity
+    slots: Integers  # of the pending rows that are held from now on
 
 
 class Plan(NamedTuple):
+    """In `events`, a new row is known by its place, and a pending one by −1 − its slot. Labels are outcomes."""
+
     table: Table  # the new rows, with the outcomes that this batch gives them
-    events: (
-        Events  # a new row is known by its place in the table, and a pending one by −1 − its slot; labels are outcomes
-    )
+    events: Events
     rows: Any  # the new rows as they would wait, unless none does and none has a time
     matches: Matches | None = None
     answered: Any = None  # slots, outcomes and known times, for the pending rows that this batch answers
+    holding: Holding | None = None
 
     def counts(self) -> Counter[str]:
         """A row is late if it was served while others were pending."""
@@ -97,13 +43,24 @@ class Plan(NamedTuple):
         return (self.matches.counts() if self.matches else Counter()) + Counter(late=int(late))
 
 
-def _in_order(served: Events, rows: Integers, outcomes: Floats, ranks: tuple[Any, ...], pending: int) -> Events:
-    """Merge the serving of new rows with the resolving of others, whose first rank is the row that they precede."""
-    order = np.lexsort(ranks[::-1])
-    places = ranks[0][order]
-    no = np.zeros(len(rows), bool)
-    resolved = (rows[order], no, no, outcomes[order])
-    merged = [np.insert(own, places, other) for own, other in zip(served[:4], resolved, strict=True)]
+class _Turns(NamedTuple):
+    """When rows are resolved: first the pending rows that have outcomes, and then the new rows that are taken in."""
+
+    rows: Integers  # as in a plan's events
+    serials: Integers
+    outcomes: Floats
+    places: Integers  # the new row that each precedes. One past the last is the batch's end, and more is later
+    ranks: tuple[Any, ...]  # among those of one place
+
+    def in_order(self, which: Any) -> Integers:
+        chosen = np.flatnonzero(which)
+        return chosen[np.lexsort([rank[chosen] for rank in (self.places, *self.ranks)][::-1])]
+
+
+def _merged(served: Events, turns: _Turns, resolved: Integers, pending: int) -> Events:
+    no = np.zeros(len(resolved), bool)
+    others = (turns.rows[resolved], no, no, turns.outcomes[resolved])
+    merged = [np.insert(own, turns.places[resolved], other) for own, other in zip(served[:4], others, strict=True)]
     serves, holds = merged[1:3]
     after = pending + np.cumsum(holds.astype(np.int64) - ~serves)
     if len(after) and after.max() > MOST_PENDING:
@@ -114,12 +71,11 @@ def _in_order(served: Events, rows: Integers, outcomes: Floats, ranks: tuple[Any
     return Events(*merged, others=(after - holds).astype(np.float64))  # type: ignore[misc]
 
 
-def _with_ids(table: Table, pending: PendingRows, aim: Aim) -> tuple[Table, Matches, Any, Integers, Integers]:
+def _with_ids(table: Table, pending: PendingRows, aim: Aim, corrects: bool) -> tuple[Table, Matches, Any, Any, Any]:
     """The new rows, and what is answered: the pending rows' slots, outcomes and known times, and all by place."""
     assert table.outcomes is not None
-    found = match(table, table.outcomes, pending, reuses_ids=aim == "serve", missing_answers=aim == "resolve")
-    warn_of_strays(found, table.only_outcomes)
-    places, givers = places_of_answers(found)
+    found = match(table, pending, reuses_ids=aim == "serve", missing_answers=aim == "resolve", corrects=corrects)
+    places, givers = found.places_of_answers()
     new = table if len(found.new) == table.rows else table.take(np.array(found.new, np.int64))
     known_at = np.full(table.rows, np.nan) if table.known_at is None else table.known_at
     outcomes, times = np.full((2, new.rows), np.nan)
@@ -131,12 +87,52 @@ def _with_ids(table: Table, pending: PendingRows, aim: Aim) -> tuple[Table, Matc
     return new._replace(outcomes=outcomes, known_at=times), found, answered, places, earliest
 
 
-def plan(table: Table, pending: PendingRows, delay: Duration | None, aim: Aim, serves_every_row: bool) -> Plan:
-    """With `serves_every_row` every row is served. Otherwise a row without an outcome is only predicted."""
+def _matured(
+    turns: _Turns, pending: PendingRows, serials: Integers, all_vary: bool, new_vary: bool
+) -> tuple[_Turns, Maturity, Integers] | None:
+    """The turns once uneven delays are allowed for, and those that are held at the end. None if all come in order.
+
+    Delays can vary for rows with ids, and for all if there are known times.
+    """
+    is_old, later = turns.rows < 0, len(serials)
+    varies = np.where(is_old, all_vary, new_vary)
+    varies[is_old] |= np.not_equal(pending.ids[-1 - turns.rows[is_old]], None)  # type: ignore[call-overload]
+    if not varies.any():
+        return None
+    arrivals, awaited, held = turns.in_order(turns.places < later), pending.awaited(all_vary), pending.held()
+    expected = np.append(awaited, turns.serials[varies & ~is_old])
+    come = turns.serials[arrivals[varies[arrivals]]]
+    is_in_order = np.array_equal(come, expected[: len(come)]) and (come[:1] > pending.maturity.furthest).all()
+    if not len(come) or (is_in_order and not len(held)):
+        return None
+
+    was_held = np.flatnonzero(np.isin(turns.rows, -1 - held))
+    known_as = zip(turns.serials[was_held].tolist(), was_held.tolist(), strict=True)
+    gate = pending.gate(copy.copy(pending.maturity), awaited.tolist(), known_as)
+    coming, learned, learned_at = expected[len(awaited) :].tolist()[::-1], list[int](), list[int]()
+    facts = (varies, turns.serials, turns.outcomes, turns.places)
+    for turn, may_vary, serial, outcome, place in zip(
+        arrivals.tolist(), *(f[arrivals].tolist() for f in facts), strict=True
+    ):
+        served = serials.item(place)
+        while coming and coming[-1] < served:
+            gate.expect(coming.pop())
+        now = gate.arrive(turn, serial, outcome, served) if may_vary else [turn]
+        learned += now
+        learned_at += [place] * len(now)
+    places, ranks = np.full(len(turns.rows), later), np.zeros(len(turns.rows), np.int64)
+    places[learned], ranks[learned] = learned_at, np.arange(len(learned))
+    still_held = turns.rows[[turn for _, turn in gate.held]]
+    return turns._replace(places=places, ranks=(ranks,)), gate.maturity, still_held
+
+
+def plan(table: Table, pending: PendingRows, schema: Schema, delay: Duration | None, aim: Aim) -> Plan:
+    """A row without an outcome is only predicted, unless it has an id or the schema has outcomes come late."""
     found, answered = None, (np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
     places = given_at = answered[0]
+    serves_every_row = table.ids is not None or serves_all(schema, delay)
     if table.ids is not None and aim != "predict":
-        table, found, answered, places, given_at = _with_ids(table, pending, aim)
+        table, found, answered, places, given_at = _with_ids(table, pending, aim, schema.corrections)
     assert table.outcomes is not None
     count, outcomes = table.rows, table.outcomes
     if found is None and table.times is None and not serves_every_row and not pending.answered:
@@ -149,25 +145,31 @@ def plan(table: Table, pending: PendingRows, delay: Duration | None, aim: Aim, s
     serials = pending.served + np.append(0, np.cumsum(taken))
     rows["serial"] = serials[:-1]
 
-    slots = np.concatenate([pending.slots(answered=True) if aim != "resolve" else answered[0][:0], answered[0]])
+    slots = np.concatenate([pending.held() if aim == "resolve" else pending.slots(answered=True), answered[0]])
     old, is_fresh = pending.rows[slots], slice(len(slots) - len(answered[0]), None)
     old["outcome"][is_fresh], old["due_time"][is_fresh] = answered[1], np.fmax(old["due_time"][is_fresh], answered[2])
     old_earliest = np.zeros(len(slots), np.int64)
     old_earliest[is_fresh] = given_at[places < 0]
 
     times = rows["time"]
-    if aim == "resolve":  # now, and in the order given
-        old_release, old["due_time"], old["serial"] = old_earliest, -np.inf, np.arange(len(old))
-    else:
-        old_release = release_places(old, old_earliest, times, serials)
+    old_release = release_places(old, old_earliest, times, serials)
     release = np.where(rows["answered"], release_places(rows, earliest, times, serials), count + 1)
+    own = {name: np.concatenate([old[name], rows[name][taken]]) for name in ("serial", "outcome", "due_time")}
+    ranks: tuple[Any, ...] = own["due_time"], own["serial"]
+    if aim == "resolve":  # now, and in the order given
+        old_release[is_fresh], ranks = 0, (np.arange(len(old)),)
+    who, when = np.concatenate([-1 - slots, np.flatnonzero(taken)]), np.concatenate([old_release, release[taken]])
+    turns, holding = _Turns(who, own["serial"], own["outcome"], when, ranks), None
+    has_known_times = schema.known_at is not None
+    if matured := _matured(turns, pending, serials, has_known_times, has_known_times or found is not None):
+        turns, maturity, held = matured
+        rows["due_serial"][held[held >= 0]], holding = HELD, Holding(maturity, -1 - held[held < 0])
+
     # A row that is the only one resolved before the next is served needs no event of its own for that.
-    sharing = np.bincount(np.concatenate([old_release, release[taken]]), minlength=count + 2)
-    is_prompt = (release == np.arange(1, count + 1)) & (sharing[release] == 1) & ~np.isnan(outcomes)
-    holds = taken & ~is_prompt
+    is_alone = np.bincount(turns.places, minlength=count + 2)[turns.places] == 1
+    is_prompt = (turns.rows >= 0) & (turns.places == turns.rows + 1) & is_alone & ~np.isnan(turns.outcomes)
+    holds = taken.copy()
+    holds[turns.rows[is_prompt]] = False
     served = Events(np.arange(count), np.ones(count, bool), holds, np.where(holds, np.nan, outcomes), np.zeros(count))
-    late, due = np.flatnonzero(holds & (release <= count)), old_release <= count
-    resolved = np.concatenate([old[due], rows[late]])
-    ranks = np.concatenate([old_release[due], release[late]]), resolved["due_time"], resolved["serial"]
-    events = _in_order(served, np.concatenate([-1 - slots[due], late]), resolved["outcome"], ranks, len(pending))
-    return Plan(table, events, rows, found, answered)
+    events = _merged(served, turns, turns.in_order(~is_prompt & (turns.places <= count)), len(pending))
+    return Plan(table, events, rows, found, answered, holding)

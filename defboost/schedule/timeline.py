@@ -9,6 +9,8 @@ import numpy as np
 
 from defboost.errors import InputError, InputWarning, warn
 from defboost.options import spell
+from defboost.schedule.leaps import NEARLY_A_YEAR, TimeRange, without_leaps
+from defboost.schedule.matching import warn_of_strays
 from defboost.schedule.pending import PendingRows, delay_of, serves_all
 from defboost.schedule.plan import Plan, plan
 from defboost.schedule.times import (
@@ -27,6 +29,7 @@ from defboost.tables.cells import Column, Floats, Table
 from defboost.tables.durations import Duration, lags_from
 from defboost.tables.rows import ParsedRow
 from defboost.tables.schema import Schema
+from defboost.tasks import Task
 
 _SELDOM = 0.2  # the share of rows below which a lag seldom matches
 _OFTEN = 0.1  # the share of rows with a repeated time above which a table may hold several series
@@ -44,14 +47,12 @@ class Clock:
     rows: int = 0  # that had a time
     repeats: int = 0  # of them, with the time of the row before
     lags: dict[str, list[int]] = field(default_factory=dict)  # rows that each lag could have matched, and that it did
+    range: TimeRange = field(default_factory=TimeRange)
 
-
-def _number_of(table: Table, row: int) -> int:
-    return table.batch.row_numbers()[row] if table.batch else row
-
-
-def _begins_a_source(table: Table) -> bool:
-    return table.batch is None or table.batch.first_row == (0 if table.batch.origin == "memory" else 1)
+    def now(self) -> float | None:
+        """`latest`, unless the last row shows that to have been a slip."""
+        is_slip = self.latest is not None and self.previous is not None and self.latest - self.previous > NEARLY_A_YEAR
+        return self.previous if is_slip else self.latest
 
 
 def _first_step_back(times: Floats, series: Any, previous: float | None) -> int | None:
@@ -64,10 +65,11 @@ def _first_step_back(times: Floats, series: Any, previous: float | None) -> int 
     return int(order[back < -CLOCK_CHANGE].min()) if (back < -CLOCK_CHANGE).any() else None
 
 
-def _warn_of_rows_seen(latest: float) -> None:
+def _warn_of_rows_seen(latest: float, schema: Schema) -> None:
+    time = as_text(latest, schema.settled.time_format)
     warn(
         "seen_before",
-        f"the model had already taken in rows up to {as_text(latest)}, and some of these are no later. If they "
+        f"the model had already taken in rows up to {time}, and some of these are no later. If they "
         f"are the same rows, they have now been learned twice, and their score is too good. "
         f"{spell('id')} prevents that.",
     )
@@ -82,19 +84,31 @@ class Timeline:
     def __init__(self) -> None:
         self.clock, self.history = Clock(), History()
 
+    def screened(self, table: Table, serves_every_row: bool) -> tuple[Table, TimeRange]:
+        """The table without times that cannot be trusted, and the range of times once its rows are taken in."""
+        if table.times is None or table.outcomes is None:
+            return table, self.clock.range
+        if len(untimed := np.flatnonzero(np.isnan(table.times))):
+            problem = (
+                f"row {table.row_number(untimed[0])} has no time, so it has no calendar, lags or place in a series"
+            )
+            warn("no_time", f"{problem}. The same goes for any others. If they are totals or notes, remove them.")
+        is_taken_in = serves_every_row or table.ids is not None
+        return without_leaps(table, ~np.isnan(table.outcomes) | is_taken_in, self.clock.range)
+
     def check(self, plan: Plan, schema: Schema) -> None:
         """Refuse or warn of the new rows' times, before anything is learned."""
         table, clock = plan.table, self.clock
         if table.times is None or table.outcomes is None or np.isnan(table.times).all():
             return
-        timed, is_first = np.flatnonzero(~np.isnan(table.times)), _begins_a_source(table)
+        timed, is_first = np.flatnonzero(~np.isnan(table.times)), table.begins_a_source()
         times, previous = table.times[timed], None if is_first else clock.previous
         series = None if table.series is None else table.series[timed]
         if schema.lags and (row := _first_step_back(times, series, previous)) is not None:
             remedy = f"Give {spell('order', 'time')}" + (
                 "." if schema.series else f", and {spell('series')} if the table holds several."
             )
-            where = f"row {_number_of(table, timed[row])}, column {schema.time[0]!r}"
+            where = f"row {table.row_number(timed[row])}, column {schema.time[0]!r}"
             raise InputError(f"{where}: the time goes back, and {spell('lags')} needs rows in order of time. {remedy}")
         steps = np.diff(times, prepend=-np.inf if previous is None else previous)
         is_clock_change = (steps >= -CLOCK_CHANGE) & (times % DAY < _CLOCKS_CHANGE_BEFORE)
@@ -114,7 +128,7 @@ class Timeline:
         # Rows in memory often come one at a time, and may share a time.
         is_file = table.batch is not None and table.batch.origin != "memory"
         if (((table.times <= latest) if is_file else (table.times < latest)) & ~np.isnan(table.outcomes)).any():
-            _warn_of_rows_seen(latest)
+            _warn_of_rows_seen(latest, schema)
 
     def extend(self, plan: Plan, pending: PendingRows, schema: Schema, commits: bool) -> Table:
         """The new rows with their calendar and lags. With `commits`, the timeline moves on."""
@@ -137,7 +151,7 @@ class Timeline:
 
     def _move_on(self, plan: Plan, times: Floats, lags: list[Duration], derived: dict[str, Floats]) -> None:
         clock, timed = self.clock, times[~np.isnan(times)]
-        if _begins_a_source(plan.table):
+        if plan.table.begins_a_source():
             clock.before_source = clock.latest
         taken = plan.events.taken_in()[plan.events.serves] & ~np.isnan(times)
         if taken.any():
@@ -157,11 +171,11 @@ class Timeline:
     def row_lags(self, row: ParsedRow, lags: Sequence[Duration], reach: float) -> list[float]:
         return [self.history.find(row.series, lagged_times(row.time, lag, one_months_on), reach) for lag in lags]
 
-    def check_row(self, row: ParsedRow) -> None:
+    def check_row(self, row: ParsedRow, schema: Schema) -> None:
         """`check` for one row, which cannot be out of order with itself."""
         latest = self.clock.latest
         if latest is not None and row.time < latest and row.id is None and not math.isnan(row.outcome):
-            _warn_of_rows_seen(latest)
+            _warn_of_rows_seen(latest, schema)
 
     def move_past_row(self, time: float, is_taken_in: bool, lags: Iterable[tuple[Duration, float]]) -> None:
         """`_move_on` for one row. Each lag comes with what it found."""
@@ -170,6 +184,7 @@ class Timeline:
         if is_taken_in:
             clock.rows, clock.repeats = clock.rows + 1, clock.repeats + (time == clock.latest)
             clock.latest = time if clock.latest is None else max(clock.latest, time)
+            clock.range.add(time)
         for lag, found in lags:
             matched = is_taken_in and not math.isnan(found)
             could = matched or (is_taken_in and time - longest_seconds(lag) >= (clock.origin or 0.0))
@@ -210,10 +225,13 @@ def _events(plan: Plan, pending: PendingRows) -> Any:
     return zip(*(field.tolist() for field in fields), strict=True)
 
 
-def planned_stream(table: Table, schema: Schema) -> tuple[Plan, Table]:
+def planned_stream(table: Table, schema: Schema, task: Task, has_base: bool) -> tuple[Plan, Table]:
     """The plan that a new model would make of a whole stream, and its new rows with their calendar and lags."""
-    delay, pending, timeline = delay_of(schema), PendingRows(), Timeline()
-    planned = plan(table, pending, delay, "learn", serves_all(schema, delay))
+    delay, pending, timeline = delay_of(schema), PendingRows(task, has_base), Timeline()
+    table, _ = timeline.screened(table, serves_all(schema, delay))
+    planned = plan(table, pending, schema, delay, "learn")
+    if planned.matches:
+        warn_of_strays(planned.matches, table, pending, lambda name, slots: None)
     timeline.check(planned, schema)
     timed = timeline.extend(planned, pending, table.schema or schema, commits=True)
     for warning in timeline.warnings(schema, delay):

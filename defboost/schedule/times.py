@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from defboost.tables.cells import Floats
 from defboost.tables.durations import Duration
+from defboost.tables.periods import STEP, STEPS
 
 DAY = 86_400
 _EPOCH, _THURSDAY = dt.date(1970, 1, 1), 3
@@ -87,7 +88,9 @@ def one_months_on(seconds: float, count: int, ends_stay: bool = False) -> float:
     return _day_months_on(seconds - seconds % DAY, count, ends_stay) + seconds % DAY if count else seconds
 
 
-def as_text(seconds: float) -> str:
+def as_text(seconds: float, time_format: str | None) -> str:
+    if time_format == STEPS:
+        return f"step {seconds / STEP:.10g}"
     return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(" 00:00:00")
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.errors import InputError
-from defboost.state.files import locked, replacing
+from defboost.state.files import replacing
+from defboost.state.locks import locked
 from defboost.state.names import VERSION, added_after
 
 FORMAT = "defboost-state"
@@ -49,7 +50,7 @@ def out_of_range(state: Any, prefix: str) -> Iterator[str]:
 
 def write_state(target: str | os.PathLike[str] | IO[bytes], header: dict[str, Any], arrays: _Arrays) -> None:
     if isinstance(target, str | os.PathLike):
-        with locked(target, _LOCK_WAIT), replacing(target) as draft, draft.open("wb") as file:
+        with locked(target, _LOCK_WAIT), replacing(target) as file:
             return write_state(file, header, arrays)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("header.json", "w") as member:

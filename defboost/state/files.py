@@ -1,88 +1,18 @@
-"""Safe writing: one writer at a time, and a file replaced all at once, so that a failure leaves the old one whole.
-
-The system drops a lock with its holder, however that ends.
-"""
+"""Replace a file all at once, so that a failure leaves the old one whole. It keeps its owner and its mode."""
 
 import glob
 import os
-import shutil
+import stat
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
-from defboost.errors import InputError
+from defboost.state.locks import try_to_lock
 
-_POLL = 0.02  # seconds
-_held: set[tuple[int, Path]] = set()  # with the process, since a fork inherits the set
 _TAG_BYTES = 4
-
-
-def try_to_lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:  # some network file systems have no locks, and that must not stop all work there
-        return True
-    return True
-
-
-def _acquire(lock: Path) -> int | None:
-    descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-    # The holder removes the file as it leaves, so the one that was opened may no longer be the lock.
-    with suppress(FileNotFoundError):
-        if try_to_lock(descriptor) and os.path.samestat(os.fstat(descriptor), lock.stat()):
-            return descriptor
-    os.close(descriptor)
-    return None
-
-
-@contextmanager
-def locked(path: str | os.PathLike[str], wait: float = 0.5) -> Iterator[None]:
-    """Keep other processes from changing a state file, from loading it to saving it. The command does the same.
-
-    Parameters
-    ----------
-    path
-        The state file, which need not exist yet.
-    wait
-        Seconds to wait for another holder, before raising `InputError`.
-
-    Examples
-    --------
-    >>> import defboost
-    >>> defboost.DefensiveBooster().save("model.state")
-    >>> with locked("model.state"):
-    ...     model = defboost.load("model.state")
-    ...     forecast = model.learn_one({"km": 80.0}, 1)
-    ...     model.save("model.state")
-    """
-    final = Path(path).resolve()
-    lock, claim, deadline = final.with_name(f".{final.name}.lock"), (os.getpid(), final), time.monotonic() + wait
-    if claim in _held:
-        yield
-        return
-    while (descriptor := _acquire(lock)) is None:
-        if time.monotonic() >= deadline:
-            raise InputError(f"{path} is locked: another run is using it. Try again when that has finished.")
-        time.sleep(_POLL)
-    _held.add(claim)
-    try:
-        yield
-    finally:
-        _held.discard(claim)
-        with suppress(OSError):  # Windows removes no file that is open
-            lock.unlink()
-        os.close(descriptor)
+_NEW_FILE, _PRIVATE, _UNCHANGED = 0o666, 0o600, -1
 
 
 def _sweep(final: Path) -> None:
@@ -95,20 +25,46 @@ def _sweep(final: Path) -> None:
                 draft.unlink()
 
 
+def _take_over_access(descriptor: int, old: os.stat_result) -> None:
+    """As far as this user may, and the file system can."""
+    if sys.platform != "win32":
+        for owner, group in ((_UNCHANGED, old.st_gid), (old.st_uid, _UNCHANGED)):
+            with suppress(OSError):
+                os.fchown(descriptor, owner, group)
+        with suppress(OSError):
+            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo the renaming. Not every system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a draft path beside `path`. It takes the place of `path` if the block ends well."""
+def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Yield an open draft beside `path`. It takes the place of `path` if the block ends well.
+
+    One descriptor both locks and writes it, since on SMB a lock keeps all others from writing.
+    """
     final = Path(path).resolve()
     draft = final.with_name(f".{final.name}.{os.urandom(_TAG_BYTES).hex()}.part")
     _sweep(final)
+    old = final.stat() if final.exists() else None
     try:
-        with draft.open("wb") as held:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, _PRIVATE if old else _NEW_FILE)) as file:
             if sys.platform != "win32":
-                try_to_lock(held.fileno())
-            yield draft
-            os.fsync(held.fileno())
-        if final.exists():
-            shutil.copymode(final, draft)
+                try_to_lock(file.fileno())
+            if old:
+                _take_over_access(file.fileno(), old)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(final)
+        _sync_folder(final.parent)
     finally:
         draft.unlink(missing_ok=True)

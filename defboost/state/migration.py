@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from defboost.audit.e_processes import WEALTH, new_bets
 from defboost.audit.running_scores import scores_stage
 from defboost.ensemble.inputs import FILTER_FEATURES, NEIGHBOURS_SCORE, TREE_FEATURES
 from defboost.ensemble.mixture import EXPERTS, new_mixture
@@ -15,11 +16,13 @@ from defboost.features.bands import first_errors, first_totals
 from defboost.features.scaling import new_scaling
 from defboost.series.combination import ENSEMBLE, HANDOVER, priors_on
 from defboost.state.archive import StateFile
+from defboost.state.names import stored_name
 from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.schema import Schema, Settled, as_saved
 from defboost.tasks import Task, task_for
 
 _OLD_TREES, _OLD_FILTERS, _OLD_FEATURES = 32, 6, 128
+_OLD_BETS = 4
 _NEWCOMERS_TRUST = 1e-4
 _BANDS_FROM_SPANS = {
     "bands": "frame",
@@ -165,6 +168,28 @@ def _bands(file: StateFile, task: Task) -> None:
     file.copies |= {f"pending.{new}": f"pending.{old}" for new, old in copies.items()}
 
 
+def _bets(file: StateFile) -> None:
+    """The four bets become the first of six. Their number was a factor of the threshold, and is now in the stakes."""
+    runs = new_bets(False).runs
+    file.read_into({"monitor.bets.runs": runs[:, :, :_OLD_BETS]})
+    runs[..., WEALTH] /= _OLD_BETS
+    file.given["monitor.bets.six_runs"] = runs
+
+
+def _time_range(clock: dict[str, Any]) -> dict[str, Any]:
+    """The mean step stands in for the longest."""
+    first, last = clock.get("origin"), clock.get("latest")
+    if first is None or last is None:
+        return {}
+    steps = max(clock.get("rows", 0) - clock.get("repeats", 0) - 1, 0)
+    return {
+        "earliest": min(first, last),
+        "latest": last,
+        "steps": steps,
+        "longest_step": (last - first) / max(steps, 1),
+    }
+
+
 def _from_format_2(file: StateFile) -> None:
     """In regression, `defended` goes on from its ensemble, and the other experts have to earn their say.
 
@@ -173,6 +198,12 @@ def _from_format_2(file: StateFile) -> None:
     """
     settings, file.header["has_bands"] = file.header["settings"], False
     file.given["intervals.negatives"] = np.ones(1)
+    if file.header["version"] == 2:
+        _bets(file)
+    if file.header["model"] == "multiclass":
+        is_learned = file.read(stored_name("multiclass.counts"), np.float64) > 0
+        file.given["multiclass.trees.ranks"] = np.cumsum(is_learned) * is_learned
+    file.header["clock"]["range"] = _time_range(file.header["clock"])
     if file.header["model"] == "defended" and settings["outcome_range"] and settings.get("refine_base", True):
         file.given |= {"combination.priors": priors_on(ENSEMBLE), "combination.handover": np.array([HANDOVER])}
         file.copies |= {f"filtered.{name}": f"recent.{name}" for name in ("keys", "counts", "averages", "touched")}

@@ -13,6 +13,7 @@ from defboost.tables.limits import MAX_COLUMNS
 # What a format, an option or a model's past says that a column is.
 NUMBER, CATEGORY, DATE = "number", "category", "date"
 INDEX = "index"  # a frame's row labels, stored as a column
+OBJECT = "object"  # in JSON. Its parts are columns of their own
 UNTYPED = "untyped"  # text that may spell anything, in a format whose other columns have types
 
 
@@ -62,6 +63,10 @@ class Batch:
         """A column with a text file's own spelling, such as 007."""
         return self.reread(title) if self.reread else self.cells[title]
 
+    def cell(self, title: str, row: int) -> Any:
+        """As it was written."""
+        return as_list(self.as_written(title)[row : row + 1])[0]
+
     def between(self, start: int, stop: int) -> Self:
         return replace(
             self,
@@ -98,9 +103,9 @@ def joined(batches: Sequence[Batch], order: Any = None) -> Batch:
     return replace(batches[0], cells=cells, rows=len(order), numbers=numbers[order], reread=None, source=None)
 
 
-def check_width(columns: int) -> None:
+def check_width(columns: int, remedy: str = "") -> None:
     if columns > MAX_COLUMNS:
-        raise InputError(f"{columns:,} columns are more than the limit of {MAX_COLUMNS:,}")
+        raise InputError(f"{columns:,} columns are more than the limit of {MAX_COLUMNS:,}{remedy}")
 
 
 def distinct_titles(labels: Iterable[Any], remedy: str = "") -> list[str]:

@@ -33,6 +33,9 @@ class Column(NamedTuple):
     numbers: Floats | None
     categories: Keys | None
 
+    def take(self, rows: Any) -> "Column":
+        return Column(*(None if cells is None else cells[rows] for cells in self))
+
 
 class Table(NamedTuple):
     """Rows as a model reads them. Outcomes are in the user's units, and times in seconds. NaN is missing."""
@@ -49,12 +52,22 @@ class Table(NamedTuple):
     only_outcomes: bool = False  # it has ids and outcomes, and none of the inputs
     weights: Floats | None = None  # a missing one is 1
     classes: tuple[Any, ...] = ()  # in multiclass, the labels whose numbers the outcomes are
+    later_times: Floats | None = None  # of the rows after it, if it was cut from a longer table
+
+    def row_number(self, row: int) -> int:
+        """As the user counts it."""
+        return int(self.batch.row_numbers()[row]) if self.batch else row
+
+    def begins_a_source(self) -> bool:
+        """Whether these are the first rows of a file, or of a call."""
+        return self.batch is None or self.batch.first_row == (0 if self.batch.origin == "memory" else 1)
 
     def between(self, start: int, stop: int) -> "Table":
         if start == 0 and stop >= self.rows:
             return self
         part = self._mapped(lambda cells: cells[start:stop], min(stop, self.rows) - start)
-        return part._replace(batch=self.batch and self.batch.between(start, stop))
+        later_times = None if self.times is None else self.times[stop:]
+        return part._replace(batch=self.batch and self.batch.between(start, stop), later_times=later_times)
 
     def take(self, rows: Integers) -> "Table":
         part = self._mapped(lambda cells: cells[rows], len(rows))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 
@@ -50,6 +51,8 @@ def spelled(value: Any) -> str:
     """A value as the label of a category. A whole number has no decimal point, and a missing value is empty."""
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else str(int(value) if value.is_integer() else float(value))
+    if isinstance(value, Decimal) and not value:  # which would be 0E-10
+        return "0"
     return "" if is_missing(value) else str(value)
 
 
@@ -71,7 +74,7 @@ def from_values(name: str, values: Sequence[Any], as_text: bool = False) -> Give
             raise UnreadableCell(name, place, "timedelta64")
         elif isinstance(value, NUMBER_TYPES) and not as_text:
             numbers[place] = as_float(value)
-        elif isinstance(value, (*NUMBER_TYPES, dt.time)):
+        elif isinstance(value, (*NUMBER_TYPES, dt.time, UUID)):
             codes[place] = texts.setdefault(spelled(value), len(texts))
         elif is_missing(value):
             continue
@@ -118,8 +121,8 @@ def _from_arrow(name: str, cells: Any, as_text: bool) -> Given:
     cells, kind = single(cells), cells.type
     if pa.types.is_nested(kind) or pa.types.is_duration(kind) or "binary" in str(kind) or "extension" in str(kind):
         raise UnreadableCell(name, 0, str(kind))
-    if pa.types.is_float16(kind) or pa.types.is_date(kind) or pa.types.is_string_view(kind):
-        usual = pa.timestamp("s") if pa.types.is_date(kind) else pa.string() if is_text(kind) else pa.float64()
+    if pa.types.is_float16(kind) or pa.types.is_date(kind):
+        usual = pa.timestamp("s") if pa.types.is_date(kind) else pa.float64()
         return _from_arrow(name, cells.cast(usual, safe=False), as_text)
     is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
     if is_text(kind) or pa.types.is_dictionary(kind) or (is_number and as_text):

@@ -6,17 +6,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from defboost.errors import CellError, InputError, listed, suggest
+from defboost.errors import CellError, InputError, listed, suggest, warn
 from defboost.options import spell
 from defboost.tables.batch import CATEGORY, Batch
-from defboost.tables.cells import Floats
+from defboost.tables.cells import Floats, Table
 from defboost.tables.given import Given, given, spelled
 from defboost.tables.limits import MOST_CLASSES
+from defboost.tables.naming import names_of
 from defboost.tables.schema import Schema
 from defboost.tables.spelling import MISSING, as_label, readings, tidy
 from defboost.tables.values import first_place, used_texts
 
-_SYNONYMS = dict.fromkeys(["yes", "y", "true", "t"], "1") | dict.fromkeys(["no", "n", "false", "f"], "0")
+_NO_FOR_YES = {"yes": "no", "y": "n", "true": "false", "t": "f"}
+_SYNONYMS = dict.fromkeys(_NO_FOR_YES, "1") | dict.fromkeys(_NO_FOR_YES.values(), "0")
 MISSING_OR_LABEL = {"none", "nil", "missing", "-"}
 
 
@@ -35,6 +37,19 @@ def _canonical(text: str) -> str:
 
 def means_yes(label: str) -> bool:
     return _canonical(tidy(label)) == "1"
+
+
+def outcome_as_written(table: Table, row: int, outcome: float) -> str:
+    """For a message about this row: the outcome, which need not be the row's own, in the words that the row uses."""
+    if table.classes:
+        return repr(table.classes[int(outcome)])
+    batch, schema = table.batch, table.schema
+    title = names_of(batch, schema, None).get(str(schema.target)) if batch and schema else None
+    if not (batch and schema and schema.settled.labels and title):
+        return f"{outcome:.15g}"
+    label, own = schema.settled.labels.get("positive" if outcome else "negative"), tidy(spelled(batch.cell(title, row)))
+    pair = next((pair for pair in _NO_FOR_YES.items() if own in pair), ())
+    return next((repr(word) for word in (own, *pair, label or "") if _canonical(word) == label), "another label")
 
 
 def _written_labels(name: str, batch: Batch, title: str) -> Given:
@@ -57,12 +72,16 @@ class LabelReader:
         if negative is not None and known.setdefault("negative", _canonical(tidy(negative))) == known["positive"]:
             raise InputError(f"{spell('negative', negative)} is the positive label too")
         self.spellings: dict[str, str] = {}
+        self.is_fixed = "negative" in schema.settled.labels  # by earlier rows, so that other options come too late
 
     def _is_missing(self, label: str) -> bool:
         return label not in self.known.values() and (label in MISSING or label in self.declared_missing)
 
     def _problem(self, text: str, texts: list[str]) -> str:
         others = list(dict.fromkeys(other[:40] for other in texts if not self._is_missing(_canonical(other))))
+        as_missing = f"If it means that there is no outcome, give {spell('missing', text[:40])}."
+        if self.is_fixed:
+            return f"{text[:40]!r} is a third label, beside the two that the model has learned. {as_missing}"
         numbers = [next(iter(found.values())) for other in others if (found := readings(other))]
         if len(numbers) == len(others) > 2:
             return (
@@ -84,8 +103,7 @@ class LabelReader:
         if self.given is not None and self.known["positive"] not in {*self.spellings, *map(_canonical, others)}:
             return f"there are two labels already, and neither is {self.given!r}. {suggest(tidy(self.given), others)}"
         seen = ", ".join(map(repr, dict.fromkeys([*self.spellings.values(), *others[:5]])))
-        remedy = f"If it marks a missing value, give it as {spell('missing')}. " + _for_more_labels()
-        return f"{text[:40]!r} is a third label, among {seen}. {remedy}"
+        return f"{text[:40]!r} is a third label, among {seen}. {as_missing} {_for_more_labels()}"
 
     def read(self, batch: Batch, title: str) -> Floats:
         column = _written_labels(self.column, batch, title)
@@ -181,6 +199,7 @@ class ClassReader:
     def __init__(self, schema: Schema, classes: Classes) -> None:
         self.column, self.classes, self.fold_case = str(schema.target), classes, bool(schema.fold_case)
         self.missing = (set(MISSING) - MISSING_OR_LABEL) | set(map(tidy, schema.missing))
+        self.doubtful = {word for word in self.missing if word.isalpha()} - set(map(tidy, schema.missing))
         self.known: dict[str, str] = {}  # no label is positive or negative
         self.labels = classes.labels
 
@@ -188,6 +207,9 @@ class ClassReader:
         column = _written_labels(self.column, batch, title)
         if column.codes is None:
             return np.full(batch.rows, np.nan)
+        for text in (text.strip() for text in used_texts(column) if tidy(text) in self.doubtful):
+            problem = f"{text!r} in the column {title!r} was read as a missing outcome, and not as a class"
+            warn("missing_class", f"{problem}. If it is a class, rename it. If not, give {spell('missing', text)}.")
         labels = [None if tidy(text) in self.missing else text.strip() for text in [*used_texts(column), ""]]
         levels, firsts = np.unique(column.codes, return_index=True)
         levels, numbers = levels[np.argsort(firsts)], np.full(len(labels), np.nan)
@@ -195,6 +217,8 @@ class ClassReader:
         return numbers[column.codes]
 
     def read_known(self, text: str) -> float | None:
+        if tidy(text) in self.doubtful:
+            return None
         return math.nan if tidy(text) in self.missing else self.classes.known_number(text, self.fold_case)
 
     def describe(self) -> str:

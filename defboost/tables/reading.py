@@ -1,20 +1,21 @@
 """The table reader: batches from any source become typed tables, as a schema directs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from defboost.errors import CellError, InputError
+from defboost.errors import CellError, InputError, listed
 from defboost.options import spell
-from defboost.tables.batch import INDEX, Batch
+from defboost.tables.batch import INDEX, OBJECT, Batch
 from defboost.tables.cells import Floats, Table, concatenated
 from defboost.tables.columns import ColumnReader
 from defboost.tables.given import UnreadableCell
 from defboost.tables.labels import Target
 from defboost.tables.limits import UNBOUNDED
 from defboost.tables.naming import names_of, warn_of_strangers
+from defboost.tables.periods import READERS, STEPS
 from defboost.tables.placing import Placer
 from defboost.tables.schema import Schema, series_columns
 from defboost.tables.sources import batch_of
@@ -75,7 +76,7 @@ class Reading:
     """One source's rows as a model reads them. Iterate for its tables; `describe` then says how each column was read.
 
     `base` is the column of a base model's forecasts. With `serves`, rows are taken in whether or not they have
-    outcomes. The model is not changed.
+    outcomes. `inspect` is shown the first table, with its titles. The model is not changed.
     """
 
     def __init__(
@@ -86,7 +87,9 @@ class Reading:
         base: str | None = None,
         serves: bool = False,
         order: str | None = None,
+        inspect: Callable[[Table, dict[str, str]], None] | None = None,
     ) -> None:
+        self._inspect = inspect
         self.batches, self._schema, self._target, self._base = batches, schema, target, base
         self._span = target.span if target else None
         self._titles: dict[str, str] = {}
@@ -112,21 +115,30 @@ class Reading:
         """Without `outcomes`, they are those in the target column."""
         if not batch.rows:
             return Table({}, 0, np.zeros(0), batch=batch)
-        if not self._started:
+        if is_first := not self._started:
             self._start(batch)
         titles = names_of(batch, self._schema, self._base)
         self._titles |= titles
         try:
-            return self._table(batch, titles, outcomes)
+            table = self._table(batch, titles, outcomes)
         except CellError as error:
             row, title = batch.first_row + error.place, titles[error.column]
             if isinstance(error, UnreadableCell):
                 raise InputError(f"row {row}: column {title!r} {error}") from None
             raise InputError(f"row {row}, column {title!r}: {error}") from None
+        if is_first and self._inspect:
+            self._inspect(table, titles)
+        return table
 
     def _table(self, batch: Batch, titles: dict[str, str], outcomes: Floats | None) -> Table:
         schema = self._schema
         inputs = {name: title for name, title in titles.items() if self._is_input(name, batch.declared.get(title))}
+        dropped = tuple(
+            f"{titles[name]}." for name in schema.drop if batch.declared.get(titles.get(name, "")) == OBJECT
+        )
+        for name in [name for name, title in inputs.items() if title.startswith(dropped)]:
+            self._left_out[name] = "dropped"
+            del inputs[name]
         if only_outcomes := self._has_only_outcomes(titles):
             self._left_out |= dict.fromkeys(inputs, "left out: these rows only give outcomes")
             inputs = {}
@@ -155,6 +167,7 @@ class Reading:
         placer = self._placer
         places = {"ids": placer.ids(batch, titles)}
         if not only_outcomes:
+            self._check_target_is_there(titles)
             warn_of_strangers(batch, titles, schema)
             places |= {"times": placer.times(batch, titles), "series": placer.series(batch, titles)}
         places["known_at"] = placer.known_at(batch, titles, outcomes)
@@ -193,8 +206,21 @@ class Reading:
         needed = {*schema.time, *series_columns(schema), *filter(None, [self._base])}
         return bool(inputs and inputs.isdisjoint(titles)) or not needed <= titles.keys()
 
+    def _check_target_is_there(self, titles: dict[str, str]) -> None:
+        """Rows with an id, and with neither inputs nor a time, are outcomes under another name."""
+        schema, known = self._schema, self._schema.settled.kinds.keys()
+        has_no_place = not {*schema.time} <= titles.keys() or (len(titles) == 2 and not schema.time)
+        if schema.id in titles and schema.target and known and known.isdisjoint(titles) and has_no_place:
+            raise InputError(
+                f"these rows have none of the inputs, so they seem to give outcomes, but the target {schema.target!r} "
+                f"is not among their columns, {listed(titles.values())}. Give the column of outcomes that name."
+            )
+
     def _is_input(self, name: str, declared: str | None) -> bool:
         schema = self._schema
+        if declared == OBJECT:
+            self._left_out[name] = "an object, whose parts are columns"
+            return False
         if declared == INDEX and name not in (*schema.settled.kinds, *schema.category, *schema.number, self._base):
             self._left_out[name] = (
                 f"left out: it is the frame's index; to use it, give {spell('category')} or {spell('number')}"
@@ -210,16 +236,20 @@ class Reading:
         elif learning and order:
             own, earlier = ([name for name in names if name != schema.target] for names in (titles, order))
             order = order if own == earlier or (batch.layout == "unordered" and set(own) <= set(earlier)) else None
+        has_news = not settled.kinds or settled.kinds.keys() != self._columns.kinds.keys()
+        is_titled = learning and has_news and batch.layout != "positional"
+        written = {name: title for name, title in titles.items() if is_titled and name != title}
         now = replace(
             settled,
             kinds=dict(self._columns.kinds),
             padded=tuple(sorted(self._columns.padded)),
             order=order,
+            titles=written | dict(settled.titles),
             labels=settled.labels if schema.target is None else dict(self._labels.known),
             marks=self._values.all_marks(),
             time_format=self._placer.time_format(),
         )
-        return schema if now == settled else replace(schema, settled=now)
+        return schema if now == settled and now.titles == settled.titles else replace(schema, settled=now)
 
     @property
     def titles(self) -> dict[str, str]:
@@ -237,7 +267,9 @@ class Reading:
             span = self._span
             within = f" from {span[0]:g} to {span[1]:g}" if span and span[1] != UNBOUNDED else ""
             roles[schema.target] = f"target; a number{within}" if span else self._labels.describe()
-        roles |= dict.fromkeys(schema.time, "time" + "".join(f", lag of {lag}" for lag in schema.lags))
+        written = schema.settled.time_format
+        lags = "".join(f", lag of {lag.removesuffix('d') if written == STEPS else lag}" for lag in schema.lags)
+        roles |= dict.fromkeys(schema.time, "time" + (f", read as {written}" if written in READERS else "") + lags)
         roles |= dict.fromkeys(series_columns(schema), "series")
         roles |= {schema.id: "id", schema.known_at: "when the outcome was known"}
         roles |= {self._base: "base forecast", schema.weight: "weight"}

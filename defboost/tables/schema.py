@@ -7,6 +7,7 @@ from typing import Any
 from defboost.errors import InputError
 from defboost.options import names_of_options, spell
 from defboost.tables.durations import duration, lags_from
+from defboost.tables.periods import in_periods
 from defboost.tables.spelling import tidy
 
 _ONE_COLUMN = names_of_options(home="schema", kind="column")
@@ -27,6 +28,9 @@ class Settled:
     labels: Mapping[str, str] = field(default_factory=dict)  # the "positive" and the "negative" one
     marks: Mapping[str, str] = field(default_factory=dict)  # decimal marks
     time_format: str | None = None
+    titles: Mapping[str, str] = field(
+        default_factory=dict, compare=False
+    )  # as first written, where that is not the name
 
 
 def _texts(given: Any) -> tuple[str, ...]:
@@ -80,6 +84,8 @@ class Schema:
         A column of the times at which the outcomes became known.
     id
         A column of ids. A row without an outcome stays pending until a later one gives its id and outcome.
+    corrections
+        An id that comes with another outcome than before is counted and warned of. Otherwise it is an error.
     weight
         A column of weights, none below 0. It is not an input.
     parse_text
@@ -113,6 +119,7 @@ class Schema:
     horizon: Any = None
     known_at: str | None = None
     id: str | None = None
+    corrections: bool = False
     weight: str | None = None
     parse_text: bool | None = None
     fold_case: bool | None = None
@@ -120,7 +127,8 @@ class Schema:
 
     def __post_init__(self) -> None:
         fold = tidy if self.fold_case else str
-        plain: dict[str, Any] = {"lags": tuple(map(str, lags_from(self.lags))), "missing": _texts(self.missing)}
+        lags = lags_from([in_periods(lag, self.settled.time_format) for lag in lags_from(self.lags)])
+        plain: dict[str, Any] = {"lags": tuple(map(str, lags)), "missing": _texts(self.missing)}
         plain["time"] = tuple(fold(str(part)) for part in _parts(self.time))
         series = tuple(dict.fromkeys(fold(str(part)) for part in _parts(self.series)))
         plain["series"] = series[0] if len(series) == 1 else series or None
@@ -182,6 +190,7 @@ def from_saved(saved: Mapping[str, Any]) -> Schema:
         *(settled.order or ()),
         *settled.padded,
         *settled.labels.values(),
+        *settled.titles.values(),
         settled.time_format or "",
     ]
     if not (

@@ -49,8 +49,10 @@ def _cells_of(series: Any) -> Any:
 
     if series.dtype == nw.Object:
         return series.to_list()
+    from defboost.tables.arrow_types import plain
+
     try:
-        return series.to_arrow()
+        return plain(series.to_arrow())
     except (ValueError, TypeError, NotImplementedError):  # pandas lets a column mix types
         return series.to_list()
 
@@ -59,7 +61,8 @@ def _from_frame(rows: Any) -> Batch | None:
     import narwhals as nw
 
     try:
-        frame = nw.from_native(rows, eager_only=True, pass_through=True)
+        frame = nw.from_native(rows, pass_through=True)
+        frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
     except nw.exceptions.DuplicateError:
         distinct_titles(rows.column_names if nw.dependencies.is_pyarrow_table(rows) else rows.columns)
         raise

@@ -5,6 +5,7 @@ A missing time is NaN, and one with a zone is taken in UTC.
 
 import calendar
 import datetime as dt
+import math
 import re
 import warnings
 from collections.abc import Collection, Sequence
@@ -19,6 +20,7 @@ from defboost.options import spell
 from defboost.tables.arrow import from_texts, seconds
 from defboost.tables.cells import Floats
 from defboost.tables.given import given, is_missing, seconds_of, spelled
+from defboost.tables.periods import READERS, STEPS
 from defboost.tables.spelling import as_label, tidy
 from defboost.tables.values import first_place, used_texts
 
@@ -38,6 +40,7 @@ _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
 _ISO_IN_FULL = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:\d\d)?", re.ASCII)
 _EXCEL_DAY_OF_1970 = 25_569
+_EXCEL_DAYS = 29_221, 54_789  # from 1980 to 2050
 _LATEST = 253_402_300_800  # the year 10000
 _RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
@@ -47,6 +50,8 @@ _CLOCK = re.compile(r"([01]?[0-9]|2[0-4]):([0-5][0-9])(?::([0-5][0-9]))?(?: ?([a
 
 
 def _parse(texts: list[str], pattern: str) -> Floats:
+    if pattern in READERS:
+        return np.array([READERS[pattern](text.lower()) for text in texts], np.float64)
     import pandas as pd
 
     if pattern in ("unix", "excel"):
@@ -68,6 +73,15 @@ def _patterns(text: str) -> list[str]:
     usual = [guess for guess in guesses if guess and not re.match(r"%Y.?%d|%m\.%d", guess) and "%d" in guess]
     options = dict.fromkeys(["ISO8601", *usual, *(date + clock for date in _DATES for clock in _CLOCKS)])
     return [pattern for pattern in options if not np.isnan(_parse([text], pattern)[0])]
+
+
+def _other_readings(texts: list[str], column: str, place: int) -> dict[str, Floats]:
+    """Under each of the formats without a calendar pattern that fits the first text."""
+    fitting = [name for name, read in READERS.items() if not math.isnan(read(texts[0].lower()))]
+    if fitting == [STEPS] and _EXCEL_DAYS[0] <= float(texts[0]) <= _EXCEL_DAYS[1]:
+        choices = " or ".join(spell("time_format", each) for each in ("excel", STEPS))
+        raise CellError(column, place, f"{texts[0]!r} may be a spreadsheet's day or a plain step; give {choices}")
+    return {name: _parse(texts, name) for name in fitting}
 
 
 def _in_plain_iso(texts: list[str]) -> Floats | None:
@@ -115,11 +129,13 @@ class TimeReader:
     def _convert(self, texts: list[str], place: int) -> Floats:
         if self.pattern:
             patterns = [self.pattern]
-        elif self.earlier and not np.isnan(_parse(texts[:1], self.earlier)[0]):
+        elif self.earlier and abs(_parse(texts[:1], self.earlier)[0]) < _LATEST:
             patterns = [self.earlier]
         else:
             patterns = _patterns(texts[0])
         tried = {pattern: _parse(texts, pattern) for pattern in patterns}
+        if not self.pattern and patterns != [self.earlier] and all(np.isnan(times).any() for times in tried.values()):
+            tried |= _other_readings(texts, self.column, place)
         if not tried:
             return np.full(len(texts), np.nan)
         best = min(tried, key=lambda pattern: np.isnan(tried[pattern]).sum())
@@ -211,6 +227,8 @@ def one_time(cell: Any, pattern: str | None) -> float | None:
             return float(seconds_of(dt.datetime.fromisoformat(text)))
         if pattern == "unix" and text.isascii() and text.isdecimal():
             return float(text) if float(text) < _LATEST else None
+        if pattern in READERS:
+            return None if math.isnan(time := READERS[pattern](text.lower())) else float(time)
         if pattern and "%" in pattern:
             return float(seconds_of(dt.datetime.strptime(text, pattern)))
     return None

@@ -37,7 +37,7 @@ class Replay:
         self.base: str | None = None
         self.notes: list[str] = []
         self.scale, self.classes = scale, len(scale.classes)
-        planned, self.served = planned_stream(given, schema)
+        planned, self.served = planned_stream(given, schema, scale, bool(stream.get("base")))
         self.events = planned.events
         self.places = np.array(planned.matches.new, np.int64) if planned.matches else np.arange(given.rows)
         self.outcomes = self.to_unit(self.served.outcomes)

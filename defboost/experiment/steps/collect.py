@@ -52,4 +52,4 @@ def main(
         "config": config,
     }
     with replacing(folder / "provenance.json") as draft:
-        draft.write_text(json.dumps(record, indent=1))
+        draft.write(json.dumps(record, indent=1).encode())

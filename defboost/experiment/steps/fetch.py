@@ -12,4 +12,4 @@ from defboost.state.files import replacing
 def main(folder: Path, streams: dict[str, Config], downloads: str, patience: float, revision: int) -> None:
     statuses = fetch({name: Source(**source) for name, source in streams.items()}, Path(downloads), patience)
     with replacing(folder / "sources.json") as draft:
-        draft.write_text(json.dumps({"revision": revision, "streams": statuses}, indent=1))
+        draft.write(json.dumps({"revision": revision, "streams": statuses}, indent=1).encode())

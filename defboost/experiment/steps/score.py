@@ -24,4 +24,4 @@ def main(folder: Path, config: Config, plan: StreamPlan, for_paper: bool, to_com
         "reused": len(recorded.forecasts) - len(recorded.computed),
     }
     with replacing(folder / "scored" / f"{plan['stream']['name']}.json") as draft:
-        draft.write_text(json.dumps(record, default=lambda number: number.item()))
+        draft.write(json.dumps(record, default=lambda number: number.item()).encode())

@@ -1,5 +1,6 @@
 """Judge the results against the paper's printed cells, the numbers in its text and its prose claims."""
 
+import codecs
 import csv
 import json
 from collections.abc import Iterable
@@ -14,8 +15,8 @@ from defboost.state.files import replacing
 def _write(path: Path, found: Iterable[dict[str, Any]], judged: bool) -> None:
     """Results at other settings than the paper's get just the header."""
     rows = list(found)
-    with replacing(path) as draft, draft.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+    with replacing(path) as draft:
+        writer = csv.DictWriter(codecs.getwriter("utf-8")(draft), list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows if judged else [])
 

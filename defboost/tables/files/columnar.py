@@ -14,12 +14,14 @@ import pyarrow as pa
 
 from defboost.errors import InputError
 from defboost.tables.arrow import categorical_columns, from_codes
+from defboost.tables.arrow_types import plain
 from defboost.tables.batch import CATEGORY, INDEX, UNTYPED, Batch, distinct_titles
 from defboost.tables.files.unpacking import check_expansion
-from defboost.tables.limits import CELLS_IN_A_BATCH
+from defboost.tables.limits import CELLS_IN_A_BATCH, MIB
 
 _PARQUET, _FEATHER, _OLD_FEATHER, _ARROW_STREAM = b"PAR1", b"ARROW1", b"FEA1", b"\xff\xff\xff\xff"
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_MOST_TEXT = 512 * MIB  # in one column of one batch
 
 
 def is_columnar(head: bytes) -> bool:
@@ -53,6 +55,31 @@ def _declared(schema: pa.Schema, metadata: dict[bytes, bytes]) -> dict[str, str]
     return dict.fromkeys(categorical, CATEGORY) | dict.fromkeys(indexes, INDEX)
 
 
+def _column(cells: pa.Array, field: pa.Field) -> pa.Array:
+    """Text that was read as a dictionary only to be measured gets its own type back."""
+    if pa.types.is_dictionary(cells.type) and not pa.types.is_dictionary(field.type):
+        import pyarrow.compute as pc
+
+        size = pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+        if size > _MOST_TEXT:
+            problem = f"{len(cells):,} rows of the column {field.name!r} would expand to {size // MIB:,} MiB of text"
+            raise InputError(f"{problem}, which is more than the limit of {_MOST_TEXT // MIB} MiB. Remove that column.")
+        cells = cells.dictionary_decode().cast(field.type)
+    return plain(cells, field.metadata)
+
+
+def _coded_texts(parquet: Any) -> list[str]:
+    """The columns whose texts are stored once, however many rows have them."""
+    groups = [parquet.metadata.row_group(group) for group in range(parquet.num_row_groups)]
+    chunks = [group.column(place) for group in groups for place in range(group.num_columns)]
+    coded = {
+        chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY" and chunk.has_dictionary_page
+    }
+    coded -= {chunk.path_in_schema for chunk in chunks if any("DELTA" in each for each in chunk.encodings)}
+    kinds = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+    return sorted(coded - {field.name for field in parquet.schema_arrow if field.type not in kinds})
+
+
 def _as_batches(parts: Any, schema: pa.Schema, declared: dict[str, str]) -> Iterator[Batch]:
     titles = distinct_titles(name.strip() for name in schema.names)
     declared = {name.strip(): kind for name, kind in declared.items()}
@@ -63,17 +90,20 @@ def _as_batches(parts: Any, schema: pa.Schema, declared: dict[str, str]) -> Iter
         part.validate(full=True)
         for start in range(0, len(part), size):
             piece = part.slice(start, size)
-            yield Batch({titles[place]: piece.column(place) for place in named}, len(piece), "typed", declared=declared)
+            cells = {titles[place]: _column(piece.column(place), schema.field(place)) for place in named}
+            yield Batch(cells, len(piece), "typed", declared=declared)
 
 
 def _parquet(file: IO[bytes]) -> Iterator[Batch]:
     import pyarrow.parquet as pq
 
     with _damage_named("Parquet"):
-        parquet = pq.ParquetFile(file)
+        parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")  # in nanoseconds, far dates wrap around
         unpacked = sum(parquet.metadata.row_group(group).total_byte_size for group in range(parquet.num_row_groups))
         check_expansion(unpacked, file.seek(0, 2))
         schema = parquet.schema_arrow
+        if coded := _coded_texts(parquet):
+            parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us", read_dictionary=coded)
         parts = parquet.iter_batches(max(64, CELLS_IN_A_BATCH // max(len(schema), 1)))
         yield from _as_batches(parts, schema, _declared(schema, parquet.metadata.metadata or {}))
 
@@ -114,11 +144,20 @@ def _with_partitions(batch: Batch, part: Path) -> Batch:
     return replace(batch, cells={**batch.cells, **cells}, declared={**dict.fromkeys(values, UNTYPED), **batch.declared})
 
 
+def _files_in(folder: Path, entered: set[Path]) -> Iterator[Path]:
+    """Links are followed, but to no folder twice. A broken one is given too, so that opening it names it."""
+    entered.add(folder.resolve())
+    for path in (path for path in sorted(folder.iterdir()) if path.name[0] not in "._"):
+        if path.is_file() or not path.exists():
+            yield path
+        elif path.is_dir() and path.resolve() not in entered:
+            yield from _files_in(path, entered)
+
+
 def folder_batches(folder: Path, notes: list[str]) -> Iterator[Batch]:
-    files = [file.relative_to(folder) for file in folder.rglob("*") if file.is_file()]
     if (folder / "_delta_log").is_dir():
         raise InputError(f"{folder} is a Delta table, whose files may hold deleted rows; export it as plain Parquet")
-    parts = sorted((file for file in files if not any(name[0] in "._" for name in file.parts)), key=_natural)
+    parts = sorted((file.relative_to(folder) for file in _files_in(folder, set())), key=_natural)
     if not parts:
         raise InputError(f"the folder {folder} holds no Parquet or Feather files")
     if len(parts) > 1:

@@ -21,6 +21,7 @@ from defboost.tables.files.decoding import as_utf8, whole_lines
 from defboost.tables.files.delimited import DelimitedRows
 from defboost.tables.files.json_lines import is_json, json_batches
 from defboost.tables.files.layout import Clues, SkippedLines, find_layout, shows_layout
+from defboost.tables.files.totals import without_total
 from defboost.tables.files.unpacking import WORKBOOK, Pipe, chunks_of, spool
 from defboost.tables.files.workbook import workbook_batches
 from defboost.tables.limits import LONGEST_LINE
@@ -89,6 +90,7 @@ class TableFile:
         self._pipe: Pipe | None = None
         self._ahead: queue.Queue[Batch | BaseException | None] = queue.Queue(_BATCHES_AHEAD)
         self._was_read = False
+        self._may_be_empty = schema.settled != Schema().settled  # a model that has begun may have a day without rows
         try:
             batches = self._batches(os.fspath(path))
             first = next(batches, None)
@@ -96,7 +98,10 @@ class TableFile:
             self._stack.close()
             raise
         self.titles = list(first.cells) if first else []
-        rest = chain(filter(None, [first]), batches)
+        rest: Iterator[Batch] = chain(filter(None, [first]), batches)
+        rest = (
+            rest if self._pipe else without_total(rest, target, self._notes)
+        )  # a pipe's last row is not known in time
         # The thread words its messages for this caller.
         threading.Thread(target=contextvars.copy_context().run, args=(self._read_ahead, rest), daemon=True).start()
 
@@ -160,8 +165,10 @@ class TableFile:
                     if batch.rows and not self._offer(replace(batch, first_row=rows + 1, **self._spelling)):  # type: ignore[arg-type]
                         return
                     rows += batch.rows
-            if not rows:
+            if not rows and not self._may_be_empty:
                 raise InputError("the file has a header but no rows")
+            if not rows:
+                self._offer(Batch({}, 0))
         except BaseException as error:
             end = error
         self._offer(end)
@@ -199,12 +206,14 @@ class TableFile:
 
     def _text_batches(self, blocks: Iterator[bytes]) -> Iterator[Batch]:
         head = _gathered(b"", blocks, lambda text: not arff.only_comments(text))
+        if self._may_be_empty and not head.strip():
+            return
         if arff.is_arff(head):
             attributes, lines, data = arff.read_header(_gathered(head, blocks, arff.has_data))
             yield Batch({title: [] for title in distinct_titles(attribute.title for attribute in attributes)}, 0)
             yield from arff.ArffRows(attributes, self._notes).batches(chain([data], blocks), lines)
         elif is_json(head) and self._delimiter is None:
-            yield from json_batches(chain([head], blocks), self._skipped)
+            yield from json_batches(chain([head], blocks), self._skipped, self._notes)
         else:
             yield from self._delimited_batches(_gathered(head, blocks, self._shows_layout), blocks)
 

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain, islice
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from defboost.errors import InputError, listed, suggest
 from defboost.options import spell
@@ -14,7 +14,10 @@ from defboost.tables.batch import Batch, distinct_titles
 from defboost.tables.files.layout import SAMPLE_ROWS, Clues, SkippedLines, check_header, header_among
 from defboost.tables.given import spelled
 from defboost.tables.limits import CELLS_IN_A_BATCH
-from defboost.tables.spelling import tidy
+from defboost.tables.spelling import is_date, tidy
+
+if TYPE_CHECKING:
+    from defboost.tables.files.sheets import Sheet
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -30,17 +33,7 @@ _DAMAGE = (
     OverflowError,
 )
 Row = tuple[int, list[Any]]
-
-
-def _filled_rows(sheet: Any) -> Iterator[Row]:
-    """Each with its number, and without the empty cells at its end. An error such as #N/A is a missing value."""
-    sheet.reset_dimensions()  # some writers state them wrongly
-    for number, cells in enumerate(sheet.iter_rows(), 1):
-        values = [None if cell.data_type == "e" or cell.value == "" else cell.value for cell in cells]
-        while values and values[-1] is None:
-            values.pop()
-        if values:
-            yield number, values
+_MOST_NOTES = 50  # lines
 
 
 def _as_text(rows: list[Row]) -> list[tuple[int, list[str]]]:
@@ -48,22 +41,59 @@ def _as_text(rows: list[Row]) -> list[tuple[int, list[str]]]:
     return [(number, [*map(spelled, values), *[""] * (width - len(values))]) for number, values in rows]
 
 
-def _choose_sheet(book: Any, wanted: str | None, clues: Clues, notes: list[str]) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
+def _choose_sheet(worksheets: Any, wanted: str | None, clues: Clues, notes: list[str]) -> "Sheet":
+    """A hidden sheet is read only if it is asked for, or if no other has anything."""
+    from defboost.tables.files.sheets import Sheet, as_row
+
+    sheets = {sheet.title: Sheet(sheet) for sheet in worksheets}
     if wanted is not None:
         if wanted not in sheets:
             raise InputError(f"{spell('sheet', wanted)}: the workbook has no such sheet. {suggest(wanted, sheets)}")
         return sheets[wanted]
-    heads = {title: list(islice(_filled_rows(sheet), SAMPLE_ROWS)) for title, sheet in sheets.items()}
+    heads = {t: [(n, as_row(row)) for n, row in islice(sheet.cells(), SAMPLE_ROWS)] for t, sheet in sheets.items()}
     filled = [title for title, rows in heads.items() if rows]
     if not filled:
         raise InputError("the file is empty")
-    naming = [t for t in filled if any(clues.target in [*map(tidy, row)] for _, row in _as_text(heads[t]) if row[1:])]
-    chosen = (naming or filled)[0]
+    shown = [title for title in filled if not sheets[title].is_hidden] or filled
+    naming = [t for t in shown if any(clues.target in [*map(tidy, row)] for _, row in _as_text(heads[t]) if row[1:])]
+    chosen = (naming or shown)[0]
     if len(filled) > 1:
         others = listed(title for title in filled if title != chosen)
         notes.append(f"The sheet {chosen!r} was read, and not {others}. To choose another, give {spell('sheet')}.")
     return sheets[chosen]
+
+
+def _is_remark(values: list[Any]) -> bool:
+    texts = [value for value in values if value is not None]
+    return len(texts) == 1 and isinstance(texts[0], str) and " " in texts[0] and not is_date(tidy(texts[0]))
+
+
+def _above_the_foot(rows: Iterator[Row], line: int, totals_row: int | None, notes: list[str]) -> Iterator[Row]:
+    """The foot is a table's row of totals and all below it, or else remarks at the end, after a blank line."""
+    remarks: list[Row] = []
+    for number, values in rows:
+        if totals_row is not None and number >= totals_row:
+            notes.append(f"Line {totals_row:,} holds the table's totals. It was left out, with any lines below it.")
+            return
+        if (remarks or number > line + 1) and len(remarks) < _MOST_NOTES and _is_remark(values):
+            remarks.append((number, values))
+        else:
+            yield from (*remarks, (number, values))
+            remarks = []
+        line = number
+    if remarks:
+        first = next(filter(None, remarks[0][1]))
+        notes.append(f"The remarks from line {remarks[0][0]:,} on were left out: {first[:60]!r}.")
+
+
+def _check_formulas(sheet: "Sheet", titles: list[str], clues: Clues, notes: list[str]) -> None:
+    unsaved = [title for place, title in enumerate(titles, 1) if title and sheet.unsaved[place]]
+    problem = f"formulas in {listed(unsaved)} have no saved values"
+    remedy = "Open the workbook in a spreadsheet program, and save it."
+    if any(tidy(title) == clues.target for title in unsaved):
+        raise InputError(f"{problem}. {remedy}")
+    if unsaved:
+        notes.append(f"Some {problem}, and count as missing. {remedy}")
 
 
 def _batch(rows: list[list[Any]], titles: list[str], has_header: bool) -> Batch:
@@ -71,8 +101,8 @@ def _batch(rows: list[list[Any]], titles: list[str], has_header: bool) -> Batch:
     return Batch(cells, len(rows), "typed", "named" if has_header else "positional")
 
 
-def _sheet_batches(sheet: Any, clues: Clues, skipped: SkippedLines, notes: list[str]) -> Iterator[Batch]:
-    rows = _filled_rows(sheet)
+def _sheet_batches(sheet: "Sheet", clues: Clues, skipped: SkippedLines, notes: list[str]) -> Iterator[Batch]:
+    rows = sheet.rows()
     head = list(islice(rows, SAMPLE_ROWS))
     if not head:
         raise InputError(f"the sheet {sheet.title!r} is empty")
@@ -87,7 +117,8 @@ def _sheet_batches(sheet: Any, clues: Clues, skipped: SkippedLines, notes: list[
     if unnamed := sum(not title and any(row[place] for _, row in sample) for place, title in enumerate(titles)):
         notes.append(f"Columns without a name are left out: {unnamed}.")
     pending: list[list[Any]] = []
-    for number, values in chain([row for row in head if row[0] > line], rows):
+    body = chain([row for row in head if row[0] > line], rows)
+    for number, values in _above_the_foot(body, line, sheet.totals_row(line), notes) if titles[1:] else body:
         if len(values) > len(titles):
             raise InputError(f"line {number} has a value in column {len(values)}, beyond the header's {len(titles)}")
         for blank in range(line + 1, number):
@@ -97,6 +128,7 @@ def _sheet_batches(sheet: Any, clues: Clues, skipped: SkippedLines, notes: list[
         if len(pending) * len(titles) >= CELLS_IN_A_BATCH:
             yield _batch(pending, titles, clues.header is not False)
             pending = []
+    _check_formulas(sheet, titles, clues, notes)
     yield _batch(pending, titles, clues.header is not False)
 
 
@@ -110,7 +142,7 @@ def workbook_batches(
     warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which hold no values
     try:
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            yield from _sheet_batches(_choose_sheet(book, sheet, clues, notes), clues, skipped, notes)
+            yield from _sheet_batches(_choose_sheet(book.worksheets, sheet, clues, notes), clues, skipped, notes)
     except InputError:
         raise
     except _DAMAGE as error:
