@@ -69,7 +69,7 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
         Option("known_at", "column", "schema", "when each row's outcome became known; needs --time", **_LATER),
         Option("id", "column", "schema", "rows wait in the state until a later file gives their id and outcome",
                **_LATER),
-        Option("corrections", "on", "schema", "count an outcome that differs from an earlier one for its id, and go on",
+        Option("corrections", "on", "schema", "count a changed outcome and go on; forecast a changed pending row anew",
                **_LATER, **_FORECAST_ONLY),
         Option("order", "text", "run", "sort or shuffle the rows first", choices=("time", "random"),
                python="read(order={})", **_FREE),

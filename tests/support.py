@@ -5,12 +5,15 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from defboost import InputWarning
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.methods import add_run, is_own_kernel
 from defboost.experiment.running.learners import OnContexts
@@ -119,3 +122,20 @@ def compare(folder, *arguments, passes=True, **environment):
 def jobs(output):
     """How many jobs of each rule a run started, or a dry run would."""
     return Counter(re.findall(r"(?m)^(?:local)?(?:rule|checkpoint) (\w+):$", output))
+
+
+def messages(summary, code):
+    return [warning["message"] for warning in summary["warnings"] if warning["code"] == code]
+
+
+def codes(summary):
+    return [warning["code"] for warning in summary["warnings"]]
+
+
+@contextmanager
+def raised_codes():
+    """The list is filled when the block ends."""
+    found = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield found
+    found += [each.message.code for each in caught if isinstance(each.message, InputWarning)]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from defboost.cli.main import run
+from tests.support import messages
 
 
 @pytest.fixture
@@ -14,10 +15,6 @@ def served(shared, forecast, tmp_path):
         return summary, pd.read_csv(tmp_path / "out.csv")
 
     return call
-
-
-def messages(summary, code):
-    return [warning["message"] for warning in summary["warnings"] if warning["code"] == code]
 
 
 def test_small_values(served):

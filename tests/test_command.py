@@ -138,7 +138,7 @@ def test_pipes():
         ([], {"late": "maybe"}, "row 301, column 'late': 'maybe' is a third label"),
         ([], {"rain_mm": "heavy"}, "row 301, column 'rain_mm': 'heavy' is not a number"),
         ([], {"sent": "soon"}, "row 301, column 'sent'"),
-        ([], {"sent": "2020-01-01 00:00:00"}, "row 301, column 'sent': the time goes back"),
+        ([], {"sent": "2024-03-02 00:00:00"}, "row 301, column 'sent': the time goes back"),
         (["--method", "ogb"], {}, "was made with --method defensive"),
         (["--out", "in.csv"], {}, "same file as the input"),
         (["--out", "link.csv"], {}, "same file as the input"),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, codes
 
 CASES = ROOT / "tests/cases/series"
 BY_DAY = ["--target", "sales", "--real", "--time", "day"]
@@ -24,10 +24,6 @@ def served(forecast, tmp_path):
         return summary, pd.read_csv(file).join(pd.read_csv(tmp_path / "out.csv"))
 
     return call
-
-
-def codes(summary):
-    return [warning["code"] for warning in summary["warnings"]]
 
 
 def rmse(rows):

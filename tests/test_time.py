@@ -9,7 +9,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema
 from defboost.cli.main import run
-from tests.support import CASES, ROOT
+from tests.support import CASES, ROOT, codes
 
 SALES = ["--target", "sales", "--time", "day", "--lags", "1d", "--range", 0, 1200]
 DELIVERIES = pd.read_csv(ROOT / "examples/deliveries.csv", nrows=300)
@@ -18,10 +18,6 @@ DELIVERIES = pd.read_csv(ROOT / "examples/deliveries.csv", nrows=300)
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def codes(summary):
-    return [warning["code"] for warning in summary["warnings"]]
 
 
 def written(path="out.csv"):

@@ -76,8 +76,9 @@ def _set_stakes(factors: Floats, errors: Floats, zeros: Floats, p: float, y: flo
     square, error = max(errors[_SQUARE], min(2 * sparsity, _MOST_ZEROS) * p * p * (sparsity >= 1)), y - p
     size = error / math.sqrt(square) if errors[_ROWS] >= _FEWEST_ERRORS and square > 0 else 0.0
     for bet in range(BETS):
-        stake = abs(_STAKES[bet])
-        factors[bet] = 1 + clip(_STAKES[bet] * size, -_WORST_LOSS, stake * _LARGEST_ERROR) - stake * _MARGIN
+        stake, is_never_cut = abs(_STAKES[bet]), sparsity >= 1 and _STAKES[bet] * p > 0  # it loses only by the zeros
+        margin = _MARGIN / (1 + sparsity) if is_never_cut else _MARGIN
+        factors[bet] = 1 + clip(_STAKES[bet] * size, -_WORST_LOSS, stake * _LARGEST_ERROR) - stake * margin
     rate = max(_SIZE_RATE / (1 + sparsity), 1 / (errors[_ROWS] + 1))
     errors[_SQUARE] += rate * (error * error - errors[_SQUARE])
 

@@ -24,7 +24,9 @@ _RISES, _FALLS = range(2)
 MOST_WATCHED_COLUMNS = 2048  # that are searched for leaks, and by the monitor for ranges
 _MOST_LEAKS = 3
 _FEWEST_ROWS, _FEWEST_OF_A_LABEL = 50, 10
-_FEWEST_CHANGES, _OF_PERSISTENCE = 10, 0.25  # a leak errs far less than the latest outcome does, and on enough rows
+_OF_PERSISTENCE = 0.25  # a leak errs far less than the latest outcome does
+# Outcomes that come in runs are less evidence than their rows. The second is for each row without the commonest.
+_ENOUGH_CHANGES, _CHANGES_BY_CHANCE = 40, 0.6
 _TELLING_SKILL = 0.5  # of the model itself. It bears out a leak for a label too rare for the sample to settle
 _FEW_RUNS, _LONG = 5, 10  # for each label; and how many times longer than chance would make them
 _ONE_WAY = 0.99  # the share of a regression target's steps
@@ -171,7 +173,8 @@ def _leaks(sample: Sample, suspects: Iterable[Suspect], task: Task, skill: float
     targets, latest = (
         _as_targets(each, labels, task) for each in (labels, 2 * (sample.persistence[places] - task.middle))
     )
-    if np.count_nonzero((targets != latest).any(axis=1)) < _FEWEST_CHANGES:
+    changes = np.count_nonzero((targets != latest).any(axis=1))
+    if changes < min(_ENOUGH_CHANGES, _CHANGES_BY_CHANCE * (len(places) - commonest)):
         return {}
     whole = _error(targets, np.average(targets, axis=0, weights=weights), weights)
     doubt = _unseen_error(targets, weights) if sample.is_stratified and skill < _TELLING_SKILL else 0.0

@@ -12,6 +12,7 @@ from defboost.engine.engine import Engine
 from defboost.errors import listed, warn
 from defboost.features.averages import knows_series
 from defboost.kernels.compiler import Floats, Keys
+from defboost.options import spell
 from defboost.tables.cells import Column, Table
 from defboost.tables.given import spelled
 from defboost.tables.schema import series_columns
@@ -19,7 +20,7 @@ from defboost.tables.schema import series_columns
 _FEWEST_LEARNED, _FEWEST_IN_A_FILE, _FEWEST_IN_MEMORY, _MOST_COMPARED = 50, 3, 20, 512  # rows
 _NEARLY_ALL = 0.9
 _FAR = 0.5  # of the learned range, beyond it
-_FACTOR, _TAIL = 10.0, 0.05  # between the median sizes; and the share of learned values that may be as extreme
+_FACTOR, _TAIL = 10.0, 0.01  # between the median sizes; and the share of learned values that may be as extreme
 _FEWEST_FOR_A_MEDIAN = 10
 _COMMON, _FEW_NEW, _NEW_OVER_USUAL, _IMPROBABLE = 0.05, 0.1, 5, 1e-4
 _ROWS_OF_A_LASTING_SERIES = 5
@@ -105,13 +106,22 @@ class _Comparison:
             yield self.titles[str(schema.target)], self.of_target()
 
 
+def _is_usually_filled(engine: Engine, sample: Sample, name: str) -> bool:
+    known = engine.encoder.columns[engine.encoder.positions[name]]
+    keys = sample.keys[known["arrival"], sample.places()[0]] if known["arrival"] < len(sample.keys) else np.zeros(0)
+    return 2 * np.count_nonzero((keys != 0) & (keys != known["missing_key"])) > len(keys)
+
+
 def _warn_of_absent_columns(engine: Engine, table: Table, titles: Mapping[str, str]) -> None:
-    known, own = engine.schema.settled.kinds, engine.schema.settled.titles
-    absent = [own.get(name, name) for name in known if name not in titles and name not in engine.schema.drop]
-    if absent and len(absent) < len(known):  # or else they are strangers
-        new = [titles[name] for name in table.columns if name not in known]
+    """A column that only one odd file had is not missed. With no sample, only a likely renaming is warned of."""
+    (known, own), sample = (engine.schema.settled.kinds, engine.schema.settled.titles), engine.state("sample")
+    absent = [name for name in known if name not in titles and name in engine.encoder.positions]
+    if not absent or len(absent) == len(known):  # and then they are strangers
+        return
+    new = [titles[name] for name in table.columns if name not in known]
+    if missed := [name for name in absent if (_is_usually_filled(engine, sample, name) if sample else new)]:
+        problem = f"the rows lack {listed(own.get(name, name) for name in missed)}, which now counts as missing."
         guess = f" They have {listed(new)}, which the model has not learned: if that is a new name, give the old one."
-        problem = f"the rows lack {listed(absent)}, which the model has learned, and which now counts as missing."
         warn("changed_column", problem + (guess if new else ""))
 
 
@@ -140,6 +150,8 @@ def warn_of_changes(engine: Engine, table: Table, titles: Mapping[str, str]) -> 
     if is_few or sample is None or sample.seen.sum() < _FEWEST_LEARNED:
         return
     found = [(title, change) for title, change in _Comparison(engine, sample, table, titles).changes() if change]
+    is_pending = table.ids is not None and np.isnan(table.outcomes).all()  # type: ignore[arg-type]
+    again = f" To put these rows right, give them again with {spell('corrections')}." if is_pending else ""
     for title, change in found[:_MOST_WARNINGS]:
         problem = f"the column {title!r} is not as it was in a sample of the rows learned: {change}"
-        warn("changed_column", f"{problem}. If its units or its spelling have changed, give it as before.")
+        warn("changed_column", f"{problem}. If its units or its spelling have changed, give it as before.{again}")

@@ -8,14 +8,14 @@ import numpy as np
 
 from defboost.engine.engine import Engine
 from defboost.engine.records import Arrays
-from defboost.errors import InputError
+from defboost.errors import InputError, listed, warn
 from defboost.features.contexts import record_contexts
 from defboost.features.encoder import Encoder
 from defboost.kernels.compiler import Floats, Integers
 from defboost.kernels.contexts import Contexts, taken
 from defboost.kernels.events import GIVEN_WEIGHT, Events, at_once
 from defboost.kernels.stages import LEARNING, PREDICTING, SCORING
-from defboost.schedule.matching import Matches, warn_of_strays
+from defboost.schedule.matching import Matches, amended_ids, warn_of_strays
 from defboost.schedule.pending import HELD, serves_all
 from defboost.schedule.plan import Aim, Plan, plan
 from defboost.schedule.timeline import derived_names
@@ -47,6 +47,8 @@ def run_table(
     if aim != "predict":
         table, time_range = engine.timeline.screened(table, serves_all(engine.schema, delay))
     planned = plan(table, engine.pending, engine.schema, delay, aim)
+    if planned.matches and engine.schema.corrections and _withdraw_amended(engine, planned.matches, table):
+        planned = plan(table, engine.pending, engine.schema, delay, aim)
     if planned.matches:
         warn_of_strays(planned.matches, table, engine.pending, engine.recorded_cells)
     changes = aim != "predict"
@@ -83,6 +85,17 @@ def run_table(
     if engine.records.workspace > max(_KEPT_WORKSPACE, engine.records.slots):
         engine.resize(workspace=1)
     return Served(*served, planned.counts())
+
+
+def _withdraw_amended(engine: Engine, matches: Matches, table: Table) -> bool:
+    """Such rows are dropped as if they had expired, so that the table serves them anew."""
+    ids = amended_ids(matches, table, engine.pending, engine.recorded_cells)
+    if ids:
+        problem = f"some pending ids came again with other inputs, such as {listed(ids[:3])}"
+        warn("corrected_id", f"{problem}. They were forecast anew, and their earlier forecasts will not be scored.")
+        dropped = Table({}, len(ids), np.full(len(ids), np.nan), ids=np.array(ids, object), only_outcomes=True)
+        run_table(engine, dropped, "resolve", None)
+    return bool(ids)
 
 
 class _Feeder:

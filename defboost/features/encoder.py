@@ -28,6 +28,8 @@ COLUMN = np.dtype(
         ("strikes", "i8"),  # wild values in a row
         ("all", MOMENTS),
         ("recent", MOMENTS),  # since the count last doubled
+        ("calm", MOMENTS),  # during an excursion, those from before it
+        ("returns", "i8"),  # values in a row that are like those again
     ]
 )
 
@@ -35,6 +37,7 @@ HUGE = 1e100  # larger values, infinite ones included, count as this, so that no
 DEVIATIONS = 5.0  # standard deviations that a term's value spans, either way
 _WILD = 30.0**2  # a change of variance by this factor is no ordinary one
 _STRIKES = 4
+_SETTLED, _RETURNS, _SWOLLEN = 100, 20, 4.0  # values before an excursion and after it; and a change of variance
 TERMS = {
     "numbers": Field(1, "columns", blank=math.nan),
     "keys": Field(1, "columns", dtype=np.uint64),
@@ -43,9 +46,8 @@ TERMS = {
 
 
 @inline
-def standardised(column: Any, value: float, guarded: bool) -> float:
+def standardised(moments: Any, value: float, guarded: bool) -> float:
     """The value in [−1, 1]."""
-    moments = column.all
     if moments.count < 2:
         return 0.0
     variance = max(moments.squares / moments.count, 1e-300 if guarded else 1e-12)
@@ -83,6 +85,33 @@ def observe(column: Any, value: float, guarded: bool) -> None:
         recent.count, recent.mean, recent.squares = 0.0, 0.0, 0.0
 
 
+@inline
+def _copy_moments(moments: Any, source: Any) -> None:
+    moments.count, moments.mean, moments.squares = source.count, source.mean, source.squares
+
+
+@inline
+def _is_as_before(calm: Any, value: float) -> bool:
+    return calm.count > 0 and (value - calm.mean) ** 2 * calm.count <= DEVIATIONS**2 * calm.squares
+
+
+@inline
+def undo_excursion(column: Any, value: float) -> None:
+    """A day in other units would flatten the column for long. Once the old values are back, so are their moments."""
+    whole, calm = column.all, column.calm
+    if calm.count == 0:
+        if whole.count >= _SETTLED and (value - whole.mean) ** 2 > _WILD * whole.squares / whole.count > 0:
+            _copy_moments(calm, whole)
+            column.returns = 0
+        return
+    column.returns = column.returns + 1 if _is_as_before(calm, value) else 0
+    if column.returns >= _RETURNS and whole.squares / whole.count > _SWOLLEN * calm.squares / calm.count:
+        _copy_moments(whole, calm)
+        column.recent.count, column.recent.mean, column.recent.squares = 0.0, 0.0, 0.0
+    if column.returns >= _RETURNS or whole.count > 2 * calm.count:  # by then it is the new normal
+        calm.count = 0.0
+
+
 class Terms(NamedTuple):
     """Arrays of [slot, column]. The encoder completes `keys`, where 0 then means no term, and fills `values`."""
 
@@ -92,14 +121,18 @@ class Terms(NamedTuple):
 
 
 @inline
-def _complete_terms(columns: Any, terms: Terms, t: int, learn: bool, guarded: bool) -> None:
+def _complete_terms(columns: Any, terms: Terms, t: int, learn: bool, guarded: bool, undoes: bool) -> None:
     for c in range(len(columns)):
         column, number = columns[c], terms.numbers[t, c]
         present = terms.keys[t, c] != 0 or not math.isnan(number)
         terms.values[t, c] = 1.0
         if not math.isnan(number):
             number = clip(number, -HUGE, HUGE)
-            terms.keys[t, c], terms.values[t, c] = column.number_key, standardised(column, number, guarded)
+            terms.keys[t, c], terms.values[t, c] = column.number_key, standardised(column.all, number, guarded)
+            if _is_as_before(column.calm, number):
+                terms.values[t, c] = standardised(column.calm, number, guarded)
+            if learn and undoes:
+                undo_excursion(column, number)
             if learn:
                 observe(column, number, guarded)
         elif not present and column.seen:
@@ -130,13 +163,13 @@ class Hashing(NamedTuple):
 
 
 @stage_kernel
-def run_encoder(columns: Any, hashing: Hashing, events: Events, terms: Terms, contexts: Contexts) -> None:
+def run_encoder(columns: Any, hashing: Hashing, undoes: bool, events: Events, terms: Terms, contexts: Contexts) -> None:
     """Each event gets its row's context. A row that is being resolved has its terms as they were when it was served."""
     contexts.starts[0] = 0
     for e in range(len(events.rows)):
         t, start = events.rows[e], contexts.starts[e]
         if events.serves[e]:
-            _complete_terms(columns, terms, t, takes_in(events, e), hashing.guarded)
+            _complete_terms(columns, terms, t, takes_in(events, e), hashing.guarded, undoes)
         stop = _add_term(contexts, hashing.places, start, start, hashing.bias_key[0], 1.0)
         for c in range(len(columns)):
             if terms.keys[t, c] != 0:
@@ -155,9 +188,10 @@ def room_for_contexts(events: int, sizes: Sizes) -> Contexts:
     return Contexts(np.empty(events + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
 
 
-def encoder_stage() -> Stage:
+def encoder_stage(undoes_excursions: bool) -> Stage:
     """Its `columns` and `hashing` are those of the engine's `Encoder`."""
-    return Stage("encoder", run_encoder, records=TERMS, passes={"contexts": room_for_contexts}, role=Role.ENCODE)
+    passes, settings = {"contexts": room_for_contexts}, {"undoes": undoes_excursions}
+    return Stage("encoder", run_encoder, records=TERMS, passes=passes, settings=settings, role=Role.ENCODE)
 
 
 class Encoder:
@@ -203,9 +237,11 @@ class Encoder:
     def statistics(self) -> dict[str, Any]:
         """Views of all that the encoder has learned."""
         moments = {
-            f"{span}.{name}": self.columns[span][name] for span in ("all", "recent") for name in MOMENTS.names or ()
+            f"{span}.{name}": self.columns[span][name]
+            for span in ("all", "recent", "calm")
+            for name in MOMENTS.names or ()
         }
-        return {"seen": self.columns["seen"], "strikes": self.columns["strikes"], **moments}
+        return {name: self.columns[name] for name in ("seen", "strikes", "returns")} | moments
 
     def read_table(self, table: Table) -> tuple[Self, Terms]:
         """An encoder that knows the table's columns, and the table's cells in its layout."""
@@ -226,5 +262,5 @@ class Encoder:
     def encode(self, terms: Terms, labels: Floats) -> Contexts:
         """Complete the terms and hash them. Rows with a label then join the columns' statistics."""
         contexts = room_for_contexts(len(labels), Sizes(columns=len(self.columns)))
-        run_encoder(self.columns, self.hashing, at_once(labels), terms, contexts)
+        run_encoder(self.columns, self.hashing, False, at_once(labels), terms, contexts)
         return contexts

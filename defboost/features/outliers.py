@@ -9,7 +9,7 @@ from defboost.kernels.compiler import Floats, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Events
 from defboost.kernels.stages import Stage, number_per_event
 
-_UNGUARDED = 12  # outcomes
+_UNGUARDED, _SETTLED = 2, 12  # outcomes. Between the two, the extremes say little, and the reach is longer
 _REACH = 2.0  # beyond the extremes so far, in multiples of the distance between them
 _RECURRING = 500  # outcomes, within which a second outlier is believed
 _COUNT, _LOWEST, _HIGHEST, _LATEST, _ALERT, _OF_A_SERIES = range(6)
@@ -18,7 +18,8 @@ _COUNT, _LOWEST, _HIGHEST, _LATEST, _ALERT, _OF_A_SERIES = range(6)
 @inline
 def _filtered(own: Floats, y: float) -> float:
     low, high = (y, y) if own[_COUNT] == 0 else (own[_LOWEST], own[_HIGHEST])
-    is_outlier = own[_COUNT] >= _UNGUARDED and low < high and max(low - y, y - high) > _REACH * (high - low)
+    reach = _REACH * max(1.0, _SETTLED / max(own[_COUNT], 1)) ** 3
+    is_outlier = own[_COUNT] >= _UNGUARDED and low < high and max(low - y, y - high) > reach * (high - low)
     own[_COUNT], own[_ALERT] = own[_COUNT] + 1, max(own[_ALERT] - 1, 0)
     if is_outlier and own[_ALERT] == 0:
         own[_ALERT] = _RECURRING

@@ -109,7 +109,7 @@ class DefendedForecaster(Model[float]):
 
 
 def _new_engine(task: Task, settings: dict[str, Any], base: BaseModel | None, has_bands: bool) -> Engine:
-    stages = model_stages(task, _learners(task, settings, base is not None, has_bands), settings)
+    stages = model_stages(task, _learners(task, settings, base is not None, has_bands), settings, is_defended=True)
     return Engine(task, stages, settings["dimension"], base)
 
 

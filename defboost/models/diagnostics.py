@@ -66,6 +66,7 @@ def rescored(
     """
     settings = {"dimension": engine.encoder.dimension, "encode": engine.reads_tables, "monitor": False}
     stages, schema = model_stages(engine.task, learners, settings), engine.schema
+    stages[0] = engine.stages.get("encoder", stages[0])
     first_score = [stage.role for stage in stages].index(Role.SCORE)
     stages.insert(first_score, Stage("recorded", _serve_recorded, _Recorded(forecasts, rows.start, rows.stop)))
     scored = Engine(engine.task, stages, engine.encoder.dimension)
@@ -100,7 +101,7 @@ def timing_warnings(engine: Engine) -> list[InputWarning]:
 
 
 def maturity_warnings(engine: Engine, looks_ahead: bool) -> list[InputWarning]:
-    """To look ahead, at the outcomes that have been given and wait for the next row, takes time for each pending row."""
+    """To look ahead, at outcomes that are given and wait for the next row, takes time for each pending row."""
     pending, has_known_times = engine.pending, engine.schema.known_at is not None
     maturity = (
         pending.coming_maturity() if looks_ahead and pending.slot_of and not has_known_times else pending.maturity

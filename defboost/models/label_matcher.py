@@ -7,6 +7,7 @@ from defboost.errors import InputError, warn
 from defboost.models.model import Model
 
 _SUSPICIOUS_RUN = 50  # outcomes in a row that were not for the row just forecast
+_PAST_THE_STEPS = "Lead the id past that step: (compose.Select({0!r}) + (compose.Discard({0!r}) | step)) | model"
 
 
 class LabelMatcher:
@@ -36,7 +37,11 @@ class LabelMatcher:
         elif weight != 1:
             raise InputError("a served row's weight is fixed when it is served: give schema=Schema(weight=...), not w")
         elif _id(model, row) is not None:
+            pending = model.pending
             model.resolve(_id(model, row), outcome)
+            if model.pending == pending and isinstance(_id(model, row), float):
+                problem = "a step before the model seems to change the id, so outcomes do not find their rows"
+                warn("unknown_id", f"{problem}. {_PAST_THE_STEPS.format(model.schema.id)}")
         elif (cells := _cells(row)) in self.keys:
             model.resolve(self.keys[cells][0], outcome)
             self.keys[cells].popleft()
@@ -45,7 +50,8 @@ class LabelMatcher:
         else:
             if self.keys:
                 problem = "an outcome came with a row that is not pending, so it was learned as a new one"
-                warn("unknown_id", f"{problem}. If a step before the model changes rows, give schema=Schema(id=...).")
+                remedy = "If a step before the model changes rows, give each an id, and schema=Schema(id=...)"
+                warn("unknown_id", f"{problem}. {remedy}. {_PAST_THE_STEPS.format('id')}")
             model.learn_one(row, outcome)
 
     def _watch_for_delay(self, row: dict[Any, Any]) -> None:

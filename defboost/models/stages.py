@@ -43,14 +43,19 @@ def check_interval(task: Task, interval: Any) -> None:
         raise InputError(f"{spell('interval')} must be a share between 0 and 1, such as 0.9, not {interval!r}")
 
 
-def model_stages(task: Task, learners: list[Stage], settings: dict[str, Any], thinning: int = 1) -> list[Stage]:
+def model_stages(
+    task: Task, learners: list[Stage], settings: dict[str, Any], thinning: int = 1, is_defended: bool = False
+) -> list[Stage]:
     """For an outcome that is one number. Of so many `thinning` rows, the monitor later watches about one.
 
     With no range, learners work on the scale of each row's span, unless they bring bands of their own.
     """
     reads_tables, names = settings.get("encode", True), {stage.name for stage in learners}
     has_bands = "bands" in names
-    stages = [encoder_stage() if reads_tables else ready_contexts_stage(), averages_stage(task.middle)]
+    stages = [
+        encoder_stage(undoes_excursions=is_defended) if reads_tables else ready_contexts_stage(),
+        averages_stage(task.middle),
+    ]
     if not task.has_labels:
         stages.append(numbering_stage())
     if not task.has_labels and "series" not in names:
@@ -65,7 +70,7 @@ def model_stages(task: Task, learners: list[Stage], settings: dict[str, Any], th
 
 
 def multiclass_model_stages(task: Task, learners: list[Stage], settings: dict[str, Any]) -> list[Stage]:
-    stages = [encoder_stage(), averages_stage(task.middle), *learners]
+    stages = [encoder_stage(undoes_excursions=True), averages_stage(task.middle), *learners]
     if settings.get("monitor", True):
         stages += [*top_label_monitor_stages(), sample_stage(is_stratified=False)]
     return [*stages, multiclass_scores_stage(), multiclass_residuals_stage(settings["dimension"])]

@@ -121,6 +121,19 @@ def _with_other_inputs(found: Matches, table: Table, recorded: Recorded) -> Inte
     return rows[differs]
 
 
+def amended_ids(found: Matches, table: Table, pending: PendingRows, recorded: Recorded) -> list[str]:
+    """Of the pending rows that the table gives again, without outcomes, and with other inputs or another time."""
+    assert table.ids is not None
+    rows = [row for row in found.strays["repeated_id"] if table.ids[row] in pending.slot_of]
+    amended = set(_with_other_inputs(found, table, recorded).tolist())
+    if table.times is not None:
+        served = pending.rows["time"][[pending.slot_of[table.ids[row]] for row in rows]]
+        amended |= set(np.array(rows, np.int64)[~np.isnan(table.times[rows]) & (table.times[rows] != served)].tolist())
+    return list(
+        dict.fromkeys(table.ids[row] for row in rows if row in amended and table.ids[row] not in found.outcomes)
+    )
+
+
 def warn_of_strays(found: Matches, table: Table, pending: PendingRows, recorded: Recorded) -> None:
     assert table.ids is not None
     unknown, repeated, corrected = (table.ids[found.strays[code]].tolist() for code in STRAYS)
@@ -131,7 +144,7 @@ def warn_of_strays(found: Matches, table: Table, pending: PendingRows, recorded:
             "repeated_id",
             f"some ids came again with other inputs, such as {listed(changed[:3])}. Those inputs were not used: each "
             "such row got the forecast of the first row with its id. For a forecast of its own, a row needs an id of "
-            f"its own.{_if_rounded(changed)}",
+            f"its own. To put a pending row right, give {spell('corrections')}.{_if_rounded(changed)}",
         )
     elif repeated:
         warn("repeated_id", f"some ids were given before, such as {listed(repeated[:3])}. Each counts only once.")

@@ -48,6 +48,7 @@ class Combination(NamedTuple):
     newcomers: Floats  # how many rows had a new series, and the sum of their outcomes
     losses: Floats  # recent squared errors, on the series' scales
     handover: Floats  # outcomes still to come
+    largest_miss: Floats  # of any series' own forecast
     errors: Scratch
 
 
@@ -74,7 +75,7 @@ def _new_combination(has_base: bool, past_outcomes: bool) -> Combination:
     if past_outcomes:
         priors[_TIMED] = priors_on(SERIES)[_TIMED]
     stacks, series = new_stacks(_GROUPS, EXPERTS), np.zeros((1, _FORM + TOTALS + 2 * EXPERTS))
-    return Combination(priors_on(BASE) if has_base else priors, stacks, series, *zeros(2, 3, 1, EXPERTS))
+    return Combination(priors_on(BASE) if has_base else priors, stacks, series, *zeros(2, 3, 1, 1, EXPERTS))
 
 
 @inline
@@ -97,7 +98,9 @@ def _gather(model: Combination, opinions: Opinions, t: int, own: Floats, is_new:
         experts[SHIFTED_ENSEMBLE] += own[_SHIFTS + ENSEMBLE]
         experts[SHIFTED_RIDGE] += own[_SHIFTS + RIDGE]
         experts[SERIES] = _either(outlook[FORECAST], ensemble)
-        experts[ADJUSTED] = experts[SERIES] + _either(opinions.effects[t] * outlook[SIZE], 0.0)
+        # The columns explain misses, so no effect is larger than any miss. After a jump in scale, it could seem so.
+        effect, most = _either(opinions.effects[t] * outlook[SIZE], 0.0), model.largest_miss[0]
+        experts[ADJUSTED] = experts[SERIES] + clip(effect, -most, most)
         experts[PERSISTENCE] = 2 * (known[LATEST] - opinions.middle)
         experts[SEASONAL] = _either(outlook[SEASONAL_NAIVE], experts[PERSISTENCE])
         experts[SERIES_MEAN] = 2 * (known[OWN_MEAN] - opinions.middle)
@@ -168,6 +171,7 @@ def _train_own(model: Combination, own: Floats, served: Floats, forecast: float,
     experts, form = served[:EXPERTS], form_in(own[_FORM:], EXPERTS)
     for i in (ENSEMBLE, RIDGE):
         own[_SHIFTS + i] += _SHIFT_RATE * (y - experts[i] - own[_SHIFTS + i])
+    model.largest_miss[0] = max(model.largest_miss[0], abs(y - experts[SERIES]))
     add_square(form, experts, served[_MIX], y)
     if form.totals[SQUARE] == 0:
         return 0.0

@@ -17,6 +17,7 @@ from defboost.tables.cells import Floats, Integers
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _NAIVE_EPOCH, _SECOND = dt.datetime(1970, 1, 1), dt.timedelta(seconds=1)
 NUMBER_TYPES = (int, float, Real, Decimal, np.bool_)
+_PLAIN_TYPES = frozenset({str, int, float})
 
 
 class Given(NamedTuple):
@@ -64,17 +65,26 @@ def seconds_of(date: dt.date | np.datetime64) -> float:
     return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)) // _SECOND
 
 
+def _as_plain(value: Any) -> Any:
+    """A period is its start, and an interval or a UUID is its text."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(value, pandas.Period):
+        return value.to_timestamp()
+    return str(value) if isinstance(value, UUID) or (pandas and isinstance(value, pandas.Interval)) else value
+
+
 def from_values(name: str, values: Sequence[Any], as_text: bool = False) -> Given:
     numbers, dates = np.full((2, len(values)), np.nan)
     codes, texts = np.full(len(values), -1), dict[str, int]()
     for place, value in enumerate(values):
+        value = value if type(value) in _PLAIN_TYPES else _as_plain(value)
         if isinstance(value, str):
             codes[place] = texts.setdefault(value, len(texts))
         elif isinstance(value, np.timedelta64):  # which NumPy counts as a whole number
             raise UnreadableCell(name, place, "timedelta64")
         elif isinstance(value, NUMBER_TYPES) and not as_text:
             numbers[place] = as_float(value)
-        elif isinstance(value, (*NUMBER_TYPES, dt.time, UUID)):
+        elif isinstance(value, (*NUMBER_TYPES, dt.time)):
             codes[place] = texts.setdefault(spelled(value), len(texts))
         elif is_missing(value):
             continue

@@ -86,6 +86,7 @@ class Schema:
         A column of ids. A row without an outcome stays pending until a later one gives its id and outcome.
     corrections
         An id that comes with another outcome than before is counted and warned of. Otherwise it is an error.
+        A pending id that comes with other inputs is forecast anew.
     weight
         A column of weights, none below 0. It is not an input.
     parse_text
