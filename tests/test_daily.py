@@ -238,7 +238,7 @@ NO_ORDERS, LOST_ZEROS = 40, 42
 
 
 def month(job, write, has_mishaps):
-    """Twenty days of history, and then thirty on which outcomes come two days late. Returns the loss to expect afterwards."""
+    """Twenty days of history, and then thirty on which outcomes come two days late. Returns the loss after that."""
 
     def file(rows):
         return write(rows.to_csv(index=False))

@@ -298,3 +298,17 @@ def test_rivers_progressive_validation_scores_what_was_served():
     assert model.model.certificate().loss == pytest.approx(np.mean((expected - outcomes) ** 2)) and score.get() < 0.7
     with pytest.warns(InputWarning, match="serve=True"):
         evaluate.progressive_val_score(pairs, river.DefensiveClassifier(), metrics.LogLoss(), delay=21)
+
+
+def test_an_id_that_a_scaler_has_changed_is_named_with_the_remedy():
+    """`docs/time.md` runs that remedy."""
+    from river import preprocessing
+
+    from defboost.river import DefensiveClassifier
+
+    model = preprocessing.StandardScaler() | DefensiveClassifier(serve=True, schema=Schema(id="id"))
+    with pytest.warns(InputWarning) as caught:
+        for number in range(5):
+            model.predict_proba_one({"id": number, "x": 1.0})
+            model.learn_one({"id": number, "x": 1.0}, True)
+    assert any("compose.Discard('id')" in str(each.message) for each in caught)

@@ -197,16 +197,16 @@ def test_parquet_has_more_types(tmp_path):
     assert found == {"id": list(map(str, ids)), "town": ["Ayr", "Bath"], "at": times}
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak of memory from /proc")
 def test_input_past_a_limit_is_refused_by_name_under_a_cap_on_memory(write, tmp_path):
     texts = pa.DictionaryArray.from_arrays(np.zeros(20_000, np.int32), ["x" * 2**20])
     table = pa.table({"note": texts, "y": np.arange(20_000) % 2})
     pq.write_table(table, tmp_path / "bomb.parquet", compression="zstd", store_schema=False, write_statistics=False)
     keys = write("".join(json.dumps({f"key{n}": 1, "y": n % 2}) + "\n" for n in range(12_000)))
     script = (
-        "import resource, sys; from defboost.cli.main import run\n"
+        "import sys; from defboost.cli.main import run\n"
         "for path in sys.argv[1:]: run(['forecast', path, '--target', 'y'])\n"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)"
+        "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) // 1024)"
     )
     command = [sys.executable, "-c", script, tmp_path / "bomb.parquet", keys]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

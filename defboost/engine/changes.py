@@ -20,8 +20,8 @@ from defboost.tables.schema import series_columns
 _FEWEST_LEARNED, _FEWEST_IN_A_FILE, _FEWEST_IN_MEMORY, _MOST_COMPARED = 50, 3, 20, 512  # rows
 _NEARLY_ALL = 0.9
 _FAR = 0.5  # of the learned range, beyond it
-_FACTOR, _TAIL = 10.0, 0.01  # between the median sizes; and the share of learned values that may be as extreme
-_FEWEST_FOR_A_MEDIAN = 10
+_FACTOR, _TAIL = 10.0, 0.01  # between the median sizes; and the share of learned values that may be about as extreme
+_ABOUT, _FEWEST_FOR_A_MEDIAN = 1.25, 10
 _COMMON, _FEW_NEW, _NEW_OVER_USUAL, _IMPROBABLE = 0.05, 0.1, 5, 1e-4
 _ROWS_OF_A_LASTING_SERIES = 5
 _MOST_WARNINGS = 5
@@ -32,8 +32,8 @@ def _other_size(old: Floats, new: Floats) -> str | None:
     if len(old) < _FEWEST_LEARNED or len(new) < _FEWEST_FOR_A_MEDIAN:
         return None
     before, now = float(np.median(old)), float(np.median(new))
-    has_grown = now > _FACTOR * before and np.mean(old >= now) <= _TAIL
-    has_shrunk = now < before / _FACTOR and np.mean(old <= now) <= _TAIL
+    has_grown = now > _FACTOR * before and np.mean(_ABOUT * old >= now) <= _TAIL
+    has_shrunk = now < before / _FACTOR and np.mean(old <= _ABOUT * now) <= _TAIL
     return (
         f"its numbers have a median size of {now:,.6g}, where it was {before:,.6g}" if has_grown or has_shrunk else None
     )
@@ -109,7 +109,7 @@ class _Comparison:
 def _is_usually_filled(engine: Engine, sample: Sample, name: str) -> bool:
     known = engine.encoder.columns[engine.encoder.positions[name]]
     keys = sample.keys[known["arrival"], sample.places()[0]] if known["arrival"] < len(sample.keys) else np.zeros(0)
-    return 2 * np.count_nonzero((keys != 0) & (keys != known["missing_key"])) > len(keys)
+    return 2 * int(np.count_nonzero((keys != 0) & (keys != known["missing_key"]))) > len(keys)
 
 
 def _warn_of_absent_columns(engine: Engine, table: Table, titles: Mapping[str, str]) -> None:
