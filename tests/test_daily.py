@@ -146,6 +146,7 @@ def test_a_day_without_rows(after, write, content, tmp_path):
     more = "--keep", "order", "--report", tmp_path / "report.html", "--expire", "0"
     summary = job("no_orders" if content is None else write(content), *more)
     assert (summary["rows"], summary["expired"]) == (0, 40) and defboost.load(job.state).pending == 0
+    assert codes(summary) == ["empty_file"] * (content == "")
     assert job.out.read_text() == '"row","forecast","outcome","order"\n'
 
 

@@ -176,3 +176,9 @@ def test_saving_keeps_a_link_and_its_permissions(saved):
     DefensiveBooster().save(link)
     assert link.is_symlink() and isinstance(defboost.load(saved), DefensiveBooster)
     assert saved.stat().st_mode & 0o777 == 0o600
+
+
+def test_format_2_keeps_each_bet_as_near_to_its_threshold():
+    saved = FIXTURES / "format2/defended_real.state"
+    old, runs = np.load(saved)["monitor.bets.runs"], defboost.load(saved)._engine.state("monitor").bets.runs
+    assert old.any() and np.array_equal(runs[:, :, :4], old / [4, 1, 1, 1, 1]) and not runs[:, :, 4:].any()

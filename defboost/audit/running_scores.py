@@ -17,7 +17,8 @@ _SCORED_ROWS, _DOUBLINGS = range(2)
 _OURS, _THEIRS = range(2)
 _BIN_WEIGHT, _BIN_FORECASTS, _BIN_OUTCOMES = range(3)
 # Student's, at 97.5 %, by the degrees of freedom.
-_T_QUANTILES = {31: 2.04, 10: 2.228, 5: 2.571, 3: 3.182, 2: 4.303, 1.5: 6.017, 1: 12.71}
+_T_QUANTILES = {31: 2.04, 10: 2.228, 5: 2.571, 3: 3.182, 2: 4.303, 1: 12.71}
+_LEAST_FREEDOM = 3  # fewer covered no better in simulations, and a poor start would make the interval useless
 _WIDEST = 100.0  # a factor on the ratio of the losses
 
 
@@ -40,8 +41,8 @@ def lead_of(ours: Floats, theirs: Floats) -> Lead:
         return Lead(1.0, 1.0, 1.0)
     left_out = np.subtract(*(np.log(np.maximum(1 - each / each.sum(), 1 / _WIDEST)) for each in (ours, theirs)))
     squares = (left_out - left_out.mean()) ** 2
-    freedom = min(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), len(ours) - 1)
-    quantile = np.interp(1 / max(freedom, 1), [1 / each for each in _T_QUANTILES], list(_T_QUANTILES.values()))
+    freedom = min(max(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), _LEAST_FREEDOM), len(ours) - 1)
+    quantile = np.interp(1 / freedom, [1 / each for each in _T_QUANTILES], list(_T_QUANTILES.values()))
     factor = min(math.exp(quantile * math.sqrt((len(ours) - 1) * squares.mean())), _WIDEST)
     return Lead(1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
 

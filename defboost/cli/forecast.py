@@ -79,6 +79,8 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
         return
     if model.pending and state is None:
         warned["the pending rows are forgotten when this run ends. To keep them, give --state."] = "no_state"
+    if not file.titles:
+        warned["the file is empty, without even a header. That was taken for a day without rows."] = "empty_file"
     coming = model.predict_ahead() if ahead else None
     if ahead:
         write_frame(coming, ahead)

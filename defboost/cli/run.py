@@ -17,12 +17,14 @@ from defboost.cli.summary import Scoreboard, Summary, timing_notes
 from defboost.errors import listed
 from defboost.tables.batch import Batch
 from defboost.tables.cells import Table
+from defboost.tables.durations import duration
 
 if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
     from defboost.models.model import Model, Played
 
 _STRAYS = ("unknown_id", "repeated_id", "corrected_id")
+_NEVER = 10**10  # rows
 _CROWDED = 2**19  # pending rows: half of the most that a model holds
 
 
@@ -87,9 +89,18 @@ class FileRun:
         if self.expiry is not None:
             self.counts["expired"] += self.model.expire(self.expiry, self.silence)
 
+    def _check_expiry(self) -> None:
+        """Before any row, since those of a pipe cannot be read again."""
+        if self.expiry is None:
+            return
+        age = duration("expire", self.expiry)
+        is_refused = (age.seconds or age.months) and not self.model.schema.time
+        self.model.expire(self.expiry if is_refused else _NEVER, self.silence)
+
     def play(self, stop: Stopper, state: str | None) -> None:
         checkpoints = Checkpoints(state) if state else None
         try:
+            self._check_expiry()
             if self.model.pending >= _CROWDED:  # otherwise this file's outcomes are read first
                 self._expire()
             for table in _with_progress(self.reading):

@@ -103,9 +103,8 @@ def timing_warnings(engine: Engine) -> list[InputWarning]:
 def maturity_warnings(engine: Engine, looks_ahead: bool) -> list[InputWarning]:
     """To look ahead, at outcomes that are given and wait for the next row, takes time for each pending row."""
     pending, has_known_times = engine.pending, engine.schema.known_at is not None
-    maturity = (
-        pending.coming_maturity() if looks_ahead and pending.slot_of and not has_known_times else pending.maturity
-    )
+    looks_ahead = looks_ahead and bool(pending.slot_of) and not has_known_times
+    maturity = pending.coming_maturity() if looks_ahead else pending.maturity
     has_ids = engine.schema.id is not None or not has_known_times
     return delay_warnings(maturity, engine.task, engine.state("averages").mean(), has_ids)
 
@@ -115,14 +114,10 @@ def leak_warnings(engine: Engine) -> list[InputWarning]:
     schema, sample, words = engine.schema, engine.state("sample"), Wording(engine)
     if sample is None:
         return []
-    innocent, columns, places = (
-        {*series_columns(schema), _base_name(engine)},
-        engine.encoder.columns,
-        engine.encoder.positions,
-    )
+    innocent, encoder = {*series_columns(schema), _base_name(engine)}, engine.encoder
     suspects = [
-        Suspect(words.column(name), arrival, columns["missing_key"][places[name]])
-        for arrival, name in enumerate(engine.encoder.names())
+        Suspect(words.column(name), arrival, encoder.columns["missing_key"][encoder.positions[name]])
+        for arrival, name in enumerate(encoder.names())
         if name in schema.settled.kinds and name not in innocent
     ]
     skill = engine.state("running_scores").recent_skill()
@@ -130,10 +125,8 @@ def leak_warnings(engine: Engine) -> list[InputWarning]:
 
 
 def bias_warnings(engine: Engine) -> list[InputWarning]:
-    usual, of_inverted = (
-        "Refit it on recent rows, or serve the defended forecasts",
-        "Check its sign, or which label it is for",
-    )
+    usual = "Refit it on recent rows, or serve the defended forecasts"
+    of_inverted = "Check its sign, or which label it is for"
     found = (each for each in findings_of(engine) if each.forecaster == "base")
     return [InputWarning(f"{each}. {of_inverted if each.is_inverted else usual}.", "bias") for each in found]
 

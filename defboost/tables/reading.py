@@ -167,7 +167,7 @@ class Reading:
         placer = self._placer
         places = {"ids": placer.ids(batch, titles)}
         if not only_outcomes:
-            self._check_target_is_there(titles)
+            self._check_target_is_there(batch, titles)
             warn_of_strangers(batch, titles, schema)
             places |= {"times": placer.times(batch, titles), "series": placer.series(batch, titles)}
         places["known_at"] = placer.known_at(batch, titles, outcomes)
@@ -206,10 +206,11 @@ class Reading:
         needed = {*schema.time, *series_columns(schema), *filter(None, [self._base])}
         return bool(inputs and inputs.isdisjoint(titles)) or not needed <= titles.keys()
 
-    def _check_target_is_there(self, titles: dict[str, str]) -> None:
+    def _check_target_is_there(self, batch: Batch, titles: dict[str, str]) -> None:
         """Rows with an id, and with neither inputs nor a time, are outcomes under another name."""
         schema, known = self._schema, self._schema.settled.kinds.keys()
-        has_no_place = not {*schema.time} <= titles.keys() or (len(titles) == 2 and not schema.time)
+        is_a_pair = batch.origin != "memory" and len(titles) == 2 and len(known) > 1
+        has_no_place = not {*schema.time} <= titles.keys() if schema.time else is_a_pair
         if schema.id in titles and schema.target and known and known.isdisjoint(titles) and has_no_place:
             raise InputError(
                 f"these rows have none of the inputs, so they seem to give outcomes, but the target {schema.target!r} "
