@@ -96,7 +96,9 @@ def late_error(rows, forecasts):
     return np.mean(np.abs(forecasts / rows.sales - 1)[-200:])
 
 
-@pytest.mark.parametrize(("kind", "row"), [("a later year", 2), *itertools.product(WILD_ROWS, [30, 400])])
+@pytest.mark.parametrize(
+    ("kind", "row"), [("a later year", 0), ("a later year", 9), *itertools.product(WILD_ROWS, [30, 400])]
+)
 def test_one_row_damages_nothing_for_good(clean_sales, kind, row):
     (rows, clean), model = clean_sales, by_shop(lags="7d")
     with raised_codes() as raised:

@@ -55,11 +55,14 @@ class TimeRange:
         return type(self)(known.min().item(), known.max().item(), self.steps + int(np.count_nonzero(steps)), longest)
 
 
-def _early_leaps(times: Floats) -> list[bool]:
-    """A stream's first rows have no range to leave, so they are held against the rows that follow."""
-    first, rest = times[: _FEWEST_STEPS + 1].tolist(), np.sort(times[_FEWEST_STEPS + 1 :])
-    later = TimeRange().including(rest) if len(rest) else TimeRange()
-    return [later.is_leap(time) and time > rest[-1] for time in first]
+def _early_leaps(times: Floats) -> Flags:
+    """A stream's first few times have no range to leave, so they are held against the rows that follow."""
+    firsts, leaps = np.sort(np.unique(times, return_index=True)[1]), np.zeros(len(times), bool)
+    if len(firsts) > _FEWEST_STEPS + 1:
+        stop = firsts[_FEWEST_STEPS + 1]
+        later = TimeRange().including(np.sort(times[stop:]))
+        leaps[:stop] = [later.is_leap(time) for time in times[:stop].tolist()] & (times[:stop] > later.latest)
+    return leaps
 
 
 def _goes_on(known: TimeRange, time: float, begins_a_source: bool) -> bool:
@@ -74,9 +77,7 @@ def _screened(known: TimeRange, own: Floats, table: Table) -> tuple[TimeRange, F
         return whole, np.zeros(len(own), bool)
     later = np.zeros(0) if table.later_times is None else table.later_times
     known, times, row = replace(known), np.append(own, later[~np.isnan(later)]), 0
-    leaps = np.zeros(len(times), bool)
-    if known.latest is None:
-        leaps[: _FEWEST_STEPS + 1] = _early_leaps(times)
+    leaps = _early_leaps(times) if known.steps < _FEWEST_STEPS else np.zeros(len(times), bool)
     while row < len(own):
         stop = row
         while stop < len(times) and known.is_leap(times.item(stop)):
