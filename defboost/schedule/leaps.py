@@ -61,7 +61,7 @@ def _early_leaps(times: Floats) -> Flags:
     if len(firsts) > _FEWEST_STEPS + 1:
         stop = firsts[_FEWEST_STEPS + 1]
         later = TimeRange().including(np.sort(times[stop:]))
-        leaps[:stop] = [later.is_leap(time) for time in times[:stop].tolist()] & (times[:stop] > later.latest)
+        leaps[:stop] = [later.is_leap(time) for time in times[:stop].tolist()] & (times[:stop] > times[stop:].max())
     return leaps
 
 
