@@ -94,7 +94,7 @@ def test_a_change_is_dated_as_the_user_counts(route):
 @pytest.mark.parametrize(
     ("is_biased", "start", "column"),
     [
-        (lambda rows: rows.Sent.dt.dayofweek == 6, "Sent in Sunday", "Sent"),
+        (lambda rows: rows.Sent.dt.day_of_week == 6, "Sent in Sunday", "Sent"),
         (lambda rows: rows.Sent.dt.hour.between(4, 8), "Sent in 0", "Sent"),
         (lambda rows: rows.Depot == "Lyon", "Depot = Lyon", "Depot"),
     ],

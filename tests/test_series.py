@@ -111,7 +111,7 @@ def test_a_season_that_grows_with_the_level_is_learned_in_logarithms():
 def test_a_holiday_is_remembered_by_its_date():
     days = pd.date_range("2010-01-01", "2017-12-31")
     is_holiday = (days.day == 4) & (days.month % 3 == 1)
-    y = 100 + 10 * (days.weekday > 4) - 30 * is_holiday + np.random.default_rng(0).normal(size=len(days))
+    y = 100 + 10 * (days.day_of_week > 4) - 30 * is_holiday + np.random.default_rng(0).normal(size=len(days))
     errors = own_forecasts(pd.DataFrame({"day": days, "y": y})) - y
     assert np.abs(errors[is_holiday & (days.year > 2013)]).mean() < 8
 

@@ -69,9 +69,8 @@ class RecentRows:
             panel.plot(times, rows[:, 1], ".", color="black", markersize=2.5, label="Outcome")
             _draw(panel, times, rows[:, 2], rows[:, 3:], _SERVED, "Forecast")
             if coming is not None and len(schema.time) == 1:
-                own = coming[
-                    (coming.iloc[:, 1 : 1 + len(self.labels[key])].astype(str) == self.labels[key]).all(axis=1)
-                ]
+                labels = list(self.labels[key])
+                own = coming[(coming.iloc[:, 1 : 1 + len(labels)].astype(str) == labels).all(axis=1)]
                 bounds = own.reindex(columns=["lower", "upper"]).to_numpy()
                 _draw(panel, own.iloc[:, 0].to_numpy(), own["forecast"].to_numpy(), bounds, _COMING, "Coming steps")
             panel.set_title(", ".join(self.labels[key])[:70], parse_math=False)
