@@ -112,3 +112,11 @@ def test_the_estimators_take_any_outcome():
     assert 0 < interval.lower < model.predict_one({"bmi": 0.0}) < interval.upper < 350
     with pytest.raises(InputError, match="outside the range"):
         model.learn_one({"bmi": 0.0}, np.inf)
+
+
+def test_rounding_does_not_choose_the_weights_of_the_experts():
+    """Another processor rounds differently, and must still give the same forecasts."""
+    rows, outcomes = X[:150], 5 + X[:150, 0] + NOISE[:150]
+    rounded = np.nextafter(outcomes, outcomes + X[:150, 1])
+    forecasts, others = (DefendedForecaster(outcome_range="real").learn_many(rows, y) for y in (outcomes, rounded))
+    np.testing.assert_allclose(forecasts, others, rtol=0, atol=1e-7)

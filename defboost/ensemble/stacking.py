@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.kernels.arithmetic import dot
+from defboost.kernels.arithmetic import clip, dot
 from defboost.kernels.compiler import Floats, Scratch, inline
 
 # Rows are told apart by how many others were pending: 1 to 3, 4 to 15, and so on.
@@ -18,6 +18,7 @@ _MEMORY = 5000.0  # outcomes
 _SCALE_RATE = 0.005
 _ON_TIME_ROWS = 100.0  # that it takes to judge the errors' autocorrelation
 _STICKY = 0.25  # an autocorrelation at which the recent past matters
+_TIE = 1e-9  # slopes that differ by a smaller share count as equal
 _ROWS, _LAST, _PRODUCT, _SQUARE = range(4)
 
 
@@ -77,16 +78,20 @@ def stacked(model: Stack, others: float, experts: Floats) -> float:
 
 @inline
 def improve_weights(weights: Floats, products: Floats, prior: Floats, ridge: float, slopes: Floats) -> None:
-    """Move weight from the expert with the steepest loss to the one with the least, as far as pays."""
+    """Move weight from the expert with the steepest loss to the one with the least, as far as pays.
+
+    A move leaves its two slopes equal. The earlier expert wins such a tie, or rounding would choose the next move.
+    """
     best, worst = 0, -1
     for i in range(len(weights)):
         slopes[i] = dot(products[i], weights) + ridge * (weights[i] - prior[i])
-        if slopes[i] < slopes[best]:
+        tie = _TIE * (abs(slopes[i]) + ridge)
+        if slopes[i] < slopes[best] - tie:
             best = i
-        if weights[i] > 0 and (worst < 0 or slopes[i] > slopes[worst]):
+        if weights[i] > 0 and (worst < 0 or slopes[i] > slopes[worst] + tie):
             worst = i
     curvature = products[best, best] - 2 * products[best, worst] + products[worst, worst] + 2 * ridge
-    moved = min(weights[worst], (slopes[worst] - slopes[best]) / curvature)
+    moved = clip((slopes[worst] - slopes[best]) / curvature, 0.0, weights[worst])
     weights[worst] -= moved
     weights[best] += moved
 
