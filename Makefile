@@ -7,7 +7,7 @@ BIN := .venv/bin
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: paper peers field test test-pipeline record lint bench wheel-check
+.PHONY: paper peers field test test-pipeline record compile lint bench wheel-check
 
 paper: .venv/installed
 	@$(REPRODUCE) $(overrides)
@@ -28,6 +28,10 @@ test-pipeline: .venv/installed-dev
 # make record against=main   shows that the working tree gives that commit's forecasts and saved arrays, bit for bit.
 record: .venv/installed-dev
 	$(BIN)/python -m tests.record $(or $(against),HEAD)
+
+# Ahead of the tests, or each of their workers would compile the same kernels.
+compile: .venv/installed-dev
+	$(BIN)/defboost compile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
