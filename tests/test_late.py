@@ -96,7 +96,7 @@ def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path_factory, name, sch
     model, forecasts = made(name, schedule, rows), []
     for start, stop in zip([0, *sorted(stops)], [*sorted(stops), ROUNDS], strict=True):
         forecasts += model.learn_many(rows[start:stop], outcomes[start:stop]).tolist()
-        model = pickle.loads(pickle.dumps(through_a_file(model, path, name)))
+        model = pickle.loads(pickle.dumps(model)) if stop == stops[0] else through_a_file(model, path, name)
     assert forecasts == expected and model.certificate() == whole.certificate()
 
     model, forecasts, waiting = made(name, schedule, rows), [], []
