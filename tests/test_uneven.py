@@ -7,7 +7,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, MulticlassForecaster, Schema
 from defboost.schedule.maturity import Gate
-from tests.support import raised_codes
+from tests.support import ROOT, raised_codes
 
 PER_DAY = 40
 KNOWN_AT = Schema(time="sent", known_at="known")
@@ -100,3 +100,23 @@ def test_silence_as_a_class_or_an_amount():
     for model, silence in ((MulticlassForecaster(), "stayed"), (DefendedForecaster(outcome_range="real"), "0")):
         model.serve_many(range(5), [{"x": 1.0}] * 5)
         assert model.expire(2, silence) == 3 and model.certificate().rounds == 3
+
+
+def test_the_booster_from_an_old_state_warns_and_goes_on_exactly(monkeypatch, tmp_path):
+    frame, outcomes = stream(1, 30 * PER_DAY, lambda rng, y: np.where(y, 1, 10))
+    rows = pd.DataFrame({"size": 50 + 10 * frame.x, "trend": 100.0, "added": 1, "town": "Cork"})
+
+    def run():
+        defboost.load(ROOT / "tests/fixtures/format2/basic.state").save(tmp_path / "state")
+        model, forecasts = defboost.load(tmp_path / "state"), []
+        with pytest.warns(defboost.InputWarning) as caught:
+            for day, today in rows.groupby(frame.sent.dt.date):
+                known = frame.index[frame.known.dt.date == day]
+                model.resolve_many(known, outcomes[known])
+                forecasts += list(model.serve_many(today.index, today))
+        return forecasts, [str(each.message) for each in caught if each.message.code == "uneven_delay"]
+
+    forecasts, messages = run()
+    assert messages and all("Start a new one" in message for message in messages)
+    ungated(monkeypatch)
+    assert run()[0] == forecasts

@@ -129,9 +129,9 @@ def _restore_pending(pending: PendingRows, file: StateFile) -> None:
     if (rows["serial"] < 0).any() or len(pending.slot_of) != len(rows) - pending.answered:
         raise ValueError("its pending rows are not distinct")
     saved = _from_bytes(file, "pending.maturity")
-    # From an earlier format, the paper's methods go on exactly, so only the trend test may hold their outcomes.
+    # From an earlier format, the paper's methods go on exactly, so their outcomes are never held.
     is_defended = file.header["model"] in ("defended", "multiclass")
-    pending.maturity = Maturity.from_saved(saved) if saved else Maturity(heeds_streaks=is_defended)
+    pending.maturity = Maturity.from_saved(saved) if saved else Maturity(may_hold=is_defended)
     outcomes = file.read(stored_name("resolved.outcomes"), np.float64).tolist()
     pending.outcome_of = dict(zip(_from_bytes(file, "resolved.ids") or [], outcomes, strict=True))
 

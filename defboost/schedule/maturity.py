@@ -33,7 +33,7 @@ class Maturity:
     furthest: int = -1  # the serial of the latest row to have overtaken another
     mean: float | None = None  # of the outcomes lately
     has_history: bool = False  # from before the first outcome that came out of order
-    heeds_streaks: bool = True
+    may_hold: bool = True
     silence_is_an_outcome: bool = False  # expired rows have been given one
 
     def __copy__(self) -> Self:
@@ -119,6 +119,8 @@ class Gate:
     def _patience(self) -> float:
         """The age beyond which a row no longer waits for those before it."""
         maturity, is_one_sided = self.maturity, self._is_one_sided()
+        if not maturity.may_hold:
+            return 0.0
         if is_one_sided and maturity.streak.slower_side is None:
             return math.inf  # nothing says yet how long the others take
         return _PATIENCE * max(maturity.longest_ages.values()) if is_one_sided or maturity.uneven else 0.0
@@ -128,4 +130,4 @@ class Gate:
         maturity, streak = self.maturity, self.maturity.streak
         is_positive = self.task.is_binary and streak.side == POSITIVE
         can_wait = self.has_base or maturity.has_history or bool(streak.longest) or is_positive
-        return maturity.heeds_streaks and can_wait and streak.is_unusual() and len(self.awaited) >= _MANY_AWAITED
+        return can_wait and streak.is_unusual() and len(self.awaited) >= _MANY_AWAITED

@@ -14,6 +14,11 @@ from defboost.tasks import Task
 _LONG_STREAK = 20  # outcomes
 _SURPRISE = 14.0  # −log of a streak's probability: about one in a million
 _BINARY_SIDES, _REGRESSION_SIDES = ("negative", "positive"), ("low", "high")
+_HELD = "To learn each as it comes would teach a bias, so an outcome waits until the rows served before it have theirs."
+_NOT_HELD = (
+    "This model is from an earlier release, and goes on learning each as it comes, which biases it and its monitor. "
+    "Start a new one, which lets outcomes wait."
+)
 
 
 def _outcomes_of(side: int, task: Task) -> str:
@@ -22,11 +27,11 @@ def _outcomes_of(side: int, task: Task) -> str:
     return f"{(_BINARY_SIDES if task.is_binary else _REGRESSION_SIDES)[side]} outcomes"
 
 
-def _uneven(side: int, is_slower: bool, task: Task) -> InputWarning:
+def _uneven(side: int, is_slower: bool, task: Task, may_hold: bool) -> InputWarning:
     return InputWarning(
-        f"{_outcomes_of(side, task)} come {'later' if is_slower else 'sooner'} than the others. To learn each as it "
-        "comes would teach a bias, so an outcome waits until the rows served before it have theirs. The outcomes that "
-        "are known so far favour the quick ones, and so do their scores.",
+        f"{_outcomes_of(side, task)} come {'later' if is_slower else 'sooner'} than the others. "
+        f"{_HELD if may_hold else _NOT_HELD} "
+        "The outcomes that are known so far favour the quick ones, and so do their scores.",
         "uneven_delay",
     )
 
@@ -44,11 +49,11 @@ def delay_warnings(maturity: Maturity, task: Task, mean: float, has_ids: bool) -
     if maturity.silence_is_an_outcome:  # that those come late is the user's own choice
         return []
     if maturity.uneven:
-        return [_uneven(*maturity.uneven, task)]
+        return [_uneven(*maturity.uneven, task, maturity.may_hold)]
     if streak.side is None or not task.is_binary or not _is_surprising(streak, mean):
         return []
     if streak.slower_side is not None or not has_ids:
-        return [_uneven(streak.side, False, task)]
+        return [_uneven(streak.side, False, task, maturity.may_hold)]
     other = _BINARY_SIDES[1 - streak.side]
     problem = (
         f"the last {streak.count:,} outcomes that came while the row before theirs had none are all "
