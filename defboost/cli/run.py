@@ -15,6 +15,8 @@ from defboost.cli.live import Checkpoints, Stopper
 from defboost.cli.output import ForecastWriter
 from defboost.cli.summary import Scoreboard, Summary, timing_notes
 from defboost.errors import listed
+from defboost.schedule.matching import STRAYS
+from defboost.schedule.pending import MOST_PENDING
 from defboost.tables.batch import Batch
 from defboost.tables.cells import Table
 from defboost.tables.durations import duration
@@ -23,9 +25,8 @@ if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
     from defboost.models.model import Model, Played
 
-_STRAYS = ("unknown_id", "repeated_id", "corrected_id")
 _NEVER = 10**10  # rows
-_CROWDED = 2**19  # pending rows: half of the most that a model holds
+_CROWDED = MOST_PENDING // 2
 
 
 def _with_progress(tables: Iterable[Table]) -> Iterator[Table]:
@@ -166,7 +167,7 @@ class FileRun:
             is_scaled=self.scoreboard.width != 1,
             ids={
                 "pending": self.model.pending,
-                **{f"{code}s": self.counts[code] for code in _STRAYS},
+                **{f"{code}s": self.counts[code] for code in STRAYS},
                 "expired": self.counts["expired"],
             },
             columns=self.reading.describe(),

@@ -4,6 +4,7 @@ Only gross changes count, such as other units or spellings. Drift is the model's
 """
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from defboost.audit.leakage import Sample
 from defboost.engine.engine import Engine
 from defboost.errors import listed, warn
 from defboost.features.averages import knows_series
-from defboost.kernels.compiler import Floats, Keys
+from defboost.kernels.compiler import Flags, Floats, Keys
 from defboost.options import spell
 from defboost.tables.cells import Column, Table
 from defboost.tables.given import spelled
@@ -60,6 +61,11 @@ def _strangers(old: Keys, new: Keys) -> np.ndarray | None:
     return np.flatnonzero(is_new) if max(1 - vanished, 0) ** len(new) < _IMPROBABLE else None
 
 
+def _are_filled(keys: Keys, known: Any) -> Flags:
+    """`known` is the encoder's record of the column."""
+    return (keys != 0) & (keys != known["missing_key"])
+
+
 class _Comparison:
     def __init__(self, engine: Engine, sample: Sample, table: Table, titles: Mapping[str, str]) -> None:
         self.engine, self.sample, self.table, self.titles = engine, sample, table, titles
@@ -80,7 +86,7 @@ class _Comparison:
         new, keys = column.take(self.rows)
         new = np.full(len(self.rows), np.nan) if new is None else new
         keys = np.where(np.isnan(new), np.uint64(0) if keys is None else keys, known["number_key"])
-        was_filled, filled = (old_keys != 0) & (old_keys != known["missing_key"]), np.flatnonzero(keys)
+        was_filled, filled = _are_filled(old_keys, known), np.flatnonzero(keys)
         if was_filled.mean() >= _NEARLY_ALL and len(filled) <= (1 - _NEARLY_ALL) * len(keys):
             return f"{1 - len(filled) / len(keys):.0%} of its cells are missing, where {1 - was_filled.mean():.0%} were"
         if was_filled.sum() < _FEWEST_LEARNED or len(filled) < _FEWEST_IN_A_FILE:
@@ -108,8 +114,10 @@ class _Comparison:
 
 def _is_usually_filled(engine: Engine, sample: Sample, name: str) -> bool:
     known = engine.encoder.columns[engine.encoder.positions[name]]
-    keys = sample.keys[known["arrival"], sample.places()[0]] if known["arrival"] < len(sample.keys) else np.zeros(0)
-    return 2 * int(np.count_nonzero((keys != 0) & (keys != known["missing_key"]))) > len(keys)
+    if known["arrival"] >= len(sample.keys):
+        return False
+    keys = sample.keys[known["arrival"], sample.places()[0]]
+    return 2 * int(np.count_nonzero(_are_filled(keys, known))) > len(keys)
 
 
 def _warn_of_absent_columns(engine: Engine, table: Table, titles: Mapping[str, str]) -> None:

@@ -256,8 +256,13 @@ class RowFeeder:
             self._resolve_slot(slot)
         return forecast
 
+    def _current_event(self) -> SingleEvent:
+        if self._event is None or self._event.revision != self.engine.revision:
+            self._event = SingleEvent(self.engine)
+        return self._event
+
     def _serve(self, row: ParsedRow, base: float, is_taken_in: bool, holds: bool) -> Any:
-        engine, event = self.engine, self._event
+        engine = self.engine
         others = engine.records.slots - len(engine.pending.free)
         if others or holds:
             engine.make_room(1, holds, others + holds + 1)
@@ -265,8 +270,7 @@ class RowFeeder:
             engine.make_room_for_series(1)
         if self._has_contexts and engine.sizes.entries != len(row.keys):
             engine.resize(entries=len(row.keys))
-        if event is None or event.revision != engine.revision:
-            event = self._event = SingleEvent(engine)
+        event = self._current_event()
         if row.time > -math.inf:
             self._add_time(row)
             event.times[event.slot] = row.time
@@ -327,11 +331,10 @@ class RowFeeder:
 
     def _resolve_slot(self, slot: int, given: float | None = None) -> None:
         """With its outcome if that is `given` only now, and so is still to be scored."""
-        engine, event = self.engine, self._event
+        engine = self.engine
         if engine.sizes.has_series:  # a row from an earlier format's state may be the first to number its series
             engine.make_room_for_series(1)
-        if event is None or event.revision != engine.revision:
-            event = self._event = SingleEvent(engine)
+        event = self._current_event()
         row = engine.pending.remove_one(slot)
         outcome = row.outcome if given is None else given
         if self._lags:
@@ -364,9 +367,7 @@ class RowFeeder:
 
     def _score(self, slot: int, outcome: float) -> None:
         """The row is then held, until it is resolved."""
-        engine, event = self.engine, self._event
-        if event is None or event.revision != engine.revision:
-            event = self._event = SingleEvent(engine)
+        engine, event = self.engine, self._current_event()
         event.set(slot, math.nan, engine.task.signed(outcome), 0, False, False)
         event.score()
         engine.pending.answer(np.array([slot]), np.array([outcome]), np.array([math.nan]))

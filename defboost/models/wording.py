@@ -3,6 +3,7 @@
 import calendar
 from collections.abc import Iterable
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -21,14 +22,11 @@ _DAYS_WITH_A_CLOCK = 30  # in a longer stream, a date alone says about when
 
 def _stretches(labels: list[str], are_in: Iterable[bool]) -> str:
     """Of a cycle, whose last label is followed by its first."""
-    runs = [(is_in, [label for label, _ in run]) for is_in, run in groupby(zip(labels, are_in, strict=True), _second)]
+    grouped = groupby(zip(labels, are_in, strict=True), itemgetter(1))
+    runs = [(is_in, [label for label, _ in run]) for is_in, run in grouped]
     if len(runs) > 1 and runs[0][0] and runs[-1][0]:
         runs[0] = True, runs.pop()[1] + runs[0][1]
     return " or ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for is_in, run in runs if is_in)
-
-
-def _second(pair: tuple[str, bool]) -> bool:
-    return pair[1]
 
 
 class Wording:

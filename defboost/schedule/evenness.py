@@ -11,7 +11,6 @@ COHORT = 32  # rows that were served one after another
 _SURE, _LEAST_GAP = 5.0, 0.2  # standard errors; and the difference in the mean logarithm of the age
 _ABOUT_AS_SOON = 2.0  # times the mean age
 _UNUSUAL_STREAK, _SHORT_STREAK = 3, 4  # times the longest before it, which counts as at least this
-_COVARIANCE, _VARIANCE, _SPREAD = range(3)
 
 
 @dataclass

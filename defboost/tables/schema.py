@@ -28,9 +28,8 @@ class Settled:
     labels: Mapping[str, str] = field(default_factory=dict)  # the "positive" and the "negative" one
     marks: Mapping[str, str] = field(default_factory=dict)  # decimal marks
     time_format: str | None = None
-    titles: Mapping[str, str] = field(
-        default_factory=dict, compare=False
-    )  # as first written, where that is not the name
+    # As first written, where that is not the name.
+    titles: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 def _texts(given: Any) -> tuple[str, ...]:

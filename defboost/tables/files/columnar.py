@@ -103,7 +103,9 @@ def _parquet(file: IO[bytes]) -> Iterator[Batch]:
         check_expansion(unpacked, file.seek(0, 2))
         schema = parquet.schema_arrow
         if coded := _coded_texts(parquet):
-            parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit="us", read_dictionary=coded)
+            parquet = pq.ParquetFile(
+                file, metadata=parquet.metadata, coerce_int96_timestamp_unit="us", read_dictionary=coded
+            )
         parts = parquet.iter_batches(max(64, CELLS_IN_A_BATCH // max(len(schema), 1)))
         yield from _as_batches(parts, schema, _declared(schema, parquet.metadata.metadata or {}))
 

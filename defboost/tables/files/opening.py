@@ -99,9 +99,8 @@ class TableFile:
             raise
         self.titles = list(first.cells) if first else []
         rest: Iterator[Batch] = chain(filter(None, [first]), batches)
-        rest = (
-            rest if self._pipe else without_total(rest, target, self._notes)
-        )  # a pipe's last row is not known in time
+        if not self._pipe:  # whose last row is not known in time
+            rest = without_total(rest, target, self._notes)
         # The thread words its messages for this caller.
         threading.Thread(target=contextvars.copy_context().run, args=(self._read_ahead, rest), daemon=True).start()
 

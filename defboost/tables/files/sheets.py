@@ -14,7 +14,6 @@ from defboost.tables.limits import MIB
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _LONGEST_TAG = 64
-Row = tuple[int, list[Any]]
 
 
 class _Parser(WorkSheetParser):
@@ -59,15 +58,13 @@ class Sheet:
                     merged.setdefault(first, {})[column] = last
         return merged
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[tuple[int, list[Any]]]:
         merged, running = self._merged_downwards(), dict[int, tuple[int, Any]]()
         for number, values in self.cells():
             running = {column: run for column, run in running.items() if run[0] >= number}
             running |= {column: (last, values.get(column)) for column, last in merged.get(number, {}).items()}
-            yield (
-                number,
-                as_row({column: value for column, (_, value) in running.items() if value is not None} | values),
-            )
+            carried = {column: value for column, (_, value) in running.items() if value is not None}
+            yield number, as_row(carried | values)
 
     def totals_row(self, header: int) -> int | None:
         """Of the declared table that has its header in this row."""
