@@ -1,4 +1,4 @@
-"""LightGBM as teams use it: its number of trees is chosen by early stopping on a random fifth of the rows."""
+"""LightGBM as teams use it: early stopping on a random fifth chooses the number of trees, for a fit on all rows."""
 
 from typing import Any
 
@@ -30,7 +30,9 @@ class EarlyStopped:
         fitted = lightgbm.Dataset(rows[~held_out], outcomes[~held_out], categorical_feature=categorical)
         judged = lightgbm.Dataset(rows[held_out], outcomes[held_out], reference=fitted, categorical_feature=categorical)
         stop: list[Any] = [lightgbm.early_stopping(_PATIENCE, verbose=False)]
-        self.model = lightgbm.train(self.settings, fitted, self.trees, valid_sets=[judged], callbacks=stop)
+        trial = lightgbm.train(self.settings, fitted, self.trees, valid_sets=[judged], callbacks=stop)
+        whole = lightgbm.Dataset(rows, outcomes, categorical_feature=categorical)
+        self.model = lightgbm.train(self.settings, whole, max(trial.best_iteration, 1))
 
     def predict(self, frame: pd.DataFrame) -> Any:
         return self.model.predict(_as_matrix(frame), num_threads=1)
