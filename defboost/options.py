@@ -52,6 +52,7 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
         Option("drop", "columns", "schema", "leave a column out"),
         Option("category", "columns", "schema", "read a column as categories"),
         Option("number", "columns", "schema", "read a column as numbers"),
+        Option("text", "columns", "schema", "read a column as free text, whose words the method defended uses"),
         Option("keep_case", "on", "model", "tell apart names and categories by their case",
                python="Schema(fold_case=False)"),
         Option("base", "column", "model", "defend this column of existing forecasts"),

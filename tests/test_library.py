@@ -175,6 +175,9 @@ def test_unique_ids_do_not_grow_memory(make):
             model.learn_one({"id": f"user-{i}", "x": float(i % 7)}, i % 2)
         return tracemalloc.get_traced_memory()[0]
 
+    model.learn_many(
+        pd.DataFrame({"id": [f"early-{i}" for i in range(70_000)]}), np.arange(70_000) % 2
+    )  # fills its tables
     feed(0)
     tracemalloc.start()
     try:

@@ -150,14 +150,15 @@ def rotation():
 
 def test_a_filter_of_the_signals_is_an_extended_kalman_filter(rotation):
     records, outcomes = rotation
-    weights, covariance, expected = np.zeros(1 + SIGNALS), np.diag([4, *[1] * 3, *[0.25] * 4]), []
+    weights, covariance = np.array([0, 0, 0, 0, 0.2, 0, 0.45, 0.05, 0.3]), np.diag([4, *[1] * 3, *[0.25] * 5])
+    expected = []
     for signals, y in zip(records["signals"], outcomes, strict=True):
         x = np.append(1, signals.clip(-12, 12))
         reach, variance = covariance @ x, x @ covariance @ x
         expected.append(p := expit(moderated(weights @ x, variance)))
         weights = weights + reach * (y - p) / (1 + p * (1 - p) * variance)
         covariance = covariance - np.outer(reach, reach) / (1 / (p * (1 - p)) + variance)
-        covariance += np.diag([*[1e-3] * 4, *[3e-4] * 4])
+        covariance += np.diag([*[1e-3] * 4, *[3e-4] * 5])
     assert records["experts"][:, 1] == pytest.approx(expected, rel=1e-6)
 
 
@@ -228,7 +229,7 @@ def multiclass_stream(name):
 def test_each_multiclass_opinion_solves_a_stream_alone_and_so_does_their_pool(opinion, stream):
     (x, labels), model = multiclass_stream(stream), MulticlassForecaster()
     records, classes = recorded(x, labels, model), np.array(model.classes)
-    opinions = records["opinions"].reshape(len(x), -1, multiclass._OPINIONS)[:, :3, getattr(multiclass, f"_{opinion}")]
+    opinions = records["opinions"].reshape(len(x), -1, multiclass.OPINIONS)[:, :3, getattr(multiclass, f"_{opinion}")]
     for scores in (opinions, records["pooled"][:, :3]):
         assert np.mean((classes[scores.argmax(axis=1)] == labels)[2000:]) > 0.75
     assert opinions[2000:].std(axis=1).mean() > 0.1  # a blank opinion would name the first class, and could be right

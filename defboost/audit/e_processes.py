@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.audit.groups import GROUPS
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Scratch, inline
 
@@ -31,14 +30,14 @@ _ROWS, _SQUARE, _WAVE, _LOAD, _WAVE_ROWS, _WAVE_SUM, _PRODUCTS, _SQUARES, _ERROR
 
 class Bets(NamedTuple):
     binary: bool
-    runs: Floats  # [group, forecaster, bet]: its wealth, and sums since it last started
-    errors: Floats  # [group, forecaster]
+    runs: Floats  # [group's rank, forecaster, bet]: its wealth, and sums since it last started
+    errors: Floats  # [group's rank, forecaster]
     factors: Scratch  # [forecaster, bet], for the row at hand
     zeros: Floats  # how many outcomes were zero, and how many were not
 
 
 def new_bets(binary: bool) -> Bets:
-    runs, errors = np.zeros((GROUPS, 2, BETS, _RUN)), np.zeros((GROUPS, 2, _ERRORS))
+    runs, errors = np.zeros((1, 2, BETS, _RUN)), np.zeros((1, 2, _ERRORS))
     return Bets(binary, runs, errors, np.zeros((2, BETS)), np.zeros(2))
 
 
@@ -122,12 +121,12 @@ class Wager(NamedTuple):
 
 
 @inline
-def settle_bets(bets: Bets, group: int, rank: int, forecaster: int, p: float, wager: Wager) -> None:
-    errors, factors, y = bets.errors[group, forecaster], bets.factors[forecaster], wager.outcome
+def settle_bets(bets: Bets, rank: int, forecaster: int, p: float, wager: Wager) -> None:
+    errors, factors, y = bets.errors[rank, forecaster], bets.factors[forecaster], wager.outcome
     if not bets.binary:
         _set_stakes(factors, errors, bets.zeros, p, y)
     say, share = _say(errors, y - p, wager.known_then, wager.known_now), _share(errors[_ROWS], _EARLY_ROWS)
-    runs, level = bets.runs[group, forecaster], threshold(rank)
+    runs, level = bets.runs[rank, forecaster], threshold(rank)
     errors[_ROWS] += 1
     for bet in range(BETS):
         run, factor = runs[bet], 1 + wager.weight * (factors[bet] - 1)

@@ -108,8 +108,8 @@ class _Alarm(NamedTuple):
 def _alarms(monitor: Monitor, forecaster: int, other_sources: list[int]) -> list[_Alarm]:
     facts = monitor.groups.facts
     watched = np.flatnonzero((facts[:, groups.RANK] > 0) & ~np.isin(facts[:, groups.SOURCE], other_sources))
-    runs = monitor.bets.runs[watched, forecaster]
-    wins = runs[:, :, WEALTH] >= threshold(facts[watched, groups.RANK])[:, None]
+    runs = monitor.bets.runs[monitor.groups.ranks(watched), forecaster]
+    wins = runs[:, :, WEALTH] >= threshold(monitor.groups.ranks(watched))[:, None]
     found = []
     for place in np.flatnonzero(wins.any(axis=1)):
         group = int(watched[place])
@@ -135,8 +135,8 @@ def _with_neighbours(alarms: list[_Alarm]) -> list[_Alarm]:
 
 def _share_of_rows(monitor: Monitor, alarm: _Alarm, forecaster: int) -> float:
     facts, weights = monitor.groups.facts, monitor.history[:, :, forecaster, 0]
-    everything = weights[(facts[:, groups.SOURCE] == groups.ALL_ROWS) & (facts[:, groups.RANK] > 0)].sum()
-    return min(1.0, weights[alarm.members].sum() / max(everything, 1e-300))
+    everything = weights[monitor.groups.ranks(facts[:, groups.SOURCE] == groups.ALL_ROWS)].sum()
+    return min(1.0, weights[monitor.groups.ranks(alarm.members)].sum() / max(everything, 1e-300))
 
 
 def _distinct(monitor: Monitor, alarms: list[_Alarm], forecaster: int) -> list[_Alarm]:
@@ -207,7 +207,10 @@ class Describer(NamedTuple):
         return self.words.subject(name) + (f" = {label}" if label else " is missing"), self.words.column(name)
 
     def _finding(self, alarm: _Alarm, forecaster: int) -> Finding:
-        clock, periods = self.monitor.clock, self.monitor.history[alarm.members, :, forecaster].sum(axis=0)
+        clock, periods = (
+            self.monitor.clock,
+            self.monitor.history[self.monitor.groups.ranks(alarm.members), :, forecaster].sum(axis=0),
+        )
         history: list[Any] = [
             (
                 self.words.row(int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])))[0],

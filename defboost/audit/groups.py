@@ -10,7 +10,7 @@ from defboost.kernels.compiler import Floats, Integers, Keys, inline
 GROUPS, _PROBES = 2**12, 8
 # A number's ranges come from its first values: its tenths, then the tenths that straddle those, then its halves.
 FIRST_VALUES, TENTHS = 200, 10
-_STRADDLING, _HALVES, _RANGES = TENTHS, 2 * TENTHS + 1, 2 * TENTHS + 3
+_STRADDLING, _HALVES, RANGES = TENTHS, 2 * TENTHS + 1, 2 * TENTHS + 3
 FAMILIES = 3
 SIGHTINGS = 8  # before a group is watched, so that ids take no room
 # What a group is made from. A column's source is FIRST_COLUMN plus its place in order of arrival.
@@ -21,7 +21,7 @@ SOURCE, RANGE, _SIGHTED, RANK, EXAMPLE = range(5)
 
 
 LEAST, GREATEST = range(2)
-_WATCHED, UNNAMED = range(2)
+WATCHED, UNNAMED = range(2)
 
 
 class Groups(NamedTuple):
@@ -33,6 +33,9 @@ class Groups(NamedTuple):
     counts: Integers  # the groups being watched, and those of them that still need a name
     first_values: Floats  # [source], in rising order
     filled: Annotated[Integers, range(FIRST_VALUES + 1)]  # [source]
+
+    def ranks(self, groups: Any) -> Integers:
+        return self.facts[groups, RANK]
 
 
 def new_groups() -> Groups:
@@ -66,8 +69,8 @@ def sight(groups: Groups, key: Any, source: int, number: int, t: int) -> int:
     groups.keys[group], facts[SOURCE], facts[RANGE] = key, source, number
     if facts[_SIGHTED] < SIGHTINGS and number == NO_RANGE:
         return -1
-    groups.counts[_WATCHED] += 1
-    facts[RANK], groups.extents[group, LEAST], groups.extents[group, GREATEST] = groups.counts[_WATCHED], 1e300, -1e300
+    groups.counts[WATCHED] += 1
+    facts[RANK], groups.extents[group, LEAST], groups.extents[group, GREATEST] = groups.counts[WATCHED], 1e300, -1e300
     if number == NO_RANGE:
         facts[EXAMPLE], groups.counts[UNNAMED] = t + 1, groups.counts[UNNAMED] + 1
     return group
@@ -96,7 +99,7 @@ def ranges_of(groups: Groups, source: int, value: float) -> tuple[int, int, int]
 
 @inline
 def range_group(groups: Groups, source: int, number: int, value: float) -> int:
-    key = np.uint64(1 + source * _RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
+    key = np.uint64(1 + source * RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
     group = sight(groups, key, source, number, 0)
     if group >= 0:
         groups.extents[group, LEAST] = min(groups.extents[group, LEAST], value)

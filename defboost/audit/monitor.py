@@ -1,7 +1,7 @@
 """Watch our forecasts and a base model's for bias: each served row is bet on in every group that it belongs to."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,9 +19,11 @@ from defboost.audit.groups import (
     GROUPS,
     NO_RANGE,
     OUR_FORECAST,
+    RANGES,
     RANK,
     SOURCE,
     UNNAMED,
+    WATCHED,
     Groups,
     find_group,
     new_groups,
@@ -35,7 +37,7 @@ from defboost.audit.running_scores import fold, top_class
 from defboost.features.encoder import Encoder, Terms
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, stage_kernel
 from defboost.kernels.events import BOUNDED_WEIGHT, Events, takes_in
-from defboost.kernels.stages import Field, Role, Sizes, Stage, number_per_event
+from defboost.kernels.stages import Field, Growth, Role, Sizes, Stage, number_per_event, with_length
 from defboost.tables.given import spelled
 
 PERIODS = 16
@@ -53,7 +55,7 @@ class Monitor(NamedTuple):
     groups: Groups
     bets: Bets
     clock: Integers
-    history: Floats  # [group, period, forecaster, (weight, forecasts, outcomes)]; the periods double in length
+    history: Floats  # [rank, period, forecaster, (weight, forecasts, outcomes)]; the periods double in length
     members: Scratch  # the groups of the row at hand
 
     def rows(self) -> int:
@@ -72,7 +74,7 @@ class Watched(NamedTuple):
 
 
 def _new_monitor(binary: bool, middle: float, thinning: int) -> Monitor:
-    history, members = np.zeros((GROUPS, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 2, np.int64)
+    history, members = np.zeros((1, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 2, np.int64)
     return Monitor(middle, thinning, new_groups(), new_bets(binary), np.zeros(3, np.int64), history, members)
 
 
@@ -87,9 +89,8 @@ def _serve(model: Monitor, columns: Any, watched: Watched, t: int, forecasts: tu
     row = model.clock[SERVED]
     while (row - 1) >> model.clock[DOUBLINGS] >= PERIODS:
         model.clock[DOUBLINGS] += 1
-        for group in range(GROUPS):
-            if model.groups.facts[group, RANK]:
-                fold(model.history[group])
+        for rank in range(1, 1 + model.groups.counts[WATCHED]):
+            fold(model.history[rank])
     is_watched = row <= _ALL_WATCHED or ((row * 0x9E3779B1) >> 16) % model.thinning == 0
     watched.watch[t, _ROW], watched.watch[t, _KNOWN_THEN] = row * is_watched, model.clock[_KNOWN]
     for forecaster in range(2 * is_watched):
@@ -157,25 +158,56 @@ def run_monitor(model: Monitor, columns: Any, watched: Watched) -> None:
             set_odds(model.bets, forecaster, p, y)
             for group in model.members[: 0 if math.isnan(p) else count]:
                 if group >= 0:
-                    settle_bets(model.bets, group, model.groups.facts[group, RANK], forecaster, p, wager)
-                    sums = model.history[group, period & (PERIODS - 1), forecaster]
+                    rank = model.groups.facts[group, RANK]
+                    settle_bets(model.bets, rank, forecaster, p, wager)
+                    sums = model.history[rank, period & (PERIODS - 1), forecaster]
                     sums[_PERIOD_WEIGHT] += weight
                     sums[_PERIOD_FORECASTS] += weight * p
                     sums[_PERIOD_OUTCOMES] += weight * y
         count_outcome(model.bets, y)
 
 
+def _most_new_groups(sizes: Sizes, rows: int, distinct: int) -> int:
+    """Beside the categories, each source has its ranges and its missing value."""
+    of_a_row = FAMILIES * (FIRST_COLUMN + min(sizes.columns, _COLUMNS_AT_ONCE))
+    return min(rows * of_a_row, distinct + (RANGES + 1) * (FIRST_COLUMN + sizes.columns))
+
+
+_WATCHED_GROUPS = Growth("groups", GROUPS, 64, _most_new_groups)
+
+
+def _in_use(model: Monitor) -> dict[Growth, Any]:
+    return {_WATCHED_GROUPS: model.groups.counts}
+
+
 def _with_room(model: Monitor, sizes: Sizes) -> Monitor:
-    groups, more = model.groups, (0, FIRST_COLUMN + watched_columns(sizes.columns) - len(model.groups.filled))
-    if not any(more):
-        return model
-    first_values, filled = np.pad(groups.first_values, (more, (0, 0))), np.pad(groups.filled, more)
-    return model._replace(groups=groups._replace(first_values=first_values, filled=filled))
+    groups, bets, sources, ranks = (
+        model.groups,
+        model.bets,
+        FIRST_COLUMN + watched_columns(sizes.columns),
+        1 + sizes.groups,
+    )
+    return model._replace(
+        groups=groups._replace(
+            first_values=with_length(groups.first_values, sources), filled=with_length(groups.filled, sources)
+        ),
+        bets=bets._replace(runs=with_length(bets.runs, ranks), errors=with_length(bets.errors, ranks)),
+        history=with_length(model.history, ranks),
+    )
+
+
+def _check(model: Monitor, records: Mapping[str, Any], total_delay: int) -> None:
+    """Kernels check no bounds."""
+    ranks = model.groups.facts[:, RANK]
+    if not 0 <= ranks.min() <= ranks.max() == model.groups.counts[WATCHED] == np.count_nonzero(ranks):
+        raise ValueError("the ranks of its monitor's groups are out of range")
 
 
 def monitor_stage(is_probability: bool, middle: float, thinning: int) -> Stage:
-    monitor = _new_monitor(is_probability, middle, thinning)
-    return Stage("monitor", run_monitor, monitor, {"watch": Field(_RECORDED)}, role=Role.MONITOR, with_room=_with_room)
+    monitor, records = _new_monitor(is_probability, middle, thinning), {"watch": Field(_RECORDED)}
+    return Stage(
+        "monitor", run_monitor, monitor, records, role=Role.MONITOR, with_room=_with_room, in_use=_in_use, resume=_check
+    )
 
 
 @stage_kernel

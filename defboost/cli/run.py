@@ -51,6 +51,7 @@ class FileRun:
             from defboost.cli import report
 
             self.history = report.RunHistory(model)
+        self.shows_importances = bool(options.report or options.json)
         self.expiry, self.silence = options.expire, options.expire_as
         self.counts, self.has_inputs = Counter[str](), False
 
@@ -151,6 +152,13 @@ class FileRun:
             notes.append(f"Stopped by {stopped_by.name} after {self.scoreboard.rows:,} rows.")
         return notes
 
+    def _importances(self) -> dict[str, float] | None:
+        """None where the method has none, or too few rows."""
+        try:
+            return self.model.importances() if self.shows_importances else None
+        except InputError:
+            return None
+
     def summary(self, warned: dict[str, str], stopped_by: signal.Signals | None) -> Summary:
         certificate, titles = self.model.certificate(), self.reading.titles
         warned = warned | {str(warning): warning.code for warning in self.model.warnings()}
@@ -174,4 +182,5 @@ class FileRun:
             notes=self._notes(stopped_by),
             warnings=[{"code": code, "message": message} for message, code in warned.items()],
             certificate=replace(certificate, columns=correlated),
+            importances=self._importances(),
         )

@@ -124,6 +124,7 @@ class Summary(NamedTuple):
     notes: list[str]
     warnings: list[dict[str, str]]
     certificate: "Certificate"
+    importances: dict[str, float] | None  # if they were asked for, and the model can say
 
     def score_table(self) -> list[list[str]]:
         rows = [
@@ -148,7 +149,11 @@ class Summary(NamedTuple):
             for baseline, skill in self.certificate.leads.items()
         }
         findings = [_public(finding) | {"message": str(finding)} for finding in self.findings]
-        judged = {"certificate": _public(self.certificate) | {"leads": leads}, "findings": findings}
+        judged = {
+            "certificate": _public(self.certificate) | {"leads": leads},
+            "findings": findings,
+            "importances": self.importances,
+        }
         rivals = {name: means for name, means in self.scores.items() if name not in (self.method, ON_BASE_ROWS)}
         if "base" in rivals:
             rivals["base"] = rivals["base"] | {"defended": self.scores.get(ON_BASE_ROWS, self.scores[self.method])}

@@ -17,7 +17,7 @@ from defboost.engine.records import Records
 from defboost.features.encoder import Encoder
 from defboost.kernels.compiler import Flags, Floats, Integers
 from defboost.kernels.events import WEIGHTS, Events
-from defboost.kernels.stages import Field, Role, Sizes, Stage
+from defboost.kernels.stages import Field, Growth, Role, Sizes, Stage, room_for_classes
 from defboost.schedule.landmarks import Landmarks
 from defboost.schedule.pending import PendingRows
 from defboost.schedule.timeline import Timeline
@@ -31,6 +31,7 @@ from defboost.tasks import Task
 
 _BLOCK = 256  # events that one core hands to the other
 _BLOCKS_AHEAD = 2  # so that the second core need not wait for the first
+_WORDS_IN_A_STEP = 16
 # What every row comes with, and what it is served.
 _FIELDS = {
     "series": Field(dtype=np.uint64),
@@ -68,6 +69,10 @@ class Engine:
         return "encoder" in self.stages
 
     @property
+    def reads_words(self) -> bool:
+        return "words" in self.records.fields
+
+    @property
     def base_column(self) -> str | None:
         return None if self.base is None else self.base.column
 
@@ -97,7 +102,7 @@ class Engine:
             self.resize(has_times=self.sizes.has_times or bool(schema.time))
         if task is not None and task is not self.task:
             self.task, self.revision = task, self.revision + 1
-            self.resize(classes=1 << max(len(task.classes) - 1, 0).bit_length())
+            self.resize(classes=room_for_classes(len(task.classes)))
         if encoder is not None and encoder is not self.encoder:
             places = np.array([encoder.positions[name] for name in self.encoder.positions], np.int64)
             self.encoder = encoder
@@ -128,6 +133,36 @@ class Engine:
         numbering = self.state("numbering")
         if numbering is not None and (room := numbering.room_for(most_new)) != self.sizes.series:
             self.resize(series=max(room, self.sizes.series) if most_new else room)
+
+    def counts_in_use(self) -> list[tuple[Growth, Any]]:
+        """Each comes with an array that starts with how much of that room a stage has filled."""
+        return [pair for stage in self.stages.values() if stage.in_use for pair in stage.in_use(stage.state).items()]
+
+    def most_new(self, growth: Growth, rows: int = 1, distinct: int | None = None) -> int:
+        """`distinct` counts the rows' categories and words. By default, each of their cells is taken to be new."""
+        cells = rows * (self.sizes.columns + self.sizes.words)
+        return growth.most_new(self.sizes, rows, cells if distinct is None else distinct)
+
+    def _room_for(self, rows: int, distinct: int | None) -> dict[str, Any]:
+        needed: dict[str, int] = {}
+        for growth, count in self.counts_in_use():
+            room = growth.room_for(int(count[0]) + self.most_new(growth, rows, distinct))
+            needed[growth.size] = max(needed.get(growth.size, 0), room)
+        return needed
+
+    def make_room_to_grow(self, rows: int = 1, distinct: int | None = None) -> None:
+        needed = self._room_for(rows, distinct)
+        wanted: dict[str, Any] = {size: max(room, getattr(self.sizes, size)) for size, room in needed.items()}
+        self.resize(**wanted)
+
+    def trim(self) -> None:
+        """Cut the room to what one more row needs. It is then the same however the rows came."""
+        self.resize(**self._room_for(1, None))
+
+    def make_room_for_words(self, count: int) -> None:
+        """Of one row."""
+        if count > self.sizes.words:
+            self.resize(words=count + -count % _WORDS_IN_A_STEP)
 
     def seeing(self, encoder: Encoder) -> Self:
         """For rows that are only predicted: an engine with the same states, which knows their new columns too."""

@@ -25,6 +25,7 @@ from defboost.series.warnings import warn_of_far_rows
 from defboost.tables.durations import lags_from
 from defboost.tables.rows import ParsedRow, RowParser
 from defboost.tables.schema import series_columns
+from defboost.tables.words import most_words
 
 _LONGEST_JOURNAL = 4096  # rows. Each new one costs a copy of the engine, and going back costs its rows again
 
@@ -73,7 +74,7 @@ class RowFeeder:
         if self._has_contexts:
             self._parser = ContextParser(engine.encoder.dimension, self._weak_class)
         elif schema.fold_case is not None and len(derived_places) == len(derived):
-            self._parser = RowParser(schema, places, engine.task, engine.base_column)
+            self._parser = RowParser(schema, places, engine.task, engine.base_column, engine.reads_words)
 
     # What callers ask for
 
@@ -257,7 +258,7 @@ class RowFeeder:
         return forecast
 
     def _current_event(self) -> SingleEvent:
-        if self._event is None or self._event.revision != self.engine.revision:
+        if self._event is None or self._event.revision != self.engine.revision or self._event.lacks_room():
             self._event = SingleEvent(self.engine)
         return self._event
 
@@ -268,6 +269,8 @@ class RowFeeder:
             engine.make_room(1, holds, others + holds + 1)
         if row.series:
             engine.make_room_for_series(1)
+        if row.words:
+            engine.make_room_for_words(most_words([row.words]))
         if self._has_contexts and engine.sizes.entries != len(row.keys):
             engine.resize(entries=len(row.keys))
         event = self._current_event()
@@ -277,6 +280,8 @@ class RowFeeder:
         slot, has_outcome = event.slot, row.outcome == row.outcome
         label = engine.task.signed(row.outcome) if has_outcome else math.nan
         event.numbers[:], event.keys[:] = row.numbers, row.keys
+        if event.words:
+            event.words[:] = row.words.ljust(len(event.words), b"\0")
         event.series[slot], event.base[slot] = row.series, base
         event.weights[GIVEN_WEIGHT] = row.weight if row.weight == row.weight else 1.0
         event.set(slot, math.nan if holds else label, label, others, True, holds)

@@ -20,8 +20,13 @@ from defboost.state.names import stored_name
 from defboost.tables.schema import as_saved, from_saved
 
 _COUNTERS = {"served": "served", "total_delay": "total_delay", "copies": "lanes"}  # each with its stored name
+_MOST_WORDS = 2**20  # of a row
 # Of a record. The pending rows have their series and times, and ready contexts are stored as a matrix.
 _NOT_STORED = ("series", "times", "coordinates", "entries")
+
+
+def _most_room(engine: Engine) -> dict[str, int]:
+    return {growth.size: growth.most for growth, _ in engine.counts_in_use()} | {"words": _MOST_WORDS}
 
 
 def header_of(engine: Engine) -> dict[str, Any]:
@@ -31,6 +36,7 @@ def header_of(engine: Engine) -> dict[str, Any]:
         "categories": list(engine.group_names.items()),
         "has_series": engine.sizes.has_series,
         "series_room": engine.sizes.series,
+        "room": {name: getattr(engine.sizes, name) for name in _most_room(engine)},
         "has_times": engine.sizes.has_times,
         "waiting": {stored: getattr(engine.pending, name) for name, stored in _COUNTERS.items()},
         "clock": asdict(engine.timeline.clock),
@@ -93,7 +99,10 @@ def restore(engine: Engine, file: StateFile) -> None:
     room, has_times = int(header.get("series_room", 1)), bool(header.get("has_times", engine.sizes.has_times))
     if not 0 < room <= MOST_SERIES + 1 or (engine.schema.time and not has_times):
         raise ValueError("its room for series is out of range")
-    engine.resize(copies=copies, has_series=bool(header["has_series"]), series=room, has_times=has_times)
+    rooms: dict[str, Any] = {name: int(header["room"][name]) for name in _most_room(engine)}
+    if not all(0 <= rooms[name] <= most for name, most in _most_room(engine).items()):
+        raise ValueError("its room for terms, words or groups is out of range")
+    engine.resize(copies=copies, has_series=bool(header["has_series"]), series=room, has_times=has_times, **rooms)
     records = _restore_records(engine, file)
     if engine.has_time_series and (labels := _from_bytes(file, "labels")):
         engine.labels.restore(labels)
@@ -105,6 +114,9 @@ def restore(engine: Engine, file: StateFile) -> None:
             raise ValueError(f"{stored_name(wrong)} is out of range")
         if stage.resume:
             stage.resume(stage.state, records, engine.pending.total_delay)
+    if any(count[0] > rooms[growth.size] for growth, count in engine.counts_in_use()):
+        raise ValueError("its counts of terms or groups are out of range")
+    engine.trim()
 
 
 def _as_bytes(value: Any) -> Any:

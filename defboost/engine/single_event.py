@@ -1,5 +1,6 @@
 """An engine's stages, made ready to run one event at a time."""
 
+import math
 import struct
 from array import array
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from defboost.audit.groups import UNNAMED
 from defboost.engine.engine import Engine
 from defboost.kernels.compiler import entry_point
 from defboost.kernels.events import Events
-from defboost.kernels.stages import LEARNING, PREDICTING, SCORING, SERVING
+from defboost.kernels.stages import LEARNING, PREDICTING, SCORING, SERVING, Growth
 
 _EVENT = np.dtype(
     [("rows", "i8"), ("labels", "f8"), ("outcomes", "f8"), ("others", "f8"), ("serves", "?"), ("holds", "?")],
@@ -31,6 +32,8 @@ class SingleEvent:
     def __init__(self, engine: Engine) -> None:
         if engine.schema.series is not None:
             engine.resize(has_series=True)
+        engine.make_room_to_grow()
+        self._limits = [(_view(count), _most_in_use(engine, growth)) for growth, count in engine.counts_in_use()]
         self.revision, self.slot, arrays = engine.revision, engine.records.slots, engine.records.arrays
         engine.records.blank_workspace(1)
 
@@ -47,8 +50,21 @@ class SingleEvent:
         self.weights, self.forecasts = _view(arrays["weights"][self.slot]), arrays[engine.task.forecast_field]
         cells = ("numbers", "keys") if engine.reads_tables else ("entries", "coordinates")
         self.numbers, self.keys = (_view(arrays[name][self.slot]) for name in cells)
+        self.words = arrays["words"][self.slot].data.cast("B") if engine.sizes.words else None
         monitor = engine.state("monitor")
         self.group_counts = _view(np.zeros(UNNAMED + 1) if monitor is None else monitor.groups.counts)
+
+    def lacks_room(self) -> bool:
+        """Whether the next event's terms or groups might not fit. A plain loop is quickest."""
+        for count, most in self._limits:  # noqa: SIM110
+            if count[0] > most:
+                return True
+        return False
+
+
+def _most_in_use(engine: Engine, growth: Growth) -> float:
+    room = getattr(engine.sizes, growth.size)
+    return math.inf if room == growth.most else room - engine.most_new(growth)
 
 
 def _in_turn(steps: list[tuple[Callable[..., None], tuple[Any, ...]]]) -> Callable[[], None]:

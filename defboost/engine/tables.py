@@ -24,6 +24,7 @@ from defboost.tables.batch import check_width
 from defboost.tables.cells import Table
 from defboost.tables.durations import Duration
 from defboost.tables.naming import names_of
+from defboost.tables.words import most_words, unpack_words
 
 _CELLS_AT_ONCE = 2**16  # so that a chunk's records fit the processor's cache
 _KEPT_WORKSPACE = 256  # rows
@@ -84,6 +85,7 @@ def run_table(
         engine.labels.prune(engine.state("numbering"))
     if engine.records.workspace > max(_KEPT_WORKSPACE, engine.records.slots):
         engine.resize(workspace=1)
+        engine.trim()
     return Served(*served, planned.counts())
 
 
@@ -98,6 +100,14 @@ def _withdraw_amended(engine: Engine, matches: Matches, table: Table) -> bool:
     return bool(ids)
 
 
+def _distinct_keys(engine: Engine, slots: Integers) -> int | None:
+    """Of these rows' categories and words. Counting them pays only for the ensemble, whose room is costly."""
+    if not engine.reads_words:
+        return None
+    keys = np.concatenate([engine.records.arrays[name][slots] for name in ("keys", "words")], axis=None)
+    return len(np.unique(keys[keys != 0]))
+
+
 class _Feeder:
     """Carries out a plan, a chunk of events at a time. `table` is the plan's, with its calendar and lags."""
 
@@ -105,7 +115,12 @@ class _Feeder:
         self, engine: Engine, encoder: Encoder, plan: Plan, table: Table, contexts: Contexts | None, base: Floats | None
     ) -> None:
         self.engine, self.encoder, self.plan, self.contexts, self.base = engine, encoder, plan, contexts, base
-        by_row = {"times": table.times, "series": table.series, "weights": table.weights}
+        by_row = {
+            "times": table.times,
+            "series": table.series,
+            "weights": table.weights,
+            "words": table.words if engine.reads_words else None,
+        }
         self.table = Table(table.columns if table.rows else {}, table.rows, **by_row)  # type: ignore[arg-type]
         self.outcomes = engine.task.signed(table.outcomes)
         self.results = engine.records.no_results(table.rows)
@@ -113,7 +128,9 @@ class _Feeder:
         if contexts is not None:
             entries = int(np.diff(contexts.starts).max(initial=0))
             engine.resize(entries=max(entries, engine.sizes.entries) if len(engine.pending) else entries)
-        self.size = max(64, _CELLS_AT_ONCE // (len(encoder.columns) + engine.sizes.entries + 1))
+        if self.table.words is not None:
+            engine.make_room_for_words(most_words(self.table.words))
+        self.size = max(64, _CELLS_AT_ONCE // (len(encoder.columns) + engine.sizes.entries + engine.sizes.words + 1))
 
     def feed(self) -> Arrays:
         if self.plan.answered is not None:
@@ -154,6 +171,8 @@ class _Feeder:
         outcomes = np.full(len(slots), np.nan)
         outcomes[events.serves] = self.outcomes[new]
         roles = LEARNING if engine is self.engine else PREDICTING
+        if events.taken_in().any() or not events.serves.all():
+            engine.make_room_to_grow(len(slots), _distinct_keys(engine, slots))
         engine.run(events._replace(rows=slots, labels=engine.task.signed(events.labels)), outcomes, roles)
         engine.name_new_groups(lambda name, slot: self._as_written(name, slot - shift))
         for name, results in self.results.items():
@@ -181,6 +200,8 @@ class _Feeder:
             records["times"][:] = part.times
         if part.weights is not None:
             records["weights"][:, GIVEN_WEIGHT] = np.where(np.isnan(part.weights), 1.0, part.weights)
+        if part.words is not None:
+            unpack_words(part.words, records["words"])
         if self.base is not None:
             records["base"][:] = self.base[new]
         if self.contexts is None:

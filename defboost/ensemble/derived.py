@@ -1,39 +1,41 @@
 """Derived terms, by target encoding of each column of many categories and by detrending of each slow number."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from defboost.ensemble.inputs import (
     BASE_KEY,
-    PROBES,
+    TERMS,
+    WORDS,
     Features,
     Inputs,
     copy_term,
-    find,
     is_number,
     logit,
     outcome_of,
-    probe,
+    put_words,
     room_for_features,
 )
+from defboost.ensemble.key_table import NO_ENTRY, PROBES, KeyTable, admit, find, new_key_table, probe, with_entries
 from defboost.features.averages import MEAN
 from defboost.features.encoder import DEVIATIONS, Terms
 from defboost.kernels.arithmetic import clip
-from defboost.kernels.compiler import Floats, Keys, inline, stage_kernel
+from defboost.kernels.compiler import Floats, Keys, Scratch, inline, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT, takes_in
-from defboost.kernels.stages import Field, Sizes, Stage
+from defboost.kernels.stages import Field, Growth, Sizes, Stage
 
-_CATEGORIES = 2**16
 _FEWEST_LEVELS = 12  # with fewer, trees part them as well one by one
 _MEMORY = 100.0  # outcomes
 _BINARY_DOUBT, _REAL_DOUBT = 8.0, 1.0  # how many outcomes the overall mean counts for
-_COUNT, _MEAN, _OF_A_CATEGORY = range(3)
 _NUMBERS = 2**10
 _LEVEL_RATE = 0.03
 _LEAST_SPREAD = 0.01  # a twentieth of a standard deviation: a steady trend has almost none of its own
 _SETTLED_ROWS, _SLOW = 50, 0.75
+_CLEAR_EVIDENCE = 5.0  # a z-score
+_PRODUCTS, _SQUARES = range(2)
 _ROWS, _LEVEL, _NEAR, _FAR, _IS_SLOW, _OF_A_NUMBER = range(6)
 _SUREST = 1e-4  # a forecast of 0 or 1 has no logit
 
@@ -44,43 +46,41 @@ class TargetEncoding(NamedTuple):
     A column has an entry too, which counts its categories.
     """
 
-    keys: Keys
-    entries: Floats
+    table: KeyTable
+    counts: Floats  # [entry]
+    means: Floats
+    is_kept: Scratch  # none is
 
 
 @inline
 def _admit(model: TargetEncoding, key: int) -> int:
-    """In place of the rarest entry near it."""
-    entry = probe(model.keys, key, 0)
-    for attempt in range(1, PROBES):
-        other = probe(model.keys, key, attempt)
-        entry = other if model.entries[other, _COUNT] < model.entries[entry, _COUNT] else entry
-    model.keys[entry], model.entries[entry, _COUNT], model.entries[entry, _MEAN] = key, 0.0, 0.0
+    entry = admit(model.table, key, model.counts, model.is_kept)
+    model.counts[entry] = model.means[entry] = 0.0
     return entry
 
 
 @inline
 def _target_encoded(model: TargetEncoding, column_key: int, key: int, overall: float, binary: bool) -> float:
     """How far the category's mean lies from the `overall` one, in logits. NaN in a column of few categories."""
-    column, entry = find(model.keys, column_key), find(model.keys, key)
-    if column < 0 or model.entries[column, _COUNT] < _FEWEST_LEVELS:
+    column, entry = find(model.table, column_key), find(model.table, key)
+    if column == NO_ENTRY or model.counts[column] < _FEWEST_LEVELS:
         return math.nan
-    if entry < 0:
+    if entry == NO_ENTRY:
         return 0.0
-    count, doubt = model.entries[entry, _COUNT], _BINARY_DOUBT if binary else _REAL_DOUBT
-    return logit((count * model.entries[entry, _MEAN] + doubt * overall) / (count + doubt)) - logit(overall)
+    count, doubt = model.counts[entry], _BINARY_DOUBT if binary else _REAL_DOUBT
+    return logit((count * model.means[entry] + doubt * overall) / (count + doubt)) - logit(overall)
 
 
 @inline
 def _train_category(model: TargetEncoding, column_key: int, key: int, y: float, weight: float) -> None:
-    entry = find(model.keys, key)
-    if entry < 0:
-        column = find(model.keys, column_key)
-        model.entries[column if column >= 0 else _admit(model, column_key), _COUNT] += 1
+    entry = find(model.table, key)
+    if entry == NO_ENTRY:
+        column = find(model.table, column_key)
+        model.counts[_admit(model, column_key) if column == NO_ENTRY else column] += 1
         entry = _admit(model, key)
-    count = model.entries[entry, _COUNT] + weight
-    model.entries[entry, _MEAN] += weight / count * (y - model.entries[entry, _MEAN])
-    model.entries[entry, _COUNT] = min(count, _MEMORY)
+    count = model.counts[entry] + weight
+    model.means[entry] += weight / count * (y - model.means[entry])
+    model.counts[entry] = min(count, _MEMORY)
 
 
 class Detrending(NamedTuple):
@@ -88,33 +88,46 @@ class Detrending(NamedTuple):
 
     keys: Keys
     columns: Floats  # rows seen; recent level; mean distance from it, and from the overall mean; whether slow
+    evidence: Floats  # that the level says something of the next value: Σ level·value and Σ level²
 
 
 @inline
-def _observe(column: Floats, value: float) -> None:
+def _observe(column: Floats, evidence: Floats, value: float) -> None:
+    """A number that is mostly zero stays near its level by chance, so that alone does not make it slow."""
+    evidence[_PRODUCTS] += column[_LEVEL] * value
+    evidence[_SQUARES] += column[_LEVEL] ** 2
+    is_clear = DEVIATIONS * evidence[_PRODUCTS] > _CLEAR_EVIDENCE * math.sqrt(evidence[_SQUARES])
     column[_ROWS] += 1
     rate = max(_LEVEL_RATE, 1 / column[_ROWS])
     column[_NEAR] += rate * (abs(value - column[_LEVEL]) - column[_NEAR])
     column[_FAR] += rate * (abs(value) - column[_FAR])
     column[_LEVEL] += rate * (value - column[_LEVEL])
-    if column[_ROWS] >= _SETTLED_ROWS and column[_NEAR] < _SLOW * column[_FAR]:
+    if column[_ROWS] >= _SETTLED_ROWS and column[_NEAR] < _SLOW * column[_FAR] and is_clear:
         column[_IS_SLOW] = 1
+
+
+@inline
+def _entry_of(model: Detrending, key: int, vacant: bool) -> int:
+    """Its own entry, or else a `vacant` one near it. −1 if there is none."""
+    for attempt in range(PROBES):
+        entry = probe(key, attempt, _NUMBERS)
+        if model.keys[entry] == key or (vacant and model.keys[entry] == 0):
+            return entry
+    return -1
 
 
 @inline
 def _detrended(model: Detrending, key: int, value: float, observes: bool) -> float:
     """NaN for a number that is not slow."""
-    entry, distance = find(model.keys, key), math.nan
+    entry, distance = _entry_of(model, key, False), math.nan
     if entry >= 0 and model.columns[entry, _IS_SLOW]:
         column = model.columns[entry]
         distance = math.asinh((value - column[_LEVEL]) / (column[_NEAR] + _LEAST_SPREAD))
     if observes:
-        for attempt in range(PROBES):
-            if entry < 0 and model.keys[probe(model.keys, key, attempt)] == 0:
-                entry = probe(model.keys, key, attempt)
-                model.keys[entry] = key
+        entry = _entry_of(model, key, True)
         if entry >= 0:
-            _observe(model.columns[entry], value)
+            model.keys[entry] = key
+            _observe(model.columns[entry], model.evidence[entry], value)
     return distance
 
 
@@ -130,13 +143,14 @@ def _put(terms: Terms, e: int, place: int, key: Any, number: float, most: float)
 
 
 @stage_kernel
-def run_derived(model: Derived, inputs: Inputs, columns: Any, terms: Terms, derived: Floats) -> None:
+def run_derived(model: Derived, inputs: Inputs, columns: Any, terms: Terms, words: Keys, derived: Floats) -> None:
     """The base model's forecast comes first, so that it is sure to be selected."""
     events, extended, width = inputs.events, inputs.features.terms, terms.keys.shape[1]
     for e in range(len(events.rows)):
         t, y = events.rows[e], outcome_of(inputs, e)
         base, overall = (1 + inputs.base[t]) / 2, clip(inputs.known[t, MEAN], 0.01, 0.99)
         _put(extended, e, 0, BASE_KEY, base if math.isnan(base) else logit(clip(base, _SUREST, 1 - _SUREST)), 2.0)
+        put_words(inputs.features, e, words[t])
         for c in range(width):
             copy_term(terms, t, c, extended, e, 1 + c)
             key = terms.keys[t, c]
@@ -154,11 +168,32 @@ def run_derived(model: Derived, inputs: Inputs, columns: Any, terms: Terms, deri
 
 
 def _room(events: int, sizes: Sizes) -> Features:
-    return room_for_features(events, 1 + 2 * sizes.columns)
+    return room_for_features(events, 1 + 2 * sizes.columns, sizes.words)
+
+
+def _with_room(model: Derived, sizes: Sizes) -> Derived:
+    encoding = with_entries(model.target_encoding, sizes.terms, "counts", "means", "is_kept")
+    return model._replace(target_encoding=encoding._replace(table=with_entries(encoding.table, sizes.terms, "keys")))
+
+
+def _in_use(model: Derived) -> dict[Growth, Any]:
+    return {TERMS: model.target_encoding.table.used}
+
+
+def _check(model: Derived, records: Mapping[str, Any], total_delay: int) -> None:
+    model.target_encoding.table.check()
 
 
 def derived_stage() -> Stage:
-    detrending = Detrending(np.zeros(_NUMBERS, np.uint64), np.zeros((_NUMBERS, _OF_A_NUMBER)))
-    encoding = TargetEncoding(np.zeros(_CATEGORIES, np.uint64), np.zeros((_CATEGORIES, _OF_A_CATEGORY)))
-    records = {"derived": Field(1, "columns", blank=math.nan)}
-    return Stage("derived", run_derived, Derived(detrending, encoding), records, passes={"features": _room})
+    detrending = Detrending(np.zeros(_NUMBERS, np.uint64), np.zeros((_NUMBERS, _OF_A_NUMBER)), np.zeros((_NUMBERS, 2)))
+    encoding = TargetEncoding(new_key_table(), np.zeros(1), np.zeros(1), np.zeros(1, np.bool_))
+    return Stage(
+        "derived",
+        run_derived,
+        Derived(detrending, encoding),
+        records={"derived": Field(1, "columns", blank=math.nan)} | WORDS,
+        passes={"features": _room},
+        with_room=_with_room,
+        in_use=_in_use,
+        resume=_check,
+    )

@@ -4,37 +4,41 @@ Regression uses that link too, with a variance of dispersion·p·(1 − p).
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from defboost.ensemble.key_table import SLOTS
+from defboost.features.averages import MEAN
 from defboost.features.encoder import DEVIATIONS, Terms
 from defboost.kernels.arithmetic import clip, exp
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
+from defboost.kernels.stages import Field, Growth, Sizes
 
 TREE_FEATURES, FILTER_FEATURES = 512, 88  # how many terms the trees have room for, and the Kalman filters
 FOR_TREES, FOR_FILTERS = range(2)
-PROBES = 4
 # The signals of a row: three summaries of past outcomes, then the scores of the hashed linear model, the trees on the
-# short window and on the long one, and the nearest neighbours.
+# short window and on the long one, the nearest neighbours, and the neural network.
 PAST = 3
-LINEAR_SCORE, SHORT_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SIGNALS = range(PAST, PAST + 5)
+LINEAR_SCORE, SHORT_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, NETWORK_SCORE, SIGNALS = range(PAST, PAST + 6)
 BASE_KEY = np.uint64(1)  # of the term that holds a base model's forecast
+WORDS = {"words": Field(1, "words", dtype=np.uint64)}  # the keys of those in a row's text columns, and then zeros
 _LEAST_WEIGHT = 1e-9
 _STALE_DELAYS = 2.0  # so many times the pending rows must be learned before served signals are worth learning from
-_LARGEST_SCORE = 20.0
+_LARGEST_SCORE, _SAY_OF_THE_MEAN = 20.0, 0.03
 _ERRORS, _SQUARED_ERROR, _VARIANCE = range(3)
 
 
 class Features(NamedTuple):
     """Arrays of [event, ...]."""
 
-    terms: Terms  # the row's own, and those derived from them
+    terms: Terms  # the row's own, those derived from them, and from `first_word` on its words
     indices: Integers  # [event, term, (for trees, for filters)]: its feature index, or −1 if it has not been selected
-    selected: Integers  # how many of the trees' indices are in use
+    selected: Integers  # [event, (for trees, for filters)]: how many indices are in use
     vacated: Integers  # [event, (for trees, for filters)]: the index that changes hands after it, or −1
     signals: Floats  # [event, signal]: those that the row was served with, or newer ones if those `are_stale`
+    first_word: int
 
 
 class Inputs(NamedTuple):
@@ -44,15 +48,26 @@ class Inputs(NamedTuple):
     base: Floats  # [slot]: a base model's signed forecast, or NaN
     weights: Floats
     signals: Floats  # [slot, signal], as served
+    own_labels: Floats  # [event]: signed, as they were before they were scaled to a span
+    present_spans: Floats  # [event, (low, high)]: in the same units
     binary: bool
     past_outcomes: bool
 
 
-def room_for_features(events: int, terms: int) -> Features:
-    shape = (events, terms)
-    indices, selected, vacated = (np.empty(each, np.int64) for each in ((*shape, 2), events, (events, 2)))
+def _most_new_terms(sizes: Sizes, rows: int, distinct: int) -> int:
+    """A base model's forecast, each cell's own and derived term, and words. A column's number and gap come once."""
+    return min(rows * (1 + 2 * sizes.columns + sizes.words), 1 + distinct + 4 * sizes.columns)
+
+
+TERMS = Growth("terms", SLOTS, 256, _most_new_terms)
+SELECTED_TERMS = Growth("features", TREE_FEATURES, 8, _most_new_terms)
+
+
+def room_for_features(events: int, terms: int, words: int) -> Features:
+    shape = (events, terms + words)
+    indices, selected, vacated = (np.empty(each, np.int64) for each in ((*shape, 2), (events, 2), (events, 2)))
     own = Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape))
-    return Features(own, indices, selected, vacated, np.empty((events, SIGNALS)))
+    return Features(own, indices, selected, vacated, np.empty((events, SIGNALS)), terms)
 
 
 @inline
@@ -91,18 +106,12 @@ def copy_term(source: Terms, t: int, c: int, target: Terms, e: int, place: int) 
 
 
 @inline
-def probe(keys: Keys, key: int, attempt: int) -> Any:
-    """Where a table of keys, whose size is a power of two, may keep this one."""
-    return (np.int64(key) + attempt) & (len(keys) - 1)
-
-
-@inline
-def find(keys: Keys, key: int) -> int:
-    """The key's entry, or −1."""
-    for attempt in range(PROBES):
-        if keys[probe(keys, key, attempt)] == key:
-            return probe(keys, key, attempt)
-    return -1
+def put_words(features: Features, e: int, words: Keys) -> None:
+    """Each is a category that the row has."""
+    terms = features.terms
+    for w in range(len(words)):
+        place = features.first_word + w
+        terms.numbers[e, place], terms.keys[e, place], terms.values[e, place] = math.nan, words[w], 1.0
 
 
 @inline
@@ -114,6 +123,14 @@ def sigmoid(score: float) -> float:
 def logit(p: float) -> float:
     p = clip(p, 1e-9, 1 - 1e-9)
     return math.log(p / (1 - p))
+
+
+@inline
+def as_score(inputs: Inputs, e: int, signed: float) -> float:
+    """Of a forecast in the outcomes' own units. The overall mean has a small say, so that it is never sure."""
+    low, high = inputs.present_spans[e, 0], inputs.present_spans[e, 1]
+    place = clip((signed - low) / (high - low), 0.0, 1.0)
+    return logit((1 - _SAY_OF_THE_MEAN) * place + _SAY_OF_THE_MEAN * inputs.known[inputs.events.rows[e], MEAN])
 
 
 @inline

@@ -8,10 +8,15 @@ import numpy as np
 from defboost.ensemble.inputs import (
     FILTER_FEATURES,
     FOR_FILTERS,
+    LINEAR_SCORE,
+    LONG_SCORE,
+    NEIGHBOURS_SCORE,
+    NETWORK_SCORE,
     PAST,
     SIGNALS,
     Inputs,
     are_stale,
+    as_score,
     cross_entropy,
     dispersion_after,
     new_spread,
@@ -37,15 +42,16 @@ _APPRENTICE_ROWS = 30  # over which the mix takes over
 
 # Each filter's prior variances, then its process noise, for: bias, past outcomes, scores, ReLUs, selected terms.
 _SIGNAL_FILTERS = [
-    ((4, 1, 0.25, 0, 0), (1e-6, 1e-6, 1e-6, 0, 0)),
+    ((4, 0.01, 0.03, 0, 0), (1e-6, 1e-6, 1e-6, 0, 0)),
     ((4, 1, 0.25, 0, 0), (1e-3, 1e-3, 3e-4, 0, 0)),
 ]
 _ROW_FILTERS = [
-    ((4, 1, 0.25, 0.1, 0.3), (1e-6, 1e-6, 1e-6, 1e-6, 1e-6)),
+    ((4, 1, 0.03, 0.003, 0.01), (1e-6, 1e-6, 1e-6, 1e-6, 1e-6)),
     ((4, 1, 0.25, 0.1, 0.3), (1e-3, 1e-3, 1e-3, 1e-3, 1e-3)),
     ((4, 1, 0, 0, 1), (1e-3, 1e-4, 0, 0, 1e-3)),
     ((4, 1, 0, 0, 1), (3e-2, 1e-3, 0, 0, 3e-2)),
 ]
+_FIRST_WEIGHTS = {LINEAR_SCORE: 0.2, LONG_SCORE: 0.45, NEIGHBOURS_SCORE: 0.05, NETWORK_SCORE: 0.3}  # of the scores
 _FIRST_ROW_FILTER = len(_SIGNAL_FILTERS)
 _FILTERS = _FIRST_ROW_FILTER + len(_ROW_FILTERS)
 # What a served row records: the experts' forecasts, fixed share's mix of them, the known averages, and how many
@@ -79,8 +85,11 @@ def new_mixture(has_base: bool) -> Mixture:
     trust[_BASE] = _BASE_TRUST if has_base else 1.0
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
     projection = np.random.RandomState(0).normal(size=(FILTER_FEATURES + 1, _SELECTED - _RELUS))
+    filters = new_filters(settings[:, 0].copy(), settings[:, 1].copy())
+    for signal, weight in _FIRST_WEIGHTS.items():
+        filters.weights[settings[:, 0, 1 + signal] > 0, 1 + signal] = weight
     return Mixture(
-        new_filters(settings[:, 0].copy(), settings[:, 1].copy()),
+        filters,
         settings[:, 0, -1].copy(),
         projection,
         trust / trust.sum(),
@@ -91,6 +100,20 @@ def new_mixture(has_base: bool) -> Mixture:
         np.zeros(_SIZE),
         np.full(_SIZE, np.nan),
     )
+
+
+@inline
+def _take_network_score(inputs: Inputs, e: int, score: float, seen: float) -> None:
+    """In regression it comes in the outcome's units. Until the network has learned, the linear model stands in."""
+    t, signals = inputs.events.rows[e], inputs.features.signals[e]
+    if not (inputs.events.serves[e] or are_stale(inputs, e, seen)):
+        signals[NETWORK_SCORE] = inputs.signals[t, NETWORK_SCORE]
+    elif math.isnan(score):
+        signals[NETWORK_SCORE] = signals[LINEAR_SCORE]
+    else:
+        signals[NETWORK_SCORE] = score if inputs.binary else as_score(inputs, e, score)
+    if inputs.events.serves[e]:
+        inputs.signals[t, NETWORK_SCORE] = signals[NETWORK_SCORE]
 
 
 @inline
@@ -180,13 +203,14 @@ def _evaluate(model: Mixture, used: int) -> None:
 
 
 @stage_kernel
-def run_mixture(model: Mixture, inputs: Inputs, experts: Floats, proposals: Floats) -> None:
+def run_mixture(model: Mixture, inputs: Inputs, network_scores: Floats, experts: Floats, proposals: Floats) -> None:
     """Filters learn from the inputs that a row had, and experts are trusted by the forecasts that they served."""
     events, features = inputs.events, inputs.features
     for e in range(len(events.rows)):
         t = events.rows[e]
+        _take_network_score(inputs, e, network_scores[e, 0], model.seen[0])
         _read_row(model.features, model.projection, inputs, e)
-        used = min((_SELECTED + features.selected[e] + 7) & ~7, _SIZE)  # in whole vectors
+        used = min((_SELECTED + features.selected[e, FOR_FILTERS] + 7) & ~7, _SIZE)  # in whole vectors
         _evaluate(model, used)
         if events.serves[e]:
             experts[t, _MIX] = _serve(model, inputs, t, events.others[e], experts[t])

@@ -1,22 +1,16 @@
-"""The multiclass ensemble: nearest neighbours, softmax regression, trees and the latest labels, pooled."""
+"""The multiclass ensemble: nearest neighbours, softmax regression, trees, a network and the latest labels, pooled."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from defboost.ensemble.inputs import (
-    FOR_TREES,
-    PAST,
-    TREE_FEATURES,
-    Features,
-    teaches,
-    term_value,
-)
+from defboost.ensemble.inputs import FOR_TREES, PAST, Features, teaches
 from defboost.ensemble.multiclass_trees import (
     CLASS_FOREST,
     CLASS_ROWS_SEEN,
     ClassTrees,
+    class_trees_with_room,
     keep_scored_row,
     learned_classes,
     new_class_trees,
@@ -33,56 +27,21 @@ from defboost.ensemble.neighbours import (
     new_neighbours,
     read_row,
 )
+from defboost.ensemble.softmax_regression import Linear, linear_with_room, new_linear, score_linear, train_linear
 from defboost.features.averages import ANY_KNOWN, LATEST
 from defboost.kernels.arithmetic import dot, extent, fill
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
-from defboost.kernels.stages import Field, Stage
+from defboost.kernels.stages import Field, Sizes, Stage
 from defboost.tables.limits import MOST_CLASSES
 
-_BIAS = TREE_FEATURES
-_STEP, _MEMORY = 0.4, 2000.0  # the steps stop shrinking after about this many rows, so that it follows drift
 _LATEST_ROWS = 256  # rows
-_VOTE, _NEAREST, _NEAREST_LATELY, _LINEAR, _TREES, _OVERALL, _IS_LATEST, _FOLLOWS, _LATELY, _OPINIONS = range(10)
-_FIRST_WEIGHTS = {_VOTE: 0.2, _NEAREST: 0.5, _LINEAR: 0.3, _TREES: 0.3}
+_VOTE, _NEAREST, _NEAREST_LATELY, _LINEAR, _TREES, _OVERALL, _IS_LATEST, _FOLLOWS, _LATELY, _NETWORK = range(10)
+OPINIONS = _NETWORK + 1
+_FIRST_WEIGHTS = {_VOTE: 0.2, _NEAREST: 0.5, _LINEAR: 0.3, _TREES: 0.3, _NETWORK: 0.2}
 _PRIOR, _NOISE = 0.1, 1e-5
 _RECENT_RATE = 0.03
 _LEAST_PROBABILITY, _LEAST_VOTE, _FURTHEST = 1e-4, 0.03, 3.0
-
-
-class Linear(NamedTuple):
-    """Softmax regression, trained by AdaGrad."""
-
-    weights: Floats  # [index, class], with the bias last
-    energy: Floats
-
-
-@inline
-def _score_linear(model: Linear, features: Features, e: int, scores: Floats) -> None:
-    for k in range(len(scores)):
-        scores[k] = model.weights[_BIAS, k]
-    for c in range(features.indices.shape[1]):
-        index = features.indices[e, c, FOR_TREES]
-        if index >= 0:
-            value = term_value(features.terms, e, c)
-            for k in range(len(scores)):
-                scores[k] += value * model.weights[index, k]
-
-
-@inline
-def _train_linear(model: Linear, features: Features, e: int, errors: Floats) -> None:
-    for c in range(-1, features.indices.shape[1]):
-        index = _BIAS if c < 0 else features.indices[e, c, FOR_TREES]
-        if index >= 0:
-            value = 1.0 if c < 0 else term_value(features.terms, e, c)
-            weights, energy = model.weights[index], model.energy[index]
-            for k in range(len(errors)):
-                energy[k] += (value * errors[k]) ** 2 - energy[k] * (1 / _MEMORY)
-                weights[k] += _STEP * value * errors[k] / math.sqrt(1 + energy[k])
-    index = features.vacated[e, FOR_TREES]
-    if index >= 0:
-        fill(model.weights[index], 0.0)
-        fill(model.energy[index], 0.0)
 
 
 class Vote(NamedTuple):
@@ -124,15 +83,15 @@ class Pool(NamedTuple):
 
 
 def _new_pool() -> Pool:
-    weights = np.array([_FIRST_WEIGHTS.get(opinion, 0.0) for opinion in range(_OPINIONS)])
-    return Pool(weights, _PRIOR * np.eye(_OPINIONS), np.zeros(_OPINIONS), np.zeros(_OPINIONS))
+    weights = np.array([_FIRST_WEIGHTS.get(opinion, 0.0) for opinion in range(OPINIONS)])
+    return Pool(weights, _PRIOR * np.eye(OPINIONS), np.zeros(OPINIONS), np.zeros(OPINIONS))
 
 
 @inline
 def _pooled(model: Pool, opinions: Floats, counts: Floats, probabilities: Floats) -> None:
     """`opinions` has each class's, one class after another."""
     for k in range(len(probabilities)):
-        probabilities[k] = dot(model.weights, opinions[k * _OPINIONS : (k + 1) * _OPINIONS])
+        probabilities[k] = dot(model.weights, opinions[k * OPINIONS : (k + 1) * OPINIONS])
     softmax(probabilities, counts)
 
 
@@ -142,14 +101,14 @@ def _train_pool(model: Pool, opinions: Floats, probabilities: Floats, label: int
     gradient, reach = model.gradient, model.reach
     fill(gradient, 0.0)
     for k in range(len(probabilities)):
-        for i in range(_OPINIONS):
-            gradient[i] += ((k == label) - probabilities[k]) * opinions[k * _OPINIONS + i]
-    for i in range(_OPINIONS):
+        for i in range(OPINIONS):
+            gradient[i] += ((k == label) - probabilities[k]) * opinions[k * OPINIONS + i]
+    for i in range(OPINIONS):
         reach[i] = dot(model.covariance[i], gradient)
     shrink = weight / (1 + weight * dot(gradient, reach))
-    for i in range(_OPINIONS):
+    for i in range(OPINIONS):
         model.weights[i] += shrink * reach[i]
-        for j in range(_OPINIONS):
+        for j in range(OPINIONS):
             model.covariance[i, j] -= shrink * (reach[i] * reach[j])
         model.covariance[i, i] += _NOISE * (model.covariance[i, i] < _PRIOR)
 
@@ -181,22 +140,28 @@ def _nearness(distances: Floats, k: int, least: float) -> float:
 
 
 @inline
-def _serve(model: MulticlassEnsemble, classes: int, latest: int, past_outcomes: bool, served: Opinions, t: int) -> None:
+def _serve(
+    model: MulticlassEnsemble, network: Floats, classes: int, latest: int, past_outcomes: bool, served: Opinions, t: int
+) -> None:
     near, counts, trees = model.vote, model.counts[:classes], model.spare[:classes]
     rows, followers, least, least_lately = 0.0, 0.0, math.inf, math.inf
     for k in range(classes):
         trees[k], rows, followers = model.tree_scores[k], rows + counts[k], followers + model.follows[latest, k]
         least, least_lately = min(least, near.nearest[k]), min(least_lately, near.nearest_lately[k])
     softmax(trees, counts)
+    if math.isnan(network[0]):
+        fill(network, 0.0)
+    softmax(network, counts)
     learned = learned_classes(model.trees, classes)
     for k in range(classes):
-        own, share = served.opinions[t, k * _OPINIONS : (k + 1) * _OPINIONS], (counts[k] + 1) / (rows + learned)
+        own, share = served.opinions[t, k * OPINIONS : (k + 1) * OPINIONS], (counts[k] + 1) / (rows + learned)
         served.shares[t, k] = counts[k] / rows
         own[_VOTE] = math.log(near.votes[k] + _LEAST_VOTE)
         own[_NEAREST] = _nearness(near.nearest, k, least)
         own[_NEAREST_LATELY] = _nearness(near.nearest_lately, k, least_lately)
         own[_LINEAR] = math.log(model.linear_probabilities[k] + _LEAST_PROBABILITY)
         own[_TREES] = math.log(trees[k] + _LEAST_PROBABILITY)
+        own[_NETWORK] = math.log(network[k] + _LEAST_PROBABILITY)
         own[_OVERALL] = math.log(share)
         if past_outcomes:
             own[_IS_LATEST] = 3.0 * (k == latest)
@@ -226,7 +191,7 @@ def _learn(
         is_hit = k == label and model.counts[k] > 0  # a class's first row only makes it known
         errors[k] = weight * (is_hit - model.linear_probabilities[k])
         model.lately[k] += _RECENT_RATE * (is_hit - model.lately[k])
-    _train_linear(model.linear, features, e, errors)
+    train_linear(model.linear, features, e, errors)
     if trees.ranks[label] == 0:
         trees.ranks[label] = learned_classes(trees, classes) + 1
     model.counts[label] += weight
@@ -235,7 +200,7 @@ def _learn(
     add_moments(model.vote.neighbours, trees.x, features, e)
     keep_row(trees.window, trees.clock[CLASS_ROWS_SEEN] & (WINDOW - 1), trees.x, features, e)
     if keep_scored_row(trees, model.tree_scores[:classes], label, weight):
-        renew_class_tree(trees, model.counts[: extent(model.counts)], PAST + features.selected[e])
+        renew_class_tree(trees, model.counts[: extent(model.counts)], PAST + features.selected[e, FOR_TREES])
 
 
 @stage_kernel
@@ -245,6 +210,7 @@ def run_multiclass(
     features: Features,
     weights: Floats,
     known: Floats,
+    network_scores: Floats,
     past_outcomes: bool,
     served: Opinions,
 ) -> None:
@@ -255,17 +221,23 @@ def run_multiclass(
         read_row(trees.x, features, e)
         score_classes(trees, model.tree_scores[:classes])
         if classes:
-            _score_linear(model.linear, features, e, model.linear_probabilities[:classes])
+            score_linear(model.linear, features, e, model.linear_probabilities[:classes])
             softmax(model.linear_probabilities[:classes], model.counts)
         if events.serves[e]:
             fill(served.shares[t], 0.0)
             fill(served.pooled[t], 0.0)
         if events.serves[e] and classes:
-            _hold_vote(model.vote, trees, trees.builder.importance[CLASS_FOREST, : PAST + features.selected[e]])
-            _serve(model, classes, latest, past_outcomes, served, t)
+            _hold_vote(
+                model.vote, trees, trees.builder.importance[CLASS_FOREST, : PAST + features.selected[e, FOR_TREES]]
+            )
+            _serve(model, network_scores[e, :classes], classes, latest, past_outcomes, served, t)
         if teaches(events, e, weights):
             before = latest if known[t, ANY_KNOWN] else -1
             _learn(model, features, e, int(events.labels[e]), weights[t, RELATIVE_WEIGHT], before, served, t)
+
+
+def _with_room(model: MulticlassEnsemble, sizes: Sizes) -> MulticlassEnsemble:
+    return model._replace(linear=linear_with_room(model.linear, sizes), trees=class_trees_with_room(model.trees, sizes))
 
 
 def multiclass_stage(past_outcomes: bool) -> Stage:
@@ -277,7 +249,7 @@ def multiclass_stage(past_outcomes: bool) -> Stage:
         lately=by_class(),
         follows=by_class(MOST_CLASSES),
         vote=Vote(new_neighbours(), by_class(), by_class(), by_class()),
-        linear=Linear(by_class(TREE_FEATURES + 1), by_class(TREE_FEATURES + 1)),
+        linear=new_linear(),
         trees=new_class_trees(),
         pool=_new_pool(),
         linear_probabilities=by_class(),
@@ -285,8 +257,10 @@ def multiclass_stage(past_outcomes: bool) -> Stage:
         spare=by_class(),
     )
     records = {
-        "opinions": Field(_OPINIONS, "classes"),
+        "opinions": Field(OPINIONS, "classes"),
         "shares": Field(1, "classes", is_result=True),
         "pooled": Field(1, "classes"),
     }
-    return Stage("multiclass", run_multiclass, model, records, settings={"past_outcomes": past_outcomes})
+    return Stage(
+        "multiclass", run_multiclass, model, records, settings={"past_outcomes": past_outcomes}, with_room=_with_room
+    )

@@ -3,13 +3,13 @@
 A tree's splits are grown for one random contrast between the classes, and its leaves are then fitted for all.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from defboost.ensemble.inputs import PAST
-from defboost.ensemble.neighbours import WINDOW, WINDOW_FEATURES, empty_window, place_of
+from defboost.ensemble.neighbours import WINDOW, WINDOW_FEATURES, empty_window, place_of, window_with_room
 from defboost.ensemble.tree_builder import (
     CANDIDATES,
     LEAVES,
@@ -19,13 +19,16 @@ from defboost.ensemble.tree_builder import (
     descend,
     grow,
     new_builder,
+    pause_between_trees,
 )
 from defboost.kernels.arithmetic import clip, exp, fill, largest, uniform
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate
+from defboost.kernels.stages import Sizes, with_length
 from defboost.tables.limits import MOST_CLASSES
 
 _TREES = 64
-_STEP, _LEAF_RIDGE, _RIDGE, _LEAST_GAIN = 0.25, 1.5, 2.0, 3.0
+_STEP, _LEAF_RIDGE, _RIDGE, _LEAST_GAIN = 0.25, 1.5, 2.0, 1.0
+_PASSES = 128  # over a kept row, for each new one
 CLASS_ROWS_SEEN, _SINCE_A_TREE = range(2)
 _GRADIENT, _INFORMATION = range(2)
 CLASS_FOREST = 0  # of the builder's two, the one in use
@@ -74,16 +77,27 @@ def new_class_trees() -> ClassTrees:
         clock=np.zeros(2, np.int64),
         features=np.zeros((_TREES, LEAVES), np.int64),
         thresholds=np.zeros((_TREES, LEAVES), np.float32),
-        leaves=np.zeros((_TREES, LEAVES, MOST_CLASSES), np.float32),
+        leaves=np.zeros((_TREES, LEAVES, 1), np.float32),
         leaf_of=np.zeros((_TREES, WINDOW), np.uint8),
-        scores=np.zeros((WINDOW, MOST_CLASSES), np.float32),
+        scores=np.zeros((WINDOW, 1), np.float32),
         builder=new_builder(),
         x=np.zeros(WINDOW_FEATURES, np.float32),
         reached=np.zeros(_TREES, np.uint32),
-        probabilities=np.zeros((WINDOW, MOST_CLASSES)),
+        probabilities=np.zeros((WINDOW, 1)),
         contrast=np.zeros(MOST_CLASSES + 1),
-        sums=np.zeros((LEAVES, 2, MOST_CLASSES)),
+        sums=np.zeros((LEAVES, 2, 1)),
     )
+
+
+def class_trees_with_room(trees: ClassTrees, sizes: Sizes) -> ClassTrees:
+    trees = with_classes(trees, sizes, "leaves", "scores", "probabilities", "sums")
+    return trees._replace(window=window_with_room(trees.window, sizes))
+
+
+def with_classes(state: Any, sizes: Sizes, *fields: str) -> Any:
+    """With room for the classes in these arrays of [..., class]."""
+    arrays = {name: getattr(state, name) for name in fields}
+    return state._replace(**{name: with_length(each, sizes.classes, each.ndim - 1) for name, each in arrays.items()})
 
 
 @inline
@@ -110,14 +124,15 @@ def score_classes(trees: ClassTrees, scores: Floats) -> None:
 def keep_scored_row(trees: ClassTrees, scores: Floats, label: int, weight: float) -> bool:
     """Follows `score_classes`, and returns whether a tree is due."""
     place = trees.clock[CLASS_ROWS_SEEN] & (WINDOW - 1)
-    for k in range(MOST_CLASSES):
+    for k in range(trees.scores.shape[1]):
         trees.scores[place, k] = scores[k] if k < len(scores) else 0.0
     for tree in range(_TREES):
         trees.leaf_of[tree, place] = trees.reached[tree]
     trees.labels[place], trees.weights[place] = label, weight
     trees.clock[CLASS_ROWS_SEEN] += 1
     trees.clock[_SINCE_A_TREE] += 1
-    return trees.clock[_SINCE_A_TREE] >= 3 + min(trees.clock[CLASS_ROWS_SEEN], WINDOW) // 128
+    seen = trees.clock[CLASS_ROWS_SEEN]
+    return trees.clock[_SINCE_A_TREE] >= pause_between_trees(min(seen, WINDOW), seen, _PASSES)
 
 
 @inline

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from defboost.ensemble.inputs import FOR_TREES, PAST, TREE_FEATURES, Features, is_number
 from defboost.kernels.arithmetic import clip, fill
 from defboost.kernels.compiler import Floats, Scratch, fused, inline
+from defboost.kernels.stages import Sizes, with_length
 
 WINDOW_FEATURES = PAST + TREE_FEATURES
 WINDOW = 8192
@@ -25,12 +26,24 @@ _COUNT, _MEAN, _VARIANCE = range(3)
 
 def empty_window() -> NDArray[np.float32]:
     """[feature, row]."""
-    return np.full((WINDOW_FEATURES, WINDOW), ABSENT, np.float32)
+    return np.full((PAST, WINDOW), ABSENT, np.float32)
+
+
+def window_with_room(window: NDArray[np.float32], sizes: Sizes) -> NDArray[np.float32]:
+    return with_length(window, PAST + sizes.features, blank=ABSENT)
 
 
 @inline
 def place_of(first_row: int, n: int) -> Any:
     return np.uint64((first_row + n) & (WINDOW - 1))
+
+
+@inline
+def stretches(first_row: int, rows: int) -> tuple[tuple[slice, int], tuple[slice, int]]:
+    """The places of so many rows, before and after the window wraps round, each with how many rows come before it."""
+    start = first_row & (WINDOW - 1)
+    unwrapped = min(rows, WINDOW - start)
+    return (slice(start, start + unwrapped), 0), (slice(0, rows - unwrapped), unwrapped)
 
 
 @inline
@@ -45,7 +58,7 @@ def read_row(x: NDArray[np.float32], features: Features, e: int) -> None:
 
 @inline
 def keep_row(window: NDArray[np.float32], place: int, x: NDArray[np.float32], features: Features, e: int) -> None:
-    for feature in range(PAST + features.selected[e]):
+    for feature in range(PAST + features.selected[e, FOR_TREES]):
         window[feature, place] = x[feature]
     if features.vacated[e, FOR_TREES] >= 0:
         fill(window[PAST + features.vacated[e, FOR_TREES]], ABSENT)
@@ -66,7 +79,7 @@ def new_neighbours() -> Neighbours:
 
 @inline
 def add_moments(model: Neighbours, x: NDArray[np.float32], features: Features, e: int) -> None:
-    for feature in range(PAST, PAST + features.selected[e]):
+    for feature in range(PAST, PAST + features.selected[e, FOR_TREES]):
         if x[feature] > np.float32(ABSENT):
             moments = model.moments[feature]
             moments[_COUNT] += 1

@@ -6,8 +6,8 @@ It reads numbers as they were given, and needs no span. So nothing that it has l
 import math
 from typing import NamedTuple
 
-from defboost.ensemble.inputs import BASE_KEY, FILTER_FEATURES, FOR_FILTERS, Features, is_number
-from defboost.features.encoder import HUGE, Terms
+from defboost.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, Features, is_number
+from defboost.features.encoder import HUGE
 from defboost.kernels.arithmetic import clip, dot, fill
 from defboost.kernels.compiler import Flags, Floats, Scratch, inline, separate, stage_kernel, zeros
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
@@ -20,7 +20,7 @@ _WILD, _UNGUARDED = 10.0, 20  # standard deviations: no number counts as further
 _LEAST_CATEGORY_VARIANCE = 0.05  # so that a rare category is not magnified
 _LEAST_PENALTY = 1e-3
 _TARGET, _FIRST_TERM = 0, 1
-_OUTCOMES, _WEIGHT, _SINCE_A_FIT, _SQUARED_ERROR, _TOTALS = range(5)
+OUTCOMES_SEEN, _WEIGHT, _SINCE_A_FIT, _SQUARED_ERROR, _TOTALS = range(5)
 _SIZE = _FIRST_TERM + FILTER_FEATURES
 
 
@@ -28,6 +28,7 @@ class Ridge(NamedTuple):
     """Vectors hold the target, and then the terms by their feature indices."""
 
     skips_lags: bool
+    in_logarithms: bool  # of the terms' numbers
     means: Floats
     products: Floats  # of deviations from the means; the lower triangle
     are_numbers: Floats
@@ -38,33 +39,41 @@ class Ridge(NamedTuple):
 
 
 @inline
-def _is_detrended(terms: Terms, e: int, c: int) -> bool:
-    """Such a term starts late, and is nearly its own column again."""
-    width = terms.keys.shape[1] // 2
-    return c > width and is_number(terms, e, c - width)
+def _is_left_out(model: Ridge, are_lags: Flags, features: Features, e: int, c: int) -> bool:
+    """A detrended term starts late, and is nearly its own column again."""
+    width = features.first_word // 2
+    if c == 0 or c >= features.first_word:
+        return c == 0  # the base model's forecast
+    is_detrended = c > width and is_number(features.terms, e, c - width)
+    return is_detrended or (model.skips_lags and are_lags[(c - 1) % width])
 
 
 @inline
-def _read(model: Ridge, are_lags: Flags, features: Features, e: int, used: int, learns: bool) -> None:
+def _deviation(model: Ridge, i: int, number: float) -> float:
+    is_guarded = model.totals[OUTCOMES_SEEN] >= _UNGUARDED and model.products[i, i] > 0
+    reach = _WILD * math.sqrt(model.products[i, i] / model.totals[_WEIGHT]) if is_guarded else math.inf
+    return clip(number - model.means[i], -reach, reach)
+
+
+@inline
+def _read(model: Ridge, are_lags: Flags, features: Features, logarithms: Floats, e: int, learns: bool) -> None:
     """A missing number is at its mean, and a category that the row lacks is 0."""
-    terms, totals = features.terms, model.totals
-    for i in range(used):
+    terms = features.terms
+    for i in range(_FIRST_TERM + features.selected[e, FOR_FILTERS]):
         model.deviations[i] = 0.0 if model.are_numbers[i] else -model.means[i]
     for c in range(terms.keys.shape[1]):
         i = _FIRST_TERM + features.indices[e, c, FOR_FILTERS]
-        if i < _FIRST_TERM or terms.keys[e, c] == BASE_KEY or _is_detrended(terms, e, c):
-            continue
-        if model.skips_lags and are_lags[(c - 1) % len(are_lags)]:
+        if i < _FIRST_TERM or _is_left_out(model, are_lags, features, e, c):
             continue
         if not is_number(terms, e, c):
             model.deviations[i] = 1 - model.means[i]
             continue
-        number = clip(terms.numbers[e, c], -HUGE, HUGE)
+        number = logarithms[e, i - _FIRST_TERM] if model.in_logarithms else clip(terms.numbers[e, c], -HUGE, HUGE)
+        if math.isnan(number):
+            continue
         if learns and not model.are_numbers[i]:
             model.are_numbers[i], model.means[i] = 1.0, number
-        is_guarded = totals[_OUTCOMES] >= _UNGUARDED and model.products[i, i] > 0
-        reach = _WILD * math.sqrt(model.products[i, i] / totals[_WEIGHT]) if is_guarded else math.inf
-        model.deviations[i] = clip(number - model.means[i], -reach, reach)
+        model.deviations[i] = _deviation(model, i, number)
 
 
 @inline
@@ -119,14 +128,16 @@ def _fit(model: Ridge, used: int) -> None:
 @inline
 def _train(model: Ridge, used: int, target: float, fitted: float, weight: float) -> None:
     totals = model.totals
-    totals[_OUTCOMES], totals[_SINCE_A_FIT] = totals[_OUTCOMES] + 1, totals[_SINCE_A_FIT] + 1
-    if totals[_OUTCOMES] > 1:
-        rate = max(_ERROR_RATE, 3 / (totals[_OUTCOMES] + 1))
+    if model.in_logarithms:  # an outcome near zero is wild there, although the outlier filter lets it through
+        target = model.means[_TARGET] + _deviation(model, _TARGET, target)
+    totals[OUTCOMES_SEEN], totals[_SINCE_A_FIT] = totals[OUTCOMES_SEEN] + 1, totals[_SINCE_A_FIT] + 1
+    if totals[OUTCOMES_SEEN] > 1:
+        rate = max(_ERROR_RATE, 3 / (totals[OUTCOMES_SEEN] + 1))
         most = _variance(model) + (target - model.means[_TARGET]) ** 2  # or one wild fit would silence it for long
         totals[_SQUARED_ERROR] += rate * (min((target - fitted) ** 2, most) - totals[_SQUARED_ERROR])
     model.deviations[_TARGET] = target - model.means[_TARGET]
     _add_moments(model, used, weight)
-    if totals[_SINCE_A_FIT] >= min(_GROWTH * totals[_OUTCOMES], _LONGEST_PAUSE):
+    if totals[_SINCE_A_FIT] >= min(_GROWTH * totals[OUTCOMES_SEEN], _LONGEST_PAUSE):
         _fit(model, used)
 
 
@@ -137,26 +148,46 @@ def _forget(model: Ridge, i: int) -> None:
     model.means[i] = model.are_numbers[i] = model.weights[i] = 0.0
 
 
+@separate
+def fit_and_learn(
+    model: Ridge, are_lags: Flags, features: Features, logarithms: Floats, e: int, target: float, weight: float
+) -> float:
+    """The event's fit, from before its target, of which NaN teaches nothing. There is none before the first target."""
+    used, learns = _FIRST_TERM + features.selected[e, FOR_FILTERS], not math.isnan(target) and weight > 0
+    _read(model, are_lags, features, logarithms, e, learns)
+    effect, reach = (
+        dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:]),
+        _WILD * _variance(model) ** 0.5,
+    )
+    fitted, is_known = model.means[_TARGET] + clip(effect, -reach, reach), model.totals[OUTCOMES_SEEN] > 0
+    if learns:
+        _train(model, used, target, fitted, weight)
+    if features.vacated[e, FOR_FILTERS] >= 0:
+        _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
+    return fitted if is_known else math.nan
+
+
 @stage_kernel
 def run_ridge(
-    model: Ridge, are_lags: Flags, events: Events, features: Features, targets: Floats, weights: Floats, fits: Floats
+    model: Ridge,
+    are_lags: Flags,
+    events: Events,
+    features: Features,
+    logarithms: Floats,
+    targets: Floats,
+    weights: Floats,
+    fits: Floats,
 ) -> None:
-    """`targets` has one for each event, where NaN teaches nothing. There is no fit before the first."""
     for e in range(len(events.rows)):
-        t, used = events.rows[e], _FIRST_TERM + min(features.selected[e], FILTER_FEATURES)
-        learns = not math.isnan(targets[e]) and weights[t, RELATIVE_WEIGHT] > 0
-        _read(model, are_lags, features, e, used, learns)
-        effect, reach = (
-            dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:]),
-            _WILD * _variance(model) ** 0.5,
-        )
-        fitted = model.means[_TARGET] + clip(effect, -reach, reach)
+        t = events.rows[e]
+        fitted = fit_and_learn(model, are_lags, features, logarithms, e, targets[e], weights[t, RELATIVE_WEIGHT])
         if events.serves[e]:
-            fits[t] = fitted if model.totals[_OUTCOMES] else math.nan
-        if learns:
-            _train(model, used, targets[e], fitted, weights[t, RELATIVE_WEIGHT])
-        if features.vacated[e, FOR_FILTERS] >= 0:
-            _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
+            fits[t] = fitted
+
+
+def new_ridge(skips_lags: bool, in_logarithms: bool) -> Ridge:
+    square = (_SIZE, _SIZE)
+    return Ridge(skips_lags, in_logarithms, *zeros(_SIZE, square, _SIZE, _SIZE, _TOTALS, _SIZE, square))
 
 
 def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -> Stage:
@@ -164,7 +195,5 @@ def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -
 
     One that `needs_times` is for any lead, so it does without lags, which are missing far ahead.
     """
-    square = (_SIZE, _SIZE)
-    state = Ridge(needs_times, *zeros(_SIZE, square, _SIZE, _SIZE, _TOTALS, _SIZE, square))
     records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits}
-    return Stage(name, run_ridge, state, records, wiring=wiring, needs_times=needs_times)
+    return Stage(name, run_ridge, new_ridge(needs_times, False), records, wiring=wiring, needs_times=needs_times)

@@ -1,33 +1,41 @@
 """Online feature selection: which terms get a feature index for the trees, and which for the Kalman filters too.
 
 Indices go to the first comers. Once they are all taken, a term that clearly moves with the outcome displaces the holder
-that does so least.
+that does so least. Terms that are screened get none as first comers: words, and for the filters those of a wide row.
 """
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from defboost.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, FOR_TREES, TREE_FEATURES
-from defboost.kernels.compiler import Floats, Integers, inline
+from defboost.kernels.compiler import Flags, Floats, Integers, inline
 
-ENTRIES = 2**16
 _PRODUCTS, _SQUARES = range(2)
 _CLEAR_EVIDENCE = 12.0  # a squared z-score
 _MARGIN = 2.0  # by this factor, so that two terms do not keep changing indices
 
 
 class Selection(NamedTuple):
-    for_trees: Annotated[Integers, range(-1, TREE_FEATURES)]  # [entry]
-    for_filters: Annotated[Integers, range(-1, FILTER_FEATURES)]
-    holders: Annotated[Integers, range(ENTRIES)]  # [(for trees, for filters), index]
-    selected: Annotated[Integers, range(TREE_FEATURES + 1)]  # of the trees' indices
+    places: NDArray[np.int16]  # [entry, (for trees, for filters)]: its index plus 1, or 0 if it has none
+    is_selected: Flags  # [entry]
     evidence: Floats  # [entry]: Σ v·r and Σ (v·r)², for its values v and the outcomes' distances r from their mean
+    holders: Integers  # [(for trees, for filters), index]
+    selected: Annotated[Integers, range(TREE_FEATURES + 1)]  # [(for trees, for filters)]: the indices in use
+
+    def check(self) -> None:
+        """Kernels check no bounds."""
+        is_counted = self.selected[FOR_FILTERS] <= min(self.selected[FOR_TREES], FILTER_FEATURES)
+        are_places = self.places.min() >= 0 and (self.places <= self.selected).all()
+        are_holders = 0 <= self.holders.min() <= self.holders.max() < len(self.places)
+        if not (is_counted and are_places and are_holders):
+            raise ValueError("its selection of terms is out of range")
 
 
 def new_selection() -> Selection:
-    holders, selected = np.zeros((2, TREE_FEATURES), np.int64), np.zeros(1, np.int64)
-    return Selection(np.full(ENTRIES, -1), np.full(ENTRIES, -1), holders, selected, np.zeros((ENTRIES, 2)))
+    by_entry = np.zeros((1, 2), np.int16), np.zeros(1, np.bool_), np.zeros((1, 2))
+    return Selection(*by_entry, np.zeros((2, TREE_FEATURES), np.int64), np.zeros(2, np.int64))
 
 
 @inline
@@ -36,35 +44,43 @@ def _evidence(selection: Selection, entry: int) -> float:
 
 
 @inline
-def enrol(selection: Selection, entry: int) -> None:
-    """Give it the trees' next free index, if there is one, and the filters' of that number."""
-    index = selection.selected[0]
-    if selection.for_trees[entry] < 0 and index < TREE_FEATURES:
-        selection.for_trees[entry], selection.holders[FOR_TREES, index], selection.selected[0] = index, entry, index + 1
-        if index < FILTER_FEATURES:
-            selection.for_filters[entry], selection.holders[FOR_FILTERS, index] = index, entry
+def _give(selection: Selection, kind: int, entry: int, index: int) -> None:
+    selection.places[entry, kind], selection.holders[kind, index], selection.is_selected[entry] = index + 1, entry, True
+
+
+@inline
+def enrol(selection: Selection, kind: int, entry: int) -> None:
+    """Give it the next free index of this kind, if there is one. The filters' are only for terms of the trees."""
+    index, most = selection.selected[kind], TREE_FEATURES if kind == FOR_TREES else FILTER_FEATURES
+    if selection.places[entry, kind] == 0 and index < most and (kind == FOR_TREES or selection.is_selected[entry]):
+        _give(selection, kind, entry, index)
+        selection.selected[kind] += 1
+
+
+@inline
+def _displace(selection: Selection, kind: int, entry: int, vacated: Integers) -> None:
+    weakest, least = -1, _evidence(selection, entry) / _MARGIN
+    for index in range(selection.selected[kind]):
+        holder = selection.holders[kind, index]
+        if _evidence(selection, holder) < least and (kind == FOR_FILTERS or selection.places[holder, FOR_FILTERS] == 0):
+            weakest, least = index, _evidence(selection, holder)
+    if weakest >= 0:
+        holder = selection.holders[kind, weakest]
+        selection.places[holder, kind], selection.is_selected[holder], vacated[kind] = 0, kind == FOR_FILTERS, weakest
+        _give(selection, kind, entry, weakest)
 
 
 @inline
 def challenge(selection: Selection, entry: int, vacated: Integers) -> None:
-    """For an index of the trees, or if it has one, of the filters. At most one of each is `vacated` for a row."""
-    kind = FOR_TREES if selection.for_trees[entry] < 0 else FOR_FILTERS
-    if selection.for_filters[entry] >= 0 or vacated[kind] >= 0 or _evidence(selection, entry) < _CLEAR_EVIDENCE:
+    """For an index of the trees, and then of the filters. At most one of each is `vacated` for a row."""
+    if _evidence(selection, entry) < _CLEAR_EVIDENCE:
         return
-    indices, holders = (
-        (selection.for_trees, selection.holders[FOR_TREES])
-        if kind == FOR_TREES
-        else (selection.for_filters, selection.holders[FOR_FILTERS])
-    )
-    weakest, least = -1, _evidence(selection, entry) / _MARGIN
-    for index in range(TREE_FEATURES if kind == FOR_TREES else FILTER_FEATURES):
-        if _evidence(selection, holders[index]) < least and (
-            kind == FOR_FILTERS or selection.for_filters[holders[index]] < 0
-        ):
-            weakest, least = index, _evidence(selection, holders[index])
-    if weakest >= 0:
-        indices[holders[weakest]] = -1
-        indices[entry], holders[weakest], vacated[kind] = weakest, entry, weakest
+    for kind in range(2):
+        enrol(selection, kind, entry)
+        if selection.places[entry, kind] == 0 and vacated[kind] < 0:
+            _displace(selection, kind, entry, vacated)
+        if selection.places[entry, kind] == 0:
+            return
 
 
 @inline

@@ -4,18 +4,40 @@ from dataclasses import replace
 
 from defboost.ensemble.derived import derived_stage
 from defboost.ensemble.hashed_linear import class_selection_stage, hashed_linear_stage
+from defboost.ensemble.logarithms import logarithms_stage
 from defboost.ensemble.mixture import mixture_stage
 from defboost.ensemble.multiclass import multiclass_stage
+from defboost.ensemble.network import BINARY, MULTICLASS, REGRESSION, network_stage
+from defboost.ensemble.retention import retention_stage
 from defboost.ensemble.trees import trees_stage
+from defboost.features.scaling import span_per_event
 from defboost.kernels.stages import Stage
 
 
 def ensemble_stages(binary: bool, past_outcomes: bool, has_base: bool) -> list[Stage]:
-    """A hashed linear model, boosted trees and nearest neighbours feed Kalman filters; fixed share mixes all."""
-    stages = [derived_stage(), hashed_linear_stage(has_base), trees_stage(), mixture_stage(has_base)]
+    """A hashed linear model, a network, trees and nearest neighbours feed Kalman filters; fixed share mixes all."""
+    derived = derived_stage()
+    if binary:  # there is no scaling to give the spans
+        derived.passes = {**derived.passes, "present_spans": span_per_event}
+    network = network_stage(BINARY if binary else REGRESSION)
+    stages = [
+        derived,
+        hashed_linear_stage(has_base),
+        trees_stage(),
+        logarithms_stage(),
+        network,
+        mixture_stage(has_base),
+    ]
     settings = {"binary": binary, "past_outcomes": past_outcomes}
-    return [replace(stage, settings={**settings, **stage.settings}) for stage in stages]
+    wiring = {"own_labels": "labels" if binary else "filtered_labels"}
+    return [replace(stage, settings=settings, wiring={**wiring, **stage.wiring}) for stage in stages]
 
 
 def multiclass_ensemble_stages(past_outcomes: bool) -> list[Stage]:
-    return [class_selection_stage(), multiclass_stage(past_outcomes)]
+    return [
+        class_selection_stage(),
+        logarithms_stage(),
+        network_stage(MULTICLASS),
+        multiclass_stage(past_outcomes),
+        retention_stage(),
+    ]

@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.ensemble.inputs import (
+    FOR_TREES,
     LONG_SCORE,
     NEIGHBOURS_SCORE,
+    NETWORK_SCORE,
     PAST,
     SHORT_SCORE,
     Inputs,
     are_stale,
+    as_score,
     cross_entropy,
     dispersion_after,
-    logit,
     new_spread,
     outcome_of,
     sigmoid,
@@ -33,9 +35,11 @@ from defboost.ensemble.neighbours import (
     find_nearest,
     keep_row,
     new_neighbours,
-    place_of,
     read_row,
+    stretches,
+    window_with_room,
 )
+from defboost.ensemble.persistence import is_persistent, watch_persistence
 from defboost.ensemble.tree_builder import (
     CANDIDATES,
     LEAVES,
@@ -45,23 +49,27 @@ from defboost.ensemble.tree_builder import (
     descend,
     grow,
     new_builder,
+    pause_between_trees,
 )
 from defboost.features.averages import MEAN
-from defboost.kernels.arithmetic import are_equal, clip, copy_into
+from defboost.kernels.arithmetic import are_equal, clip, copy_into, tamed, total
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT
-from defboost.kernels.stages import Stage
+from defboost.kernels.stages import Sizes, Stage
 
 _SHORT, _LONG, _FORESTS = range(3)
 SPANS, TREES = (512, WINDOW), (32, 64)  # by forest
-_STEP, _RIDGE, _LEAST_GAIN = 0.25, 5.0, 5.0
+_STEP, _RIDGES = 0.25, (5.0, 3.0)
+_LEAST_GAINS, _GAIN_FOR_NOISE = (5.0, 0.5), (0.0, 0.7)  # of a split; the second is times the noise squared
+_PASSES = 64  # of the long forest over a kept row, for each new one
 _LEAST_CAUTION = 0.1
 _DRIFT_EVIDENCE = 15.0
 _ERROR_MEMORY = 1000.0  # outcomes
-_FEW_ROWS = 512  # that the neighbours come from, unless they do about as well as the long forest
+_FEW_ROWS = 512  # that the neighbours come from, unless they beat the short forest or do about as well as the long
 _AS_WELL = 1.15
+_WILD, _UNGUARDED = 10.0, 100  # usual errors: no outcome counts as further off, after so many
 _TINY = 1e-30
-_OF_FOREST, _OF_MEAN, _OF_NEIGHBOURS = range(3)
+_OF_FOREST, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT_FOREST, _ERRORS = range(5)
 _ROWS_SEEN, _SINCE_A_TREE = range(2)  # the second is followed by the other forest's
 
 
@@ -79,7 +87,7 @@ class BoostedTrees(NamedTuple):
     """From `rows` to `dispersion`, arrays start with [forest]."""
 
     window: NDArray[np.float32]
-    outcomes: Floats  # [row]
+    labels: Floats  # [row]: signed, and in their own units, since a span moves
     weights: Floats
     clock: Integers
     rows: Annotated[Integers, range(WINDOW + 1)]  # how many of the latest rows it learns from
@@ -91,7 +99,8 @@ class BoostedTrees(NamedTuple):
     offset: Floats
     spread: Floats
     dispersion: Floats
-    errors: Floats  # recent squared ones, of the long forest, the mean and the neighbours
+    errors: Floats  # recent squared ones, of the long forest, the mean, the neighbours and the short forest
+    persistence: Floats  # [past outcome]
     drift: Floats  # how far the long forest has lately fallen behind
     neighbours: Neighbours
     builder: TreeBuilder
@@ -103,7 +112,7 @@ def _new_trees() -> BoostedTrees:
     trees, x = (_FORESTS, max(TREES)), np.zeros(WINDOW_FEATURES, np.float32)
     return BoostedTrees(
         window=empty_window(),
-        outcomes=np.zeros(WINDOW),
+        labels=np.zeros(WINDOW),
         weights=np.ones(WINDOW),
         clock=np.zeros(1 + _FORESTS, np.int64),
         rows=np.zeros(_FORESTS, np.int64),
@@ -115,7 +124,8 @@ def _new_trees() -> BoostedTrees:
         offset=np.zeros(_FORESTS),
         spread=np.array([new_spread(), new_spread()]),
         dispersion=np.ones(_FORESTS),
-        errors=np.full(3, _TINY),
+        errors=np.full(_ERRORS, _TINY),
+        persistence=np.zeros((PAST, 2)),
         drift=np.zeros(1),
         neighbours=new_neighbours(),
         builder=new_builder(),
@@ -125,27 +135,39 @@ def _new_trees() -> BoostedTrees:
 
 
 @inline
-def _remove_oldest(trees: BoostedTrees, forest: int, first_feature: int, stop_feature: int, count: int) -> None:
-    """Take out the oldest tree, and lay out the gradients and the binned features for its successor."""
+def _set_gradients(trees: BoostedTrees, forest: int, span: Floats, places: slice, first: int) -> None:
+    """For the rows at these places, which the grower numbers from the `first`."""
+    scores, labels, weights = trees.scores[forest, places], trees.labels[places], trees.weights[places]
+    gradients, information = trees.builder.grower.gradients[first:], trees.builder.grower.information[first:]
+    offset, precision, low, per_width = (
+        trees.offset[forest],
+        1 / trees.dispersion[forest],
+        span[0],
+        1 / (span[1] - span[0]),
+    )
+    for n in range(len(scores)):
+        p, y = sigmoid(offset + scores[n]), clip((labels[n] - low) * per_width, 0.0, 1.0)
+        gradients[n], information[n] = precision * weights[n] * (y - p), precision * weights[n] * p * (1 - p)
+
+
+@inline
+def _add_tree(scores: Floats, sign: float, leaves: Floats, leaf_of: NDArray[np.uint8]) -> None:
+    for n in range(len(scores)):
+        scores[n] += sign * leaves[leaf_of[n]]
+
+
+@inline
+def _remove_oldest(trees: BoostedTrees, forest: int, span: Floats) -> None:
+    """Take out the oldest tree, and lay out the gradients for its successor."""
     rows, oldest, grower = trees.rows[forest], trees.builder.built[forest] % TREES[forest], trees.builder.grower
-    first_row, scores, fitted = trees.clock[_ROWS_SEEN] - rows, trees.scores[forest], trees.builder.fitted[:rows]
-    leaves, leaf_of = trees.leaves[forest, oldest], trees.leaf_of[forest, oldest]
-    for n in range(rows):
-        place = place_of(first_row, n)
-        scores[place] -= leaves[leaf_of[place]]
-        fitted[n] = trees.offset[forest] + scores[place]
-    for n in range(rows):
-        fitted[n] = sigmoid(fitted[n])
-    gradient, information, precision = 0.0, 1.0, 1 / trees.dispersion[forest]
-    for n in range(rows):
-        place = place_of(first_row, n)
-        error = trees.weights[place] * (trees.outcomes[place] - fitted[n])
-        variance = trees.weights[place] * fitted[n] * (1 - fitted[n])
-        grower.gradients[n], grower.information[n] = error * precision, variance * precision
-        gradient, information = gradient + error, information + variance
+    for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
+        _add_tree(
+            trees.scores[forest, places], -1.0, trees.leaves[forest, oldest], trees.leaf_of[forest, oldest, places]
+        )
+        _set_gradients(trees, forest, span, places, first)
     # The offset takes part of a Newton step, so that trees need not spend themselves on the base rate.
-    trees.offset[forest] += _STEP * clip(gradient / information, -4.0, 4.0)
-    bin_features(trees.builder, forest, trees.window, first_row, rows, first_feature, stop_feature, count)
+    information = total(grower.information[:rows]) + 1 / trees.dispersion[forest]
+    trees.offset[forest] += _STEP * clip(total(grower.gradients[:rows]) / information, -4.0, 4.0)
 
 
 @inline
@@ -155,20 +177,26 @@ def _add_newest(trees: BoostedTrees, forest: int) -> None:
     copy_splits(trees.builder, forest, trees.features[forest, oldest], trees.thresholds[forest, oldest])
     for leaf in range(LEAVES):
         leaves[leaf] = _STEP * grower.leaves[leaf]
-    for n in range(rows):
-        place = place_of(trees.clock[_ROWS_SEEN] - rows, n)
-        trees.leaf_of[forest, oldest, place] = grower.leaf_of[n]
-        trees.scores[forest, place] += leaves[grower.leaf_of[n]]
+    for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
+        copy_into(trees.leaf_of[forest, oldest, places], grower.leaf_of[first:])
+        _add_tree(trees.scores[forest, places], 1.0, leaves, grower.leaf_of[first:])
 
 
 @separate
-def _renew_tree(trees: BoostedTrees, forest: int, first_feature: int, stop_feature: int, binary: bool) -> None:
-    """Labels that are nearly noiseless need less caution. In regression, the dispersion sees to that."""
-    count, noise = min(stop_feature - first_feature, CANDIDATES), 2 * trees.errors[_OF_FOREST] / trees.errors[_OF_MEAN]
-    if count > 0:
-        caution = min(1.0, max(_LEAST_CAUTION, noise)) if binary else 1.0
-        _remove_oldest(trees, forest, first_feature, stop_feature, count)
-        grow(trees.builder.grower, trees.rows[forest], count, _RIDGE * caution, _LEAST_GAIN * math.sqrt(caution))
+def _renew_tree(trees: BoostedTrees, forest: int, span: Floats, first: int, stop: int, binary: bool) -> None:
+    """On the features first:stop. The less noisy the labels, the less caution a split needs.
+
+    The noise is 2 where the forest does no better than the mean. In regression, the dispersion has much of it already.
+    """
+    count, noise = min(stop - first, CANDIDATES), min(2 * trees.errors[_OF_FOREST] / trees.errors[_OF_MEAN], 2.0)
+    if count > 0 and span[0] < span[1]:
+        rows, caution = trees.rows[forest], clip(noise, _LEAST_CAUTION, 1.0) if binary else 1.0
+        least_gain = (_LEAST_GAINS[forest] + _GAIN_FOR_NOISE[forest] * noise**2) * math.sqrt(caution)
+        _remove_oldest(trees, forest, span)
+        bin_features(trees.builder, forest, trees.window, trees.clock[_ROWS_SEEN] - rows, rows, first, stop, count)
+        # With little noise a row outweighs the ridge, so in regression each leaf also has a row's worth of doubt.
+        of_a_row = 0.0 if binary else total(trees.builder.grower.information[:rows]) / rows
+        grow(trees.builder.grower, rows, count, _RIDGES[forest] * caution + of_a_row, least_gain)
         _add_newest(trees, forest)
     trees.clock[_SINCE_A_TREE + forest] = 0
 
@@ -186,19 +214,20 @@ def _score(trees: BoostedTrees, forest: int) -> float:
 
 @inline
 def _vote(trees: BoostedTrees, features: int) -> float:
-    """The neighbours' mean outcome."""
-    near, is_useful = trees.neighbours, trees.errors[_OF_NEIGHBOURS] < _AS_WELL * trees.errors[_OF_FOREST]
+    """The neighbours' mean label."""
+    near, errors = trees.neighbours, trees.errors
+    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_FOREST], errors[_OF_SHORT_FOREST])
     rows, vote = trees.rows[_LONG] if is_useful else min(trees.rows[_LONG], _FEW_ROWS), 0.0
     importance = trees.builder.importance[_LONG, :features]
     for voter in range(find_nearest(near, trees.window, trees.x, importance, trees.clock[_ROWS_SEEN], rows)):
-        vote += near.votes[voter] * trees.outcomes[near.voters[voter]]
+        vote += near.votes[voter] * trees.labels[near.voters[voter]]
     return vote
 
 
 @inline
 def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
     """Bring `trees.latest` up to date. A row that is learned just after it was predicted finds that done."""
-    latest, features = trees.latest, PAST + inputs.features.selected[e]
+    latest, features = trees.latest, PAST + inputs.features.selected[e, FOR_TREES]
     read_row(trees.x, inputs.features, e)
     copy_into(trees.x[:PAST], inputs.features.signals[e])
     if latest.is_fresh[0] and are_equal(trees.x[:features], latest.x):
@@ -212,7 +241,24 @@ def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
 
 
 @inline
-def _keep(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
+def _error_memory(trees: BoostedTrees) -> float:
+    return min(_ERROR_MEMORY, 10 + trees.clock[_ROWS_SEEN] / 3)
+
+
+@inline
+def _tamed_label(trees: BoostedTrees, inputs: Inputs, e: int) -> float:
+    """Trees would give a wild outcome leaves of its own, and forecast it again for rows like it."""
+    span, label = inputs.present_spans[e], inputs.own_labels[e]
+    if inputs.binary or trees.clock[_ROWS_SEEN] < _UNGUARDED:
+        return label
+    width, usual = span[1] - span[0], trees.errors[_OF_FOREST] / _error_memory(trees)
+    fitted = span[0] + width * sigmoid(trees.offset[_LONG] + trees.latest.scores[_LONG])
+    reach = math.sqrt(tamed((label - fitted) ** 2, usual * width**2, _WILD**2))
+    return clip(label, fitted - reach, fitted + reach)
+
+
+@inline
+def _keep(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
     """Put the row into the window."""
     t, place = inputs.events.rows[e], trees.clock[_ROWS_SEEN] & (WINDOW - 1)
     for forest in range(_FORESTS):
@@ -222,17 +268,17 @@ def _keep(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
         trees.rows[forest] = min(trees.rows[forest] + 1, SPANS[forest])
     keep_row(trees.window, place, trees.x, inputs.features, e)
     add_moments(trees.neighbours, trees.x, inputs.features, e)
-    trees.outcomes[place], trees.weights[place] = y, inputs.weights[t, RELATIVE_WEIGHT]
+    trees.labels[place], trees.weights[place] = _tamed_label(trees, inputs, e), inputs.weights[t, RELATIVE_WEIGHT]
 
 
 @inline
 def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
     t, signals = inputs.events.rows[e], inputs.features.signals[e]
-    memory = min(_ERROR_MEMORY, 10 + trees.clock[_ROWS_SEEN] / 3)
+    memory = _error_memory(trees)
     short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
     for forest, p in enumerate((short, long)):
         trees.dispersion[forest] = dispersion_after(trees.spread[forest], p, y, inputs.binary)
-    for i, p in enumerate((long, inputs.known[t, MEAN], sigmoid(signals[NEIGHBOURS_SCORE]))):
+    for i, p in enumerate((long, inputs.known[t, MEAN], sigmoid(signals[NEIGHBOURS_SCORE]), short)):
         trees.errors[i] += (p - y) ** 2 + _TINY - trees.errors[i] / memory
     # A CUSUM test for drift: when the short forest keeps winning, the long one forgets its older rows.
     excess = cross_entropy(long, y) - cross_entropy(short, y)
@@ -243,14 +289,14 @@ def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None
 
 @inline
 def _is_due(trees: BoostedTrees, forest: int) -> bool:
-    """A tree costs in proportion to its rows, so this keeps the cost per row level."""
-    pause = 6 + trees.rows[_SHORT] // 32 if forest == _SHORT else 2 + trees.rows[_LONG] // 64
+    rows = trees.rows[forest]
+    pause = 6 + rows // 32 if forest == _SHORT else pause_between_trees(rows, trees.clock[_ROWS_SEEN], _PASSES)
     return trees.clock[_SINCE_A_TREE + forest] >= pause
 
 
 @stage_kernel
 def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
-    """Fill in the three scores. The overall mean has a small say in the neighbours', so that they are never sure."""
+    """Fill in the three scores."""
     events, latest = inputs.events, trees.latest
     for e in range(len(events.rows)):
         t, y = events.rows[e], outcome_of(inputs, e)
@@ -260,26 +306,31 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
         )
         _evaluate(trees, inputs, e, is_scored)
         if is_scored:
-            vote = 0.97 * latest.vote[0] + 0.03 * inputs.known[t, MEAN]
-            signals[NEIGHBOURS_SCORE] = logit(vote) if trees.rows[_LONG] else 0.0
+            signals[NEIGHBOURS_SCORE] = as_score(inputs, e, latest.vote[0]) if trees.rows[_LONG] else 0.0
             for forest in range(_FORESTS):
                 signals[SHORT_SCORE + forest] = trees.offset[forest] + latest.scores[forest]
         else:
-            copy_into(signals[SHORT_SCORE:], inputs.signals[t, SHORT_SCORE:])
+            copy_into(signals[SHORT_SCORE:NETWORK_SCORE], inputs.signals[t, SHORT_SCORE:])
         if events.serves[e]:
-            copy_into(inputs.signals[t], signals)
+            copy_into(inputs.signals[t, :NETWORK_SCORE], signals)
         if math.isnan(y):
             continue
         latest.is_fresh[0] = False
-        _keep(trees, inputs, e, y)
+        _keep(trees, inputs, e)
         _watch_errors(trees, inputs, e, y)
+        watch_persistence(trees.persistence, inputs.known[t], y)
         for i in range(len(trees.clock)):
             trees.clock[i] += 1
         for forest in range(_FORESTS):
             if _is_due(trees, forest):
-                first_feature = 0 if inputs.past_outcomes else PAST
-                _renew_tree(trees, forest, first_feature, PAST + inputs.features.selected[e], inputs.binary)
+                first = 0 if inputs.past_outcomes and is_persistent(trees.persistence) else PAST
+                stop = PAST + inputs.features.selected[e, FOR_TREES]
+                _renew_tree(trees, forest, inputs.present_spans[e], first, stop, inputs.binary)
+
+
+def _with_room(trees: BoostedTrees, sizes: Sizes) -> BoostedTrees:
+    return trees._replace(window=window_with_room(trees.window, sizes))
 
 
 def trees_stage() -> Stage:
-    return Stage("trees", run_trees, _new_trees(), has_own_core=True)
+    return Stage("trees", run_trees, _new_trees(), with_room=_with_room, has_own_core=True)

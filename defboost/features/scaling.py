@@ -14,7 +14,7 @@ from defboost.features.averages import ANY_KNOWN, KNOWN
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Events
-from defboost.kernels.stages import Field, Stage, number_per_event
+from defboost.kernels.stages import Field, Sizes, Stage, number_per_event
 
 # Each end stays put while it lies between these many standard deviations from the mean, and is dragged otherwise.
 _BELOW, _ABOVE = (4.0, 10.0), (6.0, 16.0)
@@ -43,6 +43,9 @@ class Scaling(NamedTuple):
     def cut(self) -> int:
         """How many outcomes fell outside their rows' spans."""
         return int(self.state[_CUT])
+
+    def span(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.is_pinned[0] else (float(self.state[_LOW]), float(self.state[_HIGH]))
 
     def is_never_negative(self, zero: float) -> bool:
         """Whether there have been outcomes, and none below this."""
@@ -153,11 +156,18 @@ def run_scaling(
     scaled_labels: Floats,
     scaled_known: Floats,
     scaled_base: Floats,
+    present_spans: Floats,
 ) -> None:
-    """A row that is served before any outcome has no span, and gets one with its own outcome."""
+    """A row that is served before any outcome has no span, and gets one with its own outcome.
+
+    `present_spans` has the stream's own span at each event, signed.
+    """
     state = scaling.state
     for e in range(len(events.rows)):
         t, span = events.rows[e], spans[events.rows[e]]
+        _serve(scaling, present_spans[e], math.nan)
+        for end in range(SPAN):
+            present_spans[e, end] = 2 * (present_spans[e, end] - scaling.middle)
         if events.serves[e]:
             _serve(scaling, span, base[t])
             has_span = span[SPAN_LOW] < span[SPAN_HIGH]
@@ -190,6 +200,11 @@ def run_unscaling(
         forecasts[t] = 2 * (value - scaling.middle) if low < high else blind
 
 
+def span_per_event(events: int, sizes: Sizes) -> Floats:
+    """That of a binary outcome, until it is written over."""
+    return np.tile([-1.0, 1.0], (events, 1))
+
+
 def with_scaling(
     stages: list[Stage],
     zero: float | None,
@@ -204,7 +219,7 @@ def with_scaling(
     """
     records = {"spans": Field(SPAN), "scaled_known": Field(KNOWN), "scaled_base": Field(), "scaled_forecasts": Field()}
     wiring = {name: f"scaled_{name}" for name in ("labels", "known", "base")} | {output[0]: "scaled_forecasts"}
-    passes = {"scaled_labels": number_per_event}
+    passes = {"scaled_labels": number_per_event, "present_spans": span_per_event}
     return [
         Stage("scaling", run_scaling, new_scaling(zero, is_steady), records, passes, wiring=inputs or {}),
         *(replace(stage, wiring={**wiring, **stage.wiring}) for stage in stages),

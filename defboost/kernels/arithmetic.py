@@ -8,6 +8,7 @@ import numpy as np
 from defboost.kernels.compiler import Floats, Integers, fused, inline, summing
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_NEGLIGIBLE = 1e-8
 LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, an exponent field, in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
@@ -27,6 +28,12 @@ def clip(value: float, low: float = -1.0, high: float = 1.0) -> float:
 def young_rate(count: float, least: float) -> float:
     """For a moving average whose first values may be far too large. They fade as the eighth power of the count."""
     return 1.0 if count <= 1 else clip(8 / count, least, 0.5)
+
+
+@inline
+def tamed(square: float, usual: float, most: float) -> float:
+    """A squared error, cut to at `most` so many usual ones. After outcomes all alike, the usual one says nothing."""
+    return square if usual < _NEGLIGIBLE * square else min(square, most * usual)
 
 
 @inline

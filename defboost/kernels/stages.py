@@ -40,13 +40,35 @@ class Sizes(NamedTuple):
     has_series: bool = False
     series: int = 1  # that there is room for, with the stream as a whole as the first
     has_times: bool = False
+    words: int = 0  # of the row with most
+    terms: int = 0  # that the ensemble's tables have room for
+    features: int = 0  # the selected terms that its windows have room for
+    groups: int = 0  # of rows, that the monitor has room to watch
+
+
+class Growth(NamedTuple):
+    """A size whose room kernels fill as they run, so that it has to be made beforehand."""
+
+    size: str  # its name in `Sizes`
+    most: int
+    least_step: int
+    most_new: Callable[[Sizes, int, int], int]  # in so many rows, with so many distinct categories and words
+
+    def room_for(self, count: int) -> int:
+        """It grows by about a quarter at a time, so that arrays are seldom copied."""
+        step = max(self.least_step, 1 << count.bit_length() >> 3)
+        return min(self.most, count + -count % step)
+
+
+def room_for_classes(count: int) -> int:
+    return 1 << max(count - 1, 0).bit_length()
 
 
 class Field(NamedTuple):
     """What is recorded of each row when it is served, and kept while it is pending: an array of [slot, ...]."""
 
     width: int = 0  # 0 is a single number
-    per: Literal["columns", "classes", "entries"] | None = None  # the width is for each of these
+    per: Literal["columns", "classes", "entries", "words"] | None = None  # the width is for each of these
     blank: float = 0.0  # what stands where nothing was written
     dtype: Any = np.float64
     is_result: bool = False  # the caller is told it
@@ -69,6 +91,7 @@ class Stage:
     wiring: Mapping[str, str] = field(default_factory=dict)  # the name to take in place of a parameter's own
     role: Role = Role.FORECAST
     with_room: Callable[[Any, Sizes], Any] | None = None  # the state, enlarged if need be
+    in_use: Callable[[Any], Mapping[Growth, Any]] | None = None  # each with an array that starts with its count
     resume: Callable[[Any, Mapping[str, Any], int], None] | None = None  # after loading: state, records, total delay
     takes_weights: bool = True
     needs_times: bool = False  # or else it does not run, and what it records stays blank
@@ -102,10 +125,12 @@ def flag_per_event(events: int, sizes: Sizes) -> Any:
     return np.zeros(events, np.bool_)
 
 
-def with_length(array: Any, length: int) -> Any:
-    """Cut short, or filled out with zeros, along the first axis."""
-    if len(array) == length:
+def with_length(array: Any, length: int, axis: int = 0, blank: float = 0) -> Any:
+    """Cut short, or filled out with the `blank`, along that axis."""
+    if array.shape[axis] == length:
         return array
-    result = np.zeros((length, *array.shape[1:]), array.dtype)
-    result[: len(array)] = array[:length]
+    shape = (*array.shape[:axis], length, *array.shape[axis + 1 :])
+    result = np.zeros(shape, array.dtype) if blank == 0 else np.full(shape, blank, array.dtype)
+    shared = (*(slice(None),) * axis, slice(min(length, array.shape[axis])))
+    result[shared] = array[shared]
     return result

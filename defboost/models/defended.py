@@ -7,6 +7,7 @@ import numpy as np
 from defboost.audit import bounds
 from defboost.engine.base_model import BaseModel
 from defboost.engine.engine import Engine
+from defboost.ensemble.retention import retention_stage
 from defboost.ensemble.stages import ensemble_stages
 from defboost.errors import InputError
 from defboost.features.bands import ON_BANDS, with_bands
@@ -89,6 +90,9 @@ class DefendedForecaster(Model[float]):
     def _learners_to_replay(self) -> list[Stage]:
         return [] if self.task.is_bounded else _learners(self.task, self._settings, has_base=False, has_bands=True)
 
+    def _new_engine(self, past_outcomes: bool) -> Engine:
+        return DefendedForecaster(outcome_range=self.task.setting, past_outcomes=past_outcomes, monitor=False)._engine
+
     def _guarantee(self, before: int, through: int, delays: bounds.Delays) -> bounds.Guarantee | None:
         oracle = bounds.oracle_regret("ball", self._settings["dimension"])
         return None if before else bounds.defended(oracle, through, delays)
@@ -117,9 +121,13 @@ def _learners(task: Task, settings: dict[str, Any], has_base: bool, has_bands: b
     """In regression the booster corrects on each row's band. Within a range, a lazy one then guards that scale."""
     problem, has_ensemble = Problem(settings["dimension"], "ball", 1), settings.get("refine_base", True)
     if not has_bands:
-        ensemble = ensemble_stages(True, settings["past_outcomes"], has_base) if has_ensemble else []
+        ensemble = (
+            [*ensemble_stages(True, settings["past_outcomes"], has_base), retention_stage()] if has_ensemble else []
+        )
         return [*ensemble, defender_stage(problem)]
-    ensemble = regression_stages(task, settings["past_outcomes"], has_base) if has_ensemble else []
+    ensemble = (
+        [*regression_stages(task, settings["past_outcomes"], has_base), retention_stage()] if has_ensemble else []
+    )
     if not task.is_bounded:
         return [*ensemble, *with_bands(defender_stage(problem, wiring=ON_BANDS), task, "forecasts")]
     corrector = defender_stage(problem, name="corrector", wiring=ON_BANDS | {"stakes": "corrections"})

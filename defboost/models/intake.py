@@ -70,7 +70,9 @@ def reading_of(engine: Engine, rows: Any, serves: bool, order: str | None = None
     if not engine.reads_tables:
         raise InputError("this model takes ready contexts (encode=False), so it reads no table")
     inspect = partial(_inspect, engine, serves)
-    return Reading(batches_of(rows), engine.schema, engine.task, engine.base_column, serves, order, inspect)
+    return Reading(
+        batches_of(rows), engine.schema, engine.task, engine.base_column, serves, order, inspect, engine.reads_words
+    )
 
 
 def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:

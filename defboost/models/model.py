@@ -36,6 +36,7 @@ from defboost.models.diagnostics import (
     timing_warnings,
 )
 from defboost.models.forking import new_lock
+from defboost.models.importances import importances_of
 from defboost.models.intake import (
     FROM_TARGET,
     RowsCall,
@@ -499,6 +500,26 @@ class Model(Generic[One]):
         with self._settled() as engine:
             return findings_of(engine)
 
+    def importances(self) -> dict[str, float]:
+        """How much the forecasts rely on each column, the most important first. Only `defended` can say.
+
+        It is the rise in squared error when the column is shuffled, as a share of the outcomes' variance. A column
+        that says nothing gets about 0, either way. It is measured when asked for, on the latest 4,096 rows at most.
+
+        Examples
+        --------
+        >>> from defboost import DefendedForecaster
+        >>> rows = [{"km": n * 37 % 100, "door": n * 11 % 7} for n in range(300)]
+        >>> model = DefendedForecaster()
+        >>> forecasts = model.learn_many(rows, [row["km"] > 50 for row in rows])
+        >>> {name: importance > 0.1 for name, importance in model.importances().items()}
+        {'km': True, 'door': False}
+        """
+        with self._settled() as engine:
+            if "retention" not in engine.stages:
+                raise InputError("importances are for the method defended, with its built-in ensemble")
+            return importances_of(engine, self._new_engine, self._settings["past_outcomes"])
+
     def warnings(self) -> list[InputWarning]:
         """What is amiss with the stream so far, such as a leak or a biased base. Learning raises these too.
 
@@ -536,6 +557,7 @@ class Model(Generic[One]):
         """
         with self._settled() as engine:
             engine.make_room_for_series()
+            engine.trim()
             header = {"model": self._kind, "settings": self._settings, **header_of(engine), **self._header()}
             write_state(path, header, learned_arrays(engine) | pending_arrays(engine))
 
@@ -579,7 +601,8 @@ class Model(Generic[One]):
         return copy.deepcopy(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._settled():
+        with self._settled() as engine:
+            engine.trim()
             return {name: value for name, value in vars(self).items() if name not in ("_lock", "_rows")}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -599,6 +622,10 @@ class Model(Generic[One]):
     def _learners_to_replay(self) -> list[Stage]:
         """New ones, if the scale of a row's residual depends on them."""
         return []
+
+    def _new_engine(self, past_outcomes: bool) -> Engine:
+        """That of a new model of its kind, with no base, if it has importances."""
+        raise NotImplementedError
 
     def _header(self) -> dict[str, Any]:
         """Its own entries in a state file."""

@@ -67,6 +67,11 @@ class MulticlassForecaster(Model[dict[Any, float]]):
         """Its name on the command line."""
         return "defended"
 
+    def _new_engine(self, past_outcomes: bool) -> Engine:
+        engine = MulticlassForecaster(past_outcomes=past_outcomes, monitor=False)._engine
+        engine.adopt(task=self.task)
+        return engine
+
     def _guarantee(self, before: int, through: int, delays: bounds.Delays) -> bounds.Guarantee | None:
         oracle, novel = bounds.oracle_regret("ball", self._settings["dimension"]), self._engine.state("residuals").novel
         return bounds.defended(oracle, through, delays).but_for(int(novel[0]))

@@ -20,9 +20,9 @@ from defboost.series.form import SQUARE, TOTALS, WILD, add_square, draw_to_the_b
 from defboost.series.stacks import Stacks, mixed, new_stacks, train_stacks
 
 # The first two again with their latest errors added, so that they follow a jump in level.
-ENSEMBLE, RIDGE, SHIFTED_ENSEMBLE, SHIFTED_RIDGE, BASE = range(5)
+ENSEMBLE, RIDGE, SHIFTED_ENSEMBLE, SHIFTED_RIDGE, LOG_LINEAR, BASE = range(6)
 # The series' forecast, that with the effects of the row's columns, and three naive ones.
-SERIES, ADJUSTED, PERSISTENCE, SEASONAL, SERIES_MEAN, EXPERTS = range(5, 11)
+SERIES, ADJUSTED, PERSISTENCE, SEASONAL, SERIES_MEAN, EXPERTS = range(6, 12)
 # Rows share their weights if they are about as stale: by 1 step, 2 to 3, 4 to 7 and so on, or of a new series.
 _NEWCOMERS, _GROUPS = 12, 13
 _UNTIMED, _TIMED = range(2)  # times count only if they are regular
@@ -57,6 +57,7 @@ class Opinions(NamedTuple):
 
     estimates: Floats  # the ensemble's
     ridge_fits: Floats
+    log_linear_fits: Floats
     base: Floats
     outlooks: Floats
     effects: Floats
@@ -90,6 +91,7 @@ def _gather(model: Combination, opinions: Opinions, t: int, own: Floats, is_new:
     for i in range(EXPERTS):
         experts[i] = ensemble
     experts[RIDGE] = experts[SHIFTED_RIDGE] = _either(opinions.ridge_fits[t], ensemble)
+    experts[LOG_LINEAR] = _either(opinions.log_linear_fits[t], ensemble)
     experts[BASE] = _either(opinions.base[t], ensemble)
     if opinions.past_outcomes and is_new:
         count, total = model.newcomers[0], model.newcomers[1]  # to which the overall mean adds half a row

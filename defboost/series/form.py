@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.kernels.arithmetic import clip, exp, largest, young_rate
+from defboost.kernels.arithmetic import clip, exp, largest, tamed, young_rate
 from defboost.kernels.compiler import Floats, inline
 
 WILD = 25.0  # usual squared errors: none counts as larger
@@ -65,8 +65,9 @@ def taken_over(own: Form, mix: float, drawn: Floats) -> float:
 def add_square(own: Form, experts: Floats, mix: float, y: float) -> None:
     totals = own.totals
     totals[_ROWS] += 1
-    best, most = experts[np.argmax(own.forms)] if totals[SQUARE] else mix, WILD * totals[SQUARE] or math.inf
-    totals[SQUARE] += young_rate(totals[_ROWS], _SQUARE_RATE) * (min((best - y) ** 2, most) - totals[SQUARE])
+    best = experts[np.argmax(own.forms)] if totals[SQUARE] else mix
+    square = tamed((best - y) ** 2, totals[SQUARE], WILD)
+    totals[SQUARE] += young_rate(totals[_ROWS], _SQUARE_RATE) * (square - totals[SQUARE])
     if totals[SQUARE] < _NO_ERROR:
         totals[SQUARE] = 0.0
 

@@ -1,10 +1,9 @@
 """Stacking by lead: for each, the weights on the simplex under which some experts' recent errors were least."""
 
-import math
 from typing import NamedTuple
 
 from defboost.ensemble.stacking import improve_weights
-from defboost.kernels.arithmetic import copy_into, dot, largest_magnitude
+from defboost.kernels.arithmetic import copy_into, dot, largest_magnitude, tamed
 from defboost.kernels.compiler import Floats, Scratch, inline, separate, zeros
 
 _MEMORY, _YOUTH = 3000.0, 3.0  # outcomes; until then, it forgets all but about the latest 1/(1 + this) of them
@@ -37,8 +36,8 @@ def train_stacks(stacks: Stacks, lead: int, prior: Floats, errors: Floats, weigh
     if stacks.counts[lead] == 0:
         copy_into(weights, prior)
     stacks.counts[lead] += 1
-    count, most = stacks.counts[lead], _WILD * stacks.squares[lead] or math.inf
-    stacks.squares[lead] += max(_SQUARE_RATE, 2 / (count + 1)) * (min(square, most) - stacks.squares[lead])
+    count, usual = stacks.counts[lead], stacks.squares[lead]
+    stacks.squares[lead] += max(_SQUARE_RATE, 2 / (count + 1)) * (tamed(square, usual, _WILD) - usual)
     precision = weight / max(stacks.squares[lead], square / _WILD, 1e-12 * largest_magnitude(errors) ** 2, 1e-250)
     fading = max(1 / _MEMORY, _YOUTH / (count + _YOUTH))
     for i in range(len(errors)):

@@ -5,25 +5,21 @@ from typing import Any
 import numpy as np
 
 from defboost.audit.e_processes import WEALTH, new_bets
+from defboost.audit.groups import GROUPS, RANK, new_groups
+from defboost.audit.monitor import PERIODS
 from defboost.audit.running_scores import scores_stage
-from defboost.ensemble.inputs import FILTER_FEATURES, NEIGHBOURS_SCORE, TREE_FEATURES
-from defboost.ensemble.mixture import EXPERTS, new_mixture
-from defboost.ensemble.neighbours import WINDOW
-from defboost.ensemble.selection import ENTRIES
-from defboost.ensemble.tree_builder import LEAVES
-from defboost.ensemble.trees import TREES
 from defboost.features.bands import first_errors, first_totals
 from defboost.features.scaling import new_scaling
+from defboost.kernels.stages import with_length
 from defboost.series.combination import ENSEMBLE, HANDOVER, priors_on
 from defboost.state.archive import StateFile
 from defboost.state.names import stored_name
+from defboost.state.older_ensembles import ensemble_from_format_1, ensemble_from_format_2
 from defboost.tables.batch import CATEGORY, NUMBER
 from defboost.tables.schema import Schema, Settled, as_saved
 from defboost.tasks import Task, task_for
 
-_OLD_TREES, _OLD_FILTERS, _OLD_FEATURES = 32, 6, 128
 _OLD_BETS = 4
-_NEWCOMERS_TRUST = 1e-4
 _BANDS_FROM_SPANS = {
     "bands": "frame",
     "banded_base": "framed_advice",
@@ -31,62 +27,6 @@ _BANDS_FROM_SPANS = {
     "banded_forecasts": "framed_forecasts",
 }
 _SCHEMA_CHOICES = ("target", "positive", "negative", "drop", "category", "number", "missing", "time", "lags")
-
-
-def _read(file: StateFile, name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
-    array = np.zeros(shape, dtype)
-    file.read_into({f"base.{name}": array})
-    return array
-
-
-def _selection(file: StateFile) -> dict[str, Any]:
-    """The trees' first feature indices were the filters' too."""
-    *slots, last = _read(file, "wide.slots", (ENTRIES + 1,), np.int64)
-    places, holders = np.array(slots), np.zeros((2, TREE_FEATURES), np.int64)
-    holders[:, places[places >= 0]] = np.flatnonzero(places >= 0)
-    roster = {
-        "slots": places,
-        "seats": np.where(places < FILTER_FEATURES, places, -1),
-        "holders": holders,
-        "given_out": last + 1,
-    }
-    return {f"wide.roster.{name}": array for name, array in roster.items()}
-
-
-def _forests(file: StateFile) -> dict[str, Any]:
-    """The long forest's empty trees are built first, and then its old ones are renewed by age."""
-    planted, arrays = _read(file, "planter.planted", (2,), np.int64), {}
-    kinds = {"features": np.int64, "thresholds": np.float32, "leaves": np.float64, "leaf_of": np.uint8}
-    for name, dtype in kinds.items():
-        short, long = _read(file, f"forests.{name}", (2, _OLD_TREES, WINDOW if name == "leaf_of" else LEAVES), dtype)
-        empty = np.zeros((max(TREES) - _OLD_TREES, short.shape[1]), dtype)
-        arrays[f"forests.{name}"] = np.array([[*short, *empty], [*empty, *np.roll(long, -planted[1], axis=0)]])
-    return arrays | {"planter.planted": np.array([planted[0], 0])}
-
-
-def _mixture(file: StateFile) -> dict[str, Any]:
-    """The neighbours' signal takes a place among the filters' features."""
-    filters, places = new_mixture(False).filters, np.delete(np.arange(_OLD_FEATURES + 1), 1 + NEIGHBOURS_SCORE)
-    shape = (_OLD_FILTERS, _OLD_FEATURES)
-    filters.weights[:, places] = _read(file, "mixture.filters.weights", shape)
-    filters.covariance[:, places[:, None], places] = _read(file, "mixture.filters.covariance", (*shape, _OLD_FEATURES))
-    filters.covariance[:, 1 + NEIGHBOURS_SCORE, 1 + NEIGHBOURS_SCORE] *= (
-        _NEWCOMERS_TRUST  # or its doubt would pull every forecast inwards
-    )
-    trust = file.read("base.mixture.trust", np.float64)
-    trust = np.pad(trust, (0, EXPERTS - len(trust)), constant_values=_NEWCOMERS_TRUST)
-    own = {f"mixture.filters.{name}": getattr(filters, name) for name in ("weights", "covariance", "noise")}
-    return own | {"mixture.trust": trust / trust.sum()}
-
-
-def _ensemble(file: StateFile) -> None:
-    """The parts that it lacked start with no say, and in regression its span stays the whole range."""
-    seen, keys = file.read("base.wide.counts", np.int64)[-1:], file.read("base.levels.keys", np.uint64)
-    levels = {"derived.levels.keys": keys, "derived.levels.columns": _read(file, "levels.columns", (len(keys), 5))}
-    arrays = levels | _selection(file) | _forests(file) | _mixture(file) | {"mixture.seen": seen}
-    file.given |= {f"base.{name}": array for name, array in arrays.items()}
-    file.given |= {"recent.averages": file.read("base.wide.past", np.float64), "recent.counts": seen}
-    file.given["frames.is_pinned"] = np.ones(1)
 
 
 def _kinds(file: StateFile, words_only: str | None) -> dict[str, str | None]:
@@ -141,7 +81,7 @@ def _defended(file: StateFile, rounds: int) -> None:
     if file.header["needs_base"] or "base" in file.header["settings"]:
         file.header["settings"]["refine_base"] = False
     else:
-        _ensemble(file)
+        ensemble_from_format_1(file)
 
 
 def _from_format_1(file: StateFile) -> None:
@@ -168,12 +108,26 @@ def _bands(file: StateFile, task: Task) -> None:
     file.copies |= {f"pending.{new}": f"pending.{old}" for new, old in copies.items()}
 
 
-def _bets(file: StateFile) -> None:
-    """The four bets become the first of six. Their number was a factor of the threshold, and is now in the stakes."""
-    runs = new_bets(False).runs
-    file.read_into({"monitor.bets.runs": runs[:, :, :_OLD_BETS]})
+def _monitor(file: StateFile) -> None:
+    """Its arrays had a place for every group, and now have one for each that is watched, by rank.
+
+    The four bets become the first of six. Their number was a factor of the threshold, and is now in the stakes.
+    """
+    bets, groups = new_bets(False), new_groups()
+    runs, errors = with_length(bets.runs, GROUPS), with_length(bets.errors, GROUPS)
+    history = np.zeros((GROUPS, PERIODS, 2, 3))
+    by_group = {
+        "bets.runs": runs[:, :, :_OLD_BETS],
+        "bets.errors": errors,
+        "history": history,
+        "groups.facts": groups.facts,
+    }
+    file.read_into({f"monitor.{name}": array for name, array in by_group.items()})
     runs[..., WEALTH] /= _OLD_BETS
-    file.given["monitor.bets.six_runs"] = runs
+    watched = np.flatnonzero(groups.facts[:, RANK])
+    by_rank, file.header["room"]["groups"] = watched[np.argsort(groups.ranks(watched))], len(watched)
+    for path, array in {"bets.runs": runs, "bets.errors": errors, "history": history}.items():
+        file.given[stored_name(f"monitor.{path}")] = np.insert(array[by_rank], 0, 0.0, axis=0)
 
 
 def _time_range(clock: dict[str, Any]) -> dict[str, Any]:
@@ -198,13 +152,15 @@ def _from_format_2(file: StateFile) -> None:
     """
     settings, file.header["has_bands"] = file.header["settings"], False
     file.given["intervals.negatives"] = np.ones(1)
+    settled, file.header["room"] = file.header["schema"]["settled"], {"groups": 0, "words": 0}
+    settled["is_text"] = dict.fromkeys(settled["kinds"], False)  # what it knows as categories stays so
     if file.header["version"] == 2:
-        _bets(file)
-    if file.header["model"] == "multiclass":
-        is_learned = file.read(stored_name("multiclass.counts"), np.float64) > 0
-        file.given["multiclass.trees.ranks"] = np.cumsum(is_learned) * is_learned
+        _monitor(file)
+    has_ensemble = file.header["model"] in ("defended", "multiclass") and settings.get("refine_base", True)
+    if has_ensemble:
+        ensemble_from_format_2(file)
     file.header["clock"]["range"] = _time_range(file.header["clock"])
-    if file.header["model"] == "defended" and settings["outcome_range"] and settings.get("refine_base", True):
+    if has_ensemble and settings.get("outcome_range"):
         file.given |= {"combination.priors": priors_on(ENSEMBLE), "combination.handover": np.array([HANDOVER])}
         file.copies |= {f"filtered.{name}": f"recent.{name}" for name in ("keys", "counts", "averages", "touched")}
         file.copies["filtered.weight_sums"] = "recent.weighed"

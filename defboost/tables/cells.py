@@ -24,6 +24,7 @@ _BY_ROW = {
     "series": np.uint64(0),
     "ids": "",
     "weights": np.nan,
+    "words": np.array(b"", object),
 }
 
 
@@ -53,6 +54,7 @@ class Table(NamedTuple):
     weights: Floats | None = None  # a missing one is 1
     classes: tuple[Any, ...] = ()  # in multiclass, the labels whose numbers the outcomes are
     later_times: Floats | None = None  # of the rows after it, if it was cut from a longer table
+    words: NDArray[Any] | None = None  # of bytes: the keys of the words in the row's text columns, packed
 
     def row_number(self, row: int) -> int:
         """As the user counts it."""

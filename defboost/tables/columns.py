@@ -16,6 +16,7 @@ from defboost.tables.given import Given, UnreadableCell, given
 from defboost.tables.schema import Schema, series_columns
 from defboost.tables.spelling import has_digits_of_a_number
 from defboost.tables.values import Manner, ValueReader, Values, used_texts
+from defboost.tables.words import WordReader
 
 
 def first_evidence(values: Values, learned: Any) -> tuple[str | None, int]:
@@ -57,17 +58,18 @@ def keyed(name: str, values: Values) -> Column:
 class ColumnReader:
     """`read` a batch, and then `settle` it once it is known which of its rows are learned from."""
 
-    def __init__(self, schema: Schema, values: ValueReader) -> None:
+    def __init__(self, schema: Schema, values: ValueReader, reads_words: bool) -> None:
         self.schema, self.values = schema, values
         self.kinds, self.padded = dict(schema.settled.kinds), set(schema.settled.padded)
         self.unreadable: set[str] = set()
+        self.words = WordReader(schema.settled.is_text, schema.settled.phrases) if reads_words else None
 
     def _manner(self, name: str, title: str, strict: bool) -> Manner:
         declared, settled = self.batch.declared.get(title), self.kinds.get(name)
         parse = self.batch.origin == "text" or declared in (UNTYPED, NUMBER) or bool(self.schema.parse_text)
         if strict or name in self.schema.number:
             return Manner(NUMBER, True, parse)
-        if name in self.schema.category or name in series_columns(self.schema):
+        if name in (*self.schema.category, *self.schema.text, *series_columns(self.schema)):
             return Manner(CATEGORY, False, parse)
         if declared == NUMBER and settled != CATEGORY:
             return Manner(NUMBER, True, parse)
@@ -124,6 +126,23 @@ class ColumnReader:
             self.values.tally(name, self.batch.rows, values, columns[name].categories)
             self._warn_of_doubts(name, values)
         return columns
+
+    def words_in(self, columns: dict[str, Column], learned: Any) -> Any:
+        """Follows `settle`. Each row's packed words, in order of their columns' names; None if there is no text."""
+        found, schema = None, self.schema
+        for name in sorted(columns) if self.words else ():
+            written, keys = self.columns[name], columns[name].categories
+            if self.words is None or keys is None or written.codes is None:
+                continue
+            is_coded = name in (*schema.category, *series_columns(schema))
+            is_declared = self.batch.declared.get(self.titles[name]) == CATEGORY and name not in self.words.is_text
+            is_text = True if name in schema.text else False if is_coded or is_declared else None
+            words = self.words.read(name, list(written.texts), written.codes, keys, learned, is_text)
+            found = words if found is None else found if words is None else found + words
+        return found
+
+    def is_text(self, name: str) -> bool:
+        return self.words is not None and (name in self.schema.text or self.words.is_text.get(name, False))
 
     def _settle_kind(self, name: str, values: Values, learned: Any) -> Values:
         manner, column = self.manners[name], self.columns[name]

@@ -76,7 +76,8 @@ class Reading:
     """One source's rows as a model reads them. Iterate for its tables; `describe` then says how each column was read.
 
     `base` is the column of a base model's forecasts. With `serves`, rows are taken in whether or not they have
-    outcomes. `inspect` is shown the first table, with its titles. The model is not changed.
+    outcomes. `inspect` is shown the first table, with its titles. Only with `reads_words` is any column
+    free text. The model is not changed.
     """
 
     def __init__(
@@ -88,8 +89,9 @@ class Reading:
         serves: bool = False,
         order: str | None = None,
         inspect: Callable[[Table, dict[str, str]], None] | None = None,
+        reads_words: bool = False,
     ) -> None:
-        self._inspect = inspect
+        self._inspect, self._reads_words = inspect, reads_words
         self.batches, self._schema, self._target, self._base = batches, schema, target, base
         self._span = target.span if target else None
         self._titles: dict[str, str] = {}
@@ -105,7 +107,7 @@ class Reading:
         settled = schema.settled
         self._base = tidy(self._base) if self._base and schema.fold_case else self._base
         self._values = ValueReader(batch.decimal, schema.missing, settled.marks, bool(schema.fold_case))
-        self._columns = ColumnReader(schema, self._values)
+        self._columns = ColumnReader(schema, self._values, self._reads_words)
         if schema.target is not None and self._target:
             self._labels = self._target.label_reader(schema)
         self._placer = Placer(schema, self._values.missing)
@@ -172,6 +174,7 @@ class Reading:
             places |= {"times": placer.times(batch, titles), "series": placer.series(batch, titles)}
         places["known_at"] = placer.known_at(batch, titles, outcomes)
         columns = self._columns.settle(values, taken_in)
+        places["words"] = self._columns.words_in(columns, taken_in)
         self._schema = self._after(batch, titles, bool(taken_in.any()))
         return Table(
             columns,
@@ -222,7 +225,13 @@ class Reading:
         if declared == OBJECT:
             self._left_out[name] = "an object, whose parts are columns"
             return False
-        if declared == INDEX and name not in (*schema.settled.kinds, *schema.category, *schema.number, self._base):
+        if declared == INDEX and name not in (
+            *schema.settled.kinds,
+            *schema.category,
+            *schema.number,
+            *schema.text,
+            self._base,
+        ):
             self._left_out[name] = (
                 f"left out: it is the frame's index; to use it, give {spell('category')} or {spell('number')}"
             )
@@ -250,6 +259,8 @@ class Reading:
             marks=self._values.all_marks(),
             time_format=self._placer.time_format(),
         )
+        if words := self._columns.words:
+            now = replace(now, is_text=dict(words.is_text), phrases=dict(words.phrases))
         return schema if now == settled and now.titles == settled.titles else replace(schema, settled=now)
 
     @property
@@ -274,7 +285,15 @@ class Reading:
         roles |= dict.fromkeys(series_columns(schema), "series")
         roles |= {schema.id: "id", schema.known_at: "when the outcome was known"}
         roles |= {self._base: "base forecast", schema.weight: "weight"}
-        return {title: roles.get(name) or self._values.describe(name) for name, title in self._titles.items()}
+        return {title: roles.get(name) or self._described(name) for name, title in self._titles.items()}
+
+    def _described(self, name: str) -> str:
+        if self._columns.is_text(name):
+            missing = self._values.tallies[name]["missing"]
+            remedy = "" if name in self._schema.text else f"; if it holds labels, give {spell('category')}"
+            return "free text, read word by word" + f", {missing:,} missing" * bool(missing) + remedy
+        unread = "; only the built-in ensemble of the method defended reads words" * (name in self._schema.text)
+        return self._values.describe(name) + unread
 
 
 def read_table(rows: Any) -> Table:

@@ -26,6 +26,7 @@ from defboost.tables.placing import as_id, joint_key, series_key
 from defboost.tables.schema import Schema, series_columns
 from defboost.tables.spelling import MISSING, as_label, has_digits_of_a_number, is_date, readings, tidy
 from defboost.tables.values import label_of
+from defboost.tables.words import is_phrase, words_of
 
 Cell = tuple[float, int]  # a number or NaN, and a category's key or 0
 _MISSING_CELL = (math.nan, 0)
@@ -48,6 +49,7 @@ class ParsedRow:
     known_at: float = -math.inf
     series: int = 0
     id: str | None = None
+    words: bytes = b""  # packed
 
 
 class _Layout(NamedTuple):
@@ -64,7 +66,9 @@ class _Layout(NamedTuple):
 class RowParser:
     """It serves one schema, and the `places` that one encoder has for the columns."""
 
-    def __init__(self, schema: Schema, places: Mapping[str, int], target: Target, base: str | None) -> None:
+    def __init__(
+        self, schema: Schema, places: Mapping[str, int], target: Target, base: str | None, reads_words: bool
+    ) -> None:
         self.schema, self.places, self.span = schema, places, target.span
         self.fold_case, self.parses_text = bool(schema.fold_case), bool(schema.parse_text)
         self.base = tidy(base) if base and self.fold_case else base
@@ -72,8 +76,16 @@ class RowParser:
         self.left_out = {schema.target, schema.id, schema.known_at, schema.weight, *schema.time, *schema.drop}
         self.kinds = {name: kind for name, kind in schema.settled.kinds.items() if name in places}
         # An option that was added later overrules the past, and only the table reader knows how.
-        for kind, names in {NUMBER: schema.number, CATEGORY: (*schema.category, *series_columns(schema))}.items():
+        for kind, names in {
+            NUMBER: schema.number,
+            CATEGORY: (*schema.category, *schema.text, *series_columns(schema)),
+        }.items():
             self.kinds = {name: own for name, own in self.kinds.items() if own == kind or name not in names}
+        # Whether each column is free text, with None while that is open.
+        self.is_text = {name: schema.settled.is_text.get(name) if reads_words else False for name in self.kinds}
+        if reads_words:
+            self.is_text |= dict.fromkeys((*schema.category, *series_columns(schema)), False)
+            self.is_text |= dict.fromkeys(schema.text, True)
         self.needed = {*schema.time, *series_columns(schema), *filter(None, [self.base])}
         self.declared_missing = {"", *map(tidy, schema.missing)} if schema.missing else set()
         self.missing_numbers = {number for text in self.declared_missing for number in readings(text).values()}
@@ -181,6 +193,8 @@ class RowParser:
             return None if number is None else (number, 0)
         if kind is None and self.parses_text and (readings(tidied) or is_date(tidied)):
             return None
+        if self.is_text[name] is None and is_phrase(text):
+            return None
         label = label_of(text, self.fold_case, self.parses_text)
         if kind is None and has_digits_of_a_number(label):
             return None
@@ -206,9 +220,21 @@ class RowParser:
         if schema.series:
             pick_series = _picker([at[name] for name in series_columns(schema)])
             readers["series"] = lambda cells: self._series(pick_series(cells))
+        texts = [
+            (name, at[name]) for name in sorted(self.kinds) if self.is_text[name] and name in at.keys() - self.left_out
+        ]
+        if texts:
+            readers["words"] = lambda cells: self._words(texts, cells)
         if schema.id in at:
             readers["id"] = lambda cells: as_id(_text(cells[at[schema.id]]) or "") or None
         return list(readers.items())
+
+    def _words(self, texts: list[tuple[str, int]], cells: Sequence[Any]) -> bytes | None:
+        """`texts` has the name and the position of each text column."""
+        filled = [(name, cells[at]) for name, at in texts if (self._cell(name, cells[at]) or _MISSING_CELL)[1]]
+        if not all(isinstance(cell, str) for _, cell in filled):
+            return None
+        return b"".join(words_of(name, cell) for name, cell in filled)
 
     def _series(self, cells: Sequence[Any]) -> int | None:
         texts = [_text(cell) for cell in cells]

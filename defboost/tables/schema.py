@@ -28,6 +28,8 @@ class Settled:
     labels: Mapping[str, str] = field(default_factory=dict)  # the "positive" and the "negative" one
     marks: Mapping[str, str] = field(default_factory=dict)  # decimal marks
     time_format: str | None = None
+    is_text: Mapping[str, bool] = field(default_factory=dict)  # whether it is free text, where that is settled
+    phrases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # the keys of those seen until then
     # As first written, where that is not the name.
     titles: Mapping[str, str] = field(default_factory=dict, compare=False)
 
@@ -66,6 +68,8 @@ class Schema:
         Columns to read as categories, whatever they arrive as.
     number
         Columns to read as numbers. Other text in them is an error.
+    text
+        Columns of free text, whose words `defended` uses. It finds most by itself, unless they are in `category`.
     missing
         More spellings of a missing value.
     time
@@ -111,6 +115,7 @@ class Schema:
     drop: Any = ()
     category: Any = ()
     number: Any = ()
+    text: Any = ()
     missing: Any = ()
     time: Any = ()
     lags: Any = ()
@@ -155,8 +160,8 @@ class Schema:
 
     @property
     def kinds(self) -> dict[str, str | None]:
-        """Each input column learned so far, with "number", "category", or None while it has shown only words."""
-        return dict(self.settled.kinds)
+        """Each input column so far, with "number", "category", "text", or None while it has shown only words."""
+        return {name: "text" if self.settled.is_text.get(name) else kind for name, kind in self.settled.kinds.items()}
 
     def roles(self) -> dict[str, str]:
         """Each column that a parameter names, with that parameter.
@@ -196,8 +201,10 @@ def from_saved(saved: Mapping[str, Any]) -> Schema:
     if not (
         all(isinstance(text, str) for text in texts)
         and set(settled.kinds.values()) <= {"number", "category", None}
+        and set(settled.is_text.values()) <= {True, False}
         and set(settled.marks.values()) <= {".", ","}
     ):
         raise ValueError("its schema is not one that defboost writes")
     order = None if settled.order is None else tuple(settled.order)
-    return Schema(**{**saved, "settled": replace(settled, order=order, padded=tuple(settled.padded))})
+    phrases = {name: tuple(map(int, keys)) for name, keys in settled.phrases.items()}
+    return Schema(**{**saved, "settled": replace(settled, order=order, padded=tuple(settled.padded), phrases=phrases)})

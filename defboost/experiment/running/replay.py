@@ -110,7 +110,7 @@ def _from_file(stream: Config, path: str) -> Replay:
         schema, base = schema_and_base(stream, file.titles)
         check_order(stream.get("order"), schema)
         scale, serves = any_task_for(outcome_range_of(stream)), serves_all(schema, delay_of(schema))
-        reading = Reading(file, schema, scale, base, serves, stream.get("order"))
+        reading = Reading(file, schema, scale, base, serves, stream.get("order"), reads_words=True)
         (scale, given), notes = scale.including(_first_rows(reading, stream["rounds"])), file.notes
     if not scale.is_bounded and given.outcomes is not None and not np.isnan(given.outcomes).all():
         low, high = float(np.nanmin(given.outcomes)), float(np.nanmax(given.outcomes))
