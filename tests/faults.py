@@ -23,6 +23,10 @@ def _off(file, old, new, test):
     return Fault(f"ensemble/{file}.py", old, new, test if ":" in test else f"test_stages:{test}")
 
 
+def _on_plain_tables(file, old, new, test):
+    return _off(file, old, new, f"test_plain_tables:{test}")
+
+
 def _no_opinions(*names):
     blank = "".join(f"        own[_{name}] = 0.0\n" for name in names)
     pooling = "    _pooled(model.pool, served.opinions[t], counts"
@@ -40,8 +44,10 @@ ENSEMBLE = {
     "the short forest": _off("trees", _TREE_SCORE, "= trees.offset[_LONG] + latest.scores[_LONG]", "short_forest"),
     "the long forest": _off("trees", _TREE_SCORE, "= trees.offset[_SHORT] + latest.scores[_SHORT]", "three_columns"),
     "the drift reset": _off("trees", "_DRIFT_EVIDENCE = 15.0", "_DRIFT_EVIDENCE = 1e300", "long_forest_forgets"),
-    "the nearest neighbours": _off("trees", "logit(vote) if trees.rows[_LONG] else 0.0", "0.0", "long_window"),
-    "the neighbours' long window": _off("trees", "_AS_WELL = 1.15", "_AS_WELL = 0.0", "long_window"),
+    "the nearest neighbours": _off("trees", "as_score(inputs, e, latest.vote[0])", "0.0", "long_window"),
+    "the neighbours' long window": _off(
+        "trees", "trees.rows[_LONG] if is_useful else", "trees.rows[_LONG] if False else", "long_window"
+    ),
     "the filters of the signals": _off(
         "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[max(i, _FIRST_ROW_FILTER)]", "extended_kalman"
     ),
@@ -54,6 +60,15 @@ ENSEMBLE = {
         "mixture", "stacked(model.stack, others, served[:_STACKED])", "served[_SHARED]", "test_late:do_not_mislead"
     ),
     "easing in": _off("mixture", "_APPRENTICE_ROWS = 30", "_APPRENTICE_ROWS = 1", "thirty_rows"),
+    "the network": _on_plain_tables("network", "if perceptron.steps[0] == 0:", "if True:", "smooth_rule"),
+    "the network's logarithms": _on_plain_tables("network", "if math.isnan(logarithms[e, index])", "if True", "skewed"),
+    "screening": _on_plain_tables("hashed_linear", "_WIDE = 48", "_WIDE = 10**9", "screening"),
+    "early renewals": _on_plain_tables(
+        "tree_builder", "rows * min(seen, WINDOW)", "max(rows, 512) * WINDOW", "renewed"
+    ),
+    "the test of persistence": _on_plain_tables("persistence", "is_clear = False", "is_clear = True", "persist"),
+    "the evidence for detrending": _on_plain_tables("derived", " and is_clear:", ":", "mostly_zero"),
+    "words": _off("inputs", "math.nan, words[w], 1.0", "math.nan, np.uint64(0), 1.0", "test_text:messages_case"),
 }
 
 
@@ -64,6 +79,8 @@ def _in_series(file, old, new, test):
 REGRESSION = {
     "the outlier filter": _in_series("features/outliers", "_REACH = 2.0", "_REACH = 1e300", "single_outcome"),
     "ridge regression": _in_series("ensemble/ridge", "clip(effect, -reach, reach)", "0 * effect", "least_squares"),
+    "the log-linear model": _on_plain_tables("log_linear", "if totals[_FITS] else", "if False else", "multiply"),
+    "taming the trees' outcomes": _on_plain_tables("trees", "_UNGUARDED = 10.0,", "_UNGUARDED = 1e9,", "wild_outcome"),
     "fresh signals": _in_series("ensemble/inputs", "_STALE_DELAYS = 2.0", "_STALE_DELAYS = 0.0", "before_any_outcome"),
     "the shifted experts": _in_series("series/combination", "_LOSS_RATE = 0.6,", "_LOSS_RATE = 0.0,", "jump_in_level"),
     "seasons": _in_series("series/steps", "if step == 0 or step > 0.6 * YEAR", "if step >= 0", "worked_out"),
@@ -80,6 +97,10 @@ MULTICLASS = {
     "the neighbours' opinions": _no_opinions("VOTE", "NEAREST", "NEAREST_LATELY"),
     "softmax regression": _no_opinions("LINEAR"),
     "the multiclass trees": _no_opinions("TREES"),
+    "the multiclass network": _no_opinions("NETWORK"),
+    "the words' own weights": _off(
+        "softmax_regression", "first_word and key != 0", "first_word and False", "test_text:every_word"
+    ),
     "the past labels' opinions": _no_opinions("FOLLOWS", "IS_LATEST", "LATELY", "OVERALL"),
 }
 _WEALTH = "kernels/wealth.py"

@@ -15,8 +15,9 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from defboost import DefendedForecaster, MulticlassForecaster, Schema
 from defboost.ensemble import mixture, multiclass
-from defboost.ensemble.inputs import LINEAR_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SHORT_SCORE, SIGNALS
+from defboost.ensemble.inputs import LINEAR_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SHORT_SCORE
 from defboost.features.averages import LATELY, LATEST, MEAN, OWN_MEAN, SLOWLY
+from defboost.features.encoder import DEVIATIONS
 from defboost.models.intake import RowsCall
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -148,17 +149,23 @@ def rotation():
     return recorded(x, outcomes), outcomes
 
 
-def test_a_filter_of_the_signals_is_an_extended_kalman_filter(rotation):
-    records, outcomes = rotation
-    weights, covariance = np.array([0, 0, 0, 0, 0.2, 0, 0.45, 0.05, 0.3]), np.diag([4, *[1] * 3, *[0.25] * 5])
-    expected = []
-    for signals, y in zip(records["signals"], outcomes, strict=True):
-        x = np.append(1, signals.clip(-12, 12))
+def plain_filter(features, outcomes, priors, noise):
+    """The forecasts of an extended Kalman filter, whose first features are a bias and the signals."""
+    weights, covariance, forecasts = np.zeros(len(priors)), np.diag(priors), []
+    weights[4:9] = 0.2, 0, 0.45, 0.05, 0.3
+    for x, y in zip(features, outcomes, strict=True):
         reach, variance = covariance @ x, x @ covariance @ x
-        expected.append(p := expit(moderated(weights @ x, variance)))
+        forecasts.append(p := expit(moderated(weights @ x, variance)))
         weights = weights + reach * (y - p) / (1 + p * (1 - p) * variance)
         covariance = covariance - np.outer(reach, reach) / (1 / (p * (1 - p)) + variance)
-        covariance += np.diag([*[1e-3] * 4, *[3e-4] * 5])
+        covariance += noise * np.eye(len(priors))
+    return forecasts
+
+
+def test_a_filter_of_the_signals_is_an_extended_kalman_filter(rotation):
+    records, outcomes = rotation
+    features = np.column_stack([np.ones(len(outcomes)), records["signals"].clip(-12, 12)])
+    expected = plain_filter(features, outcomes, priors=[4, *[1] * 3, *[0.25] * 5], noise=[*[1e-3] * 4, *[3e-4] * 5])
     assert records["experts"][:, 1] == pytest.approx(expected, rel=1e-6)
 
 
@@ -169,14 +176,14 @@ def test_the_filters_of_the_row_follow_a_rule_that_turns(rotation):
     assert losses[of_the_row].min() < 0.8 * np.delete(losses, of_the_row).min()
 
 
-def test_random_relus_let_a_filter_bend():
-    """After so few rows the trees and the neighbours know little."""
-    rng, losses = np.random.default_rng(0), []
-    for x in rng.normal(size=(10, 300, 4)):
-        outcomes = np.abs(x.sum(axis=1)) > 1.35
-        first, *_, bending = recorded(x, outcomes)["experts"].T[: mixture._FIRST_ROW_FILTER + 1]
-        losses.append((brier(bending, outcomes, 150), brier(first, outcomes, 150)))
-    assert np.divide(*np.mean(losses, axis=0)) < 0.95
+def test_a_filter_of_the_row_also_has_its_terms_and_random_relus_of_them(rotation):
+    records, outcomes = rotation
+    projection, terms = np.random.RandomState(0).normal(size=(89, 33)), DEVIATIONS * records["values"]
+    relus = np.maximum(terms @ projection[:2] / math.sqrt(2) + projection[-1] / 2, 0)
+    terms[0], relus[0] = 0, np.maximum(projection[-1] / 2, 0)  # none has been selected yet
+    features = np.column_stack([np.ones(len(terms)), records["signals"].clip(-12, 12), relus, terms])
+    expected = plain_filter(features, outcomes, priors=[4, *[1] * 3, *[0.25] * 5, *[0.1] * 33, 0.3, 0.3], noise=1e-3)
+    assert records["experts"][:, mixture._FIRST_ROW_FILTER + 1] == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_experts_are_mixed_by_fixed_share(rotation):
@@ -206,6 +213,7 @@ def multiclass_stream(name):
     return x, {
         "linear": np.argmax(x @ rng.normal(size=(20, 3)), axis=1),
         "boxes": np.where(x[:, 0] > 0.3, x[:, 1] > 0.5, 2 * (x[:, 2] < 0.5)),
+        "slab": np.digitize(np.abs(x[:, :6].sum(axis=1)), (1.0, 2.4)),
         "cycle": np.arange(3000) % 3,
         "runs": np.arange(3000) // 150 % 3,
         "skewed": np.minimum(2, rng.geometric(0.85, 3000) - 1),
@@ -220,6 +228,7 @@ def multiclass_stream(name):
         ("NEAREST_LATELY", "moved"),
         ("LINEAR", "linear"),
         ("TREES", "boxes"),
+        ("NETWORK", "slab"),
         ("OVERALL", "skewed"),
         ("IS_LATEST", "runs"),
         ("FOLLOWS", "cycle"),

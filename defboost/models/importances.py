@@ -57,13 +57,11 @@ def _groups(engine: Engine) -> list[_Group]:
 class _Replay:
     """Rows are numbered from the oldest that is retained."""
 
-    def __init__(self, kept: Retained, names: list[str], engine: Engine, are_classes: bool) -> None:
+    def __init__(self, kept: Retained, names: list[str], engine: Engine) -> None:
         self.kept, self.places, self.names, self.engine = kept, kept.places(), names, engine
-        labels = kept.labels[self.places]
-        self.outcomes = engine.task.from_unit(engine.task.middle + labels / 2) if not are_classes else labels
-        self.targets = (
-            self.outcomes[:, None] == np.arange(engine.sizes.classes) if are_classes else self.outcomes[:, None]
-        )
+        labels, task = kept.labels[self.places], engine.task
+        self.outcomes = task.from_unit(task.middle + labels / 2) if task.is_ordered else labels
+        self.targets = self.outcomes[:, None] if task.is_ordered else labels[:, None] == np.arange(len(task.classes))
         self.weights = kept.weights[self.places]
         self.text = [place for place, name in enumerate(names) if are_of_column(kept.words[self.places], name).any()]
 
@@ -80,7 +78,8 @@ class _Replay:
             columns[name] = Column(np.where(keys == NUMBER, numbers, np.nan), np.where(keys == NUMBER, 0, keys))
         words = np.array([row[row != 0].tobytes() for row in self._words(sources)], object) if self.text else None
         series = kept.series[sources[:, -2]] if kept.series.any() else None
-        return Table(columns, len(outcomes), outcomes, series=series, weights=kept.weights[sources[:, -1]], words=words)
+        weights, classes = kept.weights[sources[:, -1]], self.engine.task.classes
+        return Table(columns, len(outcomes), outcomes, series=series, weights=weights, classes=classes, words=words)
 
     def forecasts(self, rows: Integers, groups: Sequence[_Group], donors: Integers, learns: bool) -> Floats:
         """[row, variant, coordinate]. Each variant takes one group from the row's donor, and the last takes none."""
@@ -117,7 +116,7 @@ def importances_of(engine: Engine, new_engine: Callable[[bool], Engine], past_ou
     if count < FEWEST_ROWS:
         raise InputError(f"importances need {FEWEST_ROWS} rows with outcomes, and the model has retained {count}")
     are_fresh = engine.pending.total_delay <= engine.pending.served * max(engine.state("averages").series_count(), 1)
-    replay = _Replay(kept, engine.encoder.names(), new_engine(past_outcomes and are_fresh), not engine.task.is_ordered)
+    replay = _Replay(kept, engine.encoder.names(), new_engine(past_outcomes and are_fresh))
 
     early, scored = np.split(np.arange(count), [max(count // 2, count - _MOST_SCORED)])
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
@@ -129,7 +128,7 @@ def importances_of(engine: Engine, new_engine: Callable[[bool], Engine], past_ou
         alone -= set(groups[-1].titles)
     forecasts = replay.forecasts(scored, groups, donors, learns=True)
 
-    targets, weights = replay.targets[scored][:, : forecasts.shape[2]], replay.weights[scored]
+    targets, weights = replay.targets[scored], replay.weights[scored]
     losses = weights @ ((forecasts - targets[:, None]) ** 2).sum(axis=2)
     variance = weights @ ((targets - np.average(targets, axis=0, weights=weights)) ** 2).sum(axis=1)
     rises = (losses[:-1] - losses[-1]) / variance if np.ptp(replay.outcomes[scored]) else np.zeros(len(groups))
