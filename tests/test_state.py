@@ -82,6 +82,12 @@ def test_defended_keeps_what_it_had_learned(name):
     assert np.array_equal(linear.means[linear.table.entries] * (linear.table.entries > 0), old["base.wide.means"][:-1])
 
 
+def test_outcomes_that_were_kept_on_the_first_spans_count_less():
+    saved = FIXTURES / "format2/regression/range_late.state"
+    weights = defboost.load(saved)._engine.state("trees").weights / np.load(saved)["base.forests.weights"]
+    assert (weights[:64] < 0.2).all() and (weights[200:] == 1).all()
+
+
 @pytest.mark.parametrize("name", ["command", "command_baseline"])
 def test_the_library_goes_on_from_the_commands_format_1(name):
     folder = FIXTURES / "format1"

@@ -78,7 +78,7 @@ class _Replay:
             columns[name] = Column(np.where(keys == NUMBER, numbers, np.nan), np.where(keys == NUMBER, 0, keys))
         words = np.array([row[row != 0].tobytes() for row in self._words(sources)], object) if self.text else None
         series = kept.series[sources[:, -2]] if kept.series.any() else None
-        weights, classes = kept.weights[sources[:, -1]], self.engine.task.classes
+        weights, classes = kept.weights[sources[:, -1]], tuple(self.engine.task.classes)
         return Table(columns, len(outcomes), outcomes, series=series, weights=weights, classes=classes, words=words)
 
     def forecasts(self, rows: Integers, groups: Sequence[_Group], donors: Integers, learns: bool) -> Floats:

@@ -13,6 +13,7 @@ from defboost.ensemble.persistence import persistence_over
 from defboost.ensemble.tree_builder import LEAVES
 from defboost.ensemble.trees import TREES
 from defboost.features.scaling import new_scaling
+from defboost.kernels.compiler import Floats
 from defboost.kernels.stages import room_for_classes, with_length
 from defboost.state.archive import StateFile
 from defboost.state.names import stored_name
@@ -23,6 +24,7 @@ _Arrays = dict[str, Any]
 _NEWCOMERS_TRUST = 1e-4
 _FILTERS, _CLASS_TREES, _HORIZONS = 6, 64, 8
 _TREES_IN_FORMAT_1 = 32
+_UNSETTLED_ROWS = 64  # beside those that were pending
 _FEATURES = {1: 128, 2: 136}  # of a filter, by format
 _LACKING = {1: [NEIGHBOURS_SCORE, NETWORK_SCORE], 2: [NETWORK_SCORE]}  # signals, by format
 _STACKED, _RECORDED = 18, 21  # in format 2
@@ -127,25 +129,26 @@ def _window(file: StateFile, path: str) -> Any:
     return window[: PAST + file.header["room"]["features"]]
 
 
+def _weights(file: StateFile, seen: int) -> Floats:
+    """The stream's first rows were served on spans that soon moved. The more others there are, the less those count."""
+    weights, early = _read(file, "base.forests.weights", (WINDOW,)), _UNSETTLED_ROWS + file.header["lanes"]
+    weights[max(seen - WINDOW, 0) : early] *= (early / max(seen, early)) ** 2
+    return weights
+
+
 def _trees(file: StateFile) -> _Arrays:
     """The window's outcomes were places on their spans. They are taken to be on the present one, as the trees did."""
     window, outcomes = _window(file, "trees.window"), _read(file, "base.forests.outcomes", (WINDOW,))
-    seen, task = (
-        _read(file, "base.forests.clock", (3,), np.int64)[0],
-        task_for(file.header["settings"]["outcome_range"]),
-    )
+    seen = int(_read(file, "base.forests.clock", (3,), np.int64)[0])
+    task, scaling = task_for(file.header["settings"]["outcome_range"]), new_scaling(None, True)
     signals, (low, high) = window[:PAST, :seen].astype(np.float64), (0.0, 1.0)
-    if task.has_labels:
-        past = (1 + signals) / 2
-    else:
-        past, scaling = (1 + np.tanh(signals / 2)) / 2, new_scaling(None, True)
+    past = (1 + (signals if task.has_labels else np.tanh(signals / 2))) / 2  # in regression they are logits
+    arrays = {"trees.window": window, "trees.persistence": persistence_over(past, outcomes[:seen])}
+    if not task.has_labels:
         file.read_into({"frames.state": scaling.state, "frames.is_pinned": scaling.is_pinned})
         low, high = scaling.span()
-    return {
-        "trees.window": window,
-        "trees.labels": 2 * (low + outcomes * (high - low) - task.middle),
-        "trees.persistence": persistence_over(past, outcomes[:seen]),
-    }
+        arrays |= {} if scaling.is_pinned[0] else {"trees.weights": _weights(file, seen)}
+    return arrays | {"trees.labels": 2 * (low + outcomes * (high - low) - task.middle)}
 
 
 def _filters(file: StateFile) -> _Arrays:
