@@ -113,7 +113,7 @@ def test_the_users_text_stays_text(forecast, tmp_path):
     forecast("in.csv", "--target", "late", "--out", "plain.csv")
     forecast("in.csv", "--target", "late", "--out", "out.csv", "--keep", "=title", "--report", "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page and page.count("data:image/png") == 4
+    assert "<script" not in page and "&lt;script&gt;" in page and page.count("data:image/png") == 3
     assert pd.read_csv("out.csv")["'=title"][:4].tolist() == ["'=1+1", "'@x", "-2.5", "' +cmd"]
     assert np.array_equal(forecasts(), forecasts("plain.csv"))
 

@@ -48,6 +48,11 @@ def test_it_is_the_rise_in_squared_error_over_the_variance():
     assert [importances["Left Arm"], importances["right"]] == pytest.approx([8 / 6, 2 / 6], rel=0.2)
 
 
+def test_a_column_far_from_zero_keeps_its_digits():
+    (model := DefendedForecaster(outcome_range="real")).learn_many(FRAME[["right"]][:300] + 1.7e9, FRAME.right[:300])
+    assert model.importances()["right"] > 1
+
+
 def test_nothing_matters_to_an_outcome_that_is_pure_noise():
     (model := DefendedForecaster()).learn_many(FRAME, RNG.integers(2, size=COUNT))
     assert np.abs(list(model.importances().values())).max() < 0.02
@@ -122,7 +127,7 @@ def test_the_command_shows_them_in_json_and_in_the_report_and_otherwise_spares_t
     FRAME[:600].assign(y=PAIR).to_csv(file := tmp_path / "in.csv", index=False)
     summary = forecast(file, "--target", "y", "--report", tmp_path / "report.html")
     assert set(list(summary["importances"])[:2]) == {"Left Arm", "right"}
-    assert "Which columns matter" in (tmp_path / "report.html").read_text()
+    assert f"<th>right</th><td>{summary['importances']['right']:.3f}" in (tmp_path / "report.html").read_text()
     assert forecast(file, "--target", "y", "--method", "defensive")["importances"] is None
     monkeypatch.setattr(model_module, "importances_of", None)
     assert run(["forecast", str(file), "--target", "y"]) == 0

@@ -41,6 +41,15 @@ def test_text_settles_a_column_that_is_too_terse_to_tell(forecast, tmp_path):
     assert plain["brier"] > 0.2 > 0.05 > told["brier"] and told["columns"]["tags"] == "free text, read word by word"
 
 
+def test_an_arff_string_is_text_and_a_frames_declared_category_is_not(forecast, tmp_path):
+    lines = [f"'{message}',{complaint}" for message, complaint in MESSAGES[:60].to_numpy()]
+    header = ["@relation messages", "@attribute message string", "@attribute y {0,1}", "@data"]
+    (tmp_path / "in.arff").write_text("\n".join(header + lines))
+    assert forecast(tmp_path / "in.arff", "--target", "y")["columns"]["message"].startswith("free text")
+    (model := DefendedForecaster()).learn_many(ROWS[:60].astype("category"), COMPLAINTS[:60])
+    assert model.schema.kinds == {"message": "category"}
+
+
 def test_a_column_cannot_be_both():
     with pytest.raises(InputError, match="message"):
         Schema(text="message", category="message")

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_MARKS, _MOST_PAIRS = 512, 20_000
 _COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7", "#D55E00")
-_STRETCHES, _MOST_IMPORTANCES = 20, 20
+_STRETCHES = 20
 _T_QUANTILE = 2.09  # Student's, at 97.5 %, for that many stretches
 
 
@@ -150,17 +150,6 @@ def _findings_over_time(findings: list[Finding], names: tuple[str, str]) -> Figu
     return figure
 
 
-def _importances(importances: dict[str, float]) -> Figure:
-    shown = list(importances.items())[:_MOST_IMPORTANCES]
-    figure, (panel,) = style.panels(1, 1)
-    figure.set_size_inches(figure.get_figwidth(), 0.9 + 0.2 * len(shown))
-    panel.barh(range(len(shown)), [importance for _, importance in shown], color=_COLOURS[0])
-    panel.set_yticks(range(len(shown)), [title[:40] for title, _ in shown], parse_math=False)
-    panel.set(xlabel="Rise in squared error, over the outcomes' variance", ylim=(len(shown) - 0.5, -0.5))
-    panel.grid(visible=False, axis="y")
-    return figure
-
-
 def _hard_core(history: RunHistory, binary: bool) -> Figure:
     ends, totals, sums, _ = history.blocks()
     spans = [2**power for power in range(1, 8) if 2**power <= len(ends)] or [1]
@@ -194,8 +183,6 @@ def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHis
         figures["series"] = history.recent.figure(coming, history.model.schema)
     if summary.findings:
         figures["findings"] = _findings_over_time(summary.findings, names)
-    if summary.importances:
-        figures["importances"] = _importances(summary.importances)
     if history.kept:
         figures["loss"] = _loss_over_time(history, summary.score_table()[0][1])
         figures["reliability"] = _reliability(history, names, is_share=task.has_labels)

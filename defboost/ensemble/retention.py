@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.ensemble.inputs import teaches
-from defboost.features.encoder import Terms
+from defboost.features.encoder import HUGE, Terms
 from defboost.kernels.arithmetic import clip, copy_into
 from defboost.kernels.compiler import Floats, Integers, Keys, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Events
-from defboost.kernels.stages import Sizes, Stage, with_length
+from defboost.kernels.stages import Role, Sizes, Stage, with_length
 
 _MOST_ROWS, _MOST_CELLS = 4096, 2**21
 MISSING, NUMBER = 0, 1  # in place of a category's key
-_LARGEST = 1e38  # that single precision holds
 
 
 class Retained(NamedTuple):
@@ -25,7 +24,7 @@ class Retained(NamedTuple):
     labels: Floats  # signed
     weights: Floats
     series: Keys
-    numbers: NDArray[np.float32]  # [row, column]
+    numbers: Floats  # [row, column]
     keys: NDArray[np.uint32]  # cut short
     words: Keys
 
@@ -43,17 +42,14 @@ def run_retention(
         if not teaches(events, e, weights):
             continue
         t, place = events.rows[e], kept.seen[0] & (len(kept.labels) - 1)
-        kept.labels[place], kept.weights[place], kept.series[place] = (
-            events.labels[e],
-            weights[t, GIVEN_WEIGHT],
-            series[t],
-        )
+        kept.labels[place], kept.weights[place] = events.labels[e], weights[t, GIVEN_WEIGHT]
+        kept.series[place] = series[t]
         copy_into(kept.words[place], words[t])
         for c in range(len(columns)):
             column, number, key = columns[c].arrival, terms.numbers[t, c], terms.keys[t, c]
             kept.numbers[place, column], kept.keys[place, column] = 0.0, MISSING
             if not math.isnan(number):
-                kept.numbers[place, column], kept.keys[place, column] = clip(number, -_LARGEST, _LARGEST), NUMBER
+                kept.numbers[place, column], kept.keys[place, column] = clip(number, -HUGE, HUGE), NUMBER
             elif key != 0 and key != columns[c].missing_key:
                 kept.keys[place, column] = max(np.uint32(key), np.uint32(NUMBER + 1))
         kept.seen[0] += 1
@@ -71,5 +67,6 @@ def _with_room(kept: Retained, sizes: Sizes) -> Retained:
 
 def retention_stage() -> Stage:
     by_row = np.zeros(_MOST_ROWS), np.zeros(_MOST_ROWS), np.zeros(_MOST_ROWS, np.uint64)
-    cells = (np.zeros((_MOST_ROWS, 0), dtype) for dtype in (np.float32, np.uint32, np.uint64))
-    return Stage("retention", run_retention, Retained(np.zeros(1, np.int64), *by_row, *cells), with_room=_with_room)
+    cells = (np.zeros((_MOST_ROWS, 0), dtype) for dtype in (np.float64, np.uint32, np.uint64))
+    kept = Retained(np.zeros(1, np.int64), *by_row, *cells)
+    return Stage("retention", run_retention, kept, role=Role.MONITOR, with_room=_with_room)

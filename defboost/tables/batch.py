@@ -12,6 +12,8 @@ from defboost.tables.limits import MAX_COLUMNS
 
 # What a format, an option or a model's past says that a column is.
 NUMBER, CATEGORY, DATE = "number", "category", "date"
+STRING = "string"  # categories, or free text
+DECLARED_CATEGORIES = (CATEGORY, STRING)
 INDEX = "index"  # a frame's row labels, stored as a column
 OBJECT = "object"  # in JSON. Its parts are columns of their own
 UNTYPED = "untyped"  # text that may spell anything, in a format whose other columns have types

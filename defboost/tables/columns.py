@@ -10,7 +10,7 @@ import numpy as np
 
 from defboost.errors import warn
 from defboost.options import spell
-from defboost.tables.batch import CATEGORY, DATE, NUMBER, UNTYPED, Batch
+from defboost.tables.batch import CATEGORY, DATE, DECLARED_CATEGORIES, NUMBER, UNTYPED, Batch
 from defboost.tables.cells import Column, category_key
 from defboost.tables.given import Given, UnreadableCell, given
 from defboost.tables.schema import Schema, series_columns
@@ -73,7 +73,7 @@ class ColumnReader:
             return Manner(CATEGORY, False, parse)
         if declared == NUMBER and settled != CATEGORY:
             return Manner(NUMBER, True, parse)
-        return Manner(settled or (CATEGORY if declared == CATEGORY else None), False, parse)
+        return Manner(settled or (CATEGORY if declared in DECLARED_CATEGORIES else None), False, parse)
 
     def _given(self, name: str, title: str) -> Given:
         manner, cells = self.manners[name], self.batch.cells[title]
@@ -184,7 +184,7 @@ class ColumnReader:
         title, declared = self.titles[name], self.batch.declared.get(self.titles[name])
         if self.columns[name].dates is not None and self.batch.origin == "memory":
             warn("unused_date", f"column {title!r} holds dates, which count as missing unless it is Schema(time=...).")
-        if declared == CATEGORY and self.schema.fold_case and values.codes is not None:
+        if declared in DECLARED_CATEGORIES and self.schema.fold_case and values.codes is not None:
             texts = {text for text in used_texts(self.columns[name]) if text}
             if len({text.casefold() for text in texts}) < len(texts):
                 problem = f"column {title!r} has categories that differ only in case, and they were read as one"

@@ -8,7 +8,7 @@ import numpy as np
 
 from defboost.errors import CellError, InputError, listed, suggest, warn
 from defboost.options import spell
-from defboost.tables.batch import CATEGORY, Batch
+from defboost.tables.batch import DECLARED_CATEGORIES, Batch
 from defboost.tables.cells import Floats, Table
 from defboost.tables.given import Given, given, spelled
 from defboost.tables.limits import MOST_CLASSES
@@ -112,7 +112,7 @@ class LabelReader:
         texts = [*map(tidy, used_texts(column)), ""]
         labels = [_canonical(text) for text in texts]
         others = set(labels) - self.declared_missing - {"", self.known["positive"]}
-        if batch.declared.get(title) == CATEGORY and len(others) == 1 and others <= MISSING_OR_LABEL:
+        if batch.declared.get(title) in DECLARED_CATEGORIES and len(others) == 1 and others <= MISSING_OR_LABEL:
             self.known.setdefault("negative", others.pop())  # the format has missing values of its own
         outcomes = np.full(len(labels), np.nan)
         for level, (text, label) in enumerate(zip(texts, labels, strict=True)):

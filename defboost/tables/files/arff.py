@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from defboost.errors import InputError, listed
 from defboost.tables.arrow import coded, from_codes
-from defboost.tables.batch import CATEGORY, DATE, NUMBER, Batch
+from defboost.tables.batch import CATEGORY, DATE, NUMBER, STRING, Batch
 from defboost.tables.files.delimited import TEXT, parse_block
 from defboost.tables.limits import CELLS_IN_A_BATCH
 
@@ -18,7 +18,7 @@ _QUOTED = r"""'(?:[^'\\\n]|\\.)*+'|"(?:[^"\\\n]|\\.)*+\""""
 _TOKEN = re.compile(rf"""{_QUOTED}|%.*|[{{}}]|[^\s,{{}}%'"][^\s,{{}}%]*|['"]""")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _DATA = re.compile(rb"(?im)^[ \t]*+@data\b.*\n")
-_KINDS = {"{": CATEGORY, "string": CATEGORY, "numeric": NUMBER, "real": NUMBER, "integer": NUMBER, "date": DATE}
+_KINDS = {"{": CATEGORY, "string": STRING, "numeric": NUMBER, "real": NUMBER, "integer": NUMBER, "date": DATE}
 _JAVA_FIELD = re.compile(r"'([^']*)'|([A-Za-z])\2*|.")
 _JAVA_TIME = {
     **{"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m", "dd": "%d", "d": "%d"},
