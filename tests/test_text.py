@@ -136,3 +136,12 @@ def test_case_and_long_numbers_make_no_new_words():
         == words_of("a", "order 99999 Is late")
         != words_of("b", "Order 12345 is late")
     )
+
+
+def test_a_file_and_its_dicts_give_the_same_forecasts(tmp_path):
+    cells = ROWS.message[:90].tolist()
+    cells[30:36] = ["  PADDED and loud, at some length  ", "12345", "N/A", "2024-03-01", "1.50", "two\nlines of it"]
+    pd.DataFrame({"Message": cells, "y": COMPLAINTS[:90]}).to_csv(file := tmp_path / "in.csv", index=False)
+    whole, single = (DefendedForecaster(schema=Schema(target="y", parse_text=True, fold_case=True)) for _ in range(2))
+    forecasts = [single.learn_one({"Message": cell}, y) for cell, y in zip(cells, COMPLAINTS, strict=False)]
+    assert whole.learn_many(file).tolist() == forecasts
