@@ -34,10 +34,11 @@ def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]
     model = kind()
     for row, outcome in zip(rows[:2], outcomes, strict=False):
         model.learn_one(row, outcome)
-    event, parsed = model._rows._event, [model._rows._parser.parse(row, False, None).numbers for row in rows]
+    parsed = [model._rows._parser.parse(row, False, None).numbers for row in rows]
 
     def race() -> None:
         for numbers, outcome in zip(parsed, outcomes, strict=True):
+            event = model._rows._current_event()
             event.numbers[:] = numbers
             for label, run in ((math.nan, event.predict), (2.0 * outcome - 1, event.learn)):
                 event.set(event.slot, label, label, 0, True, False)
@@ -79,7 +80,7 @@ def _on_electricity() -> Iterator[Row]:
         ("`defended`'s", defended_kernels, defended),
     ):
         yield Row(f"Of {title} time, calling and running kernels", f"{kernels:.3g} {unit}", f"{kernels / whole:.0%}")
-    yield ratio("`defended`, in one batch, against the same", batched, arf, unit, 8)
+    yield ratio("`defended`, in one batch, against the same", batched, arf, unit, 7)
     measured = f"{batched:.3g} against {alone:.3g} {unit}"
     yield Row("The same batch on two cores, against one", measured, f"{alone / batched:.2f}×")
     measured = f"{batched:.3g} against {bare:.3g} {unit}"

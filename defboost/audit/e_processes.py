@@ -33,12 +33,13 @@ class Bets(NamedTuple):
     runs: Floats  # [group's rank, forecaster, bet]: its wealth, and sums since it last started
     errors: Floats  # [group's rank, forecaster]
     factors: Scratch  # [forecaster, bet], for the row at hand
+    growths: Scratch  # [bet], for the group at hand
     zeros: Floats  # how many outcomes were zero, and how many were not
 
 
 def new_bets(binary: bool) -> Bets:
     runs, errors = np.zeros((1, 2, BETS, _RUN)), np.zeros((1, 2, _ERRORS))
-    return Bets(binary, runs, errors, np.zeros((2, BETS)), np.zeros(2))
+    return Bets(binary, runs, errors, np.zeros((2, BETS)), np.zeros(BETS), np.zeros(2))
 
 
 @inline
@@ -129,10 +130,13 @@ def settle_bets(bets: Bets, rank: int, forecaster: int, p: float, wager: Wager) 
     runs, level = bets.runs[rank, forecaster], threshold(rank)
     errors[_ROWS] += 1
     for bet in range(BETS):
-        run, factor = runs[bet], 1 + wager.weight * (factors[bet] - 1)
-        stake, most = _PRIORS[bet] * share, _most_surplus(runs, bet, level) * level
+        bets.growths[bet] = 1 + wager.weight * (factors[bet] - 1)
+    for bet in range(BETS if say != 1 else 0):  # in a loop of its own, or the compiler takes the power for every row
+        bets.growths[bet] **= say
+    for bet in range(BETS):
+        run, stake, most = runs[bet], _PRIORS[bet] * share, _most_surplus(runs, bet, level) * level
         is_kept = run[WEALTH] >= stake
-        run[WEALTH] = min(max(run[WEALTH], stake) * (factor if say == 1 else factor**say if say else 1.0), most)
+        run[WEALTH] = min(max(run[WEALTH], stake) * bets.growths[bet], most)
         run[SINCE] = run[SINCE] if is_kept else wager.row
         run[WEIGHT] = is_kept * run[WEIGHT] + wager.weight
         run[FORECASTS] = is_kept * run[FORECASTS] + wager.weight * p
