@@ -64,7 +64,7 @@ ENSEMBLE = {
     "the network's logarithms": _on_plain_tables("network", "if math.isnan(logarithms[e, index])", "if True", "skewed"),
     "screening": _on_plain_tables("hashed_linear", "_WIDE = 48", "_WIDE = 10**9", "screening"),
     "early renewals": _on_plain_tables(
-        "tree_builder", "rows * min(seen, WINDOW)", "max(rows, 512) * WINDOW", "renewed"
+        "tree_builder", "rows * min(seen, _EARLY_ROWS)", "max(rows, 512) * _EARLY_ROWS", "renewed"
     ),
     "the test of persistence": _on_plain_tables("persistence", "is_clear = False", "is_clear = True", "persist"),
     "the evidence for detrending": _on_plain_tables("derived", " and is_clear:", ":", "mostly_zero"),

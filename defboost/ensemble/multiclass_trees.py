@@ -28,7 +28,7 @@ from defboost.tables.limits import MOST_CLASSES
 
 _TREES = 64
 _STEP, _LEAF_RIDGE, _RIDGE, _LEAST_GAIN = 0.25, 1.5, 2.0, 1.0
-_PASSES = 128  # over a kept row, for each new one
+_PASSES = 85  # over a kept row, for each new one
 CLASS_ROWS_SEEN, _SINCE_A_TREE = range(2)
 _GRADIENT, _INFORMATION = range(2)
 CLASS_FOREST = 0  # of the builder's two, the one in use

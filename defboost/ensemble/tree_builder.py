@@ -20,6 +20,7 @@ _CELL_MASK = np.int32(BINS * CANDIDATES - 1)
 NO_SPLIT = BINS - 1  # no row lies beyond the last bin
 _EXPLORATION = 0.3  # the weight that all features share evenly in the draw, against 1 that they share by importance
 _DRAWS = 3 * NO_SPLIT  # of values, in search of distinct edges
+_EARLY_ROWS = 3 * WINDOW // 2
 
 
 class Grower(NamedTuple):
@@ -205,7 +206,7 @@ def pause_between_trees(rows: int, seen: int, passes: int) -> int:
 
     Early on there are more, since each row then changes much and there are few such rows.
     """
-    return 1 + rows * min(seen, WINDOW) // (passes * WINDOW)
+    return 1 + rows * min(seen, _EARLY_ROWS) // (passes * _EARLY_ROWS)
 
 
 @inline

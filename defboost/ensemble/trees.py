@@ -61,12 +61,12 @@ _SHORT, _LONG, _FORESTS = range(3)
 SPANS, TREES = (512, WINDOW), (32, 64)  # by forest
 _STEP, _RIDGES = 0.25, (5.0, 3.0)
 _LEAST_GAINS, _GAIN_FOR_NOISE = (5.0, 0.5), (0.0, 0.7)  # of a split; the second is times the noise squared
-_PASSES = 64  # of the long forest over a kept row, for each new one
+_PASSES = 43  # of the long forest over a kept row, for each new one
 _LEAST_CAUTION = 0.1
 _DRIFT_EVIDENCE = 15.0
 _ERROR_MEMORY = 1000.0  # outcomes
 _FEW_ROWS = 512  # that the neighbours come from, unless they beat the short forest or do about as well as the long
-_AS_WELL = 1.15
+_AS_WELL, _BETTER = 1.15, 0.93
 _WILD, _UNGUARDED = 10.0, 100  # usual errors: no outcome counts as further off, after so many
 _TINY = 1e-30
 _OF_FOREST, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT_FOREST, _ERRORS = range(5)
@@ -216,7 +216,7 @@ def _score(trees: BoostedTrees, forest: int) -> float:
 def _vote(trees: BoostedTrees, features: int) -> float:
     """The neighbours' mean label."""
     near, errors = trees.neighbours, trees.errors
-    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_FOREST], errors[_OF_SHORT_FOREST])
+    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_FOREST], _BETTER * errors[_OF_SHORT_FOREST])
     rows, vote = trees.rows[_LONG] if is_useful else min(trees.rows[_LONG], _FEW_ROWS), 0.0
     importance = trees.builder.importance[_LONG, :features]
     for voter in range(find_nearest(near, trees.window, trees.x, importance, trees.clock[_ROWS_SEEN], rows)):
