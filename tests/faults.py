@@ -55,7 +55,7 @@ ENSEMBLE = {
         "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[i % 2]", "that_turns"
     ),
     "the random ReLUs": _off("mixture", "relus[k] = max(relus[k]", "relus[k] = 0 * max(relus[k]", "relus"),
-    "fixed share": _off("mixture", "_LEARNING_RATE = 1e-3, 0.5", "_LEARNING_RATE = 1e-3, 0.0", "fixed_share"),
+    "fixed share": _off("mixture", "_LEARNING_RATE = 3e-4, 0.5", "_LEARNING_RATE = 3e-4, 0.0", "fixed_share"),
     "stacking under delay": _off(
         "mixture", "stacked(model.stack, others, served[:_STACKED])", "served[_SHARED]", "test_late:do_not_mislead"
     ),

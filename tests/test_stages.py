@@ -192,7 +192,7 @@ def test_the_experts_are_mixed_by_fixed_share(rotation):
     for experts, y in zip(records["experts"][:, : mixture.EXPERTS], outcomes, strict=True):
         expected.append(p := trust @ experts)
         trust = trust * np.sqrt(experts / p if y else (1 - experts) / (1 - p)).clip(math.exp(-5), math.exp(5))
-        trust = 0.999 * trust / trust.sum() + 0.001 / len(trust)
+        trust = 0.9997 * trust / trust.sum() + 0.0003 / len(trust)
     assert (1 + records["proposals"]) / 2 == pytest.approx(expected)
 
 

@@ -36,7 +36,7 @@ from defboost.kernels.stages import Field, Stage
 _RELUS, _SELECTED = 1 + SIGNALS, 1 + SIGNALS + 33
 _SIZE = (_SELECTED + FILTER_FEATURES + 7) & ~7  # in whole vectors
 _SCORES = SIGNALS - PAST
-_SHARE, _LEARNING_RATE = 1e-3, 0.5
+_SHARE, _LEARNING_RATE = 3e-4, 0.5
 _BASE_TRUST = 100.0  # at first, against 1 for each other expert
 _APPRENTICE_ROWS = 30  # over which the mix takes over
 

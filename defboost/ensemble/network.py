@@ -121,10 +121,17 @@ def _output_count(model: Network) -> int:
 
 
 @inline
+def _base_odds(model: Network) -> float:
+    """In logarithm. A binary output is added to them, so that decaying weights lead to the base rate and not to ½."""
+    count, mean = model.moments[_OUTCOME, _COUNT], model.moments[_OUTCOME, _MEAN]
+    return math.log((count * (1 + mean) + 1) / (count * (1 - mean) + 1))
+
+
+@inline
 def _to_slopes(model: Network, outputs: NDArray[np.float32], label: float, share: float) -> None:
     """Of the log loss, or in regression of the squared error of the standardised outcome."""
     if model.task == BINARY:
-        outputs[0] = share * (sigmoid(outputs[0]) - (1 + label) / 2)
+        outputs[0] = share * (sigmoid(_base_odds(model) + outputs[0]) - (1 + label) / 2)
     elif model.task == REGRESSION:
         moments = model.moments[_OUTCOME]
         target = (label - moments[_MEAN]) / math.sqrt(moments[_VARIANCE] + 1e-300)
@@ -165,7 +172,9 @@ def _score(model: Network, x: NDArray[np.float32], scores: Floats) -> None:
     _standardise(model, x, perceptron.inputs[0])
     forward(perceptron, AVERAGED, 1, len(x), _output_count(model))
     scores[0] = perceptron.outputs[0, 0]
-    if model.task == REGRESSION:
+    if model.task == BINARY:
+        scores[0] += _base_odds(model)
+    elif model.task == REGRESSION:
         scores[0] = moments[_MEAN] + math.sqrt(moments[_VARIANCE]) * scores[0]
     for k in range(len(scores) if model.task == MULTICLASS else 0):
         scores[k] = perceptron.outputs[0, model.outputs[k] - 1] if model.outputs[k] else 0.0
