@@ -90,7 +90,7 @@ class DefendedForecaster(Model[float]):
     def _learners_to_replay(self) -> list[Stage]:
         return [] if self.task.is_bounded else _learners(self.task, self._settings, has_base=False, has_bands=True)
 
-    def _new_engine(self, past_outcomes: bool) -> Engine:
+    def _engine_to_replay(self, past_outcomes: bool) -> Engine:
         return DefendedForecaster(outcome_range=self.task.setting, past_outcomes=past_outcomes, monitor=False)._engine
 
     def _guarantee(self, before: int, through: int, delays: bounds.Delays) -> bounds.Guarantee | None:

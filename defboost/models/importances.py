@@ -21,11 +21,12 @@ from defboost.tables.cells import Column, Table
 from defboost.tables.schema import series_columns
 from defboost.tables.words import are_of_column
 
-FEWEST_ROWS = 50
+_FEWEST_ROWS = 50
 _MOST_SCORED = 1024  # rows, from the later half
 _MOST_GROUPS = 48  # that are shuffled one by one
 _SCREENING_ROWS = 48
 _CELLS_AT_ONCE = 2**21
+_SERIES, _WEIGHT = -2, -1  # the places of their sources, after those of the columns
 
 
 class _Group(NamedTuple):
@@ -71,14 +72,13 @@ class _Replay:
         return np.hstack([each * are_of_column(each, self.names[c]) for c, each in zip(self.text, parts, strict=True)])
 
     def _table(self, sources: Integers, outcomes: Floats) -> Table:
-        """The last two of `sources` are for the series and for the weight."""
         kept, columns = self.kept, {}
         for place, name in enumerate(self.names):
             numbers, keys = kept.numbers[sources[:, place], place], kept.keys[sources[:, place], place]
             columns[name] = Column(np.where(keys == NUMBER, numbers, np.nan), np.where(keys == NUMBER, 0, keys))
         words = np.array([row[row != 0].tobytes() for row in self._words(sources)], object) if self.text else None
-        series = kept.series[sources[:, -2]] if kept.series.any() else None
-        weights, classes = kept.weights[sources[:, -1]], tuple(self.engine.task.classes)
+        series = kept.series[sources[:, _SERIES]] if kept.series.any() else None
+        weights, classes = kept.weights[sources[:, _WEIGHT]], tuple(self.engine.task.classes)
         return Table(columns, len(outcomes), outcomes, series=series, weights=weights, classes=classes, words=words)
 
     def forecasts(self, rows: Integers, groups: Sequence[_Group], donors: Integers, learns: bool) -> Floats:
@@ -89,7 +89,8 @@ class _Replay:
             return np.concatenate([self.forecasts(rows[half], groups, donors[half], learns) for half in halves])
         sources, outcomes = np.broadcast_to(self.places[rows, None, None], shape).copy(), np.full(shape[:2], np.nan)
         for variant, group in enumerate(groups):
-            sources[:, variant, [*group.places, *[-2] * group.has_series]] = self.places[donors, None]
+            shuffled = [*group.places, _SERIES] if group.has_series else list(group.places)
+            sources[:, variant, shuffled] = self.places[donors, None]
         outcomes[:, -1] = self.outcomes[rows] if learns else np.nan
         table, task = self._table(sources.reshape(-1, shape[2]), outcomes.ravel()), self.engine.task
         results = run_table(self.engine, table, "learn", None).results[task.forecast_field]
@@ -113,8 +114,8 @@ def importances_of(engine: Engine, new_engine: Callable[[bool], Engine], past_ou
     """`new_engine` makes the replay's model, which is given past outcomes only if they were fresh in the stream."""
     kept, groups = engine.state("retention"), _groups(engine)
     count = len(kept.places())
-    if count < FEWEST_ROWS:
-        raise InputError(f"importances need {FEWEST_ROWS} rows with outcomes, and the model has retained {count}")
+    if count < _FEWEST_ROWS:
+        raise InputError(f"importances need {_FEWEST_ROWS} rows with outcomes, and the model has retained {count}")
     are_fresh = engine.pending.total_delay <= engine.pending.served * max(engine.state("averages").series_count(), 1)
     replay = _Replay(kept, engine.encoder.names(), new_engine(past_outcomes and are_fresh))
 

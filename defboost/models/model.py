@@ -518,7 +518,7 @@ class Model(Generic[One]):
         with self._settled() as engine:
             if "retention" not in engine.stages:
                 raise InputError("importances are for the method defended, with its built-in ensemble")
-            return importances_of(engine, self._new_engine, self._settings["past_outcomes"])
+            return importances_of(engine, self._engine_to_replay, self._settings["past_outcomes"])
 
     def warnings(self) -> list[InputWarning]:
         """What is amiss with the stream so far, such as a leak or a biased base. Learning raises these too.
@@ -623,7 +623,7 @@ class Model(Generic[One]):
         """New ones, if the scale of a row's residual depends on them."""
         return []
 
-    def _new_engine(self, past_outcomes: bool) -> Engine:
+    def _engine_to_replay(self, past_outcomes: bool) -> Engine:
         """That of a new model of its kind, with no base, if it has importances."""
         raise NotImplementedError
 

@@ -67,7 +67,7 @@ class MulticlassForecaster(Model[dict[Any, float]]):
         """Its name on the command line."""
         return "defended"
 
-    def _new_engine(self, past_outcomes: bool) -> Engine:
+    def _engine_to_replay(self, past_outcomes: bool) -> Engine:
         engine = MulticlassForecaster(past_outcomes=past_outcomes, monitor=False)._engine
         engine.adopt(task=self.task)
         return engine

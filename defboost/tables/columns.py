@@ -129,16 +129,19 @@ class ColumnReader:
 
     def words_in(self, columns: dict[str, Column], learned: Any) -> Any:
         """Follows `settle`. Each row's packed words, in order of their columns' names; None if there is no text."""
+        if self.words is None:
+            return None
         found, schema = None, self.schema
-        for name in sorted(columns) if self.words else ():
+        for name in sorted(columns):
             written, keys = self.columns[name], columns[name].categories
-            if self.words is None or keys is None or written.codes is None:
+            if keys is None or written.codes is None:
                 continue
             is_coded = name in (*schema.category, *series_columns(schema))
             is_declared = self.batch.declared.get(self.titles[name]) == CATEGORY and name not in self.words.is_text
             is_text = True if name in schema.text else False if is_coded or is_declared else None
             words = self.words.read(name, list(written.texts), written.codes, keys, learned, is_text)
-            found = words if found is None else found if words is None else found + words
+            if words is not None:
+                found = words if found is None else found + words
         return found
 
     def is_text(self, name: str) -> bool:
