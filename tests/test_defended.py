@@ -151,6 +151,7 @@ def test_one_core_gives_the_same_forecasts(monkeypatch):
 def test_columns_are_admitted_by_merit_and_not_by_name():
     """The rule needs the trees, and its columns come last."""
     x = 1.0 * (np.random.default_rng(4).random((3000, 700)) < 0.3)
+    x[:50, -2:] = 0  # a column gets a place once it has varied
     frame, outcomes = pd.DataFrame(x).rename(columns="c{:03}".format), x[:, -1] != x[:, -2]
     assert brier(DefendedForecaster().learn_many(frame, outcomes)[2000:], outcomes[2000:]) < 0.05
 
