@@ -99,8 +99,9 @@ def restore(engine: Engine, file: StateFile) -> None:
     room, has_times = int(header.get("series_room", 1)), bool(header.get("has_times", engine.sizes.has_times))
     if not 0 < room <= MOST_SERIES + 1 or (engine.schema.time and not has_times):
         raise ValueError("its room for series is out of range")
-    rooms: dict[str, Any] = {name: int(header["room"][name]) for name in _most_room(engine)}
-    if not all(0 <= rooms[name] <= most for name, most in _most_room(engine).items()):
+    limits = _most_room(engine)
+    rooms: dict[str, Any] = {name: int(header["room"][name]) for name in limits}
+    if not all(0 <= rooms[name] <= most for name, most in limits.items()):
         raise ValueError("its room for terms, words or groups is out of range")
     engine.resize(copies=copies, has_series=bool(header["has_series"]), series=room, has_times=has_times, **rooms)
     records = _restore_records(engine, file)

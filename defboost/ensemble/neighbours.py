@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.ensemble.inputs import FOR_TREES, PAST, TREE_FEATURES, Features, is_number
+from defboost.features.moments import MEAN, VARIANCE, add_deviation
 from defboost.kernels.arithmetic import clip, fill
 from defboost.kernels.compiler import Floats, Scratch, fused, inline
 from defboost.kernels.stages import Sizes, with_length
@@ -21,7 +22,6 @@ _VOTERS = 10
 _FURTHEST = np.float32(6.0)  # in variances: what a missing value, another category or a wild value costs
 _FEW_FEATURES = 32  # beyond this, those that the trees hardly use are left out
 _MEMORY = 4096  # rows
-_COUNT, _MEAN, _VARIANCE = range(3)
 
 
 def empty_window() -> NDArray[np.float32]:
@@ -82,10 +82,7 @@ def add_moments(model: Neighbours, x: NDArray[np.float32], features: Features, e
     for feature in range(PAST, PAST + features.selected[e, FOR_TREES]):
         if x[feature] > np.float32(ABSENT):
             moments = model.moments[feature]
-            moments[_COUNT] += 1
-            rate, deviation = 1 / min(moments[_COUNT], _MEMORY), x[feature] - moments[_MEAN]
-            moments[_MEAN] += rate * deviation
-            moments[_VARIANCE] = (1 - rate) * (moments[_VARIANCE] + rate * deviation * deviation)
+            add_deviation(moments, x[feature] - moments[MEAN], _MEMORY)
     if features.vacated[e, FOR_TREES] >= 0:
         fill(model.moments[PAST + features.vacated[e, FOR_TREES]], 0.0)
 
@@ -106,7 +103,7 @@ def _measure(model: Neighbours, window: Any, x: Any, importance: Floats, start: 
     for feature in range(PAST, len(importance) if start < stop else 0):
         if features <= _FEW_FEATURES or importance[feature] >= mass / (8 * _FEW_FEATURES):
             weight = np.float32(0.1 + math.sqrt(features * importance[feature] / mass))
-            precision = np.float32(1 / math.sqrt(model.moments[feature, _VARIANCE] + 1e-60))
+            precision = np.float32(1 / math.sqrt(model.moments[feature, VARIANCE] + 1e-60))
             _add_distances(distances, window[feature, start:stop], x[feature], precision, weight)
 
 

@@ -24,6 +24,7 @@ from defboost.ensemble.perceptron import (
     forward,
     new_perceptron,
 )
+from defboost.features.moments import COUNT, MEAN, VARIANCE, add_deviation
 from defboost.kernels.arithmetic import clip, exp, fill, uniform
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT, Events
@@ -40,7 +41,6 @@ _SPREAD, _FURTHEST = 0.7, np.float32(3.5)  # of a standardised number, which com
 _LARGEST = 1e18  # of a number, so that single precision holds it
 _CATEGORY = np.float32(-ABSENT)
 _WILD, _MOST_ERROR, _MOST_WEIGHT = 20.0, 8.0, 16.0  # the first two in standard deviations
-_COUNT, _MEAN, _VARIANCE = range(3)
 _CENTRE, _SCALE = range(2)
 _SEEN, _CLASSES = range(2)
 _OUTCOME = 0  # its moments take the place of those of the constant input
@@ -87,12 +87,9 @@ def _standardise(model: Network, x: NDArray[np.float32], inputs: NDArray[np.floa
 @inline
 def _observe(moments: Floats, value: float) -> None:
     """One wild value must not flatten all the others."""
-    is_guarded = moments[_COUNT] >= _FIRST_ROWS and moments[_VARIANCE] > 0
-    reach = _WILD * math.sqrt(moments[_VARIANCE]) if is_guarded else math.inf
-    moments[_COUNT] += 1
-    rate, deviation = 1 / min(moments[_COUNT], _ROWS), clip(value - moments[_MEAN], -reach, reach)
-    moments[_MEAN] += rate * deviation
-    moments[_VARIANCE] = (1 - rate) * (moments[_VARIANCE] + rate * deviation * deviation)
+    is_guarded = moments[COUNT] >= _FIRST_ROWS and moments[VARIANCE] > 0
+    reach = _WILD * math.sqrt(moments[VARIANCE]) if is_guarded else math.inf
+    add_deviation(moments, clip(value - moments[MEAN], -reach, reach), _ROWS)
 
 
 @inline
@@ -103,8 +100,8 @@ def _keep(model: Network, x: NDArray[np.float32], label: float, weight: float) -
         if abs(x[i]) < _CATEGORY:
             moments = model.moments[i]
             _observe(moments, x[i])
-            model.standards[_CENTRE, i] = moments[_MEAN]
-            model.standards[_SCALE, i] = _SPREAD / math.sqrt(moments[_VARIANCE] + 1e-60)
+            model.standards[_CENTRE, i] = moments[MEAN]
+            model.standards[_SCALE, i] = _SPREAD / math.sqrt(moments[VARIANCE] + 1e-60)
     if model.task == MULTICLASS:
         if model.outputs[int(label)] == 0:
             model.counts[_CLASSES] += 1
@@ -123,7 +120,7 @@ def _output_count(model: Network) -> int:
 @inline
 def _base_odds(model: Network) -> float:
     """In logarithm. A binary output is added to them, so that decaying weights lead to the base rate and not to ½."""
-    count, mean = model.moments[_OUTCOME, _COUNT], model.moments[_OUTCOME, _MEAN]
+    count, mean = model.moments[_OUTCOME, COUNT], model.moments[_OUTCOME, MEAN]
     return math.log((count * (1 + mean) + 1) / (count * (1 - mean) + 1))
 
 
@@ -134,7 +131,7 @@ def _to_slopes(model: Network, outputs: NDArray[np.float32], label: float, share
         outputs[0] = share * (sigmoid(_base_odds(model) + outputs[0]) - (1 + label) / 2)
     elif model.task == REGRESSION:
         moments = model.moments[_OUTCOME]
-        target = (label - moments[_MEAN]) / math.sqrt(moments[_VARIANCE] + 1e-300)
+        target = (label - moments[MEAN]) / math.sqrt(moments[VARIANCE] + 1e-300)
         outputs[0] = share * clip(outputs[0] - target, -_MOST_ERROR, _MOST_ERROR)
     else:
         top, mass = outputs[0], 0.0
@@ -175,7 +172,7 @@ def _score(model: Network, x: NDArray[np.float32], scores: Floats) -> None:
     if model.task == BINARY:
         scores[0] += _base_odds(model)
     elif model.task == REGRESSION:
-        scores[0] = moments[_MEAN] + math.sqrt(moments[_VARIANCE]) * scores[0]
+        scores[0] = moments[MEAN] + math.sqrt(moments[VARIANCE]) * scores[0]
     for k in range(len(scores) if model.task == MULTICLASS else 0):
         scores[k] = perceptron.outputs[0, model.outputs[k] - 1] if model.outputs[k] else 0.0
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.features.averages import ANY_KNOWN, KNOWN
+from defboost.features.moments import add_deviation
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Events
@@ -59,10 +60,7 @@ def new_scaling(zero: float | None, is_steady: bool) -> Scaling:
 
 @inline
 def _add(moments: Floats, y: float) -> None:
-    moments[_COUNT] += 1
-    rate, deviation = 1 / min(moments[_COUNT], _MEMORY), y - moments[_MEAN]
-    moments[_MEAN] += rate * deviation
-    moments[_VARIANCE] = (1 - rate) * (moments[_VARIANCE] + rate * deviation * deviation)
+    add_deviation(moments, y - moments[_MEAN], _MEMORY)
 
 
 @inline

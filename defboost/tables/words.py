@@ -97,10 +97,14 @@ class WordReader:
 
     def read(self, name: str, texts: list[str], codes: Any, keys: Keys, learned: Any, is_text: bool | None) -> Any:
         """Each row's packed words, or None. `is_text` is the user's word on the column, if there is one."""
-        if is_text is not None and learned.any():
+        if is_text is None:
+            is_text = self.is_text.get(name)
+        elif learned.any():
             self.is_text[name] = is_text
-        is_text, codes = self.is_text.get(name) if is_text is None else is_text, np.where(keys == 0, -1, codes)
-        first = self._first_text_row(name, texts, codes, keys, learned) if is_text is None else 0 if is_text else None
+        if is_text is False:
+            return None
+        codes = np.where(keys == 0, -1, codes)
+        first = 0 if is_text else self._first_text_row(name, texts, codes, keys, learned)
         if first is None:
             return None
         codes[:first] = -1
