@@ -7,7 +7,7 @@ BIN := .venv/bin
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: paper peers field test test-pipeline record compile lint bench wheel-check
+.PHONY: paper peers field wide test test-pipeline record compile lint bench wheel-check
 
 paper: .venv/installed
 	@$(REPRODUCE) $(overrides)
@@ -17,6 +17,9 @@ peers: .venv/installed-dev
 
 field: .venv/installed-dev
 	@$(REPRODUCE) experiment=field $(overrides)
+
+wide: compile
+	@$(REPRODUCE) experiment=wide $(overrides)
 
 test: .venv/installed-dev
 	$(PYTEST) -m "not pipeline"

@@ -21,18 +21,21 @@ class EarlyStopped:
         self.trees = trees
         self.settings = {"objective": task, "num_threads": 1, "verbose": -1, "seed": 0} | settings
 
-    def fit(self, frame: pd.DataFrame, outcomes: NDArray[Any]) -> None:
+    def fit(self, frame: pd.DataFrame, outcomes: NDArray[Any], sample_weight: NDArray[Any] | None = None) -> None:
         rows, held_out = _as_matrix(frame), np.random.default_rng(len(frame)).permutation(len(frame)) < len(frame) / 5
         categorical = [1 + place for place, kind in enumerate(frame.dtypes) if kind == "category"]
         if self.settings["objective"] == "multiclass":
             classes, outcomes = np.unique(outcomes, return_inverse=True)
             self.settings["num_class"] = len(classes)
-        fitted = lightgbm.Dataset(rows[~held_out], outcomes[~held_out], categorical_feature=categorical)
-        judged = lightgbm.Dataset(rows[held_out], outcomes[held_out], reference=fitted, categorical_feature=categorical)
+
+        def data(which: Any, reference: Any = None) -> Any:
+            weights = None if sample_weight is None else sample_weight[which]
+            return lightgbm.Dataset(rows[which], outcomes[which], reference, weights, categorical_feature=categorical)
+
+        fitted = data(~held_out)
         stop: list[Any] = [lightgbm.early_stopping(_PATIENCE, verbose=False)]
-        trial = lightgbm.train(self.settings, fitted, self.trees, valid_sets=[judged], callbacks=stop)
-        whole = lightgbm.Dataset(rows, outcomes, categorical_feature=categorical)
-        self.model = lightgbm.train(self.settings, whole, max(trial.best_iteration, 1))
+        trial = lightgbm.train(self.settings, fitted, self.trees, valid_sets=[data(held_out, fitted)], callbacks=stop)
+        self.model = lightgbm.train(self.settings, data(slice(None)), max(trial.best_iteration, 1))
 
     def predict(self, frame: pd.DataFrame) -> Any:
         return self.model.predict(_as_matrix(frame), num_threads=1)

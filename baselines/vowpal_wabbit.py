@@ -29,6 +29,6 @@ class VowpalWabbit:
             return {number: p for number, p in enumerate(forecast[: self.classes]) if not math.isnan(p)}
         return 0.5 if math.isnan(forecast) else min(1.0, max(0.0, forecast))
 
-    def learn_one(self, row: dict[str, float], outcome: float) -> None:
+    def learn_one(self, row: dict[str, float], outcome: float, w: float = 1.0) -> None:
         label = {"binary": 2 * outcome - 1, "regression": outcome, "multiclass": outcome + 1}[self.task]
-        self.workspace.learn(f"{label:g} {self._features(row)}")
+        self.workspace.learn(f"{label:g} {w:g} {self._features(row)}")

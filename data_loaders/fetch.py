@@ -1,7 +1,9 @@
-"""Find or download each stream's files, check them, and say why any are missing."""
+"""Find, download or make each stream's files, check them, and say why any are missing."""
 
 import os
 import threading
+from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -51,13 +53,22 @@ def _download_all(sources: dict[str, Source], folder: Path, patience: float) -> 
     return failures
 
 
-def _describe_missing(source: Source, folder: Path, cause: str) -> dict[str, Any]:
+def _make_all(sources: Iterable[Source], folder: Path) -> None:
+    for source in sources:
+        if source.call and (not source.call["needs"] or find_spec(source.call["needs"])):
+            from data_loaders.frames import save_table
+
+            save_table(source.call, folder / source.download)
+
+
+def _describe_missing(source: Source, folder: Path, failure: str | None) -> dict[str, Any]:
+    status = {"fingerprint": [], "addresses": source.urls, "save_as": str(folder / source.download)}
+    if source.call:
+        return status | {"why": f"{source.call['needs']} is not installed", "remedy": "Install it, and run again."}
     searched = " or ".join(str(path) for path in search_folders(folder))
-    return {
-        "fingerprint": [],
+    cause = "DEFBOOST_OFFLINE forbids downloads" if failure is None else f"the download failed: {failure}"
+    return status | {
         "why": f"not found in {searched}, and {cause}",
-        "addresses": source.urls,
-        "save_as": str(folder / source.download),
         "remedy": f"Get {' or '.join(source.urls)} and save it as {folder / source.download}, "
         "or in the folder that DEFBOOST_DATA names.",
     }
@@ -66,20 +77,17 @@ def _describe_missing(source: Source, folder: Path, cause: str) -> dict[str, Any
 def fetch(sources: dict[str, Source], folder: Path, patience: float) -> dict[str, dict[str, Any]]:
     """The status of each stream. One with an empty `fingerprint` is missing. A corrupt file raises `DataError`."""
     absent = {source.download: source for source in sources.values() if not locate(source, folder)}  # each file once
-    for file, source in absent.items():
+    remote = {file: source for file, source in absent.items() if not source.call}
+    for file, source in remote.items():
         if not source.urls:
             raise DataError(f"{file} was not found, and its stream gives no url")
-    failures = _download_all(absent, folder, patience) if absent and not offline() else {}
+    _make_all(absent.values(), folder)
+    failures = _download_all(remote, folder, patience) if remote and not offline() else {}
     statuses = {}
     for name, source in sources.items():
         paths = locate(source, folder)
         if not paths:
-            cause = (
-                f"the download failed: {failures[source.download]}"
-                if failures
-                else "DEFBOOST_OFFLINE forbids downloads"
-            )
-            statuses[name] = _describe_missing(source, folder, cause)
+            statuses[name] = _describe_missing(source, folder, failures.get(source.download))
             continue
         try:
             hashes, warning = identify(source, paths)

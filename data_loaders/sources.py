@@ -8,13 +8,22 @@ import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from data_loaders import DataError
 from data_loaders.archives import read_members
 
 if TYPE_CHECKING:
     from data_loaders.tables import Table
+
+
+class Call(TypedDict):
+    """A function that returns a table."""
+
+    function: str
+    arguments: dict[str, Any]
+    most_rows: int | None  # to take, if it gives them one by one
+    needs: str | None  # a package, without which the stream is missing
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,7 @@ class Source:
     positives: int | None = None  # of a binary stream
     aliases: list[str] = field(default_factory=list)
     exact_hash: bool = False  # without it, a file with another hash passes on its rows and positives
+    call: Call | None = None  # which makes the file, in place of a download
 
 
 def offline() -> bool:

@@ -34,7 +34,8 @@ def describe_missing(missing: dict[str, dict[str, Any]]) -> list[str]:
     for why in dict.fromkeys(status["why"] for status in missing.values()):
         alike = {name: status for name, status in missing.items() if status["why"] == why}
         lines.append(f"Missing: {', '.join(alike)}: {why}.")
-        lines += dict.fromkeys(f"  Save {status['addresses'][0]} as {status['save_as']}" for status in alike.values())
+        remote = (status for status in alike.values() if status["addresses"])
+        lines += dict.fromkeys(f"  Save {status['addresses'][0]} as {status['save_as']}" for status in remote)
     return lines
 
 

@@ -10,4 +10,4 @@ variants:
   - {}
   - {delay: 100, streams: [weather, nfl_games, nba_games, pollution, txhousing, hotel_rates, airlines_table]}
 warm_up: 100
-methods: [defended, lightgbm, vowpal_wabbit, river_linear, river_forest, past_mean]
+methods: [defended, lightgbm, linear, vowpal_wabbit, river_linear, river_forest, seasonal_naive, past_mean]

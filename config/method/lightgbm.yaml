@@ -12,4 +12,7 @@ feature_fraction: 0.7
 bagging_fraction: 0.8
 bagging_freq: 1
 best_of:
-  averages: [false, true]
+  - {averages: false}
+  - {averages: true}
+  - {averages: true, seasons: true}
+  - {averages: true, seasons: true, change: true}

@@ -231,7 +231,7 @@ class Pipeline:
             seeds=plan["seeds"][: part["seeds"]],
             files=self.fingerprint(wildcards.stream),
             protocol=plan["protocol"],
-            warm_up_rows=self.config["experiment"]["warm_up"],
+            warm_up_rows=max(self.config["experiment"]["warm_up"], 1),  # before any outcome, a forecast is a guess
             reuses=not self.is_the_paper,
         )
 

@@ -42,7 +42,7 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["lengths", "lag_minutes"], _list_of(_whole(1))),
     **dict.fromkeys(["seed", "warm_up"], _whole(0)),
     **dict.fromkeys(["past_outcomes", "protocol"], _optional((lambda value: type(value) is bool, "true or false"))),
-    "rounds": _optional(_whole(1)),
+    **dict.fromkeys(["rounds", "table_rows"], _optional(_whole(1))),
     "learners": _whole(1, 10_000),
     "hash_dimension": _whole(1, MAX_DIMENSION),
     "gamma": _optional(_between(0, 0.5)),
@@ -54,7 +54,7 @@ _RULES: dict[str, Rule] = {
 
 def check_values(prefix: str, node: Config) -> None:
     for key, value in node.items():
-        if isinstance(value, dict) and key not in ("vary", "peers", "groups"):
+        if isinstance(value, dict) and key not in ("vary", "peers", "groups", "arguments"):
             check_values(f"{prefix}{key}.", value)
         elif key in _RULES and not _RULES[key][0](value):
             raise InputError(f"{prefix}{key}={value}: must be {_RULES[key][1]}")
@@ -94,6 +94,8 @@ def check_stream(stream: Config) -> None:
     rounds, multiple = stream["rounds"], stream.get("rounds_multiple", 1)
     if stream["gamma"] is None:
         raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
+    if not is_table(stream) and stream.get("order") not in ((None,) if is_generated(stream) else (None, "random")):
+        raise InputError(f"stream.order={stream['order']}: {stream['name']} cannot be put in that order")
     if stream.get("delay") is not None and not (
         is_table(stream) or str(duration("delay", stream["delay"])).isdecimal()
     ):
@@ -144,6 +146,8 @@ def check_experiment(config: Config) -> None:
         check_names(f"members of {method['name']}", method.get("members", []), methods)
     check_names("streams", experiment["streams"], streams)
     check_names("methods", experiment["methods"] or [], methods)
+    for key in ("series", "untouched") if experiment["survey"] else ():
+        check_names(f"survey.{key}", experiment["survey"].get(key), streams)
     for variant in experiment["variants"] or []:
         if not isinstance(variant, dict):
             raise InputError(

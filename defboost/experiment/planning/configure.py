@@ -204,6 +204,18 @@ def _adopt_peers(config: Config) -> None:
         experiment["methods"] = list(peers)
 
 
+def _adopt_streams(config: Config) -> None:
+    """An experiment may shuffle streams, and cut its tables short."""
+    experiment, most = config["experiment"], config["experiment"]["table_rows"]
+    checks.check_values("experiment.", {"table_rows": most})
+    checks.check_names("shuffled", experiment["shuffled"], config["streams"])
+    for name, stream in config["streams"].items():
+        if name in experiment["shuffled"]:
+            stream["order"] = "random"
+        if most and streams.is_table(stream) and not (type(stream.get("rounds")) is int and stream["rounds"] < most):
+            stream["rounds"] = most
+
+
 def _change_everywhere(config: Config, change: Override, unused: list[Override] | None) -> None:
     """`method.KEY` reaches each method that has the key, and `methods.NAME.KEY` just one. So for streams."""
     first, _, key = change.key_or_group.partition(".")
@@ -247,6 +259,7 @@ def for_pipeline(
     if table:
         config["streams"][table["name"]], config["experiment"]["streams"] = _literal(table), [table["name"]]
     _adopt_peers(config)
+    _adopt_streams(config)
     for change in of_members:
         _change_everywhere(config, change, unused)
     config = plain(config) if "${" in repr(config) else config

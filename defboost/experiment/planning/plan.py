@@ -19,7 +19,7 @@ from defboost.experiment.planning.methods import (
     varied_settings,
 )
 from defboost.experiment.planning.request import as_name
-from defboost.experiment.planning.streams import follows_protocol, is_generated
+from defboost.experiment.planning.streams import follows_protocol, has_time_order, is_generated
 
 MAIN = "main"
 
@@ -36,7 +36,7 @@ class Entry(TypedDict):
 
 
 class Part(TypedDict):
-    """One job: the paper's main comparison, one of its sweeps, or outside its layout one method."""
+    """One job: the paper's main comparison, one of its sweeps, one method, or all the methods."""
 
     runs: dict[str, Run]
     seeds: int
@@ -70,7 +70,8 @@ def chosen_methods(experiment: Config) -> list[str]:
 
 def _suits(method: Config, stream: Config) -> bool:
     lacks_input = method.get("needs_past_outcomes") and stream.get("past_outcomes") is False
-    return stream["task"] in method["tasks"] and not lacks_input
+    lacks_times = method.get("needs_times") and not has_time_order(stream)
+    return stream["task"] in method["tasks"] and not (lacks_input or lacks_times)
 
 
 def _group_of(stream: Config, experiment: Config) -> list[str]:
@@ -96,10 +97,12 @@ def _cases(config: Config) -> Iterator[_Case]:
     experiment = config["experiment"]
     for name in experiment["streams"]:
         for variant in experiment["variants"] or [{}]:
+            if name not in variant.get("streams", [name]):
+                continue
             changes = {key: value for key, value in variant.items() if key != "streams"}
             stream = config["streams"][name] | changes
             check_stream(stream)
-            if name in variant.get("streams", [name]) and (methods := _methods_for(config, stream)):
+            if methods := _methods_for(config, stream):
                 yield _Case(config, stream, methods)
 
 
@@ -115,10 +118,12 @@ def _seeds(case: _Case) -> range:
 
 
 def _choices(method: Config, stream: Config) -> list[Config]:
-    """Averages of past outcomes are not tried where the rows are shuffled, or where they are forbidden."""
-    useless = stream.get("order") == "random" or stream.get("past_outcomes") is False
+    """Past outcomes are not tried where the rows are shuffled, or where they are forbidden. Seasons need a series."""
+    has_past = stream.get("order") != "random" and stream.get("past_outcomes") is not False
+    is_series = has_past and has_time_order(stream) and stream["task"] == "regression"
+    useless = ["averages"] * (not has_past) + ["seasons", "change"] * (not is_series)
     choices = choices_of(method)
-    return [choice for choice in choices if not (useless and choice.get("averages"))] or choices
+    return [choice for choice in choices if not any(map(choice.get, useless))] or choices
 
 
 def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[str]], part_name: str) -> None:
@@ -172,9 +177,10 @@ def _plan_stream(cases: list[_Case], setting: Config, varied: dict[str, list[str
     plan = StreamPlan(
         stream=stream, family=family, varied=setting, protocol=protocol, seeds=seeds, entries=[], parts={}
     )
+    has_one_job = (protocol or config["experiment"]["one_job_per_stream"]) and not multirun
     for case in cases:
         for name in case.methods:
-            _add_entry(plan, case, name, varied, MAIN if protocol and not multirun else name)
+            _add_entry(plan, case, name, varied, MAIN if has_one_job else name)
     for part in plan["parts"].values():
         for name, run in part["runs"].items():
             check_advantage(name, run, stream)

@@ -1,10 +1,13 @@
 """The three kinds of stream: generated, read by a loader of the paper's, or a table that its config describes."""
 
+import hashlib
+import json
 from pathlib import Path
 
-from data_loaders.sources import Source
+from data_loaders.sources import Call, Source
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.digests import digest
 from defboost.options import names_of_options, outcome_range_of
 from defboost.tasks import any_task_for
 
@@ -13,16 +16,21 @@ TABLE_OPTIONS = names_of_options(in_streams=True)
 _COLUMN_OPTIONS = (*names_of_options(kind="column"), *names_of_options(kind="columns"))
 _DESCRIPTION = ("name", "title", "group", "task", "rounds", "weak_class", "gamma", "hash_dimension", "change_points")
 _FILE = ("file", "url", "sha256", "credit")
+_FUNCTION = ("function", "arguments", "needs", "credit")
 _OF_ANY_STREAM = ("delay", "past_outcomes", "rounds")
 _OF_THE_PAPER = ("outcome_scale", "lag_minutes", "known_edge", "rounds_multiple")
 
 
 def is_table(stream: Config) -> bool:
-    return "file" in stream
+    return "file" in stream or "function" in stream
 
 
 def is_generated(stream: Config) -> bool:
     return "generator" in stream
+
+
+def has_time_order(stream: Config) -> bool:
+    return bool(stream.get("time")) and stream.get("order") != "random"
 
 
 def follows_protocol(stream: Config, experiment: Config) -> bool:
@@ -33,12 +41,17 @@ def follows_protocol(stream: Config, experiment: Config) -> bool:
 def optional_keys(stream: Config, adding: bool = False) -> tuple[str, ...]:
     """What an override may set, though the stream's file does not have it."""
     if is_table(stream):
-        return (*TABLE_OPTIONS, *_DESCRIPTION, *_FILE)
-    return (*_OF_ANY_STREAM, *_DESCRIPTION, *_OF_THE_PAPER) if adding else _OF_ANY_STREAM
+        return (*TABLE_OPTIONS, *_DESCRIPTION, *(_FUNCTION if "function" in stream else _FILE))
+    keys = _OF_ANY_STREAM if is_generated(stream) else (*_OF_ANY_STREAM, "order")
+    return (*keys, *_DESCRIPTION, *_OF_THE_PAPER) if adding else keys
 
 
 def _check_table(stream: Config) -> None:
     name = stream["name"]
+    if "function" in stream and "file" in stream:
+        raise InputError(f"the stream {name} may have only one of file and function")
+    if not isinstance(stream.get("function", ""), str) or not isinstance(stream.get("arguments") or {}, dict):
+        raise InputError(f"function of the stream {name} must be a dotted name, and its arguments a group of keys")
     for key, value in stream.items():
         if key not in optional_keys(stream):
             raise InputError(f"the stream {name} has the unknown key {key!r}. {suggest(key, optional_keys(stream))}")
@@ -60,24 +73,43 @@ def _check_table(stream: Config) -> None:
 def completed(stream: Config, config_dir: str | None) -> Config:
     """With the defaults for what its file leaves out."""
     if not (is_table(stream) or is_generated(stream) or "source" in stream):
-        raise InputError(f"the stream {stream['name']} needs a file, a generator or a source")
+        raise InputError(f"the stream {stream['name']} needs a file, a function, a generator or a source")
     defaults = {"title": stream["name"], "group": "table", "task": "binary", "weak_class": "ball", "gamma": 0.1}
     stream = stream | {key: value for key, value in (defaults | {"rounds": None}).items() if key not in stream}
     if not is_table(stream):
         return stream
     _check_table(stream)
+    stream |= {"task": any_task_for(outcome_range_of(stream)).name}
+    if "function" in stream:
+        return stream
     file = Path(str(stream["file"])).expanduser()
     for folder in filter(None, [config_dir and Path(config_dir, "stream"), config_dir, Path.cwd()]):
         if Path(folder, file).exists():
             file = Path(folder, file)
             break
-    return stream | {"file": str(file), "task": any_task_for(outcome_range_of(stream)).name}
+    return stream | {"file": str(file)}
+
+
+def _made_source(stream: Config) -> Source:
+    """The file is named after the call and its code, so that a change to either has it made again."""
+    most_rows = None if stream.get("order") else stream["rounds"]
+    call = Call(
+        function=stream["function"],
+        arguments=stream.get("arguments") or {},
+        most_rows=most_rows,
+        needs=stream.get("needs"),
+    )
+    whole = json.dumps([call, digest([call["function"], "data_loaders.frames"])], sort_keys=True)
+    file = f"frames/{call['function'].replace(':', '.')}-{hashlib.sha256(whole.encode()).hexdigest()[:12]}.parquet"
+    return Source(file, [], [file], [], call=call)
 
 
 def source_of(stream: Config) -> Config | None:
     """The arguments of its `Source`, unless it is generated."""
     if not is_table(stream):
         return stream.get("source")
+    if "function" in stream:
+        return vars(_made_source(stream))
     urls = stream.get("url") or []
     hashes = [stream["sha256"]] if stream.get("sha256") else []
     return vars(Source(stream["file"], [urls] if isinstance(urls, str) else urls, [stream["file"]], hashes))

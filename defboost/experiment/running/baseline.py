@@ -25,6 +25,7 @@ def _run_learners(
     events: Events,
     contexts: Contexts,
     plan: dict[str, Run],
+    seconds: list[float],
     runs: Floats,
     forecasts: Floats,
 ) -> None:
@@ -32,7 +33,9 @@ def _run_learners(
     filled, signed = slice(contexts.starts[-1]), dict[str, Floats]()
     contexts = Contexts(contexts.starts, contexts.indices[filled], contexts.values[filled])
     for place, (name, run) in enumerate(plan.items()):
-        made, _ = guarded_run(name, learners[method_of(name)], contexts_for(run, contexts, signed), events.labels)
+        learner, own = learners[method_of(name)], contexts_for(run, contexts, signed)
+        made, taken, _ = guarded_run(name, learner, own, events.labels)
+        seconds[0] += taken
         runs[events.rows[events.serves], place] = made[events.serves]
         signed[name] = runs[events.rows, place]
     forecasts[events.rows] = runs[events.rows, -1]
@@ -57,8 +60,8 @@ class Compiled(Model[float]):
         settings = common_settings(task, dimension, interval, monitor)
         problem = Problem(settings["dimension"], "ball", 1, gamma)
         learners = {method_of(name): build(name, run, problem) for name, run in runs.items()}
-        records = {"runs": Field(len(runs))}
-        stage = Stage("baseline", _run_learners, learners, records, settings={"plan": runs}, takes_weights=False)
+        records, own = {"runs": Field(len(runs))}, {"plan": runs, "seconds": [0.0]}  # without the guards' time
+        stage = Stage("baseline", _run_learners, learners, records, settings=own, takes_weights=False)
         super().__init__(
             Engine(task, model_stages(task, [stage], settings, _THINNING), problem.dimension), settings, schema
         )

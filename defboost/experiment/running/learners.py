@@ -53,7 +53,7 @@ def contexts_for(run: Run, contexts: Contexts, signed: dict[str, Floats]) -> Con
     return dense_contexts(np.column_stack([signed[name] for name in run["members"]])) if run["members"] else contexts
 
 
-def guarded_run(name: str, learner: Learner, contexts: Contexts, labels: Floats) -> tuple[Floats, float]:
+def guarded_run(name: str, learner: Learner, contexts: Contexts, labels: Floats) -> Timed:
     """Its signed forecasts, and its seconds. It gets copies, since a read-only array would be compiled for anew."""
     given = {"labels": labels, **contexts._asdict()}
     own = {part: array.copy() for part, array in given.items()}
@@ -64,7 +64,7 @@ def guarded_run(name: str, learner: Learner, contexts: Contexts, labels: Floats)
         for part, array in given.items():
             if not np.array_equal(array.view(np.uint8), own[part].view(np.uint8)):
                 raise InputError(f"it wrote to its {part}, which it may only read")
-        return checked_forecasts(forecasts, len(labels), lowest=-1), seconds
+        return Timed(checked_forecasts(forecasts, len(labels), (-1, 1)), seconds)
 
 
 def _sees_ahead(name: str, run: Run, weak_class: str) -> bool:
@@ -110,5 +110,5 @@ class OnContexts(Method):
             if name not in stream.signed:
                 contexts = contexts_for(run, stream.contexts, {each: stream.signed[each][0] for each in run["members"]})
                 stream.signed[name] = guarded_run(name, build(name, run, problem), contexts, labels)
-        mu, seconds = stream.signed[self.name]
-        return (1 + mu) / 2, seconds
+        mu, seconds, _ = stream.signed[self.name]
+        return Timed((1 + mu) / 2, seconds)

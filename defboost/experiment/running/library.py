@@ -1,31 +1,70 @@
 """Play the library's own models on a replay, so that they forecast as in `defboost forecast`."""
 
 import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from baselines import past_mean, persistence
-from defboost.errors import InputError
+from defboost.errors import InputError, InputWarning
 from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.baseline import Compiled
 from defboost.experiment.running.learners import takes_contexts
-from defboost.experiment.running.method import Method, Stream, Timed, blamed_on, checked_forecasts
+from defboost.experiment.running.method import UNWEIGHTED, Method, Stream, Timed, blamed_on, checked_forecasts
 from defboost.experiment.running.replay import Replay
+from defboost.experiment.running.seasons import lag_name, seasonal_lags
+from defboost.experiment.running.stopwatch import Stopwatch
 from defboost.features.averages import LATEST
 from defboost.kernels import booster
+from defboost.kernels.defender import run_defender
+from defboost.kernels.simplex import run_simplex
+from defboost.kernels.stages import Role, Stage
 from defboost.models.booster import DefensiveBooster
 from defboost.models.methods import forecaster, load_kernels
-from defboost.models.model import Model
-from defboost.options import outcome_range_of
-from defboost.tables.cells import Column, Table
+from defboost.models.model import Model, Played
+from defboost.scoring import interval_losses
+from defboost.tables.cells import Column, Floats, Integers, Table
+
+_OF_THE_PAPER = ("booster", "guarded", "baseline")  # the stages that hold its methods
+_TOO_SHORT, _REPEATS = 0.005, 2  # so few seconds are timed again, and the least counts
 
 
-def _timed(model: Model[Any], table: Table, replay: Replay) -> Timed:
+def _own_stages(model: Model[Any]) -> list[Stage]:
+    stages = model._engine.stages.values()
+    forecasting = [stage for stage in stages if stage.role == Role.FORECAST and stage.name != "intervals"]
+    return [stage for stage in stages if stage.name in _OF_THE_PAPER] or forecasting
+
+
+def _clocked(model: Model[Any], table: Table) -> tuple[Played, float]:
     load_kernels(model)
-    start = time.perf_counter()
-    forecasts = model.play(table).forecasts
-    return replay.to_unit(forecasts[replay.places]), time.perf_counter() - start
+    stopwatch = Stopwatch(model._engine, _own_stages(model))
+    return model.play(table), stopwatch.stop()
+
+
+def _interval_scores(played: Played, level: float) -> dict[str, float]:
+    """On the rows that have bounds, as `defboost forecast` scores them."""
+    assert played.bounds is not None
+    scored = np.isfinite(played.bounds).all(axis=1) & ~np.isnan(played.outcomes)
+    losses = interval_losses(level).items() if scored.any() else ()
+    return {name: float(loss(played.bounds[scored], played.outcomes[scored]).mean()) for name, loss in losses}
+
+
+def _timed(make: Callable[[], Model[Any]], table: Table, replay: Replay) -> Timed:
+    model, remarks = make(), dict[str, Any]()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        played, seconds = _clocked(model, table)
+    if is_table(replay.stream):
+        raised = [each.message for each in caught if isinstance(each.message, InputWarning)]
+        remarks["warnings"] = list(dict.fromkeys(map(str, [*raised, *model.warnings()])))
+    if played.bounds is not None:
+        remarks |= _interval_scores(played, replay.stream["interval"])
+    for _ in range(_REPEATS if seconds < _TOO_SHORT else 0):
+        seconds = min(seconds, _clocked(make(), table)[1])
+    return Timed(replay.to_unit(played.forecasts[replay.places]), seconds, remarks)
 
 
 def _with_averages(replay: Replay, averages: bool) -> Table:
@@ -38,29 +77,63 @@ def _with_averages(replay: Replay, averages: bool) -> Table:
 
 
 def _arguments(replay: Replay) -> dict[str, Any]:
-    dimension = replay.stream.get("hash_dimension")
-    return {"outcome_range": replay.span, "schema": replay.schema} | ({"dimension": dimension} if dimension else {})
+    stream = replay.stream
+    given = {"dimension": stream.get("hash_dimension")} | {key: stream.get(key) for key in ("interval", "monitor")}
+    chosen = {key: value for key, value in given.items() if value is not None}
+    return {"outcome_range": replay.scale.setting, "schema": replay.schema, **chosen}
+
+
+def _new_defended(replay: Replay, past_outcomes: bool, dimension: int | None) -> Model[Any]:
+    refine_base = replay.stream.get("refine_base") is not False
+    if not (refine_base or replay.base):
+        raise InputError("--no-refine-base needs --base")
+    arguments = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
+    past_outcomes = past_outcomes and replay.past_outcomes
+    return forecaster("defended", past_outcomes=past_outcomes, base=replay.base, refine_base=refine_base, **arguments)
 
 
 def defended(replay: Replay, past_outcomes: bool = True, averages: bool = False, dimension: int | None = None) -> Timed:
-    arguments: dict[str, Any] = _arguments(replay) | ({} if dimension is None else {"dimension": dimension})
-    arguments["outcome_range"] = outcome_range_of(replay.stream) or replay.span
-    model = forecaster("defended", past_outcomes=past_outcomes and replay.past_outcomes, base=replay.base, **arguments)
-    if replay.classes:  # the latest label is an input already
-        return _timed(model, replay.given, replay)
-    forecasts, seconds = _timed(model, _with_averages(replay, averages), replay)
-    return np.clip(forecasts, 0, 1), seconds  # with no range it may go beyond the outcomes' own
+    table = _with_averages(replay, averages and not replay.classes)  # the latest label is an input already
+    return _timed(partial(_new_defended, replay, past_outcomes, dimension), table, replay)
+
+
+def _serve_proposals(state: Any, rows: Integers, proposals: Floats, forecasts: Floats) -> None:
+    forecasts[rows] = np.nan_to_num(proposals[rows])
+
+
+def built_in(replay: Replay, past_outcomes: bool = True) -> Timed:
+    """`defended` with its booster taken out, so that the built-in ensemble's forecasts are served as they are."""
+
+    def make() -> Model[Any]:
+        model = _new_defended(replay, past_outcomes, None)
+        for stage in model._engine.stages.values():
+            if stage.kernel is run_simplex:
+                stage.wiring = {"proposals": "pooled", "forecasts": "probabilities"}
+            if stage.kernel in (run_defender, run_simplex):
+                stage.kernel = _serve_proposals
+        return model
+
+    if replay.stream.get("refine_base") is False:
+        raise InputError("--no-refine-base leaves no built-in ensemble")
+    return _timed(make, replay.given, replay)
 
 
 def base(replay: Replay) -> Timed:
     """The stream's own column of forecasts. Where it has none, the latest average of the outcomes stands in."""
     name = next((name for name, title in replay.titles.items() if title == replay.base), None)
     given = replay.to_unit(replay.served.columns[name].numbers if name else None)
-    return np.where(np.isnan(given), replay.means(), np.clip(given, 0, 1)), 0.0
+    return Timed(np.where(np.isnan(given), replay.means(), np.clip(given, *replay.span)), 0.0)
+
+
+def seasonal_naive(replay: Replay, season: int = 1) -> Timed:
+    """The latest known outcome at the same point of the shorter season, or of the second. Failing that, persistence."""
+    latest, start = replay.known(by_series=True)[:, LATEST], time.perf_counter()
+    lag = seasonal_lags(replay).get(lag_name(season, 1), latest)
+    return Timed(np.where(np.isnan(lag), latest, lag), time.perf_counter() - start)
 
 
 class ReplayFunction(Method):
-    """A function of a whole `Replay`, like the two above."""
+    """A function of a whole `Replay`, like those above."""
 
     def supports(self, stream: Stream) -> bool:
         return self.runs[self.name]["reads_columns"]
@@ -68,15 +141,17 @@ class ReplayFunction(Method):
     def run(self, stream: Stream) -> Timed:
         replay = stream.replay
         with blamed_on(self.name):
-            forecasts, seconds = self.maker(replay, **self.settings)
-            return checked_forecasts(forecasts, replay.served.rows, lowest=0, classes=replay.classes), seconds
+            forecasts, seconds, remarks = Timed(*self.maker(replay, **self.settings))
+            return Timed(
+                checked_forecasts(forecasts, replay.served.rows, replay.span, replay.classes), seconds, remarks
+            )
 
 
 class NaiveBaseline(Method):
-    """Persistence has to know of series, and both it and the running mean of classes. Their kernels know of neither."""
+    """Persistence and the running mean. Their kernels know nothing of series, classes, weights or a missing range."""
 
     def supports(self, stream: Stream) -> bool:
-        return self.maker is persistence.build or (self.maker is past_mean.build and stream.replay.classes > 0)
+        return self.maker in (persistence.build, past_mean.build)
 
     def run(self, stream: Stream) -> Timed:
         replay = stream.replay
@@ -88,11 +163,11 @@ class NaiveBaseline(Method):
             forecasts = 1.0 * (replay.latest_classes(by_series=True)[:, None] == np.arange(replay.classes))
         else:
             forecasts = replay.known(by_series=True)[:, LATEST]
-        return forecasts, time.perf_counter() - start
+        return Timed(forecasts, time.perf_counter() - start)
 
 
 class OnEngine(Method):
-    """A compiled method outside the paper's protocol. Its seconds include its members', and the encoding."""
+    """A compiled method outside the paper's protocol. Its seconds include its members'."""
 
     def supports(self, stream: Stream) -> bool:
         return takes_contexts(self.name, self.runs[self.name])
@@ -101,10 +176,12 @@ class OnEngine(Method):
         replay = stream.replay
         if replay.classes:
             raise InputError(f"the method {self.name} is compiled, so it cannot do multiclass")
-        model: Model[float]
+        table = _with_averages(replay, self.settings.get("averages", False))
+        arguments = _arguments(replay) | {"schema": replace(replay.schema, horizon=None)}  # which only `defended` has
         if self.maker in (booster.basic, booster.adaptive):  # the library's own knows of delays
-            horizon = None if is_table(replay.stream) else replay.served.rows
-            model = DefensiveBooster(adaptive=self.maker is booster.adaptive, horizon=horizon, **_arguments(replay))
-        else:
-            model = Compiled(self.runs, replay.stream["gamma"], **_arguments(replay))
-        return _timed(model, _with_averages(replay, self.settings.get("averages", False)), replay)
+            arguments["horizon"] = None if is_table(replay.stream) else replay.served.rows
+            make = partial(DefensiveBooster, adaptive=self.maker is booster.adaptive, **arguments)
+            return _timed(make, table, replay)
+        make_compiled = partial(Compiled, self.runs, replay.stream["gamma"], **arguments)
+        timed = _timed(make_compiled, table._replace(weights=None), replay)
+        return timed if table.weights is None else timed._replace(remarks={**timed.remarks, **UNWEIGHTED})

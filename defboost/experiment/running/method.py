@@ -3,7 +3,7 @@
 import inspect
 import pkgutil
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,8 +17,16 @@ from defboost.experiment.planning.methods import TABLE_ROUTE, Run, method_of, re
 from defboost.experiment.running.transcripts import Transcript
 from defboost.tables.cells import Floats
 
-Timed = tuple[Floats, float]  # forecasts on [0, 1], and the seconds that they took
+UNWEIGHTED = {"ignores_weights": True}  # among a run's remarks
 _ROUNDING, _SINGLE_ROUNDING = 1e-9, 1e-4
+
+
+class Timed(NamedTuple):
+    """What a run gives."""
+
+    forecasts: Floats  # on [0, 1], or in the outcomes' own units if those have no range
+    seconds: float
+    remarks: Mapping[str, Any] = {}  # such as its `warnings`, and the scores of any prediction intervals
 
 
 class Stream:
@@ -78,6 +86,8 @@ class SeedResults(NamedTuple):
     first_scored: int
     unit: float  # the outcomes' range, in their own units
     messages: list[str]
+    remarks: dict[str, Mapping[str, Any]]
+    weights: Floats | None = None
 
 
 @contextmanager
@@ -101,17 +111,19 @@ def check_settings_are_taken(maker: Any, settings: dict[str, Any], *leading: Any
         raise InputError(f"its settings do not fit {getattr(maker, '__name__', 'its _target_')}: {error}") from None
 
 
-def checked_forecasts(given: Any, rounds: int, lowest: float, classes: int = 0) -> NDArray[np.float64]:
-    """One number for each round, from `lowest` to 1; or one for each of the `classes`, which add up to at most 1."""
+def checked_forecasts(given: Any, rounds: int, span: tuple[float, float], classes: int = 0) -> NDArray[np.float64]:
+    """One number for each round, within the `span`; or one for each of the `classes`, which add up to at most 1."""
     try:
         forecasts = np.array(given, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"it returned a {type(given).__name__} that is not an array of numbers") from None
     if forecasts.shape != ((rounds, classes) if classes else (rounds,)):
         raise InputError(f"it returned forecasts of shape {forecasts.shape} for {rounds:,} rounds")
-    outside = np.argwhere(~((forecasts >= lowest - _ROUNDING) & (forecasts <= 1 + _ROUNDING)))
+    low, high = span
+    outside = np.argwhere(~((forecasts >= low - _ROUNDING) & (forecasts <= high + _ROUNDING)))
     if len(outside):
-        raise InputError(f"it forecast {forecasts[*outside[0]]} in round {outside[0, 0] + 1:,}, outside [{lowest}, 1]")
+        place = f"in round {outside[0, 0] + 1:,}, outside [{low:g}, {high:g}]"
+        raise InputError(f"it forecast {forecasts[*outside[0]]} {place}")
     if classes and (too_much := forecasts.sum(axis=1) > 1 + _SINGLE_ROUNDING).any():
         raise InputError(f"its probabilities in round {np.argmax(too_much) + 1:,} add up to more than 1")
     return forecasts

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.errors import InputError
+from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.replay import Replay
+from defboost.experiment.running.seasons import seasonal_lags
 from defboost.features.encoder import DEVIATIONS, Encoder
 from defboost.tables.batch import as_list
 from defboost.tables.cells import Column, Floats, Integers, Table
@@ -44,13 +46,27 @@ def _standardised(columns: dict[str, Column], rows: int) -> dict[str, Floats]:
     return {name: scaled[:, encoder.positions[name]] for name, column in columns.items() if column.numbers is not None}
 
 
-def inputs_of(replay: Replay, kind: Any, averages: bool) -> PlainInputs:
+def past_columns(
+    replay: Replay, settings: Config, origins: Floats | float, widths: Floats | float
+) -> dict[str, Column]:
+    """The `averages` and the `seasons` that the settings ask for, from each row's origin and in units of its width."""
+    columns = replay.averages() if settings.get("averages") else {}
+    columns |= (
+        {name: Column(lag, None) for name, lag in seasonal_lags(replay).items()} if settings.get("seasons") else {}
+    )
+    return {
+        name: column if column.numbers is None else Column((column.numbers - origins) / widths, None)
+        for name, column in columns.items()
+    }
+
+
+def inputs_of(replay: Replay, kind: Any, past: dict[str, Column]) -> PlainInputs:
     """`kind` is "raw" or "numeric", or gives one of them for each task."""
     kind = kind.get(replay.task) if isinstance(kind, dict) else kind
     if kind not in ("raw", "numeric"):
         raise InputError(f"inputs must be raw or numeric, not {kind!r}")
     served, batch = replay.served, replay.served.batch
-    columns = served.columns | (replay.averages() if averages else {})
+    columns = served.columns | past
     numbers = {name: column.numbers for name, column in columns.items() if column.numbers is not None}
     numbers = _standardised(columns, served.rows) if kind == "numeric" else numbers
     categories = {}

@@ -12,6 +12,7 @@ from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.learners import OnContexts
 from defboost.experiment.running.method import Method, SeedResults, Stream
 from defboost.experiment.running.transcripts import first_scored
+from defboost.tables.cells import Floats
 
 
 def with_members(names: list[str], runs: dict[str, Run]) -> dict[str, Run]:
@@ -37,20 +38,31 @@ def method_for(name: str, runs: dict[str, Run], stream: Stream) -> Method:
     )
 
 
+def _on_own_range(outcomes: Floats, forecasts: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], float]:
+    """A unit for the losses, where the outcomes have no range. No method is told it, and no forecast is cut to it."""
+    low, high = float(np.nanmin(outcomes)), float(np.nanmax(outcomes))
+    width = high - low or max(1, abs(low))
+    return (outcomes - low) / width, {name: (each - low) / width for name, each in forecasts.items()}, width
+
+
 def play(stream: Stream, runs: dict[str, Run], wanted: list[str], warm_up: int = 0) -> SeedResults:
     """The forecasts of the runs in `wanted`. The seconds are also of any members that were timed apart."""
-    config, forecasts, seconds = stream.config, {}, {}
     with warnings.catch_warnings(action="ignore"):  # what is amiss with the stream is among its messages
-        for name in wanted:
-            forecasts[name], seconds[name] = method_for(name, runs, stream).run(stream)
-    seconds |= {name: taken for name, (_, taken) in stream.signed.items()}
+        done = {name: method_for(name, runs, stream).run(stream) for name in wanted}
+    config, forecasts = stream.config, {name: each.forecasts for name, each in done.items()}
+    seconds = {name: each.seconds for name, each in (done | stream.signed).items()}
+    remarks = {name: each.remarks for name, each in done.items()}
     if stream.follows_protocol:
         outcomes, unit = stream.transcript.outcomes, config.get("outcome_scale", 1)
-        return SeedResults(stream.seed, outcomes, forecasts, seconds, first_scored(config, len(outcomes)), unit, [])
+        first = first_scored(config, len(outcomes))
+        return SeedResults(stream.seed, outcomes, forecasts, seconds, first, unit, [], remarks)
     replay = stream.replay
     first = int(np.searchsorted(replay.arrivals[1], warm_up))
     first = first if is_table(config) else max(first, first_scored(config, replay.served.rows))
     if np.isnan(replay.outcomes[first:]).all():
         raise InputError(f"{config['name']} has no outcome to score after its warm-up of {first:,} rows")
-    unit = config.get("outcome_scale", replay.scale.width)
-    return SeedResults(stream.seed, replay.outcomes, forecasts, seconds, first, unit, stream.messages)
+    outcomes, unit = replay.outcomes, config.get("outcome_scale", replay.scale.width)
+    if not replay.scale.is_bounded:
+        outcomes, forecasts, unit = _on_own_range(outcomes, forecasts)
+    weights = replay.served.weights
+    return SeedResults(stream.seed, outcomes, forecasts, seconds, first, unit, stream.messages, remarks, weights)

@@ -10,7 +10,8 @@ from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.streams import is_generated, is_table
 from defboost.experiment.running import transcripts
 from defboost.features.averages import ANY_KNOWN, KNOWN, LATEST, MEAN, PAST_RATES, new_averages, run_averages
-from defboost.kernels.events import WEIGHTS
+from defboost.features.scaling import SPAN, new_scaling, run_scaling
+from defboost.kernels.events import WEIGHTS, Events
 from defboost.options import names_of_options, outcome_range_of
 from defboost.schedule.pending import delay_of, serves_all
 from defboost.schedule.timeline import planned_stream
@@ -19,28 +20,29 @@ from defboost.tables.files.opening import TableFile
 from defboost.tables.naming import schema_and_base
 from defboost.tables.reading import Reading, check_order, read_table
 from defboost.tables.schema import Schema
-from defboost.tasks import Task, any_task_for, task_for
+from defboost.tasks import UNIT_TASKS, Task, any_task_for
 
 
 class Replay:
     """`given` is the table as a model of the library takes it. The rest is what such a model would make of it.
 
-    `served` holds the rows that get a forecast, with their calendar and lags, and `outcomes` is theirs on [0, 1],
-    or the numbers of their `classes`.
+    `served` holds the rows that get a forecast, with their calendar and lags. `outcomes` is theirs on [0, 1], in their
+    own units if they have no range, or the numbers of their `classes`. In `events`, a row of no weight teaches nothing.
     """
 
-    def __init__(
-        self, stream: Config, given: Table, schema: Schema, span: tuple[float, float] | None, scale: Task
-    ) -> None:
-        self.stream, self.given, self.schema, self.span = stream, given, schema, span
+    def __init__(self, stream: Config, given: Table, schema: Schema, scale: Task) -> None:
+        self.stream, self.given, self.schema = stream, given, schema
         self.titles: dict[str, str] = {}  # of the columns, as the file spells them
         self.base: str | None = None
         self.notes: list[str] = []
         self.scale, self.classes = scale, len(scale.classes)
+        self.span = (0.0, 1.0) if scale.is_bounded else (scale.low, scale.high)  # of the forecasts
         planned, self.served = planned_stream(given, schema, scale, bool(stream.get("base")))
-        self.events = planned.events
         self.places = np.array(planned.matches.new, np.int64) if planned.matches else np.arange(given.rows)
         self.outcomes = self.to_unit(self.served.outcomes)
+        self.weights = np.ones(self.served.rows) if self.served.weights is None else np.nan_to_num(self.served.weights)
+        counts = self.weights[planned.events.rows] > 0
+        self.events = planned.events._replace(labels=np.where(counts, planned.events.labels, np.nan))
 
     @property
     def task(self) -> str:
@@ -59,13 +61,18 @@ class Replay:
         teaches = ~np.isnan(self.events.labels)
         return self.events.rows[teaches], (np.cumsum(teaches) - teaches)[self.events.serves]
 
+    def _signed_events(self) -> Events:
+        return self.events._replace(labels=self.scale.signed(self.events.labels))
+
+    def _weight_records(self) -> Floats:
+        return np.repeat(self.weights[:, None], WEIGHTS, axis=1)
+
     def known(self, by_series: bool) -> Floats:
         """[row, average] of the outcomes that had arrived, as `features.averages` lays them out."""
         rows, series = self.served.rows, self.served.series if by_series else None
-        events = self.events._replace(labels=self.scale.signed(self.events.labels))
         known, state = np.zeros((rows, KNOWN)), new_averages(self.scale.middle)
         state, series = (state, np.zeros(rows, np.uint64)) if series is None else (state.with_series(), series)
-        run_averages(state, events, series, np.ones((rows, WEIGHTS)), known)
+        run_averages(state, self._signed_events(), series, self._weight_records(), known)
         return known
 
     def latest_classes(self, by_series: bool) -> Integers:
@@ -78,8 +85,31 @@ class Replay:
         if not self.classes:
             return self.known(by_series=False)[:, MEAN].copy()
         order, arrived = self.arrivals
-        counts = np.cumsum(self.outcomes[order, None] == np.arange(self.classes), axis=0)
-        return np.vstack([np.zeros(self.classes), counts])[arrived] / np.maximum(arrived, 1)[:, None]
+        totals = np.cumsum((self.outcomes[order, None] == np.arange(self.classes)) * self.weights[order, None], axis=0)
+        return np.vstack([np.zeros(self.classes), totals / totals.sum(axis=1, keepdims=True)])[arrived]
+
+    def spans(self) -> tuple[Floats, Floats]:
+        """Each row's span, as [row, (low, high)], and each event's label as a place on it, from 0 to 1.
+
+        With no range, a span is the one that the paper's methods are given, which follows the outcomes that are known.
+        """
+        rows, count = self.served.rows, len(self.events.rows)
+        if self.scale.is_bounded:
+            return np.tile(self.span, (rows, 1)), self.to_unit(self.events.labels)
+        spans, labels, no_base = np.zeros((rows, SPAN)), np.zeros(count), np.full(rows, np.nan)
+        run_scaling(
+            new_scaling(None, is_steady=False),
+            self._signed_events(),
+            self._weight_records(),
+            np.zeros((rows, KNOWN)),
+            no_base,
+            spans,
+            labels,
+            np.zeros((rows, KNOWN)),
+            np.zeros(rows),
+            np.zeros((count, SPAN)),
+        )
+        return spans, (1 + labels) / 2
 
     def averages(self) -> dict[str, Column]:
         """Moving averages of the outcomes that had arrived, overall and for each series, as columns of `served`."""
@@ -105,22 +135,14 @@ def _first_rows(tables: Iterable[Table], most: int | None) -> Table:
 
 
 def _from_file(stream: Config, path: str) -> Replay:
-    span, layout = stream.get("range"), {option: stream.get(option) for option in names_of_options(home="file")}
+    layout = {option: stream.get(option) for option in names_of_options(home="file")}
     with TableFile(path, Schema(target=str(stream["target"])), **layout) as file:
         schema, base = schema_and_base(stream, file.titles)
         check_order(stream.get("order"), schema)
         scale, serves = any_task_for(outcome_range_of(stream)), serves_all(schema, delay_of(schema))
         reading = Reading(file, schema, scale, base, serves, stream.get("order"), reads_words=True)
         (scale, given), notes = scale.including(_first_rows(reading, stream["rounds"])), file.notes
-    if not scale.is_bounded and given.outcomes is not None and not np.isnan(given.outcomes).all():
-        low, high = float(np.nanmin(given.outcomes)), float(np.nanmax(given.outcomes))
-        span = low, high if high > low else low + max(1, abs(low))
-        scale = task_for(span)
-        notes = [
-            *notes,
-            f"Losses are on the outcomes' own range, {low:g} to {span[1]:g}. Forecasts are cut to it.",
-        ]
-    replay = Replay(stream, given, schema, span, scale)
+    replay = Replay(stream, given, schema, scale)
     replay.titles, replay.base, replay.notes = reading.titles, base, notes
     if np.isnan(replay.outcomes).all():
         raise InputError(f"no row of {path} has an outcome, so there is nothing to compare")
@@ -136,5 +158,4 @@ def replay_of(stream: Config, seed: int, files: list[str]) -> Replay:
     else:
         table, outcomes = transcripts.cells_of(stream, transcripts.load(stream, files))
     given = table._replace(outcomes=outcomes)
-    span = None if stream["task"] == "binary" else (0.0, 1.0)
-    return Replay(stream, given, Schema(delay=stream.get("delay")), span, task_for(span))
+    return Replay(stream, given, Schema(delay=stream.get("delay")), UNIT_TASKS[stream["task"]])

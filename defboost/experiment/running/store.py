@@ -13,13 +13,13 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from defboost.experiment.planning.request import RESULTS
-from defboost.experiment.running.method import SeedResults
+from defboost.experiment.running.method import SeedResults, Timed
 from defboost.experiment.running.transcripts import Transcript
-from defboost.kernels.compiler import Floats
 from defboost.state.files import replacing
 from defboost.tables.arrow import from_numpy, to_numpy
 
-Found = dict[tuple[str, int], tuple[Floats, float]]  # by run and seed: the forecasts, and the seconds that they took
+WEIGHT = "row weight"  # which no run can be named
+Found = dict[tuple[str, int], Timed]  # by run and seed
 
 
 def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Array]) -> pa.Table:
@@ -81,15 +81,16 @@ def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[np.float64]:
 
 
 def write_forecasts(path: str, played: Iterable[SeedResults], notes: dict[str, Any]) -> None:
-    """A column for each run."""
+    """A column for each run, and one for any weights."""
     notes = notes | {"seeds": [], "seconds": []}
 
     def tables() -> Iterator[pa.Table]:
         for each in played:
             notes["seeds"].append(each.seed)
             notes["seconds"].append(each.seconds)
-            notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages)
+            notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages, remarks=each.remarks)
             columns = {name: _as_column(values) for name, values in each.forecasts.items()}
+            columns |= {} if each.weights is None else {WEIGHT: from_numpy(each.weights)}
             yield _rounds(each.seed, each.outcomes, columns)
 
     _write(path, tables(), notes, use_dictionary=["seed", "outcome"])
@@ -102,10 +103,10 @@ def notes_of(path: str | Path) -> dict[str, Any]:
 def read_forecasts(
     path: str | Path, names: list[str] | None = None
 ) -> tuple[dict[str, NDArray[np.float64]], dict[str, Any]]:
-    """The outcomes and the runs, or just these, each as an array of [seed, round]; and the file's notes."""
+    """The outcomes, any weights and the runs, or just these, each as an array of [seed, round]; and the file's notes."""
     file = pq.ParquetFile(path)
     table, notes = file.read(use_threads=False), _notes(file)
-    names = ["outcome", *notes["seconds"][0]] if names is None else names
+    names = [name for name in table.column_names if name not in ("seed", "round")] if names is None else names
     return {name: _by_seed(table[name], len(notes["seconds"])) for name in names}, notes
 
 
@@ -129,5 +130,6 @@ def earlier_forecasts(family: str, keys: dict[str, str], seeds: list[int]) -> Fo
             for name in names if now == notes else ():
                 for seed in shared:
                     place, column = notes["seeds"].index(seed), theirs[keys[name]]
-                    found[name, seed] = columns[column][place], notes["seconds"][place][column]
+                    seconds, remarks = notes["seconds"][place][column], notes["remarks"][column]
+                    found[name, seed] = Timed(columns[column][place], seconds, remarks)
     return found

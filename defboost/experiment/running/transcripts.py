@@ -51,9 +51,9 @@ def generate(stream: Config, seed: int) -> Transcript:
 def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.float64]]:
     """The stream's columns, with calendar and lags if it has times, and its outcomes in [0, 1]."""
     from defboost.schedule.times import calendar_columns, lags_at_once
-    from defboost.tables.cells import Column
+    from defboost.tables.cells import Column, concatenated
     from defboost.tables.durations import lags_from
-    from defboost.tables.reading import read_table
+    from defboost.tables.reading import in_order, read_table
     from defboost.tables.sources import batch_of
 
     table = read_table(loaded.features)._replace(batch=batch_of(loaded.features))
@@ -65,8 +65,12 @@ def cells_of(stream: Config, loaded: "Loaded") -> tuple["Table", NDArray[np.floa
     outcomes = loaded.outcomes / stream.get("outcome_scale", 1)
     if not ((outcomes >= 0) & (outcomes <= 1)).all():
         raise InputError(f"the outcomes of {stream['name']} do not all lie between 0 and stream.outcome_scale")
-    rounds = stream["rounds"] or table.rows
-    return table.between(0, rounds), outcomes[:rounds]
+    table = table._replace(outcomes=outcomes)
+    if stream.get("order"):  # each row keeps its calendar and lags
+        table = concatenated(list(in_order([table], stream["order"])))
+    table = table.between(0, stream["rounds"] or table.rows)
+    assert table.outcomes is not None
+    return table, table.outcomes
 
 
 def encode(stream: Config, loaded: "Loaded") -> Transcript:

@@ -8,7 +8,7 @@ from defboost.experiment.jobs.stepping import mark_ready
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.methods import Run
 from defboost.experiment.running.learners import warm_up
-from defboost.experiment.running.method import SeedResults, Stream
+from defboost.experiment.running.method import SeedResults, Stream, Timed
 from defboost.experiment.running.playing import play, with_members
 from defboost.experiment.running.store import earlier_forecasts, stored_contexts, write_forecasts
 from defboost.experiment.running.transcripts import Transcript
@@ -43,10 +43,14 @@ def main(
 
     def played(seed: int) -> SeedResults:
         new = play(Stream(stream, seed, paths, contexts), runs, lacking[seed], warm_up_rows)
-        results = {name: found.get((name, seed)) or (new.forecasts[name], new.seconds[name]) for name in keys}
+        results = {
+            name: found.get((name, seed)) or Timed(new.forecasts[name], new.seconds[name], new.remarks[name])
+            for name in keys
+        }
         return new._replace(
-            forecasts={name: forecasts for name, (forecasts, _) in results.items()},
-            seconds={name: seconds for name, (_, seconds) in results.items()},
+            forecasts={name: each.forecasts for name, each in results.items()},
+            seconds={name: each.seconds for name, each in results.items()},
+            remarks={name: dict(each.remarks) for name, each in results.items()},
         )
 
     notes = {"keys": keys, "reused": [name for name in keys if all((name, seed) in found for seed in seeds)]}

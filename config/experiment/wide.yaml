@@ -1,0 +1,51 @@
+# Do the paper's findings hold elsewhere, and where does `defended` stand? It needs the extras `peers` and `datasets`.
+defaults:
+  - compare
+  - _self_
+
+name: wide
+streams: [
+  # The paper's own, whole
+  bank, electricity, airlines, occupancy, appliances, bike, traffic,
+  # Those of experiment=field
+  weather, nfl_games, nba_games, adult, churn, mammography, pollution, txhousing, hotel_rates, diamonds, letters,
+  outdoor, airlines_table,
+  # From R's packages
+  mortgages, crashes, dengue, caravan, cells, email, credit, wages, computers, pharmacy, houses, interest, drug, fares,
+  votes, storms, ketchup, rodents, flights, nox, ratings, goals, prices, births, water, pizzas, cities, employment,
+  measles, volume,
+  # Untouched
+  shuttle, yeast, affairs, flares, doctor_visits, party, returns, seattle, water_flow, carbon_dioxide, sea_temperature,
+  stocks,
+]
+table_rows: 8000
+shuffled: [adult, churn, letters]  # their files are in no order of time
+variants:
+  - {}
+  - {order: random, streams: [bank, electricity, airlines, occupancy, appliances, bike, traffic]}
+  - {delay: 200, streams: [flights, nox, ratings, goals, prices]}
+  - {delay: 24h, streams: [water, pizzas, water_flow]}
+  - {delay: 7d, streams: [cities, volume]}
+  - {delay: 14d, streams: [births]}
+  - {delay: 28d, streams: [carbon_dioxide]}
+  - {delay: 3mo, streams: [stocks]}
+  - {delay: 12mo, streams: [employment, sea_temperature]}
+  - {delay: 24mo, streams: [measles]}
+warm_up: 100
+one_job_per_stream: true
+
+groups:
+  real: &on_the_papers [defensive, adaptive_defensive, unboosted_reg, unboosted_cls, ogb, bbm, adaboost_ol, osboost,
+                        brier_aggregator, past_mean, persistence]
+  regression: *on_the_papers
+  table: [defended, built_in, defensive, adaptive_defensive, unboosted_reg, unboosted_cls, ogb, bbm, adaboost_ol,
+          osboost, brier_aggregator, past_mean, persistence, seasonal_naive, lightgbm, linear, vowpal_wabbit,
+          river_linear, river_forest]
+
+# This key adds the findings to the report.
+survey:
+  series: [pollution, txhousing, births, water, pizzas, cities, employment, measles, volume, water_flow, carbon_dioxide,
+           sea_temperature, stocks]
+  # Chosen after the setting of `defended` was frozen. A change to the model must not be tuned on them.
+  untouched: [shuttle, yeast, affairs, flares, doctor_visits, party, returns, seattle, water_flow, carbon_dioxide,
+              sea_temperature, stocks]
