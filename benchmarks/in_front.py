@@ -31,7 +31,7 @@ def measure() -> Iterator[Row]:
     for name in _TABLES:
         replay = replay_of_table(name)
         inputs, binary, has_outcome = (
-            inputs_of(replay, "raw", False),
+            inputs_of(replay, "raw", {}),
             replay.task == "binary",
             ~np.isnan(replay.outcomes),
         )

@@ -31,7 +31,7 @@ def _rivers(replay: Replay, forecasts: Floats, outcomes: Floats, window: int | N
             bounds[row] = interval.lower, interval.upper
         if not np.isnan(arrived):
             model.learn_one({"forecast": forecasts[row]}, outcomes[row])
-    return np.clip(bounds, *replay.span or (0, 1))
+    return np.clip(bounds, replay.scale.low, replay.scale.high)
 
 
 def _scores(bounds: Floats, outcomes: Floats) -> tuple[float, float]:
@@ -45,7 +45,9 @@ def measure() -> Iterator[Row]:
         *((name, delay) for name in ("pollution", "txhousing", "hotel_rates") for delay in (None, 100)),
     ):
         replay = replay_of_table(name, delay=delay)
-        played = DefendedForecaster(outcome_range=replay.span, interval=_LEVEL, schema=replay.schema).play(replay.given)
+        played = DefendedForecaster(outcome_range=replay.scale.setting, interval=_LEVEL, schema=replay.schema).play(
+            replay.given
+        )
         scored = ~np.isnan(played.outcomes) & (replay.arrivals[1] >= _WARM_UP)
         every = [np.asarray(played.bounds), *(_rivers(replay, played.forecasts, played.outcomes, w) for w in _WINDOWS)]
         ours, *others = (_scores(bounds[scored], played.outcomes[scored]) for bounds in every)

@@ -50,4 +50,4 @@ def employment_by_sector() -> pd.DataFrame:
 
 def measles_by_state() -> pd.DataFrame:
     frame = table("dslabs/us_contagious_diseases", "disease == 'Measles' and weeks_reporting > 0")
-    return _as_series(frame.assign(year=pd.to_datetime(frame.year, format="%Y")), "year", "count", "state")
+    return _as_series(frame.assign(year=pd.to_datetime(frame.year.astype(str), format="%Y")), "year", "count", "state")

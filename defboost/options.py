@@ -25,6 +25,7 @@ class Option(NamedTuple):
     choices: tuple[str, ...] | None = None
     python: str | None = None  # how a Python caller gives it, if that does not follow from its name and its home
     in_streams: bool = True  # `defboost compare` and a stream's YAML take it too
+    in_compare: bool = True  # which also takes a few that no stream has
 
     @property
     def flag(self) -> str:
@@ -33,7 +34,8 @@ class Option(NamedTuple):
 
 _FREE: dict[str, Any] = {"resuming": "free"}
 _LATER: dict[str, Any] = {"resuming": "may be added"}  # these do not change what is forecast
-_FORECAST_ONLY: dict[str, Any] = {"in_streams": False}
+_FORECAST_ONLY: dict[str, Any] = {"in_streams": False, "in_compare": False}
+_OF_A_COMMAND: dict[str, Any] = {"in_streams": False}
 
 # fmt: off
 OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
@@ -89,7 +91,7 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
     ),
     "the model": (
         Option("method", "text", "model", "defended (default), defensive, adaptive_defensive, or a baseline like ogb",
-               **_FORECAST_ONLY),
+               **_OF_A_COMMAND),
         Option("interval", "number", "model", "prediction intervals that cover this share of outcomes, such as 0.9",
                "LEVEL"),
         Option("weight", "column", "schema", "how much each row counts", **_LATER),
@@ -108,8 +110,8 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
         Option("ahead", "text", "run", "write each series' coming steps, up to --horizon, as CSV or .parquet", "FILE",
                python="predict_ahead()", **_FREE, **_FORECAST_ONLY),
         Option("keep", "columns", "run", "copy a column to --out", **_FREE, **_FORECAST_ONLY),
-        Option("report", "text", "run", "write one HTML page of diagnostics", "FILE", **_FREE, **_FORECAST_ONLY),
-        Option("json", "on", "run", "print the summary as one line of JSON", **_FREE, **_FORECAST_ONLY),
+        Option("report", "text", "run", "write one HTML page of diagnostics", "FILE", **_FREE, **_OF_A_COMMAND),
+        Option("json", "on", "run", "print the summary as one line of JSON", **_FREE, **_OF_A_COMMAND),
     ),
 }
 # fmt: on

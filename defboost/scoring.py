@@ -70,9 +70,10 @@ def quantile_bins(p: Floats) -> NDArray[np.int64]:
     return np.searchsorted(np.unique(np.quantile(p, np.linspace(0, 1, _BINS + 1)[1:-1])), p)
 
 
-def reliability(p: Floats, y: Floats, bins: NDArray[np.int64]) -> Floats:
+def reliability(p: Floats, y: Floats, bins: NDArray[np.int64], weights: Floats | None = None) -> Floats:
     """The count, the sum of forecasts and the sum of outcomes in each bin."""
-    return np.array([np.bincount(bins, weights, _BINS) for weights in (None, p, y)], np.float64)
+    summed = (None, p, y) if weights is None else (weights, weights * p, weights * y)
+    return np.array([np.bincount(bins, values, _BINS) for values in summed], np.float64)
 
 
 def binned_calibration_error(sums: Floats) -> float:
@@ -80,8 +81,8 @@ def binned_calibration_error(sums: Floats) -> float:
     return float(np.abs(forecasts - outcomes).sum() / counts.sum())
 
 
-def calibration_error(p: Floats, y: Floats) -> float:
-    return binned_calibration_error(reliability(p, y, equal_bins(p)))
+def calibration_error(p: Floats, y: Floats, weights: Floats | None = None) -> float:
+    return binned_calibration_error(reliability(p, y, equal_bins(np.clip(p, 0, 1)), weights))
 
 
 class Scorer:

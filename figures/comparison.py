@@ -10,7 +10,10 @@ import pandas as pd
 
 from figures.verdict import read_provenance
 
-_SCORES = ("log_loss", "zero_one", "rmse")  # which only some kinds of outcome have
+SMALLEST_LOSS = 1e-12  # in a ratio
+# What only some runs have.
+_BLANKS: dict[str, Any] = dict.fromkeys(["log_loss", "zero_one", "rmse", "coverage", "interval_score"], np.nan)
+_BLANKS |= {"warnings": [], "ignores_weights": False}
 
 
 def _spelled(setting: dict[str, Any]) -> str:
@@ -26,7 +29,7 @@ class Comparison:
         self.streams = [name for name in self.provenance["compared"] if name not in self.provenance["missing"]]
         self.scored = {name: json.loads((folder / "scored" / f"{name}.json").read_text()) for name in self.streams}
         rows = [
-            dict.fromkeys(_SCORES, np.nan) | row | self._labels(name, row)
+            _BLANKS | row | self._labels(name, row)
             for name, scored in self.scored.items()
             for row in scored["standings"]
         ]
@@ -39,6 +42,7 @@ class Comparison:
         return {
             "stream": stream,
             "family": scored["family"],
+            "task": self.config["streams"][stream]["task"],
             "stream_setting": _spelled(scored["varied"]),
             "title": title,
             "contender": ", ".join(filter(None, [title, row["setting"]])),
@@ -47,13 +51,25 @@ class Comparison:
     def title(self, stream: str) -> str:
         return self.config["streams"][stream]["title"]
 
+    def family_title(self, stream: str) -> str:
+        """Without the stream's setting."""
+        keys = [key for key, value in self.scored[stream]["varied"].items() if value is not None]
+        return self.title(stream).partition(f", {keys[0]}=")[0] if keys else self.title(stream)
+
     def loss_name(self, stream: str) -> str:
         return "Squared error on [0, 1]" if self.config["streams"][stream]["task"] == "regression" else "Brier loss"
 
+    def _notes_on(self, stream: str) -> list[str]:
+        rows = self.chosen[self.chosen.stream == stream]
+        notes = [*self.scored[stream]["messages"], *(text for texts in rows.warnings for text in texts)]
+        if unweighted := ", ".join(dict.fromkeys(rows.title[rows.ignores_weights])):
+            notes.append(f"All are scored with the weights, but these cannot learn with them: {unweighted}.")
+        return [f"{self.title(stream)}: {text}" for text in notes]
+
     def notes(self) -> list[str]:
-        """What was guessed, skipped or left out."""
-        said = [f"{self.title(name)}: {text}" for name, each in self.scored.items() for text in each["messages"]]
-        return [*dict.fromkeys(said), *self.provenance["notes"]]
+        """What is amiss, or was guessed, skipped or left out."""
+        said = [text for stream in self.streams for text in self._notes_on(stream)]
+        return [*self.provenance["notes"], *dict.fromkeys(said)]
 
     @cached_property
     def mean_ranks(self) -> pd.DataFrame:
@@ -61,7 +77,7 @@ class Comparison:
         frames = []
         for _, rows in self.ranked.groupby("stream", sort=False):
             others = [rows.loss.drop(index).min() for index in rows.index]
-            ratios = np.log(np.maximum(rows.loss, 1e-12) / np.maximum(others, 1e-12))
+            ratios = np.log(np.maximum(rows.loss, SMALLEST_LOSS) / np.maximum(others, SMALLEST_LOSS))
             frames += [rows.assign(rank=rows.loss.rank(), log_ratio=ratios)] if len(rows) > 1 else []
         if len(frames) < 2:
             return pd.DataFrame()

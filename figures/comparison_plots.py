@@ -1,91 +1,100 @@
 """The comparison as figures, with a panel for each stream. A figure with nothing to show is not made."""
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from figures import style
-from figures.comparison import Comparison
+from figures import ranks, style
+from figures.comparison import SMALLEST_LOSS, Comparison
 
 _BEST_ONLY = " Where there are many settings, each method is shown at its best on that stream."
+_FEW = " Of many methods, the paper's booster and the best few overall are named, and the rest are grey."
 CAPTIONS = {
     "overview": ("Loss on each stream", "Dots are the loss, and bars its 95 % interval. Lower is better." + _BEST_ONLY),
-    "sweeps": ("Loss against the swept value", "Bars are 95 % intervals."),
-    "over_time": ("Loss over time", "The average loss so far, from the first twentieth of the rows on." + _BEST_ONLY),
+    "ranks": (
+        "Which differences hold across streams",
+        "Each bar is as long as Nemenyi's critical difference. If Friedman's test rejects that all are alike, two "
+        "methods whose bars do not overlap differ at the 5 % level. Grey ones are behind the best in that sense.",
+    ),
+    "sweeps": ("Loss against the swept value", "Bars are 95 % intervals." + _FEW),
+    "over_time": (
+        "Loss over time",
+        "The average loss so far, from the first twentieth of the rows on."
+        + _BEST_ONLY
+        + _FEW
+        + " The axis is set for those that are named.",
+    ),
     "reliability": (
         "Reliability",
         "The mean outcome less the mean forecast, in up to ten bins of about equal counts. A calibrated method stays "
-        "near zero." + _BEST_ONLY,
+        "near zero." + _BEST_ONLY + _FEW.replace("grey", "left out"),
     ),
     "cost": (
         "Loss against time per row",
-        "Lower left is better. Compiled methods are timed on batches, and others row by row from Python. Times leave "
-        "out compiling and reading, and other jobs may have shared the machine.",
+        "Lower left is better. A time is that of forecasting and learning alone, without compiling, reading or "
+        "encoding. Compiled methods are timed on batches, and others from Python. Other jobs may have shared the "
+        "machine." + _FEW + " OGB is named too, for its hundred learners.",
     ),
 }
+MAP_CAPTION = "Each method's loss over the stream's lowest, at its best setting. A blank was not run."
 # Paul Tol's muted colours and Okabe and Ito's, which colour-blind readers can tell apart.
-_COLOURS = (
-    "#332288",
-    "#E69F00",
-    "#009E73",
-    "#CC6677",
-    "#56B4E9",
-    "#882255",
-    "#999933",
-    "#000000",
-    "#AA4499",
-    "#888888",
-)
+_COLOURS = ("#332288", "#E69F00", "#009E73", "#CC6677", "#56B4E9", "#882255", "#999933", "#000000", "#AA4499")
 _DASHES, _MARKERS = ("-", "--", ":", "-."), "osD^vP<X>"
-_MOST_LINES, _MOST_DOTS = 10, 16
-_COLUMNS, _MOST_PANELS = 3, 60
+_GREY: dict[str, Any] = {"color": "#C8C8C8", "linestyle": "-", "marker": ".", "label": "The others", "zorder": 1.9}
+_MOST_LINES, _BEST_FEW, _MOST_SETTINGS, _MOST_DOTS = 6, 3, 10, 16
+_COLUMNS, _MOST_PANELS, _MOST_OVERVIEWS = 3, 60, 12
 _SETTLED = 5  # of a curve's hundred points, the first swing widely
+_BOOSTER = "defensive"
+
+
+def _named(rows: pd.DataFrame, key: str, panel: str, always: Collection[str]) -> list[str]:
+    """Those values of the key whose losses rank best in their panels, and the best of each of the methods `always`."""
+    best = rows.loc[rows.groupby([panel, key], sort=False).loss.idxmin()]
+    shares = best.groupby(panel).loss.rank(pct=True)
+    order = best.assign(share=shares.groupby(best[key]).transform("mean")).sort_values("share", kind="stable")
+    names = list(dict.fromkeys(order[key]))
+    kept = order[order.method.isin(always)].drop_duplicates("method")[key]
+    return names if len(names) <= _MOST_LINES else list(dict.fromkeys([*names[:_BEST_FEW], *kept]))
+
+
+def _look(place: int) -> dict[str, Any]:
+    dash = _DASHES[place % len(_DASHES)]
+    return {"color": _COLOURS[place % len(_COLOURS)], "linestyle": dash, "marker": _MARKERS[place % len(_MARKERS)]}
 
 
 class _Looks:
-    """Each contender looks the same in every panel. Few get a colour each, and many share their method's."""
+    """Each contender looks the same in every panel. Among many settings, they share their method's look."""
 
-    def __init__(self, comparison: Comparison) -> None:
-        self.are_few = comparison.ranked.contender.nunique() <= _MOST_LINES
+    def __init__(self, comparison: Comparison, also: Collection[str] = ()) -> None:
+        ranked = comparison.ranked
+        self.are_few = ranked.contender.nunique() <= _MOST_SETTINGS
         self.key = "contender" if self.are_few else "title"
-        self.places = {name: place for place, name in enumerate(dict.fromkeys(comparison.ranked[self.key]))}
+        named = [*_named(ranked, self.key, "stream", [_BOOSTER]), *_named(ranked, self.key, "stream", also)]
+        self.places = {name: place for place, name in enumerate(dict.fromkeys(named))}
 
-    def of(self, row: Any, **changes: str) -> dict[str, Any]:
+    def is_named(self, row: Any) -> bool:
+        return getattr(row, self.key) in self.places
+
+    def of(self, row: Any, **changes: Any) -> dict[str, Any]:
         name = getattr(row, self.key)
-        return self.at(self.places[name]) | {"label": name} | changes
+        return (_look(self.places[name]) | {"label": name} if name in self.places else _GREY) | changes
 
-    @staticmethod
-    def at(place: int) -> dict[str, Any]:
-        dash = _DASHES[place % len(_DASHES)]
-        return {"color": _COLOURS[place % len(_COLOURS)], "linestyle": dash, "marker": _MARKERS[place % len(_MARKERS)]}
+    def parted(self, rows: pd.DataFrame) -> tuple[list[Any], list[Any]]:
+        """A line for each: those that are named, in the order of their looks, and the others."""
+        lines = list((rows if self.are_few else _each_at_its_best(rows)).itertuples())
+        named = sorted(filter(self.is_named, lines), key=lambda row: self.places[getattr(row, self.key)])
+        return named, [row for row in lines if not self.is_named(row)]
 
 
 def _each_at_its_best(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[rows.groupby("method", sort=False).loss.idxmin()]
-
-
-def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
-    figure, axes = style.panels(-(-count // columns), columns, height if columns > 1 else max(height, 2.8))
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
-
-
-def _name_panel(axes: Axes, title: str) -> None:
-    axes.set_title(textwrap.fill(title, 34 if len(axes.figure.axes) > 1 else 90), fontsize=9)
-
-
-def _shown_streams(comparison: Comparison, figure: Figure | None = None) -> list[str]:
-    if figure and len(comparison.streams) > _MOST_PANELS:
-        figure.suptitle(f"The first {_MOST_PANELS} of {len(comparison.streams)} streams")
-    return comparison.streams[:_MOST_PANELS]
 
 
 def _loss_axis(axes: Axes, label: str) -> None:
@@ -95,49 +104,78 @@ def _loss_axis(axes: Axes, label: str) -> None:
         style.log_y(axes)
 
 
+def is_mapped(comparison: Comparison) -> bool:
+    """Whether the overview is one map, in place of a panel for each stream."""
+    return len(comparison.streams) > _MOST_OVERVIEWS
+
+
+def _map(comparison: Comparison) -> Figure:
+    losses = comparison.ranked.pivot_table("loss", "stream", "title", "min", sort=False).clip(lower=SMALLEST_LOSS)
+    ratios = losses.div(losses.min(axis=1), axis=0)
+    ratios = ratios[ratios.median().sort_values(kind="stable").index]
+    figure = Figure(figsize=(style.WIDTH, 1.6 + 0.13 * len(ratios)), layout="constrained")
+    axes, steps = figure.subplots(), (1, 1.01, 1.03, 1.1, 1.3, 2, 5)
+    norm = BoundaryNorm(steps, 256, extend="max")
+    image = axes.pcolormesh(ratios.to_numpy(), cmap="viridis_r", norm=norm, edgecolors="white", linewidth=0.3)
+    axes.set_xticks(np.arange(ratios.shape[1]) + 0.5, ratios.columns, rotation=60, ha="left", rotation_mode="anchor")
+    axes.set_yticks(np.arange(len(ratios)) + 0.5, [textwrap.shorten(comparison.title(s), 44) for s in ratios.index])
+    axes.tick_params(labelsize=7, length=0, labeltop=True, labelbottom=False)
+    axes.set(ylim=(len(ratios), 0), frame_on=False)
+    axes.grid(False)
+    figure.colorbar(image, label="Loss over the lowest", format="%g", shrink=min(1, 25 / len(ratios)), anchor=(0, 1))
+    return figure
+
+
 def overview(comparison: Comparison) -> Figure:
     ranked, shown = comparison.ranked, {}
     if ranked.empty:
         figure = Figure(figsize=(style.WIDTH, 0.6), layout="constrained")
         figure.text(0.5, 0.5, "No stream has its data.", ha="center")
         return figure
-    for stream in _shown_streams(comparison):
+    if is_mapped(comparison):
+        return _map(comparison)
+    for stream in comparison.streams:
         rows = ranked[ranked.stream == stream]
         shown[stream] = (rows if len(rows) <= _MOST_DOTS else _each_at_its_best(rows)).sort_values("loss")
     looks, height = _Looks(comparison), 0.75 + 0.15 * max(map(len, shown.values()))
-    figure, axes = _grid(len(shown), 2, height)
+    figure, axes = style.grid(len(shown), 2, height)
     for panel, (stream, rows) in zip(axes, shown.items(), strict=True):
         for place, row in enumerate(rows.itertuples()):
-            look = looks.of(row)
+            look = looks.of(row) if looks.is_named(row) else {"color": "#777777", "marker": "o"}
             panel.plot([row.low, row.high], [place, place], color=look["color"])
             panel.plot(row.loss, place, color=look["color"], marker=look["marker"])
         panel.set_yticks(range(len(rows)), [textwrap.shorten(name, 40) for name in rows.contender], fontsize=8)
         panel.set(ylim=(len(rows) - 0.5, -0.5), xlabel=comparison.loss_name(stream))
         panel.xaxis.set_major_locator(MaxNLocator(4))
-        _name_panel(panel, comparison.title(stream))
-    _shown_streams(comparison, figure)
+        style.name_panel(panel, comparison.title(stream))
     return figure
 
 
 def _over_time(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> None:
-    for row in (rows if looks.are_few else _each_at_its_best(rows)).itertuples():
-        rounds, means = np.array(row.over_time)[:, len(row.over_time[0]) * _SETTLED // 100 :]
-        axes.plot(rounds, means, **looks.of(row, marker="" if len(rounds) > 1 else "o"))
+    def draw(lines: list[Any], width: float) -> None:
+        for row in lines:
+            rounds, means = np.array(row.over_time)[:, len(row.over_time[0]) * _SETTLED // 100 :]
+            axes.plot(rounds, means, linewidth=width, **looks.of(row, marker="" if len(rounds) > 1 else "o"))
+
+    named, others = looks.parted(rows)
+    draw(named, 1.3)
+    _loss_axis(axes, loss)
+    axes.set_ylim(axes.get_ylim(), auto=not named)
+    draw(others, 0.7)
     axes.set_xlabel("Row")
     axes.xaxis.set(major_formatter=EngFormatter(sep=""), major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]))
-    _loss_axis(axes, loss)
 
 
 def _reliability(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> None:
     axes.axhline(0, color="#555555", linewidth=0.8)
-    for row in (rows if looks.are_few else _each_at_its_best(rows)).itertuples():
+    for row in looks.parted(rows)[0]:
         forecasts, outcomes = np.array(row.reliability)
         axes.plot(forecasts, outcomes - forecasts, markersize=2.5, linewidth=0.9, **looks.of(row))
     axes.set(xlabel="Mean forecast", ylabel="Outcome − forecast")
 
 
 def _cost(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> None:
-    for row in rows.itertuples():
+    for row in sorted(rows.itertuples(), key=looks.is_named, reverse=True):
         axes.plot(max(row.microseconds, 0.001), row.loss, **looks.of(row, linestyle=""))
     axes.set(xscale="log", xlabel="µs per row" + style.LOG_SCALE)
     axes.xaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
@@ -147,13 +185,16 @@ def _cost(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> None:
     _loss_axis(axes, loss)
 
 
-def _by_stream(comparison: Comparison, draw: Callable[[Axes, pd.DataFrame, _Looks, str], None]) -> Figure:
-    streams, looks = _shown_streams(comparison), _Looks(comparison)
-    figure, axes = _grid(len(streams), 2 if len(streams) == 4 else _COLUMNS, 2.0)
+def _by_stream(
+    comparison: Comparison, looks: _Looks, draw: Callable[[Axes, pd.DataFrame, _Looks, str], None]
+) -> Figure:
+    streams = comparison.streams[:_MOST_PANELS]
+    figure, axes = style.grid(len(streams), 2 if len(streams) == 4 else _COLUMNS, 2.0)
     for panel, stream in zip(axes, streams, strict=True):
         draw(panel, comparison.ranked[comparison.ranked.stream == stream], looks, comparison.loss_name(stream))
-        _name_panel(panel, comparison.title(stream))
-    _shown_streams(comparison, figure)
+        style.name_panel(panel, comparison.title(stream))
+    if len(comparison.streams) > _MOST_PANELS:
+        figure.suptitle(f"The first {_MOST_PANELS} of {len(comparison.streams)} streams")
     return figure
 
 
@@ -165,12 +206,12 @@ def _swept_panels(comparison: Comparison) -> Iterator[tuple[str, str, pd.DataFra
             rest = [" ".join(f"{k}={v}" for k, v in varied.items() if k != key) for varied in own.varied]
             lines = [", ".join(filter(None, pair)) for pair in zip(own.title, rest, strict=True)]
             yield comparison.title(str(stream)), key, own.assign(x=[varied[key] for varied in own.varied], line=lines)
-    for family, rows in comparison.ranked.groupby("family", sort=False):
+    for _, rows in comparison.ranked.groupby("family", sort=False):
         settings = [comparison.scored[stream]["varied"] for stream in rows.stream]
         for key in settings[0]:
             rest = [" ".join(f"{k}={v}" for k, v in setting.items() if k != key) for setting in settings]
             lines = [", ".join(filter(None, pair)) for pair in zip(rows.contender, rest, strict=True)]
-            title = comparison.title(str(family)).partition(f", {next(iter(settings[0]))}=")[0]
+            title = comparison.family_title(rows.stream.iloc[0])
             yield title, key, rows.assign(x=pd.Series([s[key] for s in settings], rows.index, object), line=lines)
 
 
@@ -179,10 +220,14 @@ def _sweep(axes: Axes, key: str, rows: pd.DataFrame, places: dict[str, int]) -> 
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     texts = list(dict.fromkeys("unset" if value is None else str(value) for value in values))
     at = values if is_numeric else [texts.index("unset" if value is None else str(value)) for value in values]
+    named = _named(rows.assign(at=at), "line", "at", [_BOOSTER])
     for line, own in rows.assign(x=at).sort_values("x", kind="stable").groupby("line", sort=False):
         errors = np.maximum([own.loss - own.low, own.high - own.loss], 0)
-        look = _Looks.at(places.setdefault(str(line), len(places)))
-        axes.errorbar(own.x, own.loss, errors, elinewidth=0.7, label=line, **look)
+        if line in named:
+            look = _look(places.setdefault(str(line), len(places)))
+            axes.errorbar(own.x, own.loss, errors, elinewidth=0.7, label=line, **look)
+        else:
+            axes.plot(own.x, own.loss, **_GREY)
     is_wide = is_numeric and 0 < 8 * min(at) <= max(at)
     axes.set(xscale="log" if is_wide else "linear", xlabel=key + style.LOG_SCALE * is_wide)
     if not is_numeric:
@@ -196,15 +241,18 @@ def _sweep(axes: Axes, key: str, rows: pd.DataFrame, places: dict[str, int]) -> 
 def details(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
     if comparison.ranked.empty:
         return
+    if rankings := list(ranks.rankings(comparison.ranked, "stream_setting")):
+        yield "ranks", ranks.diagram(rankings)
     swept = [panel for panel in _swept_panels(comparison) if panel[2].x.map(str).nunique() > 1]
     if swept:
-        figure, axes = _grid(min(len(swept), _MOST_PANELS), 2 if len(swept) == 4 else _COLUMNS, 2.0)
+        figure, axes = style.grid(min(len(swept), _MOST_PANELS), 2 if len(swept) == 4 else _COLUMNS, 2.0)
         places: dict[str, int] = {}
         for panel, (title, key, rows) in zip(axes, swept, strict=False):
             _sweep(panel, key, rows, places)
-            _name_panel(panel, title)
+            style.name_panel(panel, title)
         if len(swept) > _MOST_PANELS:
             figure.suptitle(f"The first {_MOST_PANELS} of {len(swept)} sweeps")
         yield "sweeps", figure
-    for name, draw in {"over_time": _over_time, "reliability": _reliability, "cost": _cost}.items():
-        yield name, _by_stream(comparison, draw)
+    yield "over_time", _by_stream(comparison, _Looks(comparison), _over_time)
+    yield "reliability", _by_stream(comparison, _Looks(comparison), _reliability)
+    yield "cost", _by_stream(comparison, _Looks(comparison, also=["ogb"]), _cost)

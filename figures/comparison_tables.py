@@ -4,23 +4,19 @@ import math
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from figures.comparison import Comparison
-from figures.formats import Cell, TextTable, write_for_reading
+from figures.formats import Cell, TextTable, number, write_for_reading
 
 _COLUMNS = (
     "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high "
-    "log_loss zero_one rmse calibration_error microseconds seeds rows"
+    "log_loss zero_one rmse calibration_error microseconds seeds rows coverage interval_score"
 )
 _SCORES = {"log_loss": "Log loss", "zero_one": "0/1 error", "rmse": "RMSE", "calibration_error": "Calibration error"}
+_SCORES |= {"coverage": "Coverage", "interval_score": "Interval score"}
 _MOST_LINES = 20
 _MOST_NOTES = 8
-
-
-def _number(value: float) -> str:
-    """Four figures at most, and no exponent unless it is tiny."""
-    if math.isnan(value):
-        return "–"
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4f}" if 0.01 <= value < 1 else f"{value:#.3g}".rstrip(".")
 
 
 def _setting(row: Any) -> str:
@@ -41,19 +37,19 @@ def losses(comparison: Comparison) -> TextTable:
             rows.append([title, *[Cell("")] * (1 + has_settings), Cell("missing"), *[Cell("")] * (3 + len(scores))])
         for row in own.itertuples():
             is_lowest = row.is_ranked and row.loss == own.loss[own.is_ranked].min()
-            loss = _number(row.loss) + ("" if math.isnan(row.stderr) else f" ± {row.stderr:.2g}")
-            rest = [f"{_number(row.low)} to {_number(row.high)}", _against_lowest(row, is_lowest)]
-            rest += [_number(getattr(row, score)) for score in (*scores, "microseconds")]
+            loss = number(row.loss) + ("" if math.isnan(row.stderr) else f" ± {row.stderr:.2g}")
+            rest = [f"{number(row.low)} to {number(row.high)}", _against_lowest(row, is_lowest)]
+            rest += [number(getattr(row, score)) for score in (*scores, "microseconds")]
             labels = [title, Cell(row.title), *[Cell(_setting(row))] * has_settings]
             rows.append([*labels, Cell(loss, bold=is_lowest), *map(Cell, rest)])
     labelled = ["Stream", "Method", *["Setting"] * has_settings]
     header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
     caption = (
         "Loss is the Brier loss, summed over any classes, or the squared error on [0, 1], of the forecasts as "
-        "served. With several seeds, ± is the standard error and the interval is Student's. With one, it is from a "
-        "block bootstrap, and describes this "
-        "stream and not a future one. A method is behind if the same kind of interval for its gap to the lowest, row "
-        "by row, lies above zero."
+        "served. A row counts only if some outcome was known by then. With several seeds, ± is the standard error and "
+        "the interval is over the seeds. With one, it is over blocks of rows, and describes this stream and not a "
+        "future one. A method is behind if an interval for its gap to the lowest lies above zero. Those intervals "
+        "hold at 95 % for all pairs at once, since the lowest is chosen in hindsight."
     )
     if len(frame) and frame.tries.max() > 1:
         caption += " A best setting is chosen on the stream itself, in hindsight, which flatters its method."
@@ -99,22 +95,28 @@ def _aligned(rows: list[list[str]], labels: int) -> list[str]:
     ]
 
 
-def in_brief(comparison: Comparison) -> list[str]:
+def table_in_brief(comparison: Comparison) -> list[str]:
     """The ranks if there are several streams, and otherwise the losses, the lowest first."""
     if table := ranks(comparison):
         header, rows, labels = table.header, [[cell.text for cell in row] for row in table.rows], table.labels
     else:
         header, rows, labels = ["Stream", "Method", "Loss", "95 % interval", "Against the lowest"], [], 2
+        scores = ["coverage", "interval_score"] if comparison.ranked.get("coverage", pd.Series()).notna().any() else []
+        header += [*map(_SCORES.__getitem__, scores), "µs per row"]
         for stream, own in comparison.ranked.groupby("stream", sort=False):
             for row in own.sort_values("loss", kind="stable").itertuples():
-                interval, verdict = f"{_number(row.low)} to {_number(row.high)}", row.loss == own.loss.min()
+                interval, verdict = f"{number(row.low)} to {number(row.high)}", row.loss == own.loss.min()
                 title = comparison.title(str(stream))
-                rows.append([title, row.contender, _number(row.loss), interval, _against_lowest(row, verdict)])
+                rows.append([title, row.contender, number(row.loss), interval, _against_lowest(row, verdict)])
+                rows[-1] += [number(getattr(row, score)) for score in (*scores, "microseconds")]
     lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
-    lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] if len(rows) > _MOST_LINES else []
+    return lines + [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
+
+
+def notes_in_brief(comparison: Comparison) -> list[str]:
     notes = comparison.notes()
-    lines += notes[:_MOST_NOTES] + (
-        [f"The report has {len(notes) - _MOST_NOTES} more notes."] * (len(notes) > _MOST_NOTES)
+    lines = notes[:_MOST_NOTES] + [f"The report has {len(notes) - _MOST_NOTES} more notes."] * (
+        len(notes) > _MOST_NOTES
     )
     runs, reused = (sum(scored[count] for scored in comparison.scored.values()) for count in ("runs", "reused"))
     lines += [f"{reused:,} of {runs:,} runs were taken from earlier results."] if reused else []

@@ -1,6 +1,7 @@
 """A table, and its Markdown, CSV and LaTeX forms."""
 
 import csv
+import math
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -19,15 +20,34 @@ class TextTable(NamedTuple):
     labels: int = 1  # leading columns of text; with more than one, a rule parts each group of rows
 
 
+def number(value: float) -> str:
+    """Four figures at most, and no exponent unless it is tiny."""
+    if math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4f}" if 0.01 <= value < 1 else f"{value:#.3g}".rstrip(".")
+
+
+# An underscore within a word means nothing, and nor do these brackets and signs on their own.
+_MARKUP = re.compile(r"[\\`*|~$]|(?<![^\W_])_|_(?![^\W_])|<(?! )|\](?=[(\[])|&(?=#?\w+;)")
+
+
+def _plain(text: str) -> str:
+    """A file's name or a method's stays text."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+
+
 def markdown(table: TextTable) -> str:
+    def texts(row: list[Cell]) -> list[str]:
+        own = [_plain(cell.text) if place < table.labels else cell.text for place, cell in enumerate(row)]
+        return [f"**{text}**" if cell.bold else text for cell, text in zip(row, own, strict=True)]
+
     rule = [":--"] * table.labels + ["--:"] * (len(table.header) - table.labels)
-    body = [
-        [(f"**{cell.text}**" if cell.bold else cell.text).replace("|", r"\|") for cell in row] for row in table.rows
-    ]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [table.header, rule, *body]) + f"\n{table.caption}\n"
+    lines = [list(map(_plain, table.header)), rule, *map(texts, table.rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{table.caption}\n"
 
 
 _LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%_#${}"},
     "±": r"$\pm$",
     "×": r"$\times$",
     "µ": r"$\mu$",
@@ -36,15 +56,27 @@ _LATEX = {
     "–": "--",
     "^": r"\^{}",
     "~": r"\~{}",
+    "\\": r"\textbackslash{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
 }
 
 
 def _escaped(text: str) -> str:
-    return re.sub(r"([&%_#${}])", r"\\\1", text.replace("\\", "/")).translate(str.maketrans(_LATEX))
+    return re.sub(r"\s+", " ", text).translate(str.maketrans(_LATEX))
 
 
-def _latex_cell(cell: Cell) -> str:
-    text = _escaped(re.sub(r"(?<![\d.])0\.", ".", cell.text).replace(" ± ", "±"))
+def _latex_label(text: str) -> str:
+    """A row's first bracket or star would belong to the line break before it, and two hyphens would make a dash."""
+    return "{}" * text.lstrip().startswith(("[", "*")) + "-{}".join(map(_escaped, re.split(r"-(?=-)", text)))
+
+
+def _latex_cell(cell: Cell, is_label: bool) -> str:
+    """Numbers lose their leading zero, as in the paper."""
+    text = (
+        _latex_label(cell.text) if is_label else _escaped(re.sub(r"(?<![\d.])0\.", ".", cell.text).replace(" ± ", "±"))
+    )
     return rf"\textbf{{{text}}}" if cell.bold else text
 
 
@@ -65,7 +97,7 @@ def latex(table: TextTable) -> str:
     for i, row in enumerate(table.rows):
         if i == 0 or (table.labels > 1 and row[0] != table.rows[i - 1][0]):
             lines.append(r"\hline")
-        lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
+        lines.append(" & ".join(_latex_cell(cell, place < table.labels) for place, cell in enumerate(row)) + r" \\")
     lines += [r"\hline", r"\end{tabular}", rf"\caption{{{_escaped(table.caption)}}}", r"\end{table}"]
     return "\n".join(lines) + "\n"
 

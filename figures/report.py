@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from figures import catalog, comparison_plots, comparison_tables
+from figures import catalog, comparison_plots, comparison_tables, survey_plots, survey_tables
 from figures.comparison import Comparison
 from figures.formats import TextTable
 from figures.results import METRICS, Results
+from figures.survey import survey_of
 from figures.verdict import read_provenance, read_rows, read_verdict
 
 
@@ -44,11 +45,20 @@ def _of_the_paper(results: Results) -> dict[str, Any]:
 
 
 def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
-    files = {name: comparison.folder / "comparison" / f"{name}.png" for name in comparison_plots.CAPTIONS}
+    survey = survey_of(comparison)
+    captions: dict[str, tuple[str, str]] = {"contests": survey_plots.CAPTION, **comparison_plots.CAPTIONS}
+    if comparison_plots.is_mapped(comparison):
+        captions["overview"] = captions["overview"][0], comparison_plots.MAP_CAPTION
+    files = {name: comparison.folder / "comparison" / f"{name}.png" for name in captions}
     files["overview"] = comparison.folder / "comparison.png"
-    pictures = {name: _picture(*comparison_plots.CAPTIONS[name], file) for name, file in files.items() if file.exists()}
-    tables = {"ranks": comparison_tables.ranks(comparison), "losses": comparison_tables.losses(comparison)}
-    return {"pictures": pictures, "tables": tables, "notes": comparison.notes()}
+    return {
+        "pictures": {name: _picture(*captions[name], file) for name, file in files.items() if file.exists()},
+        "ranks": None if survey else comparison_tables.ranks(comparison),
+        "losses": comparison_tables.losses(comparison),
+        "notes": comparison.notes(),
+        "headlines": survey_tables.headlines(survey) if survey else [],
+        "findings": survey_tables.findings(survey) if survey else [],
+    }
 
 
 def write_report(folder: Path, results: Results | None, tables: dict[str, TextTable]) -> None:

@@ -1,5 +1,6 @@
 """One look for every figure. Each method has its own colour, from palettes safe for colour-blind readers, and dash."""
 
+import textwrap
 import zlib
 from pathlib import Path
 from typing import Any
@@ -69,6 +70,19 @@ def marker(method: str) -> str:
 def panels(rows: int, columns: int, height: float = 2.4) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(WIDTH, rows * height + 0.45), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
+    """Just so many panels."""
+    columns = min(columns, count)
+    figure, axes = panels(-(-count // columns), columns, height if columns > 1 else max(height, 2.8))
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def name_panel(axes: Axes, title: str) -> None:
+    axes.set_title(textwrap.fill(title, 34 if len(axes.figure.axes) > 1 else 90), fontsize=9)
 
 
 def plain_numbers() -> FuncFormatter:

@@ -148,10 +148,10 @@ def leads(results: Results) -> TextTable:
         texts = [f"{row.lead:+.5f}", f"{row.low:+.5f}", f"{row.high:+.5f}", reading]
         rows.append(_titles(results, row.stream, row.rival) + [Cell(text) for text in texts])
     caption = (
-        "Not in the paper: each rival's squared loss minus the basic booster's, with a 95 % interval from a circular "
-        "block bootstrap ({resamples:,} resamples, blocks of up to {block:,} rounds). These streams drift, so the "
-        "interval describes this stream and not a future one.".format(**results.experiment["bootstrap"])
-    )
+        "Not in the paper: each rival's squared loss minus the basic booster's, with a 95 % interval from a "
+        "studentised bootstrap of the means of blocks ({resamples:,} resamples; ten blocks, or one for every {block:,} "
+        "rounds if that is more). These streams drift, so the interval describes this stream and not a future one."
+    ).format(**results.experiment["bootstrap"])
     return TextTable(caption, ["Dataset", "Rival", "Lead", "Low", "High", "The booster"], rows, labels=2)
 
 

@@ -13,7 +13,6 @@ from snakemake.cli import parse_config
 
 from defboost import InputError
 from defboost.experiment.judging.claims import check_claims
-from defboost.experiment.judging.metrics import block_interval
 from defboost.experiment.judging.tolerances import compare
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.configure import for_pipeline
@@ -118,9 +117,3 @@ def test_a_claim_can_fail(rival, status):
     means = {("occupancy", "defensive", "", "brier"): (0.1, 0), ("occupancy", "ogb", "step=2", "brier"): (rival, 0)}
     *others, last = check_claims(means)
     assert last["status"] == status and {claim["status"] for claim in others} == {"not run"}
-
-
-def test_the_bootstrap_widens_with_autocorrelation():
-    noise = np.random.default_rng(0).normal(size=50_000)
-    independent, sticky = (np.ptp(block_interval(series, 1000, 2000)) for series in (noise, noise[:500].repeat(100)))
-    assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.25) and sticky > 7 * independent

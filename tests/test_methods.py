@@ -228,8 +228,8 @@ def test_an_edit_to_any_module_that_a_method_imports_changes_its_digest(tmp_path
 @pytest.mark.parametrize(
     ("kind", "target", "methods"),
     [
-        ("real", "distance_km", ["defended", "lightgbm", "defensive"]),
-        ("multiclass", "depot", ["defended", "lightgbm", "vowpal_wabbit", "river_linear", "river_forest"]),
+        ("real", "distance_km", ["defended", "lightgbm", "linear", "defensive"]),
+        ("multiclass", "depot", ["defended", "lightgbm", "linear", "vowpal_wabbit", "river_linear", "river_forest"]),
     ],
 )
 def test_tables_of_other_outcomes(write, kind, target, methods):
@@ -240,6 +240,7 @@ def test_tables_of_other_outcomes(write, kind, target, methods):
     given, losses = Stream(stream, 0, [str(file)], None), {}
     for method in ["past_mean", *methods]:
         runs = {}
-        forecasts = run_on(given, add_run(runs, METHODS, method, {}), runs)
-        losses[method] = UNIT_TASKS[stream["task"]].squared_error(forecasts, given.replay.outcomes)[150:].mean()
+        played = play(given, runs, [add_run(runs, METHODS, method, {})])
+        errors = UNIT_TASKS[stream["task"]].squared_error(played.forecasts[method], played.outcomes)
+        losses[method] = errors[150:].mean()
     assert [method for method in methods if losses[method] > 0.9 * losses["past_mean"]] == []

@@ -130,13 +130,14 @@ def test_compare_sweeps_reuses_and_sees_a_changed_file(tmp_path, forecast):
     (first,) = (tmp_path / "results").iterdir()
     rows = pd.read_csv(first / "comparison.csv").fillna({"setting": ""})
     assert list(rows.setting) == ["", "learners=2", "learners=3"] and (rows.low < rows.loss).all()
-    assert rows.loss[0] == pytest.approx(forecast(*arguments[:-2], "--method", "defensive")["brier"])
+    with_the_first_guess = (1999 * rows.loss[0] + 0.25) / 2000
+    assert with_the_first_guess == pytest.approx(forecast(*arguments[:-2], "--method", "defensive")["brier"])
     assert (first / "report.html").read_text().count("data:image/png") == 5
 
     assert "3 of 4 runs were taken from earlier" in compare(tmp_path, *arguments, "method.learners=2,3,4")
     file.write_text("".join(file.read_text().splitlines(keepends=True)[:501]))
     assert "taken from earlier" not in compare(tmp_path, *arguments, "method.learners=2,3")
-    assert set(pd.read_csv(first / "comparison.csv").rows) == {500}
+    assert set(pd.read_csv(first / "comparison.csv").rows) == {499}
     hashes = json.loads((first / "provenance.json").read_text())["data"]["my-table"]["sha256"]
     assert list(hashes.values()) == [hashlib.sha256(file.read_bytes()).hexdigest()]
 

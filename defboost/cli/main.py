@@ -33,13 +33,15 @@ _HOW: dict[str, dict[str, Any]] = {
 }
 
 
-def _add_options(parser: argparse.ArgumentParser, only_of_streams: bool) -> None:
+def _add_options(parser: argparse.ArgumentParser, to_compare: bool) -> None:
     """An option that is not given is None."""
     for title, options in OPTION_GROUPS.items():
         group, tasks = parser.add_argument_group(title), None
-        for option in (option for option in options if option.in_streams or not only_of_streams):
+        for option in (option for option in options if option.in_compare or not to_compare):
             how: dict[str, Any] = {"dest": option.name, "default": None, "help": option.help} | _HOW[option.kind]
             how |= {name: value for name in ("metavar", "choices") if (value := getattr(option, name))}
+            if to_compare and option.name == "method":
+                how |= {"help": "just these methods, such as defended,ogb", "action": "append"}
             if option.home == "task":
                 tasks = tasks or group.add_mutually_exclusive_group()
                 tasks.add_argument(option.flag, **how)
@@ -53,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     summary = "forecast each row of a table, then learn from it"
     forecast = commands.add_parser("forecast", help=summary, description=summary, allow_abbrev=False)
     forecast.add_argument("file", help=f"{_FORMATS}; - for standard input")
-    _add_options(forecast, only_of_streams=False)
+    _add_options(forecast, to_compare=False)
     for name, summary in {
         "compare": "run many methods on a table, into a folder under ./results",
         "reproduce": "regenerate the paper, or run any experiment or sweep, into ./results",
@@ -63,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
         workflow.add_argument("-m", "--multirun", action="store_true", help="sweep, as in method.learners=5,20")
         workflow.add_argument("--config-dir", metavar="DIR", help="your own method/, stream/ and experiment/ files")
     commands.choices["compare"].add_argument("file", help=_FORMATS)
-    _add_options(commands.choices["compare"], only_of_streams=True)
+    _add_options(commands.choices["compare"], to_compare=True)
     summary = "compile the kernels now, so that no later run waits for them"
     commands.add_parser("compile", help=summary, description=summary)
     one = commands.add_parser(
@@ -85,7 +87,11 @@ def run(arguments: Sequence[str]) -> int:
             from defboost.experiment import app
 
             app.main(others, options.config_dir and str(Path(options.config_dir).resolve()))
-        elif options.command in ("compare", "reproduce"):
+        elif options.command == "compare":
+            from defboost.cli.compare import compare
+
+            return compare(options, others)
+        elif options.command == "reproduce":
             from defboost.cli.reproduce import reproduce
 
             return reproduce(options, others)

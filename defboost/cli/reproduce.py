@@ -1,4 +1,4 @@
-"""`defboost reproduce` and `compare`: run the workflow that ships in the package, and show its progress and its end."""
+"""`defboost reproduce`: run the workflow that ships in the package, and show its progress and its end."""
 
 import re
 import signal
@@ -15,12 +15,12 @@ from tqdm import tqdm
 
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import WORKFLOW, Config
-from defboost.experiment.planning.request import LAST_WORDS, Request, as_config_entry, as_name, results_folder
-from defboost.experiment.planning.streams import TABLE_OPTIONS
+from defboost.experiment.planning.request import LAST_WORDS, Request, as_config_entry, request_from, results_folder
 
 _STEPS_DONE = re.compile(r"(\d+) of (\d+) steps \(.*\) done")
 _STEP_STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) ([a-z]+)\w*:$")
 _MOST_CAUSES = 15
+_CONFIG_FLAGS = ("--config", "-C")
 _NOTHING_TO_DO = "Nothing to be done"
 
 
@@ -70,19 +70,6 @@ def _keep(lines: list[str], folder: Path) -> Path | None:
     return log
 
 
-def _table(options: Namespace) -> Config:
-    """The stream that the flags of `compare` describe."""
-    file = Path(options.file)
-    if not (file.is_file() or file.is_dir()):
-        problem = "each method reads it anew, so it cannot be a pipe" if file.exists() or file.name == "-" else ""
-        raise InputError(f"{file}: {problem or 'No such file or directory'}")
-    if options.target is None:
-        raise InputError("say which column to forecast with --target")
-    given = vars(options)
-    stream = {"name": as_name(file.name.partition(".")[0]) or "table", "title": file.name, "file": str(file.resolve())}
-    return stream | {option: given[option] for option in TABLE_OPTIONS if given[option] is not None}
-
-
 def _with_shipped_profiles(flags: list[str]) -> list[str]:
     """`--profile slurm` is ours unless the user has one of that name, so that it works from a wheel too."""
     flags = [part for flag in flags for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])]
@@ -94,17 +81,39 @@ def _with_shipped_profiles(flags: list[str]) -> list[str]:
     return flags
 
 
-def reproduce(options: Namespace, others: list[str]) -> int:
+def _parted(flags: list[str]) -> tuple[Config, list[str]]:
+    """The entries of any `--config`, and the other flags. Snakemake would let those entries replace our own."""
+    entries, others, is_entry = Config(), [], False
+    for text in (part for flag in flags for part in (flag.split("=", 1) if flag.startswith("--config=") else [flag])):
+        if text.startswith("-"):
+            is_entry = text in _CONFIG_FLAGS
+        if not is_entry:
+            others.append(text)
+        elif text not in _CONFIG_FLAGS:
+            key, equals, value = text.partition("=")
+            if not equals:
+                raise InputError(f"--config {text}: an entry has the form key=value")
+            entries[key] = f"{entries[key]} {value}" if key == "overrides" and key in entries else value
+    return entries, others
+
+
+def request_and_flags(options: Namespace, others: list[str], table: Config | None = None) -> tuple[Request, list[str]]:
     """Of the `others`, overrides come first. All from the first flag on is Snakemake's."""
     overrides = list(takewhile(lambda text: not text.startswith("-"), others))
-    table = _table(options) if options.command == "compare" else None
-    request = Request(
-        overrides, options.multirun, options.config_dir and str(Path(options.config_dir).resolve()), table
-    )
+    entries, flags = _parted(others[len(overrides) :])
+    request = request_from(entries, Request(overrides, options.multirun, options.config_dir, table))
+    return request._replace(config_dir=request.config_dir and str(Path(request.config_dir).resolve())), flags
+
+
+def reproduce(options: Namespace, others: list[str]) -> int:
+    return run_workflow(*request_and_flags(options, others))
+
+
+def run_workflow(request: Request, flags: list[str]) -> int:
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
     if any(request):
         command += ["--config", as_config_entry(request)]
-    status, output, lines = _snakemake([*command, "--cores", "all", *_with_shipped_profiles(others[len(overrides) :])])
+    status, output, lines = _snakemake([*command, "--cores", "all", *_with_shipped_profiles(flags)])
     folder = results_folder(request)
     log = _keep(lines, folder)
     print(output, end="", flush=True)

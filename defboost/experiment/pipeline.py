@@ -134,7 +134,9 @@ class Pipeline:
 
     def compared(self) -> list[str]:
         stems = ["comparison", "peers"] if self.config["experiment"].get("peers") else ["comparison"]
-        return [f"{self.folder}/{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
+        files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
+        files += [f"findings.{kind}" for kind in ("csv", "md", "tex") if self.config["experiment"]["survey"]]
+        return [f"{self.folder}/{file}" for file in files]
 
     def figures(self, half: int) -> list[str]:
         return catalog.figure_names(self.config["experiment"]["hard_core"])[half::2]

@@ -8,7 +8,8 @@ import numpy as np
 
 from defboost.audit.residuals import add_to_blocks, local_witness
 from defboost.experiment.judging import theorems
-from defboost.experiment.judging.metrics import Recorded, block_interval, losses, mean_and_error, metrics
+from defboost.experiment.judging.intervals import mean_interval
+from defboost.experiment.judging.metrics import Recorded, losses, mean_and_error, metrics
 from defboost.experiment.judging.theorems import comparators
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.store import stored_contexts
@@ -85,7 +86,7 @@ class Analysis:
         for rival in self.methods:
             if rival != "defensive":
                 lead = losses(self.stream, self.forecasts[rival][0], self.outcomes[0])[metric] - own
-                interval = block_interval(lead, **self.config["experiment"]["bootstrap"])
+                interval = mean_interval(lead[None], **self.config["experiment"]["bootstrap"])
                 self._add("leads", rival, metric, lead.mean(), *interval)
 
     def _audit(self) -> None:

@@ -1,16 +1,16 @@
-"""A stream's stored forecasts and their scores, with standard errors over seeds and intervals over rounds."""
+"""A stream's stored forecasts and their scores, with standard errors over seeds."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import Entry, StreamPlan
 from defboost.experiment.running.method import SeedResults
-from defboost.experiment.running.store import read_forecasts
+from defboost.experiment.running.store import WEIGHT, read_forecasts
 from defboost.experiment.running.transcripts import first_scored
 from defboost.scoring import Loss
 from defboost.tables.cells import Floats
@@ -18,7 +18,7 @@ from defboost.tasks import UNIT_TASKS
 
 
 class Recorded:
-    """Arrays are of [seed, round]."""
+    """Arrays are of [seed, round]. Runs are compared on the rounds `scored`, whose `weights` have mean 1."""
 
     def __init__(self, folder: Path, plan: StreamPlan) -> None:
         self.plan, self.stream = plan, plan["stream"]
@@ -27,14 +27,21 @@ class Recorded:
         self.forecasts: dict[str, Floats] = {}
         self.seconds: dict[str, float] = {}
         self.computed: set[str] = set()  # and not taken from earlier results
+        self.remarks: dict[str, Config] = {}
         for part in reversed(plan["parts"]):  # the first part has every seed
             columns, notes = read_forecasts(f"{folder}/forecasts/{self.stream['name']}.{part}.parquet")
             self.forecasts |= columns
             self.seconds |= {name: float(np.mean([each[name] for each in notes["seconds"]])) for name in notes["keys"]}
+            self.remarks |= notes.get("remarks", {})
             self.computed |= notes["keys"].keys() - notes["reused"]
         self.outcomes = self.forecasts.pop("outcome")
         self.rounds, self.unit, self.messages = self.outcomes.shape[1], notes["unit"], notes["messages"]
-        self.scored = np.flatnonzero(~np.isnan(self.outcomes[0]) & (np.arange(self.rounds) >= notes["first_scored"]))
+        self.first_scored, weights = notes["first_scored"], self.forecasts.pop(WEIGHT, np.ones((1, self.rounds)))[0]
+        is_informed = np.arange(self.rounds) >= max(self.first_scored, 1)  # the paper scores round 1, which is a guess
+        self.scored = np.flatnonzero(~np.isnan(self.outcomes[0]) & is_informed & (weights > 0))
+        if not len(self.scored):
+            raise InputError(f"{self.stream['name']} has no row to score that was served after an outcome was known")
+        self.weights = weights[self.scored] / weights[self.scored].mean()
 
     def scored_part(self, run: str, seeds: int) -> tuple[Floats, Floats]:
         """The forecasts and the outcomes of the rounds that count."""
@@ -42,7 +49,7 @@ class Recorded:
 
     def best_run(self, entry: Entry) -> str:
         def loss(run: str) -> float:
-            return float(np.mean(self.task.squared_error(*self.scored_part(run, entry["seeds"]))))
+            return float(np.mean(self.weights * self.task.squared_error(*self.scored_part(run, entry["seeds"]))))
 
         return min(entry["tried"], key=loss) if len(entry["tried"]) > 1 else next(iter(entry["tried"]))
 
@@ -52,19 +59,11 @@ class Recorded:
         return self.seconds[run] + sum(map(self.total_seconds, members))
 
 
-def block_interval(series: NDArray[np.float64], block: int, resamples: int) -> tuple[float, float]:
-    """The 95 % percentile interval of a seeded circular block bootstrap, with at least ten blocks."""
-    block = max(1, min(block, len(series) // 10))
-    running = np.cumsum(np.concatenate([[0], series, series[: block - 1]]))
-    block_means = (running[block:] - running[:-block]) / block
-    starts = np.random.default_rng(0).integers(len(series), size=(resamples, round(len(series) / block)))
-    low, high = np.quantile(block_means[starts].mean(axis=1), [0.025, 0.975])
-    return float(low), float(high)
-
-
-def mean_scores(losses: Mapping[str, Loss], forecasts: Floats, outcomes: Floats, unit: float) -> dict[str, Any]:
+def mean_scores(
+    losses: Mapping[str, Loss], forecasts: Floats, outcomes: Floats, unit: float, weights: Any = None
+) -> dict[str, Any]:
     """The offline scorer: each loss's mean over the rounds of [..., round]. The RMSE is in the outcomes' own `unit`."""
-    means = {name: loss(forecasts, outcomes).mean(axis=-1) for name, loss in losses.items()}
+    means = {name: np.average(loss(forecasts, outcomes), -1, weights) for name, loss in losses.items()}
     return means | {"rmse": np.sqrt(means["mse"]) * unit} if "mse" in means else means
 
 
@@ -82,9 +81,8 @@ def metrics(stream: Config, forecasts: Floats, outcomes: Floats) -> dict[str, An
 def metrics_of(played: SeedResults, run: str, task: str) -> dict[str, float]:
     """The same for one run, on rounds of which some may have no outcome."""
     scored = ~np.isnan(played.outcomes) & (np.arange(len(played.outcomes)) >= played.first_scored)
-    means = mean_scores(
-        UNIT_TASKS[task].published_losses(), played.forecasts[run][scored], played.outcomes[scored], played.unit
-    )
+    losses, weights = UNIT_TASKS[task].published_losses(), None if played.weights is None else played.weights[scored]
+    means = mean_scores(losses, played.forecasts[run][scored], played.outcomes[scored], played.unit, weights)
     return {name: float(mean) for name, mean in means.items()}
 
 

@@ -54,12 +54,13 @@ def as_config_entry(request: Request) -> str:
     return f"{_ENCODED}=/{quote(json.dumps(request), safe='')}"
 
 
-def request_from(snakemake_config: dict[str, Any]) -> Request:
+def request_from(snakemake_config: dict[str, Any], given: Request | None = None) -> Request:
+    """The config's entries are added to the request that is `given`, or that is encoded among them."""
     for key in snakemake_config:
         if key not in (*_KEYS, _ENCODED):
             raise InputError(f'--config {key}: put overrides in overrides="...". {suggest(key, _KEYS)}')
     encoded = snakemake_config.get(_ENCODED)
-    request = Request(*json.loads(unquote(encoded[1:]))) if encoded else Request()
+    request = Request(*json.loads(unquote(encoded[1:]))) if encoded else given or Request()
     try:
         overrides = [*request.overrides, *shlex.split(str(snakemake_config.get("overrides") or ""))]
     except ValueError as error:

@@ -63,7 +63,7 @@ def _play_stepwise(model: Any, inputs: PlainInputs, replay: Replay, labels: Floa
     """Each call gets a dict of its own, which it may change. A weight is over the mean of those that have arrived."""
     rows, predict, forecasts = as_dicts(inputs), _predictor(model, replay.task), list[Any]()
     events, teaches = replay.events, ~np.isnan(labels)
-    outcomes = np.nan_to_num(labels).astype({"binary": bool, "multiclass": int}.get(replay.task, float))
+    outcomes: Any = np.nan_to_num(labels).astype({"binary": bool, "multiclass": int}.get(replay.task, float))
     weights = replay.weights[events.rows] * teaches
     weights = np.divide(weights * np.cumsum(teaches), np.cumsum(weights), out=weights.copy(), where=teaches)
     steps = zip(*(each.tolist() for each in (events.rows, events.serves, teaches, outcomes, weights)), strict=True)

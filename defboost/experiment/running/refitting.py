@@ -121,7 +121,8 @@ class Refitting(NamedTuple):
         start = time.perf_counter()
         for stretch in self.schedule.stretches(arrived):
             known = order[: arrived[stretch.start]]
-            if np.ptp(replay.outcomes[known]) > 0:
+            known = known if self.origins is None else known[arrived[known] > 0]  # the first rows had no origin
+            if len(known) and np.ptp(replay.outcomes[known]) > 0:
                 forecasts[stretch] = forecast(inputs, replay, known, np.arange(stretch.start, stretch.stop))
         seconds = time.perf_counter() - start
         return Timed(checked_forecasts(forecasts, inputs.rows, replay.span, replay.classes), seconds)

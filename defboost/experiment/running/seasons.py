@@ -50,7 +50,7 @@ def seasonal_lags(replay: Replay) -> dict[str, Floats]:
     times = replay.served.times
     if times is None or replay.classes or not replay.past_outcomes:
         return {}
-    step, lags = _step(times), {}
+    step, lags = _step(times), dict[str, Floats]()
     for number, season in enumerate(filter(None, seasons_of(step)), 1):
         latest = _latest_alike(replay, _phases(times, step, season))
         lags |= {lag_name(number, back + 1): latest[:, back].copy() for back in range(_DEPTH)}

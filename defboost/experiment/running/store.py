@@ -103,7 +103,7 @@ def notes_of(path: str | Path) -> dict[str, Any]:
 def read_forecasts(
     path: str | Path, names: list[str] | None = None
 ) -> tuple[dict[str, NDArray[np.float64]], dict[str, Any]]:
-    """The outcomes, any weights and the runs, or just these, each as an array of [seed, round]; and the file's notes."""
+    """The outcomes, any weights and the runs, or just these, as arrays of [seed, round]; and the file's notes."""
     file = pq.ParquetFile(path)
     table, notes = file.read(use_threads=False), _notes(file)
     names = [name for name in table.column_names if name not in ("seed", "round")] if names is None else names

@@ -14,7 +14,7 @@ from defboost.state.files import replacing
 def main(folder: Path, config: Config, plan: StreamPlan, for_paper: bool, to_compare: bool) -> None:
     recorded = Recorded(folder, plan)
     record = {
-        "scored_rounds": len(recorded.scored),
+        "scored_rounds": recorded.rounds - recorded.first_scored,
         "rows": Analysis(folder, config, recorded).all_rows() if for_paper else {},
         "standings": Standings(recorded, config["experiment"]["bootstrap"]).rows() if to_compare else [],
         "family": plan["family"],

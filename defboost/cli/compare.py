@@ -1,0 +1,62 @@
+"""`defboost compare`: the workflow, on a table that the flags of `forecast` describe."""
+
+import json
+import shutil
+import sys
+from argparse import Namespace
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from defboost.cli.output import check_paths
+from defboost.cli.reproduce import request_and_flags, run_workflow
+from defboost.errors import InputError
+from defboost.experiment.planning.catalog import Config
+from defboost.experiment.planning.request import as_name, results_folder
+from defboost.experiment.planning.streams import TABLE_OPTIONS
+from defboost.options import OPTIONS
+
+
+def _table(options: Namespace) -> Config:
+    """The stream that the flags of `compare` describe."""
+    file = Path(options.file)
+    if not (file.is_file() or file.is_dir()):
+        problem = "each method reads it anew, so it cannot be a pipe" if file.exists() or file.name == "-" else ""
+        raise InputError(f"{file}: {problem or 'No such file or directory'}")
+    if options.target is None:
+        raise InputError("say which column to forecast with --target")
+    given = vars(options)
+    stream = {"name": as_name(file.name.partition(".")[0]) or "table", "title": file.name, "file": str(file.resolve())}
+    return stream | {option: given[option] for option in TABLE_OPTIONS if given[option] is not None}
+
+
+def _refuse_flags_of_forecast(others: list[str]) -> None:
+    given = {text.partition("=")[0] for text in others}
+    for flag in (option.flag for option in OPTIONS if not option.in_compare and option.flag in given):
+        kept = "It keeps no model, and writes every method's forecasts into its folder under results/"
+        raise InputError(f"{flag} is for `defboost forecast`, and not for `compare`. {kept}.")
+
+
+def _as_json(folder: Path) -> str:
+    import pandas as pd
+
+    from figures.comparison import Comparison
+
+    rows = pd.read_csv(folder / "comparison.csv", float_precision="round_trip").query("chosen").drop(columns="chosen")
+    methods = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    return json.dumps({"folder": str(folder), "methods": methods, "notes": Comparison(folder).notes()})
+
+
+def compare(options: Namespace, others: list[str]) -> int:
+    _refuse_flags_of_forecast(others)
+    table = _table(options)
+    check_paths(options.file, {"--report": options.report})
+    chosen = [f"experiment.methods=[{','.join(options.method)}]"] if options.method else []
+    request, flags = request_and_flags(options, [*chosen, *others], table)
+    with redirect_stdout(sys.stderr if options.json else sys.stdout):
+        status = run_workflow(request, flags)
+    folder = results_folder(request)
+    if status == 0 and options.report:
+        shutil.copyfile(folder / "report.html", options.report)
+    if status == 0 and options.json:
+        print(_as_json(folder))
+    return status

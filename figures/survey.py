@@ -1,0 +1,125 @@
+"""What a survey of many streams shows: contests of one method against the best of some others, over kinds of stream."""
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from figures.comparison import SMALLEST_LOSS, Comparison
+
+TIE = 0.01  # losses within this share of each other
+COMPETITIVE = 1.02  # the widest gap that the paper calls so is 1.7 %
+SHUFFLED, ORDERED, SERIES, DELAYED = "Shuffled", "Ordered", "Time series", "Delayed labels"
+PAPERS, PAPERS_SHUFFLED = "The paper's, in order", "The paper's, shuffled"
+ON_TIME = (SHUFFLED, ORDERED, SERIES)
+# The paper makes no claim about delays.
+CLAIMED_OF = {SHUFFLED: [SHUFFLED], "Ordered and series": [ORDERED, SERIES]}
+CLAIMED_OF |= {kind: [kind] for kind in (PAPERS, PAPERS_SHUFFLED)}
+
+_CLASSIFIERS = ("bbm", "adaboost_ol", "osboost")
+_BASELINES = ("unboosted_reg", "unboosted_cls", "ogb", *_CLASSIFIERS, "brier_aggregator")
+OF_THE_PAPER = ("defensive", "adaptive_defensive", *_BASELINES)
+_NOT_PEERS = ("defended", "built_in", "bbm_vote", *OF_THE_PAPER)
+
+
+class Claim(NamedTuple):
+    text: str
+    rivals: tuple[str, ...]
+    limit: float = 1.0  # it holds on a stream where the ratio of the losses is below this
+    task: str = "binary"
+    score: str = "loss"
+    method: str = "defensive"
+
+
+CLAIMS = (
+    Claim("Better than one unboosted learner", ("unboosted_reg",)),
+    Claim("Better than the three classification boosters", _CLASSIFIERS),
+    Claim("Competitive with them in 0/1 error", _CLASSIFIERS, COMPETITIVE, score="zero_one"),
+    Claim("Competitive with OGB", ("ogb",), COMPETITIVE),
+    Claim("Competitive with the best baseline", _BASELINES, COMPETITIVE),
+    Claim("Better than OGB in regression", ("ogb",), task="regression"),
+    Claim("The adaptive booster is better still", ("defensive",), method="adaptive_defensive"),
+)
+
+
+class Tally(NamedTuple):
+    """Of the ratios of one method's loss to its rival's."""
+
+    streams: int
+    wins: int
+    ties: int
+    losses: int
+    geometric_mean: float
+    median: float
+    worst: float
+    p_value: float  # of Wilcoxon's two-sided signed-rank test on their logarithms
+
+
+def tally(ratios: pd.Series) -> Tally:
+    from scipy.stats import wilcoxon
+
+    logs = np.log(ratios.to_numpy(np.float64))
+    wins, losses = int((ratios < 1 - TIE).sum()), int((ratios > 1 + TIE).sum())
+    p_value = float(wilcoxon(logs[logs != 0]).pvalue) if np.count_nonzero(logs) > 1 else 1.0
+    averages = float(np.exp(logs.mean())), float(ratios.median()), float(ratios.max())
+    return Tally(len(ratios), wins, len(ratios) - wins - losses, losses, *averages, p_value)
+
+
+class Survey:
+    """`rows` has each method at its best on each stream, with the stream's `kind` and whether it is `untouched`."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison, self.lists = comparison, comparison.config["experiment"]["survey"]
+        ranked = comparison.ranked
+        rows = ranked.loc[ranked.groupby(["stream", "method"], sort=False).loss.idxmin()]
+        self.rows = rows.assign(kind=rows.stream.map(self._kind), untouched=rows.family.isin(self.lists["untouched"]))
+
+    def _kind(self, name: str) -> str:
+        stream = self.comparison.config["streams"][name]
+        is_shuffled = stream.get("order") == "random" or "generator" in stream
+        if stream.get("delay") not in (None, 0) or stream.get("known_at"):
+            return DELAYED
+        if "source" in stream:
+            return PAPERS_SHUFFLED if is_shuffled else PAPERS
+        is_series = self.comparison.scored[name]["family"] in self.lists["series"]
+        return SHUFFLED if is_shuffled else SERIES if is_series else ORDERED
+
+    @cached_property
+    def peers(self) -> list[str]:
+        return [method for method in dict.fromkeys(self.rows.method) if method not in _NOT_PEERS]
+
+    def title(self, method: str) -> str:
+        return self.comparison.config["methods"][method]["title"]
+
+    def contest(self, method: str, rivals: Collection[str], score: str = "loss") -> pd.DataFrame:
+        """The method's rows on streams that a rival ran on, with the best `rival` there, `ratio` and `time_ratio`."""
+        rows = self.rows[self.rows[score].notna()]
+        others = rows[rows.method.isin(rivals)].sort_values(score, kind="stable").drop_duplicates("stream")
+        own = rows[rows.method == method].merge(others, on="stream", suffixes=("", "_of_rival"))
+        ratio = own[score].clip(lower=SMALLEST_LOSS) / own[f"{score}_of_rival"].clip(lower=SMALLEST_LOSS)
+        return own.assign(
+            rival=own.title_of_rival, ratio=ratio, time_ratio=own.microseconds_of_rival / own.microseconds
+        )
+
+    def test_of(self, claim: Claim) -> dict[str, pd.DataFrame]:
+        """Its contest on each kind of stream that there is one for."""
+        rows = self.contest(claim.method, claim.rivals, claim.score)
+        rows = rows[rows.task == claim.task]
+        found = {name: rows[rows.kind.isin(kinds)] for name, kinds in CLAIMED_OF.items()}
+        return {name: own for name, own in found.items() if len(own)}
+
+
+def survey_of(comparison: Comparison) -> Survey | None:
+    """If its experiment is one, and has run on some stream."""
+    return Survey(comparison) if comparison.config["experiment"].get("survey") and comparison.streams else None
+
+
+def by_kind(contest: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The paper's own streams are left out, and a stream under a delay is counted only apart."""
+    on_time, delayed = contest[contest.kind.isin(ON_TIME)], contest[contest.kind == DELAYED]
+    parts = {"All, on time": on_time} | {kind: on_time[on_time.kind == kind] for kind in ON_TIME}
+    parts |= {DELAYED: delayed, "Untouched, on time": on_time[on_time.untouched]}
+    parts |= {"Untouched, delayed": delayed[delayed.untouched]}
+    return {name: rows for name, rows in parts.items() if len(rows)}

@@ -1,0 +1,62 @@
+"""A survey as figures: its contests, with a dot for each stream, and the ranks on each kind of stream."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from figures import ranks, style
+from figures.survey import CLAIMED_OF, DELAYED, ON_TIME, Survey, by_kind
+
+CAPTION = (
+    "Each stream's ratio of losses",
+    "A dot is a stream, and a bar the median. Left of 1 is a lead. Orange dots are the untouched streams.",
+)
+_SEEN, _UNTOUCHED = "#0072B2", "#E69F00"
+_TICKS = {30: (1, 3), 5: (1, 2, 5), 2: (1, 1.5, 2, 3, 5, 7), 1.3: (1, 1.2, 1.5, 2, 6, 7, 8, 9)}  # by the axis' span
+
+
+def _dots(axes: Axes, title: str, kinds: dict[str, pd.DataFrame]) -> None:
+    axes.axvline(1, color="#555555", linewidth=0.8)
+    for place, rows in enumerate(kinds.values()):
+        heights = place + np.random.default_rng(0).uniform(-0.22, 0.22, len(rows))
+        colours = np.where(rows.untouched, _UNTOUCHED, _SEEN).tolist()
+        axes.scatter(rows.ratio, heights, s=10, c=colours, alpha=0.8, linewidths=0, zorder=3)
+        axes.vlines(rows.ratio.median(), place - 0.35, place + 0.35, color="black", zorder=4)
+    axes.set_yticks(range(len(kinds)), list(kinds), fontsize=8)
+    axes.set(ylim=(len(kinds) - 0.5, -0.5), xlabel="Ratio of losses")
+    if steps := next((steps for span, steps in _TICKS.items() if axes.dataLim.xmax > span * axes.dataLim.xmin), None):
+        axes.set(xscale="log", xlabel=axes.get_xlabel() + style.LOG_SCALE)
+        axes.xaxis.set_major_locator(LogLocator(subs=steps))
+        axes.xaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
+    style.name_panel(axes, title)
+
+
+def _contests(survey: Survey) -> Figure | None:
+    panels = {}
+    for rival, name in {"ogb": "OGB", "unboosted_reg": "one unboosted learner"}.items():
+        rows = survey.contest("defensive", [rival])
+        panels[f"The booster over {name}"] = {label: rows[rows.kind.isin(own)] for label, own in CLAIMED_OF.items()}
+    for name, rivals in {"its built-in model alone": ["built_in"], "the best peer": survey.peers}.items():
+        kinds = by_kind(survey.contest("defended", rivals))
+        panels[f"Defended over {name}"] = {kind: rows for kind, rows in kinds.items() if kind in (*ON_TIME, DELAYED)}
+    filled = {title: {kind: rows for kind, rows in kinds.items() if len(rows)} for title, kinds in panels.items()}
+    filled = {title: kinds for title, kinds in filled.items() if kinds}
+    if not filled:
+        return None
+    figure, axes = style.grid(len(filled), 2, 1.9)
+    for panel, (title, kinds) in zip(axes, filled.items(), strict=True):
+        _dots(panel, title, kinds)
+    return figure
+
+
+def details(survey: Survey) -> Iterator[tuple[str, Figure]]:
+    if figure := _contests(survey):
+        yield "contests", figure
+    groups = {kind: label for label, kinds in CLAIMED_OF.items() for kind in kinds if kind in ON_TIME}
+    rows = survey.rows.assign(group=survey.rows.kind.map(groups), contender=survey.rows.title)
+    if rankings := list(ranks.rankings(rows.sort_values(["task", "group"], kind="stable"), "group")):
+        yield "ranks", ranks.diagram(rankings)

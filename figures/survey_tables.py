@@ -1,0 +1,182 @@
+"""A survey's findings as tables, and in a few sentences."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from figures.formats import Cell, TextTable, number, write_for_reading
+from figures.survey import (
+    CLAIMS,
+    COMPETITIVE,
+    ON_TIME,
+    PAPERS,
+    PAPERS_SHUFFLED,
+    TIE,
+    Survey,
+    Tally,
+    by_kind,
+    tally,
+)
+
+_TALLY = ["Wins", "Ties", "Losses", "Geometric mean", "Median", "Worst", "p"]
+_RATIOS = (
+    f"The figures are ratios of losses, so under 1 is a lead. A tie is within {100 * TIE:g} %. p is that of Wilcoxon's "
+    "two-sided signed-rank test on the ratios' logarithms, for each row alone."
+)
+
+
+class Finding(NamedTuple):
+    name: str
+    title: str
+    table: TextTable
+
+
+def _cells(found: Tally) -> list[Cell]:
+    ratios = [f"{ratio:.3f}" for ratio in (found.geometric_mean, found.median, found.worst)]
+    p_value = "< 0.001" if found.p_value < 0.001 else f"{found.p_value:.3f}"
+    return [Cell(str(text)) for text in (found.wins, found.ties, found.losses, *ratios, p_value)]
+
+
+def _times(ratio: float) -> Cell:
+    return Cell(f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×")
+
+
+def claims(survey: Survey) -> TextTable:
+    rows = []
+    for claim in CLAIMS:
+        for kind, own in survey.test_of(claim).items():
+            holds = Cell(f"{(own.ratio < claim.limit).sum()} of {len(own)}", bold=True)
+            rows.append(
+                [Cell(claim.text), Cell(kind), holds, *_cells(tally(own.ratio)), _times(own.time_ratio.median())]
+            )
+    caption = (
+        "The booster against each claim's rival, or against the best of several on each stream. Unless a claim says "
+        "otherwise, outcomes are binary and the loss is Brier's. Better means any lower loss, and competitive means "
+        f"under {100 * (COMPETITIVE - 1):.0f} % more. {_RATIOS} The last column is the median of the rival's time over "
+        "the booster's."
+    )
+    return TextTable(caption, ["The booster is", "Streams", "Holds on", *_TALLY, "Rival's time"], rows, labels=2)
+
+
+def papers_shuffled(survey: Survey) -> TextTable:
+    rivals = [rival for rival in ("ogb", "unboosted_reg", "persistence") if rival in set(survey.rows.method)]
+    ratios = [survey.contest("defensive", [rival]).set_index("stream").ratio for rival in rivals]
+    own = survey.rows[(survey.rows.method == "defensive") & survey.rows.kind.isin([PAPERS, PAPERS_SHUFFLED])]
+    rows = [
+        [
+            Cell(survey.comparison.family_title(row.stream)),
+            Cell("in order" if row.kind == PAPERS else "shuffled"),
+            Cell(number(row.loss)),
+            *(Cell(f"{each[row.stream]:.3f}" if row.stream in each else "–") for each in ratios),
+        ]
+        for row in own.itertuples()
+    ]
+    caption = (
+        "The booster's loss, and its ratio to each rival's. A shuffled row keeps its calendar and its lags, so only "
+        "the order changes. Persistence repeats the previous outcome, and does well where outcomes come in runs."
+    )
+    return TextTable(caption, ["Stream", "Rows", "Loss", *(f"Over {survey.title(r)}" for r in rivals)], rows, labels=2)
+
+
+def times(survey: Survey) -> TextTable:
+    rows = []
+    for method in dict.fromkeys(survey.rows.method):
+        contest = survey.contest("defensive", [method])
+        if len(own := contest[contest.kind.isin(ON_TIME)]):
+            spread = own.time_ratio.quantile([0.5, 0, 1])
+            rate = Cell(number(own.microseconds_of_rival.median()))
+            rows.append((spread.iloc[0], [Cell(survey.title(method)), Cell(str(len(own))), rate, *map(_times, spread)]))
+    caption = (
+        "The median time to forecast and learn a row, and its ratio to the booster's on the same stream. Reading, "
+        "encoding and scoring are left out. The peers are called from Python, and timed at their best setting."
+    )
+    header = ["Method", "Streams", "µs per row", "Over the booster's", "Least", "Most"]
+    return TextTable(caption, header, [row for _, row in sorted(rows, key=lambda pair: pair[0])])
+
+
+def _contests(contests: dict[str, dict[str, pd.DataFrame]], caption: str) -> TextTable:
+    rows = [
+        [Cell(rival), Cell(kind), Cell(str(len(own))), *_cells(tally(own.ratio))]
+        for rival, kinds in contests.items()
+        for kind, own in kinds.items()
+    ]
+    return TextTable(f"{caption} {_RATIOS}", ["Defended against", "Streams", "Count", *_TALLY], rows, labels=2)
+
+
+def parts(survey: Survey) -> TextTable:
+    alone = {"Its built-in model alone": "built_in", "The booster alone": "defensive"}
+    caption = (
+        "Defended is both. Its built-in model alone is the same with the booster taken out. The booster alone is the "
+        "paper's, which is given no past outcomes and does no multiclass."
+    )
+    return _contests({name: by_kind(survey.contest("defended", [part])) for name, part in alone.items()}, caption)
+
+
+def standing(survey: Survey) -> TextTable:
+    contests = {"The best peer": by_kind(survey.contest("defended", survey.peers))}
+    for peer in survey.peers:
+        own = by_kind(survey.contest("defended", [peer]))
+        contests[survey.title(peer)] = {kind: rows for kind, rows in own.items() if kind == "All, on time"}
+    caption = (
+        "The best peer and its setting are chosen on each stream in hindsight, from those listed. The setting of "
+        "Defended is the same everywhere. It was frozen before the untouched streams were chosen, and the others "
+        "helped to choose it."
+    )
+    return _contests(contests, caption)
+
+
+def each_stream(survey: Survey) -> TextTable:
+    shown = [method for method in ("defended", "built_in", "defensive") if method in set(survey.rows.method)]
+    ratios = [survey.contest(method, survey.peers).set_index("stream").ratio for method in shown]
+    rows = [
+        [
+            Cell(row.kind),
+            Cell(survey.comparison.title(row.stream) + " (untouched)" * row.untouched),
+            *map(Cell, [row.task, row.rival, f"{row.rows:,}"]),
+            *(Cell(f"{each[row.stream]:.3f}" if row.stream in each else "–") for each in ratios),
+        ]
+        for row in survey.contest("defended", survey.peers).sort_values(["kind", "ratio"]).itertuples()
+    ]
+    header = ["Kind", "Stream", "Task", "Best peer", "Rows scored", *map(survey.title, shown)]
+    return TextTable("Each loss over that of the stream's best peer.", header, rows, labels=4)
+
+
+def findings(survey: Survey) -> list[Finding]:
+    """Those that the run has the methods and the streams for."""
+    every = [
+        Finding("paper_claims", "Which of the paper's claims hold here?", claims(survey)),
+        Finding("papers_shuffled", "Do its leads survive shuffling its own streams?", papers_shuffled(survey)),
+        Finding("times", "At what cost in time?", times(survey)),
+        Finding("parts", "What does the booster add inside Defended?", parts(survey)),
+        Finding("standing", "Where does Defended stand?", standing(survey)),
+        Finding("each_stream", "Defended and its parts on each stream", each_stream(survey)),
+    ]
+    return [finding for finding in every if finding.table.rows]
+
+
+def _sentence(what: str, ratios: pd.Series) -> str:
+    found = tally(ratios)
+    return (
+        f"{what}: wins {found.wins}, ties {found.ties}, losses {found.losses}. The ratio of losses has geometric mean "
+        f"{found.geometric_mean:.3f}, median {found.median:.3f} and worst {found.worst:.3f}."
+    )
+
+
+def headlines(survey: Survey) -> list[str]:
+    against_ogb, against_peers = survey.contest("defensive", ["ogb"]), survey.contest("defended", survey.peers)
+    against_itself, peers = by_kind(survey.contest("defended", ["built_in"])), by_kind(against_peers)
+    contests = {
+        "The booster against OGB, on shuffled tables": against_ogb[against_ogb.kind == ON_TIME[0]],
+        "The booster against OGB, on ordered tables and series": against_ogb[against_ogb.kind.isin(ON_TIME[1:])],
+        "Defended against its built-in model without the booster": against_itself.get("All, on time"),
+        "Defended against the best peer": peers.get("All, on time"),
+        "Defended against the best peer, on the untouched streams alone": peers.get("Untouched, on time"),
+    }
+    return [_sentence(what, rows.ratio) for what, rows in contests.items() if rows is not None and len(rows)]
+
+
+def write_findings(survey: Survey) -> None:
+    stem = survey.comparison.folder / "findings"
+    write_for_reading([finding.table for finding in findings(survey)], stem)
+    columns = ["stream", "kind", "untouched", "task", "method", "tried", "loss", "zero_one", "microseconds", "rows"]
+    survey.rows[columns].to_csv(stem.with_suffix(".csv"), index=False)
