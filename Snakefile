@@ -12,7 +12,7 @@ onstart:
     pipeline.begin(workflow)
 
 onsuccess:
-    pipeline.print_verdict()
+    pipeline.end()
 
 # Naming every product has a deleted one made again.
 rule all:

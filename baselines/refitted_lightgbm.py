@@ -19,7 +19,13 @@ def _as_matrix(frame: pd.DataFrame) -> NDArray[np.float64]:
 class EarlyStopped:
     def __init__(self, task: str, trees: int = 400, **settings: Any) -> None:
         self.trees = trees
-        self.settings = {"objective": task, "num_threads": 1, "verbose": -1, "seed": 0} | settings
+        self.settings = {
+            "objective": task,
+            "num_threads": 1,
+            "verbose": -1,
+            "seed": 0,
+            "force_col_wise": True,
+        } | settings
 
     def fit(self, frame: pd.DataFrame, outcomes: NDArray[Any], sample_weight: NDArray[Any] | None = None) -> None:
         rows, held_out = _as_matrix(frame), np.random.default_rng(len(frame)).permutation(len(frame)) < len(frame) / 5

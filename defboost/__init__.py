@@ -5,9 +5,11 @@ importing the package loads no kernel.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+TYPE_CHECKING = False  # importing `typing` would double the start-up of each job's command
 if TYPE_CHECKING:
+    from typing import Any
+
     from defboost.audit.certificate import Certificate
     from defboost.audit.findings import Finding
     from defboost.errors import InputError, InputWarning
@@ -48,7 +50,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name not in _HOMES:
         raise AttributeError(f"module 'defboost' has no attribute {name!r}")
     return getattr(import_module(f"defboost.{_HOMES[name]}"), name)

@@ -128,5 +128,5 @@ def save(figure: Figure, stem: Path) -> None:
     add_legend(figure)
     figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
     figure.set_layout_engine(None)  # lay out once, not again for each format
-    figure.savefig(f"{stem}.png", dpi=200)
+    figure.savefig(f"{stem}.png", dpi=200, pil_kwargs={"compress_level": 3})  # a third quicker, and 5 % larger
     figure.savefig(f"{stem}.pdf", dpi=200, metadata={"CreationDate": None})

@@ -149,8 +149,8 @@ def leads(results: Results) -> TextTable:
         rows.append(_titles(results, row.stream, row.rival) + [Cell(text) for text in texts])
     caption = (
         "Not in the paper: each rival's squared loss minus the basic booster's, with a 95 % interval from a "
-        "studentised bootstrap of the means of blocks ({resamples:,} resamples; ten blocks, or one for every {block:,} "
-        "rounds if that is more). These streams drift, so the interval describes this stream and not a future one."
+        "studentised bootstrap of the means of 10 to 100 blocks ({resamples:,} resamples, and blocks of {block:,} "
+        "rounds where that fits). These streams drift, so the interval describes this stream and not a future one."
     ).format(**results.experiment["bootstrap"])
     return TextTable(caption, ["Dataset", "Rival", "Lead", "Low", "High", "The booster"], rows, labels=2)
 

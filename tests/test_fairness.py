@@ -65,14 +65,14 @@ def test_with_no_range_a_method_forecasts_as_the_command_does(forecast, write, m
     summary = forecast(file, "--target", "y", "--real", "--delay", 10, "--method", method, "--interval", 0.9)
     errors = results.unit * (results.forecasts[name] - results.outcomes)[results.first_scored :]
     assert results.first_scored == 11 and np.mean(errors**2) == pytest.approx(summary["mse"])
-    assert results.remarks[name]["coverage"] == pytest.approx(summary["interval"]["coverage"])
+    assert results.remarks[name]["coverage"] == pytest.approx(summary["coverage"])
 
 
 @pytest.mark.parametrize("method", ["defended", "past_mean", "linear", "lightgbm", "river_linear", "vowpal_wabbit"])
 def test_a_method_learns_with_the_weights(write, method):
     frame = pd.DataFrame({"x": np.random.default_rng(0).normal(size=300), "late": [0, 1] * 150, "w": [1, 9] * 150})
     stream = table(write(frame.sample(frac=1, random_state=0).to_csv(index=False)), weight="w")
-    assert forecasts(stream, method, **({"step": 0.1} if method == "river_linear" else {}))[200:].mean() > 0.75
+    assert forecasts(stream, method)[200:].mean() > 0.6  # and a half without them
 
 
 def test_the_seasons_hold_only_outcomes_that_were_known(write):

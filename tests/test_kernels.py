@@ -98,6 +98,12 @@ def test_exponential_weights_survive_a_long_stream(method):
     assert np.isfinite(forecasts).all() and forecasts[-1000:].mean() > 0.4
 
 
+def test_both_powers_of_two_are_accurate():
+    xs = np.linspace(-40, 40, 20_001)
+    found = njit(lambda xs: [arithmetic.powers_of_two(x, 40) for x in xs])(xs)
+    np.testing.assert_allclose(found, np.exp2([xs, -xs]).T / 2.0**40, rtol=8e-16)
+
+
 def test_vector_exp_and_log1p_are_accurate():
     apply = njit(lambda xs, us: ([arithmetic.exp(x) for x in xs], [arithmetic.log1p(u) for u in us]))
     xs, us = np.linspace(-700, 700, 20_001), np.linspace(-0.5, 0.5, 20_001)

@@ -67,6 +67,12 @@ class Peeking:
         return labels
 
 
+class Scribbling(Peeking):
+    def run(self, contexts, labels):
+        labels *= -1
+        return 0 * labels
+
+
 class Steady:
     def __init__(self, forecast=0.5):
         self.forecast = forecast
@@ -118,6 +124,13 @@ class ReadingTheNextRow(CountingFits):
 def test_a_compiled_method_that_breaks_the_rules_is_named(fault, named):
     with pytest.raises(InputError, match=f"the method mine: .*{named}"):
         on_contexts(Compiled, fault=fault)
+
+
+def test_a_kernel_of_ours_that_writes_is_refused_in_its_trial():
+    runs = runs_of(Scribbling)
+    runs["mine"]["is_own_kernel"] = True
+    with pytest.raises(InputError, match="the method mine: it wrote to its labels"):
+        learners.warm_up(runs, "ball")
 
 
 def test_a_compiled_method_that_sees_its_label_is_refused():

@@ -102,7 +102,7 @@ def test_the_wide_experiment_is_planned_as_it_is_described():
     tried = {
         name: {e["method"]: len(e["tried"]) for e in plans[name]["entries"]} for name in ("wages", "nox", "births")
     }
-    assert [each["lightgbm"] for each in tried.values()] == [1, 2, 4]
+    assert [each["lightgbm"] for each in tried.values()] == [1, 2, 3]
     assert ["seasonal_naive" in each for each in tried.values()] == [False, False, True]
 
 

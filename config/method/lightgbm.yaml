@@ -7,6 +7,8 @@ inputs: raw
 refit: {first: 50, growth: 0.1, every: 1000}
 trees: 400
 num_leaves: 15
+min_data_in_leaf: 5
+lambda_l2: 1
 learning_rate: 0.06
 feature_fraction: 0.7
 bagging_fraction: 0.8
@@ -14,5 +16,4 @@ bagging_freq: 1
 best_of:
   - {averages: false}
   - {averages: true}
-  - {averages: true, seasons: true}
   - {averages: true, seasons: true, change: true}

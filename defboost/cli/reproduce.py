@@ -1,5 +1,6 @@
 """`defboost reproduce`: run the workflow that ships in the package, and show its progress and its end."""
 
+import os
 import re
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from typing import IO
 from tqdm import tqdm
 
 from defboost.errors import InputError
+from defboost.experiment.jobs import warm
 from defboost.experiment.planning.catalog import WORKFLOW, Config
 from defboost.experiment.planning.request import LAST_WORDS, Request, as_config_entry, request_from, results_folder
 
@@ -36,9 +38,12 @@ def _follow(messages: IO[str], lines: list[str], bar: tqdm) -> None:
 def _snakemake(command: list[str]) -> tuple[int, str, list[str]]:
     """The exit status, the standard output, and the lines of standard error."""
     lines: list[str] = []
+    environment = os.environ | warm.start_for_a_child()
     with (
         tempfile.TemporaryFile("w+", errors="replace") as output,
-        subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True, errors="replace") as process,
+        subprocess.Popen(
+            command, env=environment, stdout=output, stderr=subprocess.PIPE, text=True, errors="replace"
+        ) as process,
         tqdm(
             desc="planning", bar_format="{desc} {bar} {n_fmt}/{total_fmt} {elapsed}", leave=False, disable=None
         ) as bar,

@@ -3,10 +3,12 @@
 A spec holds all that a job depends on, its code included, so any change reruns the job.
 """
 
+import gc
 import hashlib
 import json
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -55,6 +57,7 @@ class Pipeline:
     @classmethod
     def from_snakemake(cls, snakemake_config: Config, workflow: Any) -> "Pipeline":
         """Also make `python` in a job this interpreter, with this copy of the code."""
+        gc.set_threshold(100_000)  # planning makes many objects and little garbage
         os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         environment = warm.start() if workflow.is_main_process else {}  # it imports while the run is planned
@@ -79,9 +82,14 @@ class Pipeline:
         except Timeout:
             _stop(f"another run is writing to {self.folder}")
 
-    def print_verdict(self) -> None:
+    def end(self) -> None:
+        """Print the verdict. Snakemake would then wait for its scheduler's timers, and collect all its objects."""
         if self.last_word.exists():
             print(self.last_word.read_text("utf-8"), end="", flush=True)
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+        gc.freeze()
 
     # Files
 

@@ -12,8 +12,21 @@ _NEGLIGIBLE = 1e-8
 LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, an exponent field, in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_EVEN_SERIES, _ODD_SERIES = (
-    tuple(math.log(2) ** power / math.factorial(power) for power in range(top, -1, -2)) for top in (12, 11)
+# 2^f for |f| ≤ ½, as Taylor's series of degree 14 cut to degree 10 in Chebyshev's basis. It is off by under 5e-16.
+_EVEN_SERIES = (
+    7.074194544050079e-09,
+    1.3215432534332434e-06,
+    0.0001540353046372786,
+    0.009618129107587253,
+    0.24022650695910158,
+    1.0,
+)
+_ODD_SERIES = (
+    1.0208690801113914e-07,
+    1.5252657257316608e-05,
+    0.0013333558230170456,
+    0.05550410866444768,
+    0.69314718055995,
 )
 _ATANH_EVEN, _ATANH_ODD = (tuple(1 / power for power in range(top, 0, -4)) for top in (33, 31))
 
@@ -78,10 +91,10 @@ def exp(x: float) -> float:
 @fused
 def powers_of_two(x: float, shift: int) -> tuple[float, float]:
     """2^(x − shift) and 2^(−x − shift), for |x| ≤ shift + 1. They share the even and odd parts of one series."""
-    k = np.rint(x)
-    f = x - k
+    rounded = x + _ROUNDER
+    f = x - (rounded - _ROUNDER)
     even, odd = _horner(_EVEN_SERIES, f * f), _horner(_ODD_SERIES, f * f)
-    whole = _bits(k + _ROUNDER) - _bits(_ROUNDER)
+    whole = _bits(rounded) - _bits(_ROUNDER)
     return _scaled(even + odd * f, whole - shift), _scaled(even - odd * f, -whole - shift)
 
 

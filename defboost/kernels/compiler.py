@@ -16,7 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Keys: TypeAlias = NDArray[np.uint64]
-# Working space that carries nothing from one round to the next, and so is never saved.
+# Working space that holds nothing which cannot be worked out again, and so is never saved.
 Scratch: TypeAlias = Annotated[NDArray[Any], "scratch"]
 
 Link: TypeAlias = Callable[..., Callable[[], Any]]  # `partial` or `bind`

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.kernels.arithmetic import LOG2_E, add_multiple, clip, fill, powers_of_two
+from defboost.kernels.arithmetic import LOG2_E, add_multiple, clip, dot, fill, powers_of_two
 from defboost.kernels.bank import Bank, predict, restart, slow_down, update
 from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, implements, inline, summing
 from defboost.kernels.contexts import Problem, Row, scatter
@@ -60,30 +60,34 @@ def _slow_down_ball(bank: BallOracles, energy: float) -> None:
 
 
 class FiniteOracles(NamedTuple):
-    """For d columns and their negations: exponential weights with an adaptive rate."""
+    """For d columns and their negations: exponential weights with an adaptive rate.
+
+    The weights are kept until the learner changes, since in an ensemble many do not in most rounds.
+    """
 
     gains: Floats  # G[learner, column]; the negated column has gain −G
     peak: Floats  # max |G|
     energy: Floats  # V = 4 + Σ c²
     x: Scratch
+    net_weights: Scratch  # [learner, column]: the column's weight less its negation's
+    total_weights: Scratch  # 0 where they have to be worked out again
 
 
 def finite_oracles(dimension: int, count: int) -> FiniteOracles:
-    return FiniteOracles(
-        aligned_zeros(count, dimension), np.zeros(count), np.full(count, FIRST_ENERGY), aligned_zeros(dimension)
-    )
+    gains, net_weights, x = aligned_zeros(count, dimension), aligned_zeros(count, dimension), aligned_zeros(dimension)
+    return FiniteOracles(gains, np.zeros(count), np.full(count, FIRST_ENERGY), x, net_weights, np.zeros(count))
 
 
 @summing
-def _softmax_mean(gains: Floats, peak: float, rate: float, x: Floats) -> float:
-    """The mean of (x, −x) under softmax(rate·(G, −G))."""
+def _weigh(gains: Floats, peak: float, rate: float, net_weights: Floats) -> float:
+    """In proportion to softmax(rate·(G, −G)). Returns the total weight."""
     rate *= LOG2_E
-    shift, weighted, weight = int(rate * peak), 0.0, 0.0
-    for j in range(len(x)):
+    shift, weight = int(rate * peak), 0.0
+    for j in range(len(gains)):
         column, negation = powers_of_two(rate * gains[j], shift)
-        weighted += (column - negation) * x[j]
+        net_weights[j] = column - negation
         weight += column + negation
-    return weighted / weight
+    return weight
 
 
 @implements(predict, FiniteOracles)
@@ -94,7 +98,11 @@ def _predict_finite(bank: FiniteOracles, x: Row, predictions: Floats) -> None:
     for i in range(len(rates)):
         rates[i] = clip(math.sqrt(log_size / bank.energy[i]), 0.0, 0.25)
     for i in range(len(predictions)):
-        predictions[i] = clip(_softmax_mean(bank.gains[i], bank.peak[i], rates[i], bank.x))
+        if bank.total_weights[i] == 0:
+            bank.total_weights[i] = _weigh(bank.gains[i], bank.peak[i], rates[i], bank.net_weights[i])
+        predictions[i] = dot(bank.net_weights[i], bank.x)
+    for i in range(len(predictions)):
+        predictions[i] = clip(predictions[i] / bank.total_weights[i])
 
 
 @implements(update, FiniteOracles)
@@ -103,18 +111,20 @@ def _update_finite(bank: FiniteOracles, x: Row, c: Floats) -> None:
         if c[i] != 0:
             bank.peak[i] = add_multiple(bank.gains[i], c[i], bank.x)
             bank.energy[i] += c[i] * c[i]
+            bank.total_weights[i] = 0.0
 
 
 @implements(restart, FiniteOracles)
 def _restart_finite(bank: FiniteOracles, i: int) -> None:
     fill(bank.gains[i], 0.0)
-    bank.peak[i], bank.energy[i] = 0.0, FIRST_ENERGY
+    bank.peak[i], bank.energy[i], bank.total_weights[i] = 0.0, FIRST_ENERGY, 0.0
 
 
 @implements(slow_down, FiniteOracles)
 def _slow_down_finite(bank: FiniteOracles, energy: float) -> None:
     for i in range(len(bank.energy)):
         bank.energy[i] += energy
+        bank.total_weights[i] = 0.0
 
 
 class Scalars(NamedTuple):

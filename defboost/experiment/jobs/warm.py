@@ -24,11 +24,14 @@ from defboost.experiment.jobs.command import TAKEN, WARM_ADDRESS, WARM_PREFIX
 from defboost.experiment.jobs.stepping import run_step
 
 _STEPS = ("prepare", "run", "score", "collect", "comparison", "draw", "render")
+_STARTED = "DEFBOOST_WARM_STARTED"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")  # as each rule says
 
 
 def start() -> dict[str, str]:
     """Start it, and return the environment that leads jobs to it. It ends with this process."""
+    if address := os.environ.pop(_STARTED, None):
+        return {WARM_ADDRESS: address, WARM_PREFIX: sys.prefix}
     if sys.platform != "linux":  # elsewhere a fork after such imports is unsafe, or impossible
         return {}
     folder = tempfile.mkdtemp(prefix="defboost-")  # private, since whoever connects can run code
@@ -50,6 +53,12 @@ def start() -> dict[str, str]:
         )
     atexit.register(process.kill)
     return {WARM_ADDRESS: address, WARM_PREFIX: sys.prefix}
+
+
+def start_for_a_child() -> dict[str, str]:
+    """The environment in which a child's `start` finds it running. It then imports while Snakemake does."""
+    started = start()
+    return {_STARTED: started[WARM_ADDRESS]} if started else {}
 
 
 def _end_with(connection: socket.socket) -> NoReturn:

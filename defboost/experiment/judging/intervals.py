@@ -10,7 +10,7 @@ from defboost.tables.cells import Floats
 
 LEVEL = 0.95
 # Longer blocks allow for longer dependence. A gap's far quantile needs more of them.
-_FEWEST_BLOCKS, _FEWEST_FOR_GAPS = 10, 20
+_FEWEST_BLOCKS, _FEWEST_FOR_GAPS, _MOST_BLOCKS = 10, 20, 100
 
 
 def _units(losses: Floats, block: int, fewest: int) -> Floats:
@@ -18,7 +18,7 @@ def _units(losses: Floats, block: int, fewest: int) -> Floats:
     if len(losses) > 1:
         return losses.mean(axis=1)
     rounds = losses.shape[1]
-    count = min(rounds, max(fewest, rounds // block))
+    count = min(rounds, max(fewest, rounds // block), _MOST_BLOCKS)
     starts = np.arange(count) * rounds // count
     return np.add.reduceat(losses[0], starts) / np.diff(starts, append=rounds)
 

@@ -1,6 +1,7 @@
 """Turn Hydra's overrides into plain, checked configs: one, or one for each point of a sweep."""
 
 import copy
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -14,6 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
+from omegaconf._utils import get_yaml_loader
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -24,6 +26,7 @@ from defboost.experiment.planning.plan import chosen_methods
 
 _MOST_POINTS = 10_000
 _MEMBERS = ("stream", "method")
+_MEMBER_INTERPOLATED = re.compile(r"\$\{[^}]*\b(streams|methods)\b")
 _PEER_KEYS = {"settings": "best_of"}  # as `experiment.peers` spells a method's keys
 
 
@@ -186,11 +189,35 @@ def _with_defaults(experiment: Config) -> Config:
     return experiment | {key: value for key, value in defaults.items() if key not in experiment}
 
 
+@cache
+def _alone(file: Path) -> Config | None:
+    """A file as Hydra reads it, if it draws on no other. Composing a hundred files would take seconds."""
+    text = file.read_text("utf-8")
+    with one_line_errors(f"{file.name} cannot be read"):
+        content = yaml.load(text, get_yaml_loader())
+    return content if isinstance(content, dict) and "defaults" not in content and "@package" not in text else None
+
+
 def _everything(folder: Path, experiment: str | None) -> Config:
-    placed = [f"+{group}@{group}s.{name}={name}" for group in _MEMBERS for name in catalog.names(group, folder)]
-    config = copy.deepcopy(_composed(folder, (*placed, *([f"experiment={experiment}"] if experiment else []))))
-    del config["stream"], config["method"]
-    return config
+    files = {
+        group: {name: _alone(folder / group / f"{name}.yaml") for name in catalog.names(group, folder)}
+        for group in _MEMBERS
+    }
+    placed = [f"+{group}@{group}s.{name}={name}" for group in files for name, own in files[group].items() if not own]
+    config = dict(_composed(folder, (*placed, *([f"experiment={experiment}"] if experiment else []))))
+    for group, members in files.items():
+        del config[group]
+        config[f"{group}s"] = {name: own or config[f"{group}s"][name] for name, own in members.items()}
+    return copy.deepcopy(config)
+
+
+def _resolved(config: Config) -> Config:
+    """The streams and the methods are most of it, and seldom take part in an interpolation."""
+    members = {f"{group}s": config[f"{group}s"] for group in _MEMBERS}
+    rest = {key: value for key, value in config.items() if key not in members}
+    if "${" in repr(members) or _MEMBER_INTERPOLATED.search(repr(rest)):
+        return plain(config)
+    return plain(rest) | members
 
 
 def _adopt_peers(config: Config) -> None:
@@ -262,7 +289,7 @@ def for_pipeline(
     _adopt_streams(config)
     for change in of_members:
         _change_everywhere(config, change, unused)
-    config = plain(config) if "${" in repr(config) else config
+    config = _resolved(config)
     config["methods"] = {name: methods.completed(method) for name, method in config["methods"].items()}
     config["streams"] = {name: streams.completed(stream, config_dir) for name, stream in config["streams"].items()}
     checks.check_experiment(config)

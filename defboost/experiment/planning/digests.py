@@ -7,7 +7,7 @@ import ast
 import hashlib
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -51,10 +51,18 @@ def _is_installed(module: str, file: Path) -> bool:
     return module.partition(".")[0] not in _PACKAGES and not _INSTALLED.isdisjoint(file.parents)
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Like `ast.walk`, but not into expressions, which are most of a tree and hold no import."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)
+
+
 @cache
 def _imports(module: str, file: Path) -> list[str]:
     try:
-        nodes = list(ast.walk(ast.parse(file.read_bytes())))
+        nodes = list(_statements(ast.parse(file.read_bytes())))
     except (SyntaxError, ValueError):  # the job that imports it will say so
         return []
     package, names = module.split(".")[: None if file.name == "__init__.py" else -1], []

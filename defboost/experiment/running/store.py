@@ -54,7 +54,7 @@ def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]]) -> 
         }
         return _rounds(seed, transcript.outcomes, columns)
 
-    _write(path, (table(*pair) for pair in transcripts), notes)
+    _write(path, (table(*pair) for pair in transcripts), notes, use_dictionary=False)
 
 
 def stored_contexts(path: str) -> Iterator[tuple[int, Transcript]]:
