@@ -1,6 +1,7 @@
 """The comparison as tables: for reading, for a program, and for a terminal."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,13 @@ def _against_lowest(row: Any, is_lowest: bool) -> str:
     return "lowest" if is_lowest else "behind" if row.gap_low > 0 else "ahead" if row.gap_high < 0 else "unclear"
 
 
+def _present(frame: pd.DataFrame, scores: Iterable[str]) -> list[str]:
+    return [score for score in scores if len(frame) and frame[score].notna().any()]
+
+
 def losses(comparison: Comparison) -> TextTable:
     frame, rows = comparison.chosen, []
-    scores = [score for score in _SCORES if len(frame) and frame[score].notna().any()]
+    scores = _present(frame, _SCORES)
     has_settings = any(map(_setting, frame.itertuples()))
     for stream in comparison.provenance["compared"]:
         own, title = frame[frame.stream == stream], Cell(comparison.title(stream))
@@ -51,6 +56,8 @@ def losses(comparison: Comparison) -> TextTable:
         "future one. A method is behind if an interval for its gap to the lowest lies above zero. Those intervals "
         "hold at 95 % for all pairs at once, since the lowest is chosen in hindsight."
     )
+    if any(comparison.config["streams"][stream].get("real") for stream in comparison.streams):
+        caption += " Where no range was given, [0, 1] stands for the outcomes' own, which no method is told."
     if len(frame) and frame.tries.max() > 1:
         caption += " A best setting is chosen on the stream itself, in hindsight, which flatters its method."
     if len(frame) and not frame.is_ranked.all():
@@ -101,7 +108,7 @@ def table_in_brief(comparison: Comparison) -> list[str]:
         header, rows, labels = table.header, [[cell.text for cell in row] for row in table.rows], table.labels
     else:
         header, rows, labels = ["Stream", "Method", "Loss", "95 % interval", "Against the lowest"], [], 2
-        scores = ["coverage", "interval_score"] if comparison.ranked.get("coverage", pd.Series()).notna().any() else []
+        scores = _present(comparison.ranked, ["rmse", "coverage", "interval_score"])
         header += [*map(_SCORES.__getitem__, scores), "µs per row"]
         for stream, own in comparison.ranked.groupby("stream", sort=False):
             for row in own.sort_values("loss", kind="stable").itertuples():

@@ -48,7 +48,7 @@ def ranking(title: str, losses: pd.DataFrame) -> Ranking:
 def rankings(rows: pd.DataFrame, by: str) -> Iterator[Ranking]:
     """For each value of that column and each task, among the contenders that ran on all those streams."""
     for (group, task), own in rows.groupby([by, "task"], sort=False):
-        losses = own.pivot(index="stream", columns="contender", values="loss").dropna(axis=1)
+        losses = own.pivot_table("loss", "stream", "contender", "min", sort=False).dropna(axis=1)
         if len(losses) >= _FEWEST_STREAMS and losses.shape[1] > 1:
             yield ranking(", ".join(filter(None, [str(group), _TASKS[str(task)]])), losses)
 

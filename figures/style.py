@@ -31,6 +31,7 @@ _LOOKS: dict[str, tuple[str, Any, str]] = {
 }
 _LOG_TICKS = {300: (1,), 15: (1, 2, 5), 4: (1, 1.5, 2, 3, 5, 7), 0: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)}
 _LEGEND_WIDTH, _LEGEND_LINE = 112, 0.2  # in characters, and in inches
+_TITLE_WIDTHS = {1: 90, 2: 42, 3: 34}  # characters, by the number of columns
 _SPARE_COLOURS = ("#AA4499", "#661100", "#6699CC", "#CC6677")
 
 mpl.rcParams.update(
@@ -82,7 +83,8 @@ def grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
 
 
 def name_panel(axes: Axes, title: str) -> None:
-    axes.set_title(textwrap.fill(title, 34 if len(axes.figure.axes) > 1 else 90), fontsize=9)
+    columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
+    axes.set_title(textwrap.fill(title, _TITLE_WIDTHS[columns]), fontsize=9)
 
 
 def plain_numbers() -> FuncFormatter:

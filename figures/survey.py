@@ -14,14 +14,14 @@ COMPETITIVE = 1.02  # the widest gap that the paper calls so is 1.7 %
 SHUFFLED, ORDERED, SERIES, DELAYED = "Shuffled", "Ordered", "Time series", "Delayed labels"
 PAPERS, PAPERS_SHUFFLED = "The paper's, in order", "The paper's, shuffled"
 ON_TIME = (SHUFFLED, ORDERED, SERIES)
-# The paper makes no claim about delays.
-CLAIMED_OF = {SHUFFLED: [SHUFFLED], "Ordered and series": [ORDERED, SERIES]}
-CLAIMED_OF |= {kind: [kind] for kind in (PAPERS, PAPERS_SHUFFLED)}
+ALL, UNTOUCHED, UNTOUCHED_DELAYED = "All, on time", "Untouched, on time", "Untouched, delayed"
+# The groups on which the paper's claims are tested. It makes none about delays.
+ELSEWHERE = {SHUFFLED: [SHUFFLED], "Ordered or series": [ORDERED, SERIES]}
+CLAIMED_OF = ELSEWHERE | {kind: [kind] for kind in (PAPERS, PAPERS_SHUFFLED)}
 
 _CLASSIFIERS = ("bbm", "adaboost_ol", "osboost")
 _BASELINES = ("unboosted_reg", "unboosted_cls", "ogb", *_CLASSIFIERS, "brier_aggregator")
-OF_THE_PAPER = ("defensive", "adaptive_defensive", *_BASELINES)
-_NOT_PEERS = ("defended", "built_in", "bbm_vote", *OF_THE_PAPER)
+_NOT_PEERS = ("defended", "built_in", "bbm_vote", "defensive", "adaptive_defensive", *_BASELINES)
 
 
 class Claim(NamedTuple):
@@ -119,7 +119,7 @@ def survey_of(comparison: Comparison) -> Survey | None:
 def by_kind(contest: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The paper's own streams are left out, and a stream under a delay is counted only apart."""
     on_time, delayed = contest[contest.kind.isin(ON_TIME)], contest[contest.kind == DELAYED]
-    parts = {"All, on time": on_time} | {kind: on_time[on_time.kind == kind] for kind in ON_TIME}
-    parts |= {DELAYED: delayed, "Untouched, on time": on_time[on_time.untouched]}
-    parts |= {"Untouched, delayed": delayed[delayed.untouched]}
+    parts = {ALL: on_time} | {kind: on_time[on_time.kind == kind] for kind in ON_TIME}
+    parts |= {DELAYED: delayed, UNTOUCHED: on_time[on_time.untouched]}
+    parts |= {UNTOUCHED_DELAYED: delayed[delayed.untouched]}
     return {name: rows for name, rows in parts.items() if len(rows)}

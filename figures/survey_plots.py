@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from figures import ranks, style
-from figures.survey import CLAIMED_OF, DELAYED, ON_TIME, Survey, by_kind
+from figures.survey import CLAIMED_OF, DELAYED, ELSEWHERE, ON_TIME, Survey, by_kind
 
 CAPTION = (
     "Each stream's ratio of losses",
-    "A dot is a stream, and a bar the median. Left of 1 is a lead. Orange dots are the untouched streams.",
+    "A mark is a stream: a triangle in regression, and otherwise a dot. The untouched streams are orange. A bar is the "
+    "median, and left of 1 is a lead.",
 )
 _SEEN, _UNTOUCHED = "#0072B2", "#E69F00"
 _TICKS = {30: (1, 3), 5: (1, 2, 5), 2: (1, 1.5, 2, 3, 5, 7), 1.3: (1, 1.2, 1.5, 2, 6, 7, 8, 9)}  # by the axis' span
@@ -23,8 +24,9 @@ def _dots(axes: Axes, title: str, kinds: dict[str, pd.DataFrame]) -> None:
     axes.axvline(1, color="#555555", linewidth=0.8)
     for place, rows in enumerate(kinds.values()):
         heights = place + np.random.default_rng(0).uniform(-0.22, 0.22, len(rows))
-        colours = np.where(rows.untouched, _UNTOUCHED, _SEEN).tolist()
-        axes.scatter(rows.ratio, heights, s=10, c=colours, alpha=0.8, linewidths=0, zorder=3)
+        for row, height in zip(rows.itertuples(), heights, strict=True):
+            mark, colour = "^" if row.task == "regression" else "o", _UNTOUCHED if row.untouched else _SEEN
+            axes.plot(row.ratio, height, mark, color=colour, markersize=3.5, markeredgewidth=0, alpha=0.8)
         axes.vlines(rows.ratio.median(), place - 0.35, place + 0.35, color="black", zorder=4)
     axes.set_yticks(range(len(kinds)), list(kinds), fontsize=8)
     axes.set(ylim=(len(kinds) - 0.5, -0.5), xlabel="Ratio of losses")
@@ -56,7 +58,7 @@ def _contests(survey: Survey) -> Figure | None:
 def details(survey: Survey) -> Iterator[tuple[str, Figure]]:
     if figure := _contests(survey):
         yield "contests", figure
-    groups = {kind: label for label, kinds in CLAIMED_OF.items() for kind in kinds if kind in ON_TIME}
+    groups = {kind: label for label, kinds in ELSEWHERE.items() for kind in kinds}
     rows = survey.rows.assign(group=survey.rows.kind.map(groups), contender=survey.rows.title)
     if rankings := list(ranks.rankings(rows.sort_values(["task", "group"], kind="stable"), "group")):
         yield "ranks", ranks.diagram(rankings)

@@ -1,17 +1,23 @@
 """A survey's findings as tables, and in a few sentences."""
 
+from itertools import product
 from typing import NamedTuple
 
 import pandas as pd
 
 from figures.formats import Cell, TextTable, number, write_for_reading
 from figures.survey import (
+    ALL,
     CLAIMS,
     COMPETITIVE,
+    DELAYED,
+    ELSEWHERE,
     ON_TIME,
     PAPERS,
     PAPERS_SHUFFLED,
     TIE,
+    UNTOUCHED,
+    UNTOUCHED_DELAYED,
     Survey,
     Tally,
     by_kind,
@@ -116,7 +122,7 @@ def standing(survey: Survey) -> TextTable:
     contests = {"The best peer": by_kind(survey.contest("defended", survey.peers))}
     for peer in survey.peers:
         own = by_kind(survey.contest("defended", [peer]))
-        contests[survey.title(peer)] = {kind: rows for kind, rows in own.items() if kind == "All, on time"}
+        contests[survey.title(peer)] = {kind: rows for kind, rows in own.items() if kind == ALL}
     caption = (
         "The best peer and its setting are chosen on each stream in hindsight, from those listed. The setting of "
         "Defended is the same everywhere. It was frozen before the untouched streams were chosen, and the others "
@@ -157,22 +163,22 @@ def findings(survey: Survey) -> list[Finding]:
 def _sentence(what: str, ratios: pd.Series) -> str:
     found = tally(ratios)
     return (
-        f"{what}: wins {found.wins}, ties {found.ties}, losses {found.losses}. The ratio of losses has geometric mean "
-        f"{found.geometric_mean:.3f}, median {found.median:.3f} and worst {found.worst:.3f}."
+        f"{what}: {found.wins} won, {found.ties} tied, {found.losses} lost. Loss ratio: geometric mean "
+        f"{found.geometric_mean:.3f}, median {found.median:.3f}, worst {found.worst:.3f}."
     )
 
 
 def headlines(survey: Survey) -> list[str]:
-    against_ogb, against_peers = survey.contest("defensive", ["ogb"]), survey.contest("defended", survey.peers)
-    against_itself, peers = by_kind(survey.contest("defended", ["built_in"])), by_kind(against_peers)
-    contests = {
-        "The booster against OGB, on shuffled tables": against_ogb[against_ogb.kind == ON_TIME[0]],
-        "The booster against OGB, on ordered tables and series": against_ogb[against_ogb.kind.isin(ON_TIME[1:])],
-        "Defended against its built-in model without the booster": against_itself.get("All, on time"),
-        "Defended against the best peer": peers.get("All, on time"),
-        "Defended against the best peer, on the untouched streams alone": peers.get("Untouched, on time"),
-    }
-    return [_sentence(what, rows.ratio) for what, rows in contests.items() if rows is not None and len(rows)]
+    against_ogb, contests = survey.contest("defensive", ["ogb"]), {}
+    for task, (name, kinds) in product(["binary", "regression"], ELSEWHERE.items()):
+        rows = against_ogb[against_ogb.kind.isin(kinds) & (against_ogb.task == task)]
+        contests[f"The booster against OGB ({task}, {name.lower()})"] = rows
+    alone, peers = (by_kind(survey.contest("defended", rivals)) for rivals in (["built_in"], survey.peers))
+    contests["Defended against its built-in model without the booster"] = alone.get(ALL)
+    for kind in (ALL, UNTOUCHED, DELAYED, UNTOUCHED_DELAYED):
+        contests[f"Defended against the best peer ({kind.lower()})"] = peers.get(kind)
+    lines = [_sentence(what, rows.ratio) for what, rows in contests.items() if rows is not None and len(rows)]
+    return lines and [*lines, f"A ratio under 1 is a lead, and a tie is within {100 * TIE:g} %."]
 
 
 def write_findings(survey: Survey) -> None:

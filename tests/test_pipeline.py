@@ -36,7 +36,7 @@ def test_smoke_renders_everything_in_its_own_folder(project):
     assert len(list(results.glob("comparison.*"))) == 5
     assert "not judged" in (results / "verdict.txt").read_text()
     page = (results / "report.html").read_text()
-    assert page.count("data:image/png") == 7 + 5 and not re.search(r"(src|href)=.http", page)
+    assert page.count("data:image/png") == 7 + 6 and not re.search(r"(src|href)=.http", page)
     forecasts = pd.read_parquet(results / "forecasts/linear_span.main.parquet")
     metrics = pd.read_csv(results / "metrics.csv").set_index(["stream", "method", "metric"]).sort_index()
     brier = ((forecasts.ogb - forecasts.outcome) ** 2).mean()

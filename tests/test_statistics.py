@@ -37,7 +37,7 @@ def test_an_interval_covers_at_its_level(kind, shape):
 
 def behind(losses):
     lowest = min(losses, key=np.mean)
-    return [gap_interval(each - lowest, 1000, len(losses))[0] > 0 for each in losses]
+    return [gap_interval(each - lowest, len(losses))[0] > 0 for each in losses]
 
 
 @pytest.mark.parametrize(("kind", "shape"), [*((kind, (1, ROUNDS)) for kind in LOSSES), ("independent", (5, 600))])
@@ -51,6 +51,13 @@ def test_a_method_that_is_a_sixth_worse_is_found():
     assert np.mean([behind(worse * noise(rng, (5, 1, ROUNDS)) ** 2)[-1] for _ in range(200)]) > 0.9
 
 
+def test_one_wild_block_neither_hides_a_gap_nor_blows_up_an_interval():
+    good, bad = noise(np.random.default_rng(0), (2, 1, ROUNDS)) ** 2
+    bad = 2 * bad + 1000 * (np.arange(ROUNDS) < 100)
+    low, high = mean_interval(bad, 1000, 2000)
+    assert gap_interval(bad - good, runs=40)[0] > 0 and 1 < low < bad.mean() < high < 6 * bad.mean()
+
+
 def test_an_interval_widens_with_autocorrelation():
     series = np.random.default_rng(0).normal(size=(1, 50_000))
     independent, sticky = (np.ptp(mean_interval(s, 1000, 2000)) for s in (series, series[:, :500].repeat(100, axis=1)))
@@ -60,7 +67,7 @@ def test_an_interval_widens_with_autocorrelation():
 @pytest.mark.filterwarnings("error")
 def test_intervals_of_very_few_or_equal_losses():
     assert np.isnan(mean_interval(np.ones((1, 1)), 1000, 100)).all()
-    assert mean_interval(np.ones((1, 50)), 1000, 100) == (1, 1) and gap_interval(np.zeros((1, 3)), 1000, 1) == (0, 0)
+    assert mean_interval(np.ones((1, 50)), 1000, 100) == (1, 1) and gap_interval(np.zeros((1, 3)), 1) == (0, 0)
 
 
 def test_the_ranks_agree_with_scipy_and_with_demsars_table():

@@ -87,9 +87,8 @@ def test_fit_does_not_mind_sorted_labels():
 def test_the_public_tables_raise_neither(shared, name):
     stream = completed(STREAMS[name], None) | {"rounds": 6000}
     replay = replay_of(stream, 0, [str(shared / "data" / f"{STREAMS[name]['file']}.gz")])
-    model = (
-        MulticlassForecaster() if replay.classes else DefensiveBooster(outcome_range=replay.span, schema=replay.schema)
-    )
+    options = {"outcome_range": replay.scale.setting, "schema": replay.schema}
+    model = MulticlassForecaster() if replay.classes else DefensiveBooster(**options)
     model.learn_many(replay.given, replay.given.outcomes)
     assert model.schema.kinds and not {"leak", "sorted"} & set(codes(model))
 

@@ -126,7 +126,7 @@ def test_a_tiny_wide_experiment(tmp_path):
     assert rows.method.nunique() == 19 and set(rows.stream[rows.untouched]) == {"stocks", "stocks-delay-3mo"}
     losses = rows[rows.kind == "Shuffled"].pivot(index="stream", columns="method", values="loss")
     ratios = losses.defensive / losses.ogb
-    assert re.search(rf"against OGB, on shuffled.*median {ratios.median():.3f} and worst {ratios.max():.3f}", printed)
+    assert re.search(rf"against OGB .binary, shuffled.*median {ratios.median():.3f}, worst {ratios.max():.3f}", printed)
     assert (
         f"| Competitive with OGB | Shuffled | **{(ratios < 1.02).sum()} of 3** |"
         in (results / "findings.md").read_text()

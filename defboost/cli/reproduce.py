@@ -106,8 +106,9 @@ def request_and_flags(options: Namespace, others: list[str], table: Config | Non
     """Of the `others`, overrides come first. All from the first flag on is Snakemake's."""
     overrides = list(takewhile(lambda text: not text.startswith("-"), others))
     entries, flags = _parted(others[len(overrides) :])
-    request = request_from(entries, Request(overrides, options.multirun, options.config_dir, table))
-    return request._replace(config_dir=request.config_dir and str(Path(request.config_dir).resolve())), flags
+    if config_dir := entries.get("config_dir", options.config_dir):
+        entries["config_dir"] = str(Path(config_dir).resolve())
+    return request_from(entries, Request(overrides, options.multirun, table=table)), flags
 
 
 def reproduce(options: Namespace, others: list[str]) -> int:

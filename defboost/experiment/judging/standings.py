@@ -52,7 +52,7 @@ class Standings:
         loss, error = mean_and_error(losses.mean(axis=1))
         low, high = mean_interval(losses, **self.bootstrap)
         gaps = losses - self.lowest[: entry["seeds"]]
-        gap_low, gap_high = gap_interval(gaps, self.bootstrap["block"], self.runs)
+        gap_low, gap_high = gap_interval(gaps, self.runs)
         return {
             **{key: entry[key] for key in ("method", "setting", "varied", "seeds", "is_ranked")},
             **{"tried": entry["tried"][run], "tries": len(entry["tried"]), "chosen": is_chosen},

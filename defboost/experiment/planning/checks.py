@@ -14,6 +14,7 @@ from defboost.tables.limits import MAX_DIMENSION
 
 Rule = tuple[Callable[[Any], bool], str]
 LEAST_WARM_UP = 256
+_ORDERS = ("time", "random")  # the paper's real streams are in the first already
 # The rules below are for these modules' settings. Another method's `rate` or `gamma` is its own affair.
 _PAPER_ENSEMBLES = tuple(f"baselines.{name}." for name in ("ogb", "bbm", "adaboost_ol", "osboost", "brier_aggregator"))
 
@@ -94,7 +95,7 @@ def check_stream(stream: Config) -> None:
     rounds, multiple = stream["rounds"], stream.get("rounds_multiple", 1)
     if stream["gamma"] is None:
         raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
-    if not is_table(stream) and stream.get("order") not in ((None,) if is_generated(stream) else (None, "random")):
+    if not is_table(stream) and stream.get("order") not in ((None,) if is_generated(stream) else (None, *_ORDERS)):
         raise InputError(f"stream.order={stream['order']}: {stream['name']} cannot be put in that order")
     if stream.get("delay") is not None and not (
         is_table(stream) or str(duration("delay", stream["delay"])).isdecimal()
@@ -146,8 +147,11 @@ def check_experiment(config: Config) -> None:
         check_names(f"members of {method['name']}", method.get("members", []), methods)
     check_names("streams", experiment["streams"], streams)
     check_names("methods", experiment["methods"] or [], methods)
-    for key in ("series", "untouched") if experiment["survey"] else ():
-        check_names(f"survey.{key}", experiment["survey"].get(key), streams)
+    if survey := experiment["survey"]:
+        if not (isinstance(survey, dict) and survey.keys() == {"series", "untouched"}):
+            raise InputError("experiment.survey needs the keys series and untouched, each with a list of streams")
+        for key, names in survey.items():
+            check_names(f"survey.{key}", names, streams)
     for variant in experiment["variants"] or []:
         if not isinstance(variant, dict):
             raise InputError(

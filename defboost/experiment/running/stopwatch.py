@@ -26,7 +26,7 @@ class Stopwatch:
             stage.kernel = self._clocked(stage)
 
     def _clocked(self, stage: Stage) -> Callable[..., None]:
-        kernel, own_clock = stage.kernel, stage.settings.get("seconds")
+        kernel, own_clock = stage.kernel, stage.settings.get("seconds")  # a baseline's, without its guards
         clock = time.perf_counter if own_clock is None else lambda: own_clock[0]
 
         @wraps(kernel)
