@@ -73,7 +73,9 @@ def test_bringing_methods_and_streams(folder):
     (table,) = folder.glob("results/*/tables/table3_synthetic.md")
     assert "| Seasons | Moving average | 0.0" in table.read_text()
     assert [file.name for file in table.parents[1].glob("figures/*.png")] == []
-    losses = pd.read_csv(folder / "results/mine/comparison.csv").set_index("method").loss
+    losses = pd.read_csv(folder / "results/mine/comparison.csv").set_index(["stream", "method"]).loss
+    assert losses["wine", "defended"] < 0.2
+    losses = losses["deliveries"]
     assert losses.index.tolist() == ["defended", "category_mean", "hoeffding", "logistic"] and losses.max() < 0.24
 
 

@@ -8,7 +8,6 @@ import hashlib
 import json
 import os
 import sys
-import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -35,6 +34,8 @@ from defboost.experiment.planning.request import (
 from defboost.experiment.planning.streams import loader_of, source_of
 from defboost.experiment.planning.sweeps import planned
 from figures import catalog, verdict
+
+_JOBS_PER_SECOND = 100  # Snakemake's default limit, which no local run reaches
 
 
 class Pipeline:
@@ -72,6 +73,7 @@ class Pipeline:
         self._take_lock()
         if workflow.local_exec:  # a cluster's jobs must stay within their allocations
             os.environ.update(self._warm)
+            _drop_idle_rate_limit(workflow)
 
     def _take_lock(self) -> None:
         """Unlike Snakemake's lock, this one ends with its process, so a killed run needs no unlocking."""
@@ -83,13 +85,9 @@ class Pipeline:
             _stop(f"another run is writing to {self.folder}")
 
     def end(self) -> None:
-        """Print the verdict. Snakemake would then wait for its scheduler's timers, and collect all its objects."""
         if self.last_word.exists():
             print(self.last_word.read_text("utf-8"), end="", flush=True)
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):
-                thread.cancel()
-        gc.freeze()
+        gc.freeze()  # or Python would collect all of Snakemake's objects as it exits
 
     # Files
 
@@ -270,6 +268,13 @@ class Pipeline:
 
     def verify(self, wildcards: Any) -> str:
         return self.spec("verify", config_folder=str(self.config_folder))
+
+
+def _drop_idle_rate_limit(workflow: Any) -> None:
+    """It starts a timer at every step, which wakes the scheduler each second for the rest of the run."""
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and limit.max_jobs >= _JOBS_PER_SECOND * limit.timespan:
+        workflow.scheduler.job_rate_limiter = None
 
 
 def _stop(message: str) -> NoReturn:
