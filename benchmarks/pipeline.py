@@ -3,18 +3,17 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.learners import plain_cost
-from benchmarks.measuring import DEFBOOST, Row, job_logs, process, ratio, seconds, transcript_of
+from benchmarks.measuring import DEFBOOST, Row, job_logs, process, ratio, seconds, side_by_side, transcript_of
 from defboost.experiment.planning.plan import plan_experiment
 
 _KINDS = {"run": "learners", "prepare": "generating and encoding", "draw": "drawing", "score": "scores and theorems"}
 
 
-@cache
 def _cost(method: str, stream: str, learners: int | None) -> float:
     return plain_cost(method, stream, **({"learners": learners} if learners else {}))
 
@@ -22,13 +21,14 @@ def _cost(method: str, stream: str, learners: int | None) -> float:
 def _plain_seconds(results: Path) -> float:
     """What the same runs would take. Combiners and controls are left out, which favours the plain side."""
     provenance = json.loads((results / "provenance.json").read_text())
+    cost_of = cache(_cost)
     plans, total = plan_experiment(provenance["config"]), 0.0
     for stream in provenance["scored_rounds"]:
         for part in plans[stream]["parts"].values():
             for name, run in part["runs"].items():
                 method = name.partition("[")[0]
                 if not run["members"] and method not in ("past_mean", "persistence", "markov"):
-                    cost = _cost(method, stream, run["settings"].get("learners"))
+                    cost = cost_of(method, stream, run["settings"].get("learners"))
                     total += cost * part["seeds"] * len(transcript_of(stream).outcomes)
     return total
 
@@ -41,17 +41,18 @@ def _without_the_warm_process(command: list[str]) -> float:
 
 def measure() -> Iterator[Row]:
     command = [*DEFBOOST, "reproduce", "--cores", "2"]
+
+    def afresh() -> float:
+        with TemporaryDirectory() as folder:
+            return seconds(lambda: process(command, Path(folder)))
+
     with TemporaryDirectory() as warm, TemporaryDirectory() as timed:
         process(command, Path(warm))  # compiles the kernels
-        taken, results = seconds(lambda: process(command, Path(timed))), Path(timed, "results")
+        process(command, Path(timed))
+        results = Path(timed, "results")
         streams = len(json.loads((results / "provenance.json").read_text())["scored_rounds"])
-        yield ratio(
-            f"The pipeline on {streams} streams, against its runs in plain NumPy",
-            taken,
-            _plain_seconds(results),
-            "s",
-            250,
-        )
+        taken, plain = side_by_side(afresh, partial(_plain_seconds, results), repeats=3)
+        yield ratio(f"The pipeline on {streams} streams, against its runs in plain NumPy", taken, plain, "s", 350)
         cold = _without_the_warm_process(command)
         yield Row(
             "The same with the warm process, against without",
