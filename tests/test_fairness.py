@@ -87,7 +87,9 @@ def test_a_refitted_model_of_the_change_follows_a_trend(write):
     days = pd.date_range("2024-01-01", periods=300)
     frame = pd.DataFrame({"day": days, "y": np.random.default_rng(0).normal(5, 1, 300).cumsum()})
     stream = table(write(frame.to_csv(index=False)), target="y", real=True, time="day")
-    level, change = ((forecasts(stream, "lightgbm", change=c, trees=30) - frame.y)[100:].abs().mean() for c in (0, 1))
+    level, change = (
+        (forecasts(stream, "lightgbm", from_latest=c, trees=30) - frame.y)[100:].abs().mean() for c in (0, 1)
+    )
     assert change < 1 and level > 30
 
 

@@ -16,4 +16,4 @@ bagging_freq: 1
 best_of:
   - {averages: false}
   - {averages: true}
-  - {averages: true, seasons: true, change: true}
+  - {averages: true, past_seasons: true, from_latest: true}

@@ -10,7 +10,7 @@ best_of:
   - {penalty: 20}
   - {penalty: 1, averages: true}
   - {penalty: 20, averages: true}
-  - {penalty: 1, averages: true, seasons: true}
-  - {penalty: 20, averages: true, seasons: true}
-  - {penalty: 1, averages: true, seasons: true, change: true}
-  - {penalty: 20, averages: true, seasons: true, change: true}
+  - {penalty: 1, averages: true, past_seasons: true}
+  - {penalty: 20, averages: true, past_seasons: true}
+  - {penalty: 1, averages: true, past_seasons: true, from_latest: true}
+  - {penalty: 20, averages: true, past_seasons: true, from_latest: true}

@@ -17,7 +17,7 @@ TASKS = tuple(UNIT_TASKS)
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control", "reads_columns", "best_of"}
 _NOT_SETTINGS |= {"needs", "needs_past_outcomes", "needs_times"}
 # These are settings of how a method is given its rows. They do not reach its class.
-FEEDING = ("inputs", "averages", "seasons", "change", "clip", "refit")
+FEEDING = ("inputs", "averages", "past_seasons", "from_latest", "clip", "refit")
 
 
 def settings_of(method: Config) -> Config:

@@ -121,7 +121,7 @@ def _choices(method: Config, stream: Config) -> list[Config]:
     """Past outcomes are not tried where the rows are shuffled, or where they are forbidden. Seasons need a series."""
     has_past = stream.get("order") != "random" and stream.get("past_outcomes") is not False
     is_series = has_past and has_time_order(stream) and stream["task"] == "regression"
-    useless = ["averages"] * (not has_past) + ["seasons", "change"] * (not is_series)
+    useless = ["averages"] * (not has_past) + ["past_seasons", "from_latest"] * (not is_series)
     choices = choices_of(method)
     return [choice for choice in choices if not any(map(choice.get, useless))] or choices
 

@@ -142,8 +142,8 @@ class Stepwise(_Outsider):
         return has_parameter(self.model.learn_one, "w")
 
     def _play(self, replay: Replay, kind: Any, clips: bool, is_weighted: bool) -> Timed:
-        if self.settings.get("change"):
-            raise InputError("change is for a model that is refitted")
+        if self.settings.get("from_latest"):
+            raise InputError("from_latest is for a model that is refitted")
         spans, labels = replay.spans()
         lows, widths = spans[:, SPAN_LOW], spans[:, SPAN_HIGH] - spans[:, SPAN_LOW]
         past = past_columns(replay, self.settings, lows, np.where(widths > 0, widths, np.nan))
@@ -164,7 +164,7 @@ class Refitted(_Outsider):
         return has_parameter(self.model.fit, "sample_weight")
 
     def _play(self, replay: Replay, kind: Any, clips: bool, is_weighted: bool) -> Timed:
-        fits_change = self.settings.get("change") and replay.task == "regression" and replay.past_outcomes
+        fits_change = self.settings.get("from_latest") and replay.task == "regression" and replay.past_outcomes
         origins = replay.known(by_series=True)[:, LATEST] if fits_change else None
         past = past_columns(replay, self.settings, 0.0 if origins is None else origins, 1.0)
         make, schedule = partial(_make, self.maker, self.settings, replay), self.settings.get("refit", {})

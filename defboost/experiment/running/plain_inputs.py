@@ -49,11 +49,10 @@ def _standardised(columns: dict[str, Column], rows: int) -> dict[str, Floats]:
 def past_columns(
     replay: Replay, settings: Config, origins: Floats | float, widths: Floats | float
 ) -> dict[str, Column]:
-    """The `averages` and the `seasons` that the settings ask for, from each row's origin and in units of its width."""
+    """The past outcomes that the settings ask for, from each row's origin and in units of its width."""
     columns = replay.averages() if settings.get("averages") else {}
-    columns |= (
-        {name: Column(lag, None) for name, lag in seasonal_lags(replay).items()} if settings.get("seasons") else {}
-    )
+    if settings.get("past_seasons"):
+        columns |= {name: Column(lag, None) for name, lag in seasonal_lags(replay).items()}
     return {
         name: column if column.numbers is None else Column((column.numbers - origins) / widths, None)
         for name, column in columns.items()
