@@ -110,4 +110,5 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
         linked = PAGES[page].parent / target if target else PAGES[page]
         headings = re.findall(r"(?m)^#+ (.*)", linked.read_text(errors="replace"))
-        assert not anchor or anchor in [heading.lower().replace(",", "").replace(" ", "-") for heading in headings]
+        anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]  # as GitHub does
+        assert not anchor or anchor in anchors
