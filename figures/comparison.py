@@ -10,7 +10,6 @@ import pandas as pd
 
 from figures.verdict import read_provenance
 
-SMALLEST_LOSS = 1e-12  # in a ratio
 # What only some runs have.
 _BLANKS: dict[str, Any] = dict.fromkeys(["log_loss", "zero_one", "rmse", "coverage", "interval_score"], np.nan)
 _BLANKS |= {"warnings": [], "ignores_weights": False}
@@ -18,6 +17,11 @@ _BLANKS |= {"warnings": [], "ignores_weights": False}
 
 def _spelled(setting: dict[str, Any]) -> str:
     return " ".join(f"{key}={json.dumps(value).strip(chr(34))}" for key, value in setting.items() if value is not None)
+
+
+def loss_ratio(losses: pd.Series, rivals: pd.Series) -> pd.Series:
+    """Equal losses have a ratio of 1, even if they are zero."""
+    return (losses / rivals).mask(losses == rivals, 1.0)
 
 
 class Comparison:
@@ -77,7 +81,7 @@ class Comparison:
         frames = []
         for _, rows in self.ranked.groupby("stream", sort=False):
             others = [rows.loss.drop(index).min() for index in rows.index]
-            ratios = np.log(np.maximum(rows.loss, SMALLEST_LOSS) / np.maximum(others, SMALLEST_LOSS))
+            ratios = np.log(rows.loss / others) if rows.loss.min() > 0 else np.nan
             frames += [rows.assign(rank=rows.loss.rank(), log_ratio=ratios)] if len(rows) > 1 else []
         if len(frames) < 2:
             return pd.DataFrame()

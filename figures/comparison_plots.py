@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from figures import ranks, style
-from figures.comparison import SMALLEST_LOSS, Comparison
+from figures.comparison import Comparison, loss_ratio
 
 _BEST_ONLY = " Where there are many settings, each method is shown at its best on that stream."
 _FEW = " Of many methods, the paper's booster and the best few overall are named, and the rest are grey."
@@ -110,13 +110,14 @@ def is_mapped(comparison: Comparison) -> bool:
 
 
 def _map(comparison: Comparison) -> Figure:
-    losses = comparison.ranked.pivot_table("loss", "stream", "title", "min", sort=False).clip(lower=SMALLEST_LOSS)
-    ratios = losses.div(losses.min(axis=1), axis=0)
+    losses = comparison.ranked.pivot_table("loss", "stream", "title", "min", sort=False)
+    ratios = losses.apply(loss_ratio, rivals=losses.min(axis=1))
     ratios = ratios[ratios.median().sort_values(kind="stable").index]
     figure = Figure(figsize=(style.WIDTH, 1.6 + 0.13 * len(ratios)), layout="constrained")
     axes, steps = figure.subplots(), (1, 1.01, 1.03, 1.1, 1.3, 2, 5)
     norm = BoundaryNorm(steps, 256, extend="max")
-    image = axes.pcolormesh(ratios.to_numpy(), cmap="viridis_r", norm=norm, edgecolors="white", linewidth=0.3)
+    shades = ratios.clip(upper=2 * steps[-1]).to_numpy()  # infinity would be left blank, like a method that did not run
+    image = axes.pcolormesh(shades, cmap="viridis_r", norm=norm, edgecolors="white", linewidth=0.3)
     axes.set_xticks(np.arange(ratios.shape[1]) + 0.5, ratios.columns, rotation=60, ha="left", rotation_mode="anchor")
     axes.set_yticks(np.arange(len(ratios)) + 0.5, [textwrap.shorten(comparison.title(s), 44) for s in ratios.index])
     axes.tick_params(labelsize=7, length=0, labeltop=True, labelbottom=False)

@@ -65,6 +65,17 @@ def losses(comparison: Comparison) -> TextTable:
     return TextTable(caption, header, rows, labels=len(labelled))
 
 
+def _ratio(value: float) -> str:
+    return "–" if math.isnan(value) else f"{value:.3f}"
+
+
+def _left_out_of_ratios(comparison: Comparison) -> list[str]:
+    if comparison.mean_ranks.empty:
+        return []
+    streams = ", ".join(map(comparison.title, comparison.ranked.stream[comparison.ranked.loss == 0].unique()))
+    return [f"A stream with a loss of zero counts in the ranks, but not in the ratios: {streams}."] * bool(streams)
+
+
 def ranks(comparison: Comparison) -> TextTable | None:
     means = comparison.mean_ranks
     if means.empty:
@@ -74,7 +85,7 @@ def ranks(comparison: Comparison) -> TextTable | None:
         [
             *[Cell(row.stream_setting or "as they are")] * apart,
             Cell(row.contender),
-            *map(Cell, [f"{row.rank:.2f}", str(row.streams), f"{row.ratio:.3f}", f"{row.worst:.3f}"]),
+            *map(Cell, [f"{row.rank:.2f}", str(row.streams), _ratio(row.ratio), _ratio(row.worst)]),
         ]
         for row in means.itertuples()
     ]
@@ -82,6 +93,7 @@ def ranks(comparison: Comparison) -> TextTable | None:
         "Rank 1 has the lowest loss on a stream. The ratio is the loss over that of the best other row on the same "
         "stream: its geometric mean, and its largest."
     )
+    caption = " ".join([caption, *_left_out_of_ratios(comparison)])
     if (means.groupby("stream_setting").streams.nunique() > 1).any():
         caption += " Rows that ran on different streams cannot be compared directly."
     header = [*["Streams' setting"] * apart, "Method", "Mean rank", "Streams", "Ratio", "Worst ratio"]
@@ -117,7 +129,8 @@ def table_in_brief(comparison: Comparison) -> list[str]:
                 rows.append([title, row.contender, number(row.loss), interval, _against_lowest(row, verdict)])
                 rows[-1] += [number(getattr(row, score)) for score in (*scores, "microseconds")]
     lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
-    return lines + [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
+    lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
+    return lines + _left_out_of_ratios(comparison)
 
 
 def notes_in_brief(comparison: Comparison) -> list[str]:

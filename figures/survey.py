@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from figures.comparison import SMALLEST_LOSS, Comparison
+from figures.comparison import Comparison, loss_ratio
 
 TIE = 0.01  # losses within this share of each other
 COMPETITIVE = 1.02  # the widest gap that the paper calls so is 1.7 %
@@ -57,6 +57,7 @@ class Tally(NamedTuple):
     p_value: float  # of Wilcoxon's two-sided signed-rank test on their logarithms
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # a loss of zero gives a ratio of zero or infinity
 def tally(ratios: pd.Series) -> Tally:
     from scipy.stats import wilcoxon
 
@@ -98,7 +99,7 @@ class Survey:
         rows = self.rows[self.rows[score].notna()]
         others = rows[rows.method.isin(rivals)].sort_values(score, kind="stable").drop_duplicates("stream")
         own = rows[rows.method == method].merge(others, on="stream", suffixes=("", "_of_rival"))
-        ratio = own[score].clip(lower=SMALLEST_LOSS) / own[f"{score}_of_rival"].clip(lower=SMALLEST_LOSS)
+        ratio = loss_ratio(own[score], own[f"{score}_of_rival"])
         return own.assign(
             rival=own.title_of_rival, ratio=ratio, time_ratio=own.microseconds_of_rival / own.microseconds
         )

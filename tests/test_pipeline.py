@@ -62,6 +62,17 @@ def test_the_report_opens_with_the_verdict_and_the_comparison(project):
     assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'<h\d id="(.*?)"', page))
 
 
+def test_a_stream_with_a_loss_of_zero_is_ranked_but_has_no_ratios(project):
+    rows = pd.read_csv(project / "results/smoke/comparison.csv")
+    losses = rows[rows.setting.isna()].pivot(index="stream", columns="method", values="loss")
+    assert losses.defensive["binary_aggregation"] == 0  # after the first row, which is not scored
+    others = losses.drop("binary_aggregation")
+    worst = (others.ogb / others.drop(columns="ogb").min(axis=1)).max()
+    table = (project / "results/smoke/comparison.md").read_text()
+    assert re.search(rf"\| OGB \| [\d.]+ \| 5 \| [\d.]+ \| {worst:.3f} \|", table)
+    assert "not in the ratios: Binary aggregation." in table
+
+
 def test_a_deleted_figure_is_drawn_again(project):
     figure = project / "results/smoke/comparison.pdf"
     aside = figure.rename(project / "aside.pdf")

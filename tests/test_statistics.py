@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from scipy.stats import friedmanchisquare
 
 from defboost.experiment.judging.intervals import gap_interval, mean_interval
+from figures.comparison import loss_ratio
 from figures.ranks import ranking
 from figures.survey import tally
 
@@ -82,3 +83,11 @@ def test_a_tally_counts_a_small_difference_as_a_tie():
     found = tally(pd.Series([0.5, 0.98, 0.995, 1.0, 1.005, 2.0]))
     assert found[:4] == (6, 2, 3, 1) and found.worst == 2 and found.median == pytest.approx(0.9975)
     assert found.geometric_mean == pytest.approx((0.98 * 0.995 * 1.005) ** (1 / 6)) and found.p_value > 0.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_loss_of_zero_is_not_given_a_made_up_ratio():
+    ratios = loss_ratio(pd.Series([0, 0, 0.1, 0.1, 0.1]), pd.Series([0, 0.1, 0, 0.2, 0.4]))
+    assert ratios.tolist() == [1, 0, np.inf, 0.5, 0.25]
+    found = tally(ratios)
+    assert found[:4] == (5, 3, 1, 1) and (found.median, found.worst) == (0.5, np.inf) and 0 < found.p_value <= 1
