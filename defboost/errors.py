@@ -1,6 +1,7 @@
 """The errors and warnings that input can cause, and help for wording them."""
 
 import difflib
+import io
 import sys
 import warnings
 from collections.abc import Iterable
@@ -80,3 +81,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """Text from a file must not steer the terminal."""
     return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+
+
+def escape_missing_letters() -> None:
+    """The terminal's encoding may lack the letters of a column's name, or of a unit such as µs."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

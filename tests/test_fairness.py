@@ -165,3 +165,13 @@ def test_compare_takes_weights_and_prints_warnings(tmp_path, forecast):
     shutil.move(tmp_path / summary["folder"], tmp_path / "results/earlier")
     again = compare(tmp_path, *options, *more[:2])
     assert "2 of 2 runs were taken from earlier" in again and "'echo' all but decides" in again
+
+
+@pytest.mark.pipeline
+def test_compare_names_a_doubtful_column_on_a_terminal_of_plain_ascii(tmp_path):
+    frame = pd.read_csv(DELIVERIES)[:200].drop(columns="sent")
+    frame.assign(distância=frame.pop("distance_km").astype(str) + " km").to_csv(tmp_path / "t.csv", index=False)
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0}
+    printed = compare(tmp_path, "t.csv", "--target", "late", "--method", "past_mean", **ascii_only)
+    assert r"'dist\xe2ncia' was read as category; if '30.0 km' is a number with a unit, give --number" in printed
+    assert printed.count("was read as") == 1

@@ -2,7 +2,6 @@
 
 import argparse
 import gc
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from data_loaders import DataError
-from defboost.errors import InputError, printable
+from defboost.errors import InputError, escape_missing_letters, printable
 from defboost.options import OPTION_GROUPS, spelled_as_flags
 
 _FORMATS = "CSV, ARFF, JSON Lines, Parquet, Feather or .xlsx"
@@ -77,9 +76,7 @@ def _parser() -> argparse.ArgumentParser:
 
 @spelled_as_flags()
 def run(arguments: Sequence[str]) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack the letters of a column's name
-            stream.reconfigure(errors="backslashreplace")
+    escape_missing_letters()
     parser = _parser()
     options, others = parser.parse_known_args(arguments)
     try:

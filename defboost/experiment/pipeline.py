@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from filelock import FileLock, Timeout
 
 from data_loaders import sources
-from defboost.errors import InputError
+from defboost.errors import InputError, escape_missing_letters
 from defboost.experiment.jobs import warm
 from defboost.experiment.jobs.stepping import complain
 from defboost.experiment.planning.catalog import Config
@@ -86,6 +86,7 @@ class Pipeline:
 
     def end(self) -> None:
         if self.last_word.exists():
+            escape_missing_letters()
             print(self.last_word.read_text("utf-8"), end="", flush=True)
         gc.freeze()  # or Python would collect all of Snakemake's objects as it exits
 

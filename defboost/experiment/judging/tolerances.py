@@ -14,7 +14,7 @@ Means = dict[Key, tuple[float, float]]
 
 def read_means(path: Path) -> Means:
     """The mean and standard error in each row of a metrics file."""
-    with path.open(newline="") as file:
+    with path.open(encoding="utf-8", newline="") as file:
         return {
             (row["stream"], row["method"], row["setting"], row["metric"]): (
                 float(row["mean"]),
@@ -26,7 +26,7 @@ def read_means(path: Path) -> Means:
 
 class Tolerances:
     def __init__(self, config_folder: Path) -> None:
-        self.cases = yaml.safe_load((config_folder / "tolerances.yaml").read_text())
+        self.cases = yaml.safe_load((config_folder / "tolerances.yaml").read_text("utf-8"))
 
     def allowed(self, key: Key, published: float, standard_error: float) -> float:
         stream, method, _, metric = key
@@ -50,7 +50,7 @@ def compare(means: Means, config_folder: Path, published: str = "printed.csv") -
     A printed standard error must agree too. Where none is printed, ours sets the tolerance in its place.
     """
     tolerances = Tolerances(config_folder)
-    with (config_folder / published).open(newline="") as file:
+    with (config_folder / published).open(encoding="utf-8", newline="") as file:
         for cell in csv.DictReader(file):
             key = (cell["stream"], cell["method"], "", cell["metric"])
             if key not in means:

@@ -134,6 +134,13 @@ def _first_rows(tables: Iterable[Table], most: int | None) -> Table:
     return concatenated(kept).between(0, most or count)
 
 
+def _doubts(reading: Reading, given: Table) -> list[str]:
+    """Of how the features were read. A description offers another reading after a semicolon."""
+    features = {title for name, title in reading.titles.items() if name in given.columns}
+    described = reading.describe().items()
+    return [f"the column {title!r} was read as {how}." for title, how in described if title in features and ";" in how]
+
+
 def _from_file(stream: Config, path: str) -> Replay:
     layout = {option: stream.get(option) for option in names_of_options(home="file")}
     with TableFile(path, Schema(target=str(stream["target"])), **layout) as file:
@@ -143,7 +150,7 @@ def _from_file(stream: Config, path: str) -> Replay:
         reading = Reading(file, schema, scale, base, serves, stream.get("order"), reads_words=True)
         (scale, given), notes = scale.including(_first_rows(reading, stream["rounds"])), file.notes
     replay = Replay(stream, given, schema, scale)
-    replay.titles, replay.base, replay.notes = reading.titles, base, notes
+    replay.titles, replay.base, replay.notes = reading.titles, base, [*notes, *_doubts(reading, given)]
     if np.isnan(replay.outcomes).all():
         raise InputError(f"no row of {path} has an outcome, so there is nothing to compare")
     return replay
