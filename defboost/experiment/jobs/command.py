@@ -37,8 +37,10 @@ def main(spec: str, log: str) -> int:
     if status is not None:
         return status
     gc.set_threshold(100_000)  # imports make many objects and no garbage
+    from defboost.errors import escape_missing_letters
     from defboost.experiment.jobs.stepping import run_step
 
+    escape_missing_letters()
     return run_step(spec, log)
 
 

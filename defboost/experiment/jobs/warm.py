@@ -20,6 +20,7 @@ import time
 from pathlib import Path
 from typing import NoReturn
 
+from defboost.errors import escape_missing_letters
 from defboost.experiment.jobs.command import TAKEN, WARM_ADDRESS, WARM_PREFIX
 from defboost.experiment.jobs.stepping import run_step
 
@@ -85,6 +86,7 @@ def _work(connection: socket.socket, imports: float) -> NoReturn:
 
 def _serve(listener: socket.socket) -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
+    escape_missing_letters()  # now, since it fails once a job has swapped the streams for pipes
     for step in _STEPS:
         importlib.import_module(f"defboost.experiment.steps.{step}")
     importlib.import_module("defboost.experiment.steps.prepare").load_encoder()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from defboost.errors import InputError, escape_missing_letters, printable
+from defboost.errors import InputError, printable
 from defboost.experiment.planning.request import SUMMARY, VERDICT
 from figures.comparison import Comparison
 from figures.comparison_tables import notes_in_brief, table_in_brief
@@ -30,7 +30,6 @@ def main(folder: Path) -> None:
     lines = [*compared, *lines, *failures, *describe_missing(provenance["missing"])]
     text = printable("\n".join([*lines, f"Report: {folder / 'report.html'}"]))
     if failures:
-        escape_missing_letters()
         print(text)
         raise InputError("the results do not pass")
     (folder / last_word).write_text(text + "\n", encoding="utf-8")
