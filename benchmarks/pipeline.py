@@ -21,7 +21,7 @@ def _cost(method: str, stream: str, learners: int | None) -> float:
 def _plain_seconds(results: Path) -> float:
     """What the same runs would take. Combiners and controls are left out, which favours the plain side."""
     provenance = json.loads((results / "provenance.json").read_text())
-    cost_of = cache(_cost)
+    cost_of = cache(_cost)  # for this turn alone, so that each turn measures anew
     plans, total = plan_experiment(provenance["config"]), 0.0
     for stream in provenance["scored_rounds"]:
         for part in plans[stream]["parts"].values():
@@ -33,25 +33,25 @@ def _plain_seconds(results: Path) -> float:
     return total
 
 
+def _afresh(command: list[str], **environment: str) -> float:
+    with TemporaryDirectory() as folder:
+        return seconds(lambda: process(command, Path(folder), **environment))
+
+
 def _without_the_warm_process(command: list[str]) -> float:
     """It does not start where the temporary folder's path is too long for a socket."""
     with TemporaryDirectory(prefix="long" * 30) as folder:
-        return seconds(lambda: process(command, Path(folder), TMPDIR=folder))
+        return _afresh(command, TMPDIR=folder)
 
 
 def measure() -> Iterator[Row]:
     command = [*DEFBOOST, "reproduce", "--cores", "2"]
-
-    def afresh() -> float:
-        with TemporaryDirectory() as folder:
-            return seconds(lambda: process(command, Path(folder)))
-
     with TemporaryDirectory() as warm, TemporaryDirectory() as timed:
         process(command, Path(warm))  # compiles the kernels
         process(command, Path(timed))
         results = Path(timed, "results")
         streams = len(json.loads((results / "provenance.json").read_text())["scored_rounds"])
-        taken, plain = side_by_side(afresh, partial(_plain_seconds, results), repeats=3)
+        taken, plain = side_by_side(partial(_afresh, command), partial(_plain_seconds, results), repeats=3)
         yield ratio(f"The pipeline on {streams} streams, against its runs in plain NumPy", taken, plain, "s", 350)
         cold = _without_the_warm_process(command)
         yield Row(

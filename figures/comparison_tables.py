@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from figures.comparison import Comparison
-from figures.formats import Cell, TextTable, number, write_for_reading
+from figures.formats import Cell, TextTable, number, ratio_cell, write_for_reading
 
 _COLUMNS = (
     "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high "
@@ -65,10 +65,6 @@ def losses(comparison: Comparison) -> TextTable:
     return TextTable(caption, header, rows, labels=len(labelled))
 
 
-def _ratio(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:.3f}"
-
-
 def _left_out_of_ratios(comparison: Comparison) -> list[str]:
     if comparison.mean_ranks.empty:
         return []
@@ -85,7 +81,8 @@ def ranks(comparison: Comparison) -> TextTable | None:
         [
             *[Cell(row.stream_setting or "as they are")] * apart,
             Cell(row.contender),
-            *map(Cell, [f"{row.rank:.2f}", str(row.streams), _ratio(row.ratio), _ratio(row.worst)]),
+            *map(Cell, [f"{row.rank:.2f}", str(row.streams)]),
+            *map(ratio_cell, [row.ratio, row.worst]),
         ]
         for row in means.itertuples()
     ]

@@ -27,6 +27,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4f}" if 0.01 <= value < 1 else f"{value:#.3g}".rstrip(".")
 
 
+def ratio_cell(value: float) -> Cell:
+    return Cell("–" if math.isnan(value) else f"{value:.3f}")
+
+
 # An underscore within a word means nothing, and nor do these brackets and signs on their own.
 _MARKUP = re.compile(r"[\\`*|~$]|(?<![^\W_])_|_(?![^\W_])|<(?! )|\](?=[(\[])|&(?=#?\w+;)")
 

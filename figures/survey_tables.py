@@ -1,11 +1,12 @@
 """A survey's findings as tables, and in a few sentences."""
 
+import math
 from itertools import product
 from typing import NamedTuple
 
 import pandas as pd
 
-from figures.formats import Cell, TextTable, number, write_for_reading
+from figures.formats import Cell, TextTable, number, ratio_cell, write_for_reading
 from figures.survey import (
     ALL,
     CLAIMS,
@@ -73,7 +74,7 @@ def papers_shuffled(survey: Survey) -> TextTable:
             Cell(survey.comparison.family_title(row.stream)),
             Cell("in order" if row.kind == PAPERS else "shuffled"),
             Cell(number(row.loss)),
-            *(Cell(f"{each[row.stream]:.3f}" if row.stream in each else "–") for each in ratios),
+            *(ratio_cell(each.get(row.stream, math.nan)) for each in ratios),
         ]
         for row in own.itertuples()
     ]
@@ -139,7 +140,7 @@ def each_stream(survey: Survey) -> TextTable:
             Cell(row.kind),
             Cell(survey.comparison.title(row.stream) + " (untouched)" * row.untouched),
             *map(Cell, [row.task, row.rival, f"{row.rows:,}"]),
-            *(Cell(f"{each[row.stream]:.3f}" if row.stream in each else "–") for each in ratios),
+            *(ratio_cell(each.get(row.stream, math.nan)) for each in ratios),
         ]
         for row in survey.contest("defended", survey.peers).sort_values(["kind", "ratio"]).itertuples()
     ]
