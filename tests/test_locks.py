@@ -13,7 +13,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.state import files
+from defboost.state import files, locks
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="it has no fork and no owners"),
@@ -61,6 +61,20 @@ def test_neither_a_thread_nor_a_process_can_enter(tmp_path):
             thread.submit(take, tmp_path / "state").result()
         assert not succeeds_in_a_child(lambda: take(tmp_path / "state"))
     assert succeeds_in_a_child(lambda: take(tmp_path / "state"))
+
+
+@pytest.mark.parametrize(("owner", "step"), [(locks, "try_to_lock"), (os, "fstat"), (Path, "unlink")])
+def test_an_interrupt_leaves_the_state_unlocked(tmp_path, monkeypatch, owner, step):
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        getattr(owner, step)(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(owner, step, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        take(tmp_path / "state")
+    assert not list(tmp_path.iterdir())
+    take(tmp_path / "state")
 
 
 @as_root

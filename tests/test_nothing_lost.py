@@ -126,3 +126,43 @@ def test_a_signal_during_a_file_saves_nothing():
         until(Path(".state.lock").exists)
         os.kill(process.pid, signal.SIGTERM)
     assert process.returncode == 143 and files() == ["in.csv"]
+
+
+# Each makes the command signal itself at one awkward moment.
+AS_THE_LOCK_APPEARS = """
+opened = locks._opened
+locks._opened = lambda lock: (opened(lock), stop())[0]
+"""
+WHERE_EXCEPTIONS_ARE_IGNORED = """
+class Garbage:
+    def __del__(self):
+        stop()
+play = run.FileRun.play
+run.FileRun.play = lambda *arguments: (bool(Garbage()), play(*arguments))
+"""
+AS_THE_LOCK_GOES = """
+release = locks._release
+locks._release = lambda *arguments: (stop(), release(*arguments))
+"""
+
+
+@pytest.mark.parametrize(
+    ("moment", "status", "left"),
+    [
+        (AS_THE_LOCK_APPEARS, 143, ["in.csv"]),
+        (WHERE_EXCEPTIONS_ARE_IGNORED, 143, ["in.csv"]),
+        (AS_THE_LOCK_GOES, 0, ["in.csv", "out.csv", "state"]),
+    ],
+    ids=["as the lock appears", "where exceptions are ignored", "as the lock goes"],
+)
+def test_whenever_a_signal_comes_the_status_tells_whether_the_run_was_saved(moment, status, left):
+    program = f"""
+import signal
+from defboost.cli import main, run
+from defboost.state import locks
+stop = lambda: signal.raise_signal(signal.SIGTERM)
+{moment}
+main.main()
+"""
+    done = subprocess.run(command("in.csv", "--out", "out.csv", program=("-c", program)), capture_output=True)
+    assert (done.returncode, files(), done.stderr) == (status, left, b"")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from defboost.cli.stopping import stopper
 from defboost.tasks import MULTICLASS, REAL
 
 
@@ -39,7 +40,8 @@ def compile_everything() -> None:
     start = time.perf_counter()
     before_compiling.clear()
     print("Compiling what is not yet compiled. That can take three minutes.", flush=True)
-    with helped_to_compile(is_regression=True):
+    with stopper() as stop:
+        stop.hold(helped_to_compile(is_regression=True))
         for method in METHODS:
             load_kernels(forecaster(method, None))
             load_kernels(forecaster(method, REAL, interval=0.9))

@@ -13,9 +13,9 @@ import defboost
 from defboost import InputError, InputWarning, Schema, TableFile
 from defboost.cli import choices, live
 from defboost.cli.compiling import helped_to_compile
-from defboost.cli.live import Stopper, stopper
 from defboost.cli.output import Draft, ForecastWriter, check_paths, publish, write_frame
 from defboost.cli.run import FileRun
+from defboost.cli.stopping import Stopper, exit_status, stopper
 from defboost.options import names_of_options
 from defboost.tables.naming import Columns
 
@@ -61,11 +61,11 @@ def _open(options: Namespace, stack: ExitStack) -> tuple["Model", TableFile]:
     return saved or choices.new_model(options, file.titles), file
 
 
-def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
+def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> int:
     warned = stack.enter_context(_collected_warnings())
     model, file = _open(options, stack)
     if model.method == "defended" and model.task.is_ordered:
-        stack.enter_context(helped_to_compile(is_regression=not model.task.has_labels))
+        stop.hold(helped_to_compile(is_regression=not model.task.has_labels))
     if options.ahead and (model.task.has_labels or not model.schema.time):
         raise InputError("--ahead is for regression with --time")
     paths = (options.out, options.ahead, options.report, options.state)
@@ -76,7 +76,7 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     stop.is_patient = file.is_pipe  # its rows cannot be read again, so those that were forecast are saved
     run.play(stop, options.state)
     if stop.received and not run.scoreboard.rows:
-        return
+        return exit_status(stop.received)
     if model.pending and state is None:
         warned["the pending rows are forgotten when this run ends. To keep them, give --state."] = "no_state"
     if not file.titles:
@@ -98,8 +98,7 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> None:
     sys.stderr.flush()
     stop.is_patient = True
     publish(filter(None, (out, ahead, report, state)))
-    if not file.is_pipe:
-        stop.received = None  # it came too late to stop anything
+    return exit_status(stop.received) if file.is_pipe else 0  # for a file, a signal came too late to stop anything
 
 
 def forecast(options: Namespace) -> int:
@@ -111,6 +110,5 @@ def forecast(options: Namespace) -> int:
         raise InputError("--expire-as needs --expire, to say how long an outcome can take")
     with stopper() as stop, ExitStack() as stack:
         if options.state:
-            stack.enter_context(defboost.locked(options.state))
-        _forecast(options, stack, stop)
-    return 128 + stop.received if stop.received else 0
+            stop.hold(defboost.locked(options.state))
+        return _forecast(options, stack, stop)

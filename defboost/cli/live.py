@@ -1,17 +1,14 @@
-"""What a pipe needs that a file does not: nothing left to load when its rows come, regular saves, and a clean stop."""
+"""What a pipe needs that a file does not: nothing left to load when its rows come, and regular saves."""
 
 import contextvars
 import copy
 import importlib
 import os
-import signal
 import stat
 import sys
-import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,36 +16,6 @@ if TYPE_CHECKING:
     from defboost.models.model import Model
 
 SAVE_EVERY = 5.0  # seconds
-
-
-class Stopped(KeyboardInterrupt):
-    def __init__(self, number: int) -> None:
-        self.status = 128 + number
-
-
-class Stopper:
-    """SIGINT and SIGTERM stop a run at once, unless it is in the middle of something that must be finished."""
-
-    def __init__(self) -> None:
-        self.received: signal.Signals | None = None
-        self.is_patient = False
-
-    def on_signal(self, number: int, frame: Any) -> None:
-        if not self.is_patient or self.received:  # a second signal is obeyed whatever it costs
-            raise Stopped(number)
-        self.received = signal.Signals(number)
-
-
-@contextmanager
-def stopper() -> Iterator[Stopper]:
-    stop = Stopper()
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    earlier = {number: signal.signal(number, stop.on_signal) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
 
 
 def is_pipe(path: str) -> bool:

@@ -106,8 +106,8 @@ def run(arguments: Sequence[str]) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except KeyboardInterrupt as stop:
-        return getattr(stop, "status", 130)
+    except KeyboardInterrupt:
+        return 130
     except (InputError, DataError, OSError) as error:
         cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
         print("error:", printable(str(cause)), *getattr(error, "__notes__", ()), file=sys.stderr)

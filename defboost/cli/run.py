@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from defboost import InputError, TableFile
-from defboost.cli.live import Checkpoints, Stopper
+from defboost.cli.live import Checkpoints
 from defboost.cli.output import ForecastWriter
+from defboost.cli.stopping import Stopper
 from defboost.cli.summary import Scoreboard, Summary, timing_notes
 from defboost.errors import listed
 from defboost.schedule.matching import STRAYS

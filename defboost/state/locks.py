@@ -19,6 +19,11 @@ _FOR_ANYONE = 0o666  # so that a killed holder's file blocks no other user
 class _Claim:
     descriptor: int | None = None
 
+    def close(self) -> None:
+        descriptor, self.descriptor = self.descriptor, None
+        if descriptor is not None:
+            os.close(descriptor)
+
 
 # Some network file systems have no locks, or count a whole process as one holder. So threads are kept apart here.
 _claims: dict[Path, _Claim] = {}
@@ -28,8 +33,7 @@ _own_claims: ContextVar[tuple[_Claim, ...]] = ContextVar("own_claims", default=(
 def _forget_claims() -> None:
     """A forked child holds nothing. Its copy of a descriptor would keep the lock after the parent's death."""
     for claim in _claims.values():
-        if claim.descriptor is not None:
-            os.close(claim.descriptor)
+        claim.close()
     _claims.clear()
 
 
@@ -67,28 +71,32 @@ def _opened(lock: Path) -> int:
     return descriptor
 
 
+def _take(lock: Path, descriptor: int) -> bool:
+    """The holder removes the file as it leaves, so the one that was opened may no longer be the lock."""
+    try:
+        return try_to_lock(descriptor) and os.path.samestat(os.fstat(descriptor), lock.stat())
+    except FileNotFoundError:
+        return False
+
+
 def _acquire(lock: Path, claim: _Claim) -> bool:
     if _claims.setdefault(lock, claim) is not claim:
         return False
-    descriptor = _opened(lock)
-    # The holder removes the file as it leaves, so the one that was opened may no longer be the lock.
-    with suppress(FileNotFoundError):
-        if try_to_lock(descriptor) and os.path.samestat(os.fstat(descriptor), lock.stat()):
-            claim.descriptor = descriptor
-            return True
-    os.close(descriptor)
-    return False
+    claim.close()
+    claim.descriptor = _opened(lock)  # noted before it is locked, or an interrupt would leave it locked for good
+    return _take(lock, claim.descriptor)
 
 
 def _release(lock: Path, claim: _Claim) -> None:
     if _claims.get(lock) is not claim:
         return
-    descriptor, claim.descriptor = claim.descriptor, None
-    if descriptor is not None:
+    try:
         with suppress(OSError):  # Windows removes no file that is open
-            lock.unlink()
-        os.close(descriptor)
-    del _claims[lock]
+            if claim.descriptor is not None and _take(lock, claim.descriptor):  # it may still be another's
+                lock.unlink()
+    finally:
+        claim.close()
+        del _claims[lock]
 
 
 @contextmanager
