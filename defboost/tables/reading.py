@@ -272,6 +272,11 @@ class Reading:
         """How each column was read, by its title."""
         if not self._started:
             return {}
+        roles = self._roles()
+        return {title: roles.get(name) or self._described(name) for name, title in self._titles.items()}
+
+    def _roles(self) -> dict[Any, str]:
+        """Of the columns that are not plain features."""
         schema = self._schema
         roles: dict[Any, str] = {**self._left_out, **dict.fromkeys(schema.drop, "dropped")}
         roles |= dict.fromkeys(self._columns.unreadable, "left out: its type cannot be read")
@@ -285,15 +290,28 @@ class Reading:
         roles |= dict.fromkeys(series_columns(schema), "series")
         roles |= {schema.id: "id", schema.known_at: "when the outcome was known"}
         roles |= {self._base: "base forecast", schema.weight: "weight"}
-        return {title: roles.get(name) or self._described(name) for name, title in self._titles.items()}
+        return roles
 
     def _described(self, name: str) -> str:
         if self._columns.is_text(name):
             missing = self._values.tallies[name]["missing"]
-            remedy = "" if name in self._schema.text else f"; if it holds labels, give {spell('category')}"
-            return "free text, read word by word" + f", {missing:,} missing" * bool(missing) + remedy
-        unread = "; only the built-in ensemble of the method defended reads words" * (name in self._schema.text)
-        return self._values.describe(name) + unread
+            how = "free text, read word by word" + f", {missing:,} missing" * bool(missing)
+        else:
+            how = self._values.describe(name)
+        return "; ".join([how, *self._remedies(name)])
+
+    def _remedies(self, name: str) -> list[str]:
+        is_declared_text = name in self._schema.text
+        if self._columns.is_text(name):
+            return [] if is_declared_text else [f"if it holds labels, give {spell('category')}"]
+        unread = ["only the built-in ensemble of the method defended reads words"] if is_declared_text else []
+        return [*self._values.remedies(name), *unread]
+
+
+def doubtful_features(reading: Reading) -> list[str]:
+    """The names of the features that may have been meant otherwise. Their descriptions say what to do then."""
+    roles = reading._roles()
+    return [name for name in reading.titles if name not in roles and reading._remedies(name)]
 
 
 def read_table(rows: Any) -> Table:

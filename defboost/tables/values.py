@@ -178,9 +178,11 @@ class ValueReader:
         if counts["category"] and name not in self.first_text:
             self.first_text[name] = next(filter(None, values.labels), "")[:40]
 
+    def _kinds_seen(self, name: str) -> list[str]:
+        return [kind for kind in ("number", "category", "date") if self.tallies[name][kind] > 0]
+
     def describe(self, name: str) -> str:
-        tally = +self.tallies[name]
-        kinds = [kind for kind in ("number", "category", "date") if kind in tally]
+        tally, kinds = +self.tallies[name], self._kinds_seen(name)
         words = " and ".join(f"{kind} ({tally[kind]:,} cells)" if len(kinds) > 1 else kind for kind in kinds) or "empty"
         if "number" in tally and self.mark(name) == ",":
             words += ", with decimal commas"
@@ -188,13 +190,18 @@ class ValueReader:
             words += f", {tally['missing']:,} missing"
         if name in self.units:
             words += f", in {self.units[name]}"
+        return words
+
+    def remedies(self, name: str) -> list[str]:
+        """What to do if the column was meant otherwise."""
+        kinds, remedies = self._kinds_seen(name), []
         if kinds == ["category"] and split_unit(self.first_text[name])[1]:
-            words += f"; if {self.first_text[name]!r} is a number with a unit, give {spell('number')}"
-        if "date" in tally:
-            words += f"; dates are used only with {spell('time')}"
-        if "number" in tally and "category" in tally:
-            words += (
-                f"; text such as {self.first_text[name]!r} is a category: "
+            remedies.append(f"if {self.first_text[name]!r} is a number with a unit, give {spell('number')}")
+        if "date" in kinds:
+            remedies.append(f"dates are used only with {spell('time')}")
+        if "number" in kinds and "category" in kinds:
+            remedies.append(
+                f"text such as {self.first_text[name]!r} is a category: "
                 f"see {spell('category')}, {spell('number')} and {spell('missing')}"
             )
-        return words
+        return remedies

@@ -18,7 +18,7 @@ from defboost.schedule.timeline import planned_stream
 from defboost.tables.cells import Column, Floats, Integers, Table, concatenated
 from defboost.tables.files.opening import TableFile
 from defboost.tables.naming import schema_and_base
-from defboost.tables.reading import Reading, check_order, read_table
+from defboost.tables.reading import Reading, check_order, doubtful_features, read_table
 from defboost.tables.schema import Schema
 from defboost.tasks import UNIT_TASKS, Task, any_task_for
 
@@ -135,10 +135,9 @@ def _first_rows(tables: Iterable[Table], most: int | None) -> Table:
 
 
 def _doubts(reading: Reading, given: Table) -> list[str]:
-    """Of how the features were read. A description offers another reading after a semicolon."""
-    features = {title for name, title in reading.titles.items() if name in given.columns}
-    described = reading.describe().items()
-    return [f"the column {title!r} was read as {how}." for title, how in described if title in features and ";" in how]
+    titles = [reading.titles[name] for name in doubtful_features(reading) if name in given.columns]
+    described = reading.describe()
+    return [f"the column {title!r} was read as {described[title]}." for title in titles]
 
 
 def _from_file(stream: Config, path: str) -> Replay:
