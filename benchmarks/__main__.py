@@ -15,7 +15,7 @@ SECTIONS = (
     "accuracy",
     "digits",
     "ties",
-    "late",
+    "delays",
     "race",
     "single_rows",
     "stages",

@@ -21,7 +21,7 @@ from defboost.experiment.planning.streams import completed, source_of
 from defboost.experiment.running import transcripts
 from defboost.experiment.running.learners import warm_up
 from defboost.experiment.running.method import Stream
-from defboost.experiment.running.playing import play
+from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.replay import Replay
 from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
@@ -94,7 +94,7 @@ def compiled(method: str, stream: str, transcript: Transcript) -> tuple[Floats, 
     runs: dict[str, Run] = {}
     add_run(runs, METHODS, method, {})
     warm_up(runs, STREAMS[stream]["weak_class"])
-    played = play(Stream(STREAMS[stream], 0, [], lambda seed: transcript), runs, [method])
+    played = evaluate(Stream(STREAMS[stream], 0, [], lambda seed: transcript), runs, [method])
     return played.forecasts[method], sum(played.seconds.values())
 
 

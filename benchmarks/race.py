@@ -14,7 +14,7 @@ from defboost import DefendedForecaster, DefensiveBooster
 from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.running import transcripts
 from defboost.experiment.running.method import Stream
-from defboost.experiment.running.playing import method_for
+from defboost.experiment.running.prequential import method_for
 
 
 def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes: list[bool]) -> float:

@@ -15,7 +15,7 @@ from defboost import MulticlassForecaster
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.methods import Run, add_run
-from defboost.experiment.running.playing import play
+from defboost.experiment.running.prequential import evaluate
 from defboost.tasks import UNIT_TASKS
 from tests import faults
 from tests.test_stages import multiclass_stream
@@ -30,7 +30,7 @@ _DELAYED = _FIELD["variants"][1]
 def _loss(name: str, scored: slice | None = None, **changes: int) -> float:
     runs: dict[str, Run] = {}
     stream, run = stream_of_table(name, **changes), add_run(runs, METHODS, "defended", {})
-    played = play(stream, runs, [run], _FIELD["warm_up"])
+    played = evaluate(stream, runs, [run], _FIELD["warm_up"])
     task = UNIT_TASKS["multiclass" if name in _MULTICLASS else "regression"]
     losses = task.squared_error(played.forecasts[run], played.outcomes)
     return float(np.nanmean(losses[scored or slice(played.first_scored, None)]))

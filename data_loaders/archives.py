@@ -38,10 +38,10 @@ def _search(name: str, content: bytes, wanted: Collection[str], depth: int) -> d
     found: dict[str, bytes] = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.infolist():
-            base = PurePosixPath(member.filename).name
-            if len(found) < len(wanted) and (base in wanted or base.endswith((".zip", ".gz"))):
+            file_name = PurePosixPath(member.filename).name
+            if len(found) < len(wanted) and (file_name in wanted or file_name.endswith((".zip", ".gz"))):
                 with archive.open(member) as file:
-                    found = _search(base, _read_capped(file), wanted, depth + 1) | found
+                    found = _search(file_name, _read_capped(file), wanted, depth + 1) | found
     return found
 
 

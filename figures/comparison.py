@@ -19,9 +19,9 @@ def _spelled(setting: dict[str, Any]) -> str:
     return " ".join(f"{key}={json.dumps(value).strip(chr(34))}" for key, value in setting.items() if value is not None)
 
 
-def loss_ratio(losses: pd.Series, rivals: pd.Series) -> pd.Series:
+def loss_ratio(losses: pd.Series, baselines: pd.Series) -> pd.Series:
     """Equal losses have a ratio of 1, even if they are zero."""
-    return (losses / rivals).mask(losses == rivals, 1.0)
+    return (losses / baselines).mask(losses == baselines, 1.0)
 
 
 class Comparison:

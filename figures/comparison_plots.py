@@ -111,7 +111,7 @@ def is_mapped(comparison: Comparison) -> bool:
 
 def _map(comparison: Comparison) -> Figure:
     losses = comparison.ranked.pivot_table("loss", "stream", "title", "min", sort=False)
-    ratios = losses.apply(loss_ratio, rivals=losses.min(axis=1))
+    ratios = losses.apply(loss_ratio, baselines=losses.min(axis=1))
     ratios = ratios[ratios.median().sort_values(kind="stable").index]
     figure = Figure(figsize=(style.WIDTH, 1.6 + 0.13 * len(ratios)), layout="constrained")
     axes, steps = figure.subplots(), (1, 1.01, 1.03, 1.1, 1.3, 2, 5)

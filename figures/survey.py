@@ -26,7 +26,7 @@ _NOT_PEERS = ("defended", "built_in", "bbm_vote", "defensive", "adaptive_defensi
 
 class Claim(NamedTuple):
     text: str
-    rivals: tuple[str, ...]
+    baselines: tuple[str, ...]
     limit: float = 1.0  # it holds on a stream where the ratio of the losses is below this
     task: str = "binary"
     score: str = "loss"
@@ -45,7 +45,7 @@ CLAIMS = (
 
 
 class Tally(NamedTuple):
-    """Of the ratios of one method's loss to its rival's."""
+    """Of the ratios of one method's loss to its baseline's."""
 
     streams: int
     wins: int
@@ -94,19 +94,19 @@ class Survey:
     def title(self, method: str) -> str:
         return self.comparison.config["methods"][method]["title"]
 
-    def contest(self, method: str, rivals: Collection[str], score: str = "loss") -> pd.DataFrame:
-        """The method's rows on streams that a rival ran on, with the best `rival` there, `ratio` and `time_ratio`."""
+    def contest(self, method: str, baselines: Collection[str], score: str = "loss") -> pd.DataFrame:
+        """The method's rows on streams that a baseline ran on, with the best `baseline`, `ratio` and `time_ratio`."""
         rows = self.rows[self.rows[score].notna()]
-        others = rows[rows.method.isin(rivals)].sort_values(score, kind="stable").drop_duplicates("stream")
-        own = rows[rows.method == method].merge(others, on="stream", suffixes=("", "_of_rival"))
-        ratio = loss_ratio(own[score], own[f"{score}_of_rival"])
+        others = rows[rows.method.isin(baselines)].sort_values(score, kind="stable").drop_duplicates("stream")
+        own = rows[rows.method == method].merge(others, on="stream", suffixes=("", "_of_baseline"))
+        ratio = loss_ratio(own[score], own[f"{score}_of_baseline"])
         return own.assign(
-            rival=own.title_of_rival, ratio=ratio, time_ratio=own.microseconds_of_rival / own.microseconds
+            baseline=own.title_of_baseline, ratio=ratio, time_ratio=own.microseconds_of_baseline / own.microseconds
         )
 
     def test_of(self, claim: Claim) -> dict[str, pd.DataFrame]:
         """Its contest on each kind of stream that there is one for."""
-        rows = self.contest(claim.method, claim.rivals, claim.score)
+        rows = self.contest(claim.method, claim.baselines, claim.score)
         rows = rows[rows.task == claim.task]
         found = {name: rows[rows.kind.isin(kinds)] for name, kinds in CLAIMED_OF.items()}
         return {name: own for name, own in found.items() if len(own)}

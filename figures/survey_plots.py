@@ -39,11 +39,11 @@ def _dots(axes: Axes, title: str, kinds: dict[str, pd.DataFrame]) -> None:
 
 def _contests(survey: Survey) -> Figure | None:
     panels = {}
-    for rival, name in {"ogb": "OGB", "unboosted_reg": "one unboosted learner"}.items():
-        rows = survey.contest("defensive", [rival])
+    for baseline, name in {"ogb": "OGB", "unboosted_reg": "one unboosted learner"}.items():
+        rows = survey.contest("defensive", [baseline])
         panels[f"The booster over {name}"] = {label: rows[rows.kind.isin(own)] for label, own in CLAIMED_OF.items()}
-    for name, rivals in {"its built-in model alone": ["built_in"], "the best peer": survey.peers}.items():
-        kinds = by_kind(survey.contest("defended", rivals))
+    for name, baselines in {"its built-in ensemble alone": ["built_in"], "the best peer": survey.peers}.items():
+        kinds = by_kind(survey.contest("defended", baselines))
         panels[f"Defended over {name}"] = {kind: rows for kind, rows in kinds.items() if kind in (*ON_TIME, DELAYED)}
     filled = {title: {kind: rows for kind, rows in kinds.items() if len(rows)} for title, kinds in panels.items()}
     filled = {title: kinds for title, kinds in filled.items() if kinds}

@@ -32,7 +32,7 @@ _RATIOS = (
 )
 
 
-class Finding(NamedTuple):
+class Question(NamedTuple):
     name: str
     title: str
     table: TextTable
@@ -57,17 +57,19 @@ def claims(survey: Survey) -> TextTable:
                 [Cell(claim.text), Cell(kind), holds, *_cells(tally(own.ratio)), _times(own.time_ratio.median())]
             )
     caption = (
-        "The booster against each claim's rival, or against the best of several on each stream. Unless a claim says "
+        "The booster against each claim's baseline, or against the best of several on each stream. Unless a claim says "
         "otherwise, outcomes are binary and the loss is Brier's. Better means any lower loss, and competitive means "
-        f"under {100 * (COMPETITIVE - 1):.0f} % more. {_RATIOS} The last column is the median of the rival's time over "
-        "the booster's."
+        f"under {100 * (COMPETITIVE - 1):.0f} % more. {_RATIOS} The last column is the median of the baseline's time "
+        "over the booster's."
     )
-    return TextTable(caption, ["The booster is", "Streams", "Holds on", *_TALLY, "Rival's time"], rows, labels=2)
+    return TextTable(caption, ["The booster is", "Streams", "Holds on", *_TALLY, "Baseline's time"], rows, labels=2)
 
 
 def papers_shuffled(survey: Survey) -> TextTable:
-    rivals = [rival for rival in ("ogb", "unboosted_reg", "persistence") if rival in set(survey.rows.method)]
-    ratios = [survey.contest("defensive", [rival]).set_index("stream").ratio for rival in rivals]
+    baselines = [
+        baseline for baseline in ("ogb", "unboosted_reg", "persistence") if baseline in set(survey.rows.method)
+    ]
+    ratios = [survey.contest("defensive", [baseline]).set_index("stream").ratio for baseline in baselines]
     own = survey.rows[(survey.rows.method == "defensive") & survey.rows.kind.isin([PAPERS, PAPERS_SHUFFLED])]
     rows = [
         [
@@ -79,10 +81,12 @@ def papers_shuffled(survey: Survey) -> TextTable:
         for row in own.itertuples()
     ]
     caption = (
-        "The booster's loss, and its ratio to each rival's. A shuffled row keeps its calendar and its lags, so only "
+        "The booster's loss, and its ratio to each baseline's. A shuffled row keeps its calendar and its lags, so only "
         "the order changes. Persistence repeats the previous outcome, and does well where outcomes come in runs."
     )
-    return TextTable(caption, ["Stream", "Rows", "Loss", *(f"Over {survey.title(r)}" for r in rivals)], rows, labels=2)
+    return TextTable(
+        caption, ["Stream", "Rows", "Loss", *(f"Over {survey.title(r)}" for r in baselines)], rows, labels=2
+    )
 
 
 def times(survey: Survey) -> TextTable:
@@ -91,7 +95,7 @@ def times(survey: Survey) -> TextTable:
         contest = survey.contest("defensive", [method])
         if len(own := contest[contest.kind.isin(ON_TIME)]):
             spread = own.time_ratio.quantile([0.5, 0, 1])
-            rate = Cell(number(own.microseconds_of_rival.median()))
+            rate = Cell(number(own.microseconds_of_baseline.median()))
             rows.append((spread.iloc[0], [Cell(survey.title(method)), Cell(str(len(own))), rate, *map(_times, spread)]))
     caption = (
         "The median time to forecast and learn a row, and its ratio to the booster's on the same stream. Reading, "
@@ -103,18 +107,18 @@ def times(survey: Survey) -> TextTable:
 
 def _contests(contests: dict[str, dict[str, pd.DataFrame]], caption: str) -> TextTable:
     rows = [
-        [Cell(rival), Cell(kind), Cell(str(len(own))), *_cells(tally(own.ratio))]
-        for rival, kinds in contests.items()
+        [Cell(baseline), Cell(kind), Cell(str(len(own))), *_cells(tally(own.ratio))]
+        for baseline, kinds in contests.items()
         for kind, own in kinds.items()
     ]
     return TextTable(f"{caption} {_RATIOS}", ["Defended against", "Streams", "Count", *_TALLY], rows, labels=2)
 
 
 def parts(survey: Survey) -> TextTable:
-    alone = {"Its built-in model alone": "built_in", "The booster alone": "defensive"}
+    alone = {"Its built-in ensemble alone": "built_in", "The booster alone": "defensive"}
     caption = (
-        "Defended is both. Its built-in model alone is the same with the booster taken out. The booster alone is the "
-        "paper's, which is given no past outcomes and does no multiclass."
+        "Defended is both. Its built-in ensemble alone is the same with the booster taken out. The booster alone is "
+        "the paper's, which is given no past outcomes and does no multiclass."
     )
     return _contests({name: by_kind(survey.contest("defended", [part])) for name, part in alone.items()}, caption)
 
@@ -139,7 +143,7 @@ def each_stream(survey: Survey) -> TextTable:
         [
             Cell(row.kind),
             Cell(survey.comparison.title(row.stream) + " (untouched)" * row.untouched),
-            *map(Cell, [row.task, row.rival, f"{row.rows:,}"]),
+            *map(Cell, [row.task, row.baseline, f"{row.rows:,}"]),
             *(ratio_cell(each.get(row.stream, math.nan)) for each in ratios),
         ]
         for row in survey.contest("defended", survey.peers).sort_values(["kind", "ratio"]).itertuples()
@@ -148,15 +152,15 @@ def each_stream(survey: Survey) -> TextTable:
     return TextTable("Each loss over that of the stream's best peer.", header, rows, labels=4)
 
 
-def findings(survey: Survey) -> list[Finding]:
+def findings(survey: Survey) -> list[Question]:
     """Those that the run has the methods and the streams for."""
     every = [
-        Finding("paper_claims", "Which of the paper's claims hold here?", claims(survey)),
-        Finding("papers_shuffled", "Do its leads survive shuffling its own streams?", papers_shuffled(survey)),
-        Finding("times", "At what cost in time?", times(survey)),
-        Finding("parts", "What does the booster add inside Defended?", parts(survey)),
-        Finding("standing", "Where does Defended stand?", standing(survey)),
-        Finding("each_stream", "Defended and its parts on each stream", each_stream(survey)),
+        Question("paper_claims", "Which of the paper's claims hold here?", claims(survey)),
+        Question("papers_shuffled", "Do its leads survive shuffling its own streams?", papers_shuffled(survey)),
+        Question("times", "At what cost in time?", times(survey)),
+        Question("parts", "What does the booster add inside Defended?", parts(survey)),
+        Question("standing", "Where does Defended stand?", standing(survey)),
+        Question("each_stream", "Defended and its parts on each stream", each_stream(survey)),
     ]
     return [finding for finding in every if finding.table.rows]
 
@@ -174,8 +178,8 @@ def headlines(survey: Survey) -> list[str]:
     for task, (name, kinds) in product(["binary", "regression"], ELSEWHERE.items()):
         rows = against_ogb[against_ogb.kind.isin(kinds) & (against_ogb.task == task)]
         contests[f"The booster against OGB ({task}, {name.lower()})"] = rows
-    alone, peers = (by_kind(survey.contest("defended", rivals)) for rivals in (["built_in"], survey.peers))
-    contests["Defended against its built-in model without the booster"] = alone.get(ALL)
+    alone, peers = (by_kind(survey.contest("defended", baselines)) for baselines in (["built_in"], survey.peers))
+    contests["Defended against its built-in ensemble without the booster"] = alone.get(ALL)
     for kind in (ALL, UNTOUCHED, DELAYED, UNTOUCHED_DELAYED):
         contests[f"Defended against the best peer ({kind.lower()})"] = peers.get(kind)
     lines = [_sentence(what, rows.ratio) for what, rows in contests.items() if rows is not None and len(rows)]

@@ -92,9 +92,9 @@ def real_streams(results: Results) -> TextTable:
     for stream in results.streams("real"):
         for method in results.methods("real"):
             errors = [_cell(results, stream, method, metric, 3) for metric in _ERRORS]
-            base, timing = _cell(results, stream, "best_constant", "brier", 3), results.timing(stream, method)
+            constant, timing = _cell(results, stream, "best_constant", "brier", 3), results.timing(stream, method)
             speed = Cell(f"{1e6 * timing.seconds / timing.rounds:.2f}" if timing else results.why_absent(stream))
-            rows.append([*_titles(results, stream, method), *errors[:2], base, errors[2], speed])
+            rows.append([*_titles(results, stream, method), *errors[:2], constant, errors[2], speed])
     header = ["Dataset", "Algorithm", "0/1", "Brier", "Base", "Rand. err.", "µs/round"]
     return TextTable(
         "The real binary streams. Base is the best constant's Brier loss." + _TIMING, header, rows, labels=2

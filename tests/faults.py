@@ -33,7 +33,7 @@ def _no_opinions(*names):
     return _off("multiclass", pooling, blank + pooling, f"opinion and {names[0]}")
 
 
-_TREE_SCORE = "= trees.offset[forest] + latest.scores[forest]"
+_TREE_SCORE = "= trees.offset[model] + latest.scores[model]"
 ENSEMBLE = {
     "target encoding": _off("derived", "_FEWEST_LEVELS = 12", "_FEWEST_LEVELS = 10**9", "300_categories"),
     "detrending": _off("derived", "_SLOW = 50, 0.75", "_SLOW = 50, 0.0", "recent_level"),
@@ -41,9 +41,11 @@ ENSEMBLE = {
     "feature selection": _off(
         "selection", "_CLEAR_EVIDENCE = 12.0", "_CLEAR_EVIDENCE = 1e300", "test_defended:admitted"
     ),
-    "the short forest": _off("trees", _TREE_SCORE, "= trees.offset[_LONG] + latest.scores[_LONG]", "short_forest"),
-    "the long forest": _off("trees", _TREE_SCORE, "= trees.offset[_SHORT] + latest.scores[_SHORT]", "three_columns"),
-    "the drift reset": _off("trees", "_DRIFT_EVIDENCE = 15.0", "_DRIFT_EVIDENCE = 1e300", "long_forest_forgets"),
+    "the short-window trees": _off("trees", _TREE_SCORE, "= trees.offset[_LONG] + latest.scores[_LONG]", "short_trees"),
+    "the long-window trees": _off(
+        "trees", _TREE_SCORE, "= trees.offset[_SHORT] + latest.scores[_SHORT]", "three_columns"
+    ),
+    "the drift reset": _off("trees", "_DRIFT_EVIDENCE = 15.0", "_DRIFT_EVIDENCE = 1e300", "long_trees_forget"),
     "the nearest neighbours": _off("trees", "as_score(inputs, e, latest.vote[0])", "0.0", "long_window"),
     "the neighbours' long window": _off(
         "trees", "trees.rows[_LONG] if is_useful else", "trees.rows[_LONG] if False else", "long_window"
@@ -57,7 +59,7 @@ ENSEMBLE = {
     "the random ReLUs": _off("mixture", "relus[k] = max(relus[k]", "relus[k] = 0 * max(relus[k]", "relus"),
     "fixed share": _off("mixture", "_LEARNING_RATE = 3e-4, 0.5", "_LEARNING_RATE = 3e-4, 0.0", "fixed_share"),
     "stacking under delay": _off(
-        "mixture", "stacked(model.stack, others, served[:_STACKED])", "served[_SHARED]", "test_late:do_not_mislead"
+        "mixture", "stacked(model.stack, others, served[:_STACKED])", "served[_SHARED]", "test_delays:do_not_mislead"
     ),
     "easing in": _off("mixture", "_APPRENTICE_ROWS = 30", "_APPRENTICE_ROWS = 1", "thirty_rows"),
     "the network": _on_plain_tables("network", "if perceptron.steps[0] == 0:", "if True:", "smooth_rule"),

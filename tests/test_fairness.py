@@ -11,7 +11,7 @@ import pytest
 from defboost.cli.main import _parser
 from defboost.cli.reproduce import request_and_flags
 from defboost.experiment.planning.methods import add_run
-from defboost.experiment.running.playing import play
+from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.seasons import seasonal_lags
 from defboost.kernels import booster
 from figures.formats import Cell, TextTable, latex, markdown
@@ -24,7 +24,7 @@ REAL = CASES / "words/compare_real.csv"
 def played(stream, method, **settings):
     runs = {}
     name = add_run(runs, METHODS | {method: METHODS[method] | settings}, method, {})
-    results = play(stream, runs, [name], warm_up=1)
+    results = evaluate(stream, runs, [name], warm_up=1)
     return results, name
 
 

@@ -187,7 +187,7 @@ def test_unique_ids_do_not_grow_memory(make):
     assert after - before < 50_000
 
 
-def test_late_labels_in_any_order_still_teach(make):
+def test_delayed_labels_in_any_order_still_teach(make):
     rows, outcomes = mixed_rows(1, 3000)
     model, rng, waiting, forecasts = make(), np.random.default_rng(0), [], []
     for pair in zip(rows, outcomes, strict=True):

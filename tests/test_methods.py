@@ -14,7 +14,7 @@ from defboost.experiment.planning import digests, streams
 from defboost.experiment.planning.methods import add_run, completed
 from defboost.experiment.running import learners, transcripts
 from defboost.experiment.running.method import Stream
-from defboost.experiment.running.playing import play
+from defboost.experiment.running.prequential import evaluate
 from defboost.tasks import UNIT_TASKS
 from tests.support import CASES, METHODS, ROOT, STREAMS
 
@@ -34,7 +34,7 @@ def runs_of(target, **settings):
 
 
 def run_on(stream, name, runs):
-    return play(stream, runs, [name]).forecasts[name]
+    return evaluate(stream, runs, [name]).forecasts[name]
 
 
 def on_table(target, stream, **settings):
@@ -253,7 +253,7 @@ def test_tables_of_other_outcomes(write, kind, target, methods):
     given, losses = Stream(stream, 0, [str(file)], None), {}
     for method in ["past_mean", *methods]:
         runs = {}
-        played = play(given, runs, [add_run(runs, METHODS, method, {})])
+        played = evaluate(given, runs, [add_run(runs, METHODS, method, {})])
         errors = UNIT_TASKS[stream["task"]].squared_error(played.forecasts[method], played.outcomes)
         losses[method] = errors[150:].mean()
     assert [method for method in methods if losses[method] > 0.9 * losses["past_mean"]] == []

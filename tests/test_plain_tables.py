@@ -24,9 +24,9 @@ def in_own_units(records, place):
 
 def test_a_step_of_the_perceptron_follows_the_gradient():
     model, rng = perceptron.new_perceptron(), np.random.default_rng(0)
-    model.weights[perceptron.LEARNING] = rng.normal(0, 0.3, model.weights.shape[1:])
+    model.weights[perceptron.TRAINED] = rng.normal(0, 0.3, model.weights.shape[1:])
     model.inputs[:, :7], targets = rng.normal(size=(perceptron.BATCH, 7)), rng.normal(size=(perceptron.BATCH, 2))
-    weights, units = model.weights[perceptron.LEARNING].astype(float), perceptron.UNITS
+    weights, units = model.weights[perceptron.TRAINED].astype(float), perceptron.UNITS
 
     def outputs(weights):
         hidden = model.inputs[:, :7]
@@ -41,13 +41,13 @@ def test_a_step_of_the_perceptron_follows_the_gradient():
         up, down = (np.sum((outputs(weights + sign * nudge) - targets) ** 2) / 2 for sign in (1, -1))
         return (up - down) / 2e-6
 
-    perceptron.forward(model, perceptron.LEARNING, perceptron.BATCH, 7, 2)
+    perceptron.forward(model, perceptron.TRAINED, perceptron.BATCH, 7, 2)
     assert model.outputs[:, :2] == pytest.approx(outputs(weights), abs=1e-5)
     model.outputs[:, :2] -= targets
     perceptron.backward(model, 7, 2, 0.0)
     for place in [(row, unit) for row in (0, 5, units + 1, perceptron._INPUTS + 3) for unit in (1, 9, 31)]:
         assert model.gradients[place] == pytest.approx(slope(place), abs=1e-3)
-        moved = model.weights[perceptron.LEARNING][place] - weights[place]
+        moved = model.weights[perceptron.TRAINED][place] - weights[place]
         assert moved == pytest.approx(-0.01 * np.sign(slope(place).round(6)), abs=1e-4)  # Adam's first step
 
 

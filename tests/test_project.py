@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
@@ -80,6 +81,21 @@ def test_the_kernels_import_nothing_else_of_the_package():
 
 def test_no_imports_go_round_in_a_circle():
     assert len(list(TopologicalSorter({module: imported_by(module) for module in MODULES}).static_order())) > 100
+
+
+def shared_names(tree):
+    """Those that another module may import, of classes and constants."""
+    names = [node.name for node in tree.body if isinstance(node, ast.ClassDef)]
+    targets = [target for node in tree.body if isinstance(node, ast.Assign) for target in node.targets]
+    constants = [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
+    return [name for name in names + list(filter(str.isupper, constants)) if not name.startswith("_")]
+
+
+def test_no_class_or_constant_has_two_meanings():
+    """Kernels check no bounds, so an index imported from the wrong module would read the wrong memory."""
+    counts = Counter(name for tree in MODULES.values() for name in shared_names(tree))
+    twice = {name for name, count in counts.items() if count > 1}
+    assert twice == {"DefensiveClassifier", "DefensiveRegressor"}  # for River and for scikit-learn
 
 
 def test_the_command_touches_nothing_private():

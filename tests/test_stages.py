@@ -16,7 +16,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from defboost import DefendedForecaster, MulticlassForecaster, Schema
 from defboost.ensemble import mixture, multiclass
 from defboost.ensemble.inputs import LINEAR_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SHORT_SCORE
-from defboost.features.averages import LATELY, LATEST, MEAN, OWN_MEAN, SLOWLY
+from defboost.features.averages import LATELY, LATEST, OWN_MEAN, RUNNING_MEAN, SLOWLY
 from defboost.features.encoder import DEVIATIONS
 from defboost.models.intake import RowsCall
 
@@ -51,7 +51,7 @@ def test_the_averages_follow_their_formulas():
     rng = np.random.default_rng(0)
     rows, outcomes = categories(rng, 600, shop=3), rng.integers(2, size=600)
     known = recorded(rows, outcomes, DefendedForecaster(schema=Schema(series="shop")))["known"]
-    assert known[1:, MEAN] == pytest.approx(pd.Series(outcomes).expanding().mean()[:-1])
+    assert known[1:, RUNNING_MEAN] == pytest.approx(pd.Series(outcomes).expanding().mean()[:-1])
     for place, rate in {LATEST: 1, LATELY: 0.3, SLOWLY: 0.03, OWN_MEAN: 0}.items():
         average, own = 0, np.flatnonzero(rows.shop == 1)
         for count, (row, next_row) in enumerate(pairwise(own), 1):
@@ -64,7 +64,7 @@ def test_target_encoding_follows_its_formula():
     rows = categories(rng, 3000, town=20)
     outcomes = rng.random(3000) < rows.town.astype(int) / 20
     records, seen, expected = recorded(rows, outcomes), {}, []
-    for town, y, overall in zip(rows.town, outcomes, records["known"][:, MEAN].clip(0.01, 0.99), strict=True):
+    for town, y, overall in zip(rows.town, outcomes, records["known"][:, RUNNING_MEAN].clip(0.01, 0.99), strict=True):
         count, mean = seen.get(town, (0, 0))
         shrunk = (count * mean + 8 * overall) / (count + 8)
         expected.append(logit(shrunk) - logit(overall) if len(seen) >= 12 else math.nan)
@@ -102,7 +102,7 @@ def test_the_hashed_linear_model_is_a_diagonal_kalman_filter():
     assert signal(recorded(rows, outcomes), LINEAR_SCORE) == pytest.approx(expected)
 
 
-def test_the_long_forest_finds_a_rule_of_three_columns_among_twelve():
+def test_the_long_window_finds_a_rule_of_three_columns_among_twelve():
     x = np.random.default_rng(0).normal(size=(6000, 12))
     outcomes = np.where(x[:, 0] > 0.3, x[:, 1] > 0.5, x[:, 2] < 0.5)
     records = recorded(x, outcomes)
@@ -118,12 +118,12 @@ def reversal():
     return {name: values[8000:] for name, values in recorded(x, outcomes).items()}, outcomes[8000:]
 
 
-def test_the_short_forest_recovers_from_concept_drift(reversal):
+def test_the_short_trees_recover_from_concept_drift(reversal):
     records, outcomes = reversal
     assert brier(signal(records, SHORT_SCORE), outcomes, 600, 1000) < 0.05
 
 
-def test_the_long_forest_forgets_after_concept_drift(reversal):
+def test_the_long_trees_forget_after_concept_drift(reversal):
     records, outcomes = reversal
     assert brier(signal(records, LONG_SCORE), outcomes, 1500) < 0.1
 

@@ -67,7 +67,7 @@ def oracle_regret(weak_class: str, dimension: int) -> Bound:
     return Bound(2 * math.sqrt(log_size), 4 * log_size)
 
 
-def late_oracle_regret(weak_class: str, dimension: int, delays: Delays, rounds: int) -> Bound:
+def delayed_oracle_regret(weak_class: str, dimension: int, delays: Delays, rounds: int) -> Bound:
     """Exponential weights also pay for the fall in their rate while a row waits."""
     oracle = oracle_regret(weak_class, dimension)
     if weak_class == "ball" or not delays.total:

@@ -159,9 +159,9 @@ def _side(share: float) -> str:
     return f"{_percent(share)} {'below' if share >= 0 else 'above'}"
 
 
-def _skill(baseline: str, lead: Lead) -> str:
-    low, high = (_percent(lead.low) if lead.low * lead.high > 0 else _side(lead.low)), _side(lead.high)
-    return f"  Squared error {_side(lead.share)} {_BASELINES[baseline]} (95 % interval: {low} to {high})"
+def _skill(baseline: str, skill: Lead) -> str:
+    low, high = (_percent(skill.low) if skill.low * skill.high > 0 else _side(skill.low)), _side(skill.high)
+    return f"  Squared error {_side(skill.share)} {_BASELINES[baseline]} (95 % interval: {low} to {high})"
 
 
 def _bound(bound: float | None, most: float, rounds: int) -> str:

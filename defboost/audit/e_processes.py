@@ -28,7 +28,7 @@ WEALTH, SINCE, WEIGHT, FORECASTS, OUTCOMES, _RUN = range(6)
 _ROWS, _SQUARE, _WAVE, _LOAD, _WAVE_ROWS, _WAVE_SUM, _PRODUCTS, _SQUARES, _ERRORS = range(9)
 
 
-class Bets(NamedTuple):
+class EProcesses(NamedTuple):
     binary: bool
     runs: Floats  # [group's rank, forecaster, bet]: its wealth, and sums since it last started
     errors: Floats  # [group's rank, forecaster]
@@ -37,9 +37,9 @@ class Bets(NamedTuple):
     zeros: Floats  # how many outcomes were zero, and how many were not
 
 
-def new_bets(binary: bool) -> Bets:
+def new_bets(binary: bool) -> EProcesses:
     runs, errors = np.zeros((1, 2, BETS, _RUN)), np.zeros((1, 2, _ERRORS))
-    return Bets(binary, runs, errors, np.zeros((2, BETS)), np.zeros(BETS), np.zeros(2))
+    return EProcesses(binary, runs, errors, np.zeros((2, BETS)), np.zeros(BETS), np.zeros(2))
 
 
 @inline
@@ -54,14 +54,14 @@ def threshold(rank: Any) -> Any:
 
 
 @inline
-def set_odds(bets: Bets, forecaster: int, p: float, y: float) -> None:
+def set_odds(bets: EProcesses, forecaster: int, p: float, y: float) -> None:
     """Likelihood ratios, which serve every group of a binary outcome."""
     for bet in range(BETS):
         bets.factors[forecaster, bet] = (1 - y + y * _ODDS[bet]) / (1 - p + p * _ODDS[bet])
 
 
 @inline
-def count_outcome(bets: Bets, y: float) -> None:
+def count_outcome(bets: EProcesses, y: float) -> None:
     bets.zeros[0 if y == 0 else 1] += 1
 
 
@@ -122,7 +122,7 @@ class Wager(NamedTuple):
 
 
 @inline
-def settle_bets(bets: Bets, rank: int, forecaster: int, p: float, wager: Wager) -> None:
+def settle_bets(bets: EProcesses, rank: int, forecaster: int, p: float, wager: Wager) -> None:
     errors, factors, y = bets.errors[rank, forecaster], bets.factors[forecaster], wager.outcome
     if not bets.binary:
         _set_stakes(factors, errors, bets.zeros, p, y)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.audit.e_processes import Bets, Wager, count_outcome, new_bets, set_odds, settle_bets
+from defboost.audit.e_processes import EProcesses, Wager, count_outcome, new_bets, set_odds, settle_bets
 from defboost.audit.groups import (
     ALL_ROWS,
     BASE_FORECAST,
@@ -53,7 +53,7 @@ class Monitor(NamedTuple):
     middle: float
     thinning: int  # of so many later rows, about one is watched
     groups: Groups
-    bets: Bets
+    bets: EProcesses
     clock: Integers
     history: Floats  # [rank, period, forecaster, (weight, forecasts, outcomes)]; the periods double in length
     members: Scratch  # the groups of the row at hand

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.features.averages import ANY_KNOWN, LATEST, MEAN
+from defboost.features.averages import ANY_KNOWN, LATEST, RUNNING_MEAN
 from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Scores
 from defboost.kernels.stages import Role, Stage
@@ -30,7 +30,7 @@ class Lead(NamedTuple):
     high: float
 
 
-def lead_of(ours: Floats, theirs: Floats) -> Lead:
+def skill_score(ours: Floats, theirs: Floats) -> Lead:
     """From the losses in blocks of rows, which are taken as independent, so that errors in runs widen the bounds.
 
     The bounds are a jackknife's, on the logarithm of the ratio. If a few blocks hold most of the spread, as with skewed
@@ -57,7 +57,7 @@ class RunningScores(NamedTuple):
 
     def skill_scores(self) -> dict[str, Lead]:
         blocks = dict(zip(_BASELINES, np.moveaxis(self._filled(), 1, 0), strict=True))
-        return {name: lead_of(*each.T) for name, each in blocks.items() if len(each) > 1 and each[:, _THEIRS].any()}
+        return {name: skill_score(*each.T) for name, each in blocks.items() if len(each) > 1 and each[:, _THEIRS].any()}
 
     def recent_skill(self) -> float:
         """Over the running mean, in the later half of the rows."""
@@ -126,7 +126,7 @@ def run_scores(
         if math.isnan(y):
             continue
         if is_probability or known[t, ANY_KNOWN]:
-            mean, latest, own = known[t, MEAN], known[t, LATEST], middle + base[t] / 2
+            mean, latest, own = known[t, RUNNING_MEAN], known[t, LATEST], middle + base[t] / 2
             _add_losses(running, weight, (y - p) ** 2, ((y - mean) ** 2, (y - latest) ** 2, (y - own) ** 2))
         if is_probability:
             _add_forecast(running, weight, p, y)

@@ -30,7 +30,7 @@ _CELLS_AT_ONCE = 2**16  # so that a chunk's records fit the processor's cache
 _KEPT_WORKSPACE = 256  # rows
 
 
-class Served(NamedTuple):
+class TableResults(NamedTuple):
     """For each row of a table."""
 
     results: Arrays  # the fields of its record that a caller is told
@@ -40,7 +40,7 @@ class Served(NamedTuple):
 
 def run_table(
     engine: Engine, table: Table, aim: Aim, delay: Duration | None, contexts: Contexts | None = None
-) -> Served:
+) -> TableResults:
     """`contexts` stand in for the table's columns where the rows come ready made."""
     if table.weights is not None and not engine.takes_weights:
         raise InputError("the baselines take no weights")
@@ -86,7 +86,7 @@ def run_table(
     if engine.records.workspace > max(_KEPT_WORKSPACE, engine.records.slots):
         engine.resize(workspace=1)
         engine.trim()
-    return Served(*served, planned.counts())
+    return TableResults(*served, planned.counts())
 
 
 def _withdraw_amended(engine: Engine, matches: Matches, table: Table) -> bool:

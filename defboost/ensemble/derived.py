@@ -8,7 +8,7 @@ import numpy as np
 
 from defboost.ensemble.inputs import (
     BASE_KEY,
-    TERMS,
+    TERM_GROWTH,
     WORDS,
     Features,
     Inputs,
@@ -20,7 +20,7 @@ from defboost.ensemble.inputs import (
     room_for_features,
 )
 from defboost.ensemble.key_table import NO_ENTRY, PROBES, KeyTable, admit, find, new_key_table, probe, with_entries
-from defboost.features.averages import MEAN
+from defboost.features.averages import RUNNING_MEAN
 from defboost.features.encoder import DEVIATIONS, Terms
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Keys, Scratch, inline, stage_kernel
@@ -148,7 +148,7 @@ def run_derived(model: Derived, inputs: Inputs, columns: Any, terms: Terms, word
     events, extended, width = inputs.events, inputs.features.terms, terms.keys.shape[1]
     for e in range(len(events.rows)):
         t, y = events.rows[e], outcome_of(inputs, e)
-        base, overall = (1 + inputs.base[t]) / 2, clip(inputs.known[t, MEAN], 0.01, 0.99)
+        base, overall = (1 + inputs.base[t]) / 2, clip(inputs.known[t, RUNNING_MEAN], 0.01, 0.99)
         _put(extended, e, 0, BASE_KEY, base if math.isnan(base) else logit(clip(base, _SUREST, 1 - _SUREST)), 2.0)
         put_words(inputs.features, e, words[t])
         for c in range(width):
@@ -177,7 +177,7 @@ def _with_room(model: Derived, sizes: Sizes) -> Derived:
 
 
 def _in_use(model: Derived) -> dict[Growth, Any]:
-    return {TERMS: model.target_encoding.table.used}
+    return {TERM_GROWTH: model.target_encoding.table.used}
 
 
 def _check(model: Derived, records: Mapping[str, Any], total_delay: int) -> None:

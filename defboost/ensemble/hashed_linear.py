@@ -19,7 +19,7 @@ from defboost.ensemble.inputs import (
     PAST,
     SELECTED_TERMS,
     SIGNALS,
-    TERMS,
+    TERM_GROWTH,
     WORDS,
     Features,
     Inputs,
@@ -38,9 +38,9 @@ from defboost.ensemble.inputs import (
     teaches,
     term_value,
 )
-from defboost.ensemble.key_table import NO_ENTRY, SLOTS, KeyTable, admit, find, new_key_table, probe, with_entries
+from defboost.ensemble.key_table import BUCKETS, NO_ENTRY, KeyTable, admit, find, new_key_table, probe, with_entries
 from defboost.ensemble.selection import Selection, add_evidence, challenge, enrol, new_selection
-from defboost.features.averages import MEAN, OWN_MEAN
+from defboost.features.averages import OWN_MEAN, RUNNING_MEAN
 from defboost.features.encoder import Terms
 from defboost.kernels.arithmetic import copy_into, fill
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
@@ -77,7 +77,7 @@ def _new_model(has_base: bool) -> HashedLinear:
     model = _with_terms(HashedLinear(new_key_table(), *by_entry, new_spread(), new_selection(), np.full(1, 0.5)), 1)
     model.variances[_BIAS] = _NUMBER_PRIOR if has_base else 4.0
     if has_base:
-        entry = model.table.entries[probe(int(BASE_KEY), 0, SLOTS)] = model.table.used[0] = 1
+        entry = model.table.entries[probe(int(BASE_KEY), 0, BUCKETS)] = model.table.used[0] = 1
         model.table.keys[entry], model.means[entry], model.variances[entry] = BASE_KEY, 1.0, _NUMBER_PRIOR
     return model
 
@@ -197,7 +197,7 @@ def run_hashed_linear(model: HashedLinear, inputs: Inputs) -> None:
             if inputs.past_outcomes and signals[0] == 0:  # none was known, so they are best put at the mean
                 fill(signals[:PAST], logit(model.mean[0]))
         if not math.isnan(y):
-            lesson = _Lesson(y, inputs.known[t, MEAN], inputs.weights[t, RELATIVE_WEIGHT], inputs.binary)
+            lesson = _Lesson(y, inputs.known[t, RUNNING_MEAN], inputs.weights[t, RELATIVE_WEIGHT], inputs.binary)
             _train(model, inputs.features, e, score, variance, lesson)
             model.mean[0] += (y - model.mean[0]) / model.counts[_BIAS]
 
@@ -207,7 +207,7 @@ def _with_room(model: HashedLinear, sizes: Sizes) -> HashedLinear:
 
 
 def _in_use(model: HashedLinear) -> dict[Growth, Any]:
-    return {TERMS: model.table.used, SELECTED_TERMS: model.selection.selected}
+    return {TERM_GROWTH: model.table.used, SELECTED_TERMS: model.selection.selected}
 
 
 def _check(model: HashedLinear, records: Mapping[str, Any], total_delay: int) -> None:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.ensemble.key_table import SLOTS
-from defboost.features.averages import MEAN
+from defboost.ensemble.key_table import BUCKETS
+from defboost.features.averages import RUNNING_MEAN
 from defboost.features.encoder import DEVIATIONS, Terms
 from defboost.kernels.arithmetic import clip, exp
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
@@ -55,11 +55,11 @@ class Inputs(NamedTuple):
 
 
 def _most_new_terms(sizes: Sizes, rows: int, distinct: int) -> int:
-    """A base model's forecast, each cell's own and derived term, and words. A column's number and gap come once."""
+    """A base model's forecast, each cell's own and derived term, and words. A number or a missing value comes once."""
     return min(rows * (1 + 2 * sizes.columns + sizes.words), 1 + distinct + 4 * sizes.columns)
 
 
-TERMS = Growth("terms", SLOTS, 256, _most_new_terms)
+TERM_GROWTH = Growth("terms", BUCKETS, 256, _most_new_terms)
 SELECTED_TERMS = Growth("features", TREE_FEATURES, 8, _most_new_terms)
 
 
@@ -130,7 +130,7 @@ def as_score(inputs: Inputs, e: int, signed: float) -> float:
     """Of a forecast in the outcomes' own units. The overall mean has a small say, so that it is never sure."""
     low, high = inputs.present_spans[e, 0], inputs.present_spans[e, 1]
     place = clip((signed - low) / (high - low), 0.0, 1.0)
-    return logit((1 - _SAY_OF_THE_MEAN) * place + _SAY_OF_THE_MEAN * inputs.known[inputs.events.rows[e], MEAN])
+    return logit((1 - _SAY_OF_THE_MEAN) * place + _SAY_OF_THE_MEAN * inputs.known[inputs.events.rows[e], RUNNING_MEAN])
 
 
 @inline

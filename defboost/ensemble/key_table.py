@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from defboost.kernels.compiler import Integers, Keys, inline
 from defboost.kernels.stages import with_length
 
-SLOTS, PROBES = 2**16, 4
+BUCKETS, PROBES = 2**16, 4
 NO_ENTRY = 0  # no key has it
 State = TypeVar("State", bound=Any)
 
 
 class KeyTable(NamedTuple):
-    entries: NDArray[np.int32]  # [slot]
+    entries: NDArray[np.int32]  # [bucket]
     keys: Keys  # [entry]
     used: Integers  # the last entry that has been given out
 
@@ -27,7 +27,7 @@ class KeyTable(NamedTuple):
 
 
 def new_key_table() -> KeyTable:
-    return KeyTable(np.zeros(SLOTS, np.int32), np.zeros(1, np.uint64), np.zeros(1, np.int64))
+    return KeyTable(np.zeros(BUCKETS, np.int32), np.zeros(1, np.uint64), np.zeros(1, np.int64))
 
 
 def with_entries(state: State, terms: int, *fields: str) -> State:
@@ -36,16 +36,16 @@ def with_entries(state: State, terms: int, *fields: str) -> State:
 
 
 @inline
-def probe(key: int, attempt: int, slots: int) -> Any:
+def probe(key: int, attempt: int, buckets: int) -> Any:
     """Where a table, whose size is a power of two, may keep this key."""
-    return (np.int64(key) + attempt) & (slots - 1)
+    return (np.int64(key) + attempt) & (buckets - 1)
 
 
 @inline
 def find(table: KeyTable, key: int) -> Any:
     """The key's entry, or `NO_ENTRY`."""
     for attempt in range(PROBES):
-        entry = np.int64(table.entries[probe(key, attempt, SLOTS)])
+        entry = np.int64(table.entries[probe(key, attempt, BUCKETS)])
         if table.keys[entry] == key:
             return entry
     return NO_ENTRY
@@ -56,11 +56,11 @@ def admit(table: KeyTable, key: int, counts: Any, is_kept: Any) -> int:
     """A new entry, or else the rarest near it that is not kept, which the caller clears. `NO_ENTRY` if all are kept."""
     rarest: Any = NO_ENTRY
     for attempt in range(PROBES):
-        slot = probe(key, attempt, SLOTS)
-        entry = np.int64(table.entries[slot])
+        bucket = probe(key, attempt, BUCKETS)
+        entry = np.int64(table.entries[bucket])
         if entry == NO_ENTRY:
             table.used[0] += 1
-            rarest = table.entries[slot] = table.used[0]
+            rarest = table.entries[bucket] = table.used[0]
             break
         if not is_kept[entry] and (rarest == NO_ENTRY or counts[entry] < counts[rarest]):
             rarest = entry

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.ensemble.inputs import Features
-from defboost.ensemble.logarithms import TALLY, UNIT, logarithm, settle_unit
+from defboost.ensemble.logarithms import UNIT, UNIT_TALLY, logarithm, settle_unit
 from defboost.ensemble.ridge import OUTCOMES_SEEN, Ridge, fit_and_learn, new_ridge
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Flags, Floats, stage_kernel
@@ -66,5 +66,7 @@ def run_log_linear(
 
 
 def log_linear_stage(zero: float) -> Stage:
-    model = LogLinear(float(zero), new_ridge(skips_lags=False, in_logarithms=True), np.zeros(TALLY), np.zeros(_TOTALS))
+    model = LogLinear(
+        float(zero), new_ridge(skips_lags=False, in_logarithms=True), np.zeros(UNIT_TALLY), np.zeros(_TOTALS)
+    )
     return Stage("log_linear", run_log_linear, model, {"log_linear_fits": Field(blank=math.nan)})

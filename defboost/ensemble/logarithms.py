@@ -19,7 +19,7 @@ _FIRST_VALUES = 8  # that settle a unit
 # Of their geometric mean. Well above its unit a number's is a logarithm, and well below it a straight line.
 _UNIT, _UNIT_WITH_NEGATIVES = 1 / 8, 2.0
 _LEAST_UNIT = 1e-100
-_VALUES, _NOT_ZERO, _NEGATIVES, _LOGARITHMS, UNIT, TALLY = range(6)
+_VALUES, _NOT_ZERO, _NEGATIVES, _LOGARITHMS, UNIT, UNIT_TALLY = range(6)
 
 
 class Units(NamedTuple):
@@ -68,4 +68,6 @@ def _room(events: int, sizes: Sizes) -> Floats:
 
 
 def logarithms_stage() -> Stage:
-    return Stage("logarithms", run_logarithms, Units(np.zeros((FILTER_FEATURES, TALLY))), passes={"logarithms": _room})
+    return Stage(
+        "logarithms", run_logarithms, Units(np.zeros((FILTER_FEATURES, UNIT_TALLY))), passes={"logarithms": _room}
+    )

@@ -26,7 +26,7 @@ from defboost.ensemble.inputs import (
 )
 from defboost.ensemble.kalman import Filters, forget_feature, new_filters, predict_filter, train_filter
 from defboost.ensemble.stacking import Stack, new_stack, stacked, train_prior, train_stack
-from defboost.features.averages import ANY_KNOWN, LATELY, MEAN
+from defboost.features.averages import ANY_KNOWN, LATELY, RUNNING_MEAN
 from defboost.kernels.arithmetic import are_equal, clip, copy_into, dot, exp, fill, total
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT
@@ -160,7 +160,7 @@ def _serve(model: Mixture, inputs: Inputs, t: int, others: float, served: Floats
         fill(served[_SHARED + 1 : _STACKED], 0.0)
         return served[_SHARED]
     for i in range(ANY_KNOWN):
-        served[_SHARED + 1 + i] = inputs.known[t, i if inputs.past_outcomes else MEAN]
+        served[_SHARED + 1 + i] = inputs.known[t, i if inputs.past_outcomes else RUNNING_MEAN]
     return clip(stacked(model.stack, others, served[:_STACKED]), 1e-12, 1 - 1e-12)
 
 
@@ -188,7 +188,7 @@ def _eased_in(forecast: float, inputs: Inputs, t: int, seen: float) -> float:
     """The first forecasts stay near the base model's, or in regression near the mean, since the span is wide."""
     start = inputs.base[t]
     if math.isnan(start):
-        start = forecast if inputs.binary else 2 * inputs.known[t, MEAN] - 1
+        start = forecast if inputs.binary else 2 * inputs.known[t, RUNNING_MEAN] - 1
     return start + (seen / _APPRENTICE_ROWS) ** 2 * (forecast - start)
 
 

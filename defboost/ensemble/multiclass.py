@@ -7,7 +7,7 @@ import numpy as np
 
 from defboost.ensemble.inputs import FOR_TREES, PAST, Features, teaches
 from defboost.ensemble.multiclass_trees import (
-    CLASS_FOREST,
+    CLASS_MODEL,
     CLASS_ROWS_SEEN,
     ClassTrees,
     class_trees_with_room,
@@ -228,7 +228,7 @@ def run_multiclass(
             fill(served.pooled[t], 0.0)
         if events.serves[e] and classes:
             _hold_vote(
-                model.vote, trees, trees.builder.importance[CLASS_FOREST, : PAST + features.selected[e, FOR_TREES]]
+                model.vote, trees, trees.builder.importance[CLASS_MODEL, : PAST + features.selected[e, FOR_TREES]]
             )
             _serve(model, network_scores[e, :classes], classes, latest, past_outcomes, served, t)
         if teaches(events, e, weights):

@@ -31,7 +31,7 @@ _STEP, _LEAF_RIDGE, _RIDGE, _LEAST_GAIN = 0.25, 1.5, 2.0, 1.0
 _PASSES = 85  # over a kept row, for each new one
 CLASS_ROWS_SEEN, _SINCE_A_TREE = range(2)
 _GRADIENT, _INFORMATION = range(2)
-CLASS_FOREST = 0  # of the builder's two, the one in use
+CLASS_MODEL = 0  # of the builder's two, the one in use
 
 
 @inline
@@ -140,11 +140,11 @@ def _remove_oldest(trees: ClassTrees, counts: Floats, features: int, count: int)
     builder = trees.builder
     rows, oldest, grower = (
         min(trees.clock[CLASS_ROWS_SEEN], WINDOW),
-        builder.built[CLASS_FOREST] % _TREES,
+        builder.built[CLASS_MODEL] % _TREES,
         builder.grower,
     )
     first_row, contrast = trees.clock[CLASS_ROWS_SEEN] - rows, trees.contrast
-    learned, built = max(learned_classes(trees, len(counts)), 1), builder.built[CLASS_FOREST]
+    learned, built = max(learned_classes(trees, len(counts)), 1), builder.built[CLASS_MODEL]
     for rank in range(1, learned + 1):
         contrast[rank] = uniform(builder.draws) < 0.5
     contrast[1 + (built + 1) % learned] = 1 - contrast[1 + built % learned]
@@ -159,7 +159,7 @@ def _remove_oldest(trees: ClassTrees, counts: Floats, features: int, count: int)
             p += contrast[trees.ranks[k]] * probabilities[k]
         grower.gradients[n] = trees.weights[place] * (contrast[trees.ranks[trees.labels[place]]] - p)
         grower.information[n] = trees.weights[place] * p * (1 - p)
-    bin_features(builder, CLASS_FOREST, trees.window, first_row, rows, PAST, features, count)
+    bin_features(builder, CLASS_MODEL, trees.window, first_row, rows, PAST, features, count)
 
 
 @inline
@@ -167,11 +167,11 @@ def _add_newest(trees: ClassTrees, classes: int) -> None:
     builder = trees.builder
     rows, oldest, leaf_of = (
         min(trees.clock[CLASS_ROWS_SEEN], WINDOW),
-        builder.built[CLASS_FOREST] % _TREES,
+        builder.built[CLASS_MODEL] % _TREES,
         builder.grower.leaf_of,
     )
     first_row, leaves = trees.clock[CLASS_ROWS_SEEN] - rows, trees.leaves[oldest]
-    copy_splits(builder, CLASS_FOREST, trees.features[oldest], trees.thresholds[oldest])
+    copy_splits(builder, CLASS_MODEL, trees.features[oldest], trees.thresholds[oldest])
     for n in range(rows):
         place = place_of(first_row, n)
         sums, probabilities, weight = trees.sums[leaf_of[n]], trees.probabilities[n], trees.weights[place]

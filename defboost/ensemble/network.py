@@ -16,8 +16,8 @@ from defboost.ensemble.neighbours import ABSENT
 from defboost.ensemble.perceptron import (
     AVERAGED,
     BATCH,
-    LEARNING,
     MOST_INPUTS,
+    TRAINED,
     Perceptron,
     backward,
     forget_input,
@@ -31,7 +31,7 @@ from defboost.kernels.events import RELATIVE_WEIGHT, Events
 from defboost.kernels.stages import Sizes, Stage, with_length
 from defboost.tables.limits import MOST_CLASSES
 
-BINARY, REGRESSION, MULTICLASS = range(3)
+BINARY_OUTPUT, REGRESSION_OUTPUT, MULTICLASS_OUTPUT = range(3)
 _ROWS = 4096
 _FIRST_ROWS = 16  # before any is replayed
 # Replays for each new row: so many at first, half as many after `_EARLY` rows, and never under the least.
@@ -102,7 +102,7 @@ def _keep(model: Network, x: NDArray[np.float32], label: float, weight: float) -
             _observe(moments, x[i])
             model.standards[_CENTRE, i] = moments[MEAN]
             model.standards[_SCALE, i] = _SPREAD / math.sqrt(moments[VARIANCE] + 1e-60)
-    if model.task == MULTICLASS:
+    if model.task == MULTICLASS_OUTPUT:
         if model.outputs[int(label)] == 0:
             model.counts[_CLASSES] += 1
             model.outputs[int(label)] = model.counts[_CLASSES]
@@ -114,7 +114,7 @@ def _keep(model: Network, x: NDArray[np.float32], label: float, weight: float) -
 
 @inline
 def _output_count(model: Network) -> int:
-    return model.counts[_CLASSES] if model.task == MULTICLASS else 1
+    return model.counts[_CLASSES] if model.task == MULTICLASS_OUTPUT else 1
 
 
 @inline
@@ -127,9 +127,9 @@ def _base_odds(model: Network) -> float:
 @inline
 def _to_slopes(model: Network, outputs: NDArray[np.float32], label: float, share: float) -> None:
     """Of the log loss, or in regression of the squared error of the standardised outcome."""
-    if model.task == BINARY:
+    if model.task == BINARY_OUTPUT:
         outputs[0] = share * (sigmoid(_base_odds(model) + outputs[0]) - (1 + label) / 2)
-    elif model.task == REGRESSION:
+    elif model.task == REGRESSION_OUTPUT:
         moments = model.moments[_OUTCOME]
         target = (label - moments[MEAN]) / math.sqrt(moments[VARIANCE] + 1e-300)
         outputs[0] = share * clip(outputs[0] - target, -_MOST_ERROR, _MOST_ERROR)
@@ -151,7 +151,7 @@ def _replay(model: Network, inputs: int) -> None:
     first_draw = model.draws[0]
     for example in range(BATCH):
         _standardise(model, model.window[int(uniform(model.draws) * rows), :inputs], perceptron.inputs[example])
-    forward(perceptron, LEARNING, BATCH, inputs, outputs)
+    forward(perceptron, TRAINED, BATCH, inputs, outputs)
     model.draws[0] = first_draw  # so that the same rows are drawn again
     for example in range(BATCH):
         place = int(uniform(model.draws) * rows)
@@ -169,11 +169,11 @@ def _score(model: Network, x: NDArray[np.float32], scores: Floats) -> None:
     _standardise(model, x, perceptron.inputs[0])
     forward(perceptron, AVERAGED, 1, len(x), _output_count(model))
     scores[0] = perceptron.outputs[0, 0]
-    if model.task == BINARY:
+    if model.task == BINARY_OUTPUT:
         scores[0] += _base_odds(model)
-    elif model.task == REGRESSION:
+    elif model.task == REGRESSION_OUTPUT:
         scores[0] = moments[MEAN] + math.sqrt(moments[VARIANCE]) * scores[0]
-    for k in range(len(scores) if model.task == MULTICLASS else 0):
+    for k in range(len(scores) if model.task == MULTICLASS_OUTPUT else 0):
         scores[k] = perceptron.outputs[0, model.outputs[k] - 1] if model.outputs[k] else 0.0
 
 
@@ -238,7 +238,7 @@ def network_stage(task: int) -> Stage:
         draws=np.zeros(1, np.int64),
         x=np.zeros(MOST_INPUTS, np.float32),
     )
-    wiring = {"labels": "filtered_labels"} if task == REGRESSION else {}
+    wiring = {"labels": "filtered_labels"} if task == REGRESSION_OUTPUT else {}
     return Stage(
         "network",
         run_network,

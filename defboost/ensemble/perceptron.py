@@ -17,7 +17,7 @@ UNITS, BATCH = 32, 16
 MOST_INPUTS = 1 + 2 * FILTER_FEATURES  # the first is always 1, like each hidden layer's first unit
 # The rows of the weights: from each unit of the first hidden layer, to each output, and from each input.
 _BETWEEN, _OUTPUTS, _INPUTS = 0, UNITS, UNITS + MOST_CLASSES
-LEARNING, AVERAGED, _MOMENTUM, _ENERGY, _KINDS = range(5)
+TRAINED, AVERAGED, _MOMENTUM, _ENERGY, _KINDS = range(5)
 _FIRST, _SECOND = range(2)
 _INPUT_SPREAD, _BIAS_SPREAD = 0.15, 0.5  # of the first weights
 _STEP, _MOMENTUM_RATE, _ENERGY_RATE, _AVERAGING_RATE = 0.01, 0.1, 0.01, 0.03
@@ -103,7 +103,7 @@ def forward(model: Perceptron, kind: int, examples: int, inputs: int, outputs: i
 @separate
 def _descend(model: Perceptron, start: int, stop: int, step: np.float32, kept: np.float32, rate: np.float32) -> None:
     for row in range(start, stop):
-        weights, averaged = model.weights[LEARNING, row], model.weights[AVERAGED, row]
+        weights, averaged = model.weights[TRAINED, row], model.weights[AVERAGED, row]
         momentum, energy, gradients = model.weights[_MOMENTUM, row], model.weights[_ENERGY, row], model.gradients[row]
         for j in range(len(weights)):
             gradient = gradients[j] + _TRICKLE
@@ -117,7 +117,7 @@ def _descend(model: Perceptron, start: int, stop: int, step: np.float32, kept: n
 @separate
 def backward(model: Perceptron, inputs: int, outputs: int, decay: float) -> None:
     """One step of learning. It follows `forward` on a whole batch, whose outputs the caller has made into slopes."""
-    weights, gradients = model.weights[LEARNING], model.gradients
+    weights, gradients = model.weights[TRAINED], model.gradients
     first, second, at_first, at_second = model.hidden[0], model.hidden[1], model.slopes[0], model.slopes[1]
     _multiply(at_second, model.outputs, weights[_OUTPUTS : _OUTPUTS + outputs])
     _pass_back(at_second, second)

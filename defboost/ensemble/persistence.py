@@ -4,7 +4,7 @@ import numpy as np
 
 from defboost.ensemble.inputs import PAST
 from defboost.ensemble.neighbours import WINDOW
-from defboost.features.averages import MEAN
+from defboost.features.averages import RUNNING_MEAN
 from defboost.kernels.compiler import Floats, inline
 
 _CLEAR_EVIDENCE = 9.0  # a squared z-score
@@ -22,7 +22,7 @@ def persistence_over(past: Floats, outcomes: Floats) -> Floats:
 def watch_persistence(persistence: Floats, known: Floats, y: float) -> None:
     """The sums fade at the pace of the trees' window."""
     for i in range(PAST):
-        product = (known[i] - known[MEAN]) * (y - known[MEAN])
+        product = (known[i] - known[RUNNING_MEAN]) * (y - known[RUNNING_MEAN])
         persistence[i, _PRODUCTS] += product - persistence[i, _PRODUCTS] / WINDOW
         persistence[i, _SQUARES] += product**2 - 2 * persistence[i, _SQUARES] / WINDOW
 

@@ -14,7 +14,7 @@ from defboost.kernels.events import GIVEN_WEIGHT, Events
 from defboost.kernels.stages import Role, Sizes, Stage, with_length
 
 _MOST_ROWS, _MOST_CELLS = 4096, 2**21
-MISSING, NUMBER = 0, 1  # in place of a category's key
+MISSING_KEY, NUMBER_KEY = 0, 1  # in place of a category's key
 
 
 class Retained(NamedTuple):
@@ -47,11 +47,11 @@ def run_retention(
         copy_into(kept.words[place], words[t])
         for c in range(len(columns)):
             column, number, key = columns[c].arrival, terms.numbers[t, c], terms.keys[t, c]
-            kept.numbers[place, column], kept.keys[place, column] = 0.0, MISSING
+            kept.numbers[place, column], kept.keys[place, column] = 0.0, MISSING_KEY
             if not math.isnan(number):
-                kept.numbers[place, column], kept.keys[place, column] = clip(number, -HUGE, HUGE), NUMBER
+                kept.numbers[place, column], kept.keys[place, column] = clip(number, -HUGE, HUGE), NUMBER_KEY
             elif key != 0 and key != columns[c].missing_key:
-                kept.keys[place, column] = max(np.uint32(key), np.uint32(NUMBER + 1))
+                kept.keys[place, column] = max(np.uint32(key), np.uint32(NUMBER_KEY + 1))
         kept.seen[0] += 1
 
 

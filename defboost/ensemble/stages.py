@@ -7,7 +7,7 @@ from defboost.ensemble.hashed_linear import class_selection_stage, hashed_linear
 from defboost.ensemble.logarithms import logarithms_stage
 from defboost.ensemble.mixture import mixture_stage
 from defboost.ensemble.multiclass import multiclass_stage
-from defboost.ensemble.network import BINARY, MULTICLASS, REGRESSION, network_stage
+from defboost.ensemble.network import BINARY_OUTPUT, MULTICLASS_OUTPUT, REGRESSION_OUTPUT, network_stage
 from defboost.ensemble.retention import retention_stage
 from defboost.ensemble.trees import trees_stage
 from defboost.features.scaling import span_per_event
@@ -19,7 +19,7 @@ def ensemble_stages(binary: bool, past_outcomes: bool, has_base: bool) -> list[S
     derived = derived_stage()
     if binary:  # there is no scaling to give the spans
         derived.passes = {**derived.passes, "present_spans": span_per_event}
-    network = network_stage(BINARY if binary else REGRESSION)
+    network = network_stage(BINARY_OUTPUT if binary else REGRESSION_OUTPUT)
     stages = [
         derived,
         hashed_linear_stage(has_base),
@@ -37,7 +37,7 @@ def multiclass_ensemble_stages(past_outcomes: bool) -> list[Stage]:
     return [
         class_selection_stage(),
         logarithms_stage(),
-        network_stage(MULTICLASS),
+        network_stage(MULTICLASS_OUTPUT),
         multiclass_stage(past_outcomes),
         retention_stage(),
     ]

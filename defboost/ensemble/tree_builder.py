@@ -177,8 +177,8 @@ def descend(features: Integers, thresholds: NDArray[np.float32], x: NDArray[np.f
 
 
 class TreeBuilder(NamedTuple):
-    built: Integers  # [forest]: how many trees
-    importance: Floats  # [forest, feature]: recent gain
+    built: Integers  # [model]: how many trees
+    importance: Floats  # [model, feature]: recent gain
     draws: Integers  # the random generator's state
     grower: Grower
     candidates: Scratch
@@ -225,7 +225,7 @@ def _choose_features(builder: TreeBuilder, importance: Floats, first: int, stop:
 
 @inline
 def _draw_edges(feature: Any, first_row: int, rows: int, drawn: Any, edges: Any, draws: Integers) -> int:
-    """Edges are drawn from the values, so every tree has other ones and the forest resolves more than any tree.
+    """Edges are drawn from the values, so every tree has other ones and the model resolves more than any tree.
 
     They are distinct, or a column that mostly holds one value would spend them all on it. Returns how many there are.
     """
@@ -266,10 +266,10 @@ def _bin(values: Any, edges: Any, count: int, below: Any, bins: Any) -> None:
 
 @separate
 def bin_features(
-    builder: TreeBuilder, forest: int, window: Any, first_row: int, rows: int, first: int, stop: int, count: int
+    builder: TreeBuilder, model: int, window: Any, first_row: int, rows: int, first: int, stop: int, count: int
 ) -> None:
     """Choose `count` of the features first:stop, and lay out their bins for the grower."""
-    _choose_features(builder, builder.importance[forest], first, stop, count)
+    _choose_features(builder, builder.importance[model], first, stop, count)
     for candidate in range(count):
         feature, bins = window[builder.candidates[candidate]], builder.grower.bins[candidate, :rows]
         edges = builder.edges[candidate]
@@ -279,9 +279,9 @@ def bin_features(
 
 
 @inline
-def copy_splits(builder: TreeBuilder, forest: int, features: Integers, thresholds: Any) -> None:
+def copy_splits(builder: TreeBuilder, model: int, features: Integers, thresholds: Any) -> None:
     """From the grower to a tree, which then counts as built."""
-    importance, grower = builder.importance[forest], builder.grower
+    importance, grower = builder.importance[model], builder.grower
     for feature in range(WINDOW_FEATURES):
         importance[feature] *= 0.98
     for node in range(1, LEAVES):
@@ -289,4 +289,4 @@ def copy_splits(builder: TreeBuilder, forest: int, features: Integers, threshold
         features[node] = builder.candidates[candidate]
         thresholds[node] = -ABSENT if last_bin == NO_SPLIT else builder.edges[candidate, last_bin]
         importance[builder.candidates[candidate]] += grower.gains[node]
-    builder.built[forest] += 1
+    builder.built[model] += 1

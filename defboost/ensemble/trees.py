@@ -1,6 +1,6 @@
 """Sliding-window gradient-boosted trees. Every few rows the oldest tree gives way to one fitted to the others' errors.
 
-There are two forests. The one on a short window recovers quickly from concept drift, and tells the long one when to
+There are two models. The one on a short window recovers quickly from concept drift, and tells the long one when to
 forget. A vote of the row's nearest neighbours in the same window is a third opinion.
 """
 
@@ -51,26 +51,26 @@ from defboost.ensemble.tree_builder import (
     new_builder,
     pause_between_trees,
 )
-from defboost.features.averages import MEAN
+from defboost.features.averages import RUNNING_MEAN
 from defboost.kernels.arithmetic import are_equal, clip, copy_into, tamed, total
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
 from defboost.kernels.events import RELATIVE_WEIGHT
 from defboost.kernels.stages import Sizes, Stage
 
-_SHORT, _LONG, _FORESTS = range(3)
-SPANS, TREES = (512, WINDOW), (32, 64)  # by forest
+_SHORT, _LONG, _MODELS = range(3)
+SPANS, TREES = (512, WINDOW), (32, 64)  # by model
 _STEP, _RIDGES = 0.25, (5.0, 3.0)
 _LEAST_GAINS, _GAIN_FOR_NOISE = (5.0, 0.5), (0.0, 0.7)  # of a split; the second is times the noise squared
-_PASSES = 43  # of the long forest over a kept row, for each new one
+_PASSES = 43  # of the long model over a kept row, for each new one
 _LEAST_CAUTION = 0.1
 _DRIFT_EVIDENCE = 15.0
 _ERROR_MEMORY = 1000.0  # outcomes
-_FEW_ROWS = 512  # that the neighbours come from, unless they beat the short forest or do about as well as the long
+_FEW_ROWS = 512  # that the neighbours come from, unless they beat the short model or do about as well as the long
 _AS_WELL, _BETTER = 1.15, 0.93
 _WILD, _UNGUARDED = 10.0, 100  # usual errors: no outcome counts as further off, after so many
 _TINY = 1e-30
-_OF_FOREST, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT_FOREST, _ERRORS = range(5)
-_ROWS_SEEN, _SINCE_A_TREE = range(2)  # the second is followed by the other forest's
+_OF_LONG, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT, _ERRORS = range(5)
+_ROWS_SEEN, _SINCE_A_TREE = range(2)  # the second is followed by the other model's
 
 
 class Latest(NamedTuple):
@@ -79,29 +79,29 @@ class Latest(NamedTuple):
     is_fresh: Scratch
     x: Scratch
     vote: Scratch
-    scores: Scratch  # [forest]
-    reached: Scratch  # [forest, tree]: the leaves
+    scores: Scratch  # [model]
+    reached: Scratch  # [model, tree]: the leaves
 
 
 class BoostedTrees(NamedTuple):
-    """From `rows` to `dispersion`, arrays start with [forest]."""
+    """From `rows` to `dispersion`, arrays start with [model]."""
 
     window: NDArray[np.float32]
     labels: Floats  # [row]: signed, and in their own units, since a span moves
     weights: Floats
     clock: Integers
     rows: Annotated[Integers, range(WINDOW + 1)]  # how many of the latest rows it learns from
-    features: Annotated[Integers, range(WINDOW_FEATURES)]  # [forest, tree, node]
+    features: Annotated[Integers, range(WINDOW_FEATURES)]  # [model, tree, node]
     thresholds: NDArray[np.float32]
     leaves: Floats
-    leaf_of: Annotated[NDArray[np.uint8], range(LEAVES)]  # [forest, tree, row]
-    scores: Floats  # [forest, row]: the sum of the trees
+    leaf_of: Annotated[NDArray[np.uint8], range(LEAVES)]  # [model, tree, row]
+    scores: Floats  # [model, row]: the sum of the trees
     offset: Floats
     spread: Floats
     dispersion: Floats
-    errors: Floats  # recent squared ones, of the long forest, the mean, the neighbours and the short forest
+    errors: Floats  # recent squared ones, of the long model, the mean, the neighbours and the short model
     persistence: Floats  # [past outcome]
-    drift: Floats  # how far the long forest has lately fallen behind
+    drift: Floats  # how far the long model has lately fallen behind
     neighbours: Neighbours
     builder: TreeBuilder
     x: Scratch
@@ -109,39 +109,39 @@ class BoostedTrees(NamedTuple):
 
 
 def _new_trees() -> BoostedTrees:
-    trees, x = (_FORESTS, max(TREES)), np.zeros(WINDOW_FEATURES, np.float32)
+    trees, x = (_MODELS, max(TREES)), np.zeros(WINDOW_FEATURES, np.float32)
     return BoostedTrees(
         window=empty_window(),
         labels=np.zeros(WINDOW),
         weights=np.ones(WINDOW),
-        clock=np.zeros(1 + _FORESTS, np.int64),
-        rows=np.zeros(_FORESTS, np.int64),
+        clock=np.zeros(1 + _MODELS, np.int64),
+        rows=np.zeros(_MODELS, np.int64),
         features=np.zeros((*trees, LEAVES), np.int64),
         thresholds=np.zeros((*trees, LEAVES), np.float32),
         leaves=np.zeros((*trees, LEAVES)),
         leaf_of=np.zeros((*trees, WINDOW), np.uint8),
-        scores=np.zeros((_FORESTS, WINDOW)),
-        offset=np.zeros(_FORESTS),
+        scores=np.zeros((_MODELS, WINDOW)),
+        offset=np.zeros(_MODELS),
         spread=np.array([new_spread(), new_spread()]),
-        dispersion=np.ones(_FORESTS),
+        dispersion=np.ones(_MODELS),
         errors=np.full(_ERRORS, _TINY),
         persistence=np.zeros((PAST, 2)),
         drift=np.zeros(1),
         neighbours=new_neighbours(),
         builder=new_builder(),
         x=x,
-        latest=Latest(np.zeros(1, np.bool_), x.copy(), np.zeros(1), np.zeros(_FORESTS), np.zeros(trees, np.uint32)),
+        latest=Latest(np.zeros(1, np.bool_), x.copy(), np.zeros(1), np.zeros(_MODELS), np.zeros(trees, np.uint32)),
     )
 
 
 @inline
-def _set_gradients(trees: BoostedTrees, forest: int, span: Floats, places: slice, first: int) -> None:
+def _set_gradients(trees: BoostedTrees, model: int, span: Floats, places: slice, first: int) -> None:
     """For the rows at these places, which the grower numbers from the `first`."""
-    scores, labels, weights = trees.scores[forest, places], trees.labels[places], trees.weights[places]
+    scores, labels, weights = trees.scores[model, places], trees.labels[places], trees.weights[places]
     gradients, information = trees.builder.grower.gradients[first:], trees.builder.grower.information[first:]
     offset, precision, low, per_width = (
-        trees.offset[forest],
-        1 / trees.dispersion[forest],
+        trees.offset[model],
+        1 / trees.dispersion[model],
         span[0],
         1 / (span[1] - span[0]),
     )
@@ -157,58 +157,56 @@ def _add_tree(scores: Floats, sign: float, leaves: Floats, leaf_of: NDArray[np.u
 
 
 @inline
-def _remove_oldest(trees: BoostedTrees, forest: int, span: Floats) -> None:
+def _remove_oldest(trees: BoostedTrees, model: int, span: Floats) -> None:
     """Take out the oldest tree, and lay out the gradients for its successor."""
-    rows, oldest, grower = trees.rows[forest], trees.builder.built[forest] % TREES[forest], trees.builder.grower
+    rows, oldest, grower = trees.rows[model], trees.builder.built[model] % TREES[model], trees.builder.grower
     for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
-        _add_tree(
-            trees.scores[forest, places], -1.0, trees.leaves[forest, oldest], trees.leaf_of[forest, oldest, places]
-        )
-        _set_gradients(trees, forest, span, places, first)
+        _add_tree(trees.scores[model, places], -1.0, trees.leaves[model, oldest], trees.leaf_of[model, oldest, places])
+        _set_gradients(trees, model, span, places, first)
     # The offset takes part of a Newton step, so that trees need not spend themselves on the base rate.
-    information = total(grower.information[:rows]) + 1 / trees.dispersion[forest]
-    trees.offset[forest] += _STEP * clip(total(grower.gradients[:rows]) / information, -4.0, 4.0)
+    information = total(grower.information[:rows]) + 1 / trees.dispersion[model]
+    trees.offset[model] += _STEP * clip(total(grower.gradients[:rows]) / information, -4.0, 4.0)
 
 
 @inline
-def _add_newest(trees: BoostedTrees, forest: int) -> None:
-    rows, oldest, grower = trees.rows[forest], trees.builder.built[forest] % TREES[forest], trees.builder.grower
-    leaves = trees.leaves[forest, oldest]
-    copy_splits(trees.builder, forest, trees.features[forest, oldest], trees.thresholds[forest, oldest])
+def _add_newest(trees: BoostedTrees, model: int) -> None:
+    rows, oldest, grower = trees.rows[model], trees.builder.built[model] % TREES[model], trees.builder.grower
+    leaves = trees.leaves[model, oldest]
+    copy_splits(trees.builder, model, trees.features[model, oldest], trees.thresholds[model, oldest])
     for leaf in range(LEAVES):
         leaves[leaf] = _STEP * grower.leaves[leaf]
     for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
-        copy_into(trees.leaf_of[forest, oldest, places], grower.leaf_of[first:])
-        _add_tree(trees.scores[forest, places], 1.0, leaves, grower.leaf_of[first:])
+        copy_into(trees.leaf_of[model, oldest, places], grower.leaf_of[first:])
+        _add_tree(trees.scores[model, places], 1.0, leaves, grower.leaf_of[first:])
 
 
 @separate
-def _renew_tree(trees: BoostedTrees, forest: int, span: Floats, first: int, stop: int, binary: bool) -> None:
+def _renew_tree(trees: BoostedTrees, model: int, span: Floats, first: int, stop: int, binary: bool) -> None:
     """On the features first:stop. The less noisy the labels, the less caution a split needs.
 
-    The noise is 2 where the forest does no better than the mean. In regression, the dispersion has much of it already.
+    The noise is 2 where the model does no better than the mean. In regression, the dispersion has much of it already.
     """
-    count, noise = min(stop - first, CANDIDATES), min(2 * trees.errors[_OF_FOREST] / trees.errors[_OF_MEAN], 2.0)
+    count, noise = min(stop - first, CANDIDATES), min(2 * trees.errors[_OF_LONG] / trees.errors[_OF_MEAN], 2.0)
     if count > 0 and span[0] < span[1]:
-        rows, caution = trees.rows[forest], clip(noise, _LEAST_CAUTION, 1.0) if binary else 1.0
-        least_gain = (_LEAST_GAINS[forest] + _GAIN_FOR_NOISE[forest] * noise**2) * math.sqrt(caution)
-        _remove_oldest(trees, forest, span)
-        bin_features(trees.builder, forest, trees.window, trees.clock[_ROWS_SEEN] - rows, rows, first, stop, count)
+        rows, caution = trees.rows[model], clip(noise, _LEAST_CAUTION, 1.0) if binary else 1.0
+        least_gain = (_LEAST_GAINS[model] + _GAIN_FOR_NOISE[model] * noise**2) * math.sqrt(caution)
+        _remove_oldest(trees, model, span)
+        bin_features(trees.builder, model, trees.window, trees.clock[_ROWS_SEEN] - rows, rows, first, stop, count)
         # With little noise a row outweighs the ridge, so in regression each leaf also has a row's worth of doubt.
         of_a_row = 0.0 if binary else total(trees.builder.grower.information[:rows]) / rows
-        grow(trees.builder.grower, rows, count, _RIDGES[forest] * caution + of_a_row, least_gain)
-        _add_newest(trees, forest)
-    trees.clock[_SINCE_A_TREE + forest] = 0
+        grow(trees.builder.grower, rows, count, _RIDGES[model] * caution + of_a_row, least_gain)
+        _add_newest(trees, model)
+    trees.clock[_SINCE_A_TREE + model] = 0
 
 
 @inline
-def _score(trees: BoostedTrees, forest: int) -> float:
+def _score(trees: BoostedTrees, model: int) -> float:
     """The sum of the trees at `trees.x`."""
-    reached = trees.latest.reached[forest, : TREES[forest]]
-    descend(trees.features[forest], trees.thresholds[forest], trees.x, reached)
+    reached = trees.latest.reached[model, : TREES[model]]
+    descend(trees.features[model], trees.thresholds[model], trees.x, reached)
     result = 0.0
     for tree in range(len(reached)):
-        result += trees.leaves[forest, tree, reached[tree]]
+        result += trees.leaves[model, tree, reached[tree]]
     return result
 
 
@@ -216,7 +214,7 @@ def _score(trees: BoostedTrees, forest: int) -> float:
 def _vote(trees: BoostedTrees, features: int) -> float:
     """The neighbours' mean label."""
     near, errors = trees.neighbours, trees.errors
-    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_FOREST], _BETTER * errors[_OF_SHORT_FOREST])
+    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_LONG], _BETTER * errors[_OF_SHORT])
     rows, vote = trees.rows[_LONG] if is_useful else min(trees.rows[_LONG], _FEW_ROWS), 0.0
     importance = trees.builder.importance[_LONG, :features]
     for voter in range(find_nearest(near, trees.window, trees.x, importance, trees.clock[_ROWS_SEEN], rows)):
@@ -232,8 +230,8 @@ def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
     copy_into(trees.x[:PAST], inputs.features.signals[e])
     if latest.is_fresh[0] and are_equal(trees.x[:features], latest.x):
         return
-    for forest in range(_FORESTS):
-        latest.scores[forest] = _score(trees, forest)
+    for model in range(_MODELS):
+        latest.scores[model] = _score(trees, model)
     if votes:
         latest.vote[0] = _vote(trees, features)
     latest.is_fresh[0] = votes
@@ -251,7 +249,7 @@ def _tamed_label(trees: BoostedTrees, inputs: Inputs, e: int) -> float:
     span, label = inputs.present_spans[e], inputs.own_labels[e]
     if inputs.binary or trees.clock[_ROWS_SEEN] < _UNGUARDED:
         return label
-    width, usual = span[1] - span[0], trees.errors[_OF_FOREST] / _error_memory(trees)
+    width, usual = span[1] - span[0], trees.errors[_OF_LONG] / _error_memory(trees)
     fitted = span[0] + width * sigmoid(trees.offset[_LONG] + trees.latest.scores[_LONG])
     reach = math.sqrt(tamed((label - fitted) ** 2, usual * width**2, _WILD**2))
     return clip(label, fitted - reach, fitted + reach)
@@ -261,11 +259,11 @@ def _tamed_label(trees: BoostedTrees, inputs: Inputs, e: int) -> float:
 def _keep(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
     """Put the row into the window."""
     t, place = inputs.events.rows[e], trees.clock[_ROWS_SEEN] & (WINDOW - 1)
-    for forest in range(_FORESTS):
-        trees.scores[forest, place] = trees.latest.scores[forest]
-        for tree in range(TREES[forest]):
-            trees.leaf_of[forest, tree, place] = trees.latest.reached[forest, tree]
-        trees.rows[forest] = min(trees.rows[forest] + 1, SPANS[forest])
+    for model in range(_MODELS):
+        trees.scores[model, place] = trees.latest.scores[model]
+        for tree in range(TREES[model]):
+            trees.leaf_of[model, tree, place] = trees.latest.reached[model, tree]
+        trees.rows[model] = min(trees.rows[model] + 1, SPANS[model])
     keep_row(trees.window, place, trees.x, inputs.features, e)
     add_moments(trees.neighbours, trees.x, inputs.features, e)
     trees.labels[place], trees.weights[place] = _tamed_label(trees, inputs, e), inputs.weights[t, RELATIVE_WEIGHT]
@@ -276,11 +274,11 @@ def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None
     t, signals = inputs.events.rows[e], inputs.features.signals[e]
     memory = _error_memory(trees)
     short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
-    for forest, p in enumerate((short, long)):
-        trees.dispersion[forest] = dispersion_after(trees.spread[forest], p, y, inputs.binary)
-    for i, p in enumerate((long, inputs.known[t, MEAN], sigmoid(signals[NEIGHBOURS_SCORE]), short)):
+    for model, p in enumerate((short, long)):
+        trees.dispersion[model] = dispersion_after(trees.spread[model], p, y, inputs.binary)
+    for i, p in enumerate((long, inputs.known[t, RUNNING_MEAN], sigmoid(signals[NEIGHBOURS_SCORE]), short)):
         trees.errors[i] += (p - y) ** 2 + _TINY - trees.errors[i] / memory
-    # A CUSUM test for drift: when the short forest keeps winning, the long one forgets its older rows.
+    # A CUSUM test for drift: when the short model keeps winning, the long one forgets its older rows.
     excess = cross_entropy(long, y) - cross_entropy(short, y)
     trees.drift[0] = max(0.0, trees.drift[0] + clip(excess / trees.dispersion[_SHORT], -2.0, 2.0) - 0.02)
     if trees.drift[0] > _DRIFT_EVIDENCE:
@@ -288,10 +286,10 @@ def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None
 
 
 @inline
-def _is_due(trees: BoostedTrees, forest: int) -> bool:
-    rows = trees.rows[forest]
-    pause = 6 + rows // 32 if forest == _SHORT else pause_between_trees(rows, trees.clock[_ROWS_SEEN], _PASSES)
-    return trees.clock[_SINCE_A_TREE + forest] >= pause
+def _is_due(trees: BoostedTrees, model: int) -> bool:
+    rows = trees.rows[model]
+    pause = 6 + rows // 32 if model == _SHORT else pause_between_trees(rows, trees.clock[_ROWS_SEEN], _PASSES)
+    return trees.clock[_SINCE_A_TREE + model] >= pause
 
 
 @stage_kernel
@@ -307,8 +305,8 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
         _evaluate(trees, inputs, e, is_scored)
         if is_scored:
             signals[NEIGHBOURS_SCORE] = as_score(inputs, e, latest.vote[0]) if trees.rows[_LONG] else 0.0
-            for forest in range(_FORESTS):
-                signals[SHORT_SCORE + forest] = trees.offset[forest] + latest.scores[forest]
+            for model in range(_MODELS):
+                signals[SHORT_SCORE + model] = trees.offset[model] + latest.scores[model]
         else:
             copy_into(signals[SHORT_SCORE:NETWORK_SCORE], inputs.signals[t, SHORT_SCORE:])
         if events.serves[e]:
@@ -321,11 +319,11 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
         watch_persistence(trees.persistence, inputs.known[t], y)
         for i in range(len(trees.clock)):
             trees.clock[i] += 1
-        for forest in range(_FORESTS):
-            if _is_due(trees, forest):
+        for model in range(_MODELS):
+            if _is_due(trees, model):
                 first = 0 if inputs.past_outcomes and is_persistent(trees.persistence) else PAST
                 stop = PAST + inputs.features.selected[e, FOR_TREES]
-                _renew_tree(trees, forest, inputs.present_spans[e], first, stop, inputs.binary)
+                _renew_tree(trees, model, inputs.present_spans[e], first, stop, inputs.binary)
 
 
 def _with_room(trees: BoostedTrees, sizes: Sizes) -> BoostedTrees:

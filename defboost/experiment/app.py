@@ -51,14 +51,14 @@ def run_once(config: Config, folder: Path = catalog.CONFIG) -> Config:
     from defboost.experiment.judging.metrics import metrics_of
     from defboost.experiment.running.learners import warm_up
     from defboost.experiment.running.method import Stream
-    from defboost.experiment.running.playing import play
+    from defboost.experiment.running.prequential import evaluate
     from defboost.experiment.running.transcripts import transcript
 
     stream, method, files, runs = config["stream"], config["method"], _data_files(config), dict[str, Run]()
     name = add_run(runs, catalog.load("method", folder) | {method["name"]: method}, method["name"], {})
     warm_up(runs, stream["weak_class"])
     contexts = partial(transcript, stream, files=files) if follows_protocol(stream, config["experiment"]) else None
-    played = play(Stream(stream, config["seed"], files, contexts), runs, [name], config["experiment"]["warm_up"])
+    played = evaluate(Stream(stream, config["seed"], files, contexts), runs, [name], config["experiment"]["warm_up"])
     sys.stderr.writelines(f"warning: {message}\n" for message in played.messages)
     return {
         "stream": stream["name"],

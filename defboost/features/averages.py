@@ -17,7 +17,7 @@ PAST_RATES = (1.0, 0.3, 0.03)
 _RATES = (*PAST_RATES, 0.0)
 # What a served row is told: its series' averages at each rate, of which the last is the mean, then the overall mean,
 # and whether any outcome is known.
-LATEST, LATELY, SLOWLY, OWN_MEAN, MEAN, ANY_KNOWN, KNOWN = range(7)
+LATEST, LATELY, SLOWLY, OWN_MEAN, RUNNING_MEAN, ANY_KNOWN, KNOWN = range(7)
 MOST_SERIES = 2**18
 _PROBES = 32
 _OVERALL = 0
@@ -110,7 +110,7 @@ def run_averages(state: Averages, events: Events, series: Keys, weights: Floats,
             source = entry if state.keys[entry] == series[t] else _OVERALL
             for i in range(len(_RATES)):
                 known[t, i] = state.averages[source, i]
-            known[t, MEAN] = state.averages[_OVERALL, OWN_MEAN]
+            known[t, RUNNING_MEAN] = state.averages[_OVERALL, OWN_MEAN]
             known[t, ANY_KNOWN] = state.counts[_OVERALL] > 0
         y, weight = state.middle + events.labels[e] / 2, weights[t, GIVEN_WEIGHT]
         if math.isnan(y) or weight == 0:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.features.averages import ANY_KNOWN, MEAN, OWN_MEAN
+from defboost.features.averages import ANY_KNOWN, OWN_MEAN, RUNNING_MEAN
 from defboost.features.encoder import Terms
 from defboost.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
 from defboost.kernels.arithmetic import clip, exp
@@ -48,7 +48,7 @@ class Intervals(NamedTuple):
     negatives: Floats  # how many outcomes have been
 
 
-class Served(NamedTuple):
+class IntervalRecords(NamedTuple):
     """All but the first are arrays of [slot, ...]."""
 
     are_lags: Flags  # [column]
@@ -80,7 +80,7 @@ def _visit(model: Intervals, key: Any, value: float, slope: float) -> float:
 
 
 @inline
-def _log_size(model: Intervals, served: Served, t: int, slope: float) -> float:
+def _log_size(model: Intervals, served: IntervalRecords, t: int, slope: float) -> float:
     """A series' own size does without lags, which are missing far ahead."""
     terms, record = served.terms, served.bounds[t]
     own_terms = 0  # and not the table's columns, some of which may only come later
@@ -148,12 +148,12 @@ def _average(averages: Floats, error: float, distance: float) -> None:
 
 
 @inline
-def _mean(model: Intervals, served: Served, t: int, has_series: bool) -> float:
-    return 2 * (served.known[t, OWN_MEAN if has_series else MEAN] - model.middle)
+def _mean(model: Intervals, served: IntervalRecords, t: int, has_series: bool) -> float:
+    return 2 * (served.known[t, OWN_MEAN if has_series else RUNNING_MEAN] - model.middle)
 
 
 @inline
-def _serve(model: Intervals, served: Served, t: int, own: Floats, has_series: bool) -> None:
+def _serve(model: Intervals, served: IntervalRecords, t: int, own: Floats, has_series: bool) -> None:
     record, forecast = served.bounds[t], served.forecasts[t]
     record[LOWER], record[UPPER], record[_SCALE], served.stretches[t] = -model.limit, model.limit, 0.0, 1.0
     if model.averages[_ROWS] < 2:
@@ -167,7 +167,7 @@ def _serve(model: Intervals, served: Served, t: int, own: Floats, has_series: bo
 
 
 @inline
-def _train(model: Intervals, served: Served, t: int, own: Floats, has_series: bool, y: float) -> None:
+def _train(model: Intervals, served: IntervalRecords, t: int, own: Floats, has_series: bool, y: float) -> None:
     record, forecast = served.bounds[t], served.forecasts[t]
     error = abs(y - forecast)
     if record[_SCALE] > 0:
@@ -185,7 +185,7 @@ def _train(model: Intervals, served: Served, t: int, own: Floats, has_series: bo
 
 
 @stage_kernel
-def run_intervals(model: Intervals, events: Events, members: Members, served: Served) -> None:
+def run_intervals(model: Intervals, events: Events, members: Members, served: IntervalRecords) -> None:
     """The error of a row that was served before any outcome was known says nothing of later ones."""
     for e in range(len(events.rows)):
         t, label, number = events.rows[e], events.labels[e], number_of(members, e, model.series)

@@ -42,9 +42,9 @@ def _stack_array(typing_context: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(signature.return_type)(context, builder)
-        slot = alloca_once(builder, context.get_value_type(types.float64))
+        storage = alloca_once(builder, context.get_value_type(types.float64))
         one, size = context.get_constant(types.intp, 1), context.get_constant(types.intp, 8)
-        context.populate_array(array, data=slot, shape=[one], strides=[size], itemsize=size, meminfo=None)
+        context.populate_array(array, data=storage, shape=[one], strides=[size], itemsize=size, meminfo=None)
         return array._getvalue()
 
     return types.float64[::1](), generate
@@ -70,7 +70,7 @@ def delay_energy(c: float, others: float) -> float:
 
 
 @inline
-def update_late(bank: Bank, x: Row, c: float, others: float) -> None:
+def update_delayed(bank: Bank, x: Row, c: float, others: float) -> None:
     """Delayed feedback: a step makes the served predictions of the pending `others` stale, so it is shortened."""
     if others > 0:
         slow_down(bank, delay_energy(c, others))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from defboost.kernels.arithmetic import sign
-from defboost.kernels.bank import Bank, predict_single, update_late, update_single
+from defboost.kernels.bank import Bank, predict_single, update_delayed, update_single
 from defboost.kernels.compiler import Floats, inline, kernel, stage_kernel
 from defboost.kernels.contexts import Contexts, Problem, Row, play, row
 from defboost.kernels.dyadic import dyadic, scale_count
@@ -82,9 +82,9 @@ def boost(booster: Booster, x: Row, events: Events, e: int, weights: Floats, sta
         return
     h, theta, mu, others = stakes[t, _H], stakes[t, _THETA], forecasts[t], events.others[e]
     r = weights[t, BOUNDED_WEIGHT] * (events.labels[e] - mu)
-    update_late(booster.oracle, x, r, others)
-    update_late(booster.self_auditor, x, mu * r, others)
-    update_late(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)
+    update_delayed(booster.oracle, x, r, others)
+    update_delayed(booster.self_auditor, x, mu * r, others)
+    update_delayed(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)
 
 
 @stage_kernel

@@ -19,7 +19,6 @@ Keys: TypeAlias = NDArray[np.uint64]
 # Working space that holds nothing which cannot be worked out again, and so is never saved.
 Scratch: TypeAlias = Annotated[NDArray[Any], "scratch"]
 
-Link: TypeAlias = Callable[..., Callable[[], Any]]  # `partial` or `bind`
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so Numba's runtime, and its reference counting, can be left out.

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import clip, exp
-from defboost.kernels.bank import Bank, predict_single, slow_down, update_late
+from defboost.kernels.bank import Bank, predict_single, slow_down, update_delayed
 from defboost.kernels.booster import BOOSTER_RECORDS, Booster, boost, root
 from defboost.kernels.compiler import Flags, Floats, Scratch, inline, stage_kernel
 from defboost.kernels.contexts import Contexts, Problem, Row, row
@@ -112,7 +112,7 @@ def _can_stay(copies: Copies, copy: int, h: float, theta: float, g: float) -> bo
 def _update(bank: Bank, x: Row, c: float, others: float) -> None:
     """On a generous range c is tiny. The steps must shrink under delay all the same, or the errors would swing."""
     slow_down(bank, max(0.0, 1 - 4 * abs(c)) * others)
-    update_late(bank, x, c, others)
+    update_delayed(bank, x, c, others)
 
 
 @inline

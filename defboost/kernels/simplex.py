@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import dot, extent, fill, largest
-from defboost.kernels.bank import delay_energy, predict_single, update_late
+from defboost.kernels.bank import delay_energy, predict_single, update_delayed
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 from defboost.kernels.contexts import Contexts, Row, row
 from defboost.kernels.events import BOUNDED_WEIGHT, Events
@@ -161,7 +161,7 @@ def run_simplex(
         settle(model.copies, copy, BASE_AUDITOR, (dot(g, r) - dot(mu, r)) / 2)
         model.copies.rows[copy] += 1
         _update_oracle(model, x, r, events.others[e])
-        update_late(self_auditor, x, dot(mu, r), events.others[e])
+        update_delayed(self_auditor, x, dot(mu, r), events.others[e])
 
 
 def _resume(model: SimplexDefender, records: Mapping[str, Any], total_delay: int) -> None:

@@ -148,12 +148,12 @@ class DefensiveBooster(Model[float]):
             return None
         dimension, weak_class, horizon, _ = self._problem
         oracle = bounds.oracle_regret(weak_class, dimension)
-        late_oracle = bounds.late_oracle_regret(weak_class, dimension, delays, through)
+        delayed_oracle = bounds.delayed_oracle_regret(weak_class, dimension, delays, through)
         if not self._settings["adaptive"]:
-            return None if before else delays.charged(bounds.basic(late_oracle))
+            return None if before else delays.charged(bounds.basic(delayed_oracle))
         longest = 2 ** (scale_count(horizon) - 1)
         on_time = bounds.adaptive(oracle, longest).over_blocks(bounds.dyadic_blocks(before, through, longest))
-        return on_time.plus(bounds.defended(late_oracle, through, delays)) if delays.total else on_time
+        return on_time.plus(bounds.defended(delayed_oracle, through, delays)) if delays.total else on_time
 
     def _header(self) -> dict[str, Any]:
         if self._weak_class is None:

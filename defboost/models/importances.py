@@ -13,7 +13,7 @@ import numpy as np
 
 from defboost.engine.engine import Engine
 from defboost.engine.tables import run_table
-from defboost.ensemble.retention import NUMBER, Retained
+from defboost.ensemble.retention import NUMBER_KEY, Retained
 from defboost.errors import InputError
 from defboost.kernels.compiler import Floats, Integers, Keys
 from defboost.models.wording import Wording
@@ -75,7 +75,7 @@ class _Replay:
         kept, columns = self.kept, {}
         for place, name in enumerate(self.names):
             numbers, keys = kept.numbers[sources[:, place], place], kept.keys[sources[:, place], place]
-            columns[name] = Column(np.where(keys == NUMBER, numbers, np.nan), np.where(keys == NUMBER, 0, keys))
+            columns[name] = Column(np.where(keys == NUMBER_KEY, numbers, np.nan), np.where(keys == NUMBER_KEY, 0, keys))
         words = np.array([row[row != 0].tobytes() for row in self._words(sources)], object) if self.text else None
         series = kept.series[sources[:, _SERIES]] if kept.series.any() else None
         weights, classes = kept.weights[sources[:, _WEIGHT]], tuple(self.engine.task.classes)

@@ -19,7 +19,7 @@ from defboost.engine.rows import RowFeeder
 from defboost.engine.saving import header_of, learned_arrays, pending_arrays, restore
 from defboost.engine.tables import run_table
 from defboost.errors import InputError, InputWarning, warn
-from defboost.features.averages import ANY_KNOWN, LATEST, MEAN, OWN_MEAN
+from defboost.features.averages import ANY_KNOWN, LATEST, OWN_MEAN, RUNNING_MEAN
 from defboost.features.intervals import LOWER, UPPER
 from defboost.kernels.compiler import Floats
 from defboost.kernels.events import GIVEN_WEIGHT
@@ -674,7 +674,7 @@ class Model(Generic[One]):
         return self.task.from_unit(self.task.middle + results["bounds"][:, [LOWER, UPPER]] / 2)
 
     def _naive_baselines(self, results: Arrays) -> dict[str, Floats]:
-        places = {"running_mean": MEAN, "persistence": LATEST} | (
+        places = {"running_mean": RUNNING_MEAN, "persistence": LATEST} | (
             {"series_mean": OWN_MEAN} if self.schema.series else {}
         )
         averages = {name: results["known"][:, place] for name, place in places.items()}

@@ -17,7 +17,7 @@ from defboost.schedule.times import (
     CALENDAR,
     CLOCK_CHANGE,
     DAY,
-    History,
+    PastOutcomes,
     as_text,
     calendar_columns,
     lag_name,
@@ -82,7 +82,7 @@ def derived_names(schema: Schema) -> list[str]:
 
 class Timeline:
     def __init__(self) -> None:
-        self.clock, self.history = Clock(), History()
+        self.clock, self.history = Clock(), PastOutcomes()
 
     def screened(self, table: Table, serves_every_row: bool) -> tuple[Table, TimeRange]:
         """The table without times that cannot be trusted, and the range of times once its rows are taken in."""

@@ -120,7 +120,7 @@ def flat_copy(holder: Any) -> Any:
     return copied
 
 
-class History:
+class PastOutcomes:
     """For each series, only the outcomes within the longest lag of its latest are kept."""
 
     def __init__(self) -> None:
@@ -174,4 +174,4 @@ class History:
 def lags_at_once(lags: Sequence[Duration], times: Floats, outcomes: Floats) -> dict[str, Floats]:
     """For one series whose outcomes are known at once."""
     events = zip(range(len(times)), [0] * len(times), times.tolist(), outcomes.tolist(), strict=True)
-    return History().columns(lags, times, events) if lags else {}
+    return PastOutcomes().columns(lags, times, events) if lags else {}

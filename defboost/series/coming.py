@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.kernels.compiler import Floats
-from defboost.schedule.times import months_on
-from defboost.series.steps import ALIKE, DAY, MONTH, WEEK, Horizon, steps_in
+from defboost.schedule.times import DAY, months_on
+from defboost.series.steps import ALIKE, MONTH, WEEK, Horizon, steps_in
 
 _TELLING_WEEKS = 4  # after which a time of the week that has had no row is taken to have none
 

@@ -17,8 +17,8 @@ from defboost.kernels.events import GIVEN_WEIGHT, RELATIVE_WEIGHT, Events, takes
 from defboost.kernels.stages import Field, Sizes, Stage, number_per_event, with_length
 from defboost.series.autoregression import MODELS, Autoregression, forecast_from, new_autoregression, train_models
 from defboost.series.history import (
-    COUNT,
     GIVEN,
+    LENGTH,
     NONE,
     OUTCOME,
     SCALE,
@@ -50,8 +50,8 @@ from defboost.series.leads import (
 )
 from defboost.series.selection import (
     CHOICES,
-    GROUPS,
     LAST_SEASON,
+    LEAD_GROUPS,
     LEVEL,
     OF_A_SEASON,
     PERSISTENCE,
@@ -70,7 +70,7 @@ from defboost.series.steps import Horizon, may_be_regular, seasons_of, step_of, 
 # What a served row records, or NaN: its lead in steps if those are regular, the furthest lead that has been learned if
 # that is less, the seasonal naive forecast, our own, the size of our error at the usual lead, and
 # whether the times may have a step.
-STEPS, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, IS_REGULAR, _OUTLOOK = range(7)
+STEPS_AHEAD, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, IS_REGULAR, _OUTLOOK = range(7)
 _STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN, LAST_SEASON + OF_A_SEASON)  # after the models
 _EXPERTS = MODELS + len(_STACKED)
 _PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
@@ -134,7 +134,7 @@ def _serve(state: SeriesForecaster, series: Series, tracks: Floats, time: float,
     season = seasons_of(step_of(series.tally))[0]
     then, _ = seasons_back(series, time, season, origin)
     if step_of(series.tally):
-        outlook[STEPS] = steps
+        outlook[STEPS_AHEAD] = steps
         outlook[LEARNED] = steps_of(furthest) if 0 <= furthest < lead_of(steps) else math.nan
     outlook[SEASONAL_NAIVE] = math.nan if then == NONE else series.cells[at(series, then), GIVEN]
     if not aims.fits_models:
@@ -202,10 +202,10 @@ def run_series(
         if number == STRANGER or math.isnan(times[t]):
             continue
         series = series_of(state.history, number)
-        if events.serves[e] and series.facts[COUNT] > 0:
+        if events.serves[e] and series.facts[LENGTH] > 0:
             widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, outlook)
             if takes_in(events, e):
-                count_use(state.leads, 1.0 if math.isnan(outlook[STEPS]) else outlook[STEPS])
+                count_use(state.leads, 1.0 if math.isnan(outlook[STEPS_AHEAD]) else outlook[STEPS_AHEAD])
         if math.isnan(y) or weights[t, GIVEN_WEIGHT] == 0:
             continue
         if outlook[SIZE] > 0:
@@ -234,7 +234,7 @@ def series_stage(zero: float, fits_models: bool) -> Stage:
             new_history(),
             new_leads(),
             *models,
-            np.zeros((1, GROUPS * fits_models, TRACK)),
+            np.zeros((1, LEAD_GROUPS * fits_models, TRACK)),
             np.zeros(_EXPERTS),
             np.zeros(CHOICES),
             _PRIOR.copy(),

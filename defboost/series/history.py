@@ -12,7 +12,17 @@ import numpy as np
 from defboost.kernels.arithmetic import clip, copy_into, fill
 from defboost.kernels.compiler import Floats, Integers, inline, separate
 from defboost.kernels.stages import Sizes, with_length
-from defboost.series.steps import REPEATS, SEASONS, TALLY, WEEK, a_year_before, count_gap, is_daily, seasons_of, step_of
+from defboost.series.steps import (
+    REPEATS,
+    SEASONS,
+    STEP_TALLY,
+    WEEK,
+    a_year_before,
+    count_gap,
+    is_daily,
+    seasons_of,
+    step_of,
+)
 
 DEEPEST, _MOST_CELLS = 2**10, 2**21
 _MOST_HALVINGS = 8
@@ -31,7 +41,7 @@ _USUAL_ANOMALY, EXCESS, OF_THE_DATE, _BY_SEASON = range(7, 11)
 EXPECTED, PROFILE, FAST_EXPECTED, MEDIUM_EXPECTED, _OF_A_SEASON = range(5)
 _CELL = _BY_SEASON + SEASONS * _OF_A_SEASON
 # Of a series: its outcomes so far, how many of them are kept, and its first time.
-COUNT, _KEPT, _FIRST_TIME, _FACTS = range(4)
+LENGTH, _KEPT, _FIRST_TIME, _FACTS = range(4)
 
 
 class History(NamedTuple):
@@ -42,7 +52,7 @@ class History(NamedTuple):
 
     def check(self) -> None:
         """Kernels check no bounds."""
-        depth, count = DEEPEST >> self.halvings[0], np.flatnonzero(self.series[:, COUNT]).max(initial=-1) + 1
+        depth, count = DEEPEST >> self.halvings[0], np.flatnonzero(self.series[:, LENGTH]).max(initial=-1) + 1
         kept = self.series[:, _KEPT]
         if count * depth > len(self.cells) or not ((kept >= 0) & (kept <= depth)).all():
             raise ValueError("its series' history is out of range")
@@ -61,7 +71,7 @@ class Series(NamedTuple):
 
 
 def new_history() -> History:
-    return History(np.zeros((0, _CELL)), np.zeros((1, _FACTS)), np.zeros(1, np.int64), np.zeros(TALLY))
+    return History(np.zeros((0, _CELL)), np.zeros((1, _FACTS)), np.zeros(1, np.int64), np.zeros(STEP_TALLY))
 
 
 def history_with_room(history: History, sizes: Sizes) -> History:
@@ -88,12 +98,12 @@ def at(series: Series, position: int) -> int:
 
 @inline
 def latest_of(series: Series) -> int:
-    return int(series.facts[COUNT]) - 1
+    return int(series.facts[LENGTH]) - 1
 
 
 @inline
 def oldest_of(series: Series) -> int:
-    return int(series.facts[COUNT] - series.facts[_KEPT])
+    return int(series.facts[LENGTH] - series.facts[_KEPT])
 
 
 @separate
@@ -209,7 +219,7 @@ def add_outcome(series: Series, time: float, given: float, filtered: float) -> i
         series.tally[REPEATS] += cells[at(series, position - 1), TIME] == time
     if 0 <= latest < position:
         count_gap(series.tally, time - cells[at(series, latest), TIME])
-    facts[COUNT], facts[_KEPT] = facts[COUNT] + 1, min(facts[_KEPT] + 1, len(cells))
+    facts[LENGTH], facts[_KEPT] = facts[LENGTH] + 1, min(facts[_KEPT] + 1, len(cells))
     for later in range(latest, position - 1, -1):
         copy_into(cells[at(series, later + 1)], cells[at(series, later)])
     cell = cells[at(series, position)]

@@ -31,7 +31,7 @@ _WITHOUT_SEASON = (PERSISTENCE, LEVEL, PERSISTENCE, _FAST, LEVEL)
 OF_A_SEASON = len(_WITHOUT_SEASON)
 CHOICES = LAST_SEASON + SEASONS * OF_A_SEASON
 _COUNT, TRACK = CHOICES, CHOICES + 1  # a track record has each one's recent squared error, and then how many
-GROUPS = 4  # of leads: 1 step, 2 to 3, 4 to 7, and more
+LEAD_GROUPS = 4  # of leads: 1 step, 2 to 3, 4 to 7, and more
 _MEMORY = 100.0  # outcomes
 _TEMPER = 0.25  # half of Bayes's rate, since no model is true
 _FIRST_ODDS, _SUREST = -2.0, 200.0  # in logarithm, against the shared forecast
@@ -40,14 +40,14 @@ _WILD = 25.0  # usual squared errors
 
 @inline
 def group_of(steps: int) -> int:
-    return min(int(math.log2(steps)), GROUPS - 1)
+    return min(int(math.log2(steps)), LEAD_GROUPS - 1)
 
 
 @inline
 def leads_in(group: int, furthest: int) -> int:
     """How many of its leads are learned, if all up to the `furthest` are."""
     first = 2**group - 1
-    return max(1, (furthest if group == GROUPS - 1 else min(furthest, 2 * first)) - first + 1)
+    return max(1, (furthest if group == LEAD_GROUPS - 1 else min(furthest, 2 * first)) - first + 1)
 
 
 @separate

@@ -4,18 +4,18 @@ import math
 from typing import NamedTuple
 
 from defboost.kernels.compiler import Floats, inline
+from defboost.schedule.times import DAY
 from defboost.tables.durations import duration
 from defboost.tables.schema import Schema
 
-DAY = 86_400.0
-WEEK, YEAR = 7 * DAY, 365.2425 * DAY
+WEEK, YEAR = 7.0 * DAY, 365.2425 * DAY
 MONTH = YEAR / 12
 SEASONS = 2
 _A_LEAP_DAY = 789  # in 1972
 ALIKE = 0.11  # so that February is a month
 _DOUBT, _MOST_VOTES, _ENOUGH_VOTES = 0.25, 32.0, 1.5  # a step needs over a fifth of the gaps
 _FEW_GAPS = 8
-_STEP, _VOTES, _MATCHES, _GAPS, REPEATS, TALLY = range(6)
+_STEP, _VOTES, _MATCHES, _GAPS, REPEATS, STEP_TALLY = range(6)
 
 
 class Horizon(NamedTuple):
@@ -61,7 +61,7 @@ def seasons_of(step: float) -> tuple[float, float]:
     if step == 0 or step > 0.6 * YEAR:
         return 0.0, 0.0
     if step < 0.6 * DAY:
-        return DAY, WEEK
+        return float(DAY), WEEK
     if step < 0.6 * WEEK:
         return WEEK, 52 * WEEK
     return 52 * WEEK if step < 0.93 * MONTH else YEAR, 0.0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from defboost.ensemble.inputs import FILTER_FEATURES, LINEAR_SCORE, NEIGHBOURS_SCORE, NETWORK_SCORE, PAST, TREE_FEATURES
-from defboost.ensemble.key_table import SLOTS
+from defboost.ensemble.key_table import BUCKETS
 from defboost.ensemble.mixture import EXPERTS, new_mixture
 from defboost.ensemble.multiclass import OPINIONS
 from defboost.ensemble.neighbours import WINDOW, WINDOW_FEATURES
@@ -39,7 +39,7 @@ def _read(file: StateFile, name: str, shape: tuple[int, ...], dtype: Any = np.fl
 
 def _selection_of_format_1(file: StateFile) -> _Arrays:
     """The trees' first feature indices were the filters' too."""
-    *slots, last = _read(file, "base.wide.slots", (SLOTS + 1,), np.int64)
+    *slots, last = _read(file, "base.wide.slots", (BUCKETS + 1,), np.int64)
     places, holders = np.array(slots), np.zeros((2, TREE_FEATURES), np.int64)
     holders[:, places[places >= 0]] = np.flatnonzero(places >= 0)
     roster = {
@@ -84,22 +84,22 @@ def _by_entry(path: str, keys: Any, by_slot: _Arrays, room: int) -> _Arrays:
     is_used = keys != 0
     table = {"table.entries": np.cumsum(is_used) * is_used, "table.used": np.array([is_used.sum()])}
     for name, array in (by_slot | {"table.keys": keys}).items():
-        bias = array[SLOTS:] if len(array) > SLOTS else np.zeros_like(array[:1])
-        table[name] = with_length(np.concatenate([bias, array[:SLOTS][is_used]]), 1 + room)
+        bias = array[BUCKETS:] if len(array) > BUCKETS else np.zeros_like(array[:1])
+        table[name] = with_length(np.concatenate([bias, array[:BUCKETS][is_used]]), 1 + room)
     return {f"{path}.{name}": array for name, array in table.items()}
 
 
 def _hashed_linear(file: StateFile, keys: Any, selected: int) -> _Arrays:
     places = np.column_stack(
-        [_read(file, f"base.wide.roster.{name}", (SLOTS,), np.int64) for name in ("slots", "seats")]
+        [_read(file, f"base.wide.roster.{name}", (BUCKETS,), np.int64) for name in ("slots", "seats")]
     )
     by_slot = {
-        "counts": _read(file, "base.wide.counts", (SLOTS + 1,), np.int64),
-        "means": _read(file, "base.wide.means", (SLOTS + 1,)),
-        "variances": _read(file, "base.wide.variances", (SLOTS + 1,)),
+        "counts": _read(file, "base.wide.counts", (BUCKETS + 1,), np.int64),
+        "means": _read(file, "base.wide.means", (BUCKETS + 1,)),
+        "variances": _read(file, "base.wide.variances", (BUCKETS + 1,)),
         "selection.places": places + 1,
         "selection.is_selected": (places >= 0).any(axis=1),
-        "selection.evidence": _read(file, "base.wide.roster.evidence", (SLOTS, 2)),
+        "selection.evidence": _read(file, "base.wide.roster.evidence", (BUCKETS, 2)),
     }
     arrays = _by_entry("hashed_linear", keys, by_slot, file.header["room"]["terms"])
     holders = _read(file, "base.wide.roster.holders", (2, TREE_FEATURES), np.int64)
@@ -111,7 +111,7 @@ def _hashed_linear(file: StateFile, keys: Any, selected: int) -> _Arrays:
 
 def _tables(file: StateFile, has_target_encoding: bool) -> _Arrays:
     """This also settles the file's room for terms and features."""
-    keys, categories = _read(file, "base.wide.keys", (SLOTS,), np.uint64), np.zeros(SLOTS, np.uint64)
+    keys, categories = _read(file, "base.wide.keys", (BUCKETS,), np.uint64), np.zeros(BUCKETS, np.uint64)
     selected = int(_read(file, "base.wide.roster.given_out", (1,), np.int64)[0])
     if has_target_encoding:
         file.read_into({"base.derived.categories.keys": categories})
@@ -119,7 +119,7 @@ def _tables(file: StateFile, has_target_encoding: bool) -> _Arrays:
     file.header["room"] |= {"terms": terms, "features": selected}
     arrays = _hashed_linear(file, keys, selected)
     if has_target_encoding:
-        counts, means = _read(file, "base.derived.categories.entries", (SLOTS, 2)).T
+        counts, means = _read(file, "base.derived.categories.entries", (BUCKETS, 2)).T
         arrays |= _by_entry("derived.target_encoding", categories, {"counts": counts, "means": means}, terms)
     return arrays
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from defboost.audit.residuals import add_to_blocks, local_witness
 from defboost.experiment.judging import theorems
+from defboost.experiment.judging.claims import BOOSTERS
 from defboost.experiment.judging.intervals import mean_interval
 from defboost.experiment.judging.metrics import Recorded, losses, mean_and_error, metrics
 from defboost.experiment.judging.theorems import comparators
@@ -18,7 +19,6 @@ from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Problem
 from defboost.kernels.dyadic import scale_count
 
-BOOSTERS = ("defensive", "adaptive_defensive")
 _CURVE_POINTS = 400
 
 
@@ -83,11 +83,11 @@ class Analysis:
 
     def _leads(self) -> None:
         metric, own = next(iter(losses(self.stream, self.forecasts["defensive"][0], self.outcomes[0]).items()))
-        for rival in self.methods:
-            if rival != "defensive":
-                lead = losses(self.stream, self.forecasts[rival][0], self.outcomes[0])[metric] - own
+        for baseline in self.methods:
+            if baseline != "defensive":
+                lead = losses(self.stream, self.forecasts[baseline][0], self.outcomes[0])[metric] - own
                 interval = mean_interval(lead[None], **self.config["experiment"]["bootstrap"])
-                self._add("leads", rival, metric, lead.mean(), *interval)
+                self._add("leads", baseline, metric, lead.mean(), *interval)
 
     def _audit(self) -> None:
         """All that needs the contexts again: least squares, certificates, theorems and hard-core maps."""

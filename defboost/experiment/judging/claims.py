@@ -21,9 +21,9 @@ def _lowest(winner: str, stream: str, metrics: Sequence[str], among: Sequence[st
     holds, evidence = True, []
     for metric in metrics:
         own = _value(means, stream, winner, metric)
-        best, rival = min((_value(means, stream, method, metric), method) for method in among if method != winner)
+        best, baseline = min((_value(means, stream, method, metric), method) for method in among if method != winner)
         holds &= own < best
-        evidence.append(f"{metric} {own:.5f}, best other {best:.5f} ({rival})")
+        evidence.append(f"{metric} {own:.5f}, best other {best:.5f} ({baseline})")
     return holds, "; ".join(evidence)
 
 
@@ -32,13 +32,13 @@ def _gap(stream: str, methods: Sequence[str], limit: float, means: Means, metric
     return max(values) - min(values) < limit, f"they differ by {max(values) - min(values):.6f}"
 
 
-def _reductions(streams: Sequence[str], rival: str, metric: str, claimed: list[int], means: Means) -> Ruling:
-    found = [100 * (1 - _value(means, s, "defensive", metric) / _value(means, s, rival, metric)) for s in streams]
+def _reductions(streams: Sequence[str], baseline: str, metric: str, claimed: list[int], means: Means) -> Ruling:
+    found = [100 * (1 - _value(means, s, "defensive", metric) / _value(means, s, baseline, metric)) for s in streams]
     return [round(percent) for percent in found] == claimed, ", ".join(f"{percent:.1f} %" for percent in found)
 
 
-def _under_half(stream: str, rival: str, means: Means) -> Ruling:
-    ratio = _value(means, stream, "defensive") / _value(means, stream, rival)
+def _under_half(stream: str, baseline: str, means: Means) -> Ruling:
+    ratio = _value(means, stream, "defensive") / _value(means, stream, baseline)
     return ratio < 0.5, f"it is {ratio:.2f} times as large"
 
 
@@ -56,8 +56,8 @@ def _beats_settings(stream: str, prefixes: tuple[str, ...], means: Means) -> Rul
     ]
     if not tried:
         raise KeyError((stream, "the sensitivity sweep"))
-    best, rival = min(tried)
-    return own < best, f"brier {own:.5f}, best of {len(tried)} settings {best:.5f} ({rival})"
+    best, baseline = min(tried)
+    return own < best, f"brier {own:.5f}, best of {len(tried)} settings {best:.5f} ({baseline})"
 
 
 _SENSITIVITY = ("step=", "rate=", "edge=")

@@ -10,7 +10,7 @@ from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.plan import Entry, StreamPlan
 from defboost.experiment.running.method import SeedResults
-from defboost.experiment.running.store import WEIGHT, read_forecasts
+from defboost.experiment.running.store import WEIGHT_COLUMN, read_forecasts
 from defboost.experiment.running.transcripts import first_scored
 from defboost.scoring import Loss
 from defboost.tables.cells import Floats
@@ -36,7 +36,10 @@ class Recorded:
             self.computed |= notes["keys"].keys() - notes["reused"]
         self.outcomes = self.forecasts.pop("outcome")
         self.rounds, self.unit, self.messages = self.outcomes.shape[1], notes["unit"], notes["messages"]
-        self.first_scored, weights = notes["first_scored"], self.forecasts.pop(WEIGHT, np.ones((1, self.rounds)))[0]
+        self.first_scored, weights = (
+            notes["first_scored"],
+            self.forecasts.pop(WEIGHT_COLUMN, np.ones((1, self.rounds)))[0],
+        )
         is_informed = np.arange(self.rounds) >= max(self.first_scored, 1)  # the paper scores round 1, which is a guess
         self.scored = np.flatnonzero(~np.isnan(self.outcomes[0]) & is_informed & (weights > 0))
         if not len(self.scored):

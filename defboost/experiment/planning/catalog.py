@@ -16,7 +16,7 @@ Config = dict[str, Any]
 _PACKAGE = Path(__file__).resolve().parents[2]
 WORKFLOW = _PACKAGE / "workflow" if (_PACKAGE / "workflow").is_dir() else _PACKAGE.parent
 CONFIG = WORKFLOW / "config"
-GROUPS = ("stream", "method", "experiment")
+CONFIG_GROUPS = ("stream", "method", "experiment")
 
 
 def names(group: str, folder: Path = CONFIG) -> list[str]:
@@ -55,12 +55,15 @@ def with_own_files(config_dir: str | None, shipped: Path = CONFIG) -> Path:
     own = Path(config_dir)
     if not own.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
-    files = [file for group in GROUPS for ending in ("yml", "yaml") for file in own.glob(f"{group}/*.{ending}")]
+    files = [file for group in CONFIG_GROUPS for ending in ("yml", "yaml") for file in own.glob(f"{group}/*.{ending}")]
     if not files:
         raise InputError(f"--config-dir {config_dir}: it has no YAML file in method/, stream/ or experiment/")
     merged = Path(tempfile.mkdtemp(prefix="defboost-config-"))
     atexit.register(shutil.rmtree, merged, ignore_errors=True)
-    for file in [shipped / "config.yaml", *(file for group in GROUPS for file in shipped.glob(f"{group}/*.yaml"))]:
+    for file in [
+        shipped / "config.yaml",
+        *(file for group in CONFIG_GROUPS for file in shipped.glob(f"{group}/*.yaml")),
+    ]:
         copy = merged / file.relative_to(shipped)
         copy.parent.mkdir(exist_ok=True)
         shutil.copyfile(file, copy)

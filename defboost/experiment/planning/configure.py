@@ -21,7 +21,7 @@ from yaml import YAMLError
 
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning import catalog, checks, methods, streams
-from defboost.experiment.planning.catalog import GROUPS, Config
+from defboost.experiment.planning.catalog import CONFIG_GROUPS, Config
 from defboost.experiment.planning.plan import chosen_methods
 
 _MOST_POINTS = 10_000
@@ -104,7 +104,7 @@ def _sorted_out(overrides: Sequence[str], folder: Path) -> tuple[dict[str, str],
             raise InputError(f"{text}: several values need -m; a list is written [a,b]")
         if override.is_delete():
             raise InputError(f"{text}: keys cannot be deleted")
-        if key not in GROUPS:
+        if key not in CONFIG_GROUPS:
             changes.append(override)
         elif override.value() in catalog.names(key, folder):
             choices[key] = str(override.value())

@@ -9,7 +9,7 @@ from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.streams import is_generated, is_table
 from defboost.experiment.running import transcripts
-from defboost.features.averages import ANY_KNOWN, KNOWN, LATEST, MEAN, PAST_RATES, new_averages, run_averages
+from defboost.features.averages import ANY_KNOWN, KNOWN, LATEST, PAST_RATES, RUNNING_MEAN, new_averages, run_averages
 from defboost.features.scaling import SPAN, new_scaling, run_scaling
 from defboost.kernels.events import WEIGHTS, Events
 from defboost.options import names_of_options, outcome_range_of
@@ -83,7 +83,7 @@ class Replay:
     def means(self) -> Floats:
         """The mean of the outcomes that had arrived, or each class's share of them."""
         if not self.classes:
-            return self.known(by_series=False)[:, MEAN].copy()
+            return self.known(by_series=False)[:, RUNNING_MEAN].copy()
         order, arrived = self.arrivals
         totals = np.cumsum((self.outcomes[order, None] == np.arange(self.classes)) * self.weights[order, None], axis=0)
         return np.vstack([np.zeros(self.classes), totals / totals.sum(axis=1, keepdims=True)])[arrived]

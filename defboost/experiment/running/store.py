@@ -18,7 +18,7 @@ from defboost.experiment.running.transcripts import Transcript
 from defboost.state.files import replacing
 from defboost.tables.arrow import from_numpy, to_numpy
 
-WEIGHT = "row weight"  # which no run can be named
+WEIGHT_COLUMN = "row weight"  # which no run can be named
 Found = dict[tuple[str, int], Timed]  # by run and seed
 
 
@@ -90,7 +90,7 @@ def write_forecasts(path: str, played: Iterable[SeedResults], notes: dict[str, A
             notes["seconds"].append(each.seconds)
             notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages, remarks=each.remarks)
             columns = {name: _as_column(values) for name, values in each.forecasts.items()}
-            columns |= {} if each.weights is None else {WEIGHT: from_numpy(each.weights)}
+            columns |= {} if each.weights is None else {WEIGHT_COLUMN: from_numpy(each.weights)}
             yield _rounds(each.seed, each.outcomes, columns)
 
     _write(path, tables(), notes, use_dictionary=["seed", "outcome"])

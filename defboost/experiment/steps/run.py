@@ -9,7 +9,7 @@ from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.methods import Run
 from defboost.experiment.running.learners import warm_up
 from defboost.experiment.running.method import SeedResults, Stream, Timed
-from defboost.experiment.running.playing import play, with_members
+from defboost.experiment.running.prequential import evaluate, with_members
 from defboost.experiment.running.store import earlier_forecasts, stored_contexts, write_forecasts
 from defboost.experiment.running.transcripts import Transcript
 
@@ -42,7 +42,7 @@ def main(
     paths = [path for path, *_ in files]
 
     def played(seed: int) -> SeedResults:
-        new = play(Stream(stream, seed, paths, contexts), runs, lacking[seed], warm_up_rows)
+        new = evaluate(Stream(stream, seed, paths, contexts), runs, lacking[seed], warm_up_rows)
         results = {
             name: found.get((name, seed)) or Timed(new.forecasts[name], new.seconds[name], new.remarks[name])
             for name in keys

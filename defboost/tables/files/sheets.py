@@ -17,7 +17,7 @@ _LONGEST_TAG = 64
 
 
 class _Parser(WorkSheetParser):
-    """openpyxl's own rows are padded to the last cell with a style, and do not tell an unsaved formula from a gap."""
+    """openpyxl's own rows are padded to the last cell with a style, and show an unsaved formula as an empty cell."""
 
     def parse_cell(self, element: Any) -> dict[str, Any]:
         cell = super().parse_cell(element)

@@ -53,7 +53,7 @@ class _Sums:
 
 
 def _is_total(batch: Batch, matches: int) -> bool:
-    """Two of these must hold, and a gap counts only beside another: its sums, the word, and a gap in its cells."""
+    """Two of these must hold: its sums, the word, and an empty cell, which counts only beside another sign."""
     first = [spelled(as_list(cells[-1:])[0]) for cells in islice(batch.cells.values(), _MOST_COLUMNS)]
     named = next((place for place, text in enumerate(first) if _WORD.fullmatch(tidy(text))), None)
     if batch.rows < 2 or (named is None and not matches):

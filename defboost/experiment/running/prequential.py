@@ -1,4 +1,4 @@
-"""Run a group of methods on one seed of a stream, each through the first adapter that supports it."""
+"""Prequential evaluation of some methods on one seed of a stream, each through the first adapter that supports it."""
 
 import pkgutil
 import warnings
@@ -45,7 +45,7 @@ def _on_own_range(outcomes: Floats, forecasts: dict[str, Floats]) -> tuple[Float
     return (outcomes - low) / width, {name: (each - low) / width for name, each in forecasts.items()}, width
 
 
-def play(stream: Stream, runs: dict[str, Run], wanted: list[str], warm_up: int = 0) -> SeedResults:
+def evaluate(stream: Stream, runs: dict[str, Run], wanted: list[str], warm_up: int = 0) -> SeedResults:
     """The forecasts of the runs in `wanted`. The seconds are also of any members that were timed apart."""
     with warnings.catch_warnings(action="ignore"):  # what is amiss with the stream is among its messages
         done = {name: method_for(name, runs, stream).run(stream) for name in wanted}
