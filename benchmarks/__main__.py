@@ -21,6 +21,7 @@ SECTIONS = (
     "stages",
     "in_front",
     "intervals",
+    "horizons",
     "monitor",
 )
 
