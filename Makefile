@@ -1,4 +1,4 @@
-# make                                regenerate the paper into results/
+# make                                regenerate the paper into results/, then compile the forecasters
 # make overrides="experiment=smoke"   the same under Hydra overrides
 # make strict=true                    make a missing stream an error
 PYTHON ?= python3
@@ -7,7 +7,11 @@ BIN := .venv/bin
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: paper peers field wide test test-pipeline record compile lint bench wheel-check
+.PHONY: all paper peers field wide test test-pipeline record compile lint bench site wheel-check
+
+# The verdict comes first. After the compiling, no example in the README waits.
+all: paper
+	@$(BIN)/defboost compile
 
 paper: .venv/installed
 	@$(REPRODUCE) $(overrides)
@@ -18,7 +22,7 @@ peers: .venv/installed-dev
 field: .venv/installed-dev
 	@$(REPRODUCE) experiment=field $(overrides)
 
-wide: compile
+wide: .venv/installed-dev compile
 	@$(REPRODUCE) experiment=wide $(overrides)
 
 test: .venv/installed-dev
@@ -33,7 +37,7 @@ record: .venv/installed-dev
 	$(BIN)/python -m tests.record $(or $(against),HEAD)
 
 # Ahead of the tests, or each of their workers would compile the same kernels.
-compile: .venv/installed-dev
+compile: .venv/installed
 	$(BIN)/defboost compile
 
 lint: .venv/installed-dev
@@ -41,6 +45,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakemake --lint
+
+# The manual, with search and the API reference. A broken link or an unknown name fails it.
+site: .venv/installed-dev
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(only)

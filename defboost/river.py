@@ -24,7 +24,7 @@ class DefensiveClassifier(river_base.Classifier):
     base, past_outcomes, schema
         As for `DefendedForecaster`.
     serve
-        For outcomes that come late: each prediction serves its row, and `learn_one` resolves it. Predict a row once.
+        For delayed labels: each prediction serves its row, and `learn_one` resolves it. Predict a row once.
     multiclass
         Take up to 256 labels, as `MulticlassForecaster` does.
     refine_base

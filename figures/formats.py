@@ -21,10 +21,12 @@ class TextTable(NamedTuple):
 
 
 def number(value: float) -> str:
-    """Four figures at most, and no exponent unless it is tiny."""
+    """Three or four figures, or whole units, and no exponent unless it is tiny or has too many digits to read."""
     if math.isnan(value):
         return "–"
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4f}" if 0.01 <= value < 1 else f"{value:#.3g}".rstrip(".")
+    if value >= 1e15:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if value >= 999.5 else f"{value:.4f}" if 0.01 <= value < 1 else f"{value:#.3g}".rstrip(".")
 
 
 def ratio_cell(value: float) -> Cell:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputWarning, MulticlassForecaster, Schema, TableFile
-from defboost.audit.running_scores import lead_of
+from defboost.skill import skill_score
 from defboost.tables.batch import as_list
 from tests import biased
 from tests.support import CASES, codes, messages, raised_codes
@@ -150,7 +150,7 @@ def test_a_lead_s_interval_covers_at_its_level(kind):
     rng = np.random.default_rng(0)
     means, outcomes = kind(rng, rng.normal(size=(1000, 20, 100)))
     ours, theirs = (((outcomes - each) ** 2).sum(axis=2) for each in (means, means.mean()))
-    leads = [lead_of(*pair) for pair in zip(ours, theirs, strict=True) if pair[1].any()]
+    leads = [skill_score(*pair) for pair in zip(ours, theirs, strict=True) if pair[1].any()]
     truth = means.var() / theirs.mean() * 100
     assert 0.93 <= np.mean([lead.low <= truth <= lead.high for lead in leads]) <= 0.99
 

@@ -69,12 +69,12 @@ def test_a_bound_is_printed_only_where_it_says_something():
     rng, model = np.random.default_rng(0), DefensiveBooster()
     model.learn_many(rng.normal(size=(30, 2)), rng.integers(2, size=30))
     assert model.certificate().multiaccuracy_bound > 2 * model.certificate().density
-    needed = int(re.search(r"multiaccuracy .* says nothing until about (\d+) rows", str(model.certificate()))[1])
-    model.learn_many(rng.normal(size=(needed, 2)), rng.integers(2, size=needed))
-    assert re.search(r"multiaccuracy .* bound 0\.", str(model.certificate()))
+    assert "multiaccuracy" not in str(model.certificate())
+    model.learn_many(rng.normal(size=(2000, 2)), rng.integers(2, size=2000))
+    assert f"at most {model.certificate().multiaccuracy_bound:.5f}" in str(model.certificate())
 
 
-def test_the_lead_over_a_rival_and_its_interval():
+def test_the_skill_score_and_its_interval():
     """The truth has 0.16 / 0.25 of the running mean's loss."""
     covered = 0
     for seed in range(40):
@@ -89,7 +89,7 @@ def test_the_lead_over_a_rival_and_its_interval():
     assert covered >= 35 and found.leads["running_mean"].high - found.leads["running_mean"].low < 0.2
 
 
-def test_a_base_with_gaps_is_compared_on_its_own_rows(forecast, write):
+def test_a_base_with_missing_forecasts_is_compared_on_its_own_rows(forecast, write):
     """It forecasts only the easy rows, so over all rows it would seem far ahead."""
     rng = np.random.default_rng(0)
     rows = [f"easy,0.02,{int(rng.random() < 0.02)}" if t % 2 else f"hard,,{rng.integers(2)}" for t in range(2000)]

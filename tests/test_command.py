@@ -184,3 +184,13 @@ def test_bad_input_leaves_every_file_as_it_was(forecast, refusal, tmp_path, opti
 )
 def test_bad_options_are_named(refusal, options, message):
     assert message in refusal("forecast", "in.csv", *options.split())
+
+
+def test_the_examples_are_copied_and_replace_nothing(tmp_path, monkeypatch, refusal):
+    monkeypatch.chdir(tmp_path)
+    (own := tmp_path / "examples/sales.csv").parent.mkdir()
+    own.write_text("mine")
+    assert "sales.csv exists" in refusal("examples") and list(own.parent.iterdir()) == [own]
+    own.unlink()
+    assert run(["examples"]) == run(["examples"]) == 0
+    assert (tmp_path / "examples/daily/today.csv").read_bytes() == (ROOT / "examples/daily/today.csv").read_bytes()

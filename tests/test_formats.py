@@ -51,7 +51,7 @@ def test_a_target_may_share_its_name_with_a_label(forecast, write):
 
 def test_skipped_lines_are_named(forecast, write):
     path = write('Sales\n\nx,y\n1,1\n\n"two\n\nlines",0\n,\n3,1\n')
-    expected = ["Lines 1 to 2, above the header, were skipped: 'Sales'.", "Blank lines were skipped: 5, 9."]
+    expected = ["Lines 1 to 2, above the header, were skipped: 'Sales'.", "Skipped as blank: lines 5, 9."]
     assert forecast(path, "--target", "y")["notes"] == expected
     with pytest.warns(InputWarning) as caught:
         DefensiveBooster(schema=Schema(target="y")).learn_many(path)

@@ -38,8 +38,18 @@ def test_a_package_imports_only_what_it_may(package):
 
 
 # Each part of the package may import only those before it.
-LAYERS = ["errors", "options", "scoring", "tables", "tasks", "kernels", "schedule", "features", "audit", "ensemble"]
-LAYERS += [
+LAYERS = [
+    "errors",
+    "options",
+    "scoring",
+    "skill",
+    "tables",
+    "tasks",
+    "kernels",
+    "schedule",
+    "features",
+    "audit",
+    "ensemble",
     "series",
     "state",
     "engine",

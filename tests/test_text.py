@@ -38,7 +38,7 @@ def test_text_settles_a_column_that_is_too_terse_to_tell(forecast, tmp_path):
     ]
     pd.DataFrame({"tags": tags, "y": COMPLAINTS[:500]}).to_csv(tmp_path / "in.csv", index=False)
     plain, told = (forecast(tmp_path / "in.csv", "--target", "y", *more) for more in ([], ["--text", "tags"]))
-    assert plain["brier"] > 0.2 > 0.05 > told["brier"] and told["columns"]["tags"] == "free text, read word by word"
+    assert plain["brier"] > 0.2 > 0.05 > told["brier"] and told["columns"]["tags"] == "free text, word by word"
 
 
 def test_an_arff_string_is_text_and_a_frames_declared_category_is_not(forecast, tmp_path):

@@ -212,7 +212,7 @@ def test_a_file_of_outcomes_is_not_said_to_be_forecast(forecast, capsys):
     forecast(daily / "history.csv", "--target", "late", "--id", "order", "--state", "s")
     forecast(daily / "today.csv", "--state", "s")
     assert run(["forecast", str(daily / "outcomes.csv"), "--state", "s"]) == 0
-    assert "Read 24 rows and scored 24" in capsys.readouterr().out
+    assert "on 24 rows, each forecast before" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("method", ["defensive", "defended", "ogb"])

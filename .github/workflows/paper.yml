@@ -24,7 +24,7 @@ jobs:
           path: data
           key: data-${{ hashFiles('config/stream/*.yaml') }}-${{ github.run_id }}
           restore-keys: data-${{ hashFiles('config/stream/*.yaml') }}-
-      - run: make strict=true
+      - run: make paper strict=true
       - uses: actions/cache/save@v4
         if: always()
         with:

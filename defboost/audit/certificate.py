@@ -1,7 +1,6 @@
 """What a run's residuals show, each figure beside its bound. Its words may say no more than the theorems give."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,14 +9,14 @@ import numpy as np
 
 from defboost.audit.bounds import Bound, Guarantee
 from defboost.audit.residuals import ABSOLUTE, ENERGY, PRODUCTS, ROUNDS, SELF_CORRELATION, Residuals, supremum
-from defboost.audit.running_scores import Lead, RunningScores
+from defboost.audit.running_scores import RunningScores
+from defboost.errors import counted
 from defboost.kernels.compiler import Floats
+from defboost.skill import BASELINE_NAMES, Lead, in_words
 from defboost.tasks import Binary, Task
 
 _USEFUL_EDGE = 0.1
 _FALSE_ALARMS = 0.01
-_BASELINES = {"running_mean": "the running mean's", "persistence": "persistence's", "base": "your base's"}
-_WIDTH = 100
 
 
 class Scope(NamedTuple):
@@ -101,7 +100,12 @@ class Certificate:
         return all(bound is None or value <= bound for value, bound in pairs)
 
     def __str__(self) -> str:
-        return _in_words(self)
+        if not self.rounds:
+            return "Nothing has been learned yet."
+        skills = [f"  {in_words(skill, BASELINE_NAMES[baseline])}" for baseline, skill in self.leads.items()]
+        rows = counted(self.rounds, "row")
+        opening = f"The squared error on {rows} is" if skills else f"The model has learned from {rows}."
+        return "\n".join([opening, *skills, *calibration_in_words(self), *bounds_in_words(self)])
 
 
 def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, float]:
@@ -150,54 +154,44 @@ def certificate_from(
     )
 
 
-def _percent(share: float) -> str:
-    size = abs(100 * share)
-    return f"{math.floor(10 * size) / 10:.1f} %" if 99 < size < 100 else f"{size:,.{int(size < 10)}f} %"
+def calibration_in_words(certificate: Certificate) -> list[str]:
+    if (error := certificate.calibration_error) is None:
+        return []
+    what = certificate._scope.task.calibrated
+    return [f"Calibration error {error:.3f}: the mean distance between {what} and outcomes, in ten bins."]
 
 
-def _side(share: float) -> str:
-    return f"{_percent(share)} {'below' if share >= 0 else 'above'}"
+class BoundedFigure(NamedTuple):
+    name: str
+    value: float
+    bound: float | None
+    says_something: bool  # the bound is below the most that errors of this size could give anyway
 
 
-def _skill(baseline: str, skill: Lead) -> str:
-    low, high = (_percent(skill.low) if skill.low * skill.high > 0 else _side(skill.low)), _side(skill.high)
-    return f"  Squared error {_side(skill.share)} {_BASELINES[baseline]} (95 % interval: {low} to {high})"
-
-
-def _bound(bound: float | None, most: float, rounds: int) -> str:
-    """A bound says something if it is below the `most` that errors of this size could give. It falls as 1/√rows."""
-    if bound is None or most == 0:
-        return ""
-    if bound < most:
-        return f"  bound {bound:.5f}"
-    needed = rounds * (bound / most) ** 2
-    if needed > 1e15:
-        return "  its bound says nothing at errors this small"
-    return f"  its bound says nothing until about {float(f'{max(needed, 2 * rounds):.1g}'):,.0f} rows"
-
-
-def _in_words(certificate: Certificate) -> str:
-    rounds, scope = certificate.rounds, certificate._scope
-    lines = [f"Certificate over {rounds:,} rows"]
-    if not rounds:
-        return f"{lines[0]}\n  Nothing has been learned yet."
-    lines += [_skill(*each) for each in certificate.leads.items()]
-    if certificate.calibration_error is not None:
-        what = scope.task.calibrated
-        lines.append(
-            f"  Calibration: in ten bins, {what} and outcomes differ by {certificate.calibration_error:.3f} on average"
-        )
+def bounded_figures(certificate: Certificate) -> list[BoundedFigure]:
     # No rule's product with a residual exceeds that residual's length.
-    most = certificate.density * scope.task.longest_residual
-    products = {
-        "multiaccuracy": (certificate.multiaccuracy, certificate.multiaccuracy_bound),
-        "self-orthogonality": (certificate.self_orthogonality, certificate.self_orthogonality_bound),
-    }
-    lines += [f"  {name:<20} {value:.5f}{_bound(bound, most, rounds)}" for name, (value, bound) in products.items()]
-    if scope.cut is not None:
-        text = (
-            "With no range, these two are for each row's error as a share of the span in which its outcome was "
-            f"expected. Outcomes beyond that span count as on its edge: {scope.cut:,} were."
-        )
-        lines.append(textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="  "))
-    return "\n".join(lines)
+    most = certificate.density * certificate._scope.task.longest_residual
+    figures = (
+        ("multiaccuracy error", certificate.multiaccuracy, certificate.multiaccuracy_bound),
+        ("self-orthogonality", certificate.self_orthogonality, certificate.self_orthogonality_bound),
+    )
+    return [BoundedFigure(name, value, bound, bound is not None and bound < most) for name, value, bound in figures]
+
+
+def scale_in_words(certificate: Certificate) -> list[str]:
+    if (cut := certificate._scope.cut) is None:
+        return []
+    return [
+        "With no range, these take each row's error as a share of the span in which its outcome was expected.",
+        f"An outcome beyond that span counts as on its edge, which happened on {counted(cut, 'row')}.",
+    ]
+
+
+def bounds_in_words(certificate: Certificate, heading: str = "Certificate") -> list[str]:
+    """Only the bounds that say something."""
+    lines = [
+        f"  {figure.name:<19}  {figure.value:.5f}, guaranteed at most {figure.bound:.5f}"
+        for figure in bounded_figures(certificate)
+        if figure.says_something
+    ]
+    return lines and [heading, *lines, *(f"  {line}" for line in scale_in_words(certificate))]

@@ -10,41 +10,13 @@ from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
 from defboost.kernels.events import GIVEN_WEIGHT, Scores
 from defboost.kernels.stages import Role, Stage
 from defboost.scoring import binned_calibration_error
+from defboost.skill import BLOCKS, Lead, skill_score
 
 _BASELINES = ("running_mean", "persistence", "base")
-_BLOCKS, _BINS = 32, 10
+_BINS = 10
 _SCORED_ROWS, _DOUBLINGS = range(2)
 _OURS, _THEIRS = range(2)
 _BIN_WEIGHT, _BIN_FORECASTS, _BIN_OUTCOMES = range(3)
-# Student's, at 97.5 %, by the degrees of freedom.
-_T_QUANTILES = {31: 2.04, 10: 2.228, 5: 2.571, 3: 3.182, 2: 4.303, 1: 12.71}
-_LEAST_FREEDOM = 3  # fewer covered no better in simulations, and a poor start would make the interval useless
-_WIDEST = 100.0  # a factor on the ratio of the losses
-
-
-class Lead(NamedTuple):
-    """A skill score: the share by which our squared error is below a baseline's on the same rows, with 95 % bounds."""
-
-    share: float
-    low: float
-    high: float
-
-
-def skill_score(ours: Floats, theirs: Floats) -> Lead:
-    """From the losses in blocks of rows, which are taken as independent, so that errors in runs widen the bounds.
-
-    The bounds are a jackknife's, on the logarithm of the ratio. If a few blocks hold most of the spread, as with skewed
-    outcomes or rare labels, only those count as degrees of freedom, after Satterthwaite.
-    """
-    ratio = float(ours.sum() / theirs.sum())
-    if ratio == 0:
-        return Lead(1.0, 1.0, 1.0)
-    left_out = np.subtract(*(np.log(np.maximum(1 - each / each.sum(), 1 / _WIDEST)) for each in (ours, theirs)))
-    squares = (left_out - left_out.mean()) ** 2
-    freedom = min(max(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), _LEAST_FREEDOM), len(ours) - 1)
-    quantile = np.interp(1 / freedom, [1 / each for each in _T_QUANTILES], list(_T_QUANTILES.values()))
-    factor = min(math.exp(quantile * math.sqrt((len(ours) - 1) * squares.mean())), _WIDEST)
-    return Lead(1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
 
 
 class RunningScores(NamedTuple):
@@ -74,7 +46,7 @@ class RunningScores(NamedTuple):
 
 
 def _new_scores() -> RunningScores:
-    return RunningScores(np.zeros(2, np.int64), np.zeros((_BLOCKS, len(_BASELINES), 2)), np.zeros((3, _BINS)))
+    return RunningScores(np.zeros(2, np.int64), np.zeros((BLOCKS, len(_BASELINES), 2)), np.zeros((3, _BINS)))
 
 
 @inline
@@ -90,10 +62,10 @@ def fold(blocks: Floats) -> None:
 @inline
 def _add_losses(running: RunningScores, weight: float, ours: float, theirs: tuple[float, float, float]) -> None:
     """A baseline's loss is NaN if it had no forecast."""
-    if running.clock[_SCORED_ROWS] >> running.clock[_DOUBLINGS] >= _BLOCKS:
+    if running.clock[_SCORED_ROWS] >> running.clock[_DOUBLINGS] >= BLOCKS:
         fold(running.losses)
         running.clock[_DOUBLINGS] += 1
-    block = (running.clock[_SCORED_ROWS] >> running.clock[_DOUBLINGS]) & (_BLOCKS - 1)
+    block = (running.clock[_SCORED_ROWS] >> running.clock[_DOUBLINGS]) & (BLOCKS - 1)
     running.clock[_SCORED_ROWS] += 1
     for baseline in range(len(theirs)):
         if theirs[baseline] >= 0:

@@ -93,7 +93,8 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> int:
     if state:
         model.save(state.file)
     # All that can fail comes before the state takes its place, so that a run that fails can be tried again.
-    print(summary.as_json() if options.json else summary.as_text(), file=sys.stderr if out is None and writer else None)
+    text = summary.as_json() if options.json else summary.as_text(options, 0 if coming is None else len(coming))
+    print(text, file=sys.stderr if out is None and writer else None)
     sys.stdout.flush()
     sys.stderr.flush()
     stop.is_patient = True

@@ -65,8 +65,10 @@ def _parser() -> argparse.ArgumentParser:
         workflow.add_argument("--config-dir", metavar="DIR", help="your own method/, stream/ and experiment/ files")
     commands.choices["compare"].add_argument("file", help=_FORMATS)
     _add_options(commands.choices["compare"], to_compare=True)
-    summary = "compile the kernels now, so that no later run waits for them"
+    summary = "compile the forecasters now, so that no later run waits for them"
     commands.add_parser("compile", help=summary, description=summary)
+    summary = "copy the manual's made-up tables into ./examples"
+    commands.add_parser("examples", help=summary, description=summary)
     one = commands.add_parser(
         "run", help="one run as a Hydra app, or a sweep with -m", add_help=False, allow_abbrev=False
     )
@@ -98,6 +100,10 @@ def run(arguments: Sequence[str]) -> int:
             from defboost.cli.compiling import compile_everything
 
             compile_everything()
+        elif options.command == "examples":
+            from defboost.cli.examples import copy_examples
+
+            copy_examples()
         else:
             from defboost.cli.forecast import forecast
 

@@ -11,6 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from defboost import Finding
+from defboost.audit.certificate import bounded_figures, scale_in_words
 from defboost.audit.residuals import local_witness, trailing
 from defboost.cli.series_plot import RecentRows
 from defboost.cli.summary import Summary
@@ -191,4 +192,12 @@ def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHis
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     images = {name: _embedded(figure) for name, figure in figures.items()}
-    file.write(page.render(source=source, summary=summary, images=images).encode(errors="replace"))
+    html = page.render(
+        source=source,
+        summary=summary,
+        images=images,
+        is_monitored=history.model.settings.get("monitor", True),
+        bounded=bounded_figures(summary.certificate),
+        scale=scale_in_words(summary.certificate),
+    )
+    file.write(html.encode(errors="replace"))

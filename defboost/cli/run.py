@@ -12,9 +12,10 @@ import numpy as np
 
 from defboost import InputError, TableFile
 from defboost.cli.live import Checkpoints
+from defboost.cli.notes import count_notes, timing_notes
 from defboost.cli.output import ForecastWriter
+from defboost.cli.scoreboard import Scoreboard
 from defboost.cli.stopping import Stopper
-from defboost.cli.summary import Scoreboard, Summary, timing_notes
 from defboost.errors import listed
 from defboost.schedule.matching import STRAYS
 from defboost.schedule.pending import MOST_PENDING
@@ -24,6 +25,7 @@ from defboost.tables.durations import duration
 
 if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
+    from defboost.cli.summary import Summary
     from defboost.models.model import Model, Played
 
 _NEVER = 10**10  # rows
@@ -138,7 +140,9 @@ class FileRun:
         new = [titles[name] for name in self.model.schema.kinds if name in titles and name not in self.earlier_columns]
         if self.earlier_columns and new:
             notes.append(f"Columns that are new to the model: {listed(new)}.")
-        notes += timing_notes(self.model.schema, self.counts, self.model.pending, self.silence)
+        if self.scoreboard.learned:
+            notes += timing_notes(self.model.schema, self.counts)
+        notes += count_notes(self.counts, self.model.pending, self.silence)
         if unscored := self.scoreboard.unscored:
             notes.append(
                 f"Rows that were served before any outcome was known, and are not in the scores: {unscored:,}."
@@ -160,7 +164,9 @@ class FileRun:
         except InputError:
             return None
 
-    def summary(self, warned: dict[str, str], stopped_by: signal.Signals | None) -> Summary:
+    def summary(self, warned: dict[str, str], stopped_by: signal.Signals | None) -> "Summary":
+        from defboost.cli.summary import Summary  # it loads Numba, which must wait until the file is being read
+
         certificate, titles = self.model.certificate(), self.reading.titles
         warned = warned | {str(warning): warning.code for warning in self.model.warnings()}
         correlated = {titles.get(name, name): size for name, size in certificate.columns.items()}
@@ -169,7 +175,8 @@ class FileRun:
             rows=self.scoreboard.rows,
             learned=self.scoreboard.learned,
             unscored=self.scoreboard.unscored,
-            is_timed=self._is_timed(),
+            forecasts=self.scoreboard.forecasts,
+            skills=self.scoreboard.skills(),
             scores=self.scoreboard.all_means(),
             intervals=self.scoreboard.intervals(),
             findings=self.model.findings(),

@@ -58,7 +58,7 @@ class LabelMatcher:
         self.run = self.run + 1 if self.unanswered > 1 and row != self.last_row else 0
         self.unanswered = max(self.unanswered - 1, 0)
         if self.run == _SUSPICIOUS_RUN:
-            warn("late_outcomes", "outcomes seem to come late. If so, give serve=True, to learn from what was served.")
+            warn("late_outcomes", "labels seem to be delayed. If so, give serve=True, to learn from what was served.")
 
 
 def _id(model: Model, row: dict[Any, Any]) -> Any:

@@ -89,7 +89,7 @@ def _if_rounded(ids: list[str]) -> str:
 
 def _warn_of_unknown(ids: list[str], pending: PendingRows, only_outcomes: bool) -> None:
     fate = "They were not learned from" if only_outcomes else "They were forecast now, and learned from as new rows"
-    cause = _if_rounded(ids)
+    cause = _if_rounded(ids) or " Check that they were served by this model, and have not expired."
     if len(ids) > 1 or len(pending.slot_of) <= 10_000:  # one outcome at a time must not cost a search of them all
         loose = {_loosely(each): each for each in ids}
         if near := next((each for each in pending.slot_of if _loosely(each) in loose), None):

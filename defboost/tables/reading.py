@@ -295,7 +295,7 @@ class Reading:
     def _described(self, name: str) -> str:
         if self._columns.is_text(name):
             missing = self._values.tallies[name]["missing"]
-            how = "free text, read word by word" + f", {missing:,} missing" * bool(missing)
+            how = "free text, word by word" + f", {missing:,} missing" * bool(missing)
         else:
             how = self._values.describe(name)
         return "; ".join([how, *self._remedies(name)])

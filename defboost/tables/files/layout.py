@@ -197,5 +197,5 @@ class SkippedLines:
         if self.blank:
             more = self.blank_count - len(self.blank)
             lines = ", ".join(map(str, self.blank)) + (f" and {more:,} more" if more else "")
-            notes.append(f"Blank lines were skipped: {lines}.")
+            notes.append(f"Skipped as blank: line{'s' * (self.blank_count > 1)} {lines}.")
         return notes
