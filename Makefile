@@ -7,7 +7,7 @@ BIN := .venv/bin
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: all paper peers field wide test test-pipeline record compile lint bench site wheel-check
+.PHONY: all paper peers field wide test test-pipeline record compile lint bench site pictures wheel-check
 
 # The verdict comes first. After the compiling, no example in the README waits.
 all: paper
@@ -48,7 +48,10 @@ lint: .venv/installed-dev
 
 # The manual, with search and the API reference. A broken link or an unknown name fails it.
 site: .venv/installed-dev
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
+
+pictures: .venv/installed-dev
+	$(BIN)/python -m docs.make_pictures
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(only)

@@ -1,4 +1,4 @@
-"""Regenerate the paper, or compare any methods on any streams. See docs/sweeping.md for --config overrides="..."."""
+"""Regenerate the paper, or compare any methods on any streams. See docs/pipeline.md for --config overrides="..."."""
 
 from defboost.experiment.pipeline import Pipeline
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.measuring import Row, replay_of_table, seconds, side_by_side
+from benchmarks.measuring import STREAMS, Row, replay_of_table, seconds, side_by_side
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.experiment.running.replay import Replay
 
@@ -19,6 +19,7 @@ def measure() -> Iterator[Row]:
         replay = replay_of_table(name)
         for title, kind in (("`defended`", DefendedForecaster), ("The booster", DefensiveBooster)):
             clocks = (partial(seconds, partial(_replay, kind, replay, delay)) for delay in (0, *_DELAYS))
-            on_time, *late = side_by_side(*clocks)
-            what, measured = f"{title} on {name}, at the dearest delay", f"{max(late):.3f} against {on_time:.3f} s"
-            yield Row(what, measured, f"{max(late) / on_time:.2f}×", "at most 1.5×")
+            on_time, *delayed = side_by_side(*clocks)
+            what, slowest = f"{title} on {STREAMS[name]['title']}", max(delayed)
+            target = "at most 1.5×" + ("" if slowest <= 1.5 * on_time else ", missed")
+            yield Row(what, f"{slowest:.3f} against {on_time:.3f} s", f"{slowest / on_time:.2f}×", target)

@@ -9,6 +9,7 @@ from benchmarks.measuring import DEFBOOST, STREAMS, Row, files_of, job_logs, pro
 from data_loaders.archives import read_members
 
 _SOURCE = STREAMS["airlines"]["source"]
+_FLAT = 1.1
 # The command is a grandchild, because a child's peak starts from that of its parent.
 _PEAK = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
 
@@ -47,4 +48,5 @@ def measure() -> Iterator[Row]:
         f"{long / short:.1f}×",
         "at most 12×",
     )
-    yield Row("The same: memory", f"{large:.0f} against {small:.0f} MB", f"{large / small:.2f}×", "flat")
+    target = "flat" + ("" if large <= _FLAT * small else ", missed")
+    yield Row("The same: memory", f"{large:.0f} against {small:.0f} MB", f"{large / small:.2f}×", target)

@@ -1,5 +1,5 @@
 # How far a computed mean may lie from a published one. Every case that matches applies, and the widest counts.
-# docs/reproducing.md gives the reasons and the measured spreads.
+# docs/verification.md gives the reasons and the measured spreads.
 - relative: 1.0e-7
 
 - metrics: [zero_one]

@@ -1,7 +1,7 @@
 """Defensive boosting for online probabilistic forecasting.
 
-The public interface is the names below, `defboost.river` and `defboost.sklearn`. Each loads on first use, so that
-importing the package loads no kernel.
+The public interface is the names below, `defboost.river` and `defboost.sklearn`, and for compiled methods
+`defboost.kernels.compiler` and `.contexts`. Each name loads on first use, so an import loads no kernel.
 """
 
 from importlib import import_module

@@ -1,12 +1,9 @@
-"""The examples in the README and the docs."""
+"""The examples, the lists and the links in the README and the manual."""
 
+import ast
 import doctest
 import inspect
-import os
 import re
-import shlex
-import shutil
-import subprocess
 import sys
 
 import pandas as pd
@@ -14,73 +11,81 @@ import pytest
 
 import defboost
 from defboost import river, sklearn
+from defboost.cli.examples import copy_examples
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import plan_experiment
+from defboost.options import OPTIONS
+from tests.manual import PAGES, blocks, check_shown, follow
 from tests.support import ROOT
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-
-
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGES[page].read_text())
-
-
-def run_commands(page, folder):
-    """Every `defboost` command on the page, and what the last one printed."""
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [shlex.split(line.removeprefix(".venv/bin/"), comments=True) for line in lines]
-    printed = [
-        subprocess.check_output(
-            [sys.executable, "-m", *command], cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, text=True
-        )
-        for command in commands
-        if command[:1] == ["defboost"]
-    ]
-    assert printed and all(printed)
-    return printed
+START_PIPELINES = ("sweeping.md", "extending.md", "configuration.md", "pipeline.md")
+HAVE_EXAMPLES = [page for page in PAGES if any(block.language in ("sh", "python") for block in blocks(page))]
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    copy_examples()
     return tmp_path
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "library.md", "defended.md", "reading.md", "time.md", "series.md", "monitoring.md"]
-)
-def test_python_examples(folder, page):
-    assert blocks(page, "python")
-    exec("\n".join(blocks(page, "python")), {})
+# The architecture's examples are edits to the source, and do not run alone.
+@pytest.mark.parametrize("page", [page for page in HAVE_EXAMPLES if page not in (*START_PIPELINES, "architecture.md")])
+def test_a_page_prints_what_it_shows(folder, page):
+    assert any(follow(page))
 
 
-@pytest.mark.parametrize(
-    "page",
-    ["README.md", "command-line.md", "time.md", "series.md", pytest.param("sweeping.md", marks=pytest.mark.pipeline)],
-)
-def test_commands(folder, page):
-    assert all(re.search("(?i)brier|mse|comparison.md", printed) for printed in run_commands(page, folder))
+@pytest.mark.parametrize("shown", ["loss 0.25", "error 0.20", "rows 10\nloss 0.20"])
+def test_another_number_or_word_or_order_is_noticed(shown):
+    check_shown("loss 0.201\n...\nrows 10", "loss 0.20\nmore\nrows 10")
+    with pytest.raises(AssertionError):
+        check_shown(shown, "loss 0.20\nmore\nrows 10")
 
 
 @pytest.mark.pipeline
-def test_bringing_methods_and_streams(folder):
-    for block in blocks("extending.md", "python") + blocks("extending.md", "yaml"):
-        file = folder / block.splitlines()[0].removeprefix("# ")
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(block)
-    run_commands("extending.md", folder)
-    (table,) = folder.glob("results/*/tables/table3_synthetic.md")
-    assert "| Seasons | Moving average | 0.0" in table.read_text()
-    assert [file.name for file in table.parents[1].glob("figures/*.png")] == []
+def test_sweeping_and_comparing(folder):
+    assert all("report.html" in printed for printed in follow("sweeping.md"))
+    assert follow("pipeline.md")[0].count('"brier"') == 9
+
+
+@pytest.mark.pipeline
+def test_bringing_methods_and_tables(folder):
+    follow("extending.md")
     losses = pd.read_csv(folder / "results/mine/comparison.csv").set_index(["stream", "method"]).loss
     assert losses["wine", "defended"] < 0.2
     losses = losses["deliveries"]
-    assert losses.index.tolist() == ["defended", "category_mean", "hoeffding", "logistic"] and losses.max() < 0.24
+    assert losses.index.tolist() == ["defended", "category_mean", "logistic"] and losses.max() < 0.24
+
+
+@pytest.mark.pipeline
+def test_bringing_a_compiled_method_and_a_generated_stream(folder):
+    assert '"hoeffding"' in follow("configuration.md")[0]
+    (table,) = folder.glob("results/*/tables/table3_synthetic.md")
+    assert "| Seasons | Moving average | 0.0" in table.read_text()
+    assert [file.name for file in table.parents[1].glob("figures/*.png")] == []
+
+
+def test_every_flag_is_in_the_reference():
+    reference = PAGES["command-line.md"].read_text() + PAGES["reading.md"].read_text()
+    assert {option.flag for option in OPTIONS} <= set(re.findall(r"--[a-z-]+", reference))
+
+
+def test_the_page_of_warnings_has_every_code_and_no_other():
+    codes, sources = set(), [ast.parse(file.read_text()) for file in (ROOT / "defboost").rglob("*.py")]
+    for node in (node for source in sources for node in ast.walk(source)):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("warn", "InputWarning"):
+            codes |= {each.value for each in node.args if isinstance(each, ast.Constant) and " " not in each.value}
+    of_the_command = {"no_state", "empty_file"}
+    assert set(re.findall(r"(?m)^\| `(\w+)` \|", PAGES["warnings.md"].read_text())) == codes | of_the_command
+
+
+def test_the_api_reference_has_every_public_name():
+    names = {f"{module.__name__}.{name}" for module in (defboost, river, sklearn) for name in module.__all__}
+    assert names <= set(re.findall(r"(?m)^::: (\S+)", PAGES["api.md"].read_text()))
 
 
 def test_every_listed_override_is_accepted():
-    cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["sweeping.md"].read_text())
+    cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["pipeline.md"].read_text())
     overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell) if "=" in override]
     assert len(overrides) > 15 and all(plan_experiment(for_pipeline([override])) for override in overrides)
 

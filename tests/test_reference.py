@@ -11,6 +11,7 @@ from defboost.experiment.judging.tolerances import Tolerances, read_means
 from defboost.experiment.planning import catalog
 from defboost.experiment.running import library, transcripts
 from defboost.experiment.running.replay import replay_of
+from tests.manual import blocks, check_shown
 from tests.support import SHARED, STREAMS, forecasts_of, reproduce
 
 PRESENT = [
@@ -73,6 +74,8 @@ def test_airlines_stand_in(shared, method, brier):
 @pytest.mark.pipeline
 def test_the_whole_paper(shared, tmp_path):
     printed = reproduce(tmp_path, DEFBOOST_DATA=shared / "data")
+    for page in ("README", "reproducing.md"):
+        check_shown(blocks(page)[0].shown, printed, tolerance=0)
     assert "290 reproduced, 0 differing, 16 not run" in printed and "21 hold, 0 fail, 2 not run" in printed
     assert "Numbers in the text: 11 reproduced" in printed and len(printed.splitlines()) <= 40
     ours, published = read_means(tmp_path / "results/metrics.csv"), read_means(shared / "reference/metrics.csv")
