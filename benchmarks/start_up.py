@@ -54,7 +54,7 @@ def measure() -> Iterator[Row]:
         paper, defended, counts = json.loads(process([sys.executable, "-m", __name__], NUMBA_CACHE_DIR=cache))
     parts = f"{paper:.0f} s for the paper's methods, {defended:.0f} s for the encoder and `defended`"
     target = "under 45 s" + ("" if paper + defended < 45 else ", missed")
-    yield Row("Compiling every kernel on one core", parts, f"{paper + defended:.0f} s", target)
+    yield Row("Compiling for binary outcomes on one core", parts, f"{paper + defended:.0f} s", target)
     helped, alone = _first_forecast(), _first_forecast(OMP_NUM_THREADS="1")
     what = "The first `defboost forecast`, with a second process to compile, against without"
     yield Row(what, f"{helped:.0f} against {alone:.0f} s", f"{alone / helped:.1f}×")

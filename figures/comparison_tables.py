@@ -16,6 +16,7 @@ _COLUMNS = (
 )
 _SCORES = {"log_loss": "Log loss", "zero_one": "0/1 error", "rmse": "RMSE", "calibration_error": "Calibration error"}
 _SCORES |= {"coverage": "Coverage", "interval_score": "Interval score"}
+_RATIO_IN_BRIEF = "Ratio: the loss over the best other row's on the same stream, as a geometric mean. Under 1 is ahead."
 _MOST_LINES = 20
 _MOST_NOTES = 8
 
@@ -127,7 +128,7 @@ def table_in_brief(comparison: Comparison) -> list[str]:
                 rows[-1] += [number(getattr(row, score)) for score in (*scores, "microseconds")]
     lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
     lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
-    return lines + _left_out_of_ratios(comparison)
+    return lines + [_RATIO_IN_BRIEF] * bool(table) + _left_out_of_ratios(comparison)
 
 
 def notes_in_brief(comparison: Comparison) -> list[str]:
