@@ -8,6 +8,8 @@ theme:
   font: false  # the reader's own fonts, and no request to anyone
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 
+extra_css: [site.css]
+
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -10,6 +10,8 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """A row, an outcome, a setting or a file that cannot be used. The message names the cause.
 
+    Examples
+    --------
     >>> from defboost import DefensiveBooster
     >>> DefensiveBooster().learn_one({"x": 1.0}, 2)
     Traceback (most recent call last):

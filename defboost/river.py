@@ -21,14 +21,18 @@ class DefensiveClassifier(river_base.Classifier):
     ----------
     method
         "defended", "defensive" or "adaptive_defensive".
-    base, past_outcomes, schema
-        As for `DefendedForecaster`.
+    base
+        A model of yours to monitor and correct, as for `DefendedForecaster`.
+    past_outcomes
+        Let the built-in ensemble use the latest outcomes and the columns' latest levels.
+    schema
+        How rows are read; see `Schema`.
     serve
         For delayed labels: each prediction serves its row, and `learn_one` resolves it. Predict a row once.
     multiclass
         Take up to 256 labels, as `MulticlassForecaster` does.
     refine_base
-        As for `DefendedForecaster`.
+        Give the base's forecast to the built-in ensemble as an input.
 
     Attributes
     ----------
@@ -66,6 +70,8 @@ class DefensiveClassifier(river_base.Classifier):
     def learn_one(self, x: dict[Any, Any], y: Any, w: float = 1.0) -> None:
         """Learn from the row `x` and its label `y`, with the weight `w`.
 
+        Examples
+        --------
         >>> DefensiveClassifier().learn_one({"km": 80.0}, True)
         """
         self._matcher.learn(self.model, x, y, w)
@@ -73,6 +79,8 @@ class DefensiveClassifier(river_base.Classifier):
     def predict_proba_one(self, x: dict[Any, Any], **kwargs: Any) -> dict[Any, float]:
         """The probability of each label for the row `x`.
 
+        Examples
+        --------
         >>> DefensiveClassifier("defensive").predict_proba_one({"km": 80.0})
         {False: 0.5, True: 0.5}
         """
@@ -91,8 +99,18 @@ class DefensiveRegressor(river_base.Regressor):
     ----------
     outcome_range
         The lowest and the highest outcome that there can be. By default there is no range.
-    method, base, past_outcomes, schema, serve, refine_base
-        As for the classifier.
+    method
+        "defended", "defensive" or "adaptive_defensive".
+    base
+        A model of yours to monitor and correct, as for `DefendedForecaster`.
+    past_outcomes
+        Let the built-in ensemble use the latest outcomes and the columns' latest levels.
+    schema
+        How rows are read; see `Schema`.
+    serve
+        For delayed labels, as for the classifier.
+    refine_base
+        Give the base's forecast to the built-in ensemble as an input.
     interval
         The share of outcomes that `predict_one(x, with_interval=True)` should cover, such as 0.9.
 
@@ -124,6 +142,8 @@ class DefensiveRegressor(river_base.Regressor):
     def learn_one(self, x: dict[Any, Any], y: float, w: float = 1.0) -> None:
         """Learn from the row `x` and its outcome `y`, with the weight `w`.
 
+        Examples
+        --------
         >>> DefensiveRegressor((0, 40)).learn_one({"km": 80.0}, 12)
         """
         self._matcher.learn(self.model, x, y, w)
@@ -131,6 +151,8 @@ class DefensiveRegressor(river_base.Regressor):
     def predict_one(self, x: dict[Any, Any], with_interval: bool = False) -> Any:
         """The expected outcome of the row `x`; or `with_interval`, River's `Interval` with a `lower` and an `upper`.
 
+        Examples
+        --------
         >>> DefensiveRegressor((0, 40), "defensive").predict_one({"km": 80.0})
         20.0
         """

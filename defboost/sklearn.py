@@ -101,6 +101,8 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Start afresh, and learn from the rows `X` and their labels `y`, with any `sample_weight`.
 
+        Examples
+        --------
         >>> DefensiveClassifier().fit([[0], [9]] * 50, ["no", "yes"] * 50).classes_.tolist()
         ['no', 'yes']
         """
@@ -111,6 +113,8 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
 
         The first call needs all the `classes`, unless `y` has them.
 
+        Examples
+        --------
         >>> DefensiveClassifier().partial_fit([[0]], ["no"], classes=["no", "yes"]).classes_.tolist()
         ['no', 'yes']
         """
@@ -138,6 +142,8 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
     def predict_proba(self, X: Any) -> Any:
         """For each row of `X`, the probability of each of `classes_`.
 
+        Examples
+        --------
         >>> DefensiveClassifier().fit([[0], [9]] * 50, ["no", "yes"] * 50).predict_proba([[9]]).round()
         array([[0., 1.]])
         """
@@ -152,6 +158,8 @@ class DefensiveClassifier(ClassifierMixin, _Estimator):
     def predict(self, X: Any) -> Any:
         """The likelier class of each row of `X`.
 
+        Examples
+        --------
         >>> DefensiveClassifier().fit([[0], [9]] * 50, ["no", "yes"] * 50).predict([[9]]).tolist()
         ['yes']
         """
@@ -166,8 +174,12 @@ class DefensiveRegressor(RegressorMixin, _Estimator):
     ----------
     outcome_range
         The lowest and the highest outcome. By default there is no range.
-    method, past_outcomes, shuffle
-        As for the classifier.
+    method
+        "defended", "defensive" or "adaptive_defensive".
+    past_outcomes
+        Use the latest outcomes as inputs. It is off, as for the classifier.
+    shuffle
+        Whether `fit` shuffles the rows, as for the classifier.
     interval
         The share of outcomes that `predict_interval` should cover, such as 0.9.
 
@@ -193,6 +205,8 @@ class DefensiveRegressor(RegressorMixin, _Estimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Start afresh, and learn from the rows `X` and their outcomes `y`, with any `sample_weight`.
 
+        Examples
+        --------
         >>> DefensiveRegressor().fit([[0], [9]] * 50, [10, 20] * 50).model_.certificate().rounds
         100
         """
@@ -201,6 +215,8 @@ class DefensiveRegressor(RegressorMixin, _Estimator):
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Go on learning from the rows `X`, outcomes `y` and any `sample_weight`, in order.
 
+        Examples
+        --------
         >>> DefensiveRegressor((0, 40)).partial_fit([[0]], [10]).model_.certificate().rounds
         1
         """
@@ -217,6 +233,8 @@ class DefensiveRegressor(RegressorMixin, _Estimator):
     def predict_interval(self, X: Any) -> Any:
         """For each row of `X`, a lower and an upper bound on its outcome.
 
+        Examples
+        --------
         >>> DefensiveRegressor(interval=0.9).fit([[0], [9]] * 50, [10, 20] * 50).predict_interval([[9]]).shape
         (1, 2)
         """
@@ -226,6 +244,8 @@ class DefensiveRegressor(RegressorMixin, _Estimator):
     def predict(self, X: Any) -> Any:
         """The expected outcome of each row of `X`.
 
+        Examples
+        --------
         >>> DefensiveRegressor().fit([[0], [9]] * 50, [10, 20] * 50).predict([[9]]).round()
         array([20.])
         """

@@ -104,6 +104,7 @@ def test_a_docstring_names_the_parameters_and_has_an_example_that_runs(folder, t
         parameters = {name for name in inspect.signature(thing).parameters if not name.startswith("_")}
         parameters -= {"self", "kwargs", "settled"}
         assert [name for name in parameters if not re.search(rf"\b{name}\b", thing.__doc__)] == []
+    assert re.search(r"Examples\n +-+\n +>>>", thing.__doc__)  # or the site would set it as a quotation
     names = dict(vars(sys.modules[thing.__module__]))
     example = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
     failed, tried = doctest.DocTestRunner().run(example)

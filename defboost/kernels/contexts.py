@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """What a learner may know about a stream before its first round."""
+    """What a learner may know before the first round: the contexts' `dimension`, `weak_class`, `rounds` and `gamma`."""
 
     dimension: int
     weak_class: str  # "ball" or "finite"
@@ -83,6 +83,7 @@ def play(rounds: Callable[..., None], learner: Any, contexts: Contexts, labels: 
 
 @inline
 def row(contexts: Contexts, t: int) -> Row:
+    """The `indices` and the `values` of round t's coordinates. Any others are zero."""
     start, stop = contexts.starts[t], contexts.starts[t + 1]
     return Row(contexts.indices[start:stop], contexts.values[start:stop])
 

@@ -319,8 +319,10 @@ class Model(Generic[One]):
 
         Parameters
         ----------
-        keys, outcomes
-            As many of one as of the other. All are checked before any is learned from.
+        keys
+            As they were served.
+        outcomes
+            One for each key. All are checked before any is learned from.
 
         Examples
         --------
@@ -436,10 +438,16 @@ class Model(Generic[One]):
 
         Parameters
         ----------
-        rows, outcomes, forecasts
-            The run, from its first row.
-        start, stop
-            The interval, as in a slice.
+        rows
+            The run's rows, from its first.
+        outcomes
+            One for each row.
+        forecasts
+            Those that the model made.
+        start
+            The interval's first row, counting from 0.
+        stop
+            The row after its last. By default the interval runs to the end.
         weights
             As the run had them, unless they are in the schema's column.
 

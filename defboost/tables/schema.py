@@ -52,14 +52,16 @@ def series_columns(schema: "Schema") -> tuple[str, ...]:
 class Schema:
     """How a model reads files, frames, matrices and dicts. It is saved with the model.
 
-    Each parameter is the flag of the same name in `defboost forecast`.
+    All but the last two parameters are flags of `defboost forecast`, under the same names.
 
     Parameters
     ----------
     target
         The column of outcomes. It is never an input, and `learn_many` reads it when given no outcomes.
-    positive, negative
-        The target's two labels, unless they are like 1 and 0, or yes and no.
+    positive
+        The label whose probability is forecast. Labels like 1 and 0, or yes and no, need not be named.
+    negative
+        The other label. By default it is the first other one that is seen.
     rest
         Count every label but `positive` as negative. Otherwise a third label is an error.
     drop
@@ -166,6 +168,8 @@ class Schema:
     def roles(self) -> dict[str, str]:
         """Each column that a parameter names, with that parameter.
 
+        Examples
+        --------
         >>> Schema(target="late", drop=["id"]).roles()
         {'id': 'drop', 'late': 'target'}
         """

@@ -45,8 +45,16 @@ class TableFile:
         Parquet or Feather files; or "-" for standard input.
     schema
         The model's schema, whose names help to find a header under a title.
-    encoding, delimiter, decimal, time_format, sheet
-        As the command's flags, for where detection does not settle it.
+    encoding
+        Such as "cp1252". Like the next four, it is only for where detection does not settle it.
+    delimiter
+        One character, or "tab".
+    decimal
+        The decimal mark: "." or ",".
+    time_format
+        A pattern such as "%d/%m/%Y", or a name such as "unix", "excel" or "steps".
+    sheet
+        The name of a workbook's sheet.
     header
         False if the file has none, and True if its header looks like a row of numbers.
 
@@ -121,6 +129,8 @@ class TableFile:
     def close(self) -> None:
         """Stop reading. A `with` block does this at its end.
 
+        Examples
+        --------
         >>> TableFile("examples/deliveries.csv").close()
         """
         self._closed.set()
