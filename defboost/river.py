@@ -100,17 +100,17 @@ class DefensiveRegressor(river_base.Regressor):
     outcome_range
         The lowest and the highest outcome that there can be. By default there is no range.
     method
-        "defended", "defensive" or "adaptive_defensive".
+        As for the classifier.
     base
-        A model of yours to monitor and correct, as for `DefendedForecaster`.
+        As for the classifier.
     past_outcomes
-        Let the built-in ensemble use the latest outcomes and the columns' latest levels.
+        As for the classifier.
     schema
-        How rows are read; see `Schema`.
+        As for the classifier.
     serve
-        For delayed labels, as for the classifier.
+        As for the classifier.
     refine_base
-        Give the base's forecast to the built-in ensemble as an input.
+        As for the classifier.
     interval
         The share of outcomes that `predict_one(x, with_interval=True)` should cover, such as 0.9.
 

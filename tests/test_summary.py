@@ -60,6 +60,7 @@ def test_the_daily_job_says_how_many_forecasts_went_where(printed):
     assert "on 24 rows" in text and "With the model's other rows too" in text and "Calibration" not in text
     assert "Wrote 0 forecasts" in printed(today, "--state=s", "--out", "out.csv")  # their outcomes have come
     assert pd.read_csv("out.csv").forecast.count() == 0
+    assert printed(today, "--state=s", "--report", "r.html").count("Warning") == 1  # a report takes rows in pieces
 
 
 def test_a_biased_base_is_told_once_with_its_remedy_before_the_columns(printed, write):

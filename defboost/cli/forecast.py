@@ -1,5 +1,6 @@
 """`defboost forecast`: open the file and the model, play one through the other, and publish the results."""
 
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -17,25 +18,34 @@ from defboost.cli.output import Draft, ForecastWriter, check_paths, publish, wri
 from defboost.cli.run import FileRun
 from defboost.cli.stopping import Stopper, exit_status, stopper
 from defboost.options import names_of_options
+from defboost.schedule.matching import STRAYS
 from defboost.tables.naming import Columns
 
 if TYPE_CHECKING:
     from defboost.models.model import Model
 
 _SAID_ONCE = ("no_time", "time_leap")  # their first row stands for all
+_EXAMPLE_IDS = re.compile(r"such as .*?\. (?=[A-Z])")  # each batch names its own, and the first batch's will do
 
 
 @contextmanager
 def _collected_warnings() -> Iterator[dict[str, str]]:
     """The code of each distinct message."""
     found: dict[str, str] = {}
+    said: set[str] = set()
     with warnings.catch_warnings(action="always", category=InputWarning):
         show = warnings.showwarning
 
         def collect(message: Any, *details: Any) -> None:
             if not isinstance(message, InputWarning):
-                show(message, *details)
-            elif message.code not in _SAID_ONCE or message.code not in found.values():
+                return show(message, *details)
+            gist = str(message)
+            if message.code in _SAID_ONCE:
+                gist = message.code
+            elif message.code in STRAYS:
+                gist = _EXAMPLE_IDS.sub("", gist)
+            if gist not in said:
+                said.add(gist)
                 found[str(message)] = message.code
 
         warnings.showwarning = collect  # type: ignore[assignment]

@@ -14,7 +14,7 @@ from defboost import Finding
 from defboost.audit.certificate import bounded_figures, scale_in_words
 from defboost.audit.residuals import local_witness, trailing
 from defboost.cli.series_plot import RecentRows
-from defboost.cli.summary import Summary
+from defboost.cli.summary import CONTENDER_NAMES, Summary
 from defboost.scoring import Floats, quantile_bins
 from figures import style
 
@@ -90,15 +90,19 @@ class RunHistory:
         return totals[1:, 0], np.diff(totals[:, 1:], axis=0), np.diff(sums, axis=0), losses
 
 
-def _loss_over_time(history: RunHistory, loss: str) -> Figure:
+def _loss_over_time(history: RunHistory, in_roots: bool) -> Figure:
+    """`in_roots` gives the RMSE, in the outcome's units."""
     ends, _, _, losses = history.blocks()
     figure, axes = style.panels(1, 2)
     spans = {"Since the first row": len(ends), "Over the latest twentieth of the rows": max(1, len(ends) // 20)}
     for panel, (title, span) in zip(axes, spans.items(), strict=True):
         for colour, (name, blocks) in zip(_COLOURS, losses.items(), strict=False):
             count, total = (np.convolve(column, np.ones(span))[: len(ends)] for column in blocks.T)
-            panel.plot(ends, total / np.where(count > 0, count, np.nan), color=colour, label=name.replace("_", " "))
-        panel.set(title=title, xlabel="Row", ylabel=loss, ylim=(0, None))
+            loss = total / np.where(count > 0, count, np.nan)
+            loss = np.sqrt(np.maximum(loss, 0)) * history.model.task.width if in_roots else loss
+            layer = 3 if name == history.model.method else 2  # ours stays in sight
+            panel.plot(ends, loss, color=colour, label=CONTENDER_NAMES.get(name, name), zorder=layer)
+        panel.set(title=title, xlabel="Row", ylabel="RMSE" if in_roots else "Brier loss", ylim=(0, None))
     style.add_legend(figure)
     return figure
 
@@ -185,7 +189,7 @@ def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHis
     if summary.findings:
         figures["findings"] = _findings_over_time(summary.findings, names)
     if history.kept:
-        figures["loss"] = _loss_over_time(history, summary.score_table()[0][1])
+        figures["loss"] = _loss_over_time(history, in_roots=summary.loss == "rmse")
         figures["reliability"] = _reliability(history, names, is_share=task.has_labels)
         if history.has_map:
             figures["map"] = _hard_core(history, binary=summary.certificate.edge is not None)

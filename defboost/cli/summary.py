@@ -13,7 +13,7 @@ from defboost.skill import BASELINE_NAMES, Lead, in_words, of_root
 from figures.formats import number
 
 _HEADINGS = {"brier": "Brier loss", "log_loss": "log loss", "zero_one": "0/1 error", "mse": "MSE", "rmse": "RMSE"}
-_ROW_NAMES = {
+CONTENDER_NAMES = {
     "running_mean": "running mean",
     "series_mean": "series mean",
     "seasonal_naive": "seasonal naive",
@@ -60,7 +60,7 @@ class Summary(NamedTuple):
     def score_table(self) -> list[list[str]]:
         headings = _HEADINGS | ({"mse": "MSE on [0, 1]"} if self.is_scaled else {})
         rows = [
-            [_ROW_NAMES.get(name, name), *(self._shown(loss, value) for loss, value in means.items())]
+            [CONTENDER_NAMES.get(name, name), *(self._shown(loss, value) for loss, value in means.items())]
             for name, means in self.scores.items()
         ]
         return [["", *(headings.get(loss, loss) for loss in self.scores[self.method])], *rows]
@@ -96,7 +96,8 @@ class Summary(NamedTuple):
             baseline = min(certificate.leads, key=lambda name: certificate.leads[name].share, default=None)
             if baseline is not None:
                 compared = self._compared(certificate.leads[baseline], BASELINE_NAMES[baseline])
-                lines.append(f"With the model's other rows too, its {_HEADINGS[self.loss]} is {compared}.")
+                rows = "With the model's other rows too" if self.has_scores else "On the model's earlier rows"
+                lines.append(f"{rows}, its {_HEADINGS[self.loss]} is {compared}.")
         elif self.has_scores:
             lines += calibration_in_words(certificate)
         return lines
