@@ -49,6 +49,20 @@ def test_a_target_may_share_its_name_with_a_label(forecast, write):
     assert forecast(write("size,spam\n1,spam\n2,ham\n"), "--target", "spam", "--positive", "spam")["learned"] == 2
 
 
+@pytest.mark.parametrize(
+    ("rows", "options", "is_noted"),
+    [
+        ("1.980;1\n980;0", [], True),
+        ("1.980;1\n980;0", ["--decimal", ","], False),
+        ("1.980;1\n9,5;0", [], False),
+        ("1.980;1\n0.125;0", [], False),
+    ],
+)
+def test_a_point_that_may_group_thousands_is_noted(forecast, write, rows, options, is_noted):
+    notes = forecast(write(f"x;y\n{rows}\n"), "--target", "y", *options)["notes"]
+    assert any("'1.980'" in note and "give --decimal ," in note for note in notes) == is_noted
+
+
 def test_skipped_lines_are_named(forecast, write):
     path = write('Sales\n\nx,y\n1,1\n\n"two\n\nlines",0\n,\n3,1\n')
     expected = ["Lines 1 to 2, above the header, were skipped: 'Sales'.", "Skipped as blank: lines 5, 9."]

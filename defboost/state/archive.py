@@ -4,7 +4,6 @@ import json
 import math
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -12,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from defboost.errors import InputError
+from defboost.errors import ARCHIVE_DAMAGE, InputError
 from defboost.state.files import replacing
 from defboost.state.locks import locked
 from defboost.state.names import VERSION, added_after
@@ -120,15 +119,5 @@ def open_state(path: str | os.PathLike[str]) -> Iterator[StateFile]:
                 yield StateFile(archive, header)
         except InputError as error:
             raise InputError(f"{path} cannot be loaded: {error}") from error
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            LookupError,
-            TypeError,
-            ValueError,
-            RuntimeError,
-            AttributeError,
-        ) as error:
+        except ARCHIVE_DAMAGE as error:
             raise InputError(f"{path} is truncated or damaged: {error}") from error

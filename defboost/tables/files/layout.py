@@ -16,6 +16,10 @@ from defboost.tables.spelling import MISSING, has_digits_of_a_number, is_date, t
 SAMPLE_ROWS = 200
 _DELIMITERS = "\t;|,"
 _PLAIN_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
+_WITH_A_MARK, _MAY_BE_THOUSANDS = (
+    re.compile(r"-?(?:[0-9.]*,|[0-9]*\.)[0-9]+"),
+    re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}"),
+)
 _FEW_VALUES = 10  # a column of numbers with no more is as quick to read as text, and may be a label
 
 Sample = list[tuple[int, list[str]]]  # rows that are not blank, each with the number of the line on which it ends
@@ -173,6 +177,18 @@ def find_layout(text: str, delimiter: str | None, clues: Clues) -> Layout:
     titles = [title.strip() if tidy(title) else "" for title in titles]
     first_line = line - "".join(header).count("\n")
     return Layout(delimiter, titles, True, first_line - 1, line, _plain_numbers(following, len(titles)))
+
+
+def doubtful_points(text: str, layout: Layout) -> list[str]:
+    """A note, if nothing shows what the point in `1.980` is. Semicolons mostly come with decimal commas."""
+    if layout.delimiter != ";":
+        return []
+    cells = (cell.strip() for line, row in _sample(text, ";") if line > layout.lines_before_data for cell in row)
+    marked = list(filter(_WITH_A_MARK.fullmatch, cells))
+    if not marked or not all(map(_MAY_BE_THOUSANDS.fullmatch, marked)):
+        return []
+    guess = f"The point in numbers such as {marked[0]!r} is taken as decimal, unless other rows show a decimal comma"
+    return [f"{guess}. If it groups thousands, give {spell('decimal', ',')}."]
 
 
 class SkippedLines:

@@ -20,7 +20,7 @@ from defboost.tables.files import arff, columnar
 from defboost.tables.files.decoding import as_utf8, whole_lines
 from defboost.tables.files.delimited import DelimitedRows
 from defboost.tables.files.json_lines import is_json, json_batches
-from defboost.tables.files.layout import Clues, SkippedLines, find_layout, shows_layout
+from defboost.tables.files.layout import Clues, SkippedLines, doubtful_points, find_layout, shows_layout
 from defboost.tables.files.totals import without_total
 from defboost.tables.files.unpacking import WORKBOOK, Pipe, chunks_of, spool
 from defboost.tables.files.workbook import workbook_batches
@@ -238,6 +238,8 @@ class TableFile:
         )
         if unnamed := len(layout.titles) - len(titles):
             self._notes.append(f"Columns without a name are left out: {unnamed}.")
+        if not self._spelling["decimal"]:
+            self._notes.extend(doubtful_points(head.decode(), layout))
         *above, body = head.split(b"\n", layout.lines_before_data)
         self._skipped.above_header = [line.decode() for line in above[: layout.lines_before_header]]
         yield Batch({title: [] for title in titles}, 0)

@@ -1,14 +1,12 @@
 """One sheet of an Excel workbook. Its cells have the types that the workbook gives them."""
 
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain, islice
 from typing import IO, TYPE_CHECKING, Any
 
-from defboost.errors import InputError, listed, suggest
+from defboost.errors import ARCHIVE_DAMAGE, InputError, listed, suggest
 from defboost.options import spell
 from defboost.tables.batch import Batch, distinct_titles
 from defboost.tables.files.layout import SAMPLE_ROWS, Clues, SkippedLines, check_header, header_among
@@ -19,19 +17,6 @@ from defboost.tables.spelling import is_date, tidy
 if TYPE_CHECKING:
     from defboost.tables.files.sheets import Sheet
 
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    OSError,
-    LookupError,
-    TypeError,
-    ValueError,
-    SyntaxError,
-    RuntimeError,
-    AttributeError,
-    OverflowError,
-)
 Row = tuple[int, list[Any]]
 _MOST_NOTES = 50  # lines
 
@@ -145,5 +130,5 @@ def workbook_batches(
             yield from _sheet_batches(_choose_sheet(book.worksheets, sheet, clues, notes), clues, skipped, notes)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except ARCHIVE_DAMAGE as error:
         raise InputError(f"the spreadsheet is damaged, or is not an .xlsx workbook: {error}") from error
