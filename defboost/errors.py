@@ -4,24 +4,7 @@ import difflib
 import io
 import sys
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterable
-
-# What reading a damaged zip, or the damaged contents of one, can raise.
-ARCHIVE_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    OSError,
-    LookupError,
-    TypeError,
-    ValueError,
-    SyntaxError,
-    RuntimeError,
-    AttributeError,
-    OverflowError,
-)
 
 
 class InputError(ValueError):

@@ -11,10 +11,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from defboost.errors import ARCHIVE_DAMAGE, InputError
+from defboost.errors import InputError
 from defboost.state.files import replacing
 from defboost.state.locks import locked
 from defboost.state.names import VERSION, added_after
+from defboost.tables.damage import ARCHIVE_DAMAGE
 
 FORMAT = "defboost-state"
 _MAX_HEADER_BYTES = 64 * 2**20

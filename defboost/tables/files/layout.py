@@ -16,10 +16,8 @@ from defboost.tables.spelling import MISSING, has_digits_of_a_number, is_date, t
 SAMPLE_ROWS = 200
 _DELIMITERS = "\t;|,"
 _PLAIN_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
-_WITH_A_MARK, _MAY_BE_THOUSANDS = (
-    re.compile(r"-?(?:[0-9.]*,|[0-9]*\.)[0-9]+"),
-    re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}"),
-)
+_WITH_A_MARK = re.compile(r"-?(?:[0-9.]*,|[0-9]*\.)[0-9]+")
+_MAY_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _FEW_VALUES = 10  # a column of numbers with no more is as quick to read as text, and may be a label
 
 Sample = list[tuple[int, list[str]]]  # rows that are not blank, each with the number of the line on which it ends

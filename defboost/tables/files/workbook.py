@@ -6,9 +6,10 @@ from contextlib import closing
 from itertools import chain, islice
 from typing import IO, TYPE_CHECKING, Any
 
-from defboost.errors import ARCHIVE_DAMAGE, InputError, listed, suggest
+from defboost.errors import InputError, listed, suggest
 from defboost.options import spell
 from defboost.tables.batch import Batch, distinct_titles
+from defboost.tables.damage import ARCHIVE_DAMAGE
 from defboost.tables.files.layout import SAMPLE_ROWS, Clues, SkippedLines, check_header, header_among
 from defboost.tables.given import spelled
 from defboost.tables.limits import CELLS_IN_A_BATCH
