@@ -96,15 +96,14 @@ class Certificate:
         return self._bound.density(edge, self._weight)
 
     def _is_within_bounds(self) -> bool:
-        pairs = (self.multiaccuracy, self.multiaccuracy_bound), (self.self_orthogonality, self.self_orthogonality_bound)
-        return all(bound is None or value <= bound for value, bound in pairs)
+        return all(figure.bound is None or figure.value <= figure.bound for figure in bounded_figures(self))
 
     def __str__(self) -> str:
         if not self.rounds:
             return "Nothing has been learned yet."
         skills = [f"  {in_words(skill, BASELINE_NAMES[baseline])}" for baseline, skill in self.leads.items()]
         rows = counted(self.rounds, "row")
-        opening = f"The squared error on {rows} is" if skills else f"The model has learned from {rows}."
+        opening = f"After {rows}, the squared error is" if skills else f"The model has learned from {rows}."
         return "\n".join([opening, *skills, *calibration_in_words(self), *bounds_in_words(self)])
 
 

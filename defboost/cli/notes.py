@@ -5,7 +5,7 @@ from collections import Counter
 from defboost import Schema
 
 
-def timing_notes(schema: "Schema", counts: Counter[str]) -> list[str]:
+def timing_notes(schema: Schema, counts: Counter[str]) -> list[str]:
     """For a file with outcomes: when each was first used."""
     if schema.known_at is not None:
         return [f"No outcome was used before the time in {schema.known_at!r}, nor for rows of its own time."]
