@@ -3,8 +3,9 @@
 import sys
 from importlib import import_module
 
-from benchmarks.measuring import Skipped
 from defboost.experiment.running.provenance import provenance
+
+from benchmarks.measuring import Skipped
 
 SECTIONS = (
     "learners",

@@ -5,11 +5,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from defboost.experiment.judging.tolerances import Tolerances, read_means
 from numba import njit
 
 from baselines import unboosted_reg
 from benchmarks.measuring import DEFBOOST, Row, process
-from defboost.experiment.judging.tolerances import Tolerances, read_means
 from defboost.experiment.planning.catalog import CONFIG
 from defboost.experiment.planning.digests import ROOT
 from defboost.kernels.compiler import Floats

@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from defboost.experiment.running.learners import warm_up
+from defboost.experiment.running.method import Stream
+from defboost.experiment.running.transcripts import Transcript
 from scipy import sparse
 
 from data_loaders import sources
@@ -19,11 +22,8 @@ from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.planning.streams import completed, source_of
 from defboost.experiment.running import transcripts
-from defboost.experiment.running.learners import warm_up
-from defboost.experiment.running.method import Stream
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.replay import Replay
-from defboost.experiment.running.transcripts import Transcript
 from defboost.kernels.compiler import Floats
 
 STREAMS, METHODS = catalog.load("stream"), catalog.load("method")

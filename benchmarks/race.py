@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 from unittest import mock
 
+from defboost.experiment.running.method import Stream
 from river import forest, linear_model, preprocessing
 
 from benchmarks.measuring import METHODS, STREAMS, Row, files_of, ratio, seconds, side_by_side, stream_of_table
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.running import transcripts
-from defboost.experiment.running.method import Stream
 from defboost.experiment.running.prequential import method_for
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measuring import Row, seconds, side_by_side
 from defboost import DefendedForecaster, DefensiveBooster, Schema
-from defboost.schedule.times import calendar_columns
+from defboost.forecasting.schedule.times import calendar_columns
 
 _ROWS, _COLUMNS, _SHOPS, _PENDING, _MOST = 10_000, 8, 5, 10, 2.0
 _START = dt.datetime(2024, 1, 1)

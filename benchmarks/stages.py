@@ -16,7 +16,7 @@ from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.methods import Run, add_run
 from defboost.experiment.running.prequential import evaluate
-from defboost.tasks import UNIT_TASKS
+from defboost.forecasting.tasks import UNIT_TASKS
 from tests import faults
 from tests.test_stages import multiclass_stream
 

@@ -1,8 +1,6 @@
-"""Find, download or make each stream's files, check them, and say why any are missing."""
+"""Find, download or make a stream's files, check them, or say why they are missing."""
 
 import os
-import threading
-from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -37,31 +35,27 @@ def _download_source(source: Source, folder: Path, patience: float) -> str:
     return "; ".join(failures)
 
 
-def _download_all(sources: dict[str, Source], folder: Path, patience: float) -> dict[str, str]:
-    """Download side by side, so that a dead network costs one wait and not one a stream."""
-    failures = dict.fromkeys(sources, "it met an unexpected error")
-
-    def work(name: str) -> None:
-        failures[name] = _download_source(sources[name], folder, patience)
-
-    # Unlike a pool's threads, these do not hold up an interrupted run.
-    threads = [threading.Thread(target=work, args=(name,), daemon=True) for name in sources]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    return failures
+def can_obtain(source: Source) -> bool:
+    """Whether a file that is absent is worth a try."""
+    if source.call:
+        return not source.call["needs"] or find_spec(source.call["needs"]) is not None
+    if not source.urls:
+        raise DataError(f"{source.download} was not found, and its stream gives no url")
+    return not offline()
 
 
-def _make_all(sources: Iterable[Source], folder: Path) -> None:
-    for source in sources:
-        if source.call and (not source.call["needs"] or find_spec(source.call["needs"])):
-            from data_loaders.frames import save_table
+def obtain(source: Source, folder: Path, patience: float) -> str:
+    """Download or make the file, and return what went wrong with a download."""
+    if not source.call:
+        return _download_source(source, folder, patience)
+    from data_loaders.frames import save_table
 
-            save_table(source.call, folder / source.download)
+    save_table(source.call, folder / source.download)
+    return ""
 
 
-def _describe_missing(source: Source, folder: Path, failure: str | None) -> dict[str, Any]:
+def missing_status(source: Source, folder: Path, failure: str | None) -> dict[str, Any]:
+    """`failure` is None if no download was tried."""
     status = {"fingerprint": [], "addresses": source.urls, "save_as": str(folder / source.download)}
     if source.call:
         return status | {"why": f"{source.call['needs']} is not installed", "remedy": "Install it, and run again."}
@@ -74,24 +68,17 @@ def _describe_missing(source: Source, folder: Path, failure: str | None) -> dict
     }
 
 
-def fetch(sources: dict[str, Source], folder: Path, patience: float) -> dict[str, dict[str, Any]]:
-    """The status of each stream. One with an empty `fingerprint` is missing. A corrupt file raises `DataError`."""
-    absent = {source.download: source for source in sources.values() if not locate(source, folder)}  # each file once
-    remote = {file: source for file, source in absent.items() if not source.call}
-    for file, source in remote.items():
-        if not source.urls:
-            raise DataError(f"{file} was not found, and its stream gives no url")
-    _make_all(absent.values(), folder)
-    failures = _download_all(remote, folder, patience) if remote and not offline() else {}
-    statuses = {}
-    for name, source in sources.items():
-        paths = locate(source, folder)
-        if not paths:
-            statuses[name] = _describe_missing(source, folder, failures.get(source.download))
-            continue
-        try:
-            hashes, warning = identify(source, paths)
-        except DataError as error:
-            raise DataError(f"{', '.join(map(str, paths))} {error}. Delete it or replace it.") from error
-        statuses[name] = {"fingerprint": fingerprint(paths), "sha256": hashes, "warning": warning}
-    return statuses
+def checked_status(source: Source, paths: list[Path]) -> dict[str, Any]:
+    """A corrupt file raises `DataError`."""
+    try:
+        hashes, warning = identify(source, paths)
+    except DataError as error:
+        raise DataError(f"{', '.join(map(str, paths))} {error}. Delete it or replace it.") from error
+    return {"fingerprint": fingerprint(paths), "sha256": hashes, "warning": warning}
+
+
+def fetch(source: Source, folder: Path, patience: float) -> dict[str, Any]:
+    """All of the above. A stream whose status has an empty `fingerprint` is missing."""
+    failure = obtain(source, folder, patience) if not locate(source, folder) and can_obtain(source) else None
+    paths = locate(source, folder)
+    return checked_status(source, paths) if paths else missing_status(source, folder, failure)

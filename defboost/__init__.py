@@ -10,16 +10,16 @@ TYPE_CHECKING = False  # importing `typing` would double the start-up of each jo
 if TYPE_CHECKING:
     from typing import Any
 
-    from defboost.audit.certificate import Certificate
-    from defboost.audit.findings import Finding
     from defboost.errors import InputError, InputWarning
-    from defboost.loading import load
-    from defboost.models.booster import DefensiveBooster
-    from defboost.models.defended import DefendedForecaster
-    from defboost.models.multiclass import MulticlassForecaster
-    from defboost.state.locks import locked
-    from defboost.tables.files.opening import TableFile
-    from defboost.tables.schema import Schema
+    from defboost.forecasting.audit.certificate import Certificate
+    from defboost.forecasting.audit.findings import Finding
+    from defboost.forecasting.loading import load
+    from defboost.forecasting.models.booster import DefensiveBooster
+    from defboost.forecasting.models.defended import DefendedForecaster
+    from defboost.forecasting.models.multiclass import MulticlassForecaster
+    from defboost.forecasting.state.locks import locked
+    from defboost.forecasting.tables.files.opening import TableFile
+    from defboost.forecasting.tables.schema import Schema
 
 __all__ = [
     "Certificate",
@@ -36,17 +36,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Certificate": "audit.certificate",
-    "DefendedForecaster": "models.defended",
-    "DefensiveBooster": "models.booster",
-    "Finding": "audit.findings",
+    "Certificate": "forecasting.audit.certificate",
+    "DefendedForecaster": "forecasting.models.defended",
+    "DefensiveBooster": "forecasting.models.booster",
+    "Finding": "forecasting.audit.findings",
     "InputError": "errors",
     "InputWarning": "errors",
-    "MulticlassForecaster": "models.multiclass",
-    "Schema": "tables.schema",
-    "TableFile": "tables.files.opening",
-    "load": "loading",
-    "locked": "state.locks",
+    "MulticlassForecaster": "forecasting.models.multiclass",
+    "Schema": "forecasting.tables.schema",
+    "TableFile": "forecasting.tables.files.opening",
+    "load": "forecasting.loading",
+    "locked": "forecasting.state.locks",
 }
 
 

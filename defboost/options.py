@@ -14,6 +14,8 @@ Home = Literal["schema", "file", "model", "task", "run"]
 # Against a saved state: it must agree, it may be taken up later, or it may differ from run to run.
 Resuming = Literal["fixed", "may be added", "free"]
 
+MAX_DIMENSION = 2**20  # of a hashed context
+
 
 class Option(NamedTuple):
     name: str

@@ -6,10 +6,10 @@ from typing import Any
 from river import base as river_base
 from river.conf import Interval
 
-from defboost.models.label_matcher import LabelMatcher
-from defboost.models.methods import METHODS, forecaster
-from defboost.tables.schema import Schema
-from defboost.tasks import MULTICLASS, REAL
+from defboost.forecasting.models.label_matcher import LabelMatcher
+from defboost.forecasting.models.methods import METHODS, forecaster
+from defboost.forecasting.tables.schema import Schema
+from defboost.forecasting.tasks import MULTICLASS, REAL
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 

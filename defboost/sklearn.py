@@ -10,11 +10,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from defboost.errors import InputError
-from defboost.models.fitting import lessons
-from defboost.models.intake import checked_weights
-from defboost.models.methods import forecaster
-from defboost.models.model import Model
-from defboost.tasks import MULTICLASS, REAL
+from defboost.forecasting.models.fitting import lessons
+from defboost.forecasting.models.intake import checked_weights
+from defboost.forecasting.models.methods import forecaster
+from defboost.forecasting.models.model import Model
+from defboost.forecasting.tasks import MULTICLASS, REAL
 
 __all__ = ["DefensiveClassifier", "DefensiveRegressor"]
 

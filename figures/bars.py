@@ -33,20 +33,21 @@ def _relative_losses(axes: Axes, results: Results, streams: Sequence[str], metho
     axes.grid(visible=False, axis="x")
 
 
-def preview(results: Results) -> Figure:
+def preview(results: Results, streams: Sequence[str]) -> Figure:
     figure, (top, bottom) = style.panels(2, 1, height=2.2)
     methods = [method for method in results.methods("real") if method not in ("unboosted_cls", "adaptive_defensive")]
-    _relative_losses(top, results, ("bank", "electricity", "airlines", "occupancy"), methods, "brier")
-    _relative_losses(bottom, results, ("appliances", "bike", "traffic"), results.regressors(), "mse")
+    binary = [stream for stream in streams if results.config["streams"][stream]["task"] == "binary"]
+    _relative_losses(top, results, binary, methods, "brier")
+    _relative_losses(bottom, results, [name for name in streams if name not in binary], results.regressors(), "mse")
     top.set_title("Binary forecasting")
     bottom.set_title("Bounded regression")
     return figure
 
 
-def bbm_vote(results: Results) -> Figure:
+def bbm_vote(results: Results, streams: Sequence[str]) -> Figure:
     figure, axes = style.panels(1, 2)
     metrics = ("brier", "randomized")
-    for panel, stream in zip(axes, ("planted_decoy", "binary_aggregation"), strict=True):
+    for panel, stream in zip(axes, streams, strict=True):
         for offset, method in ((-0.19, "bbm"), (0.19, "bbm_vote")):
             found = [pair for metric in metrics if (pair := results.mean(stream, method, metric))]
             if found:

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from figures import style
-from figures.results import BOOSTERS, METRICS, Results
+from figures.catalog import BOOSTERS
+from figures.results import METRICS, Results
 
 _SETTLED = 0.01  # averages over the first rounds swing widely, and are not drawn
 
@@ -21,7 +22,8 @@ def round_axis(axes: Axes, results: Results, stream: str, colour: str = "#333333
 
 
 def _plot(axes: Axes, results: Results, stream: str, name: str, methods: Sequence[str], log: bool = False) -> None:
-    curves = {m: results.curves[stream, m, name] for m in methods if (stream, m, name) in results.curves}
+    found = {method: results.points("curves", stream=stream, method=method, curve=name) for method in methods}
+    curves = {method: curve for method, curve in found.items() if len(curve)}
     if not curves:
         style.mark_gap(axes, results, stream)
         return
@@ -51,31 +53,27 @@ def _comparison(results: Results, group: str, shown: Sequence[tuple[str, str]], 
     return figure
 
 
-def core(results: Results) -> Figure:
-    return _comparison(results, "synthetic", [("binary_aggregation", "zero_one"), ("random_label_mixture", "brier")], 2)
+def core(results: Results, streams: Sequence[str]) -> Figure:
+    return _comparison(results, "synthetic", list(zip(streams, ("zero_one", "brier"), strict=True)), 2)
 
 
-def weak_learning(results: Results) -> Figure:
-    return _comparison(results, "synthetic", [(s, "randomized") for s in ("planted_decoy", "binary_aggregation")], 2)
+def weak_learning(results: Results, streams: Sequence[str]) -> Figure:
+    return _comparison(results, "synthetic", [(stream, "randomized") for stream in streams], 2)
 
 
-def linear_streams(results: Results) -> Figure:
-    streams = ("linear_span", "random_label_mixture", "random_labels")
+def linear_streams(results: Results, streams: Sequence[str]) -> Figure:
     return _comparison(results, "synthetic", [(stream, "brier") for stream in streams], 3)
 
 
-_REAL = ("bank", "electricity", "airlines", "occupancy")
+def real_streams(results: Results, streams: Sequence[str]) -> Figure:
+    return _comparison(results, "real", [(stream, "brier") for stream in streams], 2)
 
 
-def real_streams(results: Results) -> Figure:
-    return _comparison(results, "real", [(stream, "brier") for stream in _REAL], 2)
+def regression(results: Results, streams: Sequence[str]) -> Figure:
+    return _comparison(results, "regression", [(stream, "mse") for stream in streams], 3)
 
 
-def regression(results: Results) -> Figure:
-    return _comparison(results, "regression", [(stream, "mse") for stream in ("appliances", "bike", "traffic")], 3)
-
-
-def certificate(results: Results) -> Figure:
+def certificate(results: Results, streams: Sequence[str]) -> Figure:
     titles = {
         "multiaccuracy": "Multiaccuracy / t",
         "self_orthogonality": "Self-orthogonality / t",
@@ -84,9 +82,9 @@ def certificate(results: Results) -> Figure:
     }
     figure, axes = style.panels(2, 2, height=1.9)
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
-        _plot(panel, results, "random_label_mixture", name, ["defensive"])
+        _plot(panel, results, streams[0], name, ["defensive"])
         panel.set(title=title, ylim=(0, 1.05 * panel.get_ylim()[1]))
-    figure.suptitle(results.title("random_label_mixture"))
+    figure.suptitle(results.title(streams[0]))
     return figure
 
 
@@ -99,9 +97,9 @@ def _trailing(results: Results, streams: Sequence[str], rows: int, columns: int)
     return figure
 
 
-def adaptive_real(results: Results) -> Figure:
-    return _trailing(results, _REAL, 2, 2)
+def adaptive_real(results: Results, streams: Sequence[str]) -> Figure:
+    return _trailing(results, streams, 2, 2)
 
 
-def adaptive_insects(results: Results) -> Figure:
-    return _trailing(results, ("insects_abrupt", "insects_incremental_gradual"), 2, 1)
+def adaptive_insects(results: Results, streams: Sequence[str]) -> Figure:
+    return _trailing(results, streams, 2, 1)

@@ -1,15 +1,14 @@
-"""Draw a figure by name, as PNG and PDF."""
+"""Draw a figure of the paper by name."""
 
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 from matplotlib.figure import Figure
 
-from figures import bars, curves, maps, style, sweeps
-from figures.catalog import EXTRA_MAP
+from figures import bars, curves, maps, sweeps
+from figures.catalog import EXTRA_MAP, figures_of
 from figures.results import Results
 
-_DRAWINGS: dict[str, Callable[[Results], Figure]] = {
+_DRAWINGS: dict[str, Callable[[Results, Sequence[str]], Figure]] = {
     "figure01_preview": bars.preview,
     "figure02_core": curves.core,
     "figure03_certificate": curves.certificate,
@@ -27,7 +26,6 @@ _DRAWINGS: dict[str, Callable[[Results], Figure]] = {
 }
 
 
-def draw(results: Results, name: str, folder: Path, even_if_blank: bool) -> None:
-    figure = _DRAWINGS[name](results) if name in _DRAWINGS else maps.hard_core(results, name.removeprefix(EXTRA_MAP))
-    if even_if_blank or any(axes.has_data() for axes in figure.axes if axes.get_label() != "<colorbar>"):
-        style.save(figure, folder / name)
+def draw(results: Results, name: str) -> Figure:
+    drawing = maps.hard_core if name.startswith(EXTRA_MAP) else _DRAWINGS[name]
+    return drawing(results, figures_of(results.config)[name].needs.streams)

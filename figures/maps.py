@@ -1,7 +1,8 @@
 """The map of local hard-core witnesses."""
 
+from collections.abc import Sequence
+
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from figures import style
@@ -9,10 +10,9 @@ from figures.curves import round_axis
 from figures.results import Results
 
 
-def hard_core(results: Results, stream: str | None = None) -> Figure:
-    stream = stream or results.experiment["hard_core"]["stream"]
-    frame = pd.read_parquet(results.folder / "hard_core.parquet")
-    frame = frame[frame.stream == stream]
+def hard_core(results: Results, streams: Sequence[str]) -> Figure:
+    (stream,) = streams
+    frame = results.points("hard_core", stream=stream)
     figure, axes = style.panels(1, 2)
     figure.suptitle(results.title(stream))
     titles = {"density": "Density of mistake weights", "edge": "Weak-class edge"}

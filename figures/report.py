@@ -9,9 +9,9 @@ from jinja2 import Environment, StrictUndefined
 
 from figures import catalog, comparison_plots, comparison_tables, survey_plots, survey_tables
 from figures.comparison import Comparison
-from figures.formats import TextTable
 from figures.results import METRICS, Results
 from figures.survey import survey_of
+from figures.tables import TABULATIONS
 from figures.verdict import read_provenance, read_rows, read_verdict
 
 
@@ -25,9 +25,8 @@ def _picture(title: str, caption: str, file: Path) -> Picture:
     return Picture(title, caption, base64.b64encode(file.read_bytes()).decode())
 
 
-def _of_the_paper(results: Results) -> dict[str, Any]:
-    folder, streams = results.folder, results.config["streams"]
-    files = {name: folder / "figures" / f"{name}.png" for name in catalog.figure_names(results.experiment["hard_core"])}
+def _of_the_paper(folder: Path, results: Results, figures: list[Path]) -> dict[str, Any]:
+    shown = catalog.figures_of(results.config)
     return {
         "verdict": read_verdict(folder),
         "claims": read_rows(folder / "claims.csv"),
@@ -36,11 +35,7 @@ def _of_the_paper(results: Results) -> dict[str, Any]:
             (f"table{cell['table']}", (cell["stream"], cell["method"], cell["metric"])): cell
             for cell in read_rows(folder / "verification.csv")
         },
-        "figures": {
-            name: _picture(catalog.title(name, streams), catalog.caption(name), file)
-            for name, file in files.items()
-            if file.exists()
-        },
+        "figures": {file.stem: _picture(shown[file.stem].title, shown[file.stem].caption, file) for file in figures},
     }
 
 
@@ -61,19 +56,20 @@ def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def write_report(folder: Path, results: Results | None, tables: dict[str, TextTable]) -> None:
+def write_report(folder: Path, results: Results | None, figures: list[Path]) -> None:
     """`results` is None for a run that has none of the paper's tables."""
     provenance = read_provenance(folder)
     config = provenance["config"]
+    tables = {name: tabulate(results) for name, tabulate in TABULATIONS.items()} if results else {}
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
         Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     )
     nothing: dict[str, Any] = {"verdict": None, "claims": [], "figures": {}, "printed": {}}
     page = template.render(
-        **(_of_the_paper(results) if results else nothing),
+        **(_of_the_paper(folder, results, figures) if results else nothing),
         comparison=None if provenance["judged"] else _of_the_comparison(Comparison(folder)),
         tables={name: table for name, table in tables.items() if table.rows or provenance["judged"]},
-        table_titles=catalog.TABLES,
+        table_titles={name: table.title for name, table in catalog.TABLES.items()},
         title=lambda name: (config["streams"].get(name) or config["methods"][name])["title"],
         metrics=METRICS,
         provenance=provenance,

@@ -1,13 +1,23 @@
-"""Look things up in a results folder."""
+"""Look things up in the scores of some streams."""
 
 import json
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-BOOSTERS = ("defensive", "adaptive_defensive")
+COLUMNS = {
+    "metrics": ["stream", "method", "setting", "metric", "mean", "stderr", "seeds"],
+    "controls": ["stream", "method", "setting", "metric", "mean", "stderr", "seeds"],
+    "scores": ["stream", "method", "setting", "metric", "seed", "value"],
+    "timings": ["stream", "method", "learners", "rounds", "seconds"],
+    "theorems": ["stream", "method", "seed", "theorem", "share_of_bound", "independent", "half_passes"],
+    "leads": ["stream", "rival", "metric", "lead", "low", "high"],
+    "curves": ["stream", "method", "curve", "round", "mean", "stderr"],
+    "hard_core": ["stream", "length", "round", "density", "edge"],
+}
 METRICS = {
     "brier": "Brier loss",
     "zero_one": "0/1 error",
@@ -19,30 +29,32 @@ _REGRESSION_DIAGNOSTICS = ("unboosted_reg", "past_mean")
 
 
 class Results:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.provenance = json.loads((folder / "provenance.json").read_text())
-        self.config = self.provenance["config"]
-        self.experiment = self.config["experiment"]
-        self.metrics, self.controls, self.timings = map(self.read, ("metrics", "controls", "timings"))
+    """`shares` are the files that the scoring jobs wrote. `planned` has the streams that they would cover with data."""
+
+    def __init__(self, config: dict[str, Any], planned: Sequence[str], shares: Iterable[str | Path]) -> None:
+        self.config, self.experiment, self.planned = config, config["experiment"], planned
+        self._shares = [json.loads(Path(file).read_text()) for file in shares]
+        self.scored_rounds = {share["stream"]: share["scored_rounds"] for share in self._shares}
         self._means = {
-            (row.stream, row.method, row.setting, row.metric): (row.mean, row.stderr)
-            for frame in (self.metrics, self.controls)
-            for row in frame.itertuples()
+            (row["stream"], row["method"], row["setting"], row["metric"]): (row["mean"], row["stderr"])
+            for row in (*self._rows("metrics"), *self._rows("controls"))
         }
 
+    def _rows(self, name: str) -> list[dict[str, Any]]:
+        return [row for share in self._shares for row in share["rows"].get(name, [])]
+
     def read(self, name: str) -> pd.DataFrame:
-        frame = pd.read_csv(self.folder / f"{name}.csv", dtype={"setting": str})
-        return frame.fillna({"setting": ""})
+        """The result file of that name, for these streams."""
+        return pd.DataFrame(self._rows(name), columns=COLUMNS[name])
+
+    def points(self, name: str, **wanted: str) -> pd.DataFrame:
+        """The same for a file whose rows come as lists of points, such as those of a curve."""
+        rows = [pd.DataFrame(row) for row in self._rows(name) if wanted.items() <= row.items()]
+        return pd.concat(rows, ignore_index=True) if rows else pd.DataFrame(columns=COLUMNS[name])
 
     @cached_property
-    def scores(self) -> pd.DataFrame:
-        return self.read("scores")
-
-    @cached_property
-    def curves(self) -> dict[Any, pd.DataFrame]:
-        """By stream, method and the curve's name."""
-        return dict(iter(pd.read_parquet(self.folder / "curves.parquet").groupby(["stream", "method", "curve"])))
+    def timings(self) -> pd.DataFrame:
+        return self.read("timings")
 
     def mean(self, stream: str, method: str, metric: str) -> tuple[float, float] | None:
         """The mean and its standard error at the default settings, if that was run."""
@@ -54,7 +66,7 @@ class Results:
 
     def streams(self, group: str) -> list[str]:
         """The experiment's streams of a group, missing ones included."""
-        return [name for name in self.provenance["streams"] if self.config["streams"][name]["group"] == group]
+        return [name for name in self.planned if self.config["streams"][name]["group"] == group]
 
     def methods(self, group: str) -> list[str]:
         """The methods compared on a group, without diagnostics and without the controls that the paper lacks."""
@@ -72,4 +84,4 @@ class Results:
 
     def why_absent(self, stream: str) -> str:
         """Why there is no value for a stream."""
-        return "missing" if stream in self.provenance["missing"] else "not run"
+        return "missing" if stream in self.planned and stream not in self.scored_rounds else "not run"

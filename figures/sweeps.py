@@ -19,12 +19,12 @@ _SETTINGS = {
 
 def _sweep(axes: Axes, results: Results, stream: str, key: str, metric: str, levels: Sequence[str]) -> None:
     """One line for each method that varies `key`, and a level line, on the same seeds, for each of `levels`."""
-    frame = results.metrics
+    frame = results.read("metrics")
     frame = frame[(frame.stream == stream) & (frame.metric == metric) & frame.setting.str.startswith(f"{key}=")]
     if frame.empty:
         style.mark_gap(axes, results, stream)
         return
-    scores = results.scores
+    scores = results.read("scores")
     scores = scores[(scores.stream == stream) & (scores.metric == metric) & (scores.setting == "")]
     for method in levels:
         per_seed = scores[scores.method == method].value[: frame.seeds.max()]
@@ -44,26 +44,26 @@ def _sweep(axes: Axes, results: Results, stream: str, key: str, metric: str, lev
     style.log_y(axes)
 
 
-def ensemble_size(results: Results) -> Figure:
+def ensemble_size(results: Results, streams: Sequence[str]) -> Figure:
     figure, (left, right) = style.panels(1, 2, height=2.6)
     levels = ["defensive", "unboosted_reg", "unboosted_cls"]
-    _sweep(left, results, "binary_aggregation", "learners", "brier", levels[:2])
-    _sweep(right, results, "binary_aggregation", "learners", "randomized", levels)
+    _sweep(left, results, streams[0], "learners", "brier", levels[:2])
+    _sweep(right, results, streams[0], "learners", "randomized", levels)
     return figure
 
 
-def sensitivity(results: Results) -> Figure:
+def sensitivity(results: Results, streams: Sequence[str]) -> Figure:
     figure, axes = style.panels(1, 3)
     for panel, (key, metric) in zip(
         axes, {"step": "brier", "rate": "randomized", "edge": "randomized"}.items(), strict=True
     ):
-        _sweep(panel, results, "binary_aggregation", key, metric, ["defensive"])
+        _sweep(panel, results, streams[0], key, metric, ["defensive"])
     return figure
 
 
-def real_sensitivity(results: Results) -> Figure:
+def real_sensitivity(results: Results, streams: Sequence[str]) -> Figure:
     figure, axes = style.panels(2, 3, height=2.1)
-    shown = [(stream, key) for stream in ("electricity", "occupancy") for key in ("step", "rate", "edge")]
+    shown = [(stream, key) for stream in streams for key in ("step", "rate", "edge")]
     for panel, (stream, key) in zip(axes, shown, strict=True):
         _sweep(panel, results, stream, key, "brier", ["defensive"])
     return figure

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from figures.catalog import TABLES
+from figures.catalog import BOOSTERS
 from figures.formats import Cell, TextTable
-from figures.results import BOOSTERS, Results
+from figures.results import Results
 
 _ERRORS = ("zero_one", "brier", "randomized")
 _TIMING = (
@@ -37,7 +37,7 @@ def _titles(results: Results, *names: str) -> list[Cell]:
 
 
 def _rounds(results: Results, stream: str) -> Cell:
-    rounds = results.provenance["scored_rounds"].get(stream)
+    rounds = results.scored_rounds.get(stream)
     return Cell(f"{rounds:,}" if rounds else results.why_absent(stream))
 
 
@@ -187,6 +187,15 @@ def theorems(results: Results) -> TextTable:
     return TextTable(caption, ["Stream", "Algorithm", *_THEOREMS.values(), "Root rule"], rows, labels=2)
 
 
-def all_tables(results: Results) -> dict[str, TextTable]:
-    builders = (real_brier, span_diagnostics, synthetic, runtime, real_streams, regression, drift)
-    return {name: build(results) for name, build in zip(TABLES, (*builders, controls, leads, theorems), strict=True)}
+TABULATIONS = {
+    "table1_real_brier": real_brier,
+    "table2_span_diagnostics": span_diagnostics,
+    "table3_synthetic": synthetic,
+    "table4_runtime": runtime,
+    "table5_real_streams": real_streams,
+    "table6_regression": regression,
+    "table7_drift": drift,
+    "controls": controls,
+    "leads": leads,
+    "theorems": theorems,
+}

@@ -22,12 +22,6 @@ def read_provenance(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "provenance.json").read_text())
 
 
-def read_sources(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The status of every real stream, and of those that are missing."""
-    statuses = json.loads((folder / "sources.json").read_text())["streams"]
-    return statuses, {name: status for name, status in statuses.items() if not status["fingerprint"]}
-
-
 def describe_missing(missing: dict[str, dict[str, Any]]) -> list[str]:
     """A reason that several streams share is given once."""
     lines = []

@@ -13,7 +13,7 @@ from tests.support import ROOT, copy_project, edit
 
 
 class Fault(NamedTuple):
-    file: str  # within defboost/
+    file: str  # within defboost/forecasting/
     old: str
     new: str
     test: str  # a file of tests/, and a part of the test's name
@@ -105,7 +105,7 @@ MULTICLASS = {
     ),
     "the past labels' opinions": _no_opinions("FOLLOWS", "IS_LATEST", "LATELY", "OVERALL"),
 }
-_WEALTH = "kernels/wealth.py"
+_WEALTH = "boosting/wealth.py"
 WEALTH = {
     "all pending rows share one copy": Fault(
         _WEALTH, "= events.holds[e], min(copy", "= False, min(copy", "test_wealth:two_rows_at_once"
@@ -121,7 +121,7 @@ def plant(folder, *faults):
     shutil.copytree(ROOT / "tests", folder / "tests")
     shutil.copy(ROOT / "pyproject.toml", folder)
     for fault in faults:
-        edit(folder / "defboost" / fault.file, fault.old, fault.new)
+        edit(folder / "defboost/forecasting" / fault.file, fault.old, fault.new)
     return folder
 
 

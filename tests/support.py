@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from defboost.experiment.running.learners import OnContexts
+from defboost.experiment.running.method import Stream
+from defboost.experiment.running.transcripts import Transcript
 
 from defboost import InputWarning
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.methods import add_run, is_own_kernel
-from defboost.experiment.running.learners import OnContexts
-from defboost.experiment.running.method import Stream
-from defboost.experiment.running.transcripts import Transcript
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

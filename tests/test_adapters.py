@@ -8,7 +8,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from defboost import InputError, river, sklearn
-from defboost.models.methods import METHODS
+from defboost.forecasting.models.methods import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputWarning, MulticlassForecaster, Schema, TableFile
-from defboost.skill import skill_score
-from defboost.tables.batch import as_list
+from defboost.forecasting.skill import skill_score
+from defboost.forecasting.tables.batch import as_list
 from tests import biased
 from tests.support import CASES, codes, messages, raised_codes
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, Schema
-from defboost.audit import bounds
+from defboost.forecasting.audit import extended_bounds
 from tests.test_wealth import DELAYS, most_wealth
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -56,7 +56,7 @@ def test_the_loss_exceeds_the_bases_by_little_in_units_of_each_rows_band(adversa
         cut, width = y.clip(low, high), np.where(low < high, high - low, np.inf)
         return np.cumsum(((cut - own) ** 2 - (cut - base) ** 2) / width**2).max()
 
-    bound = bounds.excess_over_base(ROUNDS, model._delays(), refines)
+    bound = extended_bounds.excess_over_base(ROUNDS, model._delays(), refines)
     assert excess(forecasts) <= bound < excess(low)
     assert_within_the_lemma(model)
 
@@ -85,7 +85,7 @@ def test_within_a_range_the_bounds_still_hold_on_its_scale(span, delay):
             y = float(forecast < 0.9) if is_marked else 0.1 + 1e-9 * rng.normal()
             model.resolve(due, y * span[1])
             excess += (y - forecast) ** 2 - (y - 0.1) ** 2
-    assert excess <= bounds.excess_over_base(4000, model._delays(), is_refined=True) and excess < 0
+    assert excess <= extended_bounds.excess_over_base(4000, model._delays(), is_refined=True) and excess < 0
     assert_within_the_lemma(model)
 
 

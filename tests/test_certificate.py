@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.audit.residuals import local_witness
+from defboost.paper.witnesses import local_witness
 from defboost.scoring import calibration_error
 from tests.support import mixed_rows
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from defboost.experiment.judging.claims import check_claims
+from defboost.experiment.judging.tolerances import compare
 from hypothesis import example, given
 from hypothesis import strategies as st
 from snakemake.cli import parse_config
 
 from defboost import InputError
-from defboost.experiment.judging.claims import check_claims
-from defboost.experiment.judging.tolerances import compare
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import plan_experiment

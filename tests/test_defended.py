@@ -142,7 +142,7 @@ def test_one_core_gives_the_same_forecasts(monkeypatch):
     frame, outcomes = drifting(3000)
     forecasts = []
     for has_second_core in (True, False):
-        monkeypatch.setattr("defboost.engine.engine.has_second_core", lambda answer=has_second_core: answer)
+        monkeypatch.setattr("defboost.forecasting.engine.engine.has_second_core", lambda answer=has_second_core: answer)
         model = DefendedForecaster(outcome_range=(-9, 9), interval=0.9)
         forecasts.append((model.learn_many(frame, frame.a * outcomes, delay=300).tolist(), model.certificate()))
     assert forecasts[0] == forecasts[1]

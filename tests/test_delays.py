@@ -12,8 +12,8 @@ from river import evaluate, linear_model, metrics
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema, river
-from defboost.audit import bounds
 from defboost.experiment.running.baseline import Baseline
+from defboost.forecasting.audit import extended_bounds
 from tests import plain
 from tests.support import mixed_rows
 
@@ -128,7 +128,7 @@ def test_with_no_delay_nothing_changes(name):
 def test_where_chunks_end_changes_nothing(name, monkeypatch):
     rows, outcomes = mixed_rows(0, 700)
     expected = MODELS[name]().learn_many(rows, outcomes, delay=90)
-    monkeypatch.setattr("defboost.engine.tables._CELLS_AT_ONCE", 1)
+    monkeypatch.setattr("defboost.forecasting.engine.tables._CELLS_AT_ONCE", 1)
     assert np.array_equal(MODELS[name]().learn_many(rows, outcomes, delay=90), expected)
 
 
@@ -222,7 +222,7 @@ def test_the_bounds_hold_against_an_adversary_that_chooses_the_delays(kind, labe
         )
     for step, excess in enumerate(duel(model, rows, advice, delays, labels)):
         if kind == "defended":
-            assert excess <= bounds.excess_over_base(len(rows), model._delays())
+            assert excess <= extended_bounds.excess_over_base(len(rows), model._delays())
         if step % 20 == 0:
             found = model.certificate()
             assert found.multiaccuracy <= found.multiaccuracy_bound
@@ -249,7 +249,10 @@ def test_the_loss_stays_near_a_good_bases_and_leaves_a_bad_ones():
     x = rng.normal(size=20_000)
     chance = 1 / (1 + np.exp(-3 * x))
     outcomes = rng.random(len(x)) < chance
-    for advice, most in ((chance, bounds.excess_over_base(len(x), bounds.Delays(0, 21))), (1 - chance, -5000)):
+    for advice, most in (
+        (chance, extended_bounds.excess_over_base(len(x), extended_bounds.Delays(0, 21))),
+        (1 - chance, -5000),
+    ):
         forecasts = DefendedForecaster("p").learn_many(pd.DataFrame({"x": x, "p": advice}), outcomes, delay=20)
         assert ((forecasts - outcomes) ** 2 - (advice - outcomes) ** 2).sum() <= most
 

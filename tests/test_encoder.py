@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from defboost.features.encoder import Encoder
-from defboost.schedule.times import lags_at_once
-from defboost.tables.durations import lags_from
-from defboost.tables.reading import read_table
+from defboost.forecasting.features.encoder import Encoder
+from defboost.forecasting.schedule.times import lags_at_once
+from defboost.forecasting.tables.durations import lags_from
+from defboost.forecasting.tables.reading import read_table
 from tests.plain_encoder import encode_csv
 from tests.support import mixed_rows
 

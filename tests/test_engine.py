@@ -13,15 +13,15 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema, TableFile
 from defboost.cli.main import run
-from defboost.engine.engine import Engine
 from defboost.experiment.running.baseline import Baseline
-from defboost.kernels.stages import Field, Stage
-from defboost.models.intake import RowsCall, run_rows
-from defboost.models.methods import made
-from defboost.models.stages import model_stages
+from defboost.forecasting.engine.engine import Engine
+from defboost.forecasting.models.intake import RowsCall, run_rows
+from defboost.forecasting.models.methods import made
+from defboost.forecasting.models.stages import model_stages
+from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.state.names import STORED_NAMES, VERSION
+from defboost.forecasting.tasks import Binary
 from defboost.options import OPTIONS, names_of_options, spell, spelled_as_flags
-from defboost.state.names import STORED_NAMES, VERSION
-from defboost.tasks import Binary
 from tests import record
 from tests.support import ROOT, mixed_rows
 

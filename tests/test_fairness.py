@@ -13,7 +13,7 @@ from defboost.cli.reproduce import request_and_flags
 from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.seasons import seasonal_lags
-from defboost.kernels import booster
+from defboost.forecasting.boosting import booster
 from figures.formats import Cell, TextTable, latex, markdown
 from tests.support import CASES, METHODS, compare, shops
 from tests.test_methods import DELIVERIES, Steady, on_table, table

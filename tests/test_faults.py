@@ -65,7 +65,7 @@ def test_a_broken_check_fails_the_run(tmp_path):
 
 def test_every_fault_can_still_be_planted():
     for name, fault in (faults.ENSEMBLE | faults.REGRESSION | faults.MULTICLASS | faults.WEALTH).items():
-        assert (ROOT / "defboost" / fault.file).read_text().count(fault.old) == 1, name
+        assert (ROOT / "defboost/forecasting" / fault.file).read_text().count(fault.old) == 1, name
 
 
 def test_stages_that_are_switched_off_are_missed(tmp_path):

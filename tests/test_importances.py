@@ -7,7 +7,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema
 from defboost.cli.main import run
-from defboost.models import model as model_module
+from defboost.forecasting.models import model as model_module
 from tests.support import ROOT, shops
 from tests.test_text import COMPLAINTS, ROWS
 

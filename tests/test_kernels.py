@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from defboost.experiment.running.learners import build
 from numba import njit
 
 from defboost.experiment.planning.methods import add_run
-from defboost.experiment.running.learners import build
 from defboost.kernels import arithmetic, booster, compiler
 from defboost.kernels.contexts import Problem, dense_contexts
 from tests import plain

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.engine.saving import header_of, learned_arrays
+from defboost.forecasting.engine.saving import header_of, learned_arrays
 from tests import plain
 from tests.support import mixed_rows
 

@@ -13,7 +13,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.state import files, locks
+from defboost.forecasting.state import files, locks
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="it has no fork and no owners"),

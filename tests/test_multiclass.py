@@ -14,10 +14,11 @@ from sklearn.datasets import load_digits
 
 import defboost
 from defboost import InputError, MulticlassForecaster, Schema, river, sklearn
-from defboost.audit import bounds
+from defboost.forecasting.audit import extended_bounds
+from defboost.forecasting.boosting.simplex import simplex_root, simplex_stage
+from defboost.forecasting.staging.events import WEIGHTS, at_once
 from defboost.kernels.contexts import dense_contexts
-from defboost.kernels.events import WEIGHTS, at_once
-from defboost.kernels.simplex import simplex_root, simplex_stage
+from defboost.paper import bounds
 from defboost.scoring import multiclass_brier
 from tests.support import CASES, mixed_rows
 
@@ -61,14 +62,17 @@ def test_the_bounds_hold_against_an_adversary(adversary):
         stage.kernel(stage.state, at_once(np.full(1, np.nan)), *rest)
         labels[t] = ADVERSARIES[adversary](forecasts[t], base[t], matrix[t])
         stage.kernel(stage.state, at_once(labels[[t]]), *rest)
-    vertices, guarantee = np.eye(classes)[labels.astype(int)], bounds.defended(bounds.oracle_regret("ball", 6), rounds)
+    vertices, guarantee = (
+        np.eye(classes)[labels.astype(int)],
+        extended_bounds.defended(bounds.oracle_regret("ball", 6), rounds),
+    )
     r = vertices - forecasts
     assert forecasts.min() > 0 and np.allclose(forecasts.sum(axis=1), 1)
     assert np.linalg.norm(matrix.T @ r) <= guarantee.multiaccuracy.at((r**2).sum())
     assert abs((forecasts * r).sum()) <= guarantee.self_orthogonality.at((r**2).sum())
     assert np.cumsum(
         multiclass_brier(forecasts, labels) - multiclass_brier(base, labels)
-    ).max() <= 4 * bounds.excess_over_base(rounds)
+    ).max() <= 4 * extended_bounds.excess_over_base(rounds)
     if adversary == "a linear rule":  # the base alone breaks the bound
         assert np.linalg.norm(matrix.T @ (vertices - base)) > guarantee.multiaccuracy.at(((vertices - base) ** 2).sum())
 

@@ -159,7 +159,7 @@ def test_whenever_a_signal_comes_the_status_tells_whether_the_run_was_saved(mome
     program = f"""
 import signal
 from defboost.cli import main, run
-from defboost.state import locks
+from defboost.forecasting.state import locks
 stop = lambda: signal.raise_signal(signal.SIGTERM)
 {moment}
 main.main()

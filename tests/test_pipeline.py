@@ -10,9 +10,9 @@ import time
 
 import pandas as pd
 import pytest
+from defboost.experiment.steps import conclude
 
 from defboost import InputError
-from defboost.experiment.steps import conclude
 from tests.support import copy_project, edit, jobs, reproduce, snakemake, snakemake_command
 
 pytestmark = pytest.mark.pipeline

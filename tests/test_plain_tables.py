@@ -6,8 +6,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LassoCV
 
 from defboost import DefendedForecaster
-from defboost.ensemble import perceptron
-from defboost.ensemble.inputs import FOR_FILTERS, LONG_SCORE, NETWORK_SCORE, PAST
+from defboost.forecasting.ensemble import perceptron
+from defboost.forecasting.ensemble.inputs import FOR_FILTERS, LONG_SCORE, NETWORK_SCORE, PAST
 from tests.test_stages import brier, recorded, signal
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")

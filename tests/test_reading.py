@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from defboost.tables.files import unpacking
-from defboost.tables.spelling import readings
+from defboost.forecasting.tables.files import unpacking
+from defboost.forecasting.tables.spelling import readings
 from tests.published_layouts import zipped
 from tests.support import ROOT
 

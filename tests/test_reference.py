@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from defboost.experiment.judging.tolerances import Tolerances, read_means
 
 from data_loaders import airlines
-from defboost.experiment.judging.tolerances import Tolerances, read_means
 from defboost.experiment.planning import catalog
 from defboost.experiment.running import library, transcripts
 from defboost.experiment.running.replay import replay_of

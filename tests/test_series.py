@@ -7,9 +7,9 @@ from sklearn.linear_model import LinearRegression
 
 import defboost
 from defboost import DefendedForecaster, Schema
-from defboost.ensemble import mixture
-from defboost.models.intake import FROM_TARGET
-from defboost.series.forecasts import FORECAST
+from defboost.forecasting.ensemble import mixture
+from defboost.forecasting.models.intake import FROM_TARGET
+from defboost.forecasting.series.forecasts import FORECAST
 from tests.support import shops
 from tests.test_stages import recorded
 

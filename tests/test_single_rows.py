@@ -7,8 +7,8 @@ import warnings
 import pandas as pd
 import pytest
 
-from defboost.engine import rows as feeding
-from defboost.models import intake
+from defboost.forecasting.engine import rows as feeding
+from defboost.forecasting.models import intake
 from tests import record
 from tests.record import MODELS, TIMINGS, inputs, new_model, stream
 

@@ -14,11 +14,11 @@ from scipy.special import expit, logit
 from sklearn.neighbors import KNeighborsRegressor
 
 from defboost import DefendedForecaster, MulticlassForecaster, Schema
-from defboost.ensemble import mixture, multiclass
-from defboost.ensemble.inputs import LINEAR_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SHORT_SCORE
-from defboost.features.averages import LATELY, LATEST, OWN_MEAN, RUNNING_MEAN, SLOWLY
-from defboost.features.encoder import DEVIATIONS
-from defboost.models.intake import RowsCall
+from defboost.forecasting.ensemble import mixture, multiclass
+from defboost.forecasting.ensemble.inputs import LINEAR_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, SHORT_SCORE
+from defboost.forecasting.features.averages import LATELY, LATEST, OWN_MEAN, RUNNING_MEAN, SLOWLY
+from defboost.forecasting.features.encoder import DEVIATIONS
+from defboost.forecasting.models.intake import RowsCall
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 

@@ -12,7 +12,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.state.names import VERSION
+from defboost.forecasting.state.names import VERSION
 from tests.support import ROOT, mixed_rows
 
 FIXTURES = ROOT / "tests/fixtures"

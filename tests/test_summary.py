@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from defboost.cli.main import run
-from defboost.skill import Lead, PairedLosses, in_words, skill_score
+from defboost.forecasting.skill import Lead, PairedLosses, in_words, skill_score
 from tests.support import ROOT
 
 EXAMPLES = ROOT / "examples"

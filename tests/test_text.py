@@ -8,7 +8,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema
-from defboost.tables.words import words_of
+from defboost.forecasting.tables.words import words_of
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")

@@ -5,17 +5,18 @@ import math
 
 import numpy as np
 import pytest
-
-from defboost import DefendedForecaster, DefensiveBooster
-from defboost.audit import bounds
 from defboost.experiment.judging import theorems
 from defboost.experiment.judging.theorems import comparators
-from defboost.experiment.running import transcripts
 from defboost.experiment.running.transcripts import Transcript
+
+from defboost import DefendedForecaster, DefensiveBooster
+from defboost.experiment.running import transcripts
+from defboost.forecasting.audit import extended_bounds
+from defboost.forecasting.boosting.defender import BaseForecasts, defender_stage
+from defboost.forecasting.staging.events import WEIGHTS, at_once
 from defboost.kernels import booster
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.kernels.defender import BaseForecasts, defender_stage
-from defboost.kernels.events import WEIGHTS, at_once
+from defboost.paper import bounds
 from tests import plain
 from tests.support import STREAMS, forecasts_of
 
@@ -155,10 +156,10 @@ def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base, bu
     step = stepper(matrix, advice, BASES[built_in](matrix) if built_in else advice * np.nan, np.ones(ROUNDS))
     choose = ADVERSARIES.get(adversary, lambda mu, x, sums, t: plain.sign(advice[t] - mu))
     mu, labels = duel(step, step, choose, matrix)
-    guarantee = bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
+    guarantee = extended_bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
     assert max(shares(matrix, mu, labels, "ball", guarantee).values()) <= 1
     excess = np.nancumsum((labels - mu) ** 2 - (labels - advice) ** 2) / 4
-    assert (excess <= [bounds.excess_over_base(t + 1, is_refined=bool(built_in)) for t in range(ROUNDS)]).all()
+    assert (excess <= [extended_bounds.excess_over_base(t + 1, is_refined=bool(built_in)) for t in range(ROUNDS)]).all()
     assert built_in or (np.abs(mu[np.abs(advice) < 1]) < 1).all()
 
 
@@ -167,9 +168,9 @@ def test_the_bounds_hold_with_weights():
     advice = BASES["good"](matrix)
     step = stepper(matrix, advice, BASES["terrible"](matrix), weights)
     mu, labels = duel(step, step, lambda mu, x, sums, t: plain.sign(advice[t] - mu), matrix)
-    r, guarantee = weights * (labels - mu), bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
+    r, guarantee = weights * (labels - mu), extended_bounds.defended(bounds.oracle_regret("ball", DIMENSION), ROUNDS)
     assert np.linalg.norm(r @ matrix) <= guarantee.multiaccuracy.at(r @ r)
-    assert weights @ ((labels - mu) ** 2 - (labels - advice) ** 2) / 4 <= bounds.excess_over_base(
+    assert weights @ ((labels - mu) ** 2 - (labels - advice) ** 2) / 4 <= extended_bounds.excess_over_base(
         ROUNDS, is_refined=True
     )
 

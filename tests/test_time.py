@@ -196,7 +196,7 @@ def test_the_daily_job(forecast, refusal, columns, timed):
 
 def test_pending_rows_have_a_limit_and_can_expire(monkeypatch):
     for module in ("schedule.plan", "engine.rows"):
-        monkeypatch.setattr(f"defboost.{module}.MOST_PENDING", 5)
+        monkeypatch.setattr(f"defboost.forecasting.{module}.MOST_PENDING", 5)
     model, rows = DefensiveBooster(schema=Schema(time="t")), [{"t": f"2024-01-0{day}"} for day in range(1, 8)]
     model.serve_many(range(5), rows[:5])
     with pytest.raises(InputError, match=r"more than 5 rows would be pending.*expire\("):

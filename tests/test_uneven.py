@@ -6,7 +6,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, MulticlassForecaster, Schema
-from defboost.schedule.maturity import Gate
+from defboost.forecasting.schedule.maturity import Gate
 from tests.support import ROOT, raised_codes
 
 PER_DAY = 40

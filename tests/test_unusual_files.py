@@ -17,7 +17,7 @@ import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, Schema, TableFile
 from defboost.cli.main import run
-from defboost.tables.files.sheets import Sheet
+from defboost.forecasting.tables.files.sheets import Sheet
 from tests.support import CASES, codes, messages
 
 READING = CASES / "reading"

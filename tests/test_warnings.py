@@ -10,10 +10,10 @@ from sklearn.linear_model import LogisticRegression
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputWarning, MulticlassForecaster, Schema, sklearn
-from defboost.engine.saving import learned_arrays
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.streams import completed
 from defboost.experiment.running.replay import replay_of
+from defboost.forecasting.engine.saving import learned_arrays
 from tests import biased
 from tests.support import CASES, ROOT, STREAMS
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, MulticlassForecaster
-from defboost.kernels.defender import _COPY, _G, _H, _THETA
+from defboost.forecasting.boosting.defender import _COPY, _G, _H, _THETA
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 

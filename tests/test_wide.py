@@ -5,6 +5,7 @@ import re
 import pandas as pd
 import polars as pl
 import pytest
+from defboost.experiment.running.method import Stream
 
 from data_loaders import DataError
 from data_loaders.fetch import fetch
@@ -14,7 +15,6 @@ from defboost.experiment.planning import streams
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import plan_experiment
 from defboost.experiment.running import transcripts
-from defboost.experiment.running.method import Stream
 from figures.verdict import describe_missing
 from tests.published_layouts import published
 from tests.support import STREAMS, reproduce

@@ -2,3 +2,4 @@ name: adaptive_defensive
 title: Adaptive Def.
 _target_: defboost.kernels.booster.adaptive
 tasks: [binary, regression]
+reads: contexts

@@ -3,5 +3,5 @@ name: base
 title: Base column
 _target_: defboost.experiment.running.library.base
 tasks: [binary, regression]
-reads_columns: true
+reads: table
 control: true

@@ -2,6 +2,7 @@ name: bbm
 title: BBM
 _target_: baselines.bbm.majority
 tasks: [binary]
+reads: contexts
 members: [bbm_vote]
 learners: 100
 rate: 1  # multiplies the weak classifiers' learning rate

@@ -2,6 +2,7 @@ name: bbm_vote
 title: BBM vote
 _target_: baselines.bbm.build
 tasks: [binary]
+reads: contexts
 learners: 100
 rate: 1  # multiplies the weak classifiers' learning rate
 gamma: null  # the assumed advantage; null takes the stream's

@@ -3,5 +3,5 @@ name: built_in
 title: Built-in alone
 _target_: defboost.experiment.running.library.built_in
 tasks: [binary, regression, multiclass]
-reads_columns: true
+reads: table
 past_outcomes: true

@@ -3,5 +3,5 @@ name: defended
 title: Defended
 _target_: defboost.experiment.running.library.defended
 tasks: [binary, regression, multiclass]
-reads_columns: true
+reads: table
 past_outcomes: true

@@ -2,3 +2,4 @@ name: defensive
 title: Defensive
 _target_: defboost.kernels.booster.basic
 tasks: [binary, regression]
+reads: contexts

@@ -2,6 +2,7 @@ name: lightgbm
 title: Refitted LightGBM
 _target_: baselines.refitted_lightgbm.EarlyStopped
 tasks: [binary, regression, multiclass]
+reads: rows
 needs: lightgbm
 inputs: raw
 refit: {first: 50, growth: 0.1, every: 1000}

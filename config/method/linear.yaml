@@ -2,6 +2,7 @@ name: linear
 title: Refitted linear
 _target_: baselines.refitted_linear.Penalised
 tasks: [binary, regression, multiclass]
+reads: rows
 needs: sklearn
 inputs: raw
 refit: {first: 50, growth: 0.1, every: 1000}

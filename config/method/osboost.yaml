@@ -2,6 +2,7 @@ name: osboost
 title: OSBoost
 _target_: baselines.osboost.build
 tasks: [binary]
+reads: contexts
 learners: 100
 rate: 1  # multiplies the weak classifiers' learning rate
 gamma: null  # the assumed advantage; null takes the stream's

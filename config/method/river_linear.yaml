@@ -2,6 +2,7 @@ name: river_linear
 title: River linear
 _target_: baselines.river_linear.build
 tasks: [binary, regression, multiclass]
+reads: rows
 needs: river
 inputs: numeric
 best_of:

@@ -2,7 +2,7 @@ name: seasonal_naive
 title: Seasonal naive
 _target_: defboost.experiment.running.library.seasonal_naive
 tasks: [regression]
-reads_columns: true
+reads: table
 needs_times: true
 needs_past_outcomes: true
 control: true  # not in the paper, so reported apart

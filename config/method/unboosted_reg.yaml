@@ -2,3 +2,4 @@ name: unboosted_reg
 title: Unboosted reg.
 _target_: baselines.unboosted_reg.build
 tasks: [binary, regression]
+reads: contexts

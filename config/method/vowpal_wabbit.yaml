@@ -2,6 +2,7 @@ name: vowpal_wabbit
 title: Vowpal Wabbit
 _target_: baselines.vowpal_wabbit.VowpalWabbit
 tasks: [binary, regression, multiclass]
+reads: rows
 needs: vowpalwabbit
 inputs: numeric
 best_of:

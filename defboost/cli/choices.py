@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from defboost import InputError
+from defboost.forecasting.tables.naming import Columns, schema_and_base, schema_options
+from defboost.forecasting.tables.spelling import tidy
 from defboost.options import OPTIONS, Option, names_of_options, outcome_range_of
-from defboost.tables.naming import Columns, schema_and_base, schema_options
-from defboost.tables.spelling import tidy
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model
+    from defboost.forecasting.models.model import Model
 
 # A model's options that are its arguments of the same name.
 _SETTINGS = [name for name in names_of_options(home="model") if name not in ("method", "base", "keep_case")]
@@ -18,7 +18,7 @@ _SETTINGS = [name for name in names_of_options(home="model") if name not in ("me
 
 def bare_model(options: Namespace, base: str | None) -> "Model[Any]":
     """With no schema."""
-    from defboost.models.methods import METHODS, forecaster, made
+    from defboost.forecasting.models.methods import METHODS, forecaster, made
 
     method, outcome_range = options.method or "defended", outcome_range_of(vars(options))
     for flag, is_given in {"--base": base, "--multiclass": options.multiclass}.items():

@@ -6,17 +6,17 @@ import sys
 from argparse import Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
 from defboost.cli.output import check_paths
-from defboost.cli.reproduce import request_and_flags, run_workflow
+from defboost.cli.reproduce import call_of, print_config, run_workflow
 from defboost.errors import InputError
-from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.request import as_name, results_folder
 from defboost.experiment.planning.streams import TABLE_OPTIONS
 from defboost.options import OPTIONS
 
 
-def _table(options: Namespace) -> Config:
+def _table(options: Namespace) -> dict[str, Any]:
     """The stream that the flags of `compare` describe."""
     file = Path(options.file)
     if not (file.is_file() or file.is_dir()):
@@ -51,10 +51,14 @@ def compare(options: Namespace, others: list[str]) -> int:
     table = _table(options)
     check_paths(options.file, {"--report": options.report})
     chosen = [f"experiment.methods=[{','.join(options.method)}]"] if options.method else []
-    request, flags = request_and_flags(options, [*chosen, *others], table)
+    call = call_of(options, [*chosen, *others], table)
+    if call.targets:
+        raise InputError(f"{Path(call.targets[0]).name!r} is not an override of the form key=value")
+    if options.cfg:
+        return print_config(call.request)
     with redirect_stdout(sys.stderr if options.json else sys.stdout):
-        status = run_workflow(request, flags)
-    folder = results_folder(request)
+        status = run_workflow(call)
+    folder = results_folder(call.request)
     if status == 0 and options.report:
         shutil.copyfile(folder / "report.html", options.report)
     if status == 0 and options.json:

@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from defboost.cli.stopping import stopper
-from defboost.tasks import MULTICLASS, REAL
+from defboost.forecasting.tasks import MULTICLASS, REAL
 
 
 @contextmanager
 def helped_to_compile(is_regression: bool) -> Iterator[None]:
     """If anything must be compiled meanwhile, a second process takes the default method's stages from the last."""
-    from defboost.engine.engine import has_second_core
+    from defboost.forecasting.engine.engine import has_second_core
     from defboost.kernels.cache import before_compiling
 
     helpers: list[subprocess.Popen[bytes]] = []
@@ -34,8 +34,8 @@ def helped_to_compile(is_regression: bool) -> Iterator[None]:
 
 
 def compile_everything() -> None:
+    from defboost.forecasting.models.methods import METHODS, forecaster, load_kernels
     from defboost.kernels.cache import before_compiling
-    from defboost.models.methods import METHODS, forecaster, load_kernels
 
     start = time.perf_counter()
     before_compiling.clear()
@@ -50,6 +50,6 @@ def compile_everything() -> None:
 
 
 if __name__ == "__main__":
-    from defboost.models.methods import forecaster, load_kernels
+    from defboost.forecasting.models.methods import forecaster, load_kernels
 
     load_kernels(forecaster("defended", sys.argv[1] or None), last_first=True)

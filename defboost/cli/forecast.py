@@ -17,12 +17,12 @@ from defboost.cli.compiling import helped_to_compile
 from defboost.cli.output import Draft, ForecastWriter, check_paths, publish, write_frame
 from defboost.cli.run import FileRun
 from defboost.cli.stopping import Stopper, exit_status, stopper
+from defboost.forecasting.schedule.matching import STRAYS
+from defboost.forecasting.tables.naming import Columns
 from defboost.options import names_of_options
-from defboost.schedule.matching import STRAYS
-from defboost.tables.naming import Columns
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model
+    from defboost.forecasting.models.model import Model
 
 _SAID_ONCE = ("no_time", "time_leap")  # their first row stands for all
 _EXAMPLE_IDS = re.compile(r"such as .*?\. (?=[A-Z])")  # each batch names its own, and the first batch's will do

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model
+    from defboost.forecasting.models.model import Model
 
 SAVE_EVERY = 5.0  # seconds
 
@@ -27,7 +27,7 @@ def is_pipe(path: str) -> bool:
 
 def rehearse(model: "Model[Any]", has_times: bool) -> None:
     """Load every kernel and module now, so that no row waits for one."""
-    from defboost.models.methods import load_kernels
+    from defboost.forecasting.models.methods import load_kernels
 
     load_kernels(model)
     for module in ("pyarrow.compute", *(["pandas"] if has_times else [])):

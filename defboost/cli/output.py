@@ -16,15 +16,15 @@ import pyarrow as pa
 from pyarrow import csv
 
 from defboost.errors import InputError
-from defboost.state.files import replacing
-from defboost.tables.arrow import from_numpy, from_texts, is_text, single
-from defboost.tables.batch import Batch
-from defboost.tables.cells import Floats
-from defboost.tables.given import spelled
-from defboost.tasks import Labelled
+from defboost.forecasting.state.files import replacing
+from defboost.forecasting.tables.arrow import from_numpy, from_texts, is_text, single
+from defboost.forecasting.tables.batch import Batch
+from defboost.forecasting.tables.cells import Floats
+from defboost.forecasting.tables.given import spelled
+from defboost.forecasting.tasks import Labelled
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model
+    from defboost.forecasting.models.model import Model
 
 # A spreadsheet runs a cell that starts like this as a formula, unless it is a plain number.
 _FORMULA, _NUMBER = r"^\s*[=+\-@]|^[\t\r]", r"^\s*[+-]?[0-9.,]+([eE][+-]?[0-9]+)?$"

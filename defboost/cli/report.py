@@ -11,15 +11,15 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from defboost import Finding
-from defboost.audit.certificate import bounded_figures, scale_in_words
-from defboost.audit.residuals import local_witness, trailing
 from defboost.cli.series_plot import RecentRows
 from defboost.cli.summary import CONTENDER_NAMES, Summary
+from defboost.forecasting.audit.certificate import bounded_figures, scale_in_words
+from defboost.paper.witnesses import local_witness, trailing
 from defboost.scoring import Floats, quantile_bins
 from figures import style
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model, Played
+    from defboost.forecasting.models.model import Model, Played
 
 _MOST_MARKS, _MOST_PAIRS = 512, 20_000
 _COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7", "#D55E00")

@@ -17,16 +17,16 @@ from defboost.cli.output import ForecastWriter
 from defboost.cli.scoreboard import Scoreboard
 from defboost.cli.stopping import Stopper
 from defboost.errors import listed
-from defboost.schedule.matching import STRAYS
-from defboost.schedule.pending import MOST_PENDING
-from defboost.tables.batch import Batch
-from defboost.tables.cells import Table
-from defboost.tables.durations import duration
+from defboost.forecasting.schedule.matching import STRAYS
+from defboost.forecasting.schedule.pending import MOST_PENDING
+from defboost.forecasting.tables.batch import Batch
+from defboost.forecasting.tables.cells import Table
+from defboost.forecasting.tables.durations import duration
 
 if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
     from defboost.cli.summary import Summary
-    from defboost.models.model import Model, Played
+    from defboost.forecasting.models.model import Model, Played
 
 _NEVER = 10**10  # rows
 _CROWDED = MOST_PENDING // 2

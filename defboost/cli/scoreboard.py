@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from defboost.forecasting.skill import Lead, PairedLosses
 from defboost.scoring import Floats, Scorer, interval_losses
-from defboost.skill import Lead, PairedLosses
 
 if TYPE_CHECKING:
-    from defboost.models.model import Model, Played
+    from defboost.forecasting.models.model import Model, Played
 
 ON_BASE_ROWS = "on_base_rows"  # our own scores, where a base model has missing forecasts
 

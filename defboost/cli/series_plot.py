@@ -8,15 +8,15 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from defboost import Schema
-from defboost.tables.batch import as_list
-from defboost.tables.cells import Floats, Table
-from defboost.tables.given import spelled
-from defboost.tables.naming import names_of
-from defboost.tables.schema import series_columns
+from defboost.forecasting.tables.batch import as_list
+from defboost.forecasting.tables.cells import Floats, Table
+from defboost.forecasting.tables.given import spelled
+from defboost.forecasting.tables.naming import names_of
+from defboost.forecasting.tables.schema import series_columns
 from figures import style
 
 if TYPE_CHECKING:
-    from defboost.models.model import Played
+    from defboost.forecasting.models.model import Played
 
 _MOST_SERIES, _MOST_ROWS = 4, 200
 _SERVED, _COMING = "#0072B2", "#D55E00"

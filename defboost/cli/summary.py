@@ -6,10 +6,10 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from defboost import Certificate, Finding
-from defboost.audit.certificate import bounds_in_words, calibration_in_words
 from defboost.cli.scoreboard import ON_BASE_ROWS
 from defboost.errors import counted, printable
-from defboost.skill import BASELINE_NAMES, Lead, in_words, of_root
+from defboost.forecasting.audit.certificate import bounds_in_words, calibration_in_words
+from defboost.forecasting.skill import BASELINE_NAMES, Lead, in_words, of_root
 from figures.formats import number
 
 _HEADINGS = {"brier": "Brier loss", "log_loss": "log loss", "zero_one": "0/1 error", "mse": "MSE", "rmse": "RMSE"}

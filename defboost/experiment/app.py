@@ -7,10 +7,11 @@ import traceback
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import hydra
 import yaml
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
@@ -19,27 +20,22 @@ from data_loaders import DataError
 from data_loaders.fetch import fetch
 from data_loaders.sources import Source
 from defboost.errors import InputError, MethodFailure
-from defboost.experiment.planning import catalog, configure, methods
-from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.configure import parse, points_of
-from defboost.experiment.planning.methods import Run, add_run
+from defboost.experiment.planning import configure, methods
+from defboost.experiment.planning.catalog import Catalog, allow_imports_from
+from defboost.experiment.planning.composing import one_line_errors, parse, points_of, resolved, searching
+from defboost.experiment.planning.overrides import MEMBER_GROUPS
 from defboost.experiment.planning.streams import follows_protocol, source_of
 from defboost.options import spelled_as_flags
+from defboost.paper.runs import Config, Run
 
-_SWEEP_FLAGS = ("-m", "--multirun")
-
-
-class _Setup(NamedTuple):
-    folder: Path
-    config_dir: str | None
-    lacking: dict[tuple[str, str], set[str]]  # by group and name: the sweep's keys that only others have
+Lacking = dict[tuple[str, str], set[str]]  # by group and name: the sweep's keys that only others have
 
 
 def _data_files(config: Config) -> list[str]:
     name, source, download = config["stream"]["name"], source_of(config["stream"]), config["download"]
     if source is None:
         return []
-    status = fetch({name: Source(**source)}, Path(download["folder"]), download["patience"])[name]
+    status = fetch(Source(**source), Path(download["folder"]), download["patience"])
     if not status["fingerprint"]:
         raise DataError(f"{name} is missing: {status['why']}. {status['remedy']}")
     if status["warning"]:
@@ -47,15 +43,15 @@ def _data_files(config: Config) -> list[str]:
     return [path for path, *_ in status["fingerprint"]]
 
 
-def run_once(config: Config, folder: Path = catalog.CONFIG) -> Config:
-    from defboost.experiment.judging.metrics import metrics_of
-    from defboost.experiment.running.learners import warm_up
-    from defboost.experiment.running.method import Stream
+def run_once(config: Config, known_methods: Config) -> Config:
     from defboost.experiment.running.prequential import evaluate
-    from defboost.experiment.running.transcripts import transcript
+    from defboost.experiment.running.streams import Stream
+    from defboost.paper.learners import warm_up
+    from defboost.paper.recorded import metrics_of
+    from defboost.paper.transcripts import transcript
 
     stream, method, files, runs = config["stream"], config["method"], _data_files(config), dict[str, Run]()
-    name = add_run(runs, catalog.load("method", folder) | {method["name"]: method}, method["name"], {})
+    name = methods.add_run(runs, known_methods | {method["name"]: method}, method["name"], {})
     warm_up(runs, stream["weak_class"])
     contexts = partial(transcript, stream, files=files) if follows_protocol(stream, config["experiment"]) else None
     played = evaluate(Stream(stream, config["seed"], files, contexts), runs, [name], config["experiment"]["warm_up"])
@@ -71,19 +67,17 @@ def run_once(config: Config, folder: Path = catalog.CONFIG) -> Config:
     }
 
 
-def _checked(overrides: list[str], sweeps: bool, setup: _Setup) -> None:
+def _checked(overrides: list[str], multirun: bool, catalog: Catalog) -> Lacking:
     """Check every point of a sweep, and fetch its data, before the first one runs."""
-    own = [override for override in parse(overrides) if not override.key_or_group.startswith("hydra")]
-    points = points_of(own, setup.folder) if sweeps else [tuple(str(override.input_line) for override in own)]
-    composed = [configure.for_one_run(point, setup.folder, setup.config_dir) for point in points]
-    for config, unused in composed:
-        for change in unused:
-            if all(change.key_or_group in [each.key_or_group for each in others] for _, others in composed):
-                raise configure.unused_error(change, config)
-            group, _, key = change.key_or_group.partition(".")
-            setup.lacking[group, config[group]["name"]].add(key.partition(".")[0])
-    for config in {json.dumps(config["stream"]): config for config, _ in composed}.values():
+    own = [text for text in overrides if not parse(text).key_or_group.startswith("hydra")]
+    configs = configure.for_runs(points_of(own, catalog) if multirun else [own], catalog)
+    for config in {repr(config["stream"]): config for config in configs}.values():
         _data_files(config)
+    lacking: Lacking = defaultdict(set)
+    for group, *keys in (parse(text).key_or_group.split(".") for text in own):
+        for config in configs if group in MEMBER_GROUPS else ():
+            lacking[group, config[group]["name"]] |= set(keys[:1]) - config[group].keys()
+    return lacking
 
 
 def _save(config: Config, result: Config) -> None:
@@ -94,16 +88,16 @@ def _save(config: Config, result: Config) -> None:
         (folder / "result.json").write_text(json.dumps(result) + "\n", "utf-8")
 
 
-def _job(setup: _Setup, given: DictConfig) -> None:
-    catalog.allow_imports_from(setup.config_dir)  # a launcher may have started another process
+def _job(catalog: Catalog, known_methods: Config, lacking: Lacking, given: DictConfig) -> None:
+    allow_imports_from(catalog.config_dir)  # a launcher may have started another process
     try:
-        config = configure.plain(given)
-        for group in ("stream", "method"):
-            lacking = setup.lacking[group, config[group]["name"]]
-            config[group] = {key: value for key, value in config[group].items() if key not in lacking}
-        config = configure.completed_run(config, setup.config_dir)
+        config = resolved(given)
+        for group in MEMBER_GROUPS:
+            unwanted = lacking[group, config[group]["name"]]
+            config[group] = {key: value for key, value in config[group].items() if key not in unwanted}
+        config = configure.completed_run(config, catalog)
         with spelled_as_flags():
-            result = run_once(config, setup.folder)
+            result = run_once(config, known_methods)
     except InputError as error:
         sys.exit(f"error: {error}")
     except MethodFailure as error:
@@ -114,33 +108,50 @@ def _job(setup: _Setup, given: DictConfig) -> None:
     sys.stdout.flush()
 
 
-def _allow_lazy_help() -> None:
-    """Python 3.14 checks each help text as it is added, and one of Hydra's is an object that cannot be checked."""
-    check = getattr(argparse.ArgumentParser, "_check_help", None)
+def _parser() -> argparse.ArgumentParser:
+    """Hydra's flags. Python 3.14 refuses the parser that `hydra.main` would make for them."""
+    parser = argparse.ArgumentParser("defboost run", add_help=False)
+    parser.add_argument("overrides", nargs="*", help="such as method=ogb or method.learners=20")
+    action = parser.add_mutually_exclusive_group()
+    action.add_argument("--help", "-h", action="store_true", help="show this help")
+    action.add_argument("--hydra-help", action="store_true", help="show Hydra's own help")
+    action.add_argument("--run", "-r", action="store_true", help="run one job, which is the default")
+    action.add_argument("--multirun", "-m", action="store_true", help="sweep, as in method.learners=5,20")
+    action.add_argument("--cfg", "-c", choices=["job", "hydra", "all"], help="print the composed config")
+    topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+    action.add_argument("--info", "-i", const="all", nargs="?", choices=topics, help="print what Hydra knows")
+    parser.add_argument("--resolve", action="store_true", help="with --cfg, resolve interpolations")
+    parser.add_argument("--package", "-p", help="with --cfg, print just this part")
+    parser.add_argument("--config-name", "-cn", default="config", help="the primary config")
+    parser.add_argument("--config-path", "-cp", type=Path, help="a copy of config/ to use in place of ours")
+    parser.add_argument("--version", action="version", version=f"Hydra {hydra.__version__}")
+    return parser
 
-    def check_texts(parser: argparse.ArgumentParser, action: argparse.Action) -> None:
-        if check and isinstance(action.help, str):
-            check(parser, action)
 
-    argparse.ArgumentParser._check_help = check_texts  # type: ignore[attr-defined]
+def _forced(text: str) -> str:
+    """It has been checked, and Hydra would refuse a key that one method has and the next has not."""
+    return f"++{text.lstrip('+')}" if text.lstrip("+").startswith(("stream.", "method.")) else text
 
 
 def main(arguments: list[str], config_dir: str | None) -> None:
-    setup = _Setup(catalog.with_own_files(config_dir), config_dir, defaultdict(set))
-    flags = [text for text in arguments if text.startswith("-")]
-    if set(flags) <= set(_SWEEP_FLAGS):  # Hydra's other flags, such as --cfg, take values and run nothing
-        overrides = [text for text in arguments if text not in flags]
-        _checked(overrides, bool(flags), setup)
-        # They have been checked, and Hydra would refuse a key that one method has and the next has not.
-        forced = [
-            f"++{text.lstrip('+')}" if text.lstrip("+").startswith(("stream.", "method.")) else text
-            for text in overrides
-        ]
-        arguments = [*flags, *forced]
-    sys.argv = ["defboost run", *sorted(arguments, key=lambda text: text not in _SWEEP_FLAGS)]
-    _allow_lazy_help()
-
-    def task(config: DictConfig) -> Any:
-        _job(setup, config)
-
-    hydra.main(str(setup.folder), "config", version_base="1.3")(task)()
+    parser = _parser()
+    options = parser.parse_intermixed_args(arguments)
+    catalog = Catalog(config_dir, *([options.config_path.resolve()] if options.config_path else []))
+    multirun = options.multirun or "hydra.mode=MULTIRUN" in options.overrides
+    only_prints = options.help or options.hydra_help or options.cfg or options.info
+    lacking = {} if only_prints else _checked(options.overrides, multirun, catalog)
+    job = partial(_job, catalog, catalog.load("method"), lacking)
+    with searching(catalog) as search_path, one_line_errors("Hydra cannot go on"):
+        app: Any = GlobalHydra.instance().hydra
+        name, overrides = options.config_name, [search_path, *map(_forced, options.overrides)]
+        options.overrides = overrides
+        if options.help or options.hydra_help:
+            (app.app_help if options.help else app.hydra_help)(name, parser, options)
+        elif options.cfg:
+            app.show_cfg(name, overrides, options.cfg, options.package, options.resolve)
+        elif options.info:
+            app.show_info(options.info, name, overrides)
+        elif multirun:
+            app.multirun(name, job, [*overrides, "hydra.mode=MULTIRUN"])
+        else:
+            app.run(name, job, overrides)

@@ -1,281 +1,219 @@
-"""What the Snakefile's rules need to know: the folder, the files and each job's spec.
-
-A spec holds all that a job depends on, its code included, so any change reruns the job.
-"""
+"""What the Snakefile asks of a planned run: which files a rule needs, and which settings."""
 
 import gc
-import hashlib
-import json
 import os
+import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from filelock import FileLock, Timeout
 
-from data_loaders import sources
-from defboost.errors import InputError, escape_missing_letters
-from defboost.experiment.jobs import warm
-from defboost.experiment.jobs.stepping import complain
-from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.digests import ROOT, digest
-from defboost.experiment.planning.methods import TABLE_ROUTE, Run, method_of, targets_in
-from defboost.experiment.planning.plan import StreamPlan, left_out
-from defboost.experiment.planning.request import (
-    RESULTS,
-    SUMMARY,
-    VERDICT,
-    Request,
-    packed,
-    request_from,
-    results_folder,
-)
-from defboost.experiment.planning.streams import loader_of, source_of
+from data_loaders import DataError
+from data_loaders.fetch import missing_status
+from data_loaders.sources import Source
+from defboost.errors import InputError
+from defboost.experiment import warm
+from defboost.experiment.data import Data
+from defboost.experiment.jobs import complain
+from defboost.experiment.planning.catalog import Catalog
+from defboost.experiment.planning.digests import ROOT
+from defboost.experiment.planning.keys import run_key
+from defboost.experiment.planning.plan import MAIN, Part, left_out
+from defboost.experiment.planning.request import RESULTS, SUMMARY, VERDICT, request_from, results_folder
 from defboost.experiment.planning.sweeps import planned
-from figures import catalog, verdict
+from defboost.paper.runs import Config, Entry, method_of
+from figures.catalog import TABLES, Needs, figures_of
+from figures.verdict import describe_missing
 
-_JOBS_PER_SECOND = 100  # Snakemake's default limit, which no local run reaches
+_SLOWNESS_OF_PYTHON = 100  # of a method that is not compiled, roughly
 
 
 class Pipeline:
-    template = ROOT / "figures" / "report.html"
-    verdicts = ("verification", "claims", "quoted")
-    _warm: dict[str, str]  # the environment that leads jobs to the warm process
-
-    def __init__(self, request: Request, config_folder: Path) -> None:
-        self.config_folder, self.folder = config_folder, results_folder(request)
-        self.config_dir = request.config_dir and str(Path(request.config_dir).resolve())
-        self.config, self.plans = planned(request._replace(config_dir=self.config_dir), config_folder)
-        self.is_the_paper = self.folder == RESULTS
-        self.has_paper_tables = not request.multirun and any(plan["protocol"] for plan in self.plans.values())
-        self.downloads = Path(self.config["download"]["folder"])
-        described = {name: source_of(plan["stream"]) for name, plan in self.plans.items()}
-        self.sources = {name: source for name, source in described.items() if source}
-        self.last_word = self.folder / (VERDICT if self.has_paper_tables else SUMMARY)
-        self.revision = self._sources_revision()
-
-    @classmethod
-    def from_snakemake(cls, snakemake_config: Config, workflow: Any) -> "Pipeline":
-        """Also make `python` in a job this interpreter, with this copy of the code."""
+    def __init__(self, snakemake_config: Config, config_folder: Path, checkpoints: Any) -> None:
         gc.set_threshold(100_000)  # planning makes many objects and little garbage
-        os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-        environment = warm.start() if workflow.is_main_process else {}  # it imports while the run is planned
         try:
-            pipeline = cls(request_from(snakemake_config), Path(workflow.basedir, "config"))
-        except InputError as error:
+            request = request_from(snakemake_config)
+            self.config, self.plans = planned(request, Catalog(request.config_dir, config_folder))
+            self.data = Data(self.plans, Path(self.config["download"]["folder"]), checkpoints)
+        except (InputError, DataError) as error:
             _stop(str(error))
-        pipeline._warm = environment
-        return pipeline
+        self.folder, self.experiment = results_folder(request), self.config["experiment"]
+        self.is_the_paper = self.folder == RESULTS
+        self.in_tables = [name for name, plan in self.plans.items() if plan["protocol"] and not request.multirun]
+        self.figures = figures_of(self.config) if self.in_tables else {}
+        self.last_word = VERDICT if self.in_tables else SUMMARY
+        self.notes = left_out(self.config, self.plans)
+        # As the results show it: each stream is there at each of its settings.
+        streams = self.config["streams"] | {name: plan["stream"] for name, plan in self.plans.items()}
+        self.settings = {key: value for key, value in self.config.items() if key not in ("strict", "download")}
+        self.settings["streams"] = streams
+        _use_this_python()
 
-    def begin(self, workflow: Any) -> None:
-        self._take_lock()
-        if workflow.local_exec:  # a cluster's jobs must stay within their allocations
-            os.environ.update(self._warm)
-            _drop_idle_rate_limit(workflow)
-
-    def _take_lock(self) -> None:
-        """Unlike Snakemake's lock, this one ends with its process, so a killed run needs no unlocking."""
+    def begin(self) -> None:
+        """Take a lock that ends with this process, unlike Snakemake's, so that a killed run needs no unlocking."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self._lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
         try:
             self._lock.acquire()
         except Timeout:
             _stop(f"another run is writing to {self.folder}")
+        warm.take_over_scripts()
 
-    def end(self) -> None:
-        if self.last_word.exists():
-            escape_missing_letters()
-            print(self.last_word.read_text("utf-8"), end="", flush=True)
-        gc.freeze()  # or Python would collect all of Snakemake's objects as it exits
+    # Streams
 
-    # Files
+    def present(self, streams: Iterable[str]) -> list[str]:
+        """Those of these that have their data."""
+        is_there = {name: self.data.is_there(name) for name in streams}
+        missing = [name for name in is_there if not is_there[name]]
+        if missing and self.config["strict"]:
+            self._stop_for_lack_of(missing, "strict=true, and streams are missing")
+        if len(missing) == len(self.plans) and not self.in_tables:
+            self._stop_for_lack_of(missing, "no stream has its data")
+        return [name for name in is_there if is_there[name]]
 
-    def fingerprint(self, stream: str) -> list[list[str | int]]:
-        if stream not in self.sources:
-            return []
-        return sources.fingerprint(sources.locate(sources.Source(**self.sources[stream]), self.downloads))
+    def missing(self, streams: Iterable[str]) -> dict[str, Config]:
+        """Why each of these is missing, once any download has failed."""
+        data, statuses = self.data, {}
+        for name in streams:
+            failure = Path(self.download_of(name)).read_text("utf-8") if name in data.downloaded_as else None
+            statuses[name] = missing_status(Source(**data.sources[name]), data.downloads, failure)
+        return statuses
 
-    def _sources_revision(self) -> int:
-        """Goes up when a file has come, gone or changed since the last fetch, or a download is worth retrying.
+    def _stop_for_lack_of(self, streams: list[str], cause: str) -> NoReturn:
+        _stop("\n".join([f"{cause}:", *describe_missing(self.missing(streams))]))
 
-        The files themselves cannot be the trigger: a download changes them, and would rerun its own job.
-        """
-        try:
-            last = json.loads((self.folder / "sources.json").read_text())
-        except (OSError, ValueError):
-            return 0
-        now = {name: self.fingerprint(name) for name in self.sources}
-        changed = now != {name: status["fingerprint"] for name, status in last["streams"].items()}
-        retry = not all(now.values()) and not sources.offline()
-        return last["revision"] + (changed or retry)
+    def download_of(self, stream: str) -> str:
+        return f"{self.folder}/downloads/{self.data.downloaded_as[stream]}.txt"
 
-    def scored_files(self) -> list[str]:
-        """For the streams that have their data. Call it after the fetch checkpoint."""
-        _, missing = verdict.read_sources(self.folder)
-        if missing and (self.config["strict"] or (missing.keys() == self.plans.keys() and not self.has_paper_tables)):
-            cause = "strict=true, and streams are missing" if self.config["strict"] else "no stream has its data"
-            _stop(f"{cause}:\n" + "\n".join(verdict.describe_missing(missing)))
-        return [f"{self.folder}/scored/{name}.json" for name in self.plans if name not in missing]
+    def downloads(self) -> list[str]:
+        return list(dict.fromkeys(map(self.download_of, self.data.downloaded_as)))
 
-    def contexts(self, wildcards: Any) -> list[str]:
-        """Only the paper's protocol stores a stream's contexts."""
-        return (
-            [f"{self.folder}/contexts/{wildcards.stream}.parquet"] if self.plans[wildcards.stream]["protocol"] else []
-        )
+    def data_files(self, stream: str) -> list[str]:
+        if not self.data.is_there(stream):
+            self._stop_for_lack_of([stream], "a file that was asked for needs this stream")
+        return self.data.inputs(stream)
 
-    def compiled(self, wildcards: Any) -> str:
-        return f"{self.folder}/compiled/{self.plans[wildcards.stream]['stream']['weak_class']}"
+    def checked(self, stream: str) -> list[str]:
+        """A generated stream has nothing to check."""
+        return [f"{self.folder}/checked/{self.data.checked_as[stream]}.json"] if stream in self.data.sources else []
 
-    def forecast_files(self, wildcards: Any) -> list[str]:
-        parts = self.plans[wildcards.stream]["parts"]
-        return [f"{self.folder}/forecasts/{wildcards.stream}.{part}.parquet" for part in parts]
+    # Runs
 
-    def of_the_paper(self, *names: str) -> list[str]:
-        """These files, if this run makes the paper's tables."""
-        return [f"{self.folder}/{name}" for name in names] if self.has_paper_tables else []
-
-    def tables(self) -> list[str]:
-        return self.of_the_paper(*(f"tables/{name}.{kind}" for name in catalog.TABLES for kind in ("md", "csv", "tex")))
-
-    def compared(self) -> list[str]:
-        stems = ["comparison", "peers"] if self.config["experiment"].get("peers") else ["comparison"]
-        files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
-        files += [f"findings.{kind}" for kind in ("csv", "md", "tex") if self.config["experiment"]["survey"]]
-        return [f"{self.folder}/{file}" for file in files]
-
-    def figures(self, half: int) -> list[str]:
-        return catalog.figure_names(self.config["experiment"]["hard_core"])[half::2]
-
-    def figure_files(self, half: int) -> list[str]:
-        return [f"{self.folder}/figures/{name}.{kind}" for name in self.figures(half) for kind in ("png", "pdf")]
-
-    @property
-    def published(self) -> list[str]:
-        return [str(self.config_folder / name) for name in ("printed.csv", "quoted.csv", "tolerances.yaml")]
-
-    @property
-    def collected(self) -> list[str]:
-        tables = [f"{name}.csv" for name in ("metrics", "controls", "scores", "timings", "theorems", "leads")]
-        return [f"{self.folder}/provenance.json", *self.of_the_paper(*tables, "curves.parquet", "hard_core.parquet")]
-
-    @property
-    def shown(self) -> list[str]:
-        """What the report shows. Any run but the paper's own has a comparison."""
-        if self.is_the_paper:
-            return [
-                *(f"{self.folder}/{name}.csv" for name in self.verdicts),
-                *self.figure_files(0),
-                *self.figure_files(1),
-            ]
-        return [*self.of_the_paper("verification.csv", "figures"), *self.compared(), f"{self.folder}/comparison"]
-
-    @property
-    def rendered(self) -> list[str]:
-        return [*self.tables(), f"{self.folder}/report.html"]
-
-    # Specs
-
-    def spec(self, step: str, also: Iterable[str] = (), **arguments: Any) -> str:
-        code = digest([f"defboost.experiment.steps.{step}", *also])
-        arguments = {"folder": str(self.folder), **arguments}
-        return packed({"step": step, "code": code, "config_dir": self.config_dir, "arguments": arguments})
-
-    def plain(self, step: str, **arguments: Any) -> Callable[[Any], str]:
-        """A spec that needs no wildcards. It is a function because Snakemake would expand the braces in a string."""
-        return lambda wildcards: self.spec(step, **arguments)
-
-    def fetch(self, wildcards: Any) -> str:
-        download = self.config["download"]
-        options = {"downloads": download["folder"], "patience": download["patience"]}
-        return self.spec("fetch", streams=self.sources, revision=self.revision, **options)
-
-    def compile(self, wildcards: Any) -> str:
-        """One job for each weak class, so that two cores share the work.
-
-        Its spec leaves out code and settings, or an edit to one method would rerun every stream. Marking its
-        output `ancient` is no way out: Snakemake then stops checking whether the runs' own specs have changed.
-        """
-        plans = [plan for plan in self.plans.values() if plan["stream"]["weak_class"] == wildcards.weak_class]
-        runs = [
-            run
-            for plan in plans
-            if plan["protocol"]
-            for part in plan["parts"].values()
-            for run in part["runs"].values()
+    def kernels_for(self, weak_class: str) -> list[str]:
+        """The targets of ours that the paper's protocol runs over that class."""
+        plans = [
+            plan for plan in self.plans.values() if plan["protocol"] and plan["stream"]["weak_class"] == weak_class
         ]
-        targets = sorted({run["target"] for run in runs if run["is_own_kernel"]})
-        arguments = {"folder": str(self.folder), "weak_class": wildcards.weak_class, "targets": targets}
-        return packed({"step": "compile", "arguments": arguments})
+        runs = [run for plan in plans for part in plan["parts"].values() for run in part["runs"].values()]
+        return sorted({run["target"] for run in runs if run["is_own_kernel"]})
 
-    def prepare(self, wildcards: Any) -> str:
-        plan, files = self.plans[wildcards.stream], self.fingerprint(wildcards.stream)
-        return self.spec("prepare", loader_of(plan["stream"]), stream=plan["stream"], seeds=plan["seeds"], files=files)
+    def contexts(self, stream: str) -> list[str]:
+        """Only the paper's protocol stores a stream's contexts."""
+        return [f"{self.folder}/contexts/{stream}.parquet"] if self.plans[stream]["protocol"] else []
 
-    def _key(self, plan: StreamPlan, runs: dict[str, Run], name: str) -> str:
-        """A hash of all that a run's forecasts on a seed depend on."""
-        run, stream = runs[name], plan["stream"]
-        code = ["defboost.experiment.steps.run", run["target"], *targets_in(run["settings"]), *loader_of(stream)]
-        code += [] if plan["protocol"] and run["is_own_kernel"] else [TABLE_ROUTE]
-        settings = {key: value for key, value in stream.items() if key not in ("name", "title") and value is not None}
-        members = [self._key(plan, runs, member) for member in run["members"]]
-        data = [plan["protocol"], settings, self.fingerprint(stream["name"])]
-        whole = [digest(code), run["target"], run["settings"], members, data]
-        return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()[:20]
+    def compiled(self, stream: str) -> list[str]:
+        plan = self.plans[stream]
+        return [f"{self.folder}/compiled/{plan['stream']['weak_class']}"] if plan["protocol"] else []
 
-    def run(self, wildcards: Any) -> str:
-        plan = self.plans[wildcards.stream]
-        part, tried = plan["parts"][wildcards.part], {name for entry in plan["entries"] for name in entry["tried"]}
+    def part(self, wildcards: Any) -> Part:
+        parts = self.plans[wildcards.stream]["parts"]
+        if wildcards.part not in parts:
+            _stop(f"{wildcards.stream} has no part named {wildcards.part}. It has {', '.join(parts)}.")
+        return parts[wildcards.part]
+
+    def keys(self, wildcards: Any) -> dict[str, str]:
+        """Of the runs whose forecasts the job stores. Outside the protocol, a method plays its own members."""
+        plan, runs = self.plans[wildcards.stream], self.part(wildcards)["runs"]
+        tried = {name for entry in plan["entries"] for name in entry["tried"]}
         if wildcards.part in self.config["methods"]:  # any members that are compared have parts of their own
             tried = {name for name in tried if method_of(name) == wildcards.part}
-        stored = [name for name in part["runs"] if name in tried or plan["protocol"]]
-        return self.spec(
-            "run",
-            stream=plan["stream"],
-            family=plan["family"],
-            part=wildcards.part,
-            runs=part["runs"],
-            keys={name: self._key(plan, part["runs"], name) for name in stored},
-            seeds=plan["seeds"][: part["seeds"]],
-            files=self.fingerprint(wildcards.stream),
-            protocol=plan["protocol"],
-            warm_up_rows=max(self.config["experiment"]["warm_up"], 1),  # before any outcome, a forecast is a guess
-            reuses=not self.is_the_paper,
-        )
+        fingerprint = self.data.fingerprint(wildcards.stream)
+        return {name: run_key(plan, runs, name, fingerprint) for name in runs if name in tried or plan["protocol"]}
 
     def urgency(self, wildcards: Any) -> float:
         """Between 0 and 1. The jobs with most to play go first, so that none is left running alone at the end."""
-        part = self.plans[wildcards.stream]["parts"][wildcards.part]
-        size = part["seeds"] * sum(1 if run["is_own_kernel"] else 100 for run in part["runs"].values())
+        part = self.part(wildcards)
+        size = part["seeds"] * sum(1 if run["is_own_kernel"] else _SLOWNESS_OF_PYTHON for run in part["runs"].values())
         return size / (size + 1)
 
-    def _settings(self) -> Config:
-        """Each stream is there at each of its settings."""
-        config = self.config | {"streams": self.config["streams"] | {k: p["stream"] for k, p in self.plans.items()}}
-        return {key: value for key, value in config.items() if key not in ("strict", "download")}
+    def forecasts(self, stream: str, parts: Iterable[str]) -> list[str]:
+        """A sweep that adds no run to the main comparison has no file."""
+        stored = self.plans[stream]["parts"]
+        return [f"{self.folder}/forecasts/{stream}.{part}.parquet" for part in dict.fromkeys(parts) if part in stored]
 
-    def score(self, wildcards: Any) -> str:
-        plan = self.plans[wildcards.stream]
-        config = {key: self.config[key] for key in ("experiment", "methods")}
-        for_paper = self.has_paper_tables and plan["protocol"]
-        return self.spec("score", config=config, plan=plan, for_paper=for_paper, to_compare=not self.is_the_paper)
+    # Scores
 
-    def collect(self, wildcards: Any) -> str:
-        in_tables = [name for name, plan in self.plans.items() if self.has_paper_tables and plan["protocol"]]
-        streams = {"streams": list(self.plans), "in_tables": in_tables}
-        notes = left_out(self.config, self.plans)
-        return self.spec("collect", config=self._settings(), judged=self.is_the_paper, notes=notes, **streams)
+    def entries(self, stream: str, part: str) -> list[Entry]:
+        return [entry for entry in self.plans[stream]["entries"] if entry["part"] == part]
 
-    def verify(self, wildcards: Any) -> str:
-        return self.spec("verify", config_folder=str(self.config_folder))
+    def hard_core(self, stream: str) -> Config | None:
+        settings = self.experiment["hard_core"]
+        is_mapped = stream in (settings["stream"], *settings["also"])
+        return {"lengths": settings["lengths"], "every": settings["every"]} if is_mapped else None
+
+    def streams_for(self, needs: Needs) -> list[str]:
+        return [name for name in self.in_tables if needs.covers(name, self.plans[name]["stream"]["group"])]
+
+    def shares(self, needs: Needs, every_sweep: bool = False) -> list[str]:
+        """The files of scores that a table or a figure is made from."""
+        files = []
+        for stream in self.present(self.streams_for(needs)):
+            entries = self.plans[stream]["entries"]
+            sweeps = [entry["part"] for entry in entries if every_sweep or entry["varied"].keys() & needs.swept]
+            files += [f"{self.folder}/scored/{stream}.{part}.json" for part in dict.fromkeys([MAIN, *sweeps])]
+            files += [f"{self.folder}/audited/{stream}.json"] if needs.audited else []
+        return files
+
+    def all_shares(self, wildcards: Any) -> list[str]:
+        return self.shares(Needs(every_stream=True, audited=True), every_sweep=True)
+
+    def standings(self, wildcards: Any) -> list[str]:
+        """Any run but the paper's own has a comparison."""
+        return [] if self.is_the_paper else [f"{self.folder}/scored/{name}.json" for name in self.present(self.plans)]
+
+    # Tables, figures and the report
+
+    def _has_something_to_show(self, needs: Needs) -> bool:
+        entries = [entry for name in self.present(self.streams_for(needs)) for entry in self.plans[name]["entries"]]
+        return any(
+            (not needs.methods or entry["method"] in needs.methods)
+            and (not needs.swept or entry["varied"].keys() & needs.swept)
+            for entry in entries
+        )
+
+    def drawn(self, kind: str) -> list[str]:
+        """The paper's own run draws all its figures. Any other draws those whose streams and methods it has."""
+        shown = [
+            name for name, each in self.figures.items() if self.is_the_paper or self._has_something_to_show(each.needs)
+        ]
+        return [f"{self.folder}/figures/{name}.{kind}" for name in shown]
+
+    def of_the_paper(self, names: Iterable[str]) -> list[str]:
+        """These files, if this run makes the paper's tables."""
+        return [f"{self.folder}/{name}" for name in names] if self.in_tables else []
+
+    def tables(self) -> list[str]:
+        return self.of_the_paper(f"tables/{name}.{kind}" for name in TABLES for kind in ("md", "csv", "tex"))
+
+    def comparison_files(self) -> list[str]:
+        stems = ["comparison", "peers"] if self.experiment.get("peers") else ["comparison"]
+        files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
+        files += [f"findings.{kind}" for kind in ("csv", "md", "tex") if self.experiment["survey"]]
+        return [f"{self.folder}/{file}" for file in files]
 
 
-def _drop_idle_rate_limit(workflow: Any) -> None:
-    """It starts a timer at every step, which wakes the scheduler each second for the rest of the run."""
-    limit = workflow.scheduling_settings.max_jobs_per_timespan
-    if limit and limit.max_jobs >= _JOBS_PER_SECOND * limit.timespan:
-        workflow.scheduler.job_rate_limiter = None
+def one_of(names: Iterable[str]) -> str:
+    """A wildcard's constraint. With no names, nothing matches."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def _use_this_python() -> None:
+    """Scripts get this copy of the code. Snakemake hands the interpreter's path to a shell unquoted."""
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    if " " in sys.executable and not sys.executable.startswith('"'):
+        sys.executable = f'"{sys.executable}"'
 
 
 def _stop(message: str) -> NoReturn:

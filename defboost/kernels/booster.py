@@ -4,17 +4,13 @@ import math
 from typing import NamedTuple
 
 from defboost.kernels.arithmetic import sign
-from defboost.kernels.bank import Bank, predict_single, update_delayed, update_single
-from defboost.kernels.compiler import Floats, inline, kernel, stage_kernel
-from defboost.kernels.contexts import Contexts, Problem, Row, play, row
+from defboost.kernels.bank import Bank, predict_single, update_single
+from defboost.kernels.compiler import Floats, inline, kernel
+from defboost.kernels.contexts import Contexts, Problem, play, row
 from defboost.kernels.dyadic import dyadic, scale_count
-from defboost.kernels.events import BOUNDED_WEIGHT, Events
 from defboost.kernels.oracles import oracles, scalars
-from defboost.kernels.stages import Field, Stage
 
 _NEGLIGIBLE = 1e-12
-_H, _THETA, _STAKES = range(3)  # what a served row records
-BOOSTER_RECORDS = {"stakes": Field(_STAKES)}
 
 
 class Booster(NamedTuple):
@@ -66,34 +62,3 @@ def _rounds(booster: Booster, contexts: Contexts, labels: Floats, forecasts: Flo
         update_single(booster.oracle, x, r)
         update_single(booster.self_auditor, x, mu * r)
         update_single(booster.aggregator, x, (h * r - theta * mu * r) / 2)
-
-
-@inline
-def boost(booster: Booster, x: Row, events: Events, e: int, weights: Floats, stakes: Floats, forecasts: Floats) -> None:
-    """One event of `_rounds`, where labels may be delayed or weighted. Auditors are settled at the served stakes."""
-    t = events.rows[e]
-    h = predict_single(booster.oracle, x)
-    theta = predict_single(booster.self_auditor, x)
-    balance = predict_single(booster.aggregator, x)
-    if events.serves[e]:
-        stakes[t, _H], stakes[t, _THETA] = h, theta
-        forecasts[t] = root((1 + balance) / 2 * h, (1 - balance) / 2 * theta)
-    if math.isnan(events.labels[e]):
-        return
-    h, theta, mu, others = stakes[t, _H], stakes[t, _THETA], forecasts[t], events.others[e]
-    r = weights[t, BOUNDED_WEIGHT] * (events.labels[e] - mu)
-    update_delayed(booster.oracle, x, r, others)
-    update_delayed(booster.self_auditor, x, mu * r, others)
-    update_delayed(booster.aggregator, x, (h * r - theta * mu * r) / 2, others)
-
-
-@stage_kernel
-def run_booster(
-    booster: Booster, events: Events, contexts: Contexts, weights: Floats, stakes: Floats, forecasts: Floats
-) -> None:
-    for e in range(len(events.rows)):
-        boost(booster, row(contexts, e), events, e, weights, stakes, forecasts)
-
-
-def booster_stage(booster: Booster) -> Stage:
-    return Stage("booster", run_booster, booster, BOOSTER_RECORDS)

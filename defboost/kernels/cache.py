@@ -19,7 +19,9 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 # Anyone else's kernel may call into any folder, so an edit could go unseen.
 _CACHED_PACKAGES = ("defboost", "baselines")
-_LAYERS = ("kernels", "features", "audit", "ensemble", "series")
+_KERNELS = Path(__file__).parent
+_FORECASTING = ("staging", "boosting", "features", "audit", "ensemble", "series")
+_LAYERS = (_KERNELS, *(_KERNELS.with_name("forecasting") / name for name in _FORECASTING))
 
 
 def announce() -> None:
@@ -34,9 +36,8 @@ before_compiling: list[Callable[[], Any]] = [announce]
 @cache
 def _digest(folder: Path) -> str:
     """A kernel may call into its own folder, and into those that come before it."""
-    before = _LAYERS[: _LAYERS.index(folder.name)] if folder.name in _LAYERS else _LAYERS[:1]
-    folders = {folder, *(Path(__file__).parents[1] / name for name in before)}
-    files = sorted(file for each in folders for file in each.glob("*.py"))
+    before = _LAYERS[: _LAYERS.index(folder)] if folder in _LAYERS else _LAYERS[:1]
+    files = sorted(file for each in (*before, folder) for file in each.glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 

@@ -4,6 +4,7 @@ import atexit
 import shutil
 import sys
 import tempfile
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,36 @@ import yaml
 
 from defboost.errors import InputError
 
-Config = dict[str, Any]
-
 _PACKAGE = Path(__file__).resolve().parents[2]
-WORKFLOW = _PACKAGE / "workflow" if (_PACKAGE / "workflow").is_dir() else _PACKAGE.parent
+RULES = _PACKAGE / "workflow"  # the scripts, their Conda environment, and the rules that the paper does not need
+WORKFLOW = RULES if (RULES / "Snakefile").exists() else _PACKAGE.parent
 CONFIG = WORKFLOW / "config"
 CONFIG_GROUPS = ("stream", "method", "experiment")
 
 
-def names(group: str, folder: Path = CONFIG) -> list[str]:
-    return sorted(file.stem for file in (folder / group).glob("*.yaml"))
+class Catalog:
+    """Hydra's search path: the user's files in `config_dir`, then ours for the paper, then ours for other streams."""
 
+    def __init__(self, config_dir: str | None = None, shipped: Path = CONFIG) -> None:
+        self.config_dir, self.shipped = config_dir, shipped
+        self.own = _own_folder(config_dir, shipped) if config_dir else None
+        self.folders = [*filter(None, [self.own]), shipped, shipped / "beyond"]
+        allow_imports_from(config_dir)
 
-def load(group: str, folder: Path = CONFIG) -> dict[str, Config]:
-    """A group's files as they stand, without the cost of importing Hydra."""
-    return {name: yaml.safe_load((folder / group / f"{name}.yaml").read_text("utf-8")) for name in names(group, folder)}
+    @cached_property
+    def _files(self) -> dict[str, dict[str, Path]]:
+        return {
+            group: {file.stem: file for folder in reversed(self.folders) for file in folder.glob(f"{group}/*.yaml")}
+            for group in CONFIG_GROUPS
+        }
+
+    def names(self, group: str, within: Path | None = None) -> list[str]:
+        """All of a group, or those of one folder."""
+        return sorted(name for name, file in self._files[group].items() if within in (None, file.parents[1]))
+
+    def load(self, group: str) -> dict[str, dict[str, Any]]:
+        """A group's files as they stand, with nothing composed."""
+        return {name: yaml.safe_load(self._files[group][name].read_text("utf-8")) for name in self.names(group)}
 
 
 def allow_imports_from(config_dir: str | None) -> None:
@@ -48,26 +64,18 @@ def _checked_text(file: Path) -> str:
     return text if "name" in content else yaml.safe_dump(content | {"name": file.stem}, sort_keys=False)
 
 
-def with_own_files(config_dir: str | None, shipped: Path = CONFIG) -> Path:
-    """A temporary folder with our config and the user's. Hydra's own search path would let ours hide theirs."""
-    if config_dir is None:
-        return shipped
+def _own_folder(config_dir: str, shipped: Path) -> Path:
+    """Checked copies of the user's files, beside our primary config. Hydra's --config-dir would let ours hide them."""
     own = Path(config_dir)
     if not own.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
     files = [file for group in CONFIG_GROUPS for ending in ("yml", "yaml") for file in own.glob(f"{group}/*.{ending}")]
     if not files:
         raise InputError(f"--config-dir {config_dir}: it has no YAML file in method/, stream/ or experiment/")
-    merged = Path(tempfile.mkdtemp(prefix="defboost-config-"))
-    atexit.register(shutil.rmtree, merged, ignore_errors=True)
-    for file in [
-        shipped / "config.yaml",
-        *(file for group in CONFIG_GROUPS for file in shipped.glob(f"{group}/*.yaml")),
-    ]:
-        copy = merged / file.relative_to(shipped)
-        copy.parent.mkdir(exist_ok=True)
-        shutil.copyfile(file, copy)
+    folder = Path(tempfile.mkdtemp(prefix="defboost-config-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    shutil.copyfile(shipped / "config.yaml", folder / "config.yaml")
     for file in files:
-        (merged / file.parent.name / f"{file.stem}.yaml").write_text(_checked_text(file), "utf-8")
-    allow_imports_from(config_dir)
-    return merged
+        (folder / file.parent.name).mkdir(exist_ok=True)
+        (folder / file.parent.name / f"{file.stem}.yaml").write_text(_checked_text(file), "utf-8")
+    return folder

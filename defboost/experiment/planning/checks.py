@@ -6,14 +6,12 @@ from itertools import product
 from typing import Any
 
 from defboost.errors import InputError, suggest
-from defboost.experiment.planning.catalog import Config
-from defboost.experiment.planning.methods import TASKS, Run, is_installed, settings_of
+from defboost.experiment.planning.methods import TASKS, check_needs, settings_of
 from defboost.experiment.planning.streams import is_generated, is_table
-from defboost.tables.durations import duration
-from defboost.tables.limits import MAX_DIMENSION
+from defboost.options import MAX_DIMENSION
+from defboost.paper.runs import LEAST_WARM_UP, Config
 
 Rule = tuple[Callable[[Any], bool], str]
-LEAST_WARM_UP = 256
 _ORDERS = ("time", "random")  # the paper's real streams are in the first already
 # The rules below are for these modules' settings. Another method's `rate` or `gamma` is its own affair.
 _PAPER_ENSEMBLES = tuple(f"baselines.{name}." for name in ("ogb", "bbm", "adaboost_ol", "osboost", "brier_aggregator"))
@@ -75,16 +73,16 @@ def check_kind(override: str, old: Any, new: Any) -> None:
         raise InputError(f"{override}: must be {wanted}")
 
 
-def advantage(run: Run, stream: Config) -> float:
+def advantage(target: str, settings: Config, stream: Config) -> float:
     """The γ that one of the paper's ensembles assumes, or 0 if it assumes none."""
-    if not run["target"].startswith(_PAPER_ENSEMBLES):
+    if not target.startswith(_PAPER_ENSEMBLES):
         return 0
-    return (run["settings"].get("gamma") or stream["gamma"]) * run["settings"].get("edge", 0)
+    return (settings.get("gamma") or stream["gamma"]) * settings.get("edge", 0)
 
 
-def check_advantage(name: str, run: Run, stream: Config) -> None:
-    if advantage(run, stream) >= 0.5:
-        gamma, edge = run["settings"]["gamma"] or stream["gamma"], run["settings"]["edge"]
+def check_advantage(name: str, target: str, settings: Config, stream: Config) -> None:
+    if advantage(target, settings, stream) >= 0.5:
+        gamma, edge = settings["gamma"] or stream["gamma"], settings["edge"]
         raise InputError(
             f"method.gamma={gamma} times method.edge={edge} must be below 0.5 ({name} on {stream['name']})"
         )
@@ -97,9 +95,7 @@ def check_stream(stream: Config) -> None:
         raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
     if not is_table(stream) and stream.get("order") not in ((None,) if is_generated(stream) else (None, *_ORDERS)):
         raise InputError(f"stream.order={stream['order']}: {stream['name']} cannot be put in that order")
-    if stream.get("delay") is not None and not (
-        is_table(stream) or str(duration("delay", stream["delay"])).isdecimal()
-    ):
+    if stream.get("delay") is not None and not (is_table(stream) or str(stream["delay"]).isdecimal()):
         raise InputError(f"stream.delay={stream['delay']}: must be a number of rows for {stream['name']}")
     if stream.get("lag_minutes") and stream.get("delay") not in (None, 0) and stream.get("past_outcomes") is not False:
         raise InputError(
@@ -119,12 +115,8 @@ def check_run(config: Config) -> None:
     check_values("", {key: value for key, value in config.items() if key != "method"})
     check_settings("method.", method["_target_"], method)
     check_stream(stream)
-    run = Run(
-        target=method["_target_"], settings=settings_of(method), members=[], reads_columns=False, is_own_kernel=True
-    )
-    check_advantage(method["name"], run, stream)
-    if not is_installed(method):
-        raise InputError(f"the method {method['name']} needs {method['needs']}, which the peers extra installs")
+    check_advantage(method["name"], method["_target_"], settings_of(method), stream)
+    check_needs(method)
     if stream["task"] not in method["tasks"]:
         raise InputError(f"method={method['name']}: does not do {stream['task']}, the task of {stream['name']}")
 
@@ -139,8 +131,8 @@ def check_names(key: str, names: Any, known: Collection[str]) -> None:
             raise InputError(f"experiment.{key}: {name!r} is given twice")
 
 
-def check_experiment(config: Config) -> None:
-    experiment, streams, methods = config["experiment"], config["streams"], config["methods"]
+def check_experiment(config: Config, streams: Collection[str]) -> None:
+    experiment, methods = config["experiment"], config["methods"]
     check_values("", {key: value for key, value in config.items() if key not in ("streams", "methods")})
     for method in methods.values():
         check_settings("method.", method["_target_"], method)

@@ -1,23 +1,40 @@
 """A method's config, and its runs: the method at some settings, named so that equal runs are computed once."""
 
-import inspect
-import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.util import find_spec
+from functools import cache
+from importlib import import_module
 from itertools import product
-from typing import Any, TypedDict
+from typing import Any
 
 from defboost.errors import InputError
-from defboost.experiment.planning.catalog import Config
-from defboost.tasks import UNIT_TASKS
+from defboost.paper.runs import (
+    CONTEXTS,
+    READINGS,
+    TABLE,
+    Config,
+    Run,
+    parameters_of,
+    target_of,
+)
 
-# By name, so that a job in the paper's protocol neither imports the whole library nor reruns when that changes.
+# By name, so that a job in the paper's protocol neither imports the forecaster nor reruns when that changes.
 TABLE_ROUTE = "defboost.experiment.running.on_tables"
-TASKS = tuple(UNIT_TASKS)
-_NOT_SETTINGS = {"name", "title", "_target_", "tasks", "members", "control", "reads_columns", "best_of"}
+TASKS = ("binary", "regression", "multiclass")
+_NOT_SETTINGS = {"name", "title", "_target_", "tasks", "reads", "members", "control", "reads_columns", "best_of"}
 _NOT_SETTINGS |= {"needs", "needs_past_outcomes", "needs_times"}
+_OF_HYDRA = ("_args_", "_convert_", "_recursive_")
 # These are settings of how a method is given its rows. They do not reach its class.
 FEEDING = ("inputs", "averages", "past_seasons", "from_latest", "clip", "refit")
+# The first release had these, and users may have copied them.
+_MOVED_TARGETS = {
+    "defboost.experiment.contenders.defended": "defboost.experiment.running.library.defended",
+    "defboost.experiment.contenders.basic": "defboost.kernels.booster.basic",
+    "defboost.experiment.contenders.adaptive": "defboost.kernels.booster.adaptive",
+    "defboost.experiment.contenders.repeat_previous": "baselines.persistence.build",
+    "defboost.experiment.outsiders.river_linear": "baselines.river_linear.build",
+    "defboost.experiment.outsiders.river_forest": "baselines.river_forest.Forest",
+    "defboost.experiment.outsiders.vowpal_wabbit": "baselines.vowpal_wabbit.VowpalWabbit",
+}
 
 
 def settings_of(method: Config) -> Config:
@@ -32,7 +49,10 @@ def completed(method: Config) -> Config:
         raise InputError(f"the method {name} needs a _target_: the dotted name of its class or function")
     if not isinstance(method["tasks"], list) or not all(task in TASKS for task in method["tasks"]):
         raise InputError(f"tasks of the method {name} must be a list from {', '.join(TASKS)}, not {method['tasks']}")
-    return method
+    reads = TABLE if method.get("reads_columns") else method.get("reads")
+    if reads not in (None, *READINGS):
+        raise InputError(f"reads of the method {name} must be {' or '.join(READINGS)}, not {reads}")
+    return method | {"_target_": _MOVED_TARGETS.get(method["_target_"], method["_target_"]), "reads": reads}
 
 
 def choices_of(method: Config) -> list[Config]:
@@ -55,14 +75,31 @@ def with_setting_fixed(method: Config, key: str) -> Config:
     return method | {"best_of": choices} if "best_of" in method else method
 
 
-def is_installed(method: Config) -> bool:
-    return "needs" not in method or find_spec(method["needs"]) is not None
+@cache
+def _load_failure(package: str) -> str | None:
+    try:
+        import_module(package)
+    except Exception as error:  # a package whose shared library is absent may raise anything
+        if isinstance(error, ModuleNotFoundError) and f"{package}.".startswith(f"{error.name}."):
+            return f"{package}, which the peers extra installs"
+        return f"{package}, which is installed but cannot be loaded ({' '.join(str(error).split()):.200})"
+    return None
+
+
+def unmet_need(method: Config) -> str | None:
+    """The package that it needs and lacks, and why."""
+    return _load_failure(method["needs"]) if method.get("needs") else None
+
+
+def check_needs(method: Config) -> None:
+    if need := unmet_need(method):
+        raise InputError(f"the method {method['name']} needs {need}")
 
 
 def is_own_kernel(method: Config) -> bool:
     """Whether it is one of this project's methods that take contexts. That is told without importing it."""
     is_ours = method["_target_"].startswith(("baselines.", "defboost.kernels."))
-    return is_ours and not (method.get("reads_columns") or "inputs" in method)
+    return is_ours and method.get("reads") in (None, CONTEXTS) and "inputs" not in method
 
 
 def targets_in(node: Any) -> Iterator[str]:
@@ -73,45 +110,16 @@ def targets_in(node: Any) -> Iterator[str]:
         yield from targets_in(child)
 
 
-def resolved(name: str, target: str) -> Any:
-    try:
-        return pkgutil.resolve_name(target)
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise InputError(f"the method {name} has _target_: {target}, which cannot be imported ({error})") from error
-
-
-def has_parameter(maker: Any, key: str) -> bool:
-    try:
-        return key in inspect.signature(maker).parameters
-    except (TypeError, ValueError):  # a class written in C may have no signature
-        return False
-
-
-def takes_any_setting(maker: Any) -> bool:
-    try:
-        return any(each.kind == each.VAR_KEYWORD for each in inspect.signature(maker).parameters.values())
-    except (TypeError, ValueError):
-        return True
-
-
 def takes(method: Config, key: str) -> bool:
     """Whether a setting that its file lacks would mean something to it."""
-    if key in _NOT_SETTINGS or key == "averages":
+    if key in (*_NOT_SETTINGS, *_OF_HYDRA, "averages"):
         return True
-    if not is_installed(method):
+    if unmet_need(method):
         return False
     if key in FEEDING:
-        return not (is_own_kernel(method) or method.get("reads_columns"))
-    maker = resolved(method["name"], method["_target_"])
-    return has_parameter(maker, key) or takes_any_setting(maker)
-
-
-class Run(TypedDict):
-    target: str  # the class of the method, or the function that builds it
-    settings: Config
-    members: list[str]  # the runs whose forecasts are this one's contexts
-    reads_columns: bool  # the target is a function of a whole `Replay`
-    is_own_kernel: bool
+        return not (is_own_kernel(method) or method.get("reads") == TABLE)
+    parameters = parameters_of(target_of(method["name"], method["_target_"]))
+    return parameters is None or key in parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
 
 
 def flattened(settings: Config, prefix: str = "") -> Config:
@@ -164,11 +172,7 @@ def add_run(
         target=method["_target_"],
         settings={} if members else settings,
         members=members,
-        reads_columns=bool(method.get("reads_columns")),
+        reads=method.get("reads"),
         is_own_kernel=is_own_kernel(method),
     )
     return label
-
-
-def method_of(run_name: str) -> str:
-    return run_name.partition("[")[0]

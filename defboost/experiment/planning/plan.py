@@ -6,33 +6,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypedDict
 
 from defboost.errors import InputError
-from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.checks import advantage, check_advantage, check_stream
 from defboost.experiment.planning.methods import (
-    Run,
     add_run,
+    check_needs,
     choices_of,
     described,
     flattened,
-    is_installed,
     settings_of,
+    unmet_need,
     varied_settings,
 )
 from defboost.experiment.planning.request import as_name
 from defboost.experiment.planning.streams import follows_protocol, has_time_order, is_generated
+from defboost.paper.runs import Config, Entry, Run, method_of
 
 MAIN = "main"
-
-
-class Entry(TypedDict):
-    """A method at a setting, as `metrics.csv` lists it."""
-
-    method: str
-    setting: str
-    varied: Config  # the setting, by key
-    tried: dict[str, str]  # the runs among which the best counts, each with what it chose
-    seeds: int
-    is_ranked: bool  # the points of an experiment's own sweeps are not
 
 
 class Part(TypedDict):
@@ -62,6 +51,10 @@ class _Case(NamedTuple):
     methods: list[str]
 
 
+def runs_of(plan: StreamPlan) -> dict[str, Run]:
+    return {name: run for part in plan["parts"].values() for name, run in part["runs"].items()}
+
+
 def chosen_methods(experiment: Config) -> list[str]:
     if isinstance(experiment["methods"], list):
         return experiment["methods"]
@@ -80,16 +73,15 @@ def _group_of(stream: Config, experiment: Config) -> list[str]:
 
 
 def _methods_for(config: Config, stream: Config) -> list[str]:
-    """A method whose package is absent is left out of a group, but is an error when it is asked for by name."""
+    """A method whose package cannot be loaded is left out of a group, but is an error when it is asked for by name."""
     experiment, methods = config["experiment"], config["methods"]
     if experiment["methods"] is None:
-        names = [name for name in _group_of(stream, experiment) if is_installed(methods[name])]
+        names = [name for name in _group_of(stream, experiment) if not unmet_need(methods[name])]
         names += ["base"] if stream.get("base") else []
     else:
         names = experiment["methods"]
     for name in names:
-        if not is_installed(methods[name]):
-            raise InputError(f"the method {name} needs {methods[name]['needs']}, which the peers extra installs")
+        check_needs(methods[name])
     return [name for name in names if _suits(methods[name], stream)]
 
 
@@ -135,7 +127,15 @@ def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[
     for choice in _choices(methods[name], case.stream):
         shown = varied | {name: [*varied.get(name, []), *flattened(choice)]}
         tried[add_run(runs, methods | {name: methods[name] | choice}, name, {}, shown)] = described(flattened(choice))
-    entry = Entry(method=name, setting=described(setting), varied=setting, tried=tried, seeds=count, is_ranked=True)
+    entry = Entry(
+        method=name,
+        setting=described(setting),
+        varied=setting,
+        tried=tried,
+        seeds=count,
+        part=part_name,
+        is_ranked=True,
+    )
     plan["entries"].append(entry)
 
 
@@ -149,7 +149,7 @@ def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Co
             for value in sweep["values"]:
                 runs: dict[str, Run] = {}
                 run = add_run(runs, methods, method, {key: value})
-                if any(advantage(each, plan["stream"]) >= 0.5 for each in runs.values()):
+                if any(advantage(each["target"], each["settings"], plan["stream"]) >= 0.5 for each in runs.values()):
                     continue  # a larger γ leaves the sweep's largest multipliers undefined
                 if run not in main:
                     part["runs"] |= runs
@@ -159,6 +159,7 @@ def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Co
                     varied={key: value},
                     tried={run: ""},
                     seeds=part["seeds"],
+                    part=name,
                     is_ranked=False,
                 )
                 plan["entries"].append(entry)
@@ -183,7 +184,7 @@ def _plan_stream(cases: list[_Case], setting: Config, varied: dict[str, list[str
             _add_entry(plan, case, name, varied, MAIN if has_one_job else name)
     for part in plan["parts"].values():
         for name, run in part["runs"].items():
-            check_advantage(name, run, stream)
+            check_advantage(name, run["target"], run["settings"], stream)
     for name, sweep in {} if multirun else config["experiment"]["sweeps"].items():
         if family in sweep["streams"]:
             _add_sweep(plan, name, sweep, config["methods"])
@@ -214,14 +215,19 @@ def plan_points(configs: Sequence[Config], multirun: bool) -> dict[str, StreamPl
     return plans
 
 
-def plan_experiment(config: Config) -> dict[str, StreamPlan]:
-    return plan_points([config], multirun=False)
+def with_only_what_runs(config: Config) -> Config:
+    plans = plan_points([config], multirun=False).values()
+    names = {"streams": config["experiment"]["streams"], "methods": [method_of(r) for p in plans for r in runs_of(p)]}
+    return config | {group: {name: config[group][name] for name in used} for group, used in names.items()}
 
 
 def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
-    """A sentence for each method of the experiment's groups whose package is not installed."""
+    """A sentence for each package that methods of the experiment's groups need, and that cannot be loaded."""
     experiment = config["experiment"]
     grouped = (name for plan in plans.values() for name in _group_of(plan["stream"], experiment))
     names = [] if experiment["methods"] else list(dict.fromkeys(grouped))
-    absent = [config["methods"][name]["title"] for name in names if not is_installed(config["methods"][name])]
-    return [f"Not installed, and so left out: {', '.join(absent)}. The peers extra installs them."] if absent else []
+    absent: dict[str, list[str]] = defaultdict(list)
+    for method in (config["methods"][name] for name in names):
+        if need := unmet_need(method):
+            absent[need].append(method["title"])
+    return [f"Left out for lack of {need}: {', '.join(titles)}." for need, titles in absent.items()]

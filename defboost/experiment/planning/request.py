@@ -1,11 +1,9 @@
-"""What a user asked the workflow for, the folder that it names, and how it and the specs pass through Snakemake."""
+"""What a user asked the workflow for, the folder that it names, and how it passes through Snakemake."""
 
-import base64
 import hashlib
 import json
 import re
 import shlex
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +17,6 @@ _KEYS, _ENCODED = ("overrides", "strict", "multirun", "config_dir"), "encoded_re
 # These overrides change no result.
 _NEUTRAL = re.compile(r"strict=.*|download\..*|experiment=paper")
 _LONGEST_NAME = 60
-_LONGEST_PLAIN = 30_000  # characters; Linux refuses an argument of 128 KiB, which a large sweep would reach
 
 
 class Request(NamedTuple):
@@ -69,13 +66,5 @@ def request_from(snakemake_config: dict[str, Any], given: Request | None = None)
     if "strict" in snakemake_config:
         overrides.append(f"strict={snakemake_config['strict']}".lower())
     multirun = request.multirun or str(snakemake_config.get("multirun")).lower() == "true"
-    return Request(overrides, multirun, snakemake_config.get("config_dir", request.config_dir), request.table)
-
-
-def packed(spec: dict[str, Any]) -> str:
-    text = json.dumps(spec)
-    return text if len(text) <= _LONGEST_PLAIN else base64.b64encode(zlib.compress(text.encode())).decode()
-
-
-def unpacked(text: str) -> dict[str, Any]:
-    return json.loads(text if text.startswith("{") else zlib.decompress(base64.b64decode(text)))
+    config_dir = snakemake_config.get("config_dir", request.config_dir)
+    return Request(overrides, multirun, config_dir and str(Path(str(config_dir)).resolve()), request.table)

@@ -1,50 +1,47 @@
-"""From a request, with or without -m, to one config and the plan of every stream."""
-
-from pathlib import Path
-
-from hydra.core.override_parser.types import Override
+"""From a request, with or without -m, to each point's config and the plan of every stream."""
 
 from defboost.errors import InputError
-from defboost.experiment.planning.catalog import Config, with_own_files
-from defboost.experiment.planning.configure import for_pipeline, parse, points_of, unused_error
+from defboost.experiment.planning.catalog import Catalog
+from defboost.experiment.planning.composing import parse, points_of
+from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import StreamPlan, plan_points
 from defboost.experiment.planning.request import Request
+from defboost.paper.runs import Config
 
 # A comparison has a row or a panel for each value of these. Other keys are of the comparison as a whole.
 _GROUPS_TO_SWEEP = ("stream", "streams", "method", "methods")
 _KEYS_TO_SWEEP = ("seed", "experiment", "experiment.rounds", "experiment.streams", "experiment.methods")
 
 
-def _points(request: Request, folder: Path) -> list[tuple[str, ...]]:
-    overrides = parse(request.overrides)
-    for override in overrides:
+def _check_swept_keys(request: Request) -> None:
+    for override in map(parse, request.overrides):
         key = override.key_or_group
         if override.is_sweep_override() and key.partition(".")[0] not in _GROUPS_TO_SWEEP and key not in _KEYS_TO_SWEEP:
             raise InputError(f"{override.input_line}: only streams, methods, their settings and seed can be swept")
-    return points_of(overrides, folder)
 
 
-def _check_each_key_counts(request: Request, plans: dict[str, StreamPlan]) -> None:
+def _check_each_key_counts(request: Request, plans: dict[str, StreamPlan], catalog: Catalog) -> None:
     varied = {key for plan in plans.values() for entry in plan["entries"] for key in entry["varied"]}
     varied |= {key for plan in plans.values() for key in plan["varied"]}
-    for override in parse(request.overrides):
-        group, _, key = override.key_or_group.partition(".")
+    for text in request.overrides:
+        group, _, key = parse(text).key_or_group.partition(".")
         key = key.partition(".")[2] if group in ("streams", "methods") else key
-        has_several = override.is_discrete_sweep() and len(set(points_of([override], Path()))) > 1 if key else False
+        has_several = key and len(set(points_of([text], catalog))) > 1
         if group in _GROUPS_TO_SWEEP and has_several and not any(f"{each}.".startswith(f"{key}.") for each in varied):
-            raise InputError(f"{override.input_line}: nothing that is run has this setting")
+            raise InputError(f"{text}: nothing that is run has this setting")
 
 
-def planned(request: Request, shipped: Path) -> tuple[Config, dict[str, StreamPlan]]:
+def configured(request: Request, catalog: Catalog) -> list[Config]:
+    if not request.multirun:
+        return for_pipeline([request.overrides], catalog, request.table)
+    _check_swept_keys(request)
+    return for_pipeline(points_of(request.overrides, catalog), catalog, request.table)
+
+
+def planned(request: Request, catalog: Catalog) -> tuple[Config, dict[str, StreamPlan]]:
     """Under -m, the config is the first point's."""
-    folder = with_own_files(request.config_dir, shipped)
-    points = _points(request, folder) if request.multirun else [tuple(request.overrides)]
-    unused: list[Override] = []
-    configs = [for_pipeline(point, folder, request.config_dir, request.table, unused) for point in points]
-    for change in unused:
-        if [each.key_or_group for each in unused].count(change.key_or_group) >= len(points):
-            raise unused_error(change, configs[0])
+    configs = configured(request, catalog)
     plans = plan_points(configs, request.multirun)
     if request.multirun:
-        _check_each_key_counts(request, plans)
+        _check_each_key_counts(request, plans, catalog)
     return configs[0], plans

@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from defboost.engine.engine import Engine
 from defboost.errors import InputError, suggest
-from defboost.experiment.planning import catalog, checks
-from defboost.experiment.planning.methods import Run, add_run, completed, method_of, settings_of
-from defboost.experiment.running.learners import build, contexts_for, guarded_run, takes_contexts
+from defboost.experiment.planning import checks
+from defboost.experiment.planning.catalog import Catalog
+from defboost.experiment.planning.methods import add_run, completed, settings_of
+from defboost.forecasting.engine.engine import Engine
+from defboost.forecasting.models.methods import METHODS
+from defboost.forecasting.models.model import Model
+from defboost.forecasting.models.stages import common_settings, model_stages
+from defboost.forecasting.staging.events import Events
+from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.tasks import task_for
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, Problem
-from defboost.kernels.events import Events
-from defboost.kernels.stages import Field, Stage
-from defboost.models.methods import METHODS
-from defboost.models.model import Model
-from defboost.models.stages import common_settings, model_stages
 from defboost.options import spell
-from defboost.tasks import task_for
+from defboost.paper.learners import build, contexts_for, guarded_run
+from defboost.paper.runs import CONTEXTS, Run, method_of, reading_of
 
 _THINNING = 16  # of the monitor's rows, as for the booster
 
@@ -80,7 +82,7 @@ class Baseline(Compiled):
         interval: Any = None,
         monitor: bool = True,
     ) -> None:
-        methods = {name: completed(each) for name, each in catalog.load("method").items()}
+        methods = {name: completed(each) for name, each in Catalog().load("method").items()}
         if method not in methods:
             raise InputError(
                 f"{spell('method', method)} is unknown. {suggest(method, dict.fromkeys([*METHODS, *methods]))}"
@@ -92,7 +94,7 @@ class Baseline(Compiled):
         settings, runs = settings_of(methods[method]) | (settings or {}), dict[str, Run]()
         checks.check_settings("", methods[method]["_target_"], settings)
         name = add_run(runs, methods, method, settings)
-        if "needs" in methods[method] or not takes_contexts(name, runs[name]):
+        if "needs" in methods[method] or reading_of(name, runs[name]) != CONTEXTS:
             raise InputError(
                 f"{spell('method', method)} is not compiled, so only `defboost compare` runs it on a table"
             )

@@ -13,21 +13,20 @@ from baselines import past_mean, persistence
 from defboost.errors import InputError, InputWarning
 from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.baseline import Compiled
-from defboost.experiment.running.learners import takes_contexts
-from defboost.experiment.running.method import UNWEIGHTED, Method, Stream, Timed, blamed_on, checked_forecasts
-from defboost.experiment.running.replay import Replay
+from defboost.experiment.running.replay import UNWEIGHTED, Replay
 from defboost.experiment.running.seasons import lag_name, seasonal_lags
 from defboost.experiment.running.stopwatch import Stopwatch
-from defboost.features.averages import LATEST
+from defboost.forecasting.boosting.defender import run_defender
+from defboost.forecasting.boosting.simplex import run_simplex
+from defboost.forecasting.features.averages import LATEST
+from defboost.forecasting.models.booster import DefensiveBooster
+from defboost.forecasting.models.methods import forecaster, load_kernels
+from defboost.forecasting.models.model import Model, Played
+from defboost.forecasting.staging.stages import Role, Stage
+from defboost.forecasting.tables.cells import Column, Floats, Integers, Table
 from defboost.kernels import booster
-from defboost.kernels.defender import run_defender
-from defboost.kernels.simplex import run_simplex
-from defboost.kernels.stages import Role, Stage
-from defboost.models.booster import DefensiveBooster
-from defboost.models.methods import forecaster, load_kernels
-from defboost.models.model import Model, Played
+from defboost.paper.runs import Run, Timed, blamed_on, checked_forecasts, made, maker, target_of
 from defboost.scoring import interval_losses
-from defboost.tables.cells import Column, Floats, Integers, Table
 
 _OF_THE_PAPER = ("booster", "guarded", "baseline")  # the stages that hold its methods
 _TOO_SHORT, _REPEATS = 0.005, 2  # so few seconds are timed again, and the least counts
@@ -132,56 +131,40 @@ def seasonal_naive(replay: Replay, season: int = 1) -> Timed:
     return Timed(np.where(np.isnan(lag), latest, lag), time.perf_counter() - start)
 
 
-class ReplayFunction(Method):
+def function_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
     """A function of a whole `Replay`, like those above."""
-
-    def supports(self, stream: Stream) -> bool:
-        return self.runs[self.name]["reads_columns"]
-
-    def run(self, stream: Stream) -> Timed:
-        replay = stream.replay
-        with blamed_on(self.name):
-            forecasts, seconds, remarks = Timed(*self.maker(replay, **self.settings))
-            return Timed(
-                checked_forecasts(forecasts, replay.served.rows, replay.span, replay.classes), seconds, remarks
-            )
+    run = runs[name]
+    with blamed_on(name):
+        forecasts, seconds, remarks = Timed(*made(maker(run["target"], run["settings"]), replay))
+        return Timed(checked_forecasts(forecasts, replay.served.rows, replay.span, replay.classes), seconds, remarks)
 
 
-class NaiveBaseline(Method):
-    """Persistence and the running mean. Their kernels know nothing of series, classes, weights or a missing range."""
+def _latest_outcomes(replay: Replay) -> Floats:
+    if replay.classes:
+        return 1.0 * (replay.latest_classes(by_series=True)[:, None] == np.arange(replay.classes))
+    return replay.known(by_series=True)[:, LATEST]
 
-    def supports(self, stream: Stream) -> bool:
-        return self.maker in (persistence.build, past_mean.build)
 
-    def run(self, stream: Stream) -> Timed:
-        replay = stream.replay
+# The kernels of these two know nothing of series, classes, weights or a missing range.
+_NAIVE_BASELINES: dict[Any, Callable[[Replay], Floats]] = {
+    persistence.build: _latest_outcomes,
+    past_mean.build: Replay.means,
+}
+
+
+def compiled_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
+    """A compiled method outside the paper's protocol. Its seconds include its members'."""
+    target = target_of(name, runs[name]["target"])
+    if target in _NAIVE_BASELINES:
         replay.known(by_series=True)  # which loads its kernel
         start = time.perf_counter()
-        if self.maker is past_mean.build:
-            forecasts = replay.means()
-        elif replay.classes:
-            forecasts = 1.0 * (replay.latest_classes(by_series=True)[:, None] == np.arange(replay.classes))
-        else:
-            forecasts = replay.known(by_series=True)[:, LATEST]
-        return Timed(forecasts, time.perf_counter() - start)
-
-
-class OnEngine(Method):
-    """A compiled method outside the paper's protocol. Its seconds include its members'."""
-
-    def supports(self, stream: Stream) -> bool:
-        return takes_contexts(self.name, self.runs[self.name])
-
-    def run(self, stream: Stream) -> Timed:
-        replay = stream.replay
-        if replay.classes:
-            raise InputError(f"the method {self.name} is compiled, so it cannot do multiclass")
-        table = _with_averages(replay, self.settings.get("averages", False))
-        arguments = _arguments(replay) | {"schema": replace(replay.schema, horizon=None)}  # which only `defended` has
-        if self.maker in (booster.basic, booster.adaptive):  # the library's own knows of delays
-            arguments["horizon"] = None if is_table(replay.stream) else replay.served.rows
-            make = partial(DefensiveBooster, adaptive=self.maker is booster.adaptive, **arguments)
-            return _timed(make, table, replay)
-        make_compiled = partial(Compiled, self.runs, replay.stream["gamma"], **arguments)
-        timed = _timed(make_compiled, table._replace(weights=None), replay)
-        return timed if table.weights is None else timed._replace(remarks={**timed.remarks, **UNWEIGHTED})
+        return Timed(_NAIVE_BASELINES[target](replay), time.perf_counter() - start)
+    if replay.classes:
+        raise InputError(f"the method {name} is compiled, so it cannot do multiclass")
+    table = _with_averages(replay, runs[name]["settings"].get("averages", False))
+    arguments = _arguments(replay) | {"schema": replace(replay.schema, horizon=None)}  # which only `defended` has
+    if target in (booster.basic, booster.adaptive):  # the library's own knows of delays
+        arguments["horizon"] = None if is_table(replay.stream) else replay.served.rows
+        return _timed(partial(DefensiveBooster, adaptive=target is booster.adaptive, **arguments), table, replay)
+    timed = _timed(partial(Compiled, runs, replay.stream["gamma"], **arguments), table._replace(weights=None), replay)
+    return timed if table.weights is None else timed._replace(remarks={**timed.remarks, **UNWEIGHTED})

@@ -1,6 +1,5 @@
 """Adapters for other people's methods: those that learn a row at a time, and those that are refitted."""
 
-import copy
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -8,26 +7,16 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from hydra.errors import InstantiationException
-from hydra.utils import instantiate
 
 from defboost.errors import InputError
-from defboost.experiment.planning.methods import FEEDING, has_parameter, targets_in
-from defboost.experiment.running.method import (
-    UNWEIGHTED,
-    Method,
-    Stream,
-    Timed,
-    blamed_on,
-    check_settings_are_taken,
-    checked_forecasts,
-)
+from defboost.experiment.planning.methods import FEEDING
 from defboost.experiment.running.plain_inputs import PlainInputs, as_dicts, inputs_of, past_columns
 from defboost.experiment.running.refitting import RefitSchedule, Refitting
-from defboost.experiment.running.replay import Replay
-from defboost.features.averages import LATEST
-from defboost.features.scaling import SPAN_HIGH, SPAN_LOW
-from defboost.tables.cells import Floats
+from defboost.experiment.running.replay import UNWEIGHTED, Replay
+from defboost.forecasting.features.averages import LATEST
+from defboost.forecasting.features.scaling import SPAN_HIGH, SPAN_LOW
+from defboost.forecasting.tables.cells import Floats
+from defboost.paper.runs import Config, Run, Timed, blamed_on, checked_forecasts, has_parameter, made, maker, target_of
 
 _NO_IDEA = 0.5
 
@@ -80,93 +69,53 @@ def _play_stepwise(model: Any, inputs: PlainInputs, replay: Replay, labels: Floa
     return Timed(np.array(forecasts), time.perf_counter() - start)
 
 
-def _built(setting: Any) -> Any:
-    """A setting with a `_target_` of its own, such as an optimiser, becomes that object."""
-    if not any(targets_in(setting)):
-        return copy.deepcopy(setting)
-    try:
-        return instantiate({"setting": setting}, _convert_="all")["setting"]
-    except InstantiationException as error:
-        raise InputError(" ".join(str(error).splitlines()[:2])) from error
-
-
-def _make(maker: Any, settings: dict[str, Any], replay: Replay) -> Any:
-    arguments = {key: _built(value) for key, value in settings.items() if key not in FEEDING}
+def _new_model(target: Any, run: Run, replay: Replay) -> Any:
     told = {"task": replay.task} | ({"classes": replay.classes} if replay.classes else {})
-    arguments = {key: value for key, value in told.items() if has_parameter(maker, key)} | arguments
-    check_settings_are_taken(maker, arguments)
-    return maker(**arguments)
+    arguments = {key: value for key, value in told.items() if has_parameter(target, key)}
+    arguments |= {key: value for key, value in run["settings"].items() if key not in FEEDING}
+    return made(maker(run["target"], arguments))
 
 
-class _Outsider(Method):
-    """River's and scikit-learn's models need numbers, and do not know that outcomes are bounded."""
-
-    def _has_its_interface(self, model: Any) -> bool:
-        raise NotImplementedError
-
-    def _is_ready_made(self) -> bool:
-        return True
-
-    def _takes_weights(self) -> bool:
-        raise NotImplementedError
-
-    def _play(self, replay: Replay, kind: Any, clips: bool, is_weighted: bool) -> Timed:
-        raise NotImplementedError
-
-    def supports(self, stream: Stream) -> bool:
-        replay = stream.replay
-        with blamed_on(self.name):
-            self.model = _make(self.maker, self.settings, replay)
-        return self._has_its_interface(self.model)
-
-    def run(self, stream: Stream) -> Timed:
-        replay, settings = stream.replay, self.settings
-        kind = settings.get("inputs", "numeric" if self._is_ready_made() else "raw")
-        clips = settings.get("clip", self._is_ready_made() and not replay.scale.has_labels)
-        has_weights = replay.served.weights is not None
-        with blamed_on(self.name):
-            timed = self._play(replay, kind, clips, has_weights and self._takes_weights())
-        return timed._replace(remarks=UNWEIGHTED) if has_weights and not self._takes_weights() else timed
+def _feeding(settings: Config, replay: Replay, is_ready_made: bool) -> tuple[Any, bool]:
+    """The kind of inputs, and whether to clip. Ready-made models need numbers, and know of no bound on outcomes."""
+    kind = settings.get("inputs", "numeric" if is_ready_made else "raw")
+    return kind, settings.get("clip", is_ready_made and not replay.scale.has_labels)
 
 
-class Stepwise(_Outsider):
-    """A method with River's interface. It is shown one row at a time, so it cannot see ahead."""
-
-    def _has_its_interface(self, model: Any) -> bool:
-        return hasattr(model, "learn_one") and (hasattr(model, "predict_one") or hasattr(model, "predict_proba_one"))
-
-    def _is_ready_made(self) -> bool:
-        return type(self.model).__module__.startswith("river.")
-
-    def _takes_weights(self) -> bool:
-        return has_parameter(self.model.learn_one, "w")
-
-    def _play(self, replay: Replay, kind: Any, clips: bool, is_weighted: bool) -> Timed:
-        if self.settings.get("from_latest"):
-            raise InputError("from_latest is for a model that is refitted")
-        spans, labels = replay.spans()
-        lows, widths = spans[:, SPAN_LOW], spans[:, SPAN_HIGH] - spans[:, SPAN_LOW]
-        past = past_columns(replay, self.settings, lows, np.where(widths > 0, widths, np.nan))
-        forecasts, seconds, _ = _play_stepwise(self.model, inputs_of(replay, kind, past), replay, labels, is_weighted)
-        forecasts = checked_forecasts(
-            np.clip(forecasts, 0, 1) if clips else forecasts, len(lows), (0, 1), replay.classes
-        )
-        return Timed(forecasts if replay.classes else lows + widths * forecasts, seconds)
+def _stepwise(model: Any, settings: Config, replay: Replay, is_weighted: bool) -> Timed:
+    """A model with River's interface is shown one row at a time, so it cannot see ahead."""
+    if settings.get("from_latest"):
+        raise InputError("from_latest is for a model that is refitted")
+    kind, clips = _feeding(settings, replay, is_ready_made=type(model).__module__.startswith("river."))
+    spans, labels = replay.spans()
+    lows, widths = spans[:, SPAN_LOW], spans[:, SPAN_HIGH] - spans[:, SPAN_LOW]
+    past = past_columns(replay, settings, lows, np.where(widths > 0, widths, np.nan))
+    forecasts, seconds, _ = _play_stepwise(model, inputs_of(replay, kind, past), replay, labels, is_weighted)
+    forecasts = checked_forecasts(np.clip(forecasts, 0, 1) if clips else forecasts, len(lows), (0, 1), replay.classes)
+    return Timed(forecasts if replay.classes else lows + widths * forecasts, seconds)
 
 
-class Refitted(_Outsider):
-    """A method with scikit-learn's interface."""
+def _refitted(make: Callable[[], Any], settings: Config, replay: Replay, is_weighted: bool) -> Timed:
+    """Models with scikit-learn's interface, a new one for each fit."""
+    kind, clips = _feeding(settings, replay, is_ready_made=True)
+    fits_change = settings.get("from_latest") and replay.task == "regression" and replay.past_outcomes
+    origins = replay.known(by_series=True)[:, LATEST] if fits_change else None
+    past = past_columns(replay, settings, 0.0 if origins is None else origins, 1.0)
+    refitting = Refitting(make, RefitSchedule.checked(settings.get("refit", {})), origins, clips, is_weighted)
+    return refitting.play(inputs_of(replay, kind, past), replay)
 
-    def _has_its_interface(self, model: Any) -> bool:
-        return hasattr(model, "fit") and (hasattr(model, "predict") or hasattr(model, "predict_proba"))
 
-    def _takes_weights(self) -> bool:
-        return has_parameter(self.model.fit, "sample_weight")
-
-    def _play(self, replay: Replay, kind: Any, clips: bool, is_weighted: bool) -> Timed:
-        fits_change = self.settings.get("from_latest") and replay.task == "regression" and replay.past_outcomes
-        origins = replay.known(by_series=True)[:, LATEST] if fits_change else None
-        past = past_columns(replay, self.settings, 0.0 if origins is None else origins, 1.0)
-        make, schedule = partial(_make, self.maker, self.settings, replay), self.settings.get("refit", {})
-        refitting = Refitting(make, RefitSchedule.checked(schedule), origins, clips, is_weighted)
-        return refitting.play(inputs_of(replay, kind, past), replay)
+def model_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
+    settings, has_weights = runs[name]["settings"], replay.served.weights is not None
+    make = partial(_new_model, target_of(name, runs[name]["target"]), runs[name], replay)
+    with blamed_on(name):
+        model = make()
+        if hasattr(model, "learn_one") and (hasattr(model, "predict_one") or hasattr(model, "predict_proba_one")):
+            takes_weights = has_parameter(model.learn_one, "w")
+            timed = _stepwise(model, settings, replay, has_weights and takes_weights)
+        elif hasattr(model, "fit") and (hasattr(model, "predict") or hasattr(model, "predict_proba")):
+            takes_weights = has_parameter(model.fit, "sample_weight")
+            timed = _refitted(make, settings, replay, has_weights and takes_weights)
+        else:
+            raise InputError("it needs learn_one with predict_one or predict_proba_one, or fit with predict")
+    return timed._replace(remarks=UNWEIGHTED) if has_weights and not takes_weights else timed

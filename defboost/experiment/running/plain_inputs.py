@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.experiment.planning.catalog import Config
 from defboost.experiment.running.replay import Replay
 from defboost.experiment.running.seasons import seasonal_lags
-from defboost.features.encoder import DEVIATIONS, Encoder
-from defboost.tables.batch import as_list
-from defboost.tables.cells import Column, Floats, Integers, Table
-from defboost.tables.given import spelled
+from defboost.forecasting.features.encoder import DEVIATIONS, Encoder
+from defboost.forecasting.tables.batch import as_list
+from defboost.forecasting.tables.cells import Column, Floats, Integers, Table
+from defboost.forecasting.tables.given import spelled
+from defboost.paper.runs import Config
 
 
 class Coded(NamedTuple):

@@ -1,18 +1,16 @@
-"""Prequential evaluation of some methods on one seed of a stream, each through the first adapter that supports it."""
+"""Prequential evaluation of some methods on one seed of a stream."""
 
 import pkgutil
 import warnings
-from collections.abc import Iterator
 
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.experiment.planning.methods import TABLE_ROUTE, Run
+from defboost.experiment.planning.methods import TABLE_ROUTE
 from defboost.experiment.planning.streams import is_table
-from defboost.experiment.running.learners import OnContexts
-from defboost.experiment.running.method import Method, SeedResults, Stream
-from defboost.experiment.running.transcripts import first_scored
-from defboost.tables.cells import Floats
+from defboost.experiment.running.streams import Stream
+from defboost.paper.runs import CONTEXTS, Run, SeedResults, Timed, first_scored, reading_of
+from defboost.scoring import Floats
 
 
 def with_members(names: list[str], runs: dict[str, Run]) -> dict[str, Run]:
@@ -23,19 +21,10 @@ def with_members(names: list[str], runs: dict[str, Run]) -> dict[str, Run]:
     return {name: run for name, run in runs.items() if name in needed}
 
 
-def _adapters() -> Iterator[type[Method]]:
-    yield OnContexts
-    yield from pkgutil.resolve_name(f"{TABLE_ROUTE}:ADAPTERS")
-
-
-def method_for(name: str, runs: dict[str, Run], stream: Stream) -> Method:
-    own = with_members([name], runs)
-    for adapter in _adapters():
-        if (method := adapter(name, own)).supports(stream):
-            return method
-    raise InputError(
-        f"the method {name}: it needs learn_one with predict_one or predict_proba_one, or fit with predict"
-    )
+def play(name: str, runs: dict[str, Run], stream: Stream) -> Timed:
+    if stream.follows_protocol and reading_of(name, runs[name]) == CONTEXTS:
+        return stream.contest.play(name, runs)
+    return pkgutil.resolve_name(f"{TABLE_ROUTE}:play")(name, with_members([name], runs), stream.replay)
 
 
 def _on_own_range(outcomes: Floats, forecasts: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], float]:
@@ -48,12 +37,13 @@ def _on_own_range(outcomes: Floats, forecasts: dict[str, Floats]) -> tuple[Float
 def evaluate(stream: Stream, runs: dict[str, Run], wanted: list[str], warm_up: int = 0) -> SeedResults:
     """The forecasts of the runs in `wanted`. The seconds are also of any members that were timed apart."""
     with warnings.catch_warnings(action="ignore"):  # what is amiss with the stream is among its messages
-        done = {name: method_for(name, runs, stream).run(stream) for name in wanted}
+        done = {name: play(name, runs, stream) for name in wanted}
     config, forecasts = stream.config, {name: each.forecasts for name, each in done.items()}
-    seconds = {name: each.seconds for name, each in (done | stream.signed).items()}
+    seconds = {name: each.seconds for name, each in done.items()}
     remarks = {name: each.remarks for name, each in done.items()}
     if stream.follows_protocol:
-        outcomes, unit = stream.transcript.outcomes, config.get("outcome_scale", 1)
+        seconds |= {name: each.seconds for name, each in stream.contest.signed.items()}
+        outcomes, unit = stream.contest.outcomes, config.get("outcome_scale", 1)
         first = first_scored(config, len(outcomes))
         return SeedResults(stream.seed, outcomes, forecasts, seconds, first, unit, [], remarks)
     replay = stream.replay

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from defboost.errors import InputError
-from defboost.experiment.running.method import Timed, checked_forecasts
 from defboost.experiment.running.plain_inputs import PlainInputs
 from defboost.experiment.running.replay import Replay
-from defboost.tables.cells import Floats, Integers
+from defboost.forecasting.tables.cells import Floats, Integers
+from defboost.paper.runs import Timed, checked_forecasts
 
 _MOST_CATEGORIES = 100  # of one column, that get a numeric column each
 

@@ -6,21 +6,33 @@ from functools import cached_property
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.experiment.planning.catalog import Config
 from defboost.experiment.planning.streams import is_generated, is_table
-from defboost.experiment.running import transcripts
-from defboost.features.averages import ANY_KNOWN, KNOWN, LATEST, PAST_RATES, RUNNING_MEAN, new_averages, run_averages
-from defboost.features.scaling import SPAN, new_scaling, run_scaling
-from defboost.kernels.events import WEIGHTS, Events
+from defboost.forecasting.features.averages import (
+    ANY_KNOWN,
+    KNOWN,
+    LATEST,
+    PAST_RATES,
+    RUNNING_MEAN,
+    new_averages,
+    run_averages,
+)
+from defboost.forecasting.features.scaling import SPAN, new_scaling, run_scaling
+from defboost.forecasting.schedule.pending import delay_of, serves_all
+from defboost.forecasting.schedule.timeline import planned_stream
+from defboost.forecasting.staging.events import WEIGHTS, Events
+from defboost.forecasting.tables.cells import Column, Floats, Integers, Table, concatenated
+from defboost.forecasting.tables.files.opening import TableFile
+from defboost.forecasting.tables.naming import schema_and_base
+from defboost.forecasting.tables.reading import Reading, check_order, doubtful_features, read_table
+from defboost.forecasting.tables.schema import Schema
+from defboost.forecasting.tables.sources import batch_of
+from defboost.forecasting.tasks import UNIT_TASKS, Task, any_task_for
 from defboost.options import names_of_options, outcome_range_of
-from defboost.schedule.pending import delay_of, serves_all
-from defboost.schedule.timeline import planned_stream
-from defboost.tables.cells import Column, Floats, Integers, Table, concatenated
-from defboost.tables.files.opening import TableFile
-from defboost.tables.naming import schema_and_base
-from defboost.tables.reading import Reading, check_order, doubtful_features, read_table
-from defboost.tables.schema import Schema
-from defboost.tasks import UNIT_TASKS, Task, any_task_for
+from defboost.paper import transcripts
+from defboost.paper.real_rows import rows_of
+from defboost.paper.runs import Config
+
+UNWEIGHTED = {"ignores_weights": True}  # among the remarks of a run that cannot learn with the weights
 
 
 class Replay:
@@ -162,6 +174,7 @@ def replay_of(stream: Config, seed: int, files: list[str]) -> Replay:
         made = transcripts.generate(stream, seed)
         table, outcomes = read_table(made.values.reshape(-1, made.dimension)), made.outcomes
     else:
-        table, outcomes = transcripts.cells_of(stream, transcripts.load(stream, files))
+        features, outcomes = rows_of(stream, transcripts.load(stream, files))
+        table = read_table(features)._replace(batch=batch_of(features))
     given = table._replace(outcomes=outcomes)
     return Replay(stream, given, Schema(delay=stream.get("delay")), UNIT_TASKS[stream["task"]])

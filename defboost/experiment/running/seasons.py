@@ -5,8 +5,8 @@ from collections import defaultdict, deque
 import numpy as np
 
 from defboost.experiment.running.replay import Replay
-from defboost.series.steps import YEAR, seasons_of
-from defboost.tables.cells import Floats
+from defboost.forecasting.series.steps import YEAR, seasons_of
+from defboost.forecasting.tables.cells import Floats
 
 _DEPTH = 2  # outcomes of each season
 

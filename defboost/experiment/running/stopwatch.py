@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from defboost.engine.engine import Engine
-from defboost.kernels.events import at_once
-from defboost.kernels.stages import Stage
+from defboost.forecasting.engine.engine import Engine
+from defboost.forecasting.staging.events import at_once
+from defboost.forecasting.staging.stages import Stage
 
 _EMPTY_CALLS = 5
 

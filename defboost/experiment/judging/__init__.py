@@ -1,1 +1,0 @@
-"""From forecasts to scores, and to the status of each printed cell, claim and theorem."""

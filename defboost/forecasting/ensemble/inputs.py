@@ -1,0 +1,170 @@
+"""What the ensemble's stages hand on to one another, and the logistic link that they share.
+
+Regression uses that link too, with a variance of dispersion·p·(1 − p).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from defboost.forecasting.ensemble.key_table import BUCKETS
+from defboost.forecasting.features.averages import RUNNING_MEAN
+from defboost.forecasting.features.encoder import DEVIATIONS, Terms
+from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.staging.stages import Field, Growth, Sizes
+from defboost.kernels.arithmetic import clip, exp
+from defboost.kernels.compiler import Floats, Integers, Keys, inline
+
+TREE_FEATURES, FILTER_FEATURES = 512, 88  # how many terms the trees have room for, and the Kalman filters
+FOR_TREES, FOR_FILTERS = range(2)
+# The signals of a row: three summaries of past outcomes, then the scores of the hashed linear model, the trees on the
+# short window and on the long one, the nearest neighbours, and the neural network.
+PAST = 3
+LINEAR_SCORE, SHORT_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, NETWORK_SCORE, SIGNALS = range(PAST, PAST + 6)
+BASE_KEY = np.uint64(1)  # of the term that holds a base model's forecast
+WORDS = {"words": Field(1, "words", dtype=np.uint64)}  # the keys of those in a row's text columns, and then zeros
+_LEAST_WEIGHT = 1e-9
+_STALE_DELAYS = 2.0  # so many times the pending rows must be learned before served signals are worth learning from
+_LARGEST_SCORE, _SAY_OF_THE_MEAN = 20.0, 0.03
+_ERRORS, _SQUARED_ERROR, _VARIANCE = range(3)
+
+
+class Features(NamedTuple):
+    """Arrays of [event, ...]."""
+
+    terms: Terms  # the row's own, those derived from them, and from `first_word` on its words
+    indices: Integers  # [event, term, (for trees, for filters)]: its feature index, or −1 if it has not been selected
+    selected: Integers  # [event, (for trees, for filters)]: how many indices are in use
+    vacated: Integers  # [event, (for trees, for filters)]: the index that changes hands after it, or −1
+    signals: Floats  # [event, signal]: those that the row was served with, or newer ones if those `are_stale`
+    first_word: int
+
+
+class Inputs(NamedTuple):
+    events: Events
+    features: Features
+    known: Floats  # [slot, average]: of the outcomes known when the row was served
+    base: Floats  # [slot]: a base model's signed forecast, or NaN
+    weights: Floats
+    signals: Floats  # [slot, signal], as served
+    own_labels: Floats  # [event]: signed, as they were before they were scaled to a span
+    present_spans: Floats  # [event, (low, high)]: in the same units
+    binary: bool
+    past_outcomes: bool
+
+
+def _most_new_terms(sizes: Sizes, rows: int, distinct: int) -> int:
+    """A base model's forecast, each cell's own and derived term, and words. A number or a missing value comes once."""
+    return min(rows * (1 + 2 * sizes.columns + sizes.words), 1 + distinct + 4 * sizes.columns)
+
+
+TERM_GROWTH = Growth("terms", BUCKETS, 256, _most_new_terms)
+SELECTED_TERMS = Growth("features", TREE_FEATURES, 8, _most_new_terms)
+
+
+def room_for_features(events: int, terms: int, words: int) -> Features:
+    shape = (events, terms + words)
+    indices, selected, vacated = (np.empty(each, np.int64) for each in ((*shape, 2), (events, 2), (events, 2)))
+    own = Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape))
+    return Features(own, indices, selected, vacated, np.empty((events, SIGNALS)), terms)
+
+
+@inline
+def teaches(events: Events, e: int, weights: Floats) -> bool:
+    return not math.isnan(events.labels[e]) and weights[events.rows[e], RELATIVE_WEIGHT] > _LEAST_WEIGHT
+
+
+@inline
+def outcome_of(inputs: Inputs, e: int) -> float:
+    """From 0 to 1, or NaN if the event teaches nothing."""
+    return (1 + inputs.events.labels[e]) / 2 if teaches(inputs.events, e, inputs.weights) else math.nan
+
+
+@inline
+def are_stale(inputs: Inputs, e: int, seen: float) -> bool:
+    """Early in a delayed regression, a row was served by a model that knew far less, on a span that has since moved."""
+    return not inputs.binary and seen < _STALE_DELAYS * inputs.events.others[e]
+
+
+@inline
+def is_number(terms: Terms, t: int, c: int) -> bool:
+    return not math.isnan(terms.numbers[t, c])
+
+
+@inline
+def term_value(terms: Terms, t: int, c: int) -> float:
+    """A number in standard deviations, or 1 for a category."""
+    return DEVIATIONS * terms.values[t, c] if is_number(terms, t, c) else 1.0
+
+
+@inline
+def copy_term(source: Terms, t: int, c: int, target: Terms, e: int, place: int) -> None:
+    target.numbers[e, place] = source.numbers[t, c]
+    target.keys[e, place] = source.keys[t, c]
+    target.values[e, place] = source.values[t, c]
+
+
+@inline
+def put_words(features: Features, e: int, words: Keys) -> None:
+    """Each is a category that the row has."""
+    terms = features.terms
+    for w in range(len(words)):
+        place = features.first_word + w
+        terms.numbers[e, place], terms.keys[e, place], terms.values[e, place] = math.nan, words[w], 1.0
+
+
+@inline
+def sigmoid(score: float) -> float:
+    return 1 / (1 + exp(-clip(score, -_LARGEST_SCORE, _LARGEST_SCORE)))
+
+
+@inline
+def logit(p: float) -> float:
+    p = clip(p, 1e-9, 1 - 1e-9)
+    return math.log(p / (1 - p))
+
+
+@inline
+def as_score(inputs: Inputs, e: int, signed: float) -> float:
+    """Of a forecast in the outcomes' own units. The overall mean has a small say, so that it is never sure."""
+    low, high = inputs.present_spans[e, 0], inputs.present_spans[e, 1]
+    place = clip((signed - low) / (high - low), 0.0, 1.0)
+    return logit((1 - _SAY_OF_THE_MEAN) * place + _SAY_OF_THE_MEAN * inputs.known[inputs.events.rows[e], RUNNING_MEAN])
+
+
+@inline
+def moderated(score: float, variance: float) -> float:
+    """The score whose sigmoid is about the mean sigmoid of an uncertain score (the probit approximation)."""
+    return score / math.sqrt(1 + math.pi / 8 * variance)
+
+
+@inline
+def cross_entropy(p: float, y: float) -> float:
+    return -y * math.log(p) - (1 - y) * math.log(1 - p)
+
+
+@inline
+def newton_step(p: float, y: float, variance: float, dispersion: float) -> tuple[float, float]:
+    """For a score of this variance, the factors by which its weights move and their covariance shrinks."""
+    information = p * (1 - p) / dispersion
+    step = (y - p) / dispersion / (1 + information * variance)
+    longest = 40 / max(variance, 1e-300)  # far from the truth the link is not linear, and a full step overshoots
+    return clip(step, -longest, longest), information / (1 + information * variance)
+
+
+def new_spread() -> Floats:
+    """The rows seen, and the recent means of (y − p)² and of p·(1 − p)."""
+    return np.array([0.0, 0.05, 0.25])
+
+
+@inline
+def dispersion_after(spread: Floats, p: float, y: float, binary: bool) -> float:
+    """Take in one more error, and return the dispersion."""
+    if binary:
+        return 1.0
+    spread[_ERRORS] += 1
+    rate = max(0.005, 2 / (spread[_ERRORS] + 2))
+    spread[_SQUARED_ERROR] += rate * ((y - p) ** 2 - spread[_SQUARED_ERROR])
+    spread[_VARIANCE] += rate * (p * (1 - p) - spread[_VARIANCE])
+    return max(spread[_SQUARED_ERROR] / spread[_VARIANCE], 1e-9)

@@ -1,0 +1,199 @@
+"""Ridge regression on the selected terms, refitted often from their running moments.
+
+It reads numbers as they were given, and needs no span. So nothing that it has learned moves when those do.
+"""
+
+import math
+from typing import NamedTuple
+
+from defboost.forecasting.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, Features, is_number
+from defboost.forecasting.features.encoder import HUGE
+from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.staging.stages import Field, Stage
+from defboost.kernels.arithmetic import clip, dot, fill
+from defboost.kernels.compiler import Flags, Floats, Scratch, inline, separate, stage_kernel, zeros
+
+_MEMORY = 4000.0  # outcomes
+_GROWTH, _LONGEST_PAUSE = 0.03, 128  # between two fits: a share of the outcomes so far, and a number of them
+_ERROR_RATE = 0.01
+_WILD, _UNGUARDED = 10.0, 20  # standard deviations: no number counts as further out, after so many outcomes
+_LEAST_CATEGORY_VARIANCE = 0.05  # so that a rare category is not magnified
+_LEAST_PENALTY = 1e-3
+_TARGET, _FIRST_TERM = 0, 1
+OUTCOMES_SEEN, _WEIGHT, _SINCE_A_FIT, _SQUARED_ERROR, _TOTALS = range(5)
+_SIZE = _FIRST_TERM + FILTER_FEATURES
+
+
+class Ridge(NamedTuple):
+    """Vectors hold the target, and then the terms by their feature indices."""
+
+    skips_lags: bool
+    in_logarithms: bool  # of the terms' numbers
+    means: Floats
+    products: Floats  # of deviations from the means; the lower triangle
+    are_numbers: Floats
+    weights: Floats
+    totals: Floats
+    deviations: Scratch
+    factor: Scratch
+
+
+@inline
+def _is_left_out(model: Ridge, are_lags: Flags, features: Features, e: int, c: int) -> bool:
+    """A detrended term starts late, and is nearly its own column again."""
+    width = features.first_word // 2
+    if c == 0 or c >= features.first_word:
+        return c == 0  # the base model's forecast
+    is_detrended = c > width and is_number(features.terms, e, c - width)
+    return is_detrended or (model.skips_lags and are_lags[(c - 1) % width])
+
+
+@inline
+def _deviation(model: Ridge, i: int, number: float) -> float:
+    is_guarded = model.totals[OUTCOMES_SEEN] >= _UNGUARDED and model.products[i, i] > 0
+    reach = _WILD * math.sqrt(model.products[i, i] / model.totals[_WEIGHT]) if is_guarded else math.inf
+    return clip(number - model.means[i], -reach, reach)
+
+
+@inline
+def _read(model: Ridge, are_lags: Flags, features: Features, logarithms: Floats, e: int, learns: bool) -> None:
+    """A missing number is at its mean, and a category that the row lacks is 0."""
+    terms = features.terms
+    for i in range(_FIRST_TERM + features.selected[e, FOR_FILTERS]):
+        model.deviations[i] = 0.0 if model.are_numbers[i] else -model.means[i]
+    for c in range(terms.keys.shape[1]):
+        i = _FIRST_TERM + features.indices[e, c, FOR_FILTERS]
+        if i < _FIRST_TERM or _is_left_out(model, are_lags, features, e, c):
+            continue
+        if not is_number(terms, e, c):
+            model.deviations[i] = 1 - model.means[i]
+            continue
+        number = logarithms[e, i - _FIRST_TERM] if model.in_logarithms else clip(terms.numbers[e, c], -HUGE, HUGE)
+        if math.isnan(number):
+            continue
+        if learns and not model.are_numbers[i]:
+            model.are_numbers[i], model.means[i] = 1.0, number
+        model.deviations[i] = _deviation(model, i, number)
+
+
+@inline
+def _add_moments(model: Ridge, used: int, weight: float) -> None:
+    """Welford's update."""
+    deviations = model.deviations
+    model.totals[_WEIGHT] += weight
+    share = weight / model.totals[_WEIGHT]
+    for i in range(used):
+        model.means[i] += share * deviations[i]
+        value, products = weight * (1 - share) * deviations[i], model.products[i]
+        for j in range(i + 1):
+            products[j] += value * deviations[j]
+
+
+@inline
+def _variance(model: Ridge) -> float:
+    return model.products[_TARGET, _TARGET] / max(model.totals[_WEIGHT], 1e-300)
+
+
+@inline
+def _penalty(model: Ridge, terms: int) -> float:
+    """Empirical Bayes: what the errors leave explained is expected to be spread evenly over the terms."""
+    variance, noise = _variance(model), model.totals[_SQUARED_ERROR]
+    return max(terms * noise / max(variance - noise, 0.05 * variance, 1e-300), _LEAST_PENALTY)
+
+
+@separate
+def _fit(model: Ridge, used: int) -> None:
+    """Solve the normal equations by Cholesky's factor, and let the moments fade."""
+    factor, weights, totals = model.factor, model.weights, model.totals
+    penalty = _penalty(model, used - _FIRST_TERM)
+    for i in range(_FIRST_TERM, used):
+        own, variance = factor[i, _FIRST_TERM:], model.products[i, i] / totals[_WEIGHT]
+        for j in range(_FIRST_TERM, i):
+            factor[i, j] = (model.products[i, j] - dot(own[: j - _FIRST_TERM], factor[j, _FIRST_TERM:])) / factor[j, j]
+        ridge = penalty * (variance if model.are_numbers[i] else max(variance, _LEAST_CATEGORY_VARIANCE))
+        before = own[: i - _FIRST_TERM]
+        factor[i, i] = math.sqrt(max(model.products[i, i] - dot(before, before), 0.0) + ridge) or 1.0
+        weights[i] = (model.products[i, _TARGET] - dot(before, weights[_FIRST_TERM:])) / factor[i, i]
+    for i in range(used - 1, _TARGET, -1):
+        weights[i] /= factor[i, i]
+        for j in range(_FIRST_TERM, i):
+            weights[j] -= factor[i, j] * weights[i]
+    kept = 1 - totals[_SINCE_A_FIT] / _MEMORY
+    for i in range(used):
+        for j in range(i + 1):
+            model.products[i, j] *= kept
+    totals[_WEIGHT], totals[_SINCE_A_FIT] = kept * totals[_WEIGHT], 0.0
+
+
+@inline
+def _train(model: Ridge, used: int, target: float, fitted: float, weight: float) -> None:
+    totals = model.totals
+    if model.in_logarithms:  # an outcome near zero is wild there, although the outlier filter lets it through
+        target = model.means[_TARGET] + _deviation(model, _TARGET, target)
+    totals[OUTCOMES_SEEN], totals[_SINCE_A_FIT] = totals[OUTCOMES_SEEN] + 1, totals[_SINCE_A_FIT] + 1
+    if totals[OUTCOMES_SEEN] > 1:
+        rate = max(_ERROR_RATE, 3 / (totals[OUTCOMES_SEEN] + 1))
+        most = _variance(model) + (target - model.means[_TARGET]) ** 2  # or one wild fit would silence it for long
+        totals[_SQUARED_ERROR] += rate * (min((target - fitted) ** 2, most) - totals[_SQUARED_ERROR])
+    model.deviations[_TARGET] = target - model.means[_TARGET]
+    _add_moments(model, used, weight)
+    if totals[_SINCE_A_FIT] >= min(_GROWTH * totals[OUTCOMES_SEEN], _LONGEST_PAUSE):
+        _fit(model, used)
+
+
+@inline
+def _forget(model: Ridge, i: int) -> None:
+    fill(model.products[i], 0.0)
+    fill(model.products[:, i], 0.0)
+    model.means[i] = model.are_numbers[i] = model.weights[i] = 0.0
+
+
+@separate
+def fit_and_learn(
+    model: Ridge, are_lags: Flags, features: Features, logarithms: Floats, e: int, target: float, weight: float
+) -> float:
+    """The event's fit, from before its target, of which NaN teaches nothing. There is none before the first target."""
+    used, learns = _FIRST_TERM + features.selected[e, FOR_FILTERS], not math.isnan(target) and weight > 0
+    _read(model, are_lags, features, logarithms, e, learns)
+    effect, reach = (
+        dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:]),
+        _WILD * _variance(model) ** 0.5,
+    )
+    fitted, is_known = model.means[_TARGET] + clip(effect, -reach, reach), model.totals[OUTCOMES_SEEN] > 0
+    if learns:
+        _train(model, used, target, fitted, weight)
+    if features.vacated[e, FOR_FILTERS] >= 0:
+        _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
+    return fitted if is_known else math.nan
+
+
+@stage_kernel
+def run_ridge(
+    model: Ridge,
+    are_lags: Flags,
+    events: Events,
+    features: Features,
+    logarithms: Floats,
+    targets: Floats,
+    weights: Floats,
+    fits: Floats,
+) -> None:
+    for e in range(len(events.rows)):
+        t = events.rows[e]
+        fitted = fit_and_learn(model, are_lags, features, logarithms, e, targets[e], weights[t, RELATIVE_WEIGHT])
+        if events.serves[e]:
+            fits[t] = fitted
+
+
+def new_ridge(skips_lags: bool, in_logarithms: bool) -> Ridge:
+    square = (_SIZE, _SIZE)
+    return Ridge(skips_lags, in_logarithms, *zeros(_SIZE, square, _SIZE, _SIZE, _TOTALS, _SIZE, square))
+
+
+def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -> Stage:
+    """It follows the ensemble, whose selection of terms it shares.
+
+    One that `needs_times` is for any lead, so it does without lags, which are missing far ahead.
+    """
+    records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits}
+    return Stage(name, run_ridge, new_ridge(needs_times, False), records, wiring=wiring, needs_times=needs_times)

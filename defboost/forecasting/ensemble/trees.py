@@ -1,0 +1,334 @@
+"""Sliding-window gradient-boosted trees. Every few rows the oldest tree gives way to one fitted to the others' errors.
+
+There are two models. The one on a short window recovers quickly from concept drift, and tells the long one when to
+forget. A vote of the row's nearest neighbours in the same window is a third opinion.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from defboost.forecasting.ensemble.inputs import (
+    FOR_TREES,
+    LONG_SCORE,
+    NEIGHBOURS_SCORE,
+    NETWORK_SCORE,
+    PAST,
+    SHORT_SCORE,
+    Inputs,
+    are_stale,
+    as_score,
+    cross_entropy,
+    dispersion_after,
+    new_spread,
+    outcome_of,
+    sigmoid,
+)
+from defboost.forecasting.ensemble.neighbours import (
+    WINDOW,
+    WINDOW_FEATURES,
+    Neighbours,
+    add_moments,
+    empty_window,
+    find_nearest,
+    keep_row,
+    new_neighbours,
+    read_row,
+    stretches,
+    window_with_room,
+)
+from defboost.forecasting.ensemble.persistence import is_persistent, watch_persistence
+from defboost.forecasting.ensemble.tree_builder import (
+    CANDIDATES,
+    LEAVES,
+    TreeBuilder,
+    bin_features,
+    copy_splits,
+    descend,
+    grow,
+    new_builder,
+    pause_between_trees,
+)
+from defboost.forecasting.features.averages import RUNNING_MEAN
+from defboost.forecasting.staging.events import RELATIVE_WEIGHT
+from defboost.forecasting.staging.stages import Sizes, Stage
+from defboost.kernels.arithmetic import are_equal, clip, copy_into, tamed, total
+from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
+
+_SHORT, _LONG, _MODELS = range(3)
+SPANS, TREES = (512, WINDOW), (32, 64)  # by model
+_STEP, _RIDGES = 0.25, (5.0, 3.0)
+_LEAST_GAINS, _GAIN_FOR_NOISE = (5.0, 0.5), (0.0, 0.7)  # of a split; the second is times the noise squared
+_PASSES = 43  # of the long model over a kept row, for each new one
+_LEAST_CAUTION = 0.1
+_DRIFT_EVIDENCE = 15.0
+_ERROR_MEMORY = 1000.0  # outcomes
+_FEW_ROWS = 512  # that the neighbours come from, unless they beat the short model or do about as well as the long
+_AS_WELL, _BETTER = 1.15, 0.93
+_WILD, _UNGUARDED = 10.0, 100  # usual errors: no outcome counts as further off, after so many
+_TINY = 1e-30
+_OF_LONG, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT, _ERRORS = range(5)
+_ROWS_SEEN, _SINCE_A_TREE = range(2)  # the second is followed by the other model's
+
+
+class Latest(NamedTuple):
+    """What was worked out for the row that was served last. It holds until something is learned."""
+
+    is_fresh: Scratch
+    x: Scratch
+    vote: Scratch
+    scores: Scratch  # [model]
+    reached: Scratch  # [model, tree]: the leaves
+
+
+class BoostedTrees(NamedTuple):
+    """From `rows` to `dispersion`, arrays start with [model]."""
+
+    window: NDArray[np.float32]
+    labels: Floats  # [row]: signed, and in their own units, since a span moves
+    weights: Floats
+    clock: Integers
+    rows: Annotated[Integers, range(WINDOW + 1)]  # how many of the latest rows it learns from
+    features: Annotated[Integers, range(WINDOW_FEATURES)]  # [model, tree, node]
+    thresholds: NDArray[np.float32]
+    leaves: Floats
+    leaf_of: Annotated[NDArray[np.uint8], range(LEAVES)]  # [model, tree, row]
+    scores: Floats  # [model, row]: the sum of the trees
+    offset: Floats
+    spread: Floats
+    dispersion: Floats
+    errors: Floats  # recent squared ones, of the long model, the mean, the neighbours and the short model
+    persistence: Floats  # [past outcome]
+    drift: Floats  # how far the long model has lately fallen behind
+    neighbours: Neighbours
+    builder: TreeBuilder
+    x: Scratch
+    latest: Latest
+
+
+def _new_trees() -> BoostedTrees:
+    trees, x = (_MODELS, max(TREES)), np.zeros(WINDOW_FEATURES, np.float32)
+    return BoostedTrees(
+        window=empty_window(),
+        labels=np.zeros(WINDOW),
+        weights=np.ones(WINDOW),
+        clock=np.zeros(1 + _MODELS, np.int64),
+        rows=np.zeros(_MODELS, np.int64),
+        features=np.zeros((*trees, LEAVES), np.int64),
+        thresholds=np.zeros((*trees, LEAVES), np.float32),
+        leaves=np.zeros((*trees, LEAVES)),
+        leaf_of=np.zeros((*trees, WINDOW), np.uint8),
+        scores=np.zeros((_MODELS, WINDOW)),
+        offset=np.zeros(_MODELS),
+        spread=np.array([new_spread(), new_spread()]),
+        dispersion=np.ones(_MODELS),
+        errors=np.full(_ERRORS, _TINY),
+        persistence=np.zeros((PAST, 2)),
+        drift=np.zeros(1),
+        neighbours=new_neighbours(),
+        builder=new_builder(),
+        x=x,
+        latest=Latest(np.zeros(1, np.bool_), x.copy(), np.zeros(1), np.zeros(_MODELS), np.zeros(trees, np.uint32)),
+    )
+
+
+@inline
+def _set_gradients(trees: BoostedTrees, model: int, span: Floats, places: slice, first: int) -> None:
+    """For the rows at these places, which the grower numbers from the `first`."""
+    scores, labels, weights = trees.scores[model, places], trees.labels[places], trees.weights[places]
+    gradients, information = trees.builder.grower.gradients[first:], trees.builder.grower.information[first:]
+    offset, precision, low, per_width = (
+        trees.offset[model],
+        1 / trees.dispersion[model],
+        span[0],
+        1 / (span[1] - span[0]),
+    )
+    for n in range(len(scores)):
+        p, y = sigmoid(offset + scores[n]), clip((labels[n] - low) * per_width, 0.0, 1.0)
+        gradients[n], information[n] = precision * weights[n] * (y - p), precision * weights[n] * p * (1 - p)
+
+
+@inline
+def _add_tree(scores: Floats, sign: float, leaves: Floats, leaf_of: NDArray[np.uint8]) -> None:
+    for n in range(len(scores)):
+        scores[n] += sign * leaves[leaf_of[n]]
+
+
+@inline
+def _remove_oldest(trees: BoostedTrees, model: int, span: Floats) -> None:
+    """Take out the oldest tree, and lay out the gradients for its successor."""
+    rows, oldest, grower = trees.rows[model], trees.builder.built[model] % TREES[model], trees.builder.grower
+    for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
+        _add_tree(trees.scores[model, places], -1.0, trees.leaves[model, oldest], trees.leaf_of[model, oldest, places])
+        _set_gradients(trees, model, span, places, first)
+    # The offset takes part of a Newton step, so that trees need not spend themselves on the base rate.
+    information = total(grower.information[:rows]) + 1 / trees.dispersion[model]
+    trees.offset[model] += _STEP * clip(total(grower.gradients[:rows]) / information, -4.0, 4.0)
+
+
+@inline
+def _add_newest(trees: BoostedTrees, model: int) -> None:
+    rows, oldest, grower = trees.rows[model], trees.builder.built[model] % TREES[model], trees.builder.grower
+    leaves = trees.leaves[model, oldest]
+    copy_splits(trees.builder, model, trees.features[model, oldest], trees.thresholds[model, oldest])
+    for leaf in range(LEAVES):
+        leaves[leaf] = _STEP * grower.leaves[leaf]
+    for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
+        copy_into(trees.leaf_of[model, oldest, places], grower.leaf_of[first:])
+        _add_tree(trees.scores[model, places], 1.0, leaves, grower.leaf_of[first:])
+
+
+@separate
+def _renew_tree(trees: BoostedTrees, model: int, span: Floats, first: int, stop: int, binary: bool) -> None:
+    """On the features first:stop. The less noisy the labels, the less caution a split needs.
+
+    The noise is 2 where the model does no better than the mean. In regression, the dispersion has much of it already.
+    """
+    count, noise = min(stop - first, CANDIDATES), min(2 * trees.errors[_OF_LONG] / trees.errors[_OF_MEAN], 2.0)
+    if count > 0 and span[0] < span[1]:
+        rows, caution = trees.rows[model], clip(noise, _LEAST_CAUTION, 1.0) if binary else 1.0
+        least_gain = (_LEAST_GAINS[model] + _GAIN_FOR_NOISE[model] * noise**2) * math.sqrt(caution)
+        _remove_oldest(trees, model, span)
+        bin_features(trees.builder, model, trees.window, trees.clock[_ROWS_SEEN] - rows, rows, first, stop, count)
+        # With little noise a row outweighs the ridge, so in regression each leaf also has a row's worth of doubt.
+        of_a_row = 0.0 if binary else total(trees.builder.grower.information[:rows]) / rows
+        grow(trees.builder.grower, rows, count, _RIDGES[model] * caution + of_a_row, least_gain)
+        _add_newest(trees, model)
+    trees.clock[_SINCE_A_TREE + model] = 0
+
+
+@inline
+def _score(trees: BoostedTrees, model: int) -> float:
+    """The sum of the trees at `trees.x`."""
+    reached = trees.latest.reached[model, : TREES[model]]
+    descend(trees.features[model], trees.thresholds[model], trees.x, reached)
+    result = 0.0
+    for tree in range(len(reached)):
+        result += trees.leaves[model, tree, reached[tree]]
+    return result
+
+
+@inline
+def _vote(trees: BoostedTrees, features: int) -> float:
+    """The neighbours' mean label."""
+    near, errors = trees.neighbours, trees.errors
+    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_LONG], _BETTER * errors[_OF_SHORT])
+    rows, vote = trees.rows[_LONG] if is_useful else min(trees.rows[_LONG], _FEW_ROWS), 0.0
+    importance = trees.builder.importance[_LONG, :features]
+    for voter in range(find_nearest(near, trees.window, trees.x, importance, trees.clock[_ROWS_SEEN], rows)):
+        vote += near.votes[voter] * trees.labels[near.voters[voter]]
+    return vote
+
+
+@inline
+def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
+    """Bring `trees.latest` up to date. A row that is learned just after it was predicted finds that done."""
+    latest, features = trees.latest, PAST + inputs.features.selected[e, FOR_TREES]
+    read_row(trees.x, inputs.features, e)
+    copy_into(trees.x[:PAST], inputs.features.signals[e])
+    if latest.is_fresh[0] and are_equal(trees.x[:features], latest.x):
+        return
+    for model in range(_MODELS):
+        latest.scores[model] = _score(trees, model)
+    if votes:
+        latest.vote[0] = _vote(trees, features)
+    latest.is_fresh[0] = votes
+    copy_into(latest.x[:features], trees.x)
+
+
+@inline
+def _error_memory(trees: BoostedTrees) -> float:
+    return min(_ERROR_MEMORY, 10 + trees.clock[_ROWS_SEEN] / 3)
+
+
+@inline
+def _tamed_label(trees: BoostedTrees, inputs: Inputs, e: int) -> float:
+    """Trees would give a wild outcome leaves of its own, and forecast it again for rows like it."""
+    span, label = inputs.present_spans[e], inputs.own_labels[e]
+    if inputs.binary or trees.clock[_ROWS_SEEN] < _UNGUARDED:
+        return label
+    width, usual = span[1] - span[0], trees.errors[_OF_LONG] / _error_memory(trees)
+    fitted = span[0] + width * sigmoid(trees.offset[_LONG] + trees.latest.scores[_LONG])
+    reach = math.sqrt(tamed((label - fitted) ** 2, usual * width**2, _WILD**2))
+    return clip(label, fitted - reach, fitted + reach)
+
+
+@inline
+def _keep(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
+    """Put the row into the window."""
+    t, place = inputs.events.rows[e], trees.clock[_ROWS_SEEN] & (WINDOW - 1)
+    for model in range(_MODELS):
+        trees.scores[model, place] = trees.latest.scores[model]
+        for tree in range(TREES[model]):
+            trees.leaf_of[model, tree, place] = trees.latest.reached[model, tree]
+        trees.rows[model] = min(trees.rows[model] + 1, SPANS[model])
+    keep_row(trees.window, place, trees.x, inputs.features, e)
+    add_moments(trees.neighbours, trees.x, inputs.features, e)
+    trees.labels[place], trees.weights[place] = _tamed_label(trees, inputs, e), inputs.weights[t, RELATIVE_WEIGHT]
+
+
+@inline
+def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
+    t, signals = inputs.events.rows[e], inputs.features.signals[e]
+    memory = _error_memory(trees)
+    short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
+    for model, p in enumerate((short, long)):
+        trees.dispersion[model] = dispersion_after(trees.spread[model], p, y, inputs.binary)
+    for i, p in enumerate((long, inputs.known[t, RUNNING_MEAN], sigmoid(signals[NEIGHBOURS_SCORE]), short)):
+        trees.errors[i] += (p - y) ** 2 + _TINY - trees.errors[i] / memory
+    # A CUSUM test for drift: when the short model keeps winning, the long one forgets its older rows.
+    excess = cross_entropy(long, y) - cross_entropy(short, y)
+    trees.drift[0] = max(0.0, trees.drift[0] + clip(excess / trees.dispersion[_SHORT], -2.0, 2.0) - 0.02)
+    if trees.drift[0] > _DRIFT_EVIDENCE:
+        trees.drift[0], trees.rows[_LONG] = 0.0, trees.rows[_SHORT]
+
+
+@inline
+def _is_due(trees: BoostedTrees, model: int) -> bool:
+    rows = trees.rows[model]
+    pause = 6 + rows // 32 if model == _SHORT else pause_between_trees(rows, trees.clock[_ROWS_SEEN], _PASSES)
+    return trees.clock[_SINCE_A_TREE + model] >= pause
+
+
+@stage_kernel
+def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
+    """Fill in the three scores."""
+    events, latest = inputs.events, trees.latest
+    for e in range(len(events.rows)):
+        t, y = events.rows[e], outcome_of(inputs, e)
+        signals, is_scored = (
+            inputs.features.signals[e],
+            events.serves[e] or are_stale(inputs, e, trees.clock[_ROWS_SEEN]),
+        )
+        _evaluate(trees, inputs, e, is_scored)
+        if is_scored:
+            signals[NEIGHBOURS_SCORE] = as_score(inputs, e, latest.vote[0]) if trees.rows[_LONG] else 0.0
+            for model in range(_MODELS):
+                signals[SHORT_SCORE + model] = trees.offset[model] + latest.scores[model]
+        else:
+            copy_into(signals[SHORT_SCORE:NETWORK_SCORE], inputs.signals[t, SHORT_SCORE:])
+        if events.serves[e]:
+            copy_into(inputs.signals[t, :NETWORK_SCORE], signals)
+        if math.isnan(y):
+            continue
+        latest.is_fresh[0] = False
+        _keep(trees, inputs, e)
+        _watch_errors(trees, inputs, e, y)
+        watch_persistence(trees.persistence, inputs.known[t], y)
+        for i in range(len(trees.clock)):
+            trees.clock[i] += 1
+        for model in range(_MODELS):
+            if _is_due(trees, model):
+                first = 0 if inputs.past_outcomes and is_persistent(trees.persistence) else PAST
+                stop = PAST + inputs.features.selected[e, FOR_TREES]
+                _renew_tree(trees, model, inputs.present_spans[e], first, stop, inputs.binary)
+
+
+def _with_room(trees: BoostedTrees, sizes: Sizes) -> BoostedTrees:
+    return trees._replace(window=window_with_room(trees.window, sizes))
+
+
+def trees_stage() -> Stage:
+    return Stage("trees", run_trees, _new_trees(), with_room=_with_room, has_own_core=True)

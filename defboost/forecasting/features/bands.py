@@ -1,0 +1,149 @@
+"""Put the booster on the scale of the recent error: in a band around the forecast that it defends, for each series.
+
+The band's centre is the base model's forecast, or without one the built-in forecast. It reaches so many of the centre's
+recent errors either way, and stops at the range, and at zero while no outcome has been negative.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from defboost.forecasting.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
+from defboost.forecasting.features.scaling import SPAN, SPAN_HIGH, SPAN_LOW, on_span
+from defboost.forecasting.staging.events import GIVEN_WEIGHT, Events
+from defboost.forecasting.staging.stages import Field, Stage, flag_per_event, number_per_event
+from defboost.forecasting.tasks import Task
+from defboost.kernels.arithmetic import clip, young_rate
+from defboost.kernels.compiler import Flags, Floats, Integers, inline, stage_kernel
+
+REACH = 6.0  # root mean squared errors
+_RATE = 0.02
+_WILD = 5.0  # usual errors: none counts as larger, unless the last was too
+_ERRORS, _SQUARE, _LAST, _LAST_TWO, _OF_A_SERIES = range(5)
+# A state from before there were bands hands over to them in the course of so many outcomes, since its booster has
+# learned to correct on the scale of the span or the range.
+_HANDOVER = 500
+_CUT, _OUTCOMES, _NEGATIVES, _TO_HAND_OVER, _TOTALS = range(5)
+ON_BANDS = {name: f"banded_{name}" for name in ("labels", "base", "proposals", "laziness", "forecasts")}
+
+
+class Bands(NamedTuple):
+    """Bands are on the unit scale, like spans. The first of `series` is for all rows together."""
+
+    middle: float
+    zero: float
+    least: float
+    most: float
+    series: Floats
+    totals: Floats
+
+    def cut(self) -> int:
+        """How many outcomes fell outside their rows' bands."""
+        return int(self.totals[_CUT])
+
+
+def first_errors(mean_square: float) -> Floats:
+    """`series` for a model whose base has had such errors."""
+    return np.array([[1 / _RATE, mean_square, 0.0, 0.0]]) * (mean_square > 0)
+
+
+def first_totals(cut: int, negatives: int) -> Floats:
+    """`totals` for a model that has had outcomes."""
+    return np.array([cut, 1, negatives, _HANDOVER], np.float64)
+
+
+@inline
+def _recent_error(own: Floats) -> float:
+    """Two large errors in a row widen the band at once."""
+    return max(math.sqrt(own[_SQUARE]), own[_LAST_TWO])
+
+
+@inline
+def _add_error(own: Floats, error: float) -> None:
+    most = max(_WILD * math.sqrt(own[_SQUARE]), own[_LAST]) or math.inf
+    own[_ERRORS], own[_LAST_TWO], own[_LAST] = own[_ERRORS] + 1, min(own[_LAST], error), error
+    own[_SQUARE] += young_rate(own[_ERRORS], _RATE) * (min(error, most) ** 2 - own[_SQUARE])
+
+
+@inline
+def _serve(state: Bands, number: int, base: float, combined: float, band: Floats) -> None:
+    """A series with few errors has no band of its own. Around a base, that of all rows makes up for it."""
+    own, reach = state.series[max(number, WHOLE)], 0.0
+    errors = 0.0 if number == STRANGER else own[_ERRORS]
+    if errors:
+        reach = REACH * _recent_error(own)
+    if not math.isnan(base):
+        reach = max(reach, REACH * _recent_error(state.series[WHOLE]) / (1 + errors) ** 4)
+    centre, least = state.middle + (combined if math.isnan(base) else base) / 2, state.least
+    if state.totals[_OUTCOMES] and not state.totals[_NEGATIVES]:
+        least = max(least, state.zero if math.isnan(base) else min(state.zero, centre))
+    centre = centre if math.isnan(centre) else clip(centre, least, state.most)
+    band[SPAN_LOW] = band[SPAN_HIGH] = centre
+    if not math.isnan(centre):
+        band[SPAN_LOW], band[SPAN_HIGH] = max(centre - reach, least), min(centre + reach, state.most)
+
+
+@stage_kernel
+def run_bands(
+    state: Bands,
+    events: Events,
+    members: Members,
+    weights: Floats,
+    base: Floats,
+    combined: Floats,
+    are_newcomers: Floats,
+    spans: Floats,
+    bands: Floats,
+    laziness: Flags,
+    banded_labels: Floats,
+    banded_base: Floats,
+    banded_proposals: Floats,
+) -> None:
+    """A row whose band has no width teaches the booster nothing. `laziness` is for one that guards a range."""
+    for e in range(len(events.rows)):
+        t, number, label = events.rows[e], number_of(members, e, state.series), events.labels[e]
+        if events.serves[e]:
+            _serve(state, number, base[t], combined[t], bands[t])
+            laziness[e] = state.totals[_TO_HAND_OVER] == 0
+            if not laziness[e] and state.most == math.inf and spans[t, SPAN_LOW] < spans[t, SPAN_HIGH]:
+                for end in range(SPAN):
+                    bands[t, end] += state.totals[_TO_HAND_OVER] / _HANDOVER * (spans[t, end] - bands[t, end])
+            banded_base[t] = on_span(state.middle, bands[t], base[t])
+            banded_proposals[t] = on_span(state.middle, bands[t], combined[t])
+        low, high, y = bands[t, SPAN_LOW], bands[t, SPAN_HIGH], state.middle + label / 2
+        banded_labels[e] = on_span(state.middle, bands[t], label) if low < high else math.nan
+        if math.isnan(label) or weights[t, GIVEN_WEIGHT] == 0:
+            continue
+        state.totals[_CUT] += not low <= y <= high
+        state.totals[_OUTCOMES] += 1
+        state.totals[_TO_HAND_OVER] = max(state.totals[_TO_HAND_OVER] - 1, 0)
+        state.totals[_NEGATIVES] += y < state.zero - 1e-12 * state.middle
+        error = abs(label - (combined[t] if math.isnan(base[t]) else base[t])) / 2
+        if not math.isnan(error) and not (are_newcomers[t] and math.isnan(base[t])):
+            _add_error(state.series[number], error)
+            if number != WHOLE:
+                _add_error(state.series[WHOLE], error)
+
+
+@stage_kernel
+def run_unbanding(middle: float, rows: Integers, bands: Floats, banded_forecasts: Floats, forecasts: Floats) -> None:
+    """With no forecast to go on there is none within a range, and without a range it is zero."""
+    for t in rows:
+        low, high = bands[t, SPAN_LOW], bands[t, SPAN_HIGH]
+        value = min(low + (1 + banded_forecasts[t]) / 2 * (high - low), high) if low < high else low
+        forecasts[t] = 0.0 if math.isnan(value) and middle == 0 else 2 * (value - middle)
+
+
+def with_bands(booster: Stage, task: Task, output: str) -> list[Stage]:
+    """For a booster that is wired `ON_BANDS`. Its forecasts are scaled back to the field `output`."""
+    ends = (0.0, 1.0) if task.is_bounded else (-math.inf, math.inf)
+    state = Bands(task.middle, float(task.to_unit(0.0)), *ends, np.zeros((1, _OF_A_SERIES)), np.zeros(_TOTALS))
+    records = {"combined": Field(blank=math.nan), "are_newcomers": Field(), "bands": Field(SPAN)}
+    records |= {"spans": Field(SPAN), "banded_base": Field(), "banded_forecasts": Field()}
+    passes = {"banded_labels": number_per_event, "laziness": flag_per_event}
+    return [
+        Stage("bands", run_bands, state, records, passes, with_room=tables_with_room),
+        booster,
+        Stage("unbanding", run_unbanding, settings={"middle": task.middle}, wiring={"forecasts": output}),
+    ]

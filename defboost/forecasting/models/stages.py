@@ -1,0 +1,75 @@
+"""What surrounds a forecaster's own learners: the stages that every model has."""
+
+from numbers import Integral
+from typing import Any
+
+from defboost.errors import InputError
+from defboost.forecasting.audit.leakage import sample_stage
+from defboost.forecasting.audit.monitor import monitor_stage, top_label_monitor_stages
+from defboost.forecasting.audit.residuals import multiclass_residuals_stage, residuals_stage
+from defboost.forecasting.audit.running_scores import multiclass_scores_stage, scores_stage
+from defboost.forecasting.features.averages import averages_stage
+from defboost.forecasting.features.contexts import ready_contexts_stage
+from defboost.forecasting.features.encoder import encoder_stage
+from defboost.forecasting.features.intervals import intervals_stage
+from defboost.forecasting.features.numbering import numbering_stage
+from defboost.forecasting.features.scaling import with_scaling
+from defboost.forecasting.series.forecasts import series_stage
+from defboost.forecasting.staging.stages import Stage
+from defboost.forecasting.tasks import Task
+from defboost.options import MAX_DIMENSION, spell
+
+
+def whole_number(name: str, value: Any, most: int) -> int:
+    if not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+    return int(value)
+
+
+def common_settings(task: Task, dimension: Any, interval: Any, monitor: Any) -> dict[str, Any]:
+    """Checked, and as a state file has them."""
+    settings = {"outcome_range": task.setting, "dimension": whole_number("dimension", dimension, MAX_DIMENSION)}
+    if interval is not None:
+        check_interval(task, interval)
+        settings["interval"] = float(interval)
+    return settings if monitor else settings | {"monitor": False}
+
+
+def check_interval(task: Task, interval: Any) -> None:
+    if task.has_labels:
+        raise InputError(f"{spell('interval')} is for regression: give {spell('real')} or {spell('range')}")
+    if not isinstance(interval, float) or not 0 < interval < 1:
+        raise InputError(f"{spell('interval')} must be a share between 0 and 1, such as 0.9, not {interval!r}")
+
+
+def model_stages(
+    task: Task, learners: list[Stage], settings: dict[str, Any], thinning: int = 1, is_defended: bool = False
+) -> list[Stage]:
+    """For an outcome that is one number. Of so many `thinning` rows, the monitor later watches about one.
+
+    With no range, learners work on the scale of each row's span, unless they bring bands of their own.
+    """
+    reads_tables, names = settings.get("encode", True), {stage.name for stage in learners}
+    has_bands = "bands" in names
+    stages = [
+        encoder_stage(undoes_excursions=is_defended) if reads_tables else ready_contexts_stage(),
+        averages_stage(task.middle),
+    ]
+    if not task.has_labels:
+        stages.append(numbering_stage())
+    if not task.has_labels and "series" not in names:
+        stages.append(series_stage(task.signed(0.0), fits_models=False))
+    stages += learners if task.is_bounded or has_bands else with_scaling(learners, zero=None)
+    if "interval" in settings:
+        stages.append(intervals_stage(settings["interval"], task, is_by_series=has_bands))
+    if settings.get("monitor", True):
+        stages += [monitor_stage(task.has_labels, task.middle, thinning), sample_stage(task.is_binary)]
+    spans = None if task.is_bounded else "bands" if has_bands else "spans"
+    return [*stages, scores_stage(task.middle, task.has_labels), residuals_stage(settings["dimension"], spans)]
+
+
+def multiclass_model_stages(task: Task, learners: list[Stage], settings: dict[str, Any]) -> list[Stage]:
+    stages = [encoder_stage(undoes_excursions=True), averages_stage(task.middle), *learners]
+    if settings.get("monitor", True):
+        stages += [*top_label_monitor_stages(), sample_stage(is_stratified=False)]
+    return [*stages, multiclass_scores_stage(), multiclass_residuals_stage(settings["dimension"])]

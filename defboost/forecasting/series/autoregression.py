@@ -1,0 +1,169 @@
+"""Direct multi-step forecasts: for each lead, linear models of the change since the origin, shared by all series.
+
+Their inputs are differences between a series' own outcomes, levels and seasonal means, on its own scale. One model is
+additive, and one works on logarithms. Kalman filters track their weights.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from defboost.forecasting.series.history import (
+    EXCESS,
+    EXPECTED,
+    FAST,
+    FAST_EXPECTED,
+    MEDIUM,
+    MEDIUM_EXPECTED,
+    NONE,
+    OF_THE_DATE,
+    OUTCOME,
+    PROFILE,
+    SCALE,
+    SLOW,
+    TIME,
+    Series,
+    at,
+    of_season,
+    oldest_of,
+    position_at,
+    same_date,
+    seasons_back,
+)
+from defboost.forecasting.series.leads import steps_of
+from defboost.forecasting.series.steps import SEASONS, seasons_of, step_of
+from defboost.kernels.arithmetic import clip, dot, exp, fill
+from defboost.kernels.compiler import Floats, Scratch, inline, separate, zeros
+
+ADDITIVE, LOGARITHMIC, MODELS = range(3)
+_CHANGES, _OF_LEVELS, _OF_A_SEASON = 2, 5, 8  # inputs
+_ANOMALIES = _OF_LEVELS + SEASONS * _OF_A_SEASON
+_PAIRS = _BIAS = _ANOMALIES + 4
+_INPUTS = _BIAS + 1
+_PRIOR, _BIAS_PRIOR, _DRIFT = 0.1, 0.01, 1e-7  # variances of a weight
+_NOISE_RATE = 0.005
+_WILD = 5.0  # usual errors: a larger one teaches no more
+_OFFSET = 0.02  # of a series' level, added to keep logarithms finite at zero
+_MOST_GROWTH = 4.0  # in logarithm
+
+
+class Autoregression(NamedTuple):
+    weights: Floats  # [lead, model, input]
+    covariance: Floats  # [lead, model, input, input]
+    noise: Floats  # [lead, model]: the recent squared error, on the series' scales
+    pairs: Scratch  # [(minuend, subtrahend), input]
+    inputs: Scratch  # [model, input]
+    slopes: Scratch  # [model]: of its forecast in its score, on the series' scale
+    reach: Scratch
+
+
+def new_autoregression(leads: int) -> Autoregression:
+    shape, priors = (leads, MODELS), np.diag([*[_PRIOR] * _PAIRS, _BIAS_PRIOR])
+    learned = np.zeros((*shape, _INPUTS)), np.tile(priors, (*shape, 1, 1)), np.ones(shape)
+    return Autoregression(*learned, *zeros((2, _PAIRS), (MODELS, _INPUTS), MODELS, _INPUTS))
+
+
+@inline
+def _set(pairs: Floats, place: int, minuend: float, subtrahend: float) -> None:
+    pairs[0, place], pairs[1, place] = minuend, subtrahend
+
+
+@inline
+def _read_anomalies(pairs: Floats, series: Series, origin: int, time: float, earlier: int) -> None:
+    """Holidays and the like. An odd outcome says less of the next, above all where the season turns."""
+    now, then = series.cells[at(series, origin)], series.cells[at(series, earlier)]
+    turn = clip((then[of_season(0, PROFILE)] - now[of_season(0, EXPECTED)]) / now[SCALE])
+    _set(pairs, _ANOMALIES, now[OUTCOME] - now[EXCESS], now[OUTCOME])
+    _set(pairs, _ANOMALIES + 1, now[OUTCOME] + turn * now[EXCESS] / 2, now[OUTCOME])
+    _set(pairs, _ANOMALIES + 2, then[OUTCOME] - then[EXCESS], then[OUTCOME])
+    last_year = same_date(series, time, origin)
+    if last_year != NONE:
+        _set(pairs, _ANOMALIES + 3, now[MEDIUM] + series.cells[at(series, last_year), OF_THE_DATE], now[MEDIUM])
+
+
+@inline
+def _read_season(pairs: Floats, series: Series, origin: int, time: float, k: int, season: float) -> None:
+    earlier, back = seasons_back(series, time, season, origin)
+    if earlier == NONE:
+        return
+    now, then = series.cells[at(series, origin)], series.cells[at(series, earlier)]
+    first, profile = _OF_LEVELS + k * _OF_A_SEASON, of_season(k, PROFILE)
+    # The usual outcome at this point of the season, the last one there, and the usual one a step later.
+    _set(pairs, first, then[profile], now[OUTCOME])
+    _set(pairs, first + 1, then[OUTCOME], then[profile])
+    _set(pairs, first + 2, series.cells[at(series, min(earlier + 1, origin)), profile], then[profile])
+    # How far the series has lately been from its season.
+    _set(pairs, first + 3, now[OUTCOME], now[of_season(k, EXPECTED)])
+    _set(pairs, first + 4, now[FAST], now[of_season(k, FAST_EXPECTED)])
+    _set(pairs, first + 5, now[MEDIUM], now[of_season(k, MEDIUM_EXPECTED)])
+    start = position_at(series, now[TIME] - back, origin)
+    if start != NONE:  # how it moved over the same stretch of the last season
+        _set(pairs, first + 6, then[OUTCOME], series.cells[at(series, start), OUTCOME])
+        _set(pairs, first + 7, then[FAST], series.cells[at(series, start), FAST])
+    if k == 0:
+        _read_anomalies(pairs, series, origin, time, earlier)
+
+
+@inline
+def _read(pairs: Floats, series: Series, origin: int, time: float) -> None:
+    now, oldest = series.cells[at(series, origin)], oldest_of(series)
+    fill(pairs[0], 0.0)
+    fill(pairs[1], 0.0)
+    for lag in range(_CHANGES):
+        later, earlier = at(series, max(origin - lag, oldest)), at(series, max(origin - lag - 1, oldest))
+        _set(pairs, lag, series.cells[later, OUTCOME], series.cells[earlier, OUTCOME])
+    _set(pairs, _CHANGES, now[FAST], now[OUTCOME])
+    _set(pairs, _CHANGES + 1, now[MEDIUM], now[FAST])
+    _set(pairs, _CHANGES + 2, now[SLOW], now[MEDIUM])
+    for k, season in enumerate(seasons_of(step_of(series.tally))):
+        _read_season(pairs, series, origin, time, k, season)
+
+
+@separate
+def forecast_from(
+    model: Autoregression, lead: int, series: Series, origin: int, time: float, zero: float, forecasts: Floats
+) -> None:
+    """Each model's forecast. What is below the user's `zero` has no logarithm, and stays additive."""
+    now, pairs, inputs = series.cells[at(series, origin)], model.pairs, model.inputs
+    latest, scale = now[OUTCOME], now[SCALE]
+    if scale == 0:
+        fill(forecasts[:MODELS], latest)
+        return
+    _read(pairs, series, origin, time)
+    is_positive = latest >= zero and now[MEDIUM] > zero
+    shift = _OFFSET * (now[MEDIUM] - zero) - zero
+    size = (max(latest, now[MEDIUM]) + shift) / scale  # of a change by one in logarithm, on the series' scale
+    for i in range(_PAIRS):
+        inputs[ADDITIVE, i] = inputs[LOGARITHMIC, i] = (pairs[0, i] - pairs[1, i]) / scale
+        if is_positive and pairs[0, i] != pairs[1, i] and min(pairs[0, i], pairs[1, i]) >= zero:
+            inputs[LOGARITHMIC, i] = size * math.log((pairs[0, i] + shift) / (pairs[1, i] + shift))
+    for m in range(MODELS):
+        inputs[m, _BIAS] = 1.0
+        score = dot(model.weights[lead, m], inputs[m])
+        forecasts[m], model.slopes[m] = latest + scale * score, 1.0
+        if m == LOGARITHMIC and is_positive:
+            grown = (latest + shift) * exp(clip(score / size, -_MOST_GROWTH, _MOST_GROWTH))
+            forecasts[m], model.slopes[m] = grown - shift, grown / scale / size
+
+
+@separate
+def train_models(model: Autoregression, lead: int, errors: Floats, weight: float, count: float) -> None:
+    """Follows `forecast_from`, whose `errors` are on the series' scale. It is the lead's `count`-th outcome.
+
+    Errors at a long lead overlap, so each counts for less.
+    """
+    for m in range(MODELS):
+        x, covariance, reach, slope = model.inputs[m], model.covariance[lead, m], model.reach, model.slopes[m]
+        square, most = errors[m] ** 2, _WILD**2 * model.noise[lead, m]
+        model.noise[lead, m] += max(_NOISE_RATE, 1 / (count + 1)) * (min(square, most) + 1e-12 - model.noise[lead, m])
+        noise = model.noise[lead, m] * max(1.0, square / most) * math.sqrt(steps_of(lead)) / weight
+        for i in range(_INPUTS):
+            reach[i] = slope * dot(covariance[i], x)
+        precision = 1 / (noise + max(slope * dot(reach, x), 0.0))
+        for i in range(_INPUTS):
+            model.weights[lead, m, i] -= reach[i] * precision * errors[m]
+            for j in range(_INPUTS):
+                covariance[i, j] -= reach[i] * reach[j] * precision
+            if covariance[i, i] < _PRIOR:
+                covariance[i, i] += _DRIFT

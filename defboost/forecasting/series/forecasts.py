@@ -1,0 +1,255 @@
+"""The stage that forecasts each row of a time series from the history of its own series alone.
+
+Each outcome teaches every lead that is wanted, as forecast from that many steps before it. So a lead is learned whether
+or not rows are served at it.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from defboost.forecasting.features.numbering import STRANGER, Members, number_of
+from defboost.forecasting.series.autoregression import (
+    MODELS,
+    Autoregression,
+    forecast_from,
+    new_autoregression,
+    train_models,
+)
+from defboost.forecasting.series.history import (
+    GIVEN,
+    LENGTH,
+    NONE,
+    OUTCOME,
+    SCALE,
+    TIME,
+    History,
+    Series,
+    add_outcome,
+    at,
+    history_with_room,
+    latest_of,
+    make_room,
+    new_history,
+    oldest_of,
+    position_at,
+    seasons_back,
+    series_of,
+)
+from defboost.forecasting.series.leads import (
+    LEADS,
+    Leads,
+    count_error,
+    count_use,
+    fewest_uses,
+    lead_of,
+    nearest_learned,
+    new_leads,
+    steps_of,
+    widening,
+)
+from defboost.forecasting.series.selection import (
+    CHOICES,
+    LAST_SEASON,
+    LEAD_GROUPS,
+    LEVEL,
+    OF_A_SEASON,
+    PERSISTENCE,
+    SEASONAL_MEAN,
+    SHARED,
+    TRACK,
+    chosen,
+    group_of,
+    judge,
+    leads_in,
+    simple_forecasts,
+)
+from defboost.forecasting.series.stacks import Stacks, mixed, new_stacks, train_stacks
+from defboost.forecasting.series.steps import Horizon, may_be_regular, seasons_of, step_of, steps_in
+from defboost.forecasting.staging.events import GIVEN_WEIGHT, RELATIVE_WEIGHT, Events, takes_in
+from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event, with_length
+from defboost.kernels.arithmetic import clip, fill
+from defboost.kernels.compiler import Floats, Scratch, inline, separate, stage_kernel
+
+# What a served row records, or NaN: its lead in steps if those are regular, the furthest lead that has been learned if
+# that is less, the seasonal naive forecast, our own, the size of our error at the usual lead, and
+# whether the times may have a step.
+STEPS_AHEAD, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, IS_REGULAR, _OUTLOOK = range(7)
+_STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN, LAST_SEASON + OF_A_SEASON)  # after the models
+_EXPERTS = MODELS + len(_STACKED)
+_PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
+_YOUTH = 24  # outcomes
+_MOST_SURPRISE = 10.0  # usual errors
+_DOUBT = 2.0  # outcomes that the prior counts for, at each step of a lead
+
+
+class SeriesForecaster(NamedTuple):
+    history: History
+    leads: Leads
+    models: Autoregression
+    stacks: Stacks
+    tracks: Floats  # [series, group of leads, ...]
+    experts: Scratch
+    choices: Scratch
+    prior: Scratch
+
+
+class Aims(NamedTuple):
+    horizon: Horizon
+    zero: float  # the user's, as a signed label
+    fits_models: bool  # or else only the naive forecast and the lead are wanted
+
+
+@inline
+def _steps_ahead(series: Series, time: float) -> float:
+    """Where the last season shows which times have rows, such as working days, only those count."""
+    origin, step = latest_of(series), step_of(series.tally)
+    if step == 0:
+        return 1.0
+    since = series.cells[at(series, origin), TIME]
+    steps = max(1.0, np.rint((time - since) / step))
+    for season in seasons_of(step):
+        then, back = seasons_back(series, time, season, origin) if steps > 1 else (NONE, 0.0)
+        start = position_at(series, since - back, origin) if then != NONE else NONE
+        if start != NONE:
+            steps = min(steps, max(1.0, then - start))
+    return steps
+
+
+@separate
+def _consult(
+    state: SeriesForecaster, lead: int, series: Series, tracks: Floats, origin: int, time: float, zero: float
+) -> float:
+    """Fill in the experts' forecasts and the choices, and return ours."""
+    experts, choices, steps = state.experts, state.choices, steps_of(lead)
+    forecast_from(state.models, lead, series, origin, time, zero, experts)
+    simple_forecasts(series, origin, time, choices)
+    for i, choice in enumerate(_STACKED):
+        experts[MODELS + i] = choices[choice]
+    choices[SHARED] = mixed(state.stacks, lead, state.prior, experts)
+    return chosen(tracks[group_of(steps)], choices, steps)
+
+
+@inline
+def _serve(state: SeriesForecaster, series: Series, tracks: Floats, time: float, aims: Aims, outlook: Floats) -> float:
+    """Returns the factor by which its lead widens the row's interval."""
+    origin, steps = latest_of(series), _steps_ahead(series, time)
+    lead, furthest = nearest_learned(state.leads, lead_of(steps))
+    season = seasons_of(step_of(series.tally))[0]
+    then, _ = seasons_back(series, time, season, origin)
+    if step_of(series.tally):
+        outlook[STEPS_AHEAD] = steps
+        outlook[LEARNED] = steps_of(furthest) if 0 <= furthest < lead_of(steps) else math.nan
+    outlook[SEASONAL_NAIVE] = math.nan if then == NONE else series.cells[at(series, then), GIVEN]
+    if not aims.fits_models:
+        return 1.0
+    outlook[FORECAST] = _consult(state, lead, series, tracks, origin, time, aims.zero)
+    wider = widening(state.leads, lead, steps)
+    outlook[SIZE] = series.cells[at(series, origin), SCALE] * state.leads.errors[lead] / wider
+    return wider
+
+
+@inline
+def _train(state: SeriesForecaster, series: Series, tracks: Floats, position: int, aims: Aims, weight: float) -> None:
+    leads, cell, errors = state.leads, series.cells[at(series, position)], state.experts
+    horizon, fewest = steps_in(aims.horizon, step_of(series.tally)), fewest_uses(leads)
+    furthest = lead_of(horizon) if horizon >= 1 else -1
+    if seasons_of(step_of(series.tally))[0]:  # until a series has shown its season, that would be taken for trends
+        weight *= min(1.0, (position + 1) / _YOUTH) ** 2
+    for lead in range(LEADS):
+        if leads.uses[lead] <= fewest and lead > furthest:
+            continue
+        steps = leads.steps[lead] if leads.uses[lead] > fewest else min(steps_of(lead), horizon)
+        origin = position - max(int(steps), 1)
+        if origin < oldest_of(series):
+            return
+        scale = series.cells[at(series, origin), SCALE]
+        if not aims.fits_models or scale == 0:
+            leads.outcomes[lead] += not aims.fits_models
+            continue
+        forecast = _consult(state, lead, series, tracks, origin, cell[TIME], aims.zero)
+        count_error(leads, lead, (forecast - cell[OUTCOME]) / scale)
+        for i in range(_EXPERTS):
+            errors[i] = (errors[i] - cell[OUTCOME]) / scale
+        for i in range(CHOICES):
+            state.choices[i] = (state.choices[i] - cell[OUTCOME]) / scale
+        group = group_of(steps_of(lead))
+        judge(tracks[group], state.choices, 1 / leads_in(group, furthest))
+        train_models(state.models, lead, errors, weight, leads.outcomes[lead])
+        train_stacks(state.stacks, lead, state.prior, errors, weight, _DOUBT * steps_of(lead))
+
+
+@stage_kernel
+def run_series(
+    state: SeriesForecaster,
+    events: Events,
+    members: Members,
+    aims: Aims,
+    times: Floats,
+    weights: Floats,
+    filtered_labels: Floats,
+    outlooks: Floats,
+    widenings: Floats,
+    surprises: Floats,
+) -> None:
+    """A surprise is our error over its expected size, which the row's other columns may explain."""
+    for e in range(len(events.rows)):
+        t, number, y = events.rows[e], number_of(members, e, state.history.series), filtered_labels[e]
+        outlook, surprises[e] = outlooks[t], math.nan
+        if members.are_new[e]:
+            for track in state.tracks[number]:
+                fill(track, 0.0)
+        if events.serves[e]:
+            fill(outlook, math.nan)
+            outlook[IS_REGULAR], widenings[t] = may_be_regular(state.history.tally) and not math.isnan(times[t]), 1.0
+        make_room(state.history, number)
+        if number == STRANGER or math.isnan(times[t]):
+            continue
+        series = series_of(state.history, number)
+        if events.serves[e] and series.facts[LENGTH] > 0:
+            widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, outlook)
+            if takes_in(events, e):
+                count_use(state.leads, 1.0 if math.isnan(outlook[STEPS_AHEAD]) else outlook[STEPS_AHEAD])
+        if math.isnan(y) or weights[t, GIVEN_WEIGHT] == 0:
+            continue
+        if outlook[SIZE] > 0:
+            surprises[e] = clip((y - outlook[FORECAST]) / outlook[SIZE], -_MOST_SURPRISE, _MOST_SURPRISE)
+        position = add_outcome(series, times[t], events.labels[e], y)
+        if position != NONE:
+            _train(state, series, state.tracks[number], position, aims, weights[t, RELATIVE_WEIGHT])
+
+
+def _with_room(state: SeriesForecaster, sizes: Sizes) -> SeriesForecaster:
+    tracks = with_length(state.tracks, sizes.series if sizes.has_times else 1)
+    return state._replace(history=history_with_room(state.history, sizes), tracks=tracks)
+
+
+def _check(state: SeriesForecaster, records: Mapping[str, Any], total_delay: int) -> None:
+    state.history.check()
+
+
+def series_stage(zero: float, fits_models: bool) -> Stage:
+    """`zero` is the user's, as a signed label. With no models to fit, it needs no filter of outliers before it."""
+    models = new_autoregression(LEADS * fits_models), new_stacks(LEADS * fits_models, _EXPERTS)
+    return Stage(
+        "series",
+        run_series,
+        SeriesForecaster(
+            new_history(),
+            new_leads(),
+            *models,
+            np.zeros((1, LEAD_GROUPS * fits_models, TRACK)),
+            np.zeros(_EXPERTS),
+            np.zeros(CHOICES),
+            _PRIOR.copy(),
+        ),
+        records={"outlooks": Field(_OUTLOOK, blank=math.nan, is_result=True), "widenings": Field(blank=1.0)},
+        passes={"surprises": number_per_event},
+        settings={"zero": zero, "fits_models": fits_models},
+        wiring={} if fits_models else {"filtered_labels": "labels"},
+        needs_times=True,
+        with_room=_with_room,
+        resume=_check,
+    )

@@ -1,0 +1,83 @@
+"""A stream's step and seasons, worked out from the gaps between its times. All are in seconds."""
+
+import math
+from typing import NamedTuple
+
+from defboost.forecasting.schedule.times import DAY
+from defboost.forecasting.tables.durations import duration
+from defboost.forecasting.tables.schema import Schema
+from defboost.kernels.compiler import Floats, inline
+
+WEEK, YEAR = 7.0 * DAY, 365.2425 * DAY
+MONTH = YEAR / 12
+SEASONS = 2
+_A_LEAP_DAY = 789  # in 1972
+ALIKE = 0.11  # so that February is a month
+_DOUBT, _MOST_VOTES, _ENOUGH_VOTES = 0.25, 32.0, 1.5  # a step needs over a fifth of the gaps
+_FEW_GAPS = 8
+_STEP, _VOTES, _MATCHES, _GAPS, REPEATS, STEP_TALLY = range(6)
+
+
+class Horizon(NamedTuple):
+    """At most one of the two is not zero."""
+
+    steps: float
+    seconds: float
+
+
+def horizon_of(schema: Schema) -> Horizon:
+    given = duration("horizon", schema.horizon or 0)
+    return Horizon(float(given.rows), given.seconds + given.months * MONTH)
+
+
+@inline
+def count_gap(tally: Floats, gap: float) -> None:
+    """A majority vote, after Boyer and Moore. The step is the mean of the gaps that are like it."""
+    tally[_GAPS] += 1
+    if abs(gap - tally[_STEP]) <= ALIKE * tally[_STEP]:
+        tally[_MATCHES] += 1
+        tally[_STEP] += (gap - tally[_STEP]) / tally[_MATCHES]
+        tally[_VOTES] = min(tally[_VOTES] + 1, _MOST_VOTES)
+    elif tally[_VOTES] > 0:
+        tally[_VOTES] -= _DOUBT
+    else:
+        tally[_STEP], tally[_VOTES], tally[_MATCHES] = gap, _DOUBT, 1.0
+
+
+@inline
+def step_of(tally: Floats) -> float:
+    """0 if the times are irregular, or mostly repeat."""
+    return tally[_STEP] if tally[_VOTES] >= _ENOUGH_VOTES else 0.0
+
+
+@inline
+def may_be_regular(tally: Floats) -> bool:
+    return step_of(tally) > 0 or tally[_GAPS] < _FEW_GAPS
+
+
+@inline
+def seasons_of(step: float) -> tuple[float, float]:
+    """The shorter first, and 0 for none. A year of days or weeks is 52 weeks, which keeps the day of the week."""
+    if step == 0 or step > 0.6 * YEAR:
+        return 0.0, 0.0
+    if step < 0.6 * DAY:
+        return float(DAY), WEEK
+    if step < 0.6 * WEEK:
+        return WEEK, 52 * WEEK
+    return 52 * WEEK if step < 0.93 * MONTH else YEAR, 0.0
+
+
+@inline
+def is_daily(step: float) -> bool:
+    return abs(step - DAY) <= ALIKE * DAY
+
+
+@inline
+def a_year_before(time: float) -> float:
+    """The same date, where every fourth year is a leap year."""
+    return time - DAY * (366 if (time // DAY - _A_LEAP_DAY) % (4 * 365 + 1) <= 365 else 365)
+
+
+@inline
+def steps_in(horizon: Horizon, step: float) -> float:
+    return horizon.steps if horizon.seconds == 0 or step == 0 else math.ceil(horizon.seconds / step - 0.25)

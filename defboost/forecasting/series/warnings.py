@@ -1,0 +1,36 @@
+"""What the series' stage finds amiss."""
+
+import numpy as np
+
+from defboost.errors import InputWarning, warn
+from defboost.forecasting.series.forecasts import LEARNED, SeriesForecaster
+from defboost.forecasting.series.steps import REPEATS
+from defboost.forecasting.tables.schema import Schema
+from defboost.kernels.compiler import Floats
+from defboost.options import spell
+
+
+def warn_of_far_rows(learned: float) -> None:
+    warn(
+        "far_ahead",
+        "some rows are further ahead of their series' latest outcome than the model has learned to forecast, which "
+        f"is {learned:g} step{'s' * (learned != 1)}. Their forecasts and intervals are untested. To learn longer "
+        f"leads, give the method defended {spell('horizon')} along with the history.",
+    )
+
+
+def check_leads(outlooks: Floats, outcomes: Floats) -> None:
+    """Only the rows after the last outcome count. One after a gap in the history is no request for a forecast."""
+    learned = outlooks[np.flatnonzero(~np.isnan(outcomes)).max(initial=-1) + 1 :, LEARNED]
+    if not np.isnan(learned).all():
+        warn_of_far_rows(float(np.nanmin(learned)))
+
+
+def repeat_warnings(state: SeriesForecaster | None, schema: Schema) -> list[InputWarning]:
+    if state is None or schema.series is None or not state.history.tally[REPEATS]:
+        return []
+    message = (
+        "some rows repeat a time within their series. If another column tells them apart, add it to "
+        f"{spell('series')}. If they are duplicates, remove them."
+    )
+    return [InputWarning(message, "many_series")]

@@ -1,0 +1,67 @@
+"""All that needs the contexts again: the fits in hindsight, the certificates, the theorems and the hard-core maps."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from defboost.kernels.contexts import Problem
+from defboost.paper.claims import BOOSTERS
+from defboost.paper.recorded import Recorded
+from defboost.paper.runs import Config, Entry
+from defboost.paper.shares import Share
+from defboost.paper.theorems import Examiner, comparators
+from defboost.paper.transcripts import Transcript
+from defboost.paper.witnesses import add_to_blocks, local_witness
+from defboost.scoring import Floats
+
+
+def _examiner(stream: Config, transcript: Transcript) -> Examiner:
+    problem = Problem(transcript.dimension, stream["weak_class"], len(transcript.outcomes))
+    labels, fits = 2 * transcript.outcomes - 1, comparators(transcript, problem.weak_class)
+    return Examiner(transcript.contexts(), problem, labels, fits, stream.get("known_edge"))
+
+
+def _add_hard_core_map(share: Share, examiner: Examiner, mu: Floats, lengths: list[int], every: int) -> None:
+    """The density and the edge of the mistake weights, on the interval of each length that ends at each block."""
+    blocks = len(mu) // every
+    residuals, sums = (examiner.labels - mu)[: blocks * every], np.zeros((blocks, examiner.problem.dimension))
+    add_to_blocks(examiner.contexts, residuals, np.arange(len(residuals)) // every, sums)
+    weights, ends = np.abs(residuals).reshape(blocks, every).sum(axis=1) / 2, every * np.arange(1, blocks + 1)
+    for length in lengths:
+        weight, edge = local_witness(sums, weights, length // every, examiner.problem.weak_class)
+        share.add("hard_core", length=length, round=ends, density=weight / length, edge=edge)
+
+
+def audit(
+    recorded: Recorded, entries: list[Entry], transcripts: Iterable[tuple[int, Transcript]], hard_core: Config | None
+) -> Share:
+    """`hard_core` has the `lengths` and the spacing `every` of a map, if this stream is to have one."""
+    share, stream = Share(recorded), recorded.stream
+    chosen = {entry["method"]: recorded.best_run(entry) for entry in entries if not entry["setting"]}
+    boosters = {method: recorded.forecasts[chosen[method]] for method in BOOSTERS if method in chosen}
+    span_losses, span_norms, curves = [], [], defaultdict(list)
+    for index, (seed, transcript) in enumerate(transcripts):
+        examiner = _examiner(stream, transcript)
+        least_squares = examiner.fits[0]
+        span_losses.append(np.mean((examiner.labels - least_squares.scores) ** 2) / 4)
+        span_norms.append(least_squares.norm)
+        for method, forecasts in boosters.items():
+            mu = 2 * forecasts[index] - 1
+            trace = examiner.trace(mu)
+            for check in examiner.checks(method, mu, trace):
+                share.add("theorems", method=method, seed=seed, **check._asdict())
+            for name, curve in trace.curves().items():
+                curves[method, name].append(curve)
+            if hard_core and method == "adaptive_defensive" and index == 0:
+                _add_hard_core_map(share, examiner, mu, **hard_core)
+    if "generator" in stream:
+        share.add_metric("least_squares", "brier", np.array(span_losses))
+        share.add_metric("least_squares", "norm", np.array(span_norms))
+    elif stream["task"] == "binary":
+        share.add_metric("best_constant", "brier", recorded.outcomes.var(axis=1))
+    for (method, name), per_seed in curves.items() if stream["task"] == "binary" else ():
+        share.add_curve(method, name, np.array(per_seed))
+        if name != "density":  # which is the randomized error
+            share.add_metric(method, name, np.array(per_seed)[:, -1])
+    return share

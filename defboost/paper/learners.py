@@ -1,0 +1,133 @@
+"""Build the compiled learners that runs describe, and play them on a stream's contexts."""
+
+import json
+import time
+import warnings
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from defboost.errors import InputError, MethodFailure
+from defboost.kernels.compiler import Floats
+from defboost.kernels.contexts import Contexts, Learner, Problem, dense_contexts
+from defboost.paper.runs import (
+    CONTEXTS,
+    Config,
+    Run,
+    Timed,
+    blamed_on,
+    checked_forecasts,
+    has_parameter,
+    made,
+    maker,
+    reading_of,
+    target_of,
+)
+from defboost.paper.transcripts import Transcript
+
+_REHEARSED = 32  # rounds
+
+
+@cache
+def _shared_maker(target: str, settings: str) -> partial[Any]:
+    """Where the settings are plain numbers, all seeds can share one call of Hydra, which takes 2 ms."""
+    return maker(target, json.loads(settings))
+
+
+def build(name: str, run: Run, problem: Problem) -> Learner:
+    """A `gamma` goes to a target that takes one, and otherwise replaces the problem's."""
+    target, settings = run["target"], {key: value for key, value in run["settings"].items() if key != "averages"}
+    if not has_parameter(target_of(name, target), "gamma"):
+        problem = problem._replace(gamma=settings.pop("gamma", None) or problem.gamma)
+    if run["members"]:
+        problem = problem._replace(dimension=len(run["members"]), weak_class="finite")
+    is_plain = all(isinstance(value, int | float) for value in settings.values())
+    with blamed_on(name):
+        return made(_shared_maker(target, json.dumps(settings)) if is_plain else maker(target, settings), problem)
+
+
+def contexts_for(run: Run, contexts: Contexts, signed: dict[str, Floats]) -> Contexts:
+    """The stream's contexts, or for a run with members, their forecasts."""
+    return dense_contexts(np.column_stack([signed[name] for name in run["members"]])) if run["members"] else contexts
+
+
+class _WroteToItsInputs(InputError):
+    pass
+
+
+def _timed_run(name: str, learner: Learner, contexts: Contexts, labels: Floats) -> Timed:
+    """Its signed forecasts, and its seconds."""
+    with blamed_on(name):
+        start = time.perf_counter()
+        forecasts = learner.run(contexts, labels)
+        seconds = time.perf_counter() - start
+        return Timed(checked_forecasts(forecasts, len(labels), (-1, 1)), seconds)
+
+
+def guarded_run(name: str, learner: Learner, contexts: Contexts, labels: Floats) -> Timed:
+    """It gets copies, since a read-only array would be compiled for anew."""
+    given = {"labels": labels, **contexts._asdict()}
+    own = {part: array.copy() for part, array in given.items()}
+    timed = _timed_run(name, learner, Contexts(own["starts"], own["indices"], own["values"]), own["labels"])
+    for part, array in given.items():
+        if not np.array_equal(array.view(np.uint8), own[part].view(np.uint8)):
+            raise _WroteToItsInputs(f"the method {name}: it wrote to its {part}, which it may only read")
+    return timed
+
+
+def _sees_ahead(name: str, run: Run, weak_class: str) -> bool:
+    """Whether a forecast changes with its own label or a later one. A method that is random cannot be told."""
+    rng, width, middle = np.random.default_rng(0), len(run["members"]) or 2, _REHEARSED // 2
+    contexts = dense_contexts(rng.uniform(-1, 1, (_REHEARSED, width)) / width)
+    labels, problem = rng.choice([-1.0, 1.0], _REHEARSED), Problem(width, weak_class, _REHEARSED, gamma=1e-9)
+    trials = labels, labels, np.concatenate([labels[:middle], -labels[middle:]])
+    first, again, other = (
+        guarded_run(name, build(name, run, problem), contexts, trial)[0][: middle + 1] for trial in trials
+    )
+    return np.array_equal(first, again) and not np.allclose(first, other, rtol=0, atol=1e-9)
+
+
+def warm_up(runs: dict[str, Run], weak_class: str) -> None:
+    """Play a few made-up rounds. That compiles or loads each kernel, so that no timing includes it."""
+    for name, run in runs.items():
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                sees_ahead = reading_of(name, run) == CONTEXTS and _sees_ahead(name, run, weak_class)
+        except _WroteToItsInputs:
+            raise
+        except (InputError, MethodFailure):  # so short a stream may not suit it; the real one will show any fault
+            continue
+        if sees_ahead:
+            raise InputError(
+                f"the method {name}: its forecast for a round depends on that round's label or a later one"
+            )
+
+
+class Contest:
+    """Runs on one transcript. Each is played once, so its seconds are apart from its members'."""
+
+    def __init__(self, stream: Config, transcript: Transcript) -> None:
+        self.outcomes, self.contexts = transcript.outcomes, transcript.contexts()
+        self.labels = 2 * transcript.outcomes - 1
+        self.problem = Problem(transcript.dimension, stream["weak_class"], len(self.labels), stream["gamma"])
+        self.signed: dict[str, Timed] = {}
+
+    def play(self, name: str, runs: dict[str, Run]) -> Timed:
+        """Its forecasts on [0, 1]."""
+        mu, seconds, _ = self._signed(name, runs)
+        return Timed((1 + mu) / 2, seconds)
+
+    def _signed(self, name: str, runs: dict[str, Run]) -> Timed:
+        if name not in self.signed:
+            run = runs[name]
+            if reading_of(name, run) != CONTEXTS:
+                raise InputError(f"the method {name} takes rows, so it cannot be a member of a compiled method")
+            if run["settings"].get("averages"):
+                raise InputError(f"the method {name}: averages needs experiment.protocol=false")
+            members = {member: self._signed(member, runs).forecasts for member in run["members"]}
+            contexts = contexts_for(run, self.contexts, members)
+            # The copies cost a quick kernel a third of its time. Ours have been guarded in `warm_up`.
+            play = _timed_run if run["is_own_kernel"] else guarded_run
+            self.signed[name] = play(name, build(name, run, self.problem), contexts, self.labels)
+        return self.signed[name]

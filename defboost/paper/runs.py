@@ -1,0 +1,169 @@
+"""A run is a method at some settings. Hydra makes it, and a run that breaks the rules is refused by name."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+
+from defboost.errors import InputError, MethodFailure
+from defboost.scoring import Floats
+
+Config = dict[str, Any]
+
+# What a method reads. See docs/configuration.md.
+CONTEXTS, ROWS, TABLE = READINGS = "contexts", "rows", "table"
+LEAST_WARM_UP = 256  # rounds of a regression stream that are not scored
+_ROUNDING, _SINGLE_ROUNDING = 1e-9, 1e-4
+
+
+class Run(TypedDict):
+    target: str  # the class of the method, or the function that builds it
+    settings: Config
+    members: list[str]  # the runs whose forecasts are this one's contexts
+    reads: str | None  # one of the READINGS, if its config says
+    is_own_kernel: bool
+
+
+class Entry(TypedDict):
+    """A method at a setting, as `metrics.csv` lists it."""
+
+    method: str
+    setting: str
+    varied: Config  # the setting, by key
+    tried: dict[str, str]  # the runs among which the best counts, each with what it chose
+    seeds: int
+    part: str  # the job that it was planned for
+    is_ranked: bool  # the points of an experiment's own sweeps are not
+
+
+class Timed(NamedTuple):
+    """What a run gives."""
+
+    forecasts: Floats  # on [0, 1], or in the outcomes' own units if those have no range
+    seconds: float
+    remarks: Mapping[str, Any] = {}  # such as its `warnings`, and the scores of any prediction intervals
+
+
+class SeedResults(NamedTuple):
+    seed: int
+    outcomes: Floats  # in [0, 1], or NaN for a row that has none
+    forecasts: dict[str, Floats]
+    seconds: dict[str, float]
+    first_scored: int
+    unit: float  # the outcomes' range, in their own units
+    messages: list[str]
+    remarks: dict[str, Mapping[str, Any]]
+    weights: Floats | None = None
+
+
+def method_of(run_name: str) -> str:
+    return run_name.partition("[")[0]
+
+
+def first_scored(stream: Config, rounds: int) -> int:
+    """Regression learns from every round, but is scored only after a warm-up."""
+    return max(LEAST_WARM_UP, rounds // 10) if stream["task"] == "regression" else 0
+
+
+def literal(value: Any) -> Any:
+    """Escaped, so that Hydra takes no text within it for an interpolation."""
+    if isinstance(value, dict):
+        return {key: literal(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [literal(each) for each in value]
+    return value.replace("${", "\\${") if isinstance(value, str) else value
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    return _first_cause(error.__cause__) if error.__cause__ else error
+
+
+def maker(target: str, settings: Config) -> partial[Any]:
+    """The target with its settings, of which any that have a `_target_` of their own are now objects."""
+    config = {"_convert_": "all", **literal(settings), "_target_": target.replace(":", "."), "_partial_": True}
+    try:
+        return instantiate(config)
+    except InstantiationException as error:
+        raise InputError(f"{str(error).splitlines()[0].rstrip(':,')}: {_first_cause(error)!r:.300}") from error
+
+
+@cache
+def located(target: str) -> Any:
+    """The class or the function of that name."""
+    return maker(target, {}).func
+
+
+def target_of(name: str, target: str) -> Any:
+    try:
+        return located(target)
+    except InputError as error:
+        problem = f"cannot be imported ({_first_cause(error)})"
+        raise InputError(f"the method {method_of(name)} has _target_: {target}, which {problem}") from error
+
+
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter] | None:
+    """A class that is written in C may not tell."""
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return None
+
+
+def has_parameter(function: Callable[..., Any], key: str) -> bool:
+    return key in (parameters_of(function) or {})
+
+
+def reading_of(name: str, run: Run) -> str:
+    """Where its config does not say, a target reads contexts if it takes a `Problem`, which no setting gives it."""
+    if run["reads"]:
+        return run["reads"]
+    target = target_of(name, run["target"])
+    if hasattr(target, "learn_one") or hasattr(target, "fit") or "_args_" in run["settings"]:
+        return ROWS
+    first = next(iter((parameters_of(target) or {}).values()), None)
+    if first is None or first.name in (*run["settings"], "task"):
+        return ROWS
+    return CONTEXTS if first.default is first.empty and first.kind <= first.POSITIONAL_OR_KEYWORD else ROWS
+
+
+def made(make: partial[Any], *leading: Any) -> Any:
+    """Call a `maker`. A TypeError from the call itself, and not from the code behind it, is the settings' fault."""
+    try:
+        return make(*leading)
+    except TypeError as error:
+        if error.__traceback__ and error.__traceback__.tb_next:
+            raise
+        raise InputError(f"its settings do not fit {getattr(make.func, '__name__', 'its _target_')}: {error}") from None
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"the method {name}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise MethodFailure(f"the method {name} raised {error!r:.300}") from error
+
+
+def checked_forecasts(given: Any, rounds: int, span: tuple[float, float], classes: int = 0) -> Floats:
+    """One number for each round, within the `span`; or one for each of the `classes`, which add up to at most 1."""
+    try:
+        forecasts = np.array(given, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"it returned a {type(given).__name__} that is not an array of numbers") from None
+    if forecasts.shape != ((rounds, classes) if classes else (rounds,)):
+        raise InputError(f"it returned forecasts of shape {forecasts.shape} for {rounds:,} rounds")
+    low, high = span
+    outside = np.argwhere(~((forecasts >= low - _ROUNDING) & (forecasts <= high + _ROUNDING)))
+    if len(outside):
+        place = f"in round {outside[0, 0] + 1:,}, outside [{low:g}, {high:g}]"
+        raise InputError(f"it forecast {forecasts[*outside[0]]} {place}")
+    if classes and (too_much := forecasts.sum(axis=1) > 1 + _SINGLE_ROUNDING).any():
+        raise InputError(f"its probabilities in round {np.argmax(too_much) + 1:,} add up to more than 1")
+    return forecasts

@@ -1,0 +1,38 @@
+"""One job's share of the result files, as JSON: for each file, its rows. A curve is one row, with a list in a cell."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from defboost.paper.recorded import Recorded, mean_and_error
+from defboost.scoring import Floats
+
+_CURVE_POINTS = 400
+
+
+class Share:
+    def __init__(self, recorded: Recorded) -> None:
+        self.stream, self.seeds = recorded.stream["name"], recorded.seeds
+        self.scored_rounds = recorded.rounds - recorded.first_scored
+        self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+
+    def add(self, file: str, **cells: Any) -> None:
+        self.rows[file].append({"stream": self.stream, **cells})
+
+    def add_metric(self, method: str, metric: str, per_seed: Floats, setting: str = "", file: str = "metrics") -> None:
+        mean, error = mean_and_error(per_seed)
+        self.add(file, method=method, setting=setting, metric=metric, mean=mean, stderr=error, seeds=len(per_seed))
+        for seed, value in zip(self.seeds, per_seed, strict=False):
+            self.add("scores", method=method, setting=setting, metric=metric, seed=seed, value=value)
+
+    def add_curve(self, method: str, curve: str, per_seed: Floats, first_round: int = 1) -> None:
+        kept = np.unique(np.linspace(0, per_seed.shape[1] - 1, _CURVE_POINTS).round().astype(int))
+        mean, error = mean_and_error(per_seed[:, kept])
+        self.add("curves", method=method, curve=curve, round=kept + first_round, mean=mean, stderr=error)
+
+    def write(self, path: str | Path) -> None:
+        record = {"stream": self.stream, "scored_rounds": self.scored_rounds, "rows": self.rows}
+        Path(path).write_text(json.dumps(record, default=lambda numbers: numbers.tolist()))

@@ -1,0 +1,104 @@
+"""Contexts and forecasts as Parquet, one row a round."""
+
+import json
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from defboost.paper.runs import SeedResults
+from defboost.paper.transcripts import Transcript
+
+WEIGHT_COLUMN = "row weight"  # which no run can be named
+
+
+def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Array]) -> pa.Table:
+    rounds = len(outcomes)
+    leading = {"seed": np.full(rounds, seed), "round": np.arange(1, rounds + 1), "outcome": outcomes}
+    named = {name: pa.array(values) for name, values in leading.items()} | columns
+    return pa.Table.from_arrays(list(named.values()), list(named))
+
+
+def _write(path: str, tables: Iterator[pa.Table], notes: dict[str, Any], **options: Any) -> None:
+    """One row group a seed. `notes` is read once the tables are written."""
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema, write_statistics=False, **options) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table, row_group_size=len(table))
+        writer.add_key_value_metadata({"defboost": json.dumps(notes)})
+
+
+def _notes(file: pq.ParquetFile) -> dict[str, Any]:
+    return json.loads(file.metadata.metadata[b"defboost"])
+
+
+def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]]) -> None:
+    notes: dict[str, Any] = {"seeds": []}
+
+    def table(seed: int, transcript: Transcript) -> pa.Table:
+        notes.update(dimension=transcript.dimension, seeds=[*notes["seeds"], seed])
+        starts = pa.array(transcript.starts.astype(np.int64))
+        lists = {"indices": transcript.indices, "values": transcript.values}
+        columns = {
+            name: pa.LargeListArray.from_arrays(starts, pa.array(v)) for name, v in lists.items() if v is not None
+        }
+        return _rounds(seed, transcript.outcomes, columns)
+
+    _write(path, (table(*pair) for pair in transcripts), notes, use_dictionary=False)
+
+
+def read_transcript(path: str, seed: int) -> Transcript:
+    file = pq.ParquetFile(path)
+    notes = _notes(file)
+    table = file.read_row_group(notes["seeds"].index(seed), use_threads=False).combine_chunks()
+    rows = table["values"].chunk(0)
+    indices = table["indices"].chunk(0).values.to_numpy() if "indices" in table.column_names else None
+    outcomes, starts, values = (array.to_numpy() for array in (table["outcome"], rows.offsets, rows.values))
+    return Transcript(outcomes, notes["dimension"], starts, indices, values)
+
+
+def _as_column(forecasts: NDArray[np.float64]) -> pa.Array:
+    """In multiclass, each round has a list."""
+    flat = pa.array(np.ascontiguousarray(forecasts).ravel())
+    return flat if forecasts.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, forecasts.shape[1])
+
+
+def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[np.float64]:
+    if pa.types.is_fixed_size_list(column.type):
+        return column.combine_chunks().values.to_numpy().reshape(seeds, -1, column.type.list_size)
+    return column.to_numpy().reshape(seeds, -1)
+
+
+def write_forecasts(path: str, played: Iterable[SeedResults], notes: dict[str, Any]) -> None:
+    """A column for each run, and one for any weights."""
+    notes = notes | {"seeds": [], "seconds": []}
+
+    def tables() -> Iterator[pa.Table]:
+        for each in played:
+            notes["seeds"].append(each.seed)
+            notes["seconds"].append(each.seconds)
+            notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages, remarks=each.remarks)
+            columns = {name: _as_column(values) for name, values in each.forecasts.items()}
+            columns |= {} if each.weights is None else {WEIGHT_COLUMN: pa.array(each.weights)}
+            yield _rounds(each.seed, each.outcomes, columns)
+
+    _write(path, tables(), notes, use_dictionary=["seed", "outcome"])
+
+
+def notes_of(path: str | Path) -> dict[str, Any]:
+    return _notes(pq.ParquetFile(path))
+
+
+def read_forecasts(
+    path: str | Path, names: list[str] | None = None
+) -> tuple[dict[str, NDArray[np.float64]], dict[str, Any]]:
+    """The outcomes, any weights and the runs, or just these, as arrays of [seed, round]; and the file's notes."""
+    file = pq.ParquetFile(path)
+    table, notes = file.read(use_threads=False), _notes(file)
+    names = [name for name in table.column_names if name not in ("seed", "round")] if names is None else names
+    return {name: _by_seed(table[name], len(notes["seconds"])) for name in names}, notes

@@ -1,0 +1,55 @@
+"""A stream's contexts and outcomes for one seed: generated, or read and encoded."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data_loaders import sources
+from data_loaders.tables import Table
+from defboost.errors import InputError
+from defboost.kernels.contexts import Contexts, dense_contexts, sparse_contexts
+from defboost.paper.encoding import encode
+from defboost.paper.real_rows import rows_of
+from defboost.paper.runs import Config, located
+from defboost.scoring import Floats
+
+_ROUNDING = 1e-9
+
+
+class Transcript(NamedTuple):
+    outcomes: Floats  # in [0, 1]
+    dimension: int
+    starts: NDArray[Any]
+    indices: NDArray[Any] | None  # None where every row is full
+    values: Floats
+
+    def contexts(self) -> Contexts:
+        if self.indices is None:
+            return dense_contexts(self.values.reshape(-1, self.dimension))
+        return sparse_contexts(self.starts, self.indices, self.values)
+
+
+def generate(stream: Config, seed: int) -> Transcript:
+    contexts, labels = located(stream["generator"])(np.random.default_rng(seed), stream["rounds"])
+    if np.abs(contexts).max() > 1 or (
+        stream["weak_class"] == "ball" and np.linalg.norm(contexts, axis=1).max() > 1 + _ROUNDING
+    ):
+        raise InputError(f"the contexts of {stream['name']} lie outside the range of the {stream['weak_class']} class")
+    rounds, dimension = contexts.shape
+    return Transcript((1 + labels) / 2, dimension, np.arange(rounds + 1) * dimension, None, contexts.ravel())
+
+
+def load(stream: Config, files: list[str]) -> Table:
+    return sources.read(sources.Source(**stream["source"]), [Path(file) for file in files])
+
+
+def encoded(stream: Config, loaded: Table) -> Transcript:
+    features, outcomes = rows_of(stream, loaded)
+    contexts, dimension = encode(features, stream.get("hash_dimension"))
+    return Transcript(outcomes, dimension, *contexts)
+
+
+def transcript(stream: Config, seed: int, files: list[str]) -> Transcript:
+    return generate(stream, seed) if "generator" in stream else encoded(stream, load(stream, files))

@@ -1,0 +1,37 @@
+"""Record what produced the results: the config, the data, the versions, and why any stream is missing."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from data_loaders.fetch import missing_status
+from data_loaders.sources import Source
+from defboost.experiment.jobs import job
+from defboost.experiment.provenance import provenance
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake):
+    given, params = snakemake.input, snakemake.params
+    checked = {Path(file).stem: json.loads(Path(file).read_text()) for file in given.checked}
+    failures = {Path(file).stem: Path(file).read_text("utf-8") for file in given.downloads}
+    data = {name: checked[first] for name, first in params.checked_as.items() if first in checked}
+    missing = {
+        name: missing_status(Source(**source), Path(params.folder), failures.get(params.downloaded_as.get(name)))
+        for name, source in params.sources.items()
+        if name not in data
+    }
+    shares = [json.loads(Path(file).read_text()) for file in given.shares]
+    record = provenance() | {
+        "judged": params.judged,
+        "streams": params.in_tables,
+        "compared": [] if params.judged else params.streams,
+        "scored_rounds": {share["stream"]: share["scored_rounds"] for share in shares},
+        "missing": missing,
+        "data": data,
+        "notes": params.notes,
+        "config": params.settings,
+    }
+    Path(snakemake.output.sources).write_text(json.dumps({"streams": data | missing}, indent=1))
+    Path(snakemake.output.provenance).write_text(json.dumps(record, indent=1))

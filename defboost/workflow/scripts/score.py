@@ -1,0 +1,16 @@
+"""Score the main comparison on one stream, or one of its sweeps."""
+
+from typing import TYPE_CHECKING
+
+from defboost.experiment.jobs import job
+from defboost.paper.recorded import Recorded
+from defboost.paper.scores import score
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake):
+    params = snakemake.params
+    recorded = Recorded(params.stream, snakemake.input.forecasts)
+    share = score(recorded, params.entries, params.runs, params.controls, params.window, params.bootstrap)
+    share.write(snakemake.output.share)

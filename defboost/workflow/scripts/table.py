@@ -1,0 +1,16 @@
+"""Write one table, as Markdown, CSV and LaTeX."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from defboost.experiment.jobs import job
+from figures.formats import write_table
+from figures.results import Results
+from figures.tables import TABULATIONS
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake):
+    results = Results(snakemake.params.settings, snakemake.params.streams, snakemake.input.shares)
+    write_table(TABULATIONS[snakemake.wildcards.table](results), Path(snakemake.output.csv).with_suffix(""))
