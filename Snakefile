@@ -120,7 +120,7 @@ rule score:
     input:
         forecasts=lambda w: pipeline.forecasts(w.stream, ["main", w.part]),
     output:
-        share="<results>/scored/{stream}.{part}.json",
+        share="<results>/scored/{stream}.{part}.parquet",
     params:
         stream=lambda w: plans[w.stream]["stream"],
         entries=lambda w: pipeline.entries(w.stream, w.part),
@@ -139,7 +139,7 @@ rule audit:
         contexts="<results>/contexts/{stream}.parquet",
         forecasts="<results>/forecasts/{stream}.main.parquet",
     output:
-        share="<results>/audited/{stream}.json",
+        share="<results>/audited/{stream}.parquet",
     params:
         stream=lambda w: plans[w.stream]["stream"],
         entries=lambda w: pipeline.entries(w.stream, "main"),

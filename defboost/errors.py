@@ -92,5 +92,5 @@ def printable(text: str) -> str:
 def escape_missing_letters() -> None:
     """The terminal's encoding may lack the letters of a column's name, or of a unit such as µs."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

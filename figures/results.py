@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 COLUMNS = {
     "metrics": ["stream", "method", "setting", "metric", "mean", "stderr", "seeds"],
@@ -33,14 +34,22 @@ class Results:
 
     def __init__(self, config: dict[str, Any], planned: Sequence[str], shares: Iterable[str | Path]) -> None:
         self.config, self.experiment, self.planned = config, config["experiment"], planned
-        self._shares = [json.loads(Path(file).read_text()) for file in shares]
+        self._files = list(shares)
+        self._shares = [json.loads(pq.read_schema(file).metadata[b"defboost"]) for file in self._files]
         self.scored_rounds = {share["stream"]: share["scored_rounds"] for share in self._shares}
         self._means = {
             (row["stream"], row["method"], row["setting"], row["metric"]): (row["mean"], row["stderr"])
             for row in (*self._rows("metrics"), *self._rows("controls"))
         }
 
+    @cached_property
+    def _curves(self) -> list[dict[str, Any]]:
+        tables = [pq.ParquetFile(file).read(use_threads=False).to_pandas(use_threads=False) for file in self._files]
+        return [row for table in tables for row in table.to_dict("records")]
+
     def _rows(self, name: str) -> list[dict[str, Any]]:
+        if name == "curves":
+            return self._curves
         return [row for share in self._shares for row in share["rows"].get(name, [])]
 
     def read(self, name: str) -> pd.DataFrame:

@@ -16,10 +16,10 @@ from typing import IO, Any, NamedTuple
 from tqdm import tqdm
 
 from defboost.errors import InputError
-from defboost.experiment import warm
 from defboost.experiment.planning.catalog import WORKFLOW, Catalog
 from defboost.experiment.planning.request import LAST_WORDS, Request, as_config_entry, request_from, results_folder
 
+_SNAKEMAKE = (sys.executable, "-P", "-m", "defboost.cli.snakemake_main")
 _STEPS_DONE = re.compile(r"(\d+) of (\d+) steps \(.*\) done")
 _STEP_STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) (\w+):$")
 _NO_RULE = re.compile(r"No rule to produce (.*?)(?: \(if you use input functions.*)?$")
@@ -41,12 +41,9 @@ def _follow(messages: IO[str], lines: list[str], bar: tqdm) -> None:
 def _snakemake(command: list[str]) -> tuple[int, str, list[str]]:
     """The exit status, the standard output, and the lines of standard error."""
     lines: list[str] = []
-    environment = os.environ | warm.start()
     with (
         tempfile.TemporaryFile("w+", errors="replace") as output,
-        subprocess.Popen(
-            command, env=environment, stdout=output, stderr=subprocess.PIPE, text=True, errors="replace"
-        ) as process,
+        subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True, errors="replace") as process,
         tqdm(
             desc="planning", bar_format="{desc} {bar} {n_fmt}/{total_fmt} {elapsed}", leave=False, disable=None
         ) as bar,
@@ -156,7 +153,7 @@ def reproduce(options: Namespace, others: list[str]) -> int:
 
 
 def run_workflow(call: Call) -> int:
-    command = [sys.executable, "-P", "-m", "snakemake", *call.targets, "--snakefile", str(WORKFLOW / "Snakefile")]
+    command = [*_SNAKEMAKE, *call.targets, "--snakefile", str(WORKFLOW / "Snakefile")]
     if any(call.request):
         command += ["--config", as_config_entry(call.request)]
     status, output, lines = _snakemake([*command, "--cores", "all", *_with_shipped_profiles(call.flags)])

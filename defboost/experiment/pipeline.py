@@ -162,8 +162,8 @@ class Pipeline:
         for stream in self.present(self.streams_for(needs)):
             entries = self.plans[stream]["entries"]
             sweeps = [entry["part"] for entry in entries if every_sweep or entry["varied"].keys() & needs.swept]
-            files += [f"{self.folder}/scored/{stream}.{part}.json" for part in dict.fromkeys([MAIN, *sweeps])]
-            files += [f"{self.folder}/audited/{stream}.json"] if needs.audited else []
+            files += [f"{self.folder}/scored/{stream}.{part}.parquet" for part in dict.fromkeys([MAIN, *sweeps])]
+            files += [f"{self.folder}/audited/{stream}.parquet"] if needs.audited else []
         return files
 
     def all_shares(self, wildcards: Any) -> list[str]:

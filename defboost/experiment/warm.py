@@ -2,18 +2,48 @@
 
 It only saves time: about a second a job. No rule or script knows of it, and DEFBOOST_WARM=0 turns it off.
 
-Snakemake runs a script as `PYTHON SCRIPT` in Bash. There, a function of the name PYTHON runs this file as a client,
-which hands the script to the warm process and waits for its exit status. So the first imports here must be few.
+Snakemake has Bash run `PYTHON SCRIPT`. We give Bash a function of the name PYTHON, which hands the script to the warm
+process and waits for its exit status. Bash has no sockets but TCP, so a request must come with this run's secret.
 """
 
-import marshal
+import atexit
+import gc
+import hmac
+import importlib
+import io
 import os
+import runpy
+import secrets
+import shlex
+import shutil
+import signal
 import socket
+import subprocess
 import sys
+import threading
+import traceback
+from contextlib import suppress
+from functools import cache
+from typing import NoReturn
 
-_ADDRESS = "DEFBOOST_WARM_ADDRESS"
-_TAKEN = b"+"  # the warm process's first answer; its second is the exit status
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")  # as each rule has
+from defboost.errors import escape_missing_letters
+
+_SECRET = "DEFBOOST_WARM_SECRET"
+# If the warm process does not answer, the script runs as usual.
+_FUNCTION = """function {python} {{
+    if [[ $# == 1 && $1 == *.snakemake/scripts/* ]] && {{ exec 9<>/dev/tcp/127.0.0.1/{port}; }} 2>/dev/null &&
+        printf '%s\\0' "${secret}" "$PWD" "$1" >&9 && read -r -u 9 taken 2>/dev/null
+    then read -r -u 9 status; return "$status"
+    else command {python} "$@"
+    fi
+}}
+"""
+_ENVIRONMENT = {
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),  # as each rule has
+    # Freed arrays are kept for the next seed, and not handed back to the system.
+    **dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**28)),
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 _PRELOADED = (
     "snakemake.iocontainers",
     "defboost.experiment.jobs",
@@ -24,82 +54,47 @@ _PRELOADED = (
     "figures.draw",
     "figures.report",
 )
+_LONGEST_REQUEST = 2**14  # bytes
 
 
-def start() -> dict[str, str]:
-    """Start it, and return the environment that leads to it, which is empty if it cannot be used.
-
-    It ends with this process. Started before Snakemake, it imports while Snakemake does.
-    """
-    import atexit
-    import shlex
-    import shutil
-    import subprocess
-    import tempfile
-
+@cache
+def start() -> int | None:
+    """Start it, unless it runs already, and return its port. It ends with this process."""
     is_safe = sys.platform == "linux"  # elsewhere a fork after such imports is unsafe, or impossible
-    is_nameable = shutil.which("bash") and shlex.quote(sys.executable) == sys.executable
-    if not (is_safe and is_nameable) or os.environ.get("DEFBOOST_WARM") == "0" or "POSIXLY_CORRECT" in os.environ:
-        return {}
-    folder = tempfile.mkdtemp(prefix="defboost-")  # private, since whoever connects can run code
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with socket.socket(socket.AF_UNIX) as listener:
-        try:
-            listener.bind(f"{folder}/jobs")
-        except OSError:  # the path is too long for a socket
-            return {}
-        listener.listen()
+    has_bash = shutil.which("bash") and "POSIXLY_CORRECT" not in os.environ
+    can_name_a_function = shlex.quote(sys.executable) == sys.executable
+    if not (is_safe and has_bash and can_name_a_function) or os.environ.get("DEFBOOST_WARM") == "0":
+        return None
+    os.environ[_SECRET] = secrets.token_hex()
+    with suppress(OSError), socket.create_server(("127.0.0.1", 0)) as listener:
+        command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
         process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as warm; warm.serve({listener.fileno()})"],
-            env=os.environ | _ONE_THREAD,
-            pass_fds=[listener.fileno()],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            command, env=os.environ | _ENVIRONMENT, pass_fds=[listener.fileno()], stdin=subprocess.PIPE
         )
-    atexit.register(process.kill)
-    return {_ADDRESS: f"{folder}/jobs"}
+        atexit.register(process.kill)
+        return listener.getsockname()[1]
+    return None
 
 
 def take_over_scripts() -> None:
     """Those of this Snakemake process alone. A cluster's jobs, and those in a Conda environment, do not pass here."""
-    import shlex
-
     from snakemake.shell import shell
 
-    if address := os.environ.pop(_ADDRESS, None) or start().get(_ADDRESS):
-        client = shlex.join([sys.executable, "-I", "-S", __file__, address])
-        function = f'function {sys.executable} {{ command {client} "$@"; }}; '
+    if port := start():
+        function = _FUNCTION.format(python=sys.executable, port=port, secret=_SECRET)
         shell.prefix("set -euo pipefail; " + function.replace("{", "{{").replace("}", "}}"))
 
 
-def _hand_over(address: str, script: str) -> int | None:
-    """The script's exit status, or None if nothing took it."""
-    with socket.socket(socket.AF_UNIX) as connection:
-        try:
-            connection.connect(address)
-            socket.send_fds(connection, [b"\n"], [sys.stdout.fileno(), sys.stderr.fileno()])
-            connection.sendall(marshal.dumps((os.getcwd(), dict(os.environ), script)))  # noqa: PTH109
-            if connection.recv(1) != _TAKEN:
-                return None
-        except OSError:
-            return None
-        status = connection.recv(1)
-    return status[0] if status else 1
+def _end_when_closed(descriptor: int) -> None:
+    def wait() -> None:
+        with suppress(OSError):
+            os.read(descriptor, 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
-def _run_as_client(address: str, *arguments: str) -> None:
-    is_a_rules_script = len(arguments) == 1 and ".snakemake" in arguments[0]
-    status = _hand_over(address, arguments[0]) if is_a_rules_script else None
-    if status is None:
-        os.execv(sys.executable, [sys.executable, *arguments])
-    os._exit(status)
-
-
-def _run_script(script: str) -> int:
-    import runpy
-    import traceback
-
+def _exit_status(script: str) -> int:
     try:
         runpy.run_path(script, run_name="__main__")
     except SystemExit as stop:
@@ -114,74 +109,68 @@ def _run_script(script: str) -> int:
 
 
 def _work(connection: socket.socket) -> None:
-    import signal
-    import threading
-
-    def end_with_the_client() -> None:
-        try:
-            connection.recv(1)
-        finally:
-            os._exit(1)
-
-    _, (stdout, stderr), *_ = socket.recv_fds(connection, 1, 2)
-    os.dup2(stdout, sys.stdout.fileno())
-    os.dup2(stderr, sys.stderr.fileno())
-    with connection.makefile("rb") as request:
-        folder, environment, script = marshal.load(request)
-    os.chdir(folder)
-    os.environ.update(environment)
-    connection.sendall(_TAKEN)
-    threading.Thread(target=end_with_the_client, daemon=True).start()
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    connection.sendall(bytes([_run_script(script)]))
+    request = b""
+    while request.count(0) < 3 and len(request) < _LONGEST_REQUEST and (more := connection.recv(_LONGEST_REQUEST)):
+        request += more
+    secret, folder, script, _ = request.split(b"\0")
+    if hmac.compare_digest(secret, os.environb[_SECRET.encode()]):
+        os.chdir(folder)
+        connection.sendall(b"taken\n")
+        _end_when_closed(connection.fileno())  # Snakemake stops a job by killing its shell
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        connection.sendall(b"%d\n" % _exit_status(os.fsdecode(script)))
 
 
-def _preload() -> None:
-    """Numba, Hydra, Arrow and Matplotlib each load much more on first use."""
-    import importlib
-    import io
-
+def _load_kernels() -> None:
+    """Those of the paper, as far as they are compiled. Jobs compile the rest side by side."""
     import pyarrow as pa
-    from matplotlib.figure import Figure
 
+    from defboost.experiment.planning.catalog import Catalog
+    from defboost.experiment.planning.methods import add_run, is_own_kernel
+    from defboost.kernels.cache import NotCompiled, only_loading
     from defboost.paper.encoding import encode
-    from defboost.paper.runs import located
+    from defboost.paper.learners import warm_up
+    from defboost.paper.runs import Run
 
+    methods, runs = Catalog().load("method"), dict[str, Run]()
+    for name in filter(lambda name: is_own_kernel(methods[name]), methods):
+        add_run(runs, methods, name, {})
+    with suppress(NotCompiled), only_loading():
+        encode(pa.table({"number": [0.0], "category": [""]}), 1)
+        for weak_class in ("ball", "finite"):
+            warm_up(runs, weak_class)
+
+
+def _load_fonts() -> None:
+    from figures import style
+
+    figure, (axes,) = style.panels(1, 1, height=0.5)
+    axes.plot([1, 2], label="a")
+    style.add_legend(figure)
+    for kind in ("png", "pdf"):
+        figure.savefig(io.BytesIO(), format=kind, dpi=20)
+
+
+def _serve(listener: socket.socket) -> NoReturn:
+    _end_when_closed(sys.stdin.fileno())
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    escape_missing_letters()
     for module in _PRELOADED:
         importlib.import_module(module)
-    encode(pa.table({"number": [0.0], "category": [""]}), 1)
-    located("defboost.kernels.booster.basic")
-    figure = Figure(figsize=(1, 1))
-    figure.text(0, 0, "a")
-    for kind in ("png", "pdf"):
-        figure.savefig(io.BytesIO(), format=kind)
-
-
-def serve(descriptor: int) -> None:
-    import gc
-    import select
-    import shutil
-    import signal
-    from pathlib import Path
-
-    from defboost.errors import escape_missing_letters
-
-    listener = socket.socket(fileno=descriptor)
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
-    escape_missing_letters()  # now, since it fails once a job has swapped the streams for pipes
-    _preload()
+    _load_kernels()
+    _load_fonts()
     gc.freeze()  # or each job's collector would copy every page
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leave no zombies
-    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+    while True:
         with listener.accept()[0] as connection:
             if os.fork() == 0:
-                try:
-                    listener.close()
-                    _work(connection)
-                finally:
-                    os._exit(0)
-    shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)  # Snakemake was killed
+                listener.close()
+                _work(connection)
+                os._exit(0)
 
 
 if __name__ == "__main__":
-    _run_as_client(*sys.argv[1:])
+    try:
+        _serve(socket.socket(fileno=int(sys.argv[1])))
+    finally:
+        os._exit(1)  # in silence: a script that meets the same fault will tell of it

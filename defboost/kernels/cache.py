@@ -9,7 +9,8 @@ import inspect
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,24 @@ def announce() -> None:
 
 # Each is called once, when a kernel is first found missing from the cache.
 before_compiling: list[Callable[[], Any]] = [announce]
+
+
+class NotCompiled(BaseException):
+    """It is no `Exception`, so that nothing on its way takes it for a method's fault."""
+
+
+@contextmanager
+def only_loading() -> Iterator[None]:
+    """Within this, a kernel that is not in the cache raises `NotCompiled`."""
+
+    def refuse() -> None:
+        raise NotCompiled
+
+    before_compiling.append(refuse)
+    try:
+        yield
+    finally:
+        before_compiling[:] = [call for call in before_compiling if call is not refuse]
 
 
 @cache

@@ -90,7 +90,8 @@ def _sees_ahead(name: str, run: Run, weak_class: str) -> bool:
 
 def warm_up(runs: dict[str, Run], weak_class: str) -> None:
     """Play a few made-up rounds. That compiles or loads each kernel, so that no timing includes it."""
-    for name, run in runs.items():
+    one_of_each = {run["target"] if run["is_own_kernel"] else name: (name, run) for name, run in runs.items()}
+    for name, run in one_of_each.values():  # ours have the same code at every setting
         try:
             with warnings.catch_warnings(action="ignore"):
                 sees_ahead = reading_of(name, run) == CONTEXTS and _sees_ahead(name, run, weak_class)

@@ -1,4 +1,7 @@
-"""One job's share of the result files, as JSON: for each file, its rows. A curve is one row, with a list in a cell."""
+"""One job's share of the result files: for each file, its rows. A curve is one row, with lists of points in its cells.
+
+It is stored as Parquet. The curves are the table, and the few other rows are JSON in its metadata.
+"""
 
 import json
 from collections import defaultdict
@@ -6,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from defboost.paper.recorded import Recorded, mean_and_error
 from defboost.scoring import Floats
@@ -34,5 +39,8 @@ class Share:
         self.add("curves", method=method, curve=curve, round=kept + first_round, mean=mean, stderr=error)
 
     def write(self, path: str | Path) -> None:
-        record = {"stream": self.stream, "scored_rounds": self.scored_rounds, "rows": self.rows}
-        Path(path).write_text(json.dumps(record, default=lambda numbers: numbers.tolist()))
+        rows = dict(self.rows)
+        curves = pa.Table.from_pylist(rows.pop("curves", []))
+        record = {"stream": self.stream, "scored_rounds": self.scored_rounds, "rows": rows}
+        notes = json.dumps(record, default=lambda numbers: numbers.tolist())
+        pq.write_table(curves.replace_schema_metadata({"defboost": notes}), path, use_dictionary=False)

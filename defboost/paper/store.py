@@ -37,7 +37,8 @@ def _notes(file: pq.ParquetFile) -> dict[str, Any]:
     return json.loads(file.metadata.metadata[b"defboost"])
 
 
-def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]]) -> None:
+def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]], weak_class: str) -> None:
+    """A finite class's rules take few values, so they are stored by a dictionary."""
     notes: dict[str, Any] = {"seeds": []}
 
     def table(seed: int, transcript: Transcript) -> pa.Table:
@@ -49,7 +50,9 @@ def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]]) -> 
         }
         return _rounds(seed, transcript.outcomes, columns)
 
-    _write(path, (table(*pair) for pair in transcripts), notes, use_dictionary=False)
+    _write(
+        path, (table(*pair) for pair in transcripts), notes, use_dictionary=weak_class == "finite", compression="lz4"
+    )
 
 
 def read_transcript(path: str, seed: int) -> Transcript:
@@ -87,7 +90,7 @@ def write_forecasts(path: str, played: Iterable[SeedResults], notes: dict[str, A
             columns |= {} if each.weights is None else {WEIGHT_COLUMN: pa.array(each.weights)}
             yield _rounds(each.seed, each.outcomes, columns)
 
-    _write(path, tables(), notes, use_dictionary=["seed", "outcome"])
+    _write(path, tables(), notes, use_dictionary=["seed", "outcome"], compression="lz4")
 
 
 def notes_of(path: str | Path) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """A booster's certificate after each round, and the share of each theorem's bound that it uses."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -141,7 +143,8 @@ def shares_used(
     return {name: float(ratio.max()) for name, ratio in ratios.items()}
 
 
-class Examiner(NamedTuple):
+@dataclass
+class Examiner:
     """Checks forecasts on one transcript. `known_edge` is one that some weak rule has under every weighting."""
 
     contexts: Contexts
@@ -153,10 +156,14 @@ class Examiner(NamedTuple):
     def trace(self, mu: Floats) -> Trace:
         return trace(self.contexts, self.problem, mu, self.labels)
 
+    @cached_property
+    def _trace_of_half(self) -> Trace:
+        return self.trace(np.zeros(len(self.labels)))
+
     def checks(self, method: str, mu: Floats, run: Trace) -> list[Check]:
         half = np.zeros(len(mu))
         own = self._shares(method, mu, run, len(mu))
-        control = self._shares(method, half, self.trace(half), _CONTROL_ROUNDS)
+        control = self._shares(method, half, self._trace_of_half, _CONTROL_ROUNDS)
         return [
             Check(name, share, name not in _COROLLARIES and f"interval_{name}" not in own, control[name] <= 1)
             for name, share in own.items()

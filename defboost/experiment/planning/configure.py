@@ -123,22 +123,31 @@ def completed_run(config: Config, catalog: Catalog) -> Config:
 # Many streams and methods, for the workflow
 
 
-def _composed_members(group: str, names: Sequence[str], catalog: Catalog) -> dict[str, Config]:
-    placed = composed(catalog, [f"+{group}@{group}s.{name}={name}" for name in names]) if names else {}
-    return {name: placed[f"{group}s"][name] | {"name": name} for name in names}
+def _composed_members(names: dict[str, list[str]], catalog: Catalog) -> dict[str, Config]:
+    """The files of these names, by group."""
+    placed = composed(catalog, [f"+{group}@{group}s.{name}={name}" for group in names for name in names[group]])
+    return {group: {name: placed[f"{group}s"][name] | {"name": name} for name in names[group]} for group in names}
 
 
-def _streams_for(points: list[Point], configs: list[Config], others: Config, catalog: Catalog) -> dict[str, Config]:
-    """The user's, the paper's if its figures may name them, and any that are mentioned. All would take a second."""
+def _members_for(points: list[Point], configs: list[Config], catalog: Catalog) -> dict[str, Config]:
+    """Every method. Composing every stream would take a second, so there are only those that may be needed.
+
+    Those are the user's, the paper's if its figures may name them, and any that the config mentions.
+    """
     folders = [catalog.own, catalog.shipped if any(config["experiment"]["protocol"] for config in configs) else None]
     wanted = {name for folder in filter(None, folders) for name in catalog.names("stream", folder)}
-    texts = [configs, others, [override.input_line for point in points for override in point.of_members]]
-    found: dict[str, Config] = {}
+    texts = [configs, [override.input_line for point in points for override in point.of_members]]
+    members: dict[str, Config] = {"streams": {}, "methods": {}}
     while True:
-        wanted |= set(re.findall(r"[\w-]+", repr([texts, found])))
-        if not (new := [name for name in catalog.names("stream") if name in wanted and name not in found]):
-            return found
-        found |= _composed_members("stream", new, catalog)
+        wanted |= set(re.findall(r"[\w-]+", repr([texts, members])))
+        new = {
+            "stream": [name for name in catalog.names("stream") if name in wanted - members["streams"].keys()],
+            "method": [name for name in catalog.names("method") if name not in members["methods"]],
+        }
+        if not any(new.values()):
+            return members
+        for group, found in _composed_members(new, catalog).items():
+            members[f"{group}s"] |= found
 
 
 def _stream_names(config: Config, catalog: Catalog) -> list[str]:
@@ -204,8 +213,7 @@ def for_pipeline(overrides: Sequence[Sequence[str]], catalog: Catalog, table: Co
             del config[group]
             if group in point.choices and f"experiment.{group}s" not in changed:
                 config["experiment"][f"{group}s"] = [point.choices[group]]
-    every_method = _composed_members("method", catalog.names("method"), catalog)
-    members = {"streams": _streams_for(points, configs, every_method, catalog), "methods": every_method}
+    members = _members_for(points, configs, catalog)
     for config in configs:
         config |= copy.deepcopy(members)
         if table:  # a file's name or a column's may look like an interpolation

@@ -11,4 +11,5 @@ if TYPE_CHECKING:
 
 with job(snakemake):
     params, files = snakemake.params, checked_files(snakemake.input.checked)
-    write_contexts(snakemake.output.contexts, ((seed, transcript(params.stream, seed, files)) for seed in params.seeds))
+    transcripts = ((seed, transcript(params.stream, seed, files)) for seed in params.seeds)
+    write_contexts(snakemake.output.contexts, transcripts, params.stream["weak_class"])

@@ -8,6 +8,7 @@ from data_loaders.fetch import missing_status
 from data_loaders.sources import Source
 from defboost.experiment.jobs import job
 from defboost.experiment.provenance import provenance
+from figures.results import Results
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
@@ -22,12 +23,11 @@ with job(snakemake):
         for name, source in params.sources.items()
         if name not in data
     }
-    shares = [json.loads(Path(file).read_text()) for file in given.shares]
     record = provenance() | {
         "judged": params.judged,
         "streams": params.in_tables,
         "compared": [] if params.judged else params.streams,
-        "scored_rounds": {share["stream"]: share["scored_rounds"] for share in shares},
+        "scored_rounds": Results(params.settings, params.in_tables, given.shares).scored_rounds,
         "missing": missing,
         "data": data,
         "notes": params.notes,
