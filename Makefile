@@ -5,9 +5,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 # With globbing off, a list such as [bank,bike] stays as it is.
 REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
+# Where one of these has no wheel, pip is to say so, and not to compile it for an hour.
+SLOW_TO_BUILD := contourpy,llvmlite,matplotlib,numba,numpy,pandas,pillow,pyarrow,scipy
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: all paper peers field wide test test-pipeline record compile lint bench site pictures wheel-check
+.PHONY: all paper peers field wide test test-pipeline faults record compile lint bench site pictures wheel-check
 
 # The verdict comes first. After the compiling, no example in the README waits.
 all: paper
@@ -31,6 +33,10 @@ test: .venv/installed-dev
 # The slow tests, which start whole pipelines or compile a changed copy of the project.
 test-pipeline: .venv/installed-dev
 	$(PYTEST) -m pipeline
+
+# Plants each of some fifty faults in the scoring, the verdict and the figures, and names the test that notices.
+faults: .venv/installed-dev
+	$(BIN)/python -m tests.judging_faults
 
 # make record against=main   shows that the working tree gives that commit's forecasts and saved arrays, bit for bit.
 record: .venv/installed-dev
@@ -60,9 +66,9 @@ wheel-check:
 	PYTHON=$(PYTHON) .ci/check-wheel
 
 .venv/installed: requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "defboost needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) .ci/check_python.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
+	$(BIN)/pip install --quiet --only-binary $(SLOW_TO_BUILD) --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@
 

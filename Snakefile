@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from defboost.experiment.pipeline import Pipeline, one_of
+from defboost.experiment.pipeline import Pipeline, one_of, use_this_python
 from defboost.experiment.planning.catalog import RULES
 from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.keys import code_of
@@ -14,6 +14,8 @@ CONFIG = Path(workflow.basedir, "config")
 SCRIPTS = RULES / "scripts"  # defboost/workflow/scripts
 ENVIRONMENT = str(RULES / "environment.yml")
 STARTED = time.time()
+
+use_this_python()
 
 # Hydra composes the config. Each stream then gets a plan: its seeds, and its runs in parts, of which each is one job.
 pipeline = Pipeline(config, CONFIG, checkpoints)
@@ -125,7 +127,7 @@ rule score:
         stream=lambda w: plans[w.stream]["stream"],
         entries=lambda w: pipeline.entries(w.stream, w.part),
         runs=lambda w: plans[w.stream]["parts"]["main"]["runs"],
-        controls=[name for name, method in pipeline.config["methods"].items() if method.get("control")],
+        controls=pipeline.controls,
         window=experiment.get("window"),
         bootstrap=experiment["bootstrap"],
         code=lambda w: code_of("score"),

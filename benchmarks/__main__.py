@@ -3,9 +3,8 @@
 import sys
 from importlib import import_module
 
-from defboost.experiment.running.provenance import provenance
-
 from benchmarks.measuring import Skipped
+from defboost.experiment.provenance import provenance
 
 SECTIONS = (
     "learners",

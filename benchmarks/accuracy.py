@@ -5,7 +5,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from defboost.experiment.judging.tolerances import Tolerances, read_means
 from numba import njit
 
 from baselines import unboosted_reg
@@ -14,6 +13,7 @@ from defboost.experiment.planning.catalog import CONFIG
 from defboost.experiment.planning.digests import ROOT
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Problem, dense_contexts
+from defboost.paper.cells import Tolerances, read_means
 
 
 @njit
@@ -53,7 +53,7 @@ def _generic_processor() -> Iterator[Row]:
     )
     reference = ROOT.parent / "shared/reference/metrics.csv"
     if reference.is_file():
-        allowed = Tolerances(CONFIG).allowed
+        allowed = Tolerances(CONFIG / "tolerances.yaml").allowed
         within = [abs(ours[k][0] - v[0]) <= allowed(k, *v) for k, v in read_means(reference).items() if k in ours]
         yield Row("The same", "the authors' unrounded means", f"{sum(within)} of {len(within)} within tolerance", "all")
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from defboost.experiment.judging.metrics import metrics
-from defboost.experiment.running.transcripts import Transcript
 
 from benchmarks.measuring import STREAMS, Row, Skipped, compiled, files_of, transcript_of
+from defboost.paper.recorded import metrics
+from defboost.paper.transcripts import Transcript
 
 _NUDGES = 20
 _CLASSIFIERS = ("unboosted_cls", "bbm", "adaboost_ol", "osboost", "brier_aggregator")

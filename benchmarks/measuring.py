@@ -11,22 +11,23 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from defboost.experiment.running.learners import warm_up
-from defboost.experiment.running.method import Stream
-from defboost.experiment.running.transcripts import Transcript
 from scipy import sparse
 
 from data_loaders import sources
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
-from defboost.experiment.planning.methods import Run, add_run
+from defboost.experiment.planning.methods import add_run
 from defboost.experiment.planning.streams import completed, source_of
-from defboost.experiment.running import transcripts
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.replay import Replay
+from defboost.experiment.running.streams import Stream
 from defboost.kernels.compiler import Floats
+from defboost.paper import transcripts
+from defboost.paper.learners import warm_up
+from defboost.paper.runs import Run
+from defboost.paper.transcripts import Transcript
 
-STREAMS, METHODS = catalog.load("stream"), catalog.load("method")
+STREAMS, METHODS = catalog.Catalog().load("stream"), catalog.Catalog().load("method")
 DEFBOOST = (sys.executable, "-m", "defboost")
 
 

@@ -7,14 +7,15 @@ from functools import partial
 from typing import Any
 from unittest import mock
 
-from defboost.experiment.running.method import Stream
 from river import forest, linear_model, preprocessing
 
 from benchmarks.measuring import METHODS, STREAMS, Row, files_of, ratio, seconds, side_by_side, stream_of_table
 from defboost import DefendedForecaster, DefensiveBooster
-from defboost.experiment.planning.methods import Run, add_run
-from defboost.experiment.running import transcripts
-from defboost.experiment.running.prequential import method_for
+from defboost.experiment.planning.methods import add_run
+from defboost.experiment.running.prequential import play
+from defboost.experiment.running.streams import Stream
+from defboost.paper import transcripts
+from defboost.paper.runs import Run
 
 
 def _row_by_row(build: Callable[[], Any], rows: list[dict[str, float]], outcomes: list[bool]) -> float:
@@ -49,7 +50,7 @@ def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]
 
 def _replayed(method: str, stream: Stream) -> float:
     runs: dict[str, Run] = {}
-    return method_for(add_run(runs, METHODS, method, {}), runs, stream).run(stream)[1]
+    return play(add_run(runs, METHODS, method, {}), runs, stream).seconds
 
 
 def _on_electricity() -> Iterator[Row]:

@@ -14,13 +14,14 @@ from benchmarks.measuring import METHODS, Row, process, stream_of_table
 from defboost import MulticlassForecaster
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.digests import ROOT
-from defboost.experiment.planning.methods import Run, add_run
+from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.prequential import evaluate
 from defboost.forecasting.tasks import UNIT_TASKS
+from defboost.paper.runs import Run
 from tests import faults
 from tests.test_stages import multiclass_stream
 
-_FIELD = catalog.load("experiment")["field"]
+_FIELD = catalog.Catalog().load("experiment")["field"]
 _MULTICLASS = ["letters", "outdoor"]
 _OTHERS = [name for name in _FIELD["streams"] if name not in _MULTICLASS]
 _REGRESSION = ["nfl_games", "pollution", "txhousing", "hotel_rates", "diamonds"]

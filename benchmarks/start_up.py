@@ -10,11 +10,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from defboost.experiment.running.learners import warm_up
 
 from benchmarks.measuring import DEFBOOST, METHODS, Row, process, seconds, side_by_side
 from defboost import DefendedForecaster
-from defboost.experiment.planning.methods import Run, add_run, is_own_kernel
+from defboost.experiment.planning.methods import add_run, is_own_kernel
+from defboost.paper.learners import warm_up
+from defboost.paper.runs import Run
 
 _PACKED = re.compile(r"\bv(?:f\w+|mul|add|sub|div|sqrt)p[ds]\b.*%[yz]mm|\bf(?:mla|mul|add)\s+v\d+\.[24][ds]")
 _HOT = {

@@ -15,7 +15,7 @@ import pandas as pd
 from benchmarks.measuring import DEFBOOST, STREAMS, Row, files_of, process, ratio, seconds, side_by_side
 from data_loaders import bank
 from data_loaders.archives import read_members
-from defboost.experiment.running import transcripts
+from defboost.paper import transcripts
 from tests.plain_encoder import encode_csv
 
 
@@ -71,7 +71,7 @@ def measure() -> Iterator[Row]:
 
     (content,) = read_members(Path(files_of("bank")[0]), STREAMS["bank"]["source"]["files"]).values()
     ours, theirs = side_by_side(
-        lambda: seconds(lambda: transcripts.encode(STREAMS["bank"], bank.read(content))),
+        lambda: seconds(lambda: transcripts.encoded(STREAMS["bank"], bank.read(content))),
         lambda: seconds(lambda: encode_csv(content, bank.NUMBERS, bank.CATEGORIES, ";")),
     )
     yield ratio("Reading and encoding Bank, against a plain encoder", ours, theirs, "s", 20)

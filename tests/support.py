@@ -12,23 +12,29 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from defboost.experiment.running.learners import OnContexts
-from defboost.experiment.running.method import Stream
-from defboost.experiment.running.transcripts import Transcript
 
 from defboost import InputWarning
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.methods import add_run, is_own_kernel
+from defboost.experiment.planning.request import Request
+from defboost.experiment.planning.sweeps import planned
+from defboost.paper.learners import Contest
+from defboost.paper.transcripts import Transcript
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 CASES = ROOT / "tests/cases"
-METHODS, STREAMS = catalog.load("method"), catalog.load("stream")
+METHODS, STREAMS = catalog.Catalog().load("method"), catalog.Catalog().load("stream")
 CONTEXT_METHODS = [name for name, method in METHODS.items() if is_own_kernel(method)]
 
 
+def plan(*overrides, multirun=False, config_dir=None):
+    """The config, and each stream's plan."""
+    return planned(Request(overrides, multirun, config_dir), catalog.Catalog(config_dir))
+
+
 def on_contexts(name, runs, stream, transcript):
-    return OnContexts(name, runs).run(Stream(stream, 0, [], lambda seed: transcript))[0]
+    return Contest(stream, transcript).play(name, runs).forecasts
 
 
 def forecasts_of(method, stream, transcript, **settings):
@@ -76,8 +82,7 @@ def copy_project(folder):
     """A checkout that a test may edit. The kernel cache comes along."""
     for name in ("defboost", "baselines", "data_loaders", "figures", "config", "profiles"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.tmp*", "*.lock", "*.pyc.*"))
-    for name in ("Snakefile", "environment.yml"):
-        shutil.copy(ROOT / name, folder)
+    shutil.copy(ROOT / "Snakefile", folder)
     return folder
 
 

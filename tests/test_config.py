@@ -4,25 +4,20 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
-from defboost.experiment.judging.claims import check_claims
-from defboost.experiment.judging.tolerances import compare
 from hypothesis import example, given
 from hypothesis import strategies as st
 from snakemake.cli import parse_config
 
 from defboost import InputError
-from defboost.experiment.planning import catalog
-from defboost.experiment.planning.configure import for_pipeline
-from defboost.experiment.planning.plan import plan_experiment
 from defboost.experiment.planning.request import Request, as_config_entry, request_from, results_folder
+from tests import support
 from tests.support import snakemake
 
 
 def plans(*overrides):
-    return plan_experiment(for_pipeline(overrides))
+    return support.plan(*overrides)[1]
 
 
 @pytest.mark.parametrize(
@@ -104,16 +99,3 @@ def test_run_sweeps(tmp_path, launcher):
     (job,) = tmp_path.glob("multirun/*/*/3")
     assert json.loads((job / "result.json").read_text()) == lines[20] and lines[None]["method"] == "defensive"
     assert yaml.safe_load((job / "config.yaml").read_text())["method"]["learners"] == 20
-
-
-@pytest.mark.parametrize(("mean", "status"), [(0.07996, "reproduced"), (0.07994, "differing"), (np.nan, "differing")])
-def test_a_cell_is_held_to_half_its_last_digit(mean, status):
-    cells = compare({("bank", "defensive", "", "brier"): (mean, np.nan)}, catalog.CONFIG)
-    assert [next(cells)["status"], next(cells)["status"]] == [status, "not run"]
-
-
-@pytest.mark.parametrize(("rival", "status"), [(0.2, "holds"), (0.05, "fails")])
-def test_a_claim_can_fail(rival, status):
-    means = {("occupancy", "defensive", "", "brier"): (0.1, 0), ("occupancy", "ogb", "step=2", "brier"): (rival, 0)}
-    *others, last = check_claims(means)
-    assert last["status"] == status and {claim["status"] for claim in others} == {"not run"}

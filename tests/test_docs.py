@@ -12,11 +12,9 @@ import pytest
 import defboost
 from defboost import river, sklearn
 from defboost.cli.examples import copy_examples
-from defboost.experiment.planning.configure import for_pipeline
-from defboost.experiment.planning.plan import plan_experiment
 from defboost.options import OPTIONS
 from tests.manual import PAGES, blocks, check_shown, follow
-from tests.support import ROOT
+from tests.support import ROOT, plan
 
 START_PIPELINES = ("sweeping.md", "extending.md", "configuration.md", "pipeline.md")
 HAVE_EXAMPLES = [page for page in PAGES if any(block.language in ("sh", "python") for block in blocks(page))]
@@ -87,7 +85,7 @@ def test_the_api_reference_has_every_public_name():
 def test_every_listed_override_is_accepted():
     cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["pipeline.md"].read_text())
     overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell) if "=" in override]
-    assert len(overrides) > 15 and all(plan_experiment(for_pipeline([override])) for override in overrides)
+    assert len(overrides) > 15 and all(plan(override)[1] for override in overrides)
 
 
 def public_things():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from defboost.cli.main import _parser
-from defboost.cli.reproduce import request_and_flags
+from defboost.cli.reproduce import call_of
 from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.seasons import seasonal_lags
@@ -121,7 +121,7 @@ def test_a_methods_time_leaves_out_what_all_share(monkeypatch):
 
 def test_a_config_of_ones_own_joins_the_request():
     given = ["experiment=smoke", "--config", "strict=true", "overrides=seed=1 stream=xor", "-n", "-C", "multirun=true"]
-    request, flags = request_and_flags(*_parser().parse_known_args(["reproduce", *given]))
+    request, _, flags = call_of(*_parser().parse_known_args(["reproduce", *given]))
     assert request.overrides == ["experiment=smoke", "seed=1", "stream=xor", "strict=true"]
     assert request.multirun and flags == ["-n"]
 

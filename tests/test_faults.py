@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests import faults
+from tests import faults, judging_faults
 from tests.support import ROOT, copy_project, edit, reproduce
 
 pytestmark = pytest.mark.pipeline
@@ -23,20 +23,19 @@ FAULTS = {
     "a skipped restart": ("adaptive_defensive", "dyadic.py", "        restart(wrapper.copies, i)\n", ""),
 }
 
-# What the run and score jobs do, without the cost of the others.
+# What the run and audit jobs do, without the cost of the others.
 BROKEN_CHECKS = """
 import sys
-from defboost.experiment.judging import theorems
+from defboost.paper import theorems
 from defboost.experiment.planning import catalog, methods
-from defboost.experiment.running import transcripts
-from defboost.experiment.running.learners import OnContexts
-from defboost.experiment.running.method import Stream
+from defboost.paper import transcripts
+from defboost.paper.learners import Contest
 from defboost.kernels.contexts import Problem
 
-method, stream, planned = sys.argv[1], catalog.load("stream")[sys.argv[2]], {}
+method, stream, planned = sys.argv[1], catalog.Catalog().load("stream")[sys.argv[2]], {}
 made = transcripts.generate(stream, 0)
-methods.add_run(planned, catalog.load("method"), method, {})
-mu = 2 * OnContexts(method, planned).run(Stream(stream, 0, [], lambda seed: made))[0] - 1
+methods.add_run(planned, catalog.Catalog().load("method"), method, {})
+mu = 2 * Contest(stream, made).play(method, planned).forecasts - 1
 problem = Problem(made.dimension, stream["weak_class"], len(mu))
 rivals = theorems.comparators(made, problem.weak_class)
 examiner = theorems.Examiner(made.contexts(), problem, 2 * made.outcomes - 1, rivals)
@@ -66,6 +65,17 @@ def test_a_broken_check_fails_the_run(tmp_path):
 def test_every_fault_can_still_be_planted():
     for name, fault in (faults.ENSEMBLE | faults.REGRESSION | faults.MULTICLASS | faults.WEALTH).items():
         assert (ROOT / "defboost/forecasting" / fault.file).read_text().count(fault.old) == 1, name
+
+
+def test_every_fault_in_judging_can_still_be_planted():
+    for name, fault in judging_faults.FAULTS.items():
+        assert (ROOT / fault.file).read_text().count(fault.old) == 1, name
+
+
+def test_five_faults_in_judging_are_each_noticed(tmp_path):
+    tests = ["test_curves", "test_leads", "test_hard_core_maps", "test_a_claim_of_the_lowest", "test_a_cell"]
+    failed = judging_faults.failed_tests(tmp_path, list(judging_faults.FAULTS.values())[:5], "-k", " or ".join(tests))
+    assert [test for test in tests if not any(name.startswith(test) for name in failed)] == []
 
 
 def test_stages_that_are_switched_off_are_missed(tmp_path):

@@ -1,15 +1,14 @@
 import gzip
 import hashlib
 import socket
-import threading
+import sys
 import time
 from dataclasses import replace
 from email.utils import formatdate
-from types import SimpleNamespace
 
 import pytest
 
-from data_loaders import DataError, archives, download, sources
+from data_loaders import DataError, archives, sources
 from data_loaders.fetch import fetch
 from tests.published_layouts import ROWS, published, zipped
 from tests.server import SLOW
@@ -26,7 +25,7 @@ def get(tmp_path, monkeypatch):
     def call(*urls, source=SOURCE, patience=1):
         assert all(url.startswith("http://127.0.0.1:") for url in urls)
         monkeypatch.delenv("DEFBOOST_OFFLINE", raising=False)
-        return fetch({"stream": replace(source, urls=list(urls))}, tmp_path, patience)["stream"]
+        return fetch(replace(source, urls=list(urls)), tmp_path, patience)
 
     return call
 
@@ -52,9 +51,10 @@ def test_a_download_succeeds_after_passing_faults(server, get, tmp_path, before)
         (b"\n<!DOCTYPE html><html>Quota exceeded</html>", "web page", 1),
         (zipped({NAME: DATA + b"\n"}), "SHA-256", 1),
         (ARCHIVE[:-30], "cannot be unpacked", 1),
-        (("busy", "3600"), "a wait of 3,600 seconds", 1),
+        (("busy", "0"), "status 429", 3),
+        (("busy", "soon"), "a faulty header", 1),
     ],
-    ids=["404", "503", "cut", "stall", "html", "wrong hash", "bad zip", "busy"],
+    ids=["404", "503", "cut", "stall", "html", "wrong hash", "bad zip", "busy", "nonsense"],
 )
 def test_a_failed_download_says_why_and_leaves_nothing(server, get, tmp_path, answer, cause, requests):
     url = server.serve("/a", answer)
@@ -64,11 +64,11 @@ def test_a_failed_download_says_why_and_leaves_nothing(server, get, tmp_path, an
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("form", "pause"), [("seconds", 30), ("date", 30), ("nonsense", 0.25)])
-def test_retry_after_is_honoured(server, get, monkeypatch, form, pause):
+@pytest.mark.parametrize(("form", "pause"), [("seconds", 30), ("date", 30), ("an hour", 60)])
+def test_retry_after_is_honoured_up_to_the_patience(server, get, monkeypatch, form, pause):
     pauses = []
-    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=pauses.append))
-    value = {"seconds": "30", "date": formatdate(time.time() + 30, usegmt=True), "nonsense": "soon"}[form]
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    value = {"seconds": "30", "date": formatdate(time.time() + 30, usegmt=True), "an hour": "3600"}[form]
     assert get(server.serve("/a", ("busy", value), ARCHIVE), patience=60)["fingerprint"]
     assert pauses == [pytest.approx(pause, rel=0.2)]
 
@@ -79,12 +79,12 @@ def test_a_server_that_has_answered_gets_the_long_wait_at_each_address(server, g
     assert server.requests == {"/a": 1}
 
 
-def test_a_name_look_up_that_hangs_gets_the_short_wait(server, get, monkeypatch):
-    released = threading.Event()
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse a connection that cannot be queued")
+def test_addresses_that_do_not_answer_share_the_short_wait(get, monkeypatch):
     monkeypatch.setattr("data_loaders.fetch.CONNECTION_WAIT", 0.2)
-    monkeypatch.setattr(socket, "getaddrinfo", lambda *arguments: released.wait(30) and [])
-    why = get(server.serve("/a", ARCHIVE), server.serve("/b", ARCHIVE), patience=60)["why"]
-    released.set()
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as full, socket.create_connection(full.getsockname()):
+        address = f"http://127.0.0.1:{full.getsockname()[1]}"
+        why = get(f"{address}/a", f"{address}/b", patience=60)["why"]
     assert why.count("could not be reached within 0.1 seconds") == 2
 
 
@@ -98,7 +98,7 @@ def test_a_refused_connection_falls_back_on_the_second_source(server, get, tmp_p
 
 
 def test_offline_makes_no_request(server, tmp_path):
-    status = fetch({"stream": replace(SOURCE, urls=[server.serve("/a", ARCHIVE)])}, tmp_path, 1)["stream"]
+    status = fetch(replace(SOURCE, urls=[server.serve("/a", ARCHIVE)]), tmp_path, 1)
     assert "DEFBOOST_OFFLINE" in status["why"] and not server.requests
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from defboost.experiment.running.learners import build
 from numba import njit
 
 from defboost.experiment.planning.methods import add_run
 from defboost.kernels import arithmetic, booster, compiler
 from defboost.kernels.contexts import Problem, dense_contexts
+from defboost.paper.learners import build
 from tests import plain
 from tests.support import CONTEXT_METHODS, METHODS, forecasts_of, sparse_transcript
 

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from defboost.experiment.running.method import Stream
 
 from defboost import InputError
 from defboost.errors import MethodFailure
 from defboost.experiment.planning import digests, streams
 from defboost.experiment.planning.methods import add_run, completed
-from defboost.experiment.running import learners, transcripts
 from defboost.experiment.running.prequential import evaluate
+from defboost.experiment.running.streams import Stream
 from defboost.forecasting.tasks import UNIT_TASKS
+from defboost.paper import learners, transcripts
 from tests.support import CASES, METHODS, ROOT, STREAMS
 
 DELIVERIES = ROOT / "examples/deliveries.csv"

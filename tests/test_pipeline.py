@@ -5,19 +5,17 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 import time
 
 import pandas as pd
 import pytest
-from defboost.experiment.steps import conclude
 
-from defboost import InputError
+from figures.last_word import last_word
 from tests.support import copy_project, edit, jobs, reproduce, snakemake, snakemake_command
 
 pytestmark = pytest.mark.pipeline
 
-DRAWING = {"draw", "render", "conclude", "all"}
+DRAWING = {"figure", "report", "conclude", "all"}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +51,7 @@ def test_a_second_run_does_nothing(project):
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_list_may_come_first_or_last(project, order):
     overrides = ["experiment.streams=[linear_span,random_labels]", "experiment.seeds=2"][::order]
-    assert "checkpoint fetch" in reproduce(project, *overrides, "--dry-run")
+    assert jobs(reproduce(project, *overrides, "--dry-run"))["run"] == 2
 
 
 def test_the_report_opens_with_the_verdict_and_the_comparison(project):
@@ -78,7 +76,7 @@ def test_a_deleted_figure_is_drawn_again(project):
     aside = figure.rename(project / "aside.pdf")
     planned = jobs(snakemake(project, "experiment=smoke", "--dry-run"))
     aside.rename(figure)
-    assert planned.keys() == DRAWING - {"draw"} | {"comparison"}
+    assert planned.keys() == DRAWING - {"figure"} | {"comparison"}
 
 
 def test_snakemake_report(project):
@@ -91,6 +89,8 @@ def test_snakemake_report(project):
     [
         ("figures/curves.py", "_SETTLED = 0.01", "_SETTLED = 0.02", 0),
         ("defboost/kernels/dyadic.py", "0.0, 0.5", "0.0, 0.4", 5),
+        ("defboost/paper/encoding.py", "= 5.0", "= 4.0", 7),
+        ("defboost/paper/bounds.py", "4.5, 8.0", "4.6, 8.0", 0),
         ("defboost/kernels/oracles.py", "= 4.0", "= 5.0", 7),
         ("baselines/osboost.py", "0.5 * label", "0.4 * label", 7),
         ("config/method/ogb.yaml", "step: 1", "step: 2", 7),
@@ -106,7 +106,7 @@ def test_an_edit_reruns_what_depends_on_it(project, file, old, new, runs):
     finally:
         (project / file).write_text(original)
     assert planned["run"] == runs and planned.keys() >= DRAWING
-    assert runs or planned.keys() == DRAWING
+    assert not file.startswith("figures") or planned.keys() == DRAWING
 
 
 def test_a_killed_run_on_one_core_gives_the_same_results(project, tmp_path):
@@ -140,12 +140,11 @@ def test_verify_fails_after_the_report_when_a_learner_is_wrong(tmp_path):
     assert "Missing: bank" in printed and "Differs" in snakemake(tmp_path, passes=False)
 
 
-def test_a_failed_claim_alone_is_named_and_fails_the_run(project, tmp_path, capsys):
+def test_a_failed_claim_alone_is_named_and_fails_the_run(project, tmp_path):
     results = shutil.copytree(project / "results/smoke", tmp_path / "results")
     (results / "claims.csv").write_text("claim,status,evidence\nThe booster wins,fails,it came second\n")
-    with pytest.raises(InputError):
-        conclude.main(results)
-    assert "Claim fails: The booster wins (it came second)." in capsys.readouterr().out
+    lines, has_failed = last_word(results)
+    assert has_failed and "Claim fails: The booster wins (it came second)." in lines
 
 
 @pytest.mark.parametrize(
@@ -154,8 +153,6 @@ def test_a_failed_claim_alone_is_named_and_fails_the_run(project, tmp_path, caps
     ids=["exception", "crash"],
 )
 def test_a_failed_job_shows_its_cause(tmp_path, fault, cause):
-    if "abort" in fault and sys.platform != "linux":
-        pytest.skip("only a forked job has a command that outlives it")
     edit(
         copy_project(tmp_path) / "data_loaders/synthetic.py", "return _on_sphere(rng, rounds, 30),", f"return {fault},"
     )

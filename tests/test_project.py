@@ -15,7 +15,7 @@ import yaml
 from tests.support import ROOT, copy_project, edit
 
 PACKAGES = {"defboost", "baselines", "data_loaders", "figures"}
-WIRING = ("defboost.experiment", "defboost.cli")
+WIRING = ("defboost.experiment", "defboost.workflow", "defboost.cli")
 
 
 def python(script, folder=ROOT, **environment):
@@ -24,11 +24,11 @@ def python(script, folder=ROOT, **environment):
 
 @pytest.mark.parametrize("package", sorted(PACKAGES))
 def test_a_package_imports_only_what_it_may(package):
-    allowed = {package, "defboost"} if package == "baselines" else {package}
+    allowed = {package} | {"baselines": {"defboost"}, "defboost": {"data_loaders"}}.get(package, set())
     files = [
         file
         for file in (ROOT / package).rglob("*.py")
-        if not {"cli", "experiment", "__main__.py"} & set(file.relative_to(ROOT).parts)
+        if not {"cli", "experiment", "workflow", "__main__.py"} & set(file.relative_to(ROOT).parts)
     ]
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
@@ -38,29 +38,11 @@ def test_a_package_imports_only_what_it_may(package):
 
 
 # Each part of the package may import only those before it.
+FORECASTING = "skill tables tasks staging boosting schedule features audit ensemble series state engine models loading"
 LAYERS = [
-    "errors",
-    "options",
-    "scoring",
-    "skill",
-    "tables",
-    "tasks",
-    "kernels",
-    "schedule",
-    "features",
-    "audit",
-    "ensemble",
-    "series",
-    "state",
-    "engine",
-    "models",
-    "loading",
-    "river",
-    "sklearn",
-    "experiment",
-    "__init__",
-    "cli",
-    "__main__",
+    *("errors", "options", "scoring", "kernels", "paper"),
+    *(f"forecasting.{part}" for part in ("__init__", *FORECASTING.split())),
+    *("river", "sklearn", "experiment", "workflow", "__init__", "cli", "__main__"),
 ]
 MODULES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): ast.parse(file.read_text())
@@ -78,7 +60,7 @@ def imported_by(module):
 
 
 def test_a_part_of_the_package_imports_only_what_lies_before_it():
-    layer = {module: LAYERS.index(module.split(".")[1]) for module in MODULES}
+    layer = {module: LAYERS.index(re.match(r"defboost.((forecasting\.)?\w+)", module)[1]) for module in MODULES}
     assert [
         (module, other) for module in MODULES for other in imported_by(module) if layer[other] > layer[module]
     ] == []
@@ -87,6 +69,24 @@ def test_a_part_of_the_package_imports_only_what_lies_before_it():
 def test_the_kernels_import_nothing_else_of_the_package():
     kernels = {module for module in MODULES if module.startswith("defboost.kernels.")}
     assert set().union(*map(imported_by, kernels)) <= kernels
+
+
+def test_the_paper_its_baselines_and_its_workflow_import_nothing_of_the_forecaster():
+    """Only the comparison does, and methods that run on a table. Those are loaded by name."""
+    scripts = {name for name in MODULES if ".scripts." in name} - {"defboost.workflow.scripts.standings"}
+    reached = {"defboost.experiment.pipeline", *scripts, *(name for name in MODULES if ".paper." in name)}
+    assert len(scripts) > 12
+    while new := set().union(*map(imported_by, reached)) - reached:
+        reached |= new
+    assert [name for name in reached if "forecasting" in name] == []
+    assert not any("forecasting" in file.read_text() for file in (ROOT / "baselines").glob("*.py"))
+
+
+@pytest.mark.parametrize("library", ["snakemake", "hydra", "omegaconf", "urllib3", "requests", "argparse"])
+def test_no_private_name_of_the_plumbing_is_used(library):
+    files = [ROOT / "Snakefile", *(file for package in PACKAGES for file in (ROOT / package).rglob("*.py"))]
+    private = re.compile(rf"\b{library}(\.\w+)*\._[a-z]|from {library}\S* import (.*, )?_")
+    assert [file.name for file in files if private.search(file.read_text())] == []
 
 
 def test_no_imports_go_round_in_a_circle():
@@ -124,11 +124,11 @@ def test_nothing_heavy_loads_before_it_is_needed():
 
 def test_the_conda_environment_holds_the_pinned_requirements():
     pins = [line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
-    assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1] == {"pip": pins}
+    assert yaml.safe_load((ROOT / "defboost/workflow/environment.yml").read_text())["dependencies"][-1] == {"pip": pins}
 
 
 def test_a_job_starts_without_the_module_that_windows_lacks():
-    script = "import sys; sys.modules['resource'] = None; import defboost.experiment.jobs.stepping; print('ok')"
+    script = "import sys; sys.modules['resource'] = None; import defboost.experiment.jobs; print('ok')"
     assert python(script) == "ok\n"
 
 

@@ -5,17 +5,19 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from defboost.experiment.judging.tolerances import Tolerances, read_means
 
 from data_loaders import airlines
 from defboost.experiment.planning import catalog
-from defboost.experiment.running import library, transcripts
+from defboost.experiment.running import library
 from defboost.experiment.running.replay import replay_of
+from defboost.paper import transcripts
+from defboost.paper.cells import Tolerances, read_means
+from defboost.paper.runs import first_scored
 from tests.manual import blocks, check_shown
 from tests.support import SHARED, STREAMS, forecasts_of, reproduce
 
 PRESENT = [
-    *catalog.load("experiment")["smoke"]["streams"],
+    *catalog.Catalog().load("experiment")["smoke"]["streams"],
     *("bank", "electricity", "airlines", "occupancy", "appliances", "bike", "traffic", "insects_incremental_gradual"),
 ]
 
@@ -24,7 +26,7 @@ PRESENT = [
 def transcript(name):
     stream = STREAMS[name]
     if name == "airlines":  # a stand-in: the first 5,999 rows
-        return transcripts.encode(stream, airlines.read((SHARED / "data/extra/airlines_first_5999.arff").read_bytes()))
+        return transcripts.encoded(stream, airlines.read((SHARED / "data/extra/airlines_first_5999.arff").read_bytes()))
     return transcripts.transcript(
         stream, 0, [SHARED / "data" / stream["source"]["download"]] if "source" in stream else []
     )
@@ -81,7 +83,7 @@ def test_the_whole_paper(shared, tmp_path):
     ours, published = read_means(tmp_path / "results/metrics.csv"), read_means(shared / "reference/metrics.csv")
     expected = {key: value for key, value in published.items() if key[0] in PRESENT}
     assert len(expected) == 537 and {key[0] for key in ours} == {key[0] for key in expected}
-    tolerances = Tolerances(catalog.CONFIG)
+    tolerances = Tolerances(catalog.CONFIG / "tolerances.yaml")
     for key, (mean, error) in expected.items():
         assert abs(ours[key][0] - mean) <= tolerances.allowed(key, mean, error), key
     assert (tmp_path / "results/report.html").read_text().count('class="paper"') >= 306
@@ -112,4 +114,4 @@ def test_defended_meets_its_targets(shared, name, target):
     stream = STREAMS[name]
     replay = replay_of(stream, 0, [shared / "data" / stream["source"]["download"]])
     errors = library.defended(replay)[0] - replay.outcomes
-    assert np.mean(errors[transcripts.first_scored(stream, len(errors)) :] ** 2) < target
+    assert np.mean(errors[first_scored(stream, len(errors)) :] ** 2) < target

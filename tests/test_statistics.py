@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from defboost.experiment.judging.intervals import gap_interval, mean_interval
 from scipy.signal import lfilter
 from scipy.stats import friedmanchisquare
 
+from defboost.paper.intervals import gap_interval, mean_interval
 from figures.comparison import loss_ratio
 from figures.ranks import ranking
 from figures.survey import tally

@@ -14,14 +14,13 @@ from data_loaders.fetch import fetch
 from data_loaders.sources import Source
 from defboost import InputError
 from defboost.cli.reproduce import _with_shipped_profiles
-from defboost.experiment.planning import catalog, streams
-from defboost.experiment.planning.request import Request, packed, unpacked
-from defboost.experiment.planning.sweeps import planned
+from defboost.experiment.planning import streams
+from tests import support
 from tests.support import METHODS, ROOT, compare, reproduce
 
 
 def sweep(*overrides, config_dir=None):
-    return planned(Request(overrides, True, config_dir), catalog.CONFIG)[1]
+    return support.plan(*overrides, multirun=True, config_dir=config_dir)[1]
 
 
 def entries(plan):
@@ -90,18 +89,13 @@ def test_a_table_is_downloaded_and_checked_if_its_stream_says_so(tmp_path, serve
 
     def status(**keys):
         stream = streams.completed({"name": "own", "file": "sub/own.csv", "target": "y", **keys}, None)
-        return fetch({"own": Source(**streams.source_of(stream))}, tmp_path, 5)["own"]
+        return fetch(Source(**streams.source_of(stream)), tmp_path, 5)
 
     with pytest.raises(DataError, match="was not found"):
         status()
     assert "wrong content" in status(url=server.serve("/own", content), sha256="00")["why"]
     assert status(url=server.serve("/own", content), sha256=hashlib.sha256(content).hexdigest())["fingerprint"]
     assert (tmp_path / "sub/own.csv").read_bytes() == content and status()["fingerprint"]
-
-
-def test_a_long_spec_fits_in_one_argument():
-    spec = {"runs": [{"target": "baselines.ogb.build", "learners": count} for count in range(10_000)]}
-    assert len(packed(spec)) < 2**17 and unpacked(packed(spec)) == spec
 
 
 def test_the_shipped_profile_is_found_from_anywhere(tmp_path, monkeypatch):

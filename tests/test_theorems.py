@@ -5,18 +5,16 @@ import math
 
 import numpy as np
 import pytest
-from defboost.experiment.judging import theorems
-from defboost.experiment.judging.theorems import comparators
-from defboost.experiment.running.transcripts import Transcript
 
 from defboost import DefendedForecaster, DefensiveBooster
-from defboost.experiment.running import transcripts
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.boosting.defender import BaseForecasts, defender_stage
 from defboost.forecasting.staging.events import WEIGHTS, at_once
 from defboost.kernels import booster
 from defboost.kernels.contexts import Problem, dense_contexts
-from defboost.paper import bounds
+from defboost.paper import bounds, theorems, transcripts
+from defboost.paper.theorems import comparators
+from defboost.paper.transcripts import Transcript
 from tests import plain
 from tests.support import STREAMS, forecasts_of
 

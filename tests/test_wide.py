@@ -5,19 +5,18 @@ import re
 import pandas as pd
 import polars as pl
 import pytest
-from defboost.experiment.running.method import Stream
 
 from data_loaders import DataError
 from data_loaders.fetch import fetch
 from data_loaders.sources import Source
 from defboost import InputError
 from defboost.experiment.planning import streams
-from defboost.experiment.planning.configure import for_pipeline
-from defboost.experiment.planning.plan import plan_experiment
-from defboost.experiment.running import transcripts
+from defboost.experiment.running.streams import Stream
+from defboost.paper import transcripts
+from defboost.paper.real_rows import rows_of
 from figures.verdict import describe_missing
 from tests.published_layouts import published
-from tests.support import STREAMS, reproduce
+from tests.support import STREAMS, plan, reproduce
 
 
 def frame_of(kind, rows=3):
@@ -28,7 +27,7 @@ def frame_of(kind, rows=3):
 
 def made(folder, function, **keys):
     stream = streams.completed({"name": "own", "function": function, "target": "target", **keys}, None)
-    return stream, fetch({"own": Source(**streams.source_of(stream))}, folder, 1)["own"]
+    return stream, fetch(Source(**streams.source_of(stream)), folder, 1)
 
 
 def replayed(folder, function, **keys):
@@ -91,10 +90,9 @@ def test_every_function_of_ours_gives_its_stream(tmp_path):
 
 
 def test_the_wide_experiment_is_planned_as_it_is_described():
-    config = for_pipeline(["experiment=wide"])
-    plans = plan_experiment(config)
+    config, plans = plan("experiment=wide")
     assert (
-        len({plan["family"] for plan in plans.values()}) == 62
+        len({each["family"] for each in plans.values()}) == 62
         and len(config["experiment"]["survey"]["untouched"]) == 12
     )
     cuts = [plans[name]["stream"]["rounds"] for name in ("bank", "adult", "letters", "wages")]
@@ -110,8 +108,8 @@ def test_a_shuffled_stream_of_the_papers_keeps_each_rows_lags(write):
     stream = STREAMS["bike"] | {"source": STREAMS["bike"]["source"] | {"rows": None}}
     loaded = transcripts.load(stream, [write(published("bike", stream["source"]["files"])[0])])
     kept, shuffled = (
-        pd.DataFrame({"lag": table.columns["target_lag_60m"].numbers, "y": outcomes}).fillna(-1).to_numpy().tolist()
-        for table, outcomes in (transcripts.cells_of(stream | {"order": order}, loaded) for order in (None, "random"))
+        pd.DataFrame({"lag": table["target_lag_60m"].to_numpy(), "y": outcomes}).fillna(-1).to_numpy().tolist()
+        for table, outcomes in (rows_of(stream | {"order": order}, loaded) for order in (None, "random"))
     )
     assert kept != shuffled and sorted(kept) == sorted(shuffled)
 

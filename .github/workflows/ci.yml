@@ -25,4 +25,6 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      - if: runner.os == 'macOS'
+        run: brew install libomp  # which LightGBM loads
       - run: .ci/run

@@ -1,6 +1,5 @@
 """What the Snakefile asks of a planned run: which files a rule needs, and which settings."""
 
-import gc
 import os
 import re
 import sys
@@ -32,7 +31,6 @@ _SLOWNESS_OF_PYTHON = 100  # of a method that is not compiled, roughly
 
 class Pipeline:
     def __init__(self, snakemake_config: Config, config_folder: Path, checkpoints: Any) -> None:
-        gc.set_threshold(100_000)  # planning makes many objects and little garbage
         try:
             request = request_from(snakemake_config)
             self.config, self.plans = planned(request, Catalog(request.config_dir, config_folder))
@@ -45,11 +43,11 @@ class Pipeline:
         self.figures = figures_of(self.config) if self.in_tables else {}
         self.last_word = VERDICT if self.in_tables else SUMMARY
         self.notes = left_out(self.config, self.plans)
+        self.controls = [name for name, method in self.config["methods"].items() if method.get("control")]
         # As the results show it: each stream is there at each of its settings.
         streams = self.config["streams"] | {name: plan["stream"] for name, plan in self.plans.items()}
         self.settings = {key: value for key, value in self.config.items() if key not in ("strict", "download")}
         self.settings["streams"] = streams
-        _use_this_python()
 
     def begin(self) -> None:
         """Take a lock that ends with this process, unlike Snakemake's, so that a killed run needs no unlocking."""
@@ -209,7 +207,7 @@ def one_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def _use_this_python() -> None:
+def use_this_python() -> None:
     """Scripts get this copy of the code. Snakemake hands the interpreter's path to a shell unquoted."""
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     if " " in sys.executable and not sys.executable.startswith('"'):

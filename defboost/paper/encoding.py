@@ -16,7 +16,7 @@ _LEAST_VARIANCE = 1e-12
 _HUGE = 1e100  # larger numbers count as this, so that no square overflows
 
 
-class Terms(NamedTuple):
+class _Terms(NamedTuple):
     """Where each row's term goes in its context, and what it adds there."""
 
     slots: Integers
@@ -46,21 +46,21 @@ def _hashed(key: str, dimension: int) -> tuple[int, float]:
     return digest % dimension, -1.0 if digest >> 63 else 1.0
 
 
-def _of_numbers(name: str, column: pa.ChunkedArray, dimension: int, own_slot: int | None) -> Terms:
+def _of_numbers(name: str, column: pa.ChunkedArray, dimension: int, own_slot: int | None) -> _Terms:
     numbers, standardised = column.cast(pa.float64(), safe=False).to_numpy().copy(), np.zeros(len(column))
     _standardise(numbers, standardised)
     slot, sign = _hashed(f"{name}:num", dimension) if own_slot is None else (own_slot, 1.0)
     missing_slot, missing_sign = _hashed(f"{name}=__missing__", dimension)
     is_missing = np.isnan(numbers)
-    return Terms(np.where(is_missing, missing_slot, slot), np.where(is_missing, missing_sign, sign * standardised))
+    return _Terms(np.where(is_missing, missing_slot, slot), np.where(is_missing, missing_sign, sign * standardised))
 
 
-def _of_categories(name: str, column: pa.ChunkedArray, dimension: int) -> Terms:
+def _of_categories(name: str, column: pa.ChunkedArray, dimension: int) -> _Terms:
     coded = column.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
     keys = [f"{name}={label or '__missing__'}" for label in coded.dictionary.to_pylist()]
     slots, signs = zip(*(_hashed(key, dimension) for key in keys), strict=True)
     codes = coded.indices.to_numpy()
-    return Terms(np.array(slots)[codes], np.array(signs)[codes])
+    return _Terms(np.array(slots)[codes], np.array(signs)[codes])
 
 
 def _holds_numbers(column: pa.ChunkedArray) -> bool:
@@ -70,7 +70,7 @@ def _holds_numbers(column: pa.ChunkedArray) -> bool:
 
 @kernel
 def _add_up(slots: Integers, values: Floats, places: Integers, contexts: Contexts) -> None:
-    """From arrays of [term, row]. Terms that share a slot are added. `places` says where each slot last went."""
+    """From arrays of [term, row]. _Terms that share a slot are added. `places` says where each slot last went."""
     for t in range(slots.shape[1]):
         start = stop = contexts.starts[t]
         for term in range(len(slots)):

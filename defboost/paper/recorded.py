@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from defboost import scoring
+import defboost.scoring as scoring
 from defboost.errors import InputError
 from defboost.paper.runs import Config, Entry, SeedResults, first_scored
 from defboost.paper.store import WEIGHT_COLUMN, read_forecasts

@@ -132,13 +132,17 @@ def reading_of(name: str, run: Run) -> str:
 
 
 def made(make: partial[Any], *leading: Any) -> Any:
-    """Call a `maker`. A TypeError from the call itself, and not from the code behind it, is the settings' fault."""
+    """Call a `maker`. Settings that its target does not take are the user's fault, and not the code's."""
     try:
         return make(*leading)
-    except TypeError as error:
-        if error.__traceback__ and error.__traceback__.tb_next:
-            raise
-        raise InputError(f"its settings do not fit {getattr(make.func, '__name__', 'its _target_')}: {error}") from None
+    except TypeError:
+        try:
+            if parameters_of(make.func) is not None:
+                inspect.signature(make.func).bind(*make.args, *leading, **make.keywords)
+        except TypeError as misfit:
+            name = getattr(make.func, "__name__", "its _target_")
+            raise InputError(f"its settings do not fit {name}: {misfit}") from None
+        raise
 
 
 @contextmanager

@@ -1,5 +1,5 @@
+# The jobs' environment under --sdm conda. They take our own code from the Snakemake that starts them.
 # The pins are those of requirements.txt. They are repeated because Snakemake copies this file alone.
-name: defboost
 channels:
   - conda-forge
 dependencies:
@@ -16,7 +16,8 @@ dependencies:
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3
-      - contourpy==1.3.3
+      - contourpy==1.3.3 ; python_version < '3.15'
+      - contourpy==1.4.0 ; python_version >= '3.15'
       - cycler==0.12.1
       - docutils==0.22.4
       - dpath==2.2.0
@@ -43,8 +44,9 @@ dependencies:
       - nbformat==5.11.1
       - numba==0.62.1 ; sys_platform == 'darwin' and platform_machine == 'x86_64'
       - numba==0.68.1 ; sys_platform != 'darwin' or platform_machine != 'x86_64'
-      - numpy==2.3.5 ; sys_platform == 'darwin' and platform_machine == 'x86_64'
-      - numpy==2.4.6 ; sys_platform != 'darwin' or platform_machine != 'x86_64'
+      - numpy==2.3.5 ; python_version < '3.15' and sys_platform == 'darwin' and platform_machine == 'x86_64'
+      - numpy==2.4.6 ; python_version < '3.15' and (sys_platform != 'darwin' or platform_machine != 'x86_64')
+      - numpy==2.5.5 ; python_version >= '3.15'
       - omegaconf==2.3.1
       - packaging==25.0
       - pandas==3.1.2
@@ -55,6 +57,7 @@ dependencies:
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pygments==2.21.0
       - pyparsing==3.3.4
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
       - python-dateutil==4.0.0
@@ -62,7 +65,8 @@ dependencies:
       - referencing==0.37.0
       - requests==2.34.2
       - rpds-py==2026.9.1
-      - scipy==1.17.1
+      - scipy==1.17.1 ; python_version < '3.15'
+      - scipy==1.18.1 ; python_version >= '3.15'
       - smart-open==7.7.1
       - smmap==5.0.3
       - snakemake==9.27.2

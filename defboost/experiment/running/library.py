@@ -162,7 +162,8 @@ def compiled_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
     if replay.classes:
         raise InputError(f"the method {name} is compiled, so it cannot do multiclass")
     table = _with_averages(replay, runs[name]["settings"].get("averages", False))
-    arguments = _arguments(replay) | {"schema": replace(replay.schema, horizon=None)}  # which only `defended` has
+    arguments = _arguments(replay)
+    arguments["schema"] = replace(replay.schema, horizon=None)  # which only `defended` has
     if target in (booster.basic, booster.adaptive):  # the library's own knows of delays
         arguments["horizon"] = None if is_table(replay.stream) else replay.served.rows
         return _timed(partial(DefensiveBooster, adaptive=target is booster.adaptive, **arguments), table, replay)

@@ -23,7 +23,8 @@ with job(snakemake):
         for name, source in params.sources.items()
         if name not in data
     }
-    record = provenance() | {
+    record = {
+        **provenance(),
         "judged": params.judged,
         "streams": params.in_tables,
         "compared": [] if params.judged else params.streams,
