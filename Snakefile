@@ -44,6 +44,7 @@ checkpoint download:
         patience=pipeline.config["download"]["patience"],
         attempt=STARTED,
     log: "<results>/logs/download.{stream}.log"
+    resources: mem_mb=1000, runtime=30
     threads: lambda w: 1 if data.sources[w.stream].get("call") else 0  # downloads wait side by side
     localrule: True
     conda: ENVIRONMENT
@@ -61,6 +62,7 @@ rule check_data:
         fingerprint=lambda w: data.fingerprint(w.stream),  # a file may be replaced by an older one
         code=lambda w: code_of("check_data"),
     log: "<results>/logs/check_data.{stream}.log"
+    resources: mem_mb=1000, runtime=30
     priority: 3
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/check_data.py"
@@ -73,6 +75,7 @@ rule compile:
     params:
         targets=lambda w: pipeline.kernels_for(w.weak_class),
     log: "<results>/logs/compile.{weak_class}.log"
+    resources: mem_mb=1000, runtime=30
     priority: 4
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/compile.py"
@@ -89,6 +92,7 @@ rule prepare:
         seeds=lambda w: plans[w.stream]["seeds"],
         code=lambda w: code_of("prepare", *loader_of(plans[w.stream]["stream"])),
     log: "<results>/logs/prepare.{stream}.log"
+    resources: mem_mb=1000, runtime=30
     priority: 2
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/prepare.py"
@@ -132,6 +136,7 @@ rule score:
         bootstrap=experiment["bootstrap"],
         code=lambda w: code_of("score"),
     log: "<results>/logs/score.{stream}.{part}.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/score.py"
 
@@ -148,6 +153,7 @@ rule audit:
         hard_core=lambda w: pipeline.hard_core(w.stream),
         code=lambda w: code_of("audit"),
     log: "<results>/logs/audit.{stream}.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/audit.py"
 
@@ -164,6 +170,7 @@ rule table:
         streams=pipeline.in_tables,
         code=lambda w: code_of("table"),
     log: "<results>/logs/table.{table}.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/table.py"
 
@@ -179,6 +186,7 @@ rule figure:
         streams=pipeline.in_tables,
         code=lambda w: code_of("figure"),
     log: "<results>/logs/figure.{figure}.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/figure.py"
 
@@ -200,6 +208,7 @@ rule collect:
         streams=pipeline.in_tables,
         code=lambda w: code_of("collect"),
     log: "<results>/logs/collect.log"
+    resources: mem_mb=1000, runtime=30
     priority: 1
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/collect.py"
@@ -219,13 +228,14 @@ rule verify:
         judged=pipeline.is_the_paper,
         code=lambda w: code_of("verify"),
     log: "<results>/logs/verify.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/verify.py"
 
 
 rule record:
     input:
-        downloads=pipeline.downloads(),
+        downloads=pipeline.failed_downloads,
         checked=lambda w: [file for stream in pipeline.present(plans) for file in pipeline.checked(stream)],
         shares=pipeline.all_shares,
         standings=pipeline.standings,
@@ -244,6 +254,7 @@ rule record:
         notes=lambda w: pipeline.notes,
         code=lambda w: code_of("record"),
     log: "<results>/logs/record.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/record.py"
 
@@ -266,6 +277,7 @@ rule report:
         streams=pipeline.in_tables,
         code=lambda w: code_of("report"),
     log: "<results>/logs/report.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/report.py"
 
@@ -281,6 +293,7 @@ rule conclude:
     params:
         code=lambda w: code_of("conclude"),
     log: "<results>/logs/conclude.log"
+    resources: mem_mb=1000, runtime=30
     localrule: True
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/conclude.py"
@@ -290,7 +303,7 @@ rule conclude:
 rule all:
     default_target: True
     input:
-        downloads=pipeline.downloads(),
+        downloads=pipeline.downloads(),  # so that they all start at once
         record=rules.record.output,
         scores=[*rules.collect.output, *rules.verify.output] if pipeline.in_tables else [],
         tables=pipeline.tables(),

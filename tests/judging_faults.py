@@ -46,7 +46,9 @@ FAULTS = {
     "the worst setting": _in_paper("recorded", 'min(entry["tried"], key', 'max(entry["tried"], key', _COMPARISON),
     "a short warm-up": _in_paper("runs", "rounds // 10", "rounds // 20"),
     "a trailing curve one round early": _in_paper("scores", "/ window, window + 1", "/ window, window"),
-    "a sweep on every seed": _in_paper("scores", 'slice(entry["seeds"])', "slice(None)"),
+    "a sweep on every seed": _in_paper(
+        "scores", 'slice(entry["seeds"])', "slice(len(recorded.forecasts[recorded.best_run(entry)]))"
+    ),
     "leads in the warm-up": _in_paper("scores", "[:, first:]", "[:, 0 * first :]"),
     "seeds counted from zero": _in_paper("shares", "zip(self.seeds, per_seed", "zip(range(99), per_seed"),
     "a ridge fit for least squares": _in_paper("audit", "examiner.fits[0]", "examiner.fits[1]"),

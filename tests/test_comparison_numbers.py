@@ -190,7 +190,10 @@ def test_the_best_setting_counts_and_weights_do(wide):
             row.loss
         )
         assert row.low < row.loss < row.high
-        if own.weights is None:
+        if own.weights is not None:
+            last, so_far = (each[9] for each in row.over_time)
+            assert so_far == approx(np.average(errors(own, run)[0, : last - 1], weights=own.weights[1:last]))
+        else:
             lowest = min((errors(own, each) for each in own.forecasts if each != "bbm_vote"), key=np.mean)
             assert (row.low, row.high) == approx(mean_interval(errors(own, run), 20, 50))
             runs = len(own.forecasts.keys() - {"bbm_vote"})
@@ -314,3 +317,8 @@ def test_the_table_of_peers(tmp_path):
             assert float(row[f"{heading}: µs per row"]) == approx(
                 made[stream].seconds[run][0] / ROUNDS * 1e6, abs=0.005
             )
+    lowest = table["Without: Brier loss"].drop("Persistence").astype(float)
+    (line,) = (
+        line for line in (tmp_path / "peers.md").read_text("utf-8").splitlines() if f"| {lowest.idxmin()} |" in line
+    )
+    assert line.split(" | ")[6] == f"**{lowest.min():.4f}**"

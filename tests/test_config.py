@@ -11,7 +11,12 @@ from hypothesis import strategies as st
 from snakemake.cli import parse_config
 
 from defboost import InputError
+from defboost.cli.main import run
+from defboost.experiment.planning import catalog
+from defboost.experiment.planning.methods import completed
+from defboost.experiment.planning.plan import left_out
 from defboost.experiment.planning.request import Request, as_config_entry, request_from, results_folder
+from defboost.paper.runs import located
 from tests import support
 from tests.support import snakemake
 
@@ -40,6 +45,9 @@ def plans(*overrides):
         ("experiment.seeds=1,2", "-m"),
         ("strict=perhaps", "true or false"),
         ("seeds", "seeds"),
+        ("~experiment.seeds", "can be deleted"),
+        ("+method.step.size=1", "not a group of keys"),
+        ("methods.ogb.reads=pictures", "contexts or rows or table"),
     ],
 )
 def test_a_bad_override_is_named_in_one_line(override, named):
@@ -99,3 +107,73 @@ def test_run_sweeps(tmp_path, launcher):
     (job,) = tmp_path.glob("multirun/*/*/3")
     assert json.loads((job / "result.json").read_text()) == lines[20] and lines[None]["method"] == "defensive"
     assert yaml.safe_load((job / "config.yaml").read_text())["method"]["learners"] == 20
+
+
+def settings_of(method, *overrides):
+    return support.plan(f"method={method}", *overrides)[0]["methods"][method]
+
+
+def test_hydras_grammar_reaches_a_method():
+    chosen = settings_of("ogb", "method.step=${seed}", "seed=3", "experiment=compare", "stream=xor", "~method.learners")
+    assert chosen["step"] == 3 and "learners" not in chosen
+    assert settings_of("lightgbm", "+method.weights={0:1,1:2}")["weights"] == {0: 1, 1: 2}
+    assert settings_of("bbm", "methods.bbm.members.0=ogb")["members"] == ["ogb"]
+    assert settings_of("ogb", "method.step=${streams.adult.rounds}")["step"] == 20_000
+    assert settings_of("ogb", "method._target_=baselines.osboost.build", "+method.rate=2")["rate"] == 2
+
+
+def test_a_group_of_keys_replaces_the_old_one():
+    assert settings_of("lightgbm", "method.refit={first:10}")["refit"] == {"first": 10}
+    assert list(plans("experiment.sweeps={}")["binary_aggregation"]["parts"]) == ["main"]
+
+
+def test_overrides_may_bring_in_a_whole_stream():
+    keys = ["+streams.own.generator=data_loaders.shifting.xor", "+streams.own.rounds=50", "experiment.streams=[own]"]
+    assert plans(*keys, "method=ogb")["own"]["stream"]["rounds"] == 50
+
+
+def test_the_papers_streams_lie_apart_and_every_name_resolves():
+    found = catalog.Catalog()
+    assert found.names("stream", catalog.CONFIG) == sorted(found.load("experiment")["paper"]["streams"])
+    assert (
+        len(plans("experiment=compare", f"experiment.streams=[{','.join(found.names('stream'))}]", "method=past_mean"))
+        == 78
+    )
+
+
+@pytest.mark.parametrize("target", (support.ROOT / "tests/fixtures/released_targets.txt").read_text().split())
+def test_every_released_target_resolves(target):
+    assert callable(located(completed({"name": "copied", "_target_": target})["_target_"]))
+
+
+def test_ones_own_file_may_extend_one_of_ours_or_replace_it(tmp_path):
+    (tmp_path / "stream").mkdir()
+    (tmp_path / "stream/short.yaml").write_text("defaults: [xor, _self_]\nrounds: 70")
+    (tmp_path / "stream/rings.yml").write_text("generator: data_loaders.shifting.boxes\nrounds: 80")
+    found = support.plan("experiment.streams=[short,rings]", "method=ogb", config_dir=str(tmp_path))[1]
+    streams = [(each["stream"]["generator"].split(".")[-1], each["stream"]["rounds"]) for each in found.values()]
+    assert streams == [("xor", 70), ("boxes", 80)]
+
+
+def test_cfg_job_prints_what_would_run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run(["reproduce", "-m", "stream=xor", "method=bbm", "method.learners=3,4", "--cfg", "job"]) == 0
+    first, second = yaml.safe_load_all(capsys.readouterr().out)
+    assert list(first["streams"]) == ["xor"] and list(first["methods"]) == ["bbm_vote", "bbm"]
+    assert second["methods"]["bbm"]["learners"] == 4 and not list(tmp_path.iterdir())
+    assert run(["run", "method=ogb", "stream=xor", "method.step=2", "--cfg", "job", "-p", "method"]) == 0
+    assert yaml.safe_load(capsys.readouterr().out)["step"] == 2
+
+
+def test_a_peer_that_cannot_be_loaded_is_left_out_with_a_note(tmp_path):
+    (tmp_path / "method").mkdir()
+    (tmp_path / "method/lightgbm.yaml").write_text("title: Trees\n_target_: unloadable.Trees\nneeds: unloadable")
+    (tmp_path / "method/linear.yaml").write_text("title: Lines\n_target_: uninstalled.Lines\nneeds: uninstalled")
+    (tmp_path / "unloadable.py").write_text("raise OSError('Library not loaded: libomp.dylib')")
+    config, found = support.plan("experiment=compare", "stream=xor", config_dir=str(tmp_path))
+    assert {"lightgbm", "linear", "ogb"} & found["xor"]["parts"].keys() == {"ogb"}
+    first, second = left_out(config, found)
+    assert "Trees" in first and "cannot be loaded (Library not loaded: libomp.dylib)" in first
+    assert "Lines" in second and "the peers extra" in second
+    with pytest.raises(InputError, match="libomp"):
+        support.plan("method=lightgbm", config_dir=str(tmp_path))

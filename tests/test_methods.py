@@ -16,6 +16,7 @@ from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.streams import Stream
 from defboost.forecasting.tasks import UNIT_TASKS
 from defboost.paper import learners, transcripts
+from defboost.paper.runs import reading_of
 from tests.support import CASES, METHODS, ROOT, STREAMS
 
 DELIVERIES = ROOT / "examples/deliveries.csv"
@@ -257,3 +258,25 @@ def test_tables_of_other_outcomes(write, kind, target, methods):
         errors = UNIT_TASKS[stream["task"]].squared_error(played.forecasts[method], played.outcomes)
         losses[method] = errors[150:].mean()
     assert [method for method in methods if losses[method] > 0.9 * losses["past_mean"]] == []
+
+
+class Unbuildable(CountingFits):
+    def __init__(self):
+        raise AssertionError
+
+
+def test_what_a_method_reads_is_known_without_building_it():
+    readings = [reading_of("mine", runs_of(target)["mine"]) for target in (Unbuildable, Compiled, Steady)]
+    assert readings == ["rows", "contexts", "rows"]
+    assert reading_of("mine", runs_of("nowhere.Model", reads="contexts")["mine"]) == "contexts"
+    assert reading_of("mine", runs_of("nowhere.Model", reads_columns=True)["mine"]) == "table"
+    assert all("reads" in method for method in METHODS.values())
+
+
+def test_hydra_builds_a_pipeline_from_positional_arguments():
+    steps = [
+        {"_target_": f"river.{name}"} for name in ("preprocessing.StandardScaler", "linear_model.LogisticRegression")
+    ]
+    given = table(rounds=1000)
+    forecasts = on_table("river.compose.Pipeline", given, _args_=steps)
+    assert np.mean((forecasts - given.replay.outcomes)[200:] ** 2) < 0.9 * given.replay.outcomes.var()

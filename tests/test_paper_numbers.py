@@ -1,18 +1,26 @@
 """Every number in the paper's result files, tables and figures, against a calculation from its definition."""
 
 import itertools
+import json
 import math
+import re
 import statistics
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from defboost.experiment.provenance import provenance
+from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.paper import bounds
 from defboost.paper.intervals import mean_interval
+from defboost.paper.recorded import metrics
+from defboost.paper.theorems import Comparator, Examiner
+from defboost.paper.witnesses import supremum
 from figures.catalog import TABLES
 from figures.draw import draw
 from figures.formats import Cell, TextTable, latex, write_table
+from figures.report import write_report
 from figures.results import Results
 from figures.tables import TABULATIONS
 from tests.made_up import DIMENSION, ROUNDS, error_bars, labelled, planned_and_played, score_and_audit, texts
@@ -23,6 +31,7 @@ OVERRIDES = [
     *("seed=5", "experiment.seeds=3", f"experiment.rounds={ROUNDS}", "experiment.sweeps.sensitivity.seeds=2"),
     *("experiment.window=50", "experiment.hard_core.every=16", "experiment.hard_core.lengths=[32,128]"),
     *("experiment.bootstrap.block=20", "experiment.bootstrap.resamples=200"),
+    "streams.insects_abrupt.change_points=[200,5000]",
 ]
 MISSING = "insects_incremental"
 SYNTHETIC = ["planted_decoy", "binary_aggregation", "linear_span", "random_label_mixture", "random_labels"]
@@ -214,16 +223,22 @@ def panels(played):
 
 
 def test_metrics_controls_and_scores(results, truth):
-    metrics, controls = results.read("metrics"), results.read("controls")
-    assert set(controls.method) == {"persistence", "markov"} and set(controls.method).isdisjoint(metrics.method)
+    means, controls = results.read("metrics"), results.read("controls")
+    assert set(controls.method) == {"persistence", "markov"} and set(controls.method).isdisjoint(means.method)
     scores = dict(iter(results.read("scores").groupby(["stream", "method", "setting", "metric"])))
-    assert len(scores) == len(metrics) + len(controls) == 768
-    for row in (*metrics.itertuples(), *controls.itertuples()):
+    assert len(scores) == len(means) + len(controls) == 768
+    for row in (*means.itertuples(), *controls.itertuples()):
         key = row.stream, row.method, row.setting, row.metric
         expected = truth.at_setting(*key)
         assert (row.mean, row.stderr, row.seeds) == approx((*summary(expected), len(expected)), nan_ok=True), key
         assert scores[key].value.tolist() == approx(list(expected))
         assert scores[key].seed.tolist() == (SEEDS if row.stream in SYNTHETIC else [0])[: len(expected)]
+
+
+@pytest.mark.parametrize(("rounds", "warm_up"), [(2000, 256), (5009, 500)])
+def test_regression_is_scored_after_a_tenth_of_its_rounds_or_256(rounds, warm_up):
+    errors = np.linspace(0, 1, rounds)
+    assert metrics(STREAMS["bike"], errors, np.zeros(rounds))["mse"] == approx(np.mean(errors[warm_up:] ** 2))
 
 
 def test_timings(results, truth):
@@ -280,6 +295,19 @@ def test_theorems(results, truth, table):
         shares = [truth.shares(stream, method, seed) for seed in range(len(truth.made[stream].outcomes))]
         slack = [f"{100 - 100 * max(each[n] for each in shares):.1f} % *" if n in shares[0] else "–" for n in names]
         assert rows[title(stream), title(method)] == [*slack, "broken"]
+
+
+@pytest.mark.parametrize(("rounds", "passes"), [(101, True), (102, False)])
+def test_one_half_fails_multiaccuracy_where_the_bound_says(rounds, passes):
+    """With x = σ = 1 throughout, its correlation is T, and the bound 8.5·√T + 16."""
+    ones = np.ones(rounds)
+    examiner = Examiner(dense_contexts(ones[:, None]), Problem(1, "ball", rounds), ones, [Comparator(ones, 1)])
+    checks = {check.theorem: check for check in examiner.checks("defensive", ones, examiner.trace(ones))}
+    assert checks["multiaccuracy"].half_passes == passes and checks["self_orthogonality"].half_passes
+
+
+def test_the_supremum_over_each_class():
+    assert [supremum(np.array([3.0, -4.0]), weak_class) for weak_class in ("ball", "finite")] == [5, 4]
 
 
 def test_a_star_needs_every_seed_and_the_root_rule_too(results):
@@ -377,6 +405,24 @@ def test_each_format_keeps_the_numbers_and_the_bold(tmp_path):
     assert r"Bank & \textbf{.0800$\pm$.0010} & 10.05 \\" in latex(made)
 
 
+def test_the_report_sets_each_printed_cell_under_ours(results, truth, tmp_path):
+    cells = ["1,bank,ogb,brier,0.1111,,reproduced", "5,bank,ogb,brier,0.555,,differing"]
+    cells += ["3,linear_span,bbm,zero_one,0.3333,0.0033,reproduced"]
+    rows = ["table,stream,method,metric,printed,stderr,status,computed", *(f"{cell},0" for cell in cells)]
+    (tmp_path / "verification.csv").write_text("\n".join(rows))
+    for name in ("claims", "quoted", "theorems"):
+        (tmp_path / f"{name}.csv").touch()
+    record = provenance() | {"judged": True, "config": results.config, "data": {}, "missing": {}}
+    (tmp_path / "provenance.json").write_text(json.dumps(record))
+    write_report(tmp_path, results, [])
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert re.findall(r'(differing)?">(?:<b>)?([^<>]*)(?:</b>)?<span class="paper">paper (.*?)<', page) == [
+        ("", truth.cell("bank", "ogb", "brier"), "0.1111"),
+        ("", truth.cell("linear_span", "bbm", "zero_one"), "0.3333 ± 0.0033"),
+        ("differing", truth.cell("bank", "ogb", "brier", 3), "0.555"),
+    ]
+
+
 # The figures
 
 CERTIFICATE = ("multiaccuracy", "self_orthogonality", "density", "edge")
@@ -410,6 +456,11 @@ def test_figures_of_curves(panels, truth, name):
                 outline = bands.pop(0).get_paths()[0].vertices
                 ends = [(min(y), max(y)) for y in (outline[outline[:, 0] == t, 1] for t in rounds[::20])]
                 np.testing.assert_allclose(ends, np.transpose([means - errors, means + errors]), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["figure13_adaptive_insects", "figure14_hard_core"])
+def test_the_change_points_within_a_stream_are_marked(panels, name):
+    assert [line.get_xdata() for line in panels(name)[0].lines if line.get_linestyle() == ":"] == [[200, 200]]
 
 
 def test_figure_1(panels, truth):

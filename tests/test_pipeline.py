@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pandas as pd
@@ -158,3 +159,41 @@ def test_a_failed_job_shows_its_cause(tmp_path, fault, cause):
     )
     printed = reproduce(tmp_path, "stream=random_labels", "method=defensive", passes=False)
     assert cause in printed and "prepare.random_labels.log" in printed and len(printed.splitlines()) <= 3
+
+
+def test_one_figure_runs_only_what_it_needs_and_is_the_same(project, tmp_path):
+    figure = "figures/figure04_ensemble_size.png"
+    assert jobs(reproduce(tmp_path, figure, "-n")) == {"compile": 1, "prepare": 1, "run": 2, "score": 2, "figure": 1}
+    assert reproduce(tmp_path, figure, "experiment=smoke", DEFBOOST_WARM=0) == f"Made results/smoke/{figure}\n"
+    assert (tmp_path / "results/smoke" / figure).read_bytes() == (project / "results/smoke" / figure).read_bytes()
+    printed = reproduce(tmp_path, "figure4_ensemble.png", passes=False)
+    assert f"Did you mean {figure}?" in printed and len(printed.splitlines()) == 1
+
+
+def test_a_dry_run_shows_the_jobs_that_then_ran(project, tmp_path):
+    ran = jobs((project / "results/smoke/logs/snakemake.txt").read_text())
+    assert jobs(reproduce(tmp_path, "experiment=smoke", "-n")) == ran
+
+
+def test_an_interpreter_in_a_folder_with_a_space(tmp_path):
+    (tmp_path / "my env").symlink_to(sys.prefix)
+    python = tmp_path / "my env" / os.path.relpath(sys.executable, sys.prefix)
+    target = "results/smoke/contexts/random_labels.parquet"
+    subprocess.run([python, "-m", "defboost", "reproduce", target, "experiment=smoke"], cwd=tmp_path, check=True)
+    assert (tmp_path / target).exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="there is no warm process")
+def test_the_warm_process_runs_a_script_only_for_who_has_its_secret(tmp_path):
+    script = """if True:
+        import os, socket
+        from defboost.experiment import warm
+        port = warm.start()
+        for name, secret in {"stranger": "guess", "owner": os.environ["DEFBOOST_WARM_SECRET"]}.items():
+            open("script.py", "w").write(f"open({name!r}, 'w')")
+            with socket.create_connection(("127.0.0.1", port)) as connection:
+                connection.sendall(f"{secret}\\0.\\0script.py\\0".encode())
+                print(connection.makefile().read().split())
+    """
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert printed == "[]\n['taken', '0']\n" and {file.name for file in tmp_path.iterdir()} == {"script.py", "owner"}

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from tests.published_layouts import ROWS, published
-from tests.support import STREAMS, copy_project, edit, jobs, snakemake
+from tests.support import STREAMS, copy_project, edit, jobs, reproduce, snakemake
 
 pytestmark = pytest.mark.pipeline
 
@@ -37,6 +37,8 @@ def test_every_stream_from_download_to_report(tmp_path, server):
     overrides = (
         "experiment.seeds=2 experiment.rounds=600 method.learners=8 experiment.window=100 stream.hash_dimension=64"
     )
+    planned = snakemake(tmp_path, overrides, "--dry-run", DEFBOOST_OFFLINE="")
+    assert jobs(planned)["download"] == len(REAL) and not server.requests
     printed = snakemake(tmp_path, overrides, DEFBOOST_OFFLINE="")
     (results,) = (tmp_path / "results").iterdir()
     assert dict(server.requests) == {f"/{name}": 1 for name in REAL} and "Missing:" not in printed
@@ -74,6 +76,17 @@ def test_a_stream_that_is_missing_then_corrupt_then_present(tmp_path, server):
     file.write_bytes(downloads["bank"])
     assert jobs(snakemake(tmp_path, "experiment=smoke strict=true"))["run"] == 1
     assert "missing" not in (results / "tables/table1_real_brier.md").read_text() and not server.requests
+
+
+def test_one_table_downloads_only_its_streams_and_a_failure_is_tried_again(tmp_path, server):
+    downloads = small_project(copy_project(tmp_path), server)
+    server.serve("/bike", 404, downloads["bike"])
+    table = tmp_path / "results/tables/table6_regression.md"
+    reproduce(tmp_path, table, DEFBOOST_OFFLINE="")
+    assert dict(server.requests) == {"/appliances": 1, "/bike": 1, "/traffic": 1}
+    assert "| Bike demand | missing |" in table.read_text() and table.read_text().count("| 344 |") == 2
+    reproduce(tmp_path, table, DEFBOOST_OFFLINE="")
+    assert table.read_text().count("| 344 |") == 3 and server.requests.total() == 4
 
 
 def test_peers(tmp_path, server):

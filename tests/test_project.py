@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from graphlib import TopologicalSorter
 import pytest
 import yaml
 
+from figures.catalog import FILES
 from tests.support import ROOT, copy_project, edit
 
 PACKAGES = {"defboost", "baselines", "data_loaders", "figures"}
@@ -184,3 +186,22 @@ print(variants() - ready, "more")
 def test_after_the_compile_command_no_forecaster_needs_another_kernel():
     *_, ready, more = python(EVERY_KIND).splitlines()
     assert ready.startswith("The kernels are ready") and more == "0 more"
+
+
+@pytest.mark.parametrize(
+    ("version", "compiler", "named"),
+    [((3, 10), "sh", "3.11 to 3.15"), ((3, 16), "sh", "3.11 to 3.15"), ((3, 14), "absent-cc", "absent-cc")],
+)
+def test_make_refuses_a_python_that_cannot_take_the_pins(monkeypatch, version, compiler, named):
+    problem = runpy.run_path(ROOT / ".ci/check_python.py")["problem"]
+    monkeypatch.setenv("CC", compiler)
+    assert named in problem(version) and problem((3, 13)) is None
+
+
+def test_the_page_on_the_paper_leads_to_every_table_and_figure_and_to_files_that_exist():
+    page = (ROOT / "docs/paper.md").read_text("utf-8")
+    assert [name for name in FILES.values() if name.partition(".")[0].partition("/")[2] not in page] == []
+    places = re.findall(r"`([\w/]+\.(?:py|yaml|csv|smk))`(?:, `(\w+)`)?", page)
+    assert len(places) > 40
+    for file, name in places:
+        assert (ROOT / file).exists() and (not name or re.search(rf"(def|class) {name}\b", (ROOT / file).read_text()))

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import os
 import re
 import shutil
+import time
 
 import pandas as pd
 import pytest
@@ -151,3 +153,17 @@ def test_a_method_that_was_asked_for_is_in_the_regression_table(tmp_path, shared
     (table,) = tmp_path.glob("results/*/tables/table6_regression.md")
     header, _, row = (line.split(" | ") for line in table.read_text().splitlines()[:3])
     assert row[header.index("Normalized MSE: Defended")].startswith("**")
+
+
+@pytest.mark.pipeline
+def test_numbers_as_keys_reach_a_model_and_any_file_can_be_read(tmp_path):
+    """Snakemake could not take this file as an input, since it is dated tomorrow."""
+    file = shutil.copy(ROOT / "examples/deliveries.csv", tmp_path / "a.csv")
+    os.utime(file, (time.time() + 86_400,) * 2)
+    (tmp_path / "own/method").mkdir(parents=True)
+    (tmp_path / "own/method/logit.yaml").write_text(
+        "_target_: sklearn.linear_model.LogisticRegression\nclass_weight: {0: 1, 1: 50}\nrefit: {growth: 2}"
+    )
+    compare(tmp_path, file, "--target", "late", "--config-dir", "own", "--method", "logit")
+    (stored,) = tmp_path.glob("results/*/forecasts/*.parquet")
+    assert pd.read_parquet(stored).logit[500:].mean() > 0.8

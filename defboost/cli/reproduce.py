@@ -73,7 +73,8 @@ def _causes(lines: list[str]) -> list[str]:
     errors = [line for line in lines if line.startswith("error: ")]
     errors += [_unknown_target(found[1]) for found in map(_NO_RULE.match, lines) if found]
     if not errors and not any(line.startswith("Traceback") for line in lines):
-        silent = [found[1] for found in map(_FAILED_LOG.match, lines) if found and not Path(found[1]).exists()]
+        logs = [Path(found[1]) for found in map(_FAILED_LOG.match, lines) if found]
+        silent = [log for log in logs if log.exists() and not log.stat().st_size]
         errors = [f"error: the job of {log} crashed or was killed, perhaps for lack of memory\n" for log in silent]
     return list(dict.fromkeys(errors))[:_MOST_CAUSES] or lines[-_MOST_CAUSES:]
 

@@ -1,5 +1,6 @@
 """Which streams have their data, as the workflow sees it before and after the downloads."""
 
+import re
 import time
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,8 @@ class Data:
         self.sources: dict[str, Config] = {name: source for name, source in described.items() if source}
         by_file, by_source = dict[str, str](), dict[str, str]()
         self.checked_as = {name: by_source.setdefault(repr(source), name) for name, source in self.sources.items()}
-        self.downloaded_as = {
-            name: by_file.setdefault(source["download"], name)
-            for name, source in self.sources.items()
-            if not self.files(name) and can_obtain(Source(**source))
-        }
+        self.downloaded_as = {name: by_file.setdefault(each["download"], name) for name, each in self.sources.items()}
+        self.due = [name for name, each in self.sources.items() if not self.files(name) and can_obtain(Source(**each))]
 
     def files(self, stream: str) -> list[Path]:
         return locate(Source(**self.sources[stream]), self.downloads) if stream in self.sources else []
@@ -33,15 +31,15 @@ class Data:
         return fingerprint(self.files(stream))
 
     def inputs(self, stream: str) -> list[str]:
-        """Snakemake fails on a file that is dated in the future, and takes <name> in a path for a variable.
+        """Snakemake fails on a file that is dated in the future, and takes <name> or {name} for a variable.
 
         Jobs still get such a file, and its fingerprint still reruns them.
         """
-        files = self.files(stream)
-        return [str(file) for file in files if file.stat().st_mtime <= time.time() and "<" not in str(file)]
+        files = [file for file in self.files(stream) if file.stat().st_mtime <= time.time()]
+        return [str(file) for file in files if not re.search("[<{]", str(file))]
 
     def is_there(self, stream: str) -> bool:
         """If a download is due, Snakemake makes it first, and then asks again."""
-        if stream in self.downloaded_as:
+        if stream in self.due:
             self._checkpoints.download.get(stream=self.downloaded_as[stream])
         return stream not in self.sources or bool(self.files(stream))

@@ -75,7 +75,7 @@ class Pipeline:
         """Why each of these is missing, once any download has failed."""
         data, statuses = self.data, {}
         for name in streams:
-            failure = Path(self.download_of(name)).read_text("utf-8") if name in data.downloaded_as else None
+            failure = Path(self.download_of(name)).read_text("utf-8") if name in data.due else None
             statuses[name] = missing_status(Source(**data.sources[name]), data.downloads, failure)
         return statuses
 
@@ -86,7 +86,10 @@ class Pipeline:
         return f"{self.folder}/downloads/{self.data.downloaded_as[stream]}.txt"
 
     def downloads(self) -> list[str]:
-        return list(dict.fromkeys(map(self.download_of, self.data.downloaded_as)))
+        return list(dict.fromkeys(map(self.download_of, self.data.due)))
+
+    def failed_downloads(self, wildcards: Any) -> list[str]:
+        return [self.download_of(name) for name in self.data.due if not self.data.is_there(name)]
 
     def data_files(self, stream: str) -> list[str]:
         if not self.data.is_there(stream):

@@ -11,6 +11,7 @@ rule standings:
         bootstrap=experiment["bootstrap"],
         code=lambda w: code_of("standings"),
     log: "<results>/logs/standings.{stream}.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/standings.py"
 
@@ -25,5 +26,6 @@ rule comparison:
     params:
         code=lambda w: code_of("comparison"),
     log: "<results>/logs/comparison.log"
+    resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
     script: f"{SCRIPTS}/comparison.py"

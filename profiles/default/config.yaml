@@ -3,7 +3,3 @@ scheduler: greedy
 # A killed run resumes with no flag. The Snakefile takes a lock of its own that dies with the process.
 rerun-incomplete: true
 nolock: true
-# For a cluster. The rule `run` asks for more.
-default-resources:
-  mem_mb: 1000
-  runtime: 30

@@ -19,7 +19,7 @@ with job(snakemake):
     failures = {Path(file).stem: Path(file).read_text("utf-8") for file in given.downloads}
     data = {name: checked[first] for name, first in params.checked_as.items() if first in checked}
     missing = {
-        name: missing_status(Source(**source), Path(params.folder), failures.get(params.downloaded_as.get(name)))
+        name: missing_status(Source(**source), Path(params.folder), failures.get(params.downloaded_as[name]))
         for name, source in params.sources.items()
         if name not in data
     }
