@@ -193,7 +193,7 @@ rule figure:
 
 rule collect:
     input:
-        shares=pipeline.all_shares,
+        shares=pipeline.shares_to_collect,
     output:
         metrics="<results>/metrics.csv",
         controls="<results>/controls.csv",
@@ -259,7 +259,8 @@ rule record:
     script: f"{SCRIPTS}/record.py"
 
 
-include: str(RULES / "comparison.smk")  # which every experiment but the paper's own has too
+if not pipeline.is_the_paper:
+    include: str(RULES / "comparison.smk")
 
 
 rule report:

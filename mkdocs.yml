@@ -42,6 +42,7 @@ nav:
   - Start here: README.md
   - Work with the paper:
       - reproducing.md
+      - paper.md
       - sweeping.md
       - extending.md
   - Forecast:

@@ -15,6 +15,8 @@ download:
 hydra:
   help:
     app_name: defboost run
+    header: |
+      defboost run plays one method on one stream. Those listed under beyond/stream are chosen as stream=NAME too.
   output_subdir: null
   run:
     dir: .

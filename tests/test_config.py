@@ -46,6 +46,7 @@ def plans(*overrides):
         ("strict=perhaps", "true or false"),
         ("seeds", "seeds"),
         ("~experiment.seeds", "can be deleted"),
+        ("~streams.bank", "can be deleted"),
         ("+method.step.size=1", "not a group of keys"),
         ("methods.ogb.reads=pictures", "contexts or rows or table"),
     ],
@@ -120,6 +121,11 @@ def test_hydras_grammar_reaches_a_method():
     assert settings_of("bbm", "methods.bbm.members.0=ogb")["members"] == ["ogb"]
     assert settings_of("ogb", "method.step=${streams.adult.rounds}")["step"] == 20_000
     assert settings_of("ogb", "method._target_=baselines.osboost.build", "+method.rate=2")["rate"] == 2
+
+
+def test_a_resolver_may_name_any_stream(monkeypatch):
+    monkeypatch.setenv("CHOSEN", "xor")
+    assert list(plans("experiment.streams=[${oc.env:CHOSEN}]")) == ["xor"]
 
 
 def test_a_group_of_keys_replaces_the_old_one():

@@ -27,4 +27,7 @@ def main() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    try:
+        sys.exit(0 if main() else 1)
+    except Exception as error:
+        sys.exit(f"error: {error}")

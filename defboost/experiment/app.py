@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import pickle
 import sys
 import traceback
 from collections import defaultdict
@@ -14,7 +15,7 @@ import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from data_loaders import DataError
 from data_loaders.fetch import fetch
@@ -120,12 +121,20 @@ def _parser() -> argparse.ArgumentParser:
     action.add_argument("--cfg", "-c", choices=["job", "hydra", "all"], help="print the composed config")
     topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
     action.add_argument("--info", "-i", const="all", nargs="?", choices=topics, help="print what Hydra knows")
+    action.add_argument("--shell-completion", "-sc", action="store_true", help="as in Hydra")
+    action.add_argument("--experimental-rerun", type=Path, help="run a job again from Hydra's pickle of its config")
     parser.add_argument("--resolve", action="store_true", help="with --cfg, resolve interpolations")
     parser.add_argument("--package", "-p", help="with --cfg, print just this part")
     parser.add_argument("--config-name", "-cn", default="config", help="the primary config")
     parser.add_argument("--config-path", "-cp", type=Path, help="a copy of config/ to use in place of ours")
     parser.add_argument("--version", action="version", version=f"Hydra {hydra.__version__}")
     return parser
+
+
+def _unpickled(file: Path) -> DictConfig:
+    config = pickle.loads(file.read_bytes())
+    HydraConfig.instance().set_config(config)
+    return OmegaConf.masked_copy(config, [key for key in config if key != "hydra"])
 
 
 def _forced(text: str) -> str:
@@ -138,8 +147,12 @@ def main(arguments: list[str], config_dir: str | None) -> None:
     options = parser.parse_intermixed_args(arguments)
     catalog = Catalog(config_dir, *([options.config_path.resolve()] if options.config_path else []))
     multirun = options.multirun or "hydra.mode=MULTIRUN" in options.overrides
-    only_prints = options.help or options.hydra_help or options.cfg or options.info
-    lacking = {} if only_prints else _checked(options.overrides, multirun, catalog)
+    only_prints = options.help or options.hydra_help or options.cfg or options.info or options.shell_completion
+    lacking = (
+        defaultdict(set)
+        if only_prints or options.experimental_rerun
+        else _checked(options.overrides, multirun, catalog)
+    )
     job = partial(_job, catalog, catalog.load("method"), lacking)
     with searching(catalog) as search_path, one_line_errors("Hydra cannot go on"):
         app: Any = GlobalHydra.instance().hydra
@@ -151,6 +164,10 @@ def main(arguments: list[str], config_dir: str | None) -> None:
             app.show_cfg(name, overrides, options.cfg, options.package, options.resolve)
         elif options.info:
             app.show_info(options.info, name, overrides)
+        elif options.shell_completion:
+            app.shell_completion(name, overrides[1:])
+        elif options.experimental_rerun:
+            job(_unpickled(options.experimental_rerun))
         elif multirun:
             app.multirun(name, job, [*overrides, "hydra.mode=MULTIRUN"])
         else:

@@ -170,6 +170,11 @@ class Pipeline:
     def all_shares(self, wildcards: Any) -> list[str]:
         return self.shares(Needs(every_stream=True, audited=True), every_sweep=True)
 
+    def shares_to_collect(self, wildcards: Any) -> list[str]:
+        if not self.in_tables:
+            _stop("a sweep, or a run outside the paper's protocol, has its scores in comparison.csv")
+        return self.all_shares(wildcards)
+
     def standings(self, wildcards: Any) -> list[str]:
         """Any run but the paper's own has a comparison."""
         return [] if self.is_the_paper else [f"{self.folder}/scored/{name}.json" for name in self.present(self.plans)]
@@ -213,7 +218,7 @@ def one_of(names: Iterable[str]) -> str:
 def use_this_python() -> None:
     """Scripts get this copy of the code. Snakemake hands the interpreter's path to a shell unquoted."""
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-    if " " in sys.executable and not sys.executable.startswith('"'):
+    if warm.python_needs_quotes() and not sys.executable.startswith('"'):
         sys.executable = f'"{sys.executable}"'
 
 

@@ -12,9 +12,9 @@ import hmac
 import importlib
 import io
 import os
+import re
 import runpy
 import secrets
-import shlex
 import shutil
 import signal
 import socket
@@ -22,6 +22,7 @@ import subprocess
 import sys
 import threading
 import traceback
+import warnings
 from contextlib import suppress
 from functools import cache
 from typing import NoReturn
@@ -57,13 +58,17 @@ _PRELOADED = (
 _LONGEST_REQUEST = 2**14  # bytes
 
 
+def python_needs_quotes() -> bool:
+    """Such a path cannot name a function."""
+    return not re.fullmatch(r"[\w/\\:.+@-]+", sys.executable)
+
+
 @cache
 def start() -> int | None:
     """Start it, unless it runs already, and return its port. It ends with this process."""
     is_safe = sys.platform == "linux"  # elsewhere a fork after such imports is unsafe, or impossible
     has_bash = shutil.which("bash") and "POSIXLY_CORRECT" not in os.environ
-    can_name_a_function = shlex.quote(sys.executable) == sys.executable
-    if not (is_safe and has_bash and can_name_a_function) or os.environ.get("DEFBOOST_WARM") == "0":
+    if not (is_safe and has_bash) or python_needs_quotes() or os.environ.get("DEFBOOST_WARM") == "0":
         return None
     os.environ[_SECRET] = secrets.token_hex()
     with suppress(OSError), socket.create_server(("127.0.0.1", 0)) as listener:
@@ -153,6 +158,7 @@ def _load_fonts() -> None:
 
 def _serve(listener: socket.socket) -> NoReturn:
     _end_when_closed(sys.stdin.fileno())
+    warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)  # that thread holds no lock at a fork
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     escape_missing_letters()
     for module in _PRELOADED:

@@ -132,14 +132,16 @@ def _composed_members(names: dict[str, list[str]], catalog: Catalog) -> dict[str
 def _members_for(points: list[Point], configs: list[Config], catalog: Catalog) -> dict[str, Config]:
     """Every method. Composing every stream would take a second, so there are only those that may be needed.
 
-    Those are the user's, the paper's if its figures may name them, and any that the config mentions.
+    Those are the user's, the paper's if its figures may name them, and any that the config mentions. A resolver, such
+    as `oc.env`, could name any stream.
     """
     folders = [catalog.own, catalog.shipped if any(config["experiment"]["protocol"] for config in configs) else None]
     wanted = {name for folder in filter(None, folders) for name in catalog.names("stream", folder)}
     texts = [configs, [override.input_line for point in points for override in point.of_members]]
     members: dict[str, Config] = {"streams": {}, "methods": {}}
     while True:
-        wanted |= set(re.findall(r"[\w-]+", repr([texts, members])))
+        text = repr([texts, members])
+        wanted |= set(catalog.names("stream") if "${oc." in text else re.findall(r"[\w-]+", text))
         new = {
             "stream": [name for name in catalog.names("stream") if name in wanted - members["streams"].keys()],
             "method": [name for name in catalog.names("method") if name not in members["methods"]],
@@ -188,9 +190,9 @@ def _resolved(config: Config) -> Config:
 
 def _completed(config: Config, point: Point, catalog: Catalog) -> Config:
     config = _resolved(config)
-    config["methods"] = {name: methods.completed(each | {"name": name}) for name, each in config["methods"].items()}
+    config["methods"] = {name: methods.completed({"name": name} | each) for name, each in config["methods"].items()}
     for name, stream in config["streams"].items():
-        config["streams"][name] = streams.completed(stream | {"name": name}, catalog.config_dir)
+        config["streams"][name] = streams.completed({"name": name} | stream, catalog.config_dir)
     checks.check_experiment(config, _stream_names(config, catalog))
     chosen_rounds = {override.key_or_group for override in point.of_members}
     for name, stream in config["streams"].items():

@@ -1,5 +1,6 @@
 """Our part in overrides: the shorthand by which `method.KEY` reaches every method that has the key, and the checks."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from defboost.experiment.planning.composing import Edit, parse
 from defboost.paper.runs import Config
 
 MEMBER_GROUPS = ("stream", "method")
+_SETTING = re.compile(r"(stream|method)(s\.[^.]+)?\..+")
 _ABSENT = object()
 
 
@@ -30,8 +32,8 @@ def sorted_out(overrides: Sequence[str], catalog: Catalog) -> Point:
         key, group = override.key_or_group, override.key_or_group.partition(".")[0].removesuffix("s")
         if override.is_sweep_override():
             raise InputError(f"{text}: several values need -m; a list is written [a,b]")
-        if override.is_delete() and (group not in MEMBER_GROUPS or key in CONFIG_GROUPS):
-            raise InputError(f"{text}: only the keys of streams and methods can be deleted")
+        if override.is_delete() and (not _SETTING.fullmatch(key) or key.endswith(".name")):
+            raise InputError(f"{text}: only the settings of streams and methods can be deleted")
         if key not in CONFIG_GROUPS:
             (point.of_members if group in MEMBER_GROUPS else point.general).append(override)
         elif override.value() in catalog.names(key):
