@@ -16,6 +16,9 @@ from defboost.experiment.planning.catalog import allow_imports_from
 from defboost.experiment.planning.request import request_from
 from defboost.options import spelled_as_flags
 
+# A script's imports come next. They make many objects and no garbage.
+gc.set_threshold(100_000)
+
 
 def _peak_bytes() -> int:
     if sys.platform == "win32":

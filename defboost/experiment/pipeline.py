@@ -217,7 +217,8 @@ def one_of(names: Iterable[str]) -> str:
 
 def use_this_python() -> None:
     """Scripts get this copy of the code. Snakemake hands the interpreter's path to a shell unquoted."""
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    if (ROOT / "Snakefile").exists():  # a checkout; a whole site-packages would break Conda's own Python
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     if warm.python_needs_quotes() and not sys.executable.startswith('"'):
         sys.executable = f'"{sys.executable}"'
 

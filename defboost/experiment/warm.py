@@ -46,8 +46,9 @@ _ENVIRONMENT = {
     "ARROW_DEFAULT_MEMORY_POOL": "system",
 }
 _PRELOADED = (
-    "snakemake.iocontainers",
     "defboost.experiment.jobs",
+    "snakemake.iocontainers",
+    "hydra.utils",
     "defboost.experiment.running.prequential",
     "defboost.experiment.running.reuse",
     "defboost.paper.audit",
@@ -159,7 +160,6 @@ def _load_fonts() -> None:
 def _serve(listener: socket.socket) -> NoReturn:
     _end_when_closed(sys.stdin.fileno())
     warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)  # that thread holds no lock at a fork
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
     escape_missing_letters()
     for module in _PRELOADED:
         importlib.import_module(module)

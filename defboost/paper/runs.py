@@ -7,8 +7,6 @@ from functools import cache, partial
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
-from hydra.errors import InstantiationException
-from hydra.utils import instantiate
 
 from defboost.errors import InputError, MethodFailure
 from defboost.scoring import Floats
@@ -85,6 +83,9 @@ def _first_cause(error: BaseException) -> BaseException:
 
 def maker(target: str, settings: Config) -> partial[Any]:
     """The target with its settings, of which any that have a `_target_` of their own are now objects."""
+    from hydra.errors import InstantiationException  # here, since most jobs build no method
+    from hydra.utils import instantiate
+
     config = {"_convert_": "all", **literal(settings), "_target_": target.replace(":", "."), "_partial_": True}
     try:
         return instantiate(config)
