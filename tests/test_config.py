@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from snakemake.cli import parse_config
 
 from defboost import InputError
 from defboost.cli.main import run
+from defboost.experiment import pipeline
 from defboost.experiment.planning import catalog
 from defboost.experiment.planning.methods import completed
 from defboost.experiment.planning.plan import left_out
@@ -183,3 +185,14 @@ def test_a_peer_that_cannot_be_loaded_is_left_out_with_a_note(tmp_path):
     assert "Lines" in second and "the peers extra" in second
     with pytest.raises(InputError, match="libomp"):
         support.plan("method=lightgbm", config_dir=str(tmp_path))
+
+
+def test_only_a_checkout_is_put_on_the_path_of_other_pythons(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", "before")
+    monkeypatch.setattr(sys, "executable", sys.executable)
+    monkeypatch.setattr(pipeline, "ROOT", tmp_path)
+    pipeline.use_this_python()
+    assert os.environ["PYTHONPATH"] == "before"
+    (tmp_path / "Snakefile").touch()
+    pipeline.use_this_python()
+    assert os.environ["PYTHONPATH"].split(os.pathsep) == [str(tmp_path), "before"]
