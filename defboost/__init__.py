@@ -4,12 +4,13 @@ The public interface is the names below, `defboost.river` and `defboost.sklearn`
 `defboost.kernels.compiler` and `.contexts`. Each name loads on first use, so an import loads no kernel.
 """
 
+import sys
 from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-TYPE_CHECKING = False  # importing `typing` would double the start-up of each job's command
+from defboost.moved import EarlierNames
+
 if TYPE_CHECKING:
-    from typing import Any
-
     from defboost.errors import InputError, InputWarning
     from defboost.forecasting.audit.certificate import Certificate
     from defboost.forecasting.audit.findings import Finding
@@ -49,8 +50,10 @@ _HOMES = {
     "locked": "forecasting.state.locks",
 }
 
+sys.meta_path.insert(0, EarlierNames())
 
-def __getattr__(name: str) -> "Any":
+
+def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'defboost' has no attribute {name!r}")
     return getattr(import_module(f"defboost.{_HOMES[name]}"), name)

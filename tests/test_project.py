@@ -42,7 +42,7 @@ def test_a_package_imports_only_what_it_may(package):
 # Each part of the package may import only those before it.
 FORECASTING = "skill tables tasks staging boosting schedule features audit ensemble series state engine models loading"
 LAYERS = [
-    *("errors", "options", "scoring", "kernels", "paper"),
+    *("moved", "errors", "options", "scoring", "kernels", "paper"),
     *(f"forecasting.{part}" for part in ("__init__", *FORECASTING.split())),
     *("river", "sklearn", "experiment", "workflow", "__init__", "cli", "__main__"),
 ]
@@ -114,6 +114,18 @@ def test_the_command_touches_nothing_private():
     nodes = [node for name, tree in MODULES.items() if name.startswith("defboost.cli") for node in ast.walk(tree)]
     private = [node for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)]
     assert {ast.unparse(node.value) for node in private} == {"self", "os"}
+
+
+def test_the_types_that_public_methods_return_keep_their_released_names():
+    script = """if True:
+        from defboost.models.model import Model, Played
+        from defboost.tables.cells import Table
+        import defboost
+        model = defboost.DefensiveBooster(schema=defboost.Schema(target="y"))
+        (table,) = model.read([{"x": 1, "y": 0}])
+        print(isinstance(model, Model), type(table) is Table, type(model.play(table)) is Played)
+    """
+    assert python(script) == "True True True\n"
 
 
 def test_nothing_heavy_loads_before_it_is_needed():

@@ -1,6 +1,6 @@
 """A process that imports the heavy libraries once, and forks for each script that a local run starts.
 
-It only saves time: about a second a job. No rule or script knows of it, and DEFBOOST_WARM=0 turns it off.
+It only saves time: over half a second a job. No rule or script knows of it, and DEFBOOST_WARM=0 turns it off.
 
 Snakemake has Bash run `PYTHON SCRIPT`. We give Bash a function of the name PYTHON, which hands the script to the warm
 process and waits for its exit status. Bash has no sockets but TCP, so a request must come with this run's secret.

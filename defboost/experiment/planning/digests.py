@@ -43,7 +43,7 @@ def _modules(name: str) -> dict[str, Path]:
             for file in (stem.with_name(f"{stem.name}.py"), stem / "__init__.py"):
                 if file.is_file():
                     found[".".join(parts[:depth])] = file
-    # Our packages' own files import nothing when they run, but name everything for type checkers.
+    # Our packages' own files import next to nothing when they run, but name everything for type checkers.
     return dict(list(found.items())[-1:]) if parts[0] in _PACKAGES else found
 
 
