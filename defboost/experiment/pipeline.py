@@ -19,7 +19,7 @@ from defboost.experiment.jobs import complain
 from defboost.experiment.planning.catalog import Catalog
 from defboost.experiment.planning.digests import ROOT
 from defboost.experiment.planning.keys import run_key
-from defboost.experiment.planning.plan import MAIN, Part, left_out
+from defboost.experiment.planning.plan import MAIN, Part, left_out, runs_of
 from defboost.experiment.planning.request import RESULTS, SUMMARY, VERDICT, request_from, results_folder
 from defboost.experiment.planning.sweeps import planned
 from defboost.paper.runs import Config, Entry, method_of
@@ -107,7 +107,7 @@ class Pipeline:
         plans = [
             plan for plan in self.plans.values() if plan["protocol"] and plan["stream"]["weak_class"] == weak_class
         ]
-        runs = [run for plan in plans for part in plan["parts"].values() for run in part["runs"].values()]
+        runs = [run for plan in plans for run in runs_of(plan).values()]
         return sorted({run["target"] for run in runs if run["is_own_kernel"]})
 
     def contexts(self, stream: str) -> list[str]:
@@ -196,12 +196,9 @@ class Pipeline:
         ]
         return [f"{self.folder}/figures/{name}.{kind}" for name in shown]
 
-    def of_the_paper(self, names: Iterable[str]) -> list[str]:
-        """These files, if this run makes the paper's tables."""
-        return [f"{self.folder}/{name}" for name in names] if self.in_tables else []
-
     def tables(self) -> list[str]:
-        return self.of_the_paper(f"tables/{name}.{kind}" for name in TABLES for kind in ("md", "csv", "tex"))
+        names = TABLES if self.in_tables else ()
+        return [f"{self.folder}/tables/{name}.{kind}" for name in names for kind in ("md", "csv", "tex")]
 
     def comparison_files(self) -> list[str]:
         stems = ["comparison", "peers"] if self.experiment.get("peers") else ["comparison"]

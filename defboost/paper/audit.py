@@ -38,7 +38,7 @@ def audit(
 ) -> Share:
     """`hard_core` has the `lengths` and the spacing `every` of a map, if this stream is to have one."""
     share, stream = Share(recorded), recorded.stream
-    chosen = {entry["method"]: recorded.best_run(entry) for entry in entries if not entry["setting"]}
+    chosen = recorded.runs_at_defaults(entries)
     boosters = {method: recorded.forecasts[chosen[method]] for method in BOOSTERS if method in chosen}
     span_losses, span_norms, curves = [], [], defaultdict(list)
     for index, (seed, transcript) in enumerate(transcripts):

@@ -70,7 +70,7 @@ def _holds_numbers(column: pa.ChunkedArray) -> bool:
 
 @kernel
 def _add_up(slots: Integers, values: Floats, places: Integers, contexts: Contexts) -> None:
-    """From arrays of [term, row]. _Terms that share a slot are added. `places` says where each slot last went."""
+    """From arrays of [term, row]. Terms that share a slot are added. `places` says where each slot last went."""
     for t in range(slots.shape[1]):
         start = stop = contexts.starts[t]
         for term in range(len(slots)):

@@ -3,7 +3,7 @@
 import json
 import time
 import warnings
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -109,10 +109,15 @@ class Contest:
     """Runs on one transcript. Each is played once, so its seconds are apart from its members'."""
 
     def __init__(self, stream: Config, transcript: Transcript) -> None:
-        self.outcomes, self.contexts = transcript.outcomes, transcript.contexts()
+        self.transcript, self.outcomes = transcript, transcript.outcomes
         self.labels = 2 * transcript.outcomes - 1
         self.problem = Problem(transcript.dimension, stream["weak_class"], len(self.labels), stream["gamma"])
         self.signed: dict[str, Timed] = {}
+
+    @cached_property
+    def contexts(self) -> Contexts:
+        """A job whose runs all read rows, or are all reused, needs none."""
+        return self.transcript.contexts()
 
     def play(self, name: str, runs: dict[str, Run]) -> Timed:
         """Its forecasts on [0, 1]."""

@@ -61,6 +61,10 @@ class Recorded:
 
         return min(entry["tried"], key=loss) if len(entry["tried"]) > 1 else next(iter(entry["tried"]))
 
+    def runs_at_defaults(self, entries: Sequence[Entry]) -> dict[str, str]:
+        """The run that counts for each method, apart from the points of any sweep."""
+        return {entry["method"]: self.best_run(entry) for entry in entries if not entry["setting"]}
+
     def seconds_with_members(self, run: str, runs: Mapping[str, Any]) -> float:
         return self.seconds[run] + sum(self.seconds_with_members(member, runs) for member in runs[run]["members"])
 

@@ -58,7 +58,7 @@ def score(
         forecasts, outcomes = recorded.forecasts[recorded.best_run(entry)][seeds], recorded.outcomes[seeds]
         for metric, per_seed in metrics(recorded.stream, forecasts, outcomes).items():
             share.add_metric(entry["method"], metric, per_seed, entry["setting"], file)
-    chosen = {entry["method"]: recorded.best_run(entry) for entry in entries if not entry["setting"]}
+    chosen = recorded.runs_at_defaults(entries)
     for method, run in chosen.items():
         learners, seconds = _weak_learners(run, runs, recorded.rounds), recorded.seconds_with_members(run, runs)
         share.add("timings", method=method, learners=learners, rounds=recorded.rounds, seconds=seconds)

@@ -7,7 +7,7 @@ from pathlib import Path
 from data_loaders.sources import Call, Source
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning.digests import digest
-from defboost.options import names_of_options
+from defboost.options import names_of_options, outcome_range_of
 from defboost.paper.runs import Config
 
 # A table's keys. Each is the flag of that name in `defboost forecast`.
@@ -78,8 +78,8 @@ def completed(stream: Config, config_dir: str | None) -> Config:
     if not is_table(stream):
         return stream
     _check_table(stream)
-    is_regression = stream.get("real") or stream.get("range")
-    stream |= {"task": "multiclass" if stream.get("multiclass") else "regression" if is_regression else "binary"}
+    outcomes = outcome_range_of(stream)
+    stream |= {"task": "binary" if outcomes is None else "multiclass" if outcomes == "multiclass" else "regression"}
     if "function" in stream:
         return stream
     file = Path(str(stream["file"])).expanduser()
