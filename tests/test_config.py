@@ -173,6 +173,11 @@ def test_cfg_job_prints_what_would_run(capsys, tmp_path, monkeypatch):
     assert yaml.safe_load(capsys.readouterr().out)["step"] == 2
 
 
+def test_cfg_job_takes_a_sweep_in_which_one_point_runs_nothing(capsys):
+    assert run(["reproduce", "-m", "stream=bike,xor", "method=osboost", "--cfg", "job"]) == 0
+    assert [list(point["methods"]) for point in yaml.safe_load_all(capsys.readouterr().out)] == [[], ["osboost"]]
+
+
 def test_a_peer_that_cannot_be_loaded_is_left_out_with_a_note(tmp_path):
     (tmp_path / "method").mkdir()
     (tmp_path / "method/lightgbm.yaml").write_text("title: Trees\n_target_: unloadable.Trees\nneeds: unloadable")

@@ -216,7 +216,8 @@ def plan_points(configs: Sequence[Config], multirun: bool) -> dict[str, StreamPl
 
 
 def with_only_what_runs(config: Config) -> Config:
-    plans = plan_points([config], multirun=False).values()
+    """A point of a sweep may have nothing to run, as when its method does not suit its stream."""
+    plans = list(plan_points([config], multirun=False).values()) if any(_cases(config)) else []
     names = {"streams": config["experiment"]["streams"], "methods": [method_of(r) for p in plans for r in runs_of(p)]}
     return config | {group: {name: config[group][name] for name in used} for group, used in names.items()}
 
