@@ -1,25 +1,25 @@
 """Regenerate the paper. docs/paper.md leads through it, and docs/pipeline.md has --config overrides="..."."""
 
-import time
 from pathlib import Path
 
+from defboost.experiment.outdated import Outdated
 from defboost.experiment.pipeline import Pipeline, one_of, use_this_python
-from defboost.experiment.planning.catalog import RULES
-from defboost.experiment.planning.digests import ROOT
-from defboost.experiment.planning.keys import code_of
-from defboost.experiment.planning.streams import loader_of
+from defboost.experiment.planning.catalog import ROOT, RULES
+from defboost.experiment.stopping import STARTED
 from figures.catalog import TABLES
 
 CONFIG = Path(workflow.basedir, "config")
 SCRIPTS = RULES / "scripts"  # defboost/workflow/scripts
 ENVIRONMENT = str(RULES / "environment.yml")
-STARTED = time.time()
 
 use_this_python()
 
 # Hydra composes the config. Each stream then gets a plan: its seeds, and its runs in parts, of which each is one job.
-pipeline = Pipeline(config, CONFIG, checkpoints)
+pipeline = Pipeline(config, CONFIG, checkpoints, lambda: workflow.dag_settings.forceall)
 plans, data, experiment = pipeline.plans, pipeline.data, pipeline.experiment
+
+# A job runs unless its results' keys are current. Those have the data's hash, so its date is `ancient`.
+outdated = Outdated(pipeline.keys, workflow, rules)
 
 pathvars:
     results=str(pipeline.folder),
@@ -31,11 +31,19 @@ wildcard_constraints:
     table=one_of(TABLES if pipeline.in_tables else []),
 
 onstart:
-    pipeline.begin()
+    asked = workflow.dag_settings
+    pipeline.begin(is_afresh=bool(asked.forceall or asked.forcerun or asked.forcetargets))
+    if not pipeline.is_the_paper:
+        outdated.set_forecasts_aside()
+    if not asked.targets:
+        outdated.remove_what_is_shown()
 
 
-# Only for a file that is absent. A failure leaves its stream out, and is tried again in the next run.
+# Only for a file that is absent, or a function's table that is not current.
+# A failure leaves its stream out, and is tried again in the next run.
 checkpoint download:
+    input:
+        key=outdated.check("download"),
     output:
         failure="<results>/downloads/{stream}.txt",
     params:
@@ -53,14 +61,13 @@ checkpoint download:
 
 rule check_data:
     input:
-        data=lambda w: pipeline.data_files(w.stream),
+        data=ancient(lambda w: pipeline.data_files(w.stream)),
+        key=outdated.check("check_data"),
     output:
         checked="<results>/checked/{stream}.json",
     params:
         source=lambda w: data.sources[w.stream],
-        files=lambda w: [str(file) for file in data.files(w.stream)],
-        fingerprint=lambda w: data.fingerprint(w.stream),  # a file may be replaced by an older one
-        code=lambda w: code_of("check_data"),
+        files=lambda w: data.files(w.stream),
     log: "<results>/logs/check_data.{stream}.log"
     resources: mem_mb=1000, runtime=30
     priority: 3
@@ -68,7 +75,7 @@ rule check_data:
     script: f"{SCRIPTS}/check_data.py"
 
 
-# It has no `code`, or an edit to one method would rerun every stream.
+# It has no key, or an edit to one method would rerun every stream.
 rule compile:
     output:
         touch("<results>/compiled/{weak_class,ball|finite}"),
@@ -83,14 +90,16 @@ rule compile:
 
 rule prepare:
     input:
-        data=lambda w: pipeline.data_files(w.stream),
+        data=ancient(lambda w: pipeline.data_files(w.stream)),
         checked=lambda w: pipeline.checked(w.stream),
+        key=outdated.check("prepare"),
     output:
         contexts="<results>/contexts/{stream}.parquet",
     params:
         stream=lambda w: plans[w.stream]["stream"],
-        seeds=lambda w: plans[w.stream]["seeds"],
-        code=lambda w: code_of("prepare", *loader_of(plans[w.stream]["stream"])),
+        files=lambda w: data.files(w.stream),
+        seeds=lambda w: pipeline.stream_seeds(w.stream),
+        survives=not pipeline.in_tables,  # a failure is then marked in the comparison
     log: "<results>/logs/prepare.{stream}.log"
     resources: mem_mb=1000, runtime=30
     priority: 2
@@ -101,20 +110,23 @@ rule prepare:
 # A part is `main`, which compares the methods at their defaults, or one of the experiment's sweeps.
 rule run:
     input:
-        data=lambda w: pipeline.data_files(w.stream),
+        data=ancient(lambda w: pipeline.data_files(w.stream)),
         checked=lambda w: pipeline.checked(w.stream),
         contexts=lambda w: pipeline.contexts(w.stream),
         compiled=lambda w: pipeline.compiled(w.stream),
+        key=outdated.check("run"),
     output:
         forecasts="<results>/forecasts/{stream}.{part}.parquet",
     params:
         stream=lambda w: plans[w.stream]["stream"],
         family=lambda w: plans[w.stream]["family"],
+        files=lambda w: data.files(w.stream),
         runs=lambda w: pipeline.part(w)["runs"],
         seeds=lambda w: plans[w.stream]["seeds"][: pipeline.part(w)["seeds"]],
-        run_keys=pipeline.keys,
+        stored=pipeline.stored,
         warm_up=max(experiment["warm_up"], 1),  # before any outcome, a forecast is a guess
         reuses=not pipeline.is_the_paper,
+        survives=not pipeline.in_tables,
     log: "<results>/logs/run.{stream}.{part}.log"
     resources: mem_mb=2000, runtime=120
     priority: pipeline.urgency
@@ -125,6 +137,7 @@ rule run:
 rule score:
     input:
         forecasts=lambda w: pipeline.forecasts(w.stream, ["main", w.part]),
+        key=outdated.check("score"),
     output:
         share="<results>/scored/{stream}.{part}.parquet",
     params:
@@ -134,7 +147,6 @@ rule score:
         controls=pipeline.controls,
         window=experiment.get("window"),
         bootstrap=experiment["bootstrap"],
-        code=lambda w: code_of("score"),
     log: "<results>/logs/score.{stream}.{part}.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -144,14 +156,15 @@ rule score:
 rule audit:
     input:
         contexts="<results>/contexts/{stream}.parquet",
-        forecasts="<results>/forecasts/{stream}.main.parquet",
+        forecasts=lambda w: pipeline.forecasts(w.stream, [entry["part"] for entry in pipeline.to_audit(w.stream)]),
+        key=outdated.check("audit"),
     output:
         share="<results>/audited/{stream}.parquet",
     params:
         stream=lambda w: plans[w.stream]["stream"],
-        entries=lambda w: pipeline.entries(w.stream, "main"),
+        seeds=lambda w: pipeline.stream_seeds(w.stream),
+        entries=lambda w: pipeline.to_audit(w.stream),
         hard_core=lambda w: pipeline.hard_core(w.stream),
-        code=lambda w: code_of("audit"),
     log: "<results>/logs/audit.{stream}.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -161,6 +174,7 @@ rule audit:
 rule table:
     input:
         shares=lambda w: pipeline.shares(TABLES[w.table].needs),
+        key=outdated.check("table"),
     output:
         markdown=report("<results>/tables/{table}.md", "config/captions/table.rst", "Tables"),
         csv=report("<results>/tables/{table}.csv", "config/captions/table.rst", "Tables"),
@@ -168,7 +182,6 @@ rule table:
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
-        code=lambda w: code_of("table"),
     log: "<results>/logs/table.{table}.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -178,13 +191,13 @@ rule table:
 rule figure:
     input:
         shares=lambda w: pipeline.shares(pipeline.figures[w.figure].needs),
+        key=outdated.check("figure"),
     output:
         png=report("<results>/figures/{figure}.png", "config/captions/figure.rst", "Figures"),
         pdf=report("<results>/figures/{figure}.pdf", "config/captions/figure.rst", "Figures"),
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
-        code=lambda w: code_of("figure"),
     log: "<results>/logs/figure.{figure}.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -193,7 +206,8 @@ rule figure:
 
 rule collect:
     input:
-        shares=pipeline.shares_to_collect,
+        shares=pipeline.all_shares,
+        key=outdated.check("collect"),
     output:
         metrics="<results>/metrics.csv",
         controls="<results>/controls.csv",
@@ -206,7 +220,6 @@ rule collect:
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
-        code=lambda w: code_of("collect"),
     log: "<results>/logs/collect.log"
     resources: mem_mb=1000, runtime=30
     priority: 1
@@ -220,13 +233,13 @@ rule verify:
         printed=CONFIG / "printed.csv",
         quoted=CONFIG / "quoted.csv",
         tolerances=CONFIG / "tolerances.yaml",
+        key=outdated.check("verify"),
     output:
         verification=report("<results>/verification.csv", "config/captions/verification.rst", "Verdict"),
         quoted=report("<results>/quoted.csv", "config/captions/quoted.rst", "Verdict"),
         claims=report("<results>/claims.csv", "config/captions/claims.rst", "Verdict"),
     params:
         judged=pipeline.is_the_paper,
-        code=lambda w: code_of("verify"),
     log: "<results>/logs/verify.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -239,11 +252,12 @@ rule record:
         checked=lambda w: [file for stream in pipeline.present(plans) for file in pipeline.checked(stream)],
         shares=pipeline.all_shares,
         standings=pipeline.standings,
+        key=outdated.check("record"),
     output:
         provenance="<results>/provenance.json",
         sources="<results>/sources.json",
     params:
-        settings=pipeline.settings,
+        account=pipeline.account,
         streams=list(plans),
         in_tables=pipeline.in_tables,
         judged=pipeline.is_the_paper,
@@ -251,8 +265,8 @@ rule record:
         checked_as=data.checked_as,
         downloaded_as=data.downloaded_as,
         folder=lambda w: str(data.downloads),
+        made_files=lambda w: data.made_files(pipeline.present(plans)),
         notes=lambda w: pipeline.notes,
-        code=lambda w: code_of("record"),
     log: "<results>/logs/record.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -271,12 +285,12 @@ rule report:
         figures=lambda w: pipeline.drawn("png"),
         template=ROOT / "figures" / "report.html",
         comparison=[] if pipeline.is_the_paper else rules.comparison.output,
+        key=outdated.check("report"),
     output:
         page="<results>/report.html",
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
-        code=lambda w: code_of("report"),
     log: "<results>/logs/report.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -289,10 +303,9 @@ rule conclude:
         page="<results>/report.html",
         tables=pipeline.tables(),
         figures=lambda w: pipeline.drawn("pdf"),
+        key=outdated.check("conclude"),
     output:
         last_word=f"<results>/{pipeline.last_word}",
-    params:
-        code=lambda w: code_of("conclude"),
     log: "<results>/logs/conclude.log"
     resources: mem_mb=1000, runtime=30
     localrule: True
@@ -304,7 +317,7 @@ rule conclude:
 rule all:
     default_target: True
     input:
-        downloads=pipeline.downloads(),  # so that they all start at once
+        downloads=pipeline.downloads,  # so that they all start at once
         record=rules.record.output,
         scores=[*rules.collect.output, *rules.verify.output] if pipeline.in_tables else [],
         tables=pipeline.tables(),

@@ -17,13 +17,13 @@ def _as_matrix(frame: pd.DataFrame) -> NDArray[np.float64]:
 
 
 class EarlyStopped:
-    def __init__(self, task: str, trees: int = 400, **settings: Any) -> None:
+    def __init__(self, task: str, trees: int = 400, seed: int = 0, **settings: Any) -> None:
         self.trees = trees
         self.settings = {
             "objective": task,
             "num_threads": 1,
             "verbose": -1,
-            "seed": 0,
+            "seed": seed,
             "force_col_wise": True,
         } | settings
 

@@ -19,9 +19,9 @@ def _marked(row: dict[str, Any]) -> dict[Any, Any]:
 
 
 class Forest:
-    def __init__(self, task: str, trees: int = 10) -> None:
+    def __init__(self, task: str, trees: int = 10, seed: int = 0) -> None:
         kind = forest.ARFRegressor if task == "regression" else forest.ARFClassifier
-        self.model = kind(n_models=trees, nominal_attributes=_Categories(), seed=0)
+        self.model = kind(n_models=trees, nominal_attributes=_Categories(), seed=seed)
         self.predict = self.model.predict_one if task == "regression" else self.model.predict_proba_one
 
     def predict_one(self, row: dict[str, Any]) -> Any:

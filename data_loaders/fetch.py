@@ -57,6 +57,8 @@ def obtain(source: Source, folder: Path, patience: float) -> str:
 def missing_status(source: Source, folder: Path, failure: str | None) -> dict[str, Any]:
     """`failure` is None if no download was tried."""
     status = {"fingerprint": [], "addresses": source.urls, "save_as": str(folder / source.download)}
+    if source.call and failure:
+        return status | {"why": failure, "remedy": "", "has_failed": True}
     if source.call:
         return status | {"why": f"{source.call['needs']} is not installed", "remedy": "Install it, and run again."}
     searched = " or ".join(str(path) for path in search_folders(folder))

@@ -54,8 +54,9 @@ def _table(call: Call) -> pa.Table:
         return pa.table(frame.rename(columns=str) if isinstance(frame, pd.DataFrame) else frame)
     except DataError as error:
         raise DataError(f"the function {call['function']} {error}") from error
-    except Exception as error:
-        raise DataError(f"the function {call['function']} gave no table: {error!r:.300}") from error
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error!s:.300}"
+        raise DataError(f"the function {call['function']} gave no table: {cause}") from error
 
 
 def save_table(call: Call, file: Path) -> None:

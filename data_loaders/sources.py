@@ -56,7 +56,7 @@ def locate(source: Source, downloads: Path) -> list[Path]:
     layouts = [[source.download], source.files, [f"{name}.gz" for name in source.files]]
     layouts += [[alias] for alias in source.aliases]
     is_there = Path.is_file if source.reader else Path.exists  # a table may be a folder of parts
-    for folder in search_folders(downloads):
+    for folder in [downloads] if source.call else search_folders(downloads):
         for names in layouts:
             if all(is_there(folder / name) for name in names):
                 return [folder / name for name in names]

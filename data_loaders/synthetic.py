@@ -1,5 +1,7 @@
 """The paper's five synthetic streams. Each returns contexts and signed labels; the order of draws fixes them."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -22,34 +24,36 @@ def _noisy_halfspace(rng: Generator, rounds: int, dimension: int, noise: float) 
     return contexts, np.where(scores >= 0, 1.0, -1.0)
 
 
-def planted_decoy(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
-    """One rule with the right sign on every round, among 199 random ones."""
+def planted_decoy(rng: Generator, rounds: int, rules: int = 200, margin: float = 0.12) -> tuple[Floats, Floats]:
+    """One of the rules has the right sign on every round, and the rest are random."""
     labels = _signs(rng, rounds)
-    margins = np.where(rng.random(rounds) < 0.5, 1.0, 0.12)
-    return np.column_stack([margins * labels, _signs(rng, (rounds, 199))]), labels
+    margins = np.where(rng.random(rounds) < 0.5, 1.0, margin)
+    return np.column_stack([margins * labels, _signs(rng, (rounds, rules - 1))]), labels
 
 
-def binary_aggregation(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
-    """100 rules and their negations. A hidden majority is always right, and no linear score fits well."""
-    labels = np.resize([-1.0, 1.0], rounds)
-    pattern = np.repeat([1.0, -1.0], [58, 42])
-    block = np.array([np.roll(pattern, shift) for shift in range(100)])
-    correct = np.vstack([np.ones((rounds // 2, 100)), np.tile(block, (rounds // 200, 1))])
-    rules = correct * labels[:, None] * _signs(rng, 100)
-    contexts = np.hstack([rules, -rules])[:, rng.permutation(200)]
+def binary_aggregation(rng: Generator, rounds: int, rules: int = 100, margin: float = 0.16) -> tuple[Floats, Floats]:
+    """The rules and their negations. A hidden majority is always right, and no linear score fits well."""
+    labels, right = np.resize([-1.0, 1.0], rounds), math.ceil(round(rules * (1 + margin) / 2, 9))
+    pattern = np.repeat([1.0, -1.0], [right, rules - right])
+    rotated = [np.roll(pattern, shift) for shift in range(min(rules, rounds))]
+    correct = np.vstack([np.ones((rounds // 2, rules)), np.resize(rotated, (rounds - rounds // 2, rules))])
+    votes = correct * labels[:, None] * _signs(rng, rules)
+    contexts = np.hstack([votes, -votes])[:, rng.permutation(2 * rules)]
     order = rng.permutation(rounds)
     return contexts[order], labels[order]
 
 
-def linear_span(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
-    return _noisy_halfspace(rng, rounds, 40, 0.02)
+def linear_span(rng: Generator, rounds: int, dimension: int = 40, noise: float = 0.02) -> tuple[Floats, Floats]:
+    return _noisy_halfspace(rng, rounds, dimension, noise)
 
 
-def random_label_mixture(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
-    contexts, labels = _noisy_halfspace(rng, rounds, 30, 0.05)
+def random_label_mixture(
+    rng: Generator, rounds: int, dimension: int = 30, noise: float = 0.05, random_share: float = 0.35
+) -> tuple[Floats, Floats]:
+    contexts, labels = _noisy_halfspace(rng, rounds, dimension, noise)
     replacements = _signs(rng, rounds)
-    return contexts, np.where(rng.random(rounds) < 0.35, replacements, labels)
+    return contexts, np.where(rng.random(rounds) < random_share, replacements, labels)
 
 
-def random_labels(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
-    return _on_sphere(rng, rounds, 30), _signs(rng, rounds)
+def random_labels(rng: Generator, rounds: int, dimension: int = 30) -> tuple[Floats, Floats]:
+    return _on_sphere(rng, rounds, dimension), _signs(rng, rounds)

@@ -84,6 +84,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return "Choose from: " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else ".")
 
 
+def described_error(error: BaseException) -> str:
+    """In one line. Its `repr` would leave out the name of a file."""
+    return f"{type(error).__name__}: {' '.join(str(error).split()):.300}".removesuffix(": ")
+
+
 def printable(text: str) -> str:
     """Text from a file must not steer the terminal."""
     return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)

@@ -22,7 +22,7 @@ def _relative_losses(axes: Axes, results: Results, streams: Sequence[str], metho
                 mean / max(min(means.values()), 1e-12),
                 width * 0.92,
                 color=style.colour(method),
-                label=f"{results.title(method)} ({results.timing(stream, method).learners})",
+                label=style.label(f"{results.title(method)} ({results.timing(stream, method).learners})"),
             )
             axes.bar_label(bars, fmt="%.2f", fontsize=7, rotation=90 if len(means) > 2 else 0, padding=2)
     if axes.patches:

@@ -1,6 +1,8 @@
 """Look things up in the comparison of any run. A contender is a method at a setting."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from figures.fonts import font_notes
 from figures.verdict import read_provenance
 
 # What only some runs have.
 _BLANKS: dict[str, Any] = dict.fromkeys(["log_loss", "zero_one", "rmse", "coverage", "interval_score"], np.nan)
-_BLANKS |= {"warnings": [], "ignores_weights": False}
+_BLANKS |= {"warnings": [], "ignores_weights": False, "status": "ok", "cause": "", "by_seed": {}}
+# What a run that failed lacks.
+_BLANKS |= dict.fromkeys(["loss", "stderr", "low", "high", "gap_low", "gap_high", "calibration_error"], np.nan)
+_BLANKS |= {"microseconds": np.nan, "seeds": 0, "rows": 0}
 
 
 def _spelled(setting: dict[str, Any]) -> str:
@@ -25,21 +31,30 @@ def loss_ratio(losses: pd.Series, baselines: pd.Series) -> pd.Series:
 
 
 class Comparison:
-    """`every` has a row for each stream and run, and `chosen` leaves out the settings that a method tried in vain."""
+    """`every` has a row for each stream and run, and `listed` leaves out the settings that a method tried in vain.
+
+    Of those, `chosen` have not failed, and `ranked` are not the points of an experiment's own sweeps either. In
+    `contested`, those that failed on the same streams are back, with an infinite loss.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.provenance = folder, read_provenance(folder)
         self.config = self.provenance["config"]
-        self.streams = [name for name in self.provenance["compared"] if name not in self.provenance["missing"]]
-        self.scored = {name: json.loads((folder / "scored" / f"{name}.json").read_text()) for name in self.streams}
+        present = [name for name in self.provenance["compared"] if name not in self.provenance["missing"]]
+        self.scored = {name: json.loads((folder / "scored" / f"{name}.json").read_text()) for name in present}
         rows = [
             _BLANKS | row | self._labels(name, row)
             for name, scored in self.scored.items()
             for row in scored["standings"]
         ]
-        self.every = pd.DataFrame(rows or None, columns=None if rows else ["stream", "chosen", "is_ranked"])
-        self.chosen = self.every[self.every.chosen.astype(bool)]
+        self.every = pd.DataFrame(rows or None, columns=None if rows else ["stream", "chosen", "is_ranked", *_BLANKS])
+        self.listed = self.every[self.every.chosen.astype(bool)]
+        self.chosen = self.listed[self.listed.status == "ok"]
         self.ranked = self.chosen[self.chosen.is_ranked.astype(bool)]
+        self.streams = list(dict.fromkeys(self.ranked.stream))
+        entered = self.listed[self.listed.is_ranked.astype(bool) & self.listed.stream.isin(self.streams)]
+        has_failed = entered.status != "ok"
+        self.contested = entered.assign(**{s: entered[s].mask(has_failed, np.inf) for s in ("loss", "zero_one")})
 
     def _labels(self, stream: str, row: dict[str, Any]) -> dict[str, Any]:
         scored, title = self.scored[stream], self.config["methods"][row["method"]]["title"]
@@ -68,19 +83,47 @@ class Comparison:
         notes = [*self.scored[stream]["messages"], *(text for texts in rows.warnings for text in texts)]
         if unweighted := ", ".join(dict.fromkeys(rows.title[rows.ignores_weights])):
             notes.append(f"All are scored with the weights, but these cannot learn with them: {unweighted}.")
+        seeds = len(self.scored[stream]["seeds"])
+        if "generator" not in self.config["streams"][stream] and seeds > 1 and (rows.seeds == 1).any():
+            steady = ", ".join(dict.fromkeys(rows.title[rows.seeds == 1]))
+            notes.append(f"These are not random, so they ran once and not for each of {seeds} seeds: {steady}.")
         return [f"{self.title(stream)}: {text}" for text in notes]
+
+    def _flat_sweeps(self) -> Iterator[str]:
+        """The keys at all of whose values each method had one loss."""
+        changes: dict[str, list[bool]] = defaultdict(list)
+        losses: dict[tuple[str, ...], list[float]] = defaultdict(list)
+        for row in self.ranked.itertuples():
+            setting = {f"method.{key}": value for key, value in row.varied.items()}
+            setting |= {f"stream.{key}": value for key, value in self.scored[row.stream]["varied"].items()}
+            for key in setting:
+                losses[key, row.family, row.method, _spelled(setting | {key: None})].append(row.loss)
+        for (key, *_), line in losses.items():
+            changes[key] += [len(set(line)) > 1] * (len(line) > 1)
+        yield from (key for key, found in changes.items() if found and not any(found))
+
+    def failures(self) -> list[str]:
+        failed = self.every[self.every.status != "ok"]
+        return [
+            f"Failed: {', '.join(filter(None, [row.contender, row.tried]))} on {self.title(row.stream)}: {row.cause}"
+            for row in failed.itertuples()
+        ]
+
+    def titles(self) -> list[str]:
+        return [*map(self.title, self.scored), *self.listed.get("contender", ())]
 
     def notes(self) -> list[str]:
         """What is amiss, or was guessed, skipped or left out."""
         said = [text for stream in self.streams for text in self._notes_on(stream)]
-        return [*self.provenance["notes"], *dict.fromkeys(said)]
+        flat = [f"No loss changes with {key}. Check that something reads it." for key in self._flat_sweeps()]
+        return [*self.provenance["notes"], *flat, *dict.fromkeys(said), *font_notes(self.titles())]
 
     @cached_property
     def mean_ranks(self) -> pd.DataFrame:
         """Streams at different settings are ranked apart. It is empty unless some contenders met on two streams."""
         frames = []
-        for _, rows in self.ranked.groupby("stream", sort=False):
-            others = [rows.loss.drop(index).min() for index in rows.index]
+        for _, rows in self.contested.groupby("stream", sort=False):
+            others = [rows.loss[rows.status == "ok"].drop(index, errors="ignore").min() for index in rows.index]
             ratios = np.log(rows.loss / others) if rows.loss.min() > 0 else np.nan
             frames += [rows.assign(rank=rows.loss.rank(), log_ratio=ratios)] if len(rows) > 1 else []
         if len(frames) < 2:

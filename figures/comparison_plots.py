@@ -43,7 +43,7 @@ CAPTIONS = {
         "machine." + _FEW + " OGB is named too, for its hundred learners.",
     ),
 }
-MAP_CAPTION = "Each method's loss over the stream's lowest, at its best setting. A blank was not run."
+MAP_CAPTION = "Each method's loss over the stream's lowest, at its best setting. A blank was not run. A cross failed."
 # Paul Tol's muted colours and Okabe and Ito's, which colour-blind readers can tell apart.
 _COLOURS = ("#332288", "#E69F00", "#009E73", "#CC6677", "#56B4E9", "#882255", "#999933", "#000000", "#AA4499")
 _DASHES, _MARKERS = ("-", "--", ":", "-."), "osD^vP<X>"
@@ -52,6 +52,7 @@ _MOST_LINES, _BEST_FEW, _MOST_SETTINGS, _MOST_DOTS = 6, 3, 10, 16
 _COLUMNS, _MOST_PANELS, _MOST_OVERVIEWS = 3, 60, 12
 _SETTLED = 5  # of a curve's hundred points, the first swing widely
 _BOOSTER = "defensive"
+_FAILED = "#D55E00"
 
 
 def _named(rows: pd.DataFrame, key: str, panel: str, always: Collection[str]) -> list[str]:
@@ -84,7 +85,7 @@ class _Looks:
 
     def of(self, row: Any, **changes: Any) -> dict[str, Any]:
         name = getattr(row, self.key)
-        return (_look(self.places[name]) | {"label": name} if name in self.places else _GREY) | changes
+        return (_look(self.places[name]) | {"label": style.label(name)} if name in self.places else _GREY) | changes
 
     def parted(self, rows: pd.DataFrame) -> tuple[list[Any], list[Any]]:
         """A line for each: those that are named, in the order of their looks, and the others."""
@@ -110,7 +111,7 @@ def is_mapped(comparison: Comparison) -> bool:
 
 
 def _map(comparison: Comparison) -> Figure:
-    losses = comparison.ranked.pivot_table("loss", "stream", "title", "min", sort=False)
+    losses = comparison.contested.pivot_table("loss", "stream", "title", "min", sort=False)
     ratios = losses.apply(loss_ratio, baselines=losses.min(axis=1))
     ratios = ratios[ratios.median().sort_values(kind="stable").index]
     figure = Figure(figsize=(style.WIDTH, 1.6 + 0.13 * len(ratios)), layout="constrained")
@@ -118,6 +119,8 @@ def _map(comparison: Comparison) -> Figure:
     norm = BoundaryNorm(steps, 256, extend="max")
     shades = ratios.clip(upper=2 * steps[-1]).to_numpy()  # infinity would be left blank, like a method that did not run
     image = axes.pcolormesh(shades, cmap="viridis_r", norm=norm, edgecolors="white", linewidth=0.3)
+    failed_rows, failed_columns = np.nonzero(np.isinf(losses[ratios.columns].to_numpy()))
+    axes.plot(failed_columns + 0.5, failed_rows + 0.5, "x", color="white")
     axes.set_xticks(np.arange(ratios.shape[1]) + 0.5, ratios.columns, rotation=60, ha="left", rotation_mode="anchor")
     axes.set_yticks(np.arange(len(ratios)) + 0.5, [textwrap.shorten(comparison.title(s), 44) for s in ratios.index])
     axes.tick_params(labelsize=7, length=0, labeltop=True, labelbottom=False)
@@ -128,7 +131,7 @@ def _map(comparison: Comparison) -> Figure:
 
 
 def overview(comparison: Comparison) -> Figure:
-    ranked, shown = comparison.ranked, {}
+    ranked, shown = comparison.contested, {}
     if ranked.empty:
         figure = Figure(figsize=(style.WIDTH, 0.6), layout="constrained")
         figure.text(0.5, 0.5, "No stream has its data.", ha="center")
@@ -142,6 +145,9 @@ def overview(comparison: Comparison) -> Figure:
     figure, axes = style.grid(len(shown), 2, height)
     for panel, (stream, rows) in zip(axes, shown.items(), strict=True):
         for place, row in enumerate(rows.itertuples()):
+            if row.status != "ok":
+                panel.text(0.02, place, "failed", color=_FAILED, va="center", transform=panel.get_yaxis_transform())
+                continue
             look = looks.of(row) if looks.is_named(row) else {"color": "#777777", "marker": "o"}
             panel.plot([row.low, row.high], [place, place], color=look["color"])
             panel.plot(row.loss, place, color=look["color"], marker=look["marker"])
@@ -201,13 +207,13 @@ def _by_stream(
 
 def _swept_panels(comparison: Comparison) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """The title, the key, and rows with the key's value as `x` and the name of their `line`."""
-    for stream, rows in comparison.chosen.groupby("stream", sort=False):
+    for stream, rows in comparison.listed.groupby("stream", sort=False):
         for key in dict.fromkeys(key for varied in rows.varied for key in varied):
             own = rows[[key in varied for varied in rows.varied]]
             rest = [" ".join(f"{k}={v}" for k, v in varied.items() if k != key) for varied in own.varied]
             lines = [", ".join(filter(None, pair)) for pair in zip(own.title, rest, strict=True)]
             yield comparison.title(str(stream)), key, own.assign(x=[varied[key] for varied in own.varied], line=lines)
-    for _, rows in comparison.ranked.groupby("family", sort=False):
+    for _, rows in comparison.listed[comparison.listed.is_ranked].groupby("family", sort=False):
         settings = [comparison.scored[stream]["varied"] for stream in rows.stream]
         for key in settings[0]:
             rest = [" ".join(f"{k}={v}" for k, v in setting.items() if k != key) for setting in settings]
@@ -221,13 +227,17 @@ def _sweep(axes: Axes, key: str, rows: pd.DataFrame, places: dict[str, int]) -> 
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     texts = list(dict.fromkeys("unset" if value is None else str(value) for value in values))
     at = values if is_numeric else [texts.index("unset" if value is None else str(value)) for value in values]
-    named = _named(rows.assign(at=at), "line", "at", [_BOOSTER])
+    named = _named(rows.assign(at=at)[rows.status == "ok"], "line", "at", [_BOOSTER])
+    if failed := [x for x, status in zip(at, rows.status, strict=True) if status != "ok"]:
+        axes.plot(
+            failed, [0.97] * len(failed), "x", color=_FAILED, label="Failed", transform=axes.get_xaxis_transform()
+        )
     for line, own in rows.assign(x=at).sort_values("x", kind="stable").groupby("line", sort=False):
         errors = np.maximum([own.loss - own.low, own.high - own.loss], 0)
         if line in named:
             look = _look(places.setdefault(str(line), len(places)))
-            axes.errorbar(own.x, own.loss, errors, elinewidth=0.7, label=line, **look)
-        else:
+            axes.errorbar(own.x, own.loss, errors, elinewidth=0.7, label=style.label(str(line)), **look)
+        elif own.loss.notna().any():
             axes.plot(own.x, own.loss, **_GREY)
     is_wide = is_numeric and 0 < 8 * min(at) <= max(at)
     axes.set(xscale="log" if is_wide else "linear", xlabel=key + style.LOG_SCALE * is_wide)
@@ -242,9 +252,10 @@ def _sweep(axes: Axes, key: str, rows: pd.DataFrame, places: dict[str, int]) -> 
 def details(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
     if comparison.ranked.empty:
         return
-    if rankings := list(ranks.rankings(comparison.ranked, "stream_setting")):
+    if rankings := list(ranks.rankings(comparison.contested, "stream_setting")):
         yield "ranks", ranks.diagram(rankings)
     swept = [panel for panel in _swept_panels(comparison) if panel[2].x.map(str).nunique() > 1]
+    swept = [panel for panel in swept if panel[2].loss.notna().any()]
     if swept:
         figure, axes = style.grid(min(len(swept), _MOST_PANELS), 2 if len(swept) == 4 else _COLUMNS, 2.0)
         places: dict[str, int] = {}

@@ -5,18 +5,21 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from figures.comparison import Comparison
 from figures.formats import Cell, TextTable, number, ratio_cell, write_for_reading
+from figures.results import COLUMNS, Results
 
 _COLUMNS = (
     "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high "
-    "log_loss zero_one rmse calibration_error microseconds seeds rows coverage interval_score"
+    "log_loss zero_one rmse calibration_error microseconds seeds rows coverage interval_score status cause"
 )
 _SCORES = {"log_loss": "Log loss", "zero_one": "0/1 error", "rmse": "RMSE", "calibration_error": "Calibration error"}
 _SCORES |= {"coverage": "Coverage", "interval_score": "Interval score"}
 _RATIO_IN_BRIEF = "Ratio: the loss over the best other row's on the same stream, as a geometric mean. Under 1 is ahead."
+FAILURES_COUNT = "A point that failed comes last on its stream, as if its loss were infinite."
 _MOST_LINES = 20
 _MOST_NOTES = 8
 
@@ -34,7 +37,7 @@ def _present(frame: pd.DataFrame, scores: Iterable[str]) -> list[str]:
 
 
 def losses(comparison: Comparison) -> TextTable:
-    frame, rows = comparison.chosen, []
+    frame, rows = comparison.listed, []
     scores = _present(frame, _SCORES)
     has_settings = any(map(_setting, frame.itertuples()))
     for stream in comparison.provenance["compared"]:
@@ -47,6 +50,7 @@ def losses(comparison: Comparison) -> TextTable:
             rest = [f"{number(row.low)} to {number(row.high)}", _against_lowest(row, is_lowest)]
             rest += [number(getattr(row, score)) for score in (*scores, "microseconds")]
             labels = [title, Cell(row.title), *[Cell(_setting(row))] * has_settings]
+            loss, rest = (loss, rest) if row.status == "ok" else ("failed", [""] * len(rest))
             rows.append([*labels, Cell(loss, bold=is_lowest), *map(Cell, rest)])
     labelled = ["Stream", "Method", *["Setting"] * has_settings]
     header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
@@ -59,6 +63,12 @@ def losses(comparison: Comparison) -> TextTable:
     )
     if any(comparison.config["streams"][stream].get("real") for stream in comparison.streams):
         caption += " Where no range was given, [0, 1] stands for the outcomes' own, which no method is told."
+    is_fixed = ["generator" not in comparison.config["streams"][stream] for stream in frame.stream]
+    if (frame.seeds[is_fixed] > 1).any():
+        caption += (
+            " Where a stream is not generated, the seeds are only those of a random method. Its intervals are then "
+            "over blocks of rows, for its mean over the seeds."
+        )
     if len(frame) and frame.tries.max() > 1:
         caption += " A best setting is chosen on the stream itself, in hindsight, which flatters its method."
     if len(frame) and not frame.is_ranked.all():
@@ -92,6 +102,8 @@ def ranks(comparison: Comparison) -> TextTable | None:
         "stream: its geometric mean, and its largest."
     )
     caption = " ".join([caption, *_left_out_of_ratios(comparison)])
+    if np.isinf(comparison.contested.loss).any():
+        caption += f" {FAILURES_COUNT}"
     if (means.groupby("stream_setting").streams.nunique() > 1).any():
         caption += " Rows that ran on different streams cannot be compared directly."
     header = [*["Streams' setting"] * apart, "Method", "Mean rank", "Streams", "Ratio", "Worst ratio"]
@@ -102,6 +114,27 @@ def write_comparison(comparison: Comparison, stem: Path) -> None:
     write_for_reading(list(filter(None, [losses(comparison), ranks(comparison)])), stem)
     every = comparison.every.assign(stream=comparison.every.get("family"))
     every.reindex(columns=_COLUMNS.split()).to_csv(stem.with_suffix(".csv"), index=False)
+
+
+def write_scores(comparison: Comparison, file: Path) -> None:
+    """Tidy: a row for each seed of each score."""
+    rows = [
+        (row.family, row.stream_setting, row.method, row.setting, metric, seed, value)
+        for row in comparison.chosen.itertuples()
+        for metric, values in row.by_seed.items()
+        for seed, value in zip(comparison.scored[row.stream]["seeds"], values, strict=False)
+    ]
+    columns = ["stream", "stream_setting", "method", "setting", "metric", "seed", "value"]
+    pd.DataFrame(rows, columns=columns).to_csv(file, index=False)
+
+
+def write_theorems(comparison: Comparison, audits: Iterable[str], file: Path) -> None:
+    """Those of a sweep, whose rows also say at which settings."""
+    rows = pd.DataFrame(Results(comparison.config, [], audits).rows("theorems"))
+    rows = rows.reindex(columns=["stream", "stream_setting", "method", "setting", *COLUMNS["theorems"][2:]])
+    labels = comparison.every.drop_duplicates("stream").set_index("stream")
+    own = {"stream_setting": rows.stream.map(labels.stream_setting), "stream": rows.stream.map(labels.family)}
+    rows.assign(**own).to_csv(file, index=False)
 
 
 def _aligned(rows: list[list[str]], labels: int) -> list[str]:
@@ -120,15 +153,18 @@ def table_in_brief(comparison: Comparison) -> list[str]:
         header, rows, labels = ["Stream", "Method", "Loss", "95 % interval", "Against the lowest"], [], 2
         scores = _present(comparison.ranked, ["rmse", "coverage", "interval_score"])
         header += [*map(_SCORES.__getitem__, scores), "µs per row"]
-        for stream, own in comparison.ranked.groupby("stream", sort=False):
+        for stream, own in comparison.contested.groupby("stream", sort=False):
             for row in own.sort_values("loss", kind="stable").itertuples():
                 interval, verdict = f"{number(row.low)} to {number(row.high)}", row.loss == own.loss.min()
                 title = comparison.title(str(stream))
                 rows.append([title, row.contender, number(row.loss), interval, _against_lowest(row, verdict)])
                 rows[-1] += [number(getattr(row, score)) for score in (*scores, "microseconds")]
+                if row.status != "ok":
+                    rows[-1][labels:] = ["failed", *[""] * (len(header) - labels - 1)]
     lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
     lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
-    return lines + [_RATIO_IN_BRIEF] * bool(table) + _left_out_of_ratios(comparison)
+    lines += [_RATIO_IN_BRIEF, *[FAILURES_COUNT] * bool(np.isinf(comparison.contested.loss).any())] * bool(table)
+    return lines + _left_out_of_ratios(comparison)
 
 
 def notes_in_brief(comparison: Comparison) -> list[str]:

@@ -31,7 +31,7 @@ def _plot(axes: Axes, results: Results, stream: str, name: str, methods: Sequenc
         first, last = curve["round"].iloc[[0, -1]]
         settled = curve[curve["round"] >= first + (0 if name == "trailing" else _SETTLED) * (last - first)]
         rounds, mean, error = (settled[column].to_numpy() for column in ("round", "mean", "stderr"))
-        axes.plot(rounds, mean, label=results.title(method), **style.line(method))
+        axes.plot(rounds, mean, label=style.label(results.title(method)), **style.line(method))
         if settled.stderr.notna().any():
             axes.fill_between(rounds, mean - error, mean + error, color=style.colour(method), alpha=0.2, linewidth=0)
     axes.set(title=results.title(stream), ylabel=METRICS.get(name, ""), xlim=(0, rounds[-1]))

@@ -30,7 +30,7 @@ def number(value: float) -> str:
 
 
 def ratio_cell(value: float) -> Cell:
-    return Cell("–" if math.isnan(value) else f"{value:.3f}")
+    return Cell("–" if math.isnan(value) else "∞" if math.isinf(value) else f"{value:.3f}")
 
 
 # An underscore within a word means nothing, and nor do these brackets and signs on their own.
@@ -55,6 +55,7 @@ def markdown(table: TextTable) -> str:
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%_#${}"},
     "±": r"$\pm$",
+    "∞": r"$\infty$",
     "×": r"$\times$",
     "µ": r"$\mu$",
     "Λ": r"$\Lambda$",

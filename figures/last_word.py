@@ -6,7 +6,7 @@ from figures.comparison import Comparison
 from figures.comparison_tables import notes_in_brief, table_in_brief
 from figures.survey import survey_of
 from figures.survey_tables import headlines
-from figures.verdict import describe_missing, describe_warnings, read_provenance, read_verdict
+from figures.verdict import describe_missing, describe_warnings, read_provenance, read_theorems_of_a_sweep, read_verdict
 
 _MOST_FAILURES_SHOWN = 10
 
@@ -17,14 +17,16 @@ def _in_brief(comparison: Comparison) -> list[str]:
 
 
 def last_word(folder: Path) -> tuple[list[str], bool]:
-    """Its lines, and whether a number, a claim or a theorem has failed."""
+    """Its lines, and whether a point, a number, a claim or a theorem has failed."""
     provenance = read_provenance(folder)
-    failures, lines = [], describe_warnings(provenance["data"])
-    if provenance["streams"]:
-        verdict = read_verdict(folder)
-        failures, lines = verdict.failures[:_MOST_FAILURES_SHOWN], verdict.summary
-        if unshown := len(verdict.failures) - len(failures):
-            failures.append(f"The report has {unshown} more failures.")
-    compared = [] if provenance["judged"] else _in_brief(Comparison(folder))
-    missing = describe_missing(provenance["missing"])
-    return [*compared, *lines, *failures, *missing, f"Report: {folder / 'report.html'}"], bool(failures)
+    lines, failures = read_verdict(folder) if provenance["streams"] else read_theorems_of_a_sweep(folder)
+    if not provenance["streams"]:
+        lines += describe_warnings(provenance["data"])
+    if not provenance["judged"]:
+        comparison = Comparison(folder)
+        lines, failures = [*_in_brief(comparison), *lines], [*failures, *comparison.failures()]
+    lines += failures[:_MOST_FAILURES_SHOWN]
+    if len(failures) > _MOST_FAILURES_SHOWN:
+        lines.append(f"The report has {len(failures) - _MOST_FAILURES_SHOWN} more failures.")
+    lines += [*describe_missing(provenance["missing"]), f"Report: {folder / 'report.html'}"]
+    return lines, bool(failures) or any(status.get("has_failed") for status in provenance["missing"].values())

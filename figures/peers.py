@@ -20,13 +20,13 @@ _PAST = {True: "With past outcomes", False: "Without"}
 def _cell(rows: pd.DataFrame, method: str, measure: str) -> Cell:
     value = rows[measure].get(method, np.nan)
     if pd.isna(value):
-        return Cell("–")
+        return Cell("failed" if method in rows.index and pd.isna(rows.brier[method]) else "–")
     text = f"{value:.2f}" if measure == "microseconds" else f"{value:.4f}" if value >= 0.002 else f"{value:.5f}"
     return Cell(text, bold=value == rows[measure].min())
 
 
 def _scores(comparison: Comparison) -> pd.DataFrame:
-    frame = comparison.chosen
+    frame = comparison.listed
     past_outcomes = [comparison.config["streams"][name].get("past_outcomes") is not False for name in frame.stream]
     own = {"stream": frame.family, "past_outcomes": past_outcomes, "setting": frame.tried, "brier": frame.loss}
     return frame.assign(**own)[["stream", "method", "past_outcomes", "setting", *_MEASURES]]
@@ -36,7 +36,8 @@ def _table(frame: pd.DataFrame, comparison: Comparison) -> TextTable:
     rows, config = [], comparison.config
     for stream in config["experiment"]["streams"]:
         own = frame[frame.stream == stream].drop_duplicates(["method", "past_outcomes"]).set_index("method")
-        title = Cell(config["streams"][stream]["title"].partition(", past_outcomes")[0])
+        first = next(each for each in config["streams"].values() if each["family"] == stream)
+        title = Cell(first["title"].partition(", past_outcomes")[0])
         if own.empty:
             rows.append([title, Cell("all"), *[Cell("missing")] * (len(_PAST) * len(_MEASURES))])
             continue

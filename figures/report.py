@@ -12,7 +12,7 @@ from figures.comparison import Comparison
 from figures.results import METRICS, Results
 from figures.survey import survey_of
 from figures.tables import TABULATIONS
-from figures.verdict import read_provenance, read_rows, read_verdict
+from figures.verdict import read_provenance, read_rows, read_theorems_of_a_sweep, read_verdict
 
 
 class Picture(NamedTuple):
@@ -40,7 +40,7 @@ def _of_the_paper(folder: Path, results: Results, figures: list[Path]) -> dict[s
 
 
 def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
-    survey = survey_of(comparison)
+    survey, theorems = survey_of(comparison), read_theorems_of_a_sweep(comparison.folder)
     captions: dict[str, tuple[str, str]] = {"contests": survey_plots.CAPTION, **comparison_plots.CAPTIONS}
     if comparison_plots.is_mapped(comparison):
         captions["overview"] = captions["overview"][0], comparison_plots.MAP_CAPTION
@@ -51,6 +51,8 @@ def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
         "ranks": None if survey else comparison_tables.ranks(comparison),
         "losses": comparison_tables.losses(comparison),
         "notes": comparison.notes(),
+        "failures": [*theorems.failures, *comparison.failures()],
+        "theorems": theorems.summary,
         "headlines": survey_tables.headlines(survey) if survey else [],
         "findings": survey_tables.findings(survey) if survey else [],
     }
@@ -64,16 +66,18 @@ def write_report(folder: Path, results: Results | None, figures: list[Path]) -> 
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
         Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     )
+    hashes = {file: sha256 for status in provenance["data"].values() for file, sha256 in status["sha256"].items()}
+    hashes |= provenance["code"] | provenance["config_files"] | provenance["files"]
     nothing: dict[str, Any] = {"verdict": None, "claims": [], "figures": {}, "printed": {}}
     page = template.render(
         **(_of_the_paper(folder, results, figures) if results else nothing),
         comparison=None if provenance["judged"] else _of_the_comparison(Comparison(folder)),
         tables={name: table for name, table in tables.items() if table.rows or provenance["judged"]},
         table_titles={name: table.title for name, table in catalog.TABLES.items()},
-        title=lambda name: (config["streams"].get(name) or config["methods"][name])["title"],
+        title=results.title if results else lambda name: config["streams"][name]["title"],
         metrics=METRICS,
         provenance=provenance,
-        hashes={file: hash for status in provenance["data"].values() for file, hash in status["sha256"].items()},
+        hashes=hashes,
         config=json.dumps(config, indent=1),
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

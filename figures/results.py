@@ -39,7 +39,7 @@ class Results:
         self.scored_rounds = {share["stream"]: share["scored_rounds"] for share in self._shares}
         self._means = {
             (row["stream"], row["method"], row["setting"], row["metric"]): (row["mean"], row["stderr"])
-            for row in (*self._rows("metrics"), *self._rows("controls"))
+            for row in (*self.rows("metrics"), *self.rows("controls"))
         }
 
     @cached_property
@@ -47,18 +47,18 @@ class Results:
         tables = [pq.ParquetFile(file).read(use_threads=False).to_pandas(use_threads=False) for file in self._files]
         return [row for table in tables for row in table.to_dict("records")]
 
-    def _rows(self, name: str) -> list[dict[str, Any]]:
+    def rows(self, name: str) -> list[dict[str, Any]]:
         if name == "curves":
             return self._curves
         return [row for share in self._shares for row in share["rows"].get(name, [])]
 
     def read(self, name: str) -> pd.DataFrame:
         """The result file of that name, for these streams."""
-        return pd.DataFrame(self._rows(name), columns=COLUMNS[name])
+        return pd.DataFrame(self.rows(name), columns=COLUMNS[name])
 
     def points(self, name: str, **wanted: str) -> pd.DataFrame:
         """The same for a file whose rows come as lists of points, such as those of a curve."""
-        rows = [pd.DataFrame(row) for row in self._rows(name) if wanted.items() <= row.items()]
+        rows = [pd.DataFrame(row) for row in self.rows(name) if wanted.items() <= row.items()]
         return pd.concat(rows, ignore_index=True) if rows else pd.DataFrame(columns=COLUMNS[name])
 
     @cached_property

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from figures.fonts import FAMILIES
 from figures.results import Results
 
 WIDTH = 7.0  # inches: a page's text width
@@ -36,8 +37,7 @@ _SPARE_COLOURS = ("#AA4499", "#661100", "#6699CC", "#CC6677")
 
 mpl.rcParams.update(
     {
-        # Both come with Matplotlib. The first suits a paper, and is three times as quick to embed in a PDF.
-        "font.family": ["STIXGeneral", "DejaVu Sans"],
+        "font.family": list(FAMILIES),
         "font.size": 9,
         "axes.titlesize": 10,
         "axes.titley": 1.0,  # or Matplotlib measures every axis again to place each title
@@ -66,6 +66,11 @@ def line(method: str) -> dict[str, Any]:
 
 def marker(method: str) -> str:
     return _LOOKS[method][2] if method in _LOOKS else "o"
+
+
+def label(title: str) -> str:
+    """Matplotlib leaves out of a legend any that starts with an underscore."""
+    return f" {title}" if title.startswith("_") else title
 
 
 def panels(rows: int, columns: int, height: float = 2.4) -> tuple[Figure, list[Axes]]:

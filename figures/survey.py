@@ -73,7 +73,7 @@ class Survey:
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison, self.lists = comparison, comparison.config["experiment"]["survey"]
-        ranked = comparison.ranked
+        ranked = comparison.contested
         rows = ranked.loc[ranked.groupby(["stream", "method"], sort=False).loss.idxmin()]
         self.rows = rows.assign(kind=rows.stream.map(self._kind), untouched=rows.family.isin(self.lists["untouched"]))
 

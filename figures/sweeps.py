@@ -30,12 +30,12 @@ def _sweep(axes: Axes, results: Results, stream: str, key: str, metric: str, lev
         per_seed = scores[scores.method == method].value[: frame.seeds.max()]
         if len(per_seed):
             look: dict[str, Any] = style.line(method) | ({"linestyle": "--"} if method == "defensive" else {})
-            axes.axhline(per_seed.mean(), label=results.title(method), **look)
+            axes.axhline(per_seed.mean(), label=style.label(results.title(method)), **look)
     for method, rows in frame.groupby("method", sort=False):
         values = rows.setting.str.removeprefix(f"{key}=").astype(float)
         if key == "learners":
             values *= len(results.config["methods"][method].get("members", [method]))
-        look = style.line(method) | {"marker": style.marker(method), "label": results.title(method)}
+        look = style.line(method) | {"marker": style.marker(method), "label": style.label(results.title(method))}
         axes.errorbar(values, rows["mean"], rows.stderr.fillna(0), elinewidth=0.8, **look)
     axes.set(xscale="log", xlabel=_SETTINGS[key] + style.LOG_SCALE, ylabel=METRICS[metric], title=results.title(stream))
     ticks = sorted(set(frame.setting.str.removeprefix(f"{key}=").astype(float)))

@@ -46,6 +46,18 @@ def _holds(check: dict[str, str]) -> bool:
     return float(check["share_of_bound"] or "nan") <= 1
 
 
+def _broken(checks: list[dict[str, str]]) -> list[str]:
+    def named(check: dict[str, str], name: str, setting: str) -> str:
+        return " ".join(filter(None, [check[name], check.get(setting)]))
+
+    return [
+        f"Broken: {check['theorem']} of {named(check, 'method', 'setting')} on "
+        f"{named(check, 'stream', 'stream_setting')}, seed {check['seed']}."
+        for check in checks
+        if not _holds(check)
+    ]
+
+
 def _theorem_lines(checks: list[dict[str, str]]) -> list[str]:
     independent = [check for check in checks if check["independent"] == "True"]
     lines = []
@@ -58,6 +70,11 @@ def _theorem_lines(checks: list[dict[str, str]]) -> list[str]:
 def _differing(place: str, numbers: list[dict[str, str]]) -> list[str]:
     line = "Differs: " + place + ", {stream}, {method}, {metric} is {computed}, printed {printed}."
     return [line.format(**number) for number in numbers if number["status"] == "differing"]
+
+
+def read_theorems_of_a_sweep(folder: Path) -> Verdict:
+    checks = read_rows(folder / "theorems.csv") if read_provenance(folder)["request"]["multirun"] else []
+    return Verdict(_theorem_lines(checks) if checks else [], _broken(checks))
 
 
 def read_verdict(folder: Path) -> Verdict:
@@ -75,8 +92,7 @@ def read_verdict(folder: Path) -> Verdict:
         ]
     summary += _theorem_lines(checks) + describe_warnings(provenance["data"])
     failed = ["Claim fails: {claim} ({evidence}).".format(**claim) for claim in claims if claim["status"] == "fails"]
-    broken = ["Broken: {theorem} of {method} on {stream}, seed {seed}.".format(**c) for c in checks if not _holds(c)]
     differing = _differing("table {table}", cells) + _differing("{section}", quoted)
     # Each kind of failure comes among the first few, which are all that a terminal gets.
-    failures = [line for lines in zip_longest(failed, broken, differing) for line in lines if line]
+    failures = [line for lines in zip_longest(failed, _broken(checks), differing) for line in lines if line]
     return Verdict(summary, failures)

@@ -63,7 +63,7 @@ FAULTS = {
     "four drifts or more": _in_paper("claims", "len(better) == 4", "len(better) >= 4", _VERDICT),
     "a whole last digit": _in_paper("cells", "0.5 * 10.0", "1.0 * 10.0", _VERDICT),
     "weights left out of a curve": _in_standings("/ np.cumsum(weights)", "/ np.cumsum(weights > 0)"),
-    "gaps for two runs": _in_standings("gap_interval(gaps, self.runs)", "gap_interval(gaps, 2)"),
+    "gaps for two runs": _in_standings("]], self.runs)", "]], 2)"),
     "the highest in bold": _in_figures("tables", "best = min(means", "best = max(means"),
     "a time ratio upside down": _in_figures("tables", "ogb.seconds / own.seconds", "own.seconds / ogb.seconds"),
     "slack at the loosest seed": _in_figures("tables", "share_of_bound.max()", "share_of_bound.min()"),

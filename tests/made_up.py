@@ -13,7 +13,7 @@ import numpy as np
 from defboost.experiment.pipeline import Pipeline
 from defboost.experiment.planning.catalog import CONFIG
 from defboost.experiment.planning.plan import runs_of
-from defboost.experiment.standings import Standings
+from defboost.experiment.standings import standings_of
 from defboost.paper.audit import audit
 from defboost.paper.recorded import Recorded
 from defboost.paper.runs import SeedResults
@@ -38,9 +38,9 @@ class MadeUp(NamedTuple):
     weights: np.ndarray | None
 
 
-def _made_up(plan, is_weighted):
+def _made_up(plan, seeds, is_weighted):
     stream = plan["stream"]
-    rng, shape = np.random.default_rng(zlib.crc32(stream["name"].encode())), (len(plan["seeds"]), ROUNDS)
+    rng, shape = np.random.default_rng(zlib.crc32(stream["name"].encode())), (len(seeds), ROUNDS)
     contexts = rng.uniform(-0.5, 0.5, (*shape, DIMENSION))
     truth = np.clip(0.5 + contexts[..., 0] + contexts[..., 1] / 3, 0.05, 0.95)
     is_regression = stream["task"] == "regression"
@@ -67,7 +67,7 @@ def _store(made, plan, folder):
                 {},
                 made.weights,
             )
-            for i, seed in enumerate(plan["seeds"][: part["seeds"]])
+            for i, seed in enumerate(plan["seeds"][: min(part["seeds"], len(made.outcomes))])
         )
         file = folder / f"forecasts/{plan['stream']['name']}.{name}.parquet"
         write_forecasts(file, played, {"keys": dict.fromkeys(runs, ""), "reused": []})
@@ -79,7 +79,10 @@ def planned_and_played(folder, overrides, missing=(), weighted=(), multirun=Fals
     pipeline.folder, pipeline.data.is_there = folder, lambda name: name not in missing
     for name in ("forecasts", "scored", "audited"):
         (folder / name).mkdir()
-    made = {name: _made_up(pipeline.plans[name], name in weighted) for name in pipeline.present(pipeline.plans)}
+    made = {
+        name: _made_up(pipeline.plans[name], pipeline.stream_seeds(name), name in weighted)
+        for name in pipeline.present(pipeline.plans)
+    }
     for name in made:
         _store(made[name], pipeline.plans[name], folder)
     return pipeline, made
@@ -102,17 +105,16 @@ def score_and_audit(pipeline, made):
             share.write(pipeline.folder / f"scored/{name}.{part}.parquet")
         transcripts = [_transcript(plan["stream"], *pair) for pair in zip(own.contexts, own.outcomes, strict=True)]
         recorded = Recorded(plan["stream"], pipeline.forecasts(name, ["main"]))
-        by_seed = zip(plan["seeds"], transcripts, strict=True)
+        by_seed = zip(pipeline.stream_seeds(name), transcripts, strict=True)
         share = audit(recorded, pipeline.entries(name, "main"), by_seed, pipeline.hard_core(name))
         share.write(pipeline.folder / f"audited/{name}.parquet")
 
 
 def compared(pipeline):
     for name, plan in pipeline.plans.items():
-        recorded = Recorded(plan["stream"], pipeline.forecasts(name, plan["parts"]))
-        record = Standings(recorded, plan, pipeline.experiment["bootstrap"]).record()
-        (pipeline.folder / f"scored/{name}.json").write_text(json.dumps(record, default=float))
-    provenance = {"config": pipeline.settings, "compared": list(pipeline.plans), "missing": {}, "notes": []}
+        record = standings_of(plan, pipeline.forecasts(name, plan["parts"]), pipeline.experiment["bootstrap"])
+        (pipeline.folder / f"scored/{name}.json").write_text(json.dumps(record, default=lambda each: each.tolist()))
+    provenance = pipeline.account | {"compared": list(pipeline.plans), "missing": {}, "notes": []}
     (pipeline.folder / "provenance.json").write_text(json.dumps(provenance))
     return Comparison(pipeline.folder)
 

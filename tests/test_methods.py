@@ -1,7 +1,5 @@
 """Other people's methods: how they are fed, and what is refused."""
 
-import sys
-import textwrap
 from functools import partial
 
 import numpy as np
@@ -10,7 +8,7 @@ import pytest
 
 from defboost import InputError
 from defboost.errors import MethodFailure
-from defboost.experiment.planning import digests, streams
+from defboost.experiment.planning import streams
 from defboost.experiment.planning.methods import add_run, completed
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.streams import Stream
@@ -217,26 +215,6 @@ def test_vowpal_wabbit_tells_numbered_columns_apart():
     given = Stream(stream, 0, [], None)
     forecasts = on_table(METHODS["vowpal_wabbit"]["_target_"], given, inputs="numeric", flags="--coin -q ::")
     assert np.mean((forecasts - given.replay.outcomes)[1000:] ** 2) < 0.13
-
-
-@pytest.mark.parametrize("edited", ["own_pack/helper.py", "own_pack/__init__.py", "own_elsewhere.py"])
-def test_an_edit_to_any_module_that_a_method_imports_changes_its_digest(tmp_path, monkeypatch, edited):
-    sources = {"own_pack/__init__.py": "", "own_pack/model.py": "from . import helper", "own_elsewhere.py": ""}
-    sources["own_pack/helper.py"] = "def f():\n    import own_elsewhere"
-    (tmp_path / "own_pack").mkdir()
-    monkeypatch.syspath_prepend(tmp_path)
-
-    def digest_now():
-        for name, text in sources.items():
-            (tmp_path / name).write_text(textwrap.dedent(text))
-        for cached in (value for value in vars(digests).values() if hasattr(value, "cache_clear")):
-            cached.cache_clear()
-        return digests.digest(["own_pack.model.Model"])
-
-    before = digest_now()
-    assert digest_now() == before and "own_pack" not in sys.modules
-    sources[edited] += "\nRATE = 2"
-    assert digest_now() != before
 
 
 @pytest.mark.parametrize(

@@ -232,7 +232,7 @@ def test_metrics_controls_and_scores(results, truth):
         expected = truth.at_setting(*key)
         assert (row.mean, row.stderr, row.seeds) == approx((*summary(expected), len(expected)), nan_ok=True), key
         assert scores[key].value.tolist() == approx(list(expected))
-        assert scores[key].seed.tolist() == (SEEDS if row.stream in SYNTHETIC else [0])[: len(expected)]
+        assert scores[key].seed.tolist() == SEEDS[: len(expected)]
 
 
 @pytest.mark.parametrize(("rounds", "warm_up"), [(2000, 256), (5009, 500)])
@@ -413,6 +413,7 @@ def test_the_report_sets_each_printed_cell_under_ours(results, truth, tmp_path):
     for name in ("claims", "quoted", "theorems"):
         (tmp_path / f"{name}.csv").touch()
     record = provenance() | {"judged": True, "config": results.config, "data": {}, "missing": {}}
+    record |= {"command": "defboost reproduce", "code": {}, "config_files": {}, "files": {}}
     (tmp_path / "provenance.json").write_text(json.dumps(record))
     write_report(tmp_path, results, [])
     page = (tmp_path / "report.html").read_text("utf-8")

@@ -150,12 +150,14 @@ def test_a_failed_claim_alone_is_named_and_fails_the_run(project, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [("1 / 0", "error: ZeroDivisionError"), ("__import__('os').abort()", "crashed or was killed")],
+    [("1 / 0", "raised ZeroDivisionError"), ("__import__('os').abort()", "crashed or was killed")],
     ids=["exception", "crash"],
 )
 def test_a_failed_job_shows_its_cause(tmp_path, fault, cause):
     edit(
-        copy_project(tmp_path) / "data_loaders/synthetic.py", "return _on_sphere(rng, rounds, 30),", f"return {fault},"
+        copy_project(tmp_path) / "data_loaders/synthetic.py",
+        "return _on_sphere(rng, rounds, dimension),",
+        f"return {fault},",
     )
     printed = reproduce(tmp_path, "stream=random_labels", "method=defensive", passes=False)
     assert cause in printed and "prepare.random_labels.log" in printed and len(printed.splitlines()) <= 3

@@ -54,7 +54,7 @@ def test_the_rest_of_the_grammar():
 @pytest.mark.parametrize(
     ("overrides", "named"),
     [
-        (["method=defensive", "method.learners=5,20"], "nothing that is run has this setting"),
+        (["method=defensive", "method.learners=5,20"], "nothing that is run reads this key"),
         (["experiment.window=10,20"], "can be swept"),
         (["method.step=interval(1,2)"], "no points"),
         (["method.learners=5,0"], "method.learners=0"),

@@ -2,6 +2,7 @@
 name: compare
 protocol: false  # every method reads a stream as `defboost forecast` would
 seeds: 5  # of a generated stream
+method_seeds: 1  # of a random method on any other stream. If you give just `seeds`, it follows that.
 rounds: null  # a number replaces every stream's own
 table_rows: null  # the most rows that are taken of a table
 streams: []

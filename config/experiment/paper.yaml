@@ -1,6 +1,7 @@
 name: paper
 protocol: true  # compiled methods get the paper's contexts, and its tables and figures are made
 seeds: 20
+method_seeds: 1
 rounds: null  # a number replaces every stream's own
 streams:
   - planted_decoy

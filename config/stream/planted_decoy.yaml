@@ -7,3 +7,5 @@ gamma: 0.1
 known_edge: 0.12  # of the planted rule, under every weighting
 rounds: 3000
 generator: data_loaders.synthetic.planted_decoy
+rules: 200
+margin: 0.12  # of the planted rule, on half of the rounds

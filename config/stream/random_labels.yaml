@@ -6,3 +6,4 @@ weak_class: ball
 gamma: 0.1
 rounds: 3000
 generator: data_loaders.synthetic.random_labels
+dimension: 30

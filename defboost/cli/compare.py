@@ -11,6 +11,7 @@ from typing import Any
 from defboost.cli.output import check_paths
 from defboost.cli.reproduce import call_of, print_config, run_workflow
 from defboost.errors import InputError
+from defboost.experiment.keys import Keys
 from defboost.experiment.planning.request import as_name, results_folder
 from defboost.experiment.planning.streams import TABLE_OPTIONS
 from defboost.options import OPTIONS
@@ -59,8 +60,12 @@ def compare(options: Namespace, others: list[str]) -> int:
     with redirect_stdout(sys.stderr if options.json else sys.stdout):
         status = run_workflow(call)
     folder = results_folder(call.request)
-    if status == 0 and options.report:
+    # A point that fails still leaves a report.
+    has_report = status == 0 or (
+        status == 1 and Keys(folder, call.request.config_dir).is_current(folder / "report.html")
+    )
+    if has_report and options.report:
         shutil.copyfile(folder / "report.html", options.report)
-    if status == 0 and options.json:
+    if has_report and options.json:
         print(_as_json(folder))
     return status

@@ -68,6 +68,10 @@ def _parser() -> argparse.ArgumentParser:
     commands.choices["reproduce"].description = "Name files, such as figures/figure02_core.png, to make just those."
     commands.choices["compare"].add_argument("file", help=_FORMATS)
     _add_options(commands.choices["compare"], to_compare=True)
+    summary = "compute a recorded run afresh, and list the code, data, versions and numbers that differ"
+    epilog = "The exit status is 1 if numbers differ. Other flags go to Snakemake."
+    again = commands.add_parser("rerun", help=summary, description=summary, epilog=epilog, allow_abbrev=False)
+    again.add_argument("folder", help="the run's results, such as results/smoke")
     summary = "compile the forecasters now, so that no later run waits for them"
     commands.add_parser("compile", help=summary, description=summary)
     summary = "copy the manual's made-up tables into ./examples"
@@ -97,6 +101,10 @@ def run(arguments: Sequence[str]) -> int:
             from defboost.cli.reproduce import reproduce
 
             return reproduce(options, others)
+        elif options.command == "rerun":
+            from defboost.cli.rerun import rerun
+
+            return rerun(options.folder, others)
         elif others:
             parser.error(f"unrecognized arguments: {' '.join(others)}")
         elif options.command == "compile":

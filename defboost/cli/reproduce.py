@@ -11,6 +11,7 @@ import threading
 from argparse import Namespace
 from itertools import pairwise, takewhile
 from pathlib import Path
+from subprocess import PIPE
 from typing import IO, Any, NamedTuple
 
 from tqdm import tqdm
@@ -25,6 +26,7 @@ _STEP_STARTED = re.compile(r"(?:local)?(?:rule|checkpoint) (\w+):$")
 _NO_RULE = re.compile(r"No rule to produce (.*?)(?: \(if you use input functions.*)?$")
 _FAILED_LOG = re.compile(r"\s+log: (.*) \(check log")
 _MOST_CAUSES = 15
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 _CONFIG_FLAGS = ("--config", "-C")
 _NOTHING_TO_DO = "Nothing to be done"
 
@@ -39,25 +41,29 @@ def _follow(messages: IO[str], lines: list[str], bar: tqdm) -> None:
 
 
 def _snakemake(command: list[str]) -> tuple[int, str, list[str]]:
-    """The exit status, the standard output, and the lines of standard error."""
-    lines: list[str] = []
+    """The exit status, the standard output, and the lines of standard error. A signal's status is its negative."""
+    lines, signals = list[str](), list[int]()
+    usual = {stop: signal.signal(stop, lambda number, _: signals.append(number)) for stop in _STOPS}
     with (
         tempfile.TemporaryFile("w+", errors="replace") as output,
-        subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True, errors="replace") as process,
+        subprocess.Popen(command, stdin=PIPE, stdout=output, stderr=PIPE, text=True, errors="replace") as process,
         tqdm(
             desc="planning", bar_format="{desc} {bar} {n_fmt}/{total_fmt} {elapsed}", leave=False, disable=None
         ) as bar,
     ):
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda number, _: process.send_signal(number))
         follower = threading.Thread(target=_follow, args=(process.stderr, lines, bar), daemon=True)
         follower.start()
         while follower.is_alive():
             follower.join(0.25)
             bar.refresh()
+            if signals and process.stdin:
+                process.stdin.close()  # which ends it, as it would if this process were killed
         status = process.wait()
         output.seek(0)
-        return status, output.read(), lines
+        printed = output.read()
+    for stop, handler in usual.items():
+        signal.signal(stop, handler)
+    return -signals[0] if signals else status, printed, lines
 
 
 def _unknown_target(target: str) -> str:
@@ -160,6 +166,9 @@ def run_workflow(call: Call) -> int:
     status, output, lines = _snakemake([*command, "--cores", "all", *_with_shipped_profiles(call.flags)])
     folder = results_folder(call.request)
     log = _keep(lines, folder)
+    if status < 0:
+        print(f"Stopped by {signal.Signals(-status).name}. Give the same command again to resume.", file=sys.stderr)
+        return 128 - status
     print(output, end="", flush=True)
     if status:
         sys.stderr.writelines(_causes(lines) + ([f"Snakemake's messages are in {log}\n"] if log else []))
@@ -171,4 +180,4 @@ def run_workflow(call: Call) -> int:
         sys.stderr.writelines(lines)
     else:
         sys.stdout.writelines(f"Made {target}\n" for target in call.targets if Path(target).exists())
-    return status if status >= 0 else 128 - status
+    return status

@@ -18,24 +18,40 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from data_loaders import DataError
-from data_loaders.fetch import fetch
+from data_loaders.fetch import can_obtain, fetch
 from data_loaders.sources import Source
 from defboost.errors import InputError, MethodFailure
+from defboost.experiment.keys import Keys
+from defboost.experiment.made_tables import make_table
 from defboost.experiment.planning import configure, methods
 from defboost.experiment.planning.catalog import Catalog, allow_imports_from
 from defboost.experiment.planning.composing import one_line_errors, parse, points_of, resolved, searching
 from defboost.experiment.planning.overrides import MEMBER_GROUPS
+from defboost.experiment.planning.plan import suitable_choices
 from defboost.experiment.planning.streams import follows_protocol, source_of
+from defboost.experiment.planning.unread import unread_keys
+from defboost.experiment.stopping import STARTED
+from defboost.experiment.watch import Watch
 from defboost.options import spelled_as_flags
 from defboost.paper.runs import Config, Run
 
 Lacking = dict[tuple[str, str], set[str]]  # by group and name: the sweep's keys that only others have
 
 
-def _data_files(config: Config) -> list[str]:
+def _keep_table_current(source: Config, keys: Keys) -> None:
+    file, watch = keys.folder / source["download"], Watch(keys, STARTED)
+    if not keys.is_current(file):
+        watch.listen()
+        make_table(source["call"], file, keys, watch)
+        watch.is_listening = False
+
+
+def _data_files(config: Config, config_dir: str | None) -> list[str]:
     name, source, download = config["stream"]["name"], source_of(config["stream"]), config["download"]
     if source is None:
         return []
+    if source.get("call") and can_obtain(Source(**source)):
+        _keep_table_current(source, Keys(Path(download["folder"]), config_dir))
     status = fetch(Source(**source), Path(download["folder"]), download["patience"])
     if not status["fingerprint"]:
         raise DataError(f"{name} is missing: {status['why']}. {status['remedy']}")
@@ -44,27 +60,35 @@ def _data_files(config: Config) -> list[str]:
     return [path for path, *_ in status["fingerprint"]]
 
 
-def run_once(config: Config, known_methods: Config) -> Config:
+def run_once(config: Config, known_methods: Config, config_dir: str | None = None) -> Config:
+    """A method with `best_of` plays each of its settings, and the one with the lowest loss counts."""
     from defboost.experiment.running.prequential import evaluate
     from defboost.experiment.running.streams import Stream
     from defboost.paper.learners import warm_up
     from defboost.paper.recorded import metrics_of
     from defboost.paper.transcripts import transcript
 
-    stream, method, files, runs = config["stream"], config["method"], _data_files(config), dict[str, Run]()
-    name = methods.add_run(runs, known_methods | {method["name"]: method}, method["name"], {})
-    warm_up(runs, stream["weak_class"])
+    stream, method, files = config["stream"], config["method"], _data_files(config, config_dir)
     contexts = partial(transcript, stream, files=files) if follows_protocol(stream, config["experiment"]) else None
-    played = evaluate(Stream(stream, config["seed"], files, contexts), runs, [name], config["experiment"]["warm_up"])
+    given, results = Stream(stream, config["seed"], files, contexts), []
+    for choice in suitable_choices(method, stream):
+        runs: dict[str, Run] = {}
+        name = methods.add_run(runs, known_methods | {method["name"]: method | choice}, method["name"], {})
+        warm_up(runs, stream["weak_class"])
+        given.begin_again(config["seed"])
+        played = evaluate(given, runs, [name], config["experiment"]["warm_up"])
+        results.append((metrics_of(played, name, stream["task"]), choice, sum(played.seconds.values())))
     sys.stderr.writelines(f"warning: {message}\n" for message in played.messages)
+    metrics, choice, seconds = min(results, key=lambda result: next(iter(result[0].values())))
     return {
         "stream": stream["name"],
         "method": method["name"],
-        "settings": methods.settings_of(method),
+        "settings": methods.settings_of(method | choice),
+        **({"best_of": len(results)} if len(results) > 1 else {}),
         "seed": config["seed"],
         "rounds": len(played.outcomes),
-        **metrics_of(played, name, stream["task"]),
-        "seconds": sum(played.seconds.values()),
+        **metrics,
+        "seconds": seconds,
     }
 
 
@@ -73,7 +97,8 @@ def _checked(overrides: list[str], multirun: bool, catalog: Catalog) -> Lacking:
     own = [text for text in overrides if not parse(text).key_or_group.startswith("hydra")]
     configs = configure.for_runs(points_of(own, catalog) if multirun else [own], catalog)
     for config in {repr(config["stream"]): config for config in configs}.values():
-        _data_files(config)
+        _data_files(config, catalog.config_dir)
+        sys.stderr.writelines(f"warning: {note}\n" for note in unread_keys(config["stream"]))
     lacking: Lacking = defaultdict(set)
     for group, *keys in (parse(text).key_or_group.split(".") for text in own):
         for config in configs if group in MEMBER_GROUPS else ():
@@ -98,7 +123,7 @@ def _job(catalog: Catalog, known_methods: Config, lacking: Lacking, given: DictC
             config[group] = {key: value for key, value in config[group].items() if key not in unwanted}
         config = configure.completed_run(config, catalog)
         with spelled_as_flags():
-            result = run_once(config, known_methods)
+            result = run_once(config, known_methods, catalog.config_dir)
     except InputError as error:
         sys.exit(f"error: {error}")
     except MethodFailure as error:

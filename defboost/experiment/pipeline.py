@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,13 +15,16 @@ from data_loaders.sources import Source
 from defboost.errors import InputError
 from defboost.experiment import warm
 from defboost.experiment.data import Data
-from defboost.experiment.jobs import complain
-from defboost.experiment.planning.catalog import Catalog
-from defboost.experiment.planning.digests import ROOT
-from defboost.experiment.planning.keys import run_key
-from defboost.experiment.planning.plan import MAIN, Part, left_out, runs_of
+from defboost.experiment.jobs import Start, complain
+from defboost.experiment.keys import Keys
+from defboost.experiment.planning.account import account
+from defboost.experiment.planning.catalog import ROOT, Catalog
+from defboost.experiment.planning.plan import MAIN, Part, left_out, methods_run, runs_of, told_apart
 from defboost.experiment.planning.request import RESULTS, SUMMARY, VERDICT, request_from, results_folder
+from defboost.experiment.planning.streams import is_generated
 from defboost.experiment.planning.sweeps import planned
+from defboost.experiment.stopping import STARTED
+from defboost.paper.claims import BOOSTERS
 from defboost.paper.runs import Config, Entry, method_of
 from figures.catalog import TABLES, Needs, figures_of
 from figures.verdict import describe_missing
@@ -30,26 +33,35 @@ _SLOWNESS_OF_PYTHON = 100  # of a method that is not compiled, roughly
 
 
 class Pipeline:
-    def __init__(self, snakemake_config: Config, config_folder: Path, checkpoints: Any) -> None:
+    def __init__(
+        self, snakemake_config: Config, config_folder: Path, checkpoints: Any, is_forced: Callable[[], bool] = bool
+    ) -> None:
         try:
             request = request_from(snakemake_config)
-            self.config, self.plans = planned(request, Catalog(request.config_dir, config_folder))
-            self.data = Data(self.plans, Path(self.config["download"]["folder"]), checkpoints)
+            catalog = Catalog(request.config_dir, config_folder)
+            self.config, self.plans = planned(request, catalog)
+            self.folder, self.experiment = results_folder(request), self.config["experiment"]
+            self.keys = Keys(self.folder, request.config_dir)
+            downloads = self.keys.of_folder(Path(self.config["download"]["folder"]))
+            self.data = Data(self.plans, downloads, checkpoints, is_forced)
         except (InputError, DataError) as error:
             _stop(str(error))
-        self.folder, self.experiment = results_folder(request), self.config["experiment"]
-        self.is_the_paper = self.folder == RESULTS
+        self.is_the_paper, self.is_a_sweep = results_folder(request._replace(into=None)) == RESULTS, request.multirun
         self.in_tables = [name for name, plan in self.plans.items() if plan["protocol"] and not request.multirun]
         self.figures = figures_of(self.config) if self.in_tables else {}
         self.last_word = VERDICT if self.in_tables else SUMMARY
         self.notes = left_out(self.config, self.plans)
         self.controls = [name for name, method in self.config["methods"].items() if method.get("control")]
-        # As the results show it: each stream is there at each of its settings.
-        streams = self.config["streams"] | {name: plan["stream"] for name, plan in self.plans.items()}
+        # As the results show it: each stream is there at each of its settings, and no two methods have one title.
+        methods = self.config["methods"]
         self.settings = {key: value for key, value in self.config.items() if key not in ("strict", "download")}
-        self.settings["streams"] = streams
+        self.settings["streams"] = self.config["streams"] | {name: plan["stream"] for name, plan in self.plans.items()}
+        self.settings["methods"] = methods | told_apart(
+            {name: methods[name] for name in methods_run(self.plans.values())}
+        )
+        self.account = account(request, catalog, self.settings, self.plans, has_figures=bool(self.in_tables))
 
-    def begin(self) -> None:
+    def begin(self, is_afresh: bool) -> None:
         """Take a lock that ends with this process, unlike Snakemake's, so that a killed run needs no unlocking."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self._lock = FileLock(self.folder / ".lock", timeout=0, thread_local=False)
@@ -57,6 +69,7 @@ class Pipeline:
             self._lock.acquire()
         except Timeout:
             _stop(f"another run is writing to {self.folder}")
+        Start(STARTED, is_afresh=is_afresh).write(self.folder)
         warm.take_over_scripts()
 
     # Streams
@@ -85,7 +98,7 @@ class Pipeline:
     def download_of(self, stream: str) -> str:
         return f"{self.folder}/downloads/{self.data.downloaded_as[stream]}.txt"
 
-    def downloads(self) -> list[str]:
+    def downloads(self, wildcards: Any) -> list[str]:
         return list(dict.fromkeys(map(self.download_of, self.data.due)))
 
     def failed_downloads(self, wildcards: Any) -> list[str]:
@@ -124,14 +137,18 @@ class Pipeline:
             _stop(f"{wildcards.stream} has no part named {wildcards.part}. It has {', '.join(parts)}.")
         return parts[wildcards.part]
 
-    def keys(self, wildcards: Any) -> dict[str, str]:
-        """Of the runs whose forecasts the job stores. Outside the protocol, a method plays its own members."""
+    def stored(self, wildcards: Any) -> list[str]:
+        """The runs whose forecasts the job stores. Outside the protocol, a method plays its own members."""
         plan, runs = self.plans[wildcards.stream], self.part(wildcards)["runs"]
         tried = {name for entry in plan["entries"] for name in entry["tried"]}
         if wildcards.part in self.config["methods"]:  # any members that are compared have parts of their own
             tried = {name for name in tried if method_of(name) == wildcards.part}
-        fingerprint = self.data.fingerprint(wildcards.stream)
-        return {name: run_key(plan, runs, name, fingerprint) for name in runs if name in tried or plan["protocol"]}
+        return [name for name in runs if name in tried or plan["protocol"]]
+
+    def stream_seeds(self, stream: str) -> list[int]:
+        """A stream that is not generated is the same for every seed."""
+        plan = self.plans[stream]
+        return plan["seeds"] if is_generated(plan["stream"]) else plan["seeds"][:1]
 
     def urgency(self, wildcards: Any) -> float:
         """Between 0 and 1. The jobs with most to play go first, so that none is left running alone at the end."""
@@ -149,9 +166,20 @@ class Pipeline:
     def entries(self, stream: str, part: str) -> list[Entry]:
         return [entry for entry in self.plans[stream]["entries"] if entry["part"] == part]
 
+    def to_audit(self, stream: str) -> list[Entry]:
+        """A sweep has each booster in a part of its own."""
+        entries = self.plans[stream]["entries"]
+        return (
+            [each for each in entries if each["method"] in BOOSTERS] if self.is_a_sweep else self.entries(stream, MAIN)
+        )
+
+    def audits_of_a_sweep(self, wildcards: Any) -> list[str]:
+        streams = [name for name, plan in self.plans.items() if plan["protocol"] and self.is_a_sweep]
+        return [f"{self.folder}/audited/{name}.parquet" for name in self.present(streams) if self.to_audit(name)]
+
     def hard_core(self, stream: str) -> Config | None:
         settings = self.experiment["hard_core"]
-        is_mapped = stream in (settings["stream"], *settings["also"])
+        is_mapped = not self.is_a_sweep and stream in (settings["stream"], *settings["also"])
         return {"lengths": settings["lengths"], "every": settings["every"]} if is_mapped else None
 
     def streams_for(self, needs: Needs) -> list[str]:
@@ -169,11 +197,6 @@ class Pipeline:
 
     def all_shares(self, wildcards: Any) -> list[str]:
         return self.shares(Needs(every_stream=True, audited=True), every_sweep=True)
-
-    def shares_to_collect(self, wildcards: Any) -> list[str]:
-        if not self.in_tables:
-            _stop("a sweep, or a run outside the paper's protocol, has its scores in comparison.csv")
-        return self.all_shares(wildcards)
 
     def standings(self, wildcards: Any) -> list[str]:
         """Any run but the paper's own has a comparison."""
@@ -204,7 +227,13 @@ class Pipeline:
         stems = ["comparison", "peers"] if self.experiment.get("peers") else ["comparison"]
         files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
         files += [f"findings.{kind}" for kind in ("csv", "md", "tex") if self.experiment["survey"]]
+        files += ["scores.csv"] * bool(self.experiment.get("peers")) + ["theorems.csv"] * self.is_a_sweep
         return [f"{self.folder}/{file}" for file in files]
+
+    def scores_by_seed(self) -> str:
+        """The paper's tables and the peers have had the plainer name from the start."""
+        is_taken = self.in_tables or self.experiment.get("peers")
+        return f"{self.folder}/{'comparison_scores' if is_taken else 'scores'}.csv"
 
 
 def one_of(names: Iterable[str]) -> str:
@@ -216,6 +245,7 @@ def use_this_python() -> None:
     """Scripts get this copy of the code. Snakemake hands the interpreter's path to a shell unquoted."""
     if (ROOT / "Snakefile").exists():  # a checkout; a whole site-packages would break Conda's own Python
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    os.environ.setdefault("PYTHONHASHSEED", "0")  # or `hash` would give a method other numbers in each run
     if warm.python_needs_quotes() and not sys.executable.startswith('"'):
         sys.executable = f'"{sys.executable}"'
 

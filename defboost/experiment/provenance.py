@@ -1,16 +1,19 @@
-"""What produced a result: versions, commit and processor."""
+"""What produced a result: versions, commit, processor, and the user's code and files."""
 
 import json
 import os
 import platform
 import re
 import subprocess
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from importlib import metadata
+from importlib.machinery import all_suffixes
 from pathlib import Path
 from typing import Any
 
-from defboost.experiment.planning.digests import ROOT
+from defboost.experiment.keys import FILES_READ, LIBRARIES, NAMED, OWN_CODE, Reads
+from defboost.experiment.planning.catalog import ROOT
 
 _PACKAGES = "defboost numba llvmlite numpy scipy pyarrow pandas matplotlib hydra-core snakemake"
 _PEERS = "river vowpalwabbit lightgbm scikit-learn"
@@ -41,8 +44,25 @@ def processor() -> str:
     return f"{model[1] if model else platform.processor()} ({platform.machine()}), {os.cpu_count()} cores"
 
 
-def provenance() -> dict[str, Any]:
-    versions = {package: version for package in f"{_PACKAGES} {_PEERS}".split() if (version := _version(package))}
+def _packages_of(libraries: Iterable[str]) -> list[str]:
+    """Those that installed these files."""
+    modules = {re.split(r"-packages[/\\]", file)[-1].replace("\\", "/").partition("/")[0] for file in libraries}
+    packages = metadata.packages_distributions()
+    return sorted({name.lower() for module in modules for name in packages.get(module.partition(".")[0], [])})
+
+
+def what_was_read(reads: Reads, data_files: Collection[str]) -> dict[str, Any]:
+    """The hashes of the user's code, of the files that it read or that settings name, and of our own code."""
+    files = {name: sha256 for name, sha256 in sorted((reads[NAMED] | reads[FILES_READ]).items()) if sha256}
+    code = {name: sha256 for name, sha256 in files.items() if name.endswith(tuple(all_suffixes()))}
+    others = {name: sha256 for name, sha256 in files.items() if name not in code and name not in data_files}
+    return {"code": code, "files": others, "own_code": dict(sorted(reads[OWN_CODE].items()))}
+
+
+def provenance(reads: Reads | None = None) -> dict[str, Any]:
+    """With the versions of what was read, or failing that of any peers that are installed."""
+    packages = [*_PACKAGES.split(), *(_packages_of(reads[LIBRARIES]) if reads else _PEERS.split())]
+    versions = {package: version for package in packages if (version := _version(package))}
     return {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "commit": _commit(),

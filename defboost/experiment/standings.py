@@ -1,5 +1,6 @@
 """How every method did on one stream, at every setting: the rows and the curves of the comparison."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from defboost.experiment.planning.plan import StreamPlan, runs_of
 from defboost.forecasting.tasks import UNIT_TASKS
 from defboost.paper.intervals import gap_interval, mean_interval
-from defboost.paper.recorded import Recorded, mean_and_error, mean_scores
+from defboost.paper.recorded import Recorded, failures_in, have_forecasts, mean_and_error, mean_scores
 from defboost.paper.runs import Config, Entry
 from defboost.scoring import Floats, calibration_error, quantile_bins, reliability
 
@@ -20,14 +21,45 @@ def _reliability(forecasts: Floats, outcomes: Floats, weights: Floats) -> list[l
     return [(each[counts > 0] / counts[counts > 0]).tolist() for each in sums]
 
 
+def _failed_row(entry: Entry, run: str, is_chosen: bool, cause: str) -> dict[str, Any]:
+    return _labels(entry, run, is_chosen) | {"status": "failed", "cause": cause}
+
+
+def _labels(entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
+    labels = {key: entry[key] for key in ("method", "setting", "varied", "is_ranked")}  # type: ignore[literal-required]
+    return labels | {"tried": entry["tried"][run], "tries": len(entry["tried"]), "chosen": is_chosen}
+
+
+def standings_of(plan: StreamPlan, files: list[str], bootstrap: Config) -> dict[str, Any]:
+    """All that the comparison needs of the stream."""
+    failures, about = failures_in(files), {"family": plan["family"], "varied": plan["varied"]}
+    if not have_forecasts(files):
+        tried = [(entry, run, place == 0) for entry in plan["entries"] for place, run in enumerate(entry["tried"])]
+        rows = [_failed_row(entry, run, is_first, failures[run]) for entry, run, is_first in tried]
+        return about | {"standings": rows, "messages": [], "runs": 0, "reused": 0}
+    recorded = Recorded(plan["stream"], files)
+    return about | {
+        "scored_rounds": recorded.rounds - recorded.first_scored,
+        "standings": Standings(recorded, plan, bootstrap, failures).rows(),
+        "messages": recorded.messages,
+        "seeds": plan["seeds"],
+        "runs": len(recorded.forecasts),
+        "reused": len(recorded.forecasts) - len(recorded.computed),
+    }
+
+
 class Standings:
-    def __init__(self, recorded: Recorded, plan: StreamPlan, bootstrap: Config) -> None:
-        self.recorded, self.plan, self.bootstrap = recorded, plan, bootstrap
+    def __init__(self, recorded: Recorded, plan: StreamPlan, bootstrap: Config, failures: dict[str, str]) -> None:
+        self.recorded, self.plan, self.bootstrap, self.failures = recorded, plan, bootstrap, failures
         self.task, entries = UNIT_TASKS[recorded.stream["task"]], plan["entries"]
         self.chosen = [(entry, recorded.best_run(entry)) for entry in entries]
         self.runs = len({run for entry in entries for run in entry["tried"]})
-        ranked = [(entry, run) for entry, run in self.chosen if entry["is_ranked"]]
-        self.lowest = min((self._losses(run, entry["seeds"]) for entry, run in ranked), key=np.mean)
+
+    @cached_property
+    def _lowest(self) -> Floats:
+        played = [(entry, run) for entry, run in self.chosen if run not in self.failures]
+        ranked = [(entry, run) for entry, run in played if entry["is_ranked"]] or played
+        return self.recorded.as_samples(min((self._losses(run, entry["seeds"]) for entry, run in ranked), key=np.mean))
 
     def _losses(self, run: str, seeds: int) -> Floats:
         """With weights, each round's term of the weighted mean, linearised so that it varies as that mean does."""
@@ -40,12 +72,13 @@ class Standings:
         means = (weights * losses).mean(axis=1, keepdims=True)
         return means + weights * (losses - means)
 
-    def _other_scores(self, forecasts: Floats, outcomes: Floats) -> dict[str, float]:
+    def _by_seed(self, forecasts: Floats, outcomes: Floats) -> dict[str, Floats]:
+        """Each score. The first is the loss, under its own name."""
         task, weights = self.task, self.recorded.weights
         pairs = zip(*task.as_pairs(forecasts, outcomes), strict=True)
-        calibration = np.mean([calibration_error(*seed, weights) for seed in pairs])
-        _, *others = mean_scores(task.losses(), forecasts, outcomes, self.recorded.unit, weights).items()
-        return {"calibration_error": float(calibration)} | {name: by_seed.mean() for name, by_seed in others}
+        calibration = np.array([calibration_error(*seed, weights) for seed in pairs])
+        scores = mean_scores(task.losses(), forecasts, outcomes, self.recorded.unit, weights)
+        return scores | {"calibration_error": calibration}
 
     def _seconds(self, run: str) -> float:
         """Outside the protocol, a run's own time includes its members'."""
@@ -54,17 +87,19 @@ class Standings:
         return self.recorded.seconds[run]
 
     def _row(self, entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
+        if run in self.failures:
+            return _failed_row(entry, run, is_chosen, self.failures[run])
         recorded, losses = self.recorded, self._losses(run, entry["seeds"])
         loss, error = mean_and_error(losses.mean(axis=1))
-        low, high = mean_interval(losses, **self.bootstrap)
-        gaps = losses - self.lowest[: entry["seeds"]]
-        gap_low, gap_high = gap_interval(gaps, self.runs)
+        low, high = mean_interval(recorded.as_samples(losses), **self.bootstrap)
+        gap_low, gap_high = gap_interval(recorded.as_samples(losses) - self._lowest[: entry["seeds"]], self.runs)
+        by_seed = self._by_seed(*recorded.scored_part(run, entry["seeds"]))
         return {
-            **{key: entry[key] for key in ("method", "setting", "varied", "seeds", "is_ranked")},
-            **{"tried": entry["tried"][run], "tries": len(entry["tried"]), "chosen": is_chosen},
-            **{"loss": loss, "stderr": error, "low": max(low, 0), "high": high},
+            **_labels(entry, run, is_chosen),
+            **{"seeds": len(losses), "loss": loss, "stderr": error, "low": max(low, 0), "high": high},
             **{"gap_low": gap_low, "gap_high": gap_high},
-            **self._other_scores(*recorded.scored_part(run, entry["seeds"])),
+            **{name: scores.mean() for name, scores in list(by_seed.items())[1:]},
+            **({"by_seed": by_seed} | self._curves(entry, run) if is_chosen else {}),
             **recorded.remarks.get(run, {}),
             "microseconds": 1e6 * self._seconds(run) / recorded.rounds,
             "rows": len(recorded.scored),
@@ -82,21 +117,4 @@ class Standings:
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        return [
-            self._row(entry, run, run == best) | (self._curves(entry, run) if run == best else {})
-            for entry, best in self.chosen
-            for run in entry["tried"]
-        ]
-
-    def record(self) -> dict[str, Any]:
-        """All that the comparison needs of the stream."""
-        recorded = self.recorded
-        return {
-            "scored_rounds": recorded.rounds - recorded.first_scored,
-            "standings": self.rows(),
-            "family": self.plan["family"],
-            "varied": self.plan["varied"],
-            "messages": recorded.messages,
-            "runs": len(recorded.forecasts),
-            "reused": len(recorded.forecasts) - len(recorded.computed),
-        }
+        return [self._row(entry, run, run == best) for entry, best in self.chosen for run in entry["tried"]]

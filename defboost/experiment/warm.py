@@ -20,7 +20,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import traceback
 import warnings
 from contextlib import suppress
@@ -28,6 +27,7 @@ from functools import cache
 from typing import NoReturn
 
 from defboost.errors import escape_missing_letters
+from defboost.experiment.stopping import exit_with_descendants, when_closed
 
 _SECRET = "DEFBOOST_WARM_SECRET"
 # If the warm process does not answer, the script runs as usual.
@@ -44,13 +44,13 @@ _ENVIRONMENT = {
     # Freed arrays are kept for the next seed, and not handed back to the system.
     **dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**28)),
     "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "0"),  # as `use_this_python` gives other jobs
 }
 _PRELOADED = (
     "defboost.experiment.jobs",
     "snakemake.iocontainers",
     "hydra.utils",
-    "defboost.experiment.running.prequential",
-    "defboost.experiment.running.reuse",
+    "defboost.experiment.running.part",
     "defboost.paper.audit",
     "defboost.paper.scores",
     "figures.draw",
@@ -91,15 +91,6 @@ def take_over_scripts() -> None:
         shell.prefix("set -euo pipefail; " + function.replace("{", "{{").replace("}", "}}"))
 
 
-def _end_when_closed(descriptor: int) -> None:
-    def wait() -> None:
-        with suppress(OSError):
-            os.read(descriptor, 1)
-        os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
-
-
 def _exit_status(script: str) -> int:
     try:
         runpy.run_path(script, run_name="__main__")
@@ -122,8 +113,9 @@ def _work(connection: socket.socket) -> None:
     if hmac.compare_digest(secret, os.environb[_SECRET.encode()]):
         os.chdir(folder)
         connection.sendall(b"taken\n")
-        _end_when_closed(connection.fileno())  # Snakemake stops a job by killing its shell
+        when_closed(connection.fileno(), exit_with_descendants)  # Snakemake stops a job by killing its shell
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         connection.sendall(b"%d\n" % _exit_status(os.fsdecode(script)))
 
 
@@ -136,7 +128,7 @@ def _load_kernels() -> None:
     from defboost.kernels.cache import NotCompiled, only_loading
     from defboost.paper.encoding import encode
     from defboost.paper.learners import warm_up
-    from defboost.paper.runs import Run
+    from defboost.paper.runs import Run, located
 
     methods, runs = Catalog().load("method"), dict[str, Run]()
     for name in filter(lambda name: is_own_kernel(methods[name]), methods):
@@ -145,6 +137,7 @@ def _load_kernels() -> None:
         encode(pa.table({"number": [0.0], "category": [""]}), 1)
         for weak_class in ("ball", "finite"):
             warm_up(runs, weak_class)
+    located.cache_clear()  # a job must import what it uses, so that its key has it
 
 
 def _load_fonts() -> None:
@@ -158,13 +151,17 @@ def _load_fonts() -> None:
 
 
 def _serve(listener: socket.socket) -> NoReturn:
-    _end_when_closed(sys.stdin.fileno())
+    from defboost.experiment.shelf import shelved
+
+    when_closed(sys.stdin.fileno(), exit_with_descendants)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # it stays to end any job that is left
     warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)  # that thread holds no lock at a fork
     escape_missing_letters()
-    for module in _PRELOADED:
-        importlib.import_module(module)
-    _load_kernels()
-    _load_fonts()
+    with shelved():
+        for module in _PRELOADED:
+            importlib.import_module(module)
+        _load_kernels()
+        _load_fonts()
     gc.freeze()  # or each job's collector would copy every page
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leave no zombies
     while True:

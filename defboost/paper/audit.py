@@ -1,5 +1,6 @@
 """All that needs the contexts again: the fits in hindsight, the certificates, the theorems and the hard-core maps."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -19,7 +20,8 @@ from defboost.scoring import Floats
 def _examiner(stream: Config, transcript: Transcript) -> Examiner:
     problem = Problem(transcript.dimension, stream["weak_class"], len(transcript.outcomes))
     labels, fits = 2 * transcript.outcomes - 1, comparators(transcript, problem.weak_class)
-    return Examiner(transcript.contexts(), problem, labels, fits, stream.get("known_edge"))
+    known_edge = stream.get("known_edge") and min(stream["known_edge"], stream.get("margin", math.inf))
+    return Examiner(transcript.contexts(), problem, labels, fits, known_edge)
 
 
 def _add_hard_core_map(share: Share, examiner: Examiner, mu: Floats, lengths: list[int], every: int) -> None:
@@ -37,21 +39,25 @@ def audit(
     recorded: Recorded, entries: list[Entry], transcripts: Iterable[tuple[int, Transcript]], hard_core: Config | None
 ) -> Share:
     """`hard_core` has the `lengths` and the spacing `every` of a map, if this stream is to have one."""
-    share, stream = Share(recorded), recorded.stream
-    chosen = recorded.runs_at_defaults(entries)
-    boosters = {method: recorded.forecasts[chosen[method]] for method in BOOSTERS if method in chosen}
+    share, stream = Share.of(recorded), recorded.stream
+    boosters = {
+        (method, entry["setting"]): recorded.forecasts[run]
+        for method in BOOSTERS
+        for entry in entries
+        if entry["method"] == method and (run := recorded.best_run(entry)) in recorded.forecasts
+    }
     span_losses, span_norms, curves = [], [], defaultdict(list)
     for index, (seed, transcript) in enumerate(transcripts):
         examiner = _examiner(stream, transcript)
         least_squares = examiner.fits[0]
         span_losses.append(np.mean((examiner.labels - least_squares.scores) ** 2) / 4)
         span_norms.append(least_squares.norm)
-        for method, forecasts in boosters.items():
+        for (method, setting), forecasts in boosters.items():
             mu = 2 * forecasts[index] - 1
             trace = examiner.trace(mu)
             for check in examiner.checks(method, mu, trace):
-                share.add("theorems", method=method, seed=seed, **check._asdict())
-            for name, curve in trace.curves().items():
+                share.add("theorems", method=method, setting=setting, seed=seed, **check._asdict())
+            for name, curve in () if setting else trace.curves().items():
                 curves[method, name].append(curve)
             if hard_core and method == "adaptive_defensive" and index == 0:
                 _add_hard_core_map(share, examiner, mu, **hard_core)

@@ -24,6 +24,7 @@ from defboost.paper.runs import (
     reading_of,
     target_of,
 )
+from defboost.paper.seeding import have_been_drawn_from, seed_globals, seeded
 from defboost.paper.transcripts import Transcript
 
 _REHEARSED = 32  # rounds
@@ -91,10 +92,12 @@ def _sees_ahead(name: str, run: Run, weak_class: str) -> bool:
 def warm_up(runs: dict[str, Run], weak_class: str) -> None:
     """Play a few made-up rounds. That compiles or loads each kernel, so that no timing includes it."""
     one_of_each = {run["target"] if run["is_own_kernel"] else name: (name, run) for name, run in runs.items()}
+    have_been_drawn_from(0)  # which has kernels too
     for name, run in one_of_each.values():  # ours have the same code at every setting
+        seed_globals(0)  # its module may draw numbers as it is imported
         try:
             with warnings.catch_warnings(action="ignore"):
-                sees_ahead = reading_of(name, run) == CONTEXTS and _sees_ahead(name, run, weak_class)
+                sees_ahead = reading_of(name, run) == CONTEXTS and _sees_ahead(name, seeded(run, 0), weak_class)
         except _WroteToItsInputs:
             raise
         except (InputError, MethodFailure):  # so short a stream may not suit it; the real one will show any fault

@@ -7,8 +7,8 @@ import numpy as np
 
 import defboost.scoring as scoring
 from defboost.errors import InputError
-from defboost.paper.runs import Config, Entry, SeedResults, first_scored
-from defboost.paper.store import WEIGHT_COLUMN, read_forecasts
+from defboost.paper.runs import IS_RANDOM, Config, Entry, SeedResults, first_scored
+from defboost.paper.store import WEIGHT_COLUMN, notes_of, read_forecasts
 from defboost.scoring import Floats, Loss
 
 # By task. The first is the squared error. The paper has no multiclass stream, but other experiments do.
@@ -23,40 +23,68 @@ LOSSES: dict[str, dict[str, Loss]] = {
 }
 
 
+def failures_in(files: Sequence[str]) -> dict[str, str]:
+    """The cause, by run."""
+    return {run: cause for file in files for run, cause in notes_of(file).get("failed", {}).items()}
+
+
+def have_forecasts(files: Sequence[str]) -> bool:
+    return any(notes_of(file)["seeds"] for file in files)
+
+
 class Recorded:
     """Arrays are of [seed, round]. Runs are compared on the rounds `scored`, whose `weights` have mean 1.
 
-    The first of the `files` has every seed.
+    A stream that is not generated has one row of outcomes, and only its random runs have more of forecasts.
     """
 
     def __init__(self, stream: Config, files: Sequence[str]) -> None:
         self.stream, self.squared_error = stream, next(iter(LOSSES[stream["task"]].values()))
-        self.forecasts: dict[str, Floats] = {}
-        self.seconds: dict[str, float] = {}
-        self.computed: set[str] = set()  # and not taken from earlier results
-        self.remarks: dict[str, Config] = {}
-        for file in reversed(files):
-            columns, notes = read_forecasts(file)
-            self.forecasts |= columns
-            self.seconds |= {name: float(np.mean([each[name] for each in notes["seconds"]])) for name in notes["keys"]}
-            self.remarks |= notes["remarks"]
-            self.computed |= notes["keys"].keys() - notes["reused"]
-        self.outcomes, self.seeds = self.forecasts.pop("outcome"), notes["seeds"]
+        self.is_generated = "generator" in stream
+        stored = [each for each in (read_forecasts(file) for file in files) if each[1]["seeds"]]
+        columns, notes = max(stored, key=lambda each: len(each[1]["seeds"]))
+        self.outcomes, self.seeds = columns["outcome"][: None if self.is_generated else 1], notes["seeds"]
         self.rounds, self.first_scored = self.outcomes.shape[1], notes["first_scored"]
         self.unit, self.messages = notes["unit"], notes["messages"]
-        weights = self.forecasts.pop(WEIGHT_COLUMN, np.ones((1, self.rounds)))[0]
+        weights = columns.get(WEIGHT_COLUMN, np.ones((1, self.rounds)))[0]
         is_informed = np.arange(self.rounds) >= max(self.first_scored, 1)  # the paper scores round 1, which is a guess
         self.scored = np.flatnonzero(~np.isnan(self.outcomes[0]) & is_informed & (weights > 0))
         if not len(self.scored):
             raise InputError(f"{stream['name']} has no row to score that was served after an outcome was known")
         self.weights = weights[self.scored] / weights[self.scored].mean()
+        self.forecasts: dict[str, Floats] = {}
+        self.seconds: dict[str, float] = {}
+        self.computed: set[str] = set()  # and not taken from earlier results
+        self.remarks: dict[str, Config] = {}
+        for columns, notes in reversed(stored):
+            self._add(columns, notes)
+
+    def _add(self, columns: dict[str, Floats], notes: Config) -> None:
+        if not np.array_equal(columns["outcome"][0], self.outcomes[0], equal_nan=True):
+            problem = "had other outcomes for some methods than for others. Its code must draw only from its seed"
+            raise InputError(f"{self.stream['name']} {problem}")
+        for run in notes["keys"]:
+            is_random = self.is_generated or notes["remarks"].get(run, {}).get(IS_RANDOM)
+            self.forecasts[run] = columns[run][: None if is_random else 1]
+            self.seconds[run] = float(np.mean([each[run] for each in notes["seconds"]]))
+        self.remarks |= notes["remarks"]
+        self.computed |= notes["keys"].keys() - notes["reused"]
 
     def scored_part(self, run: str, seeds: int) -> tuple[Floats, Floats]:
         """The forecasts and the outcomes of the rounds that count."""
-        return self.forecasts[run][:seeds, self.scored], self.outcomes[:seeds, self.scored]
+        forecasts = self.forecasts[run][:seeds, self.scored]
+        return forecasts, np.broadcast_to(self.outcomes[:seeds, self.scored], forecasts.shape[:2])
+
+    def as_samples(self, losses: Floats) -> Floats:
+        """For an interval. Seeds that all play the same rows tell nothing of other rows, so they count as one."""
+        return losses if self.is_generated else losses.mean(axis=0, keepdims=True)
 
     def best_run(self, entry: Entry) -> str:
+        """If every run that it tried has failed, the first."""
+
         def loss(run: str) -> float:
+            if run not in self.forecasts:
+                return np.inf
             return float(np.mean(self.weights * self.squared_error(*self.scored_part(run, entry["seeds"]))))
 
         return min(entry["tried"], key=loss) if len(entry["tried"]) > 1 else next(iter(entry["tried"]))

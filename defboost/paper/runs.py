@@ -8,15 +8,18 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from defboost.errors import InputError, MethodFailure
+from defboost.errors import InputError, MethodFailure, described_error
 from defboost.scoring import Floats
 
 Config = dict[str, Any]
 
 # What a method reads. See docs/configuration.md.
 CONTEXTS, ROWS, TABLE = READINGS = "contexts", "rows", "table"
+SEED_PARAMETERS = ("random_state", "seed")
+IS_RANDOM = "is_random"  # among the remarks of a run that another seed may change
 LEAST_WARM_UP = 256  # rounds of a regression stream that are not scored
 _ROUNDING, _SINGLE_ROUNDING = 1e-9, 1e-4
+_EXITS = "its code calls sys.exit when it is imported"
 
 
 class Run(TypedDict):
@@ -91,6 +94,8 @@ def maker(target: str, settings: Config) -> partial[Any]:
         return instantiate(config)
     except InstantiationException as error:
         raise InputError(f"{str(error).splitlines()[0].rstrip(':,')}: {_first_cause(error)!r:.300}") from error
+    except SystemExit as error:
+        raise InputError(f"{target} cannot be loaded: {_EXITS}") from error
 
 
 @cache
@@ -103,7 +108,8 @@ def target_of(name: str, target: str) -> Any:
     try:
         return located(target)
     except InputError as error:
-        problem = f"cannot be imported ({_first_cause(error)})"
+        cause = _first_cause(error)
+        problem = f"cannot be imported ({_EXITS if isinstance(cause, SystemExit) else cause})"
         raise InputError(f"the method {method_of(name)} has _target_: {target}, which {problem}") from error
 
 
@@ -127,7 +133,7 @@ def reading_of(name: str, run: Run) -> str:
     if hasattr(target, "learn_one") or hasattr(target, "fit") or "_args_" in run["settings"]:
         return ROWS
     first = next(iter((parameters_of(target) or {}).values()), None)
-    if first is None or first.name in (*run["settings"], "task"):
+    if first is None or first.name in (*run["settings"], "task", *SEED_PARAMETERS):
         return ROWS
     return CONTEXTS if first.default is first.empty and first.kind <= first.POSITIONAL_OR_KEYWORD else ROWS
 
@@ -153,7 +159,7 @@ def blamed_on(name: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"the method {name}: {error}") from error
     except (Exception, SystemExit) as error:
-        raise MethodFailure(f"the method {name} raised {error!r:.300}") from error
+        raise MethodFailure(f"the method {name} raised {described_error(error)}") from error
 
 
 def checked_forecasts(given: Any, rounds: int, span: tuple[float, float], classes: int = 0) -> Floats:

@@ -38,7 +38,7 @@ def _add_leads(share: Share, recorded: Recorded, chosen: dict[str, str], bootstr
     }
     own = errors.pop("defensive")
     for baseline, theirs in errors.items():
-        lead = theirs - own
+        lead = recorded.as_samples(theirs - own)
         low, high = mean_interval(lead, **bootstrap)
         share.add("leads", rival=baseline, metric=metric, lead=lead.mean(), low=low, high=high)
 
@@ -52,7 +52,7 @@ def score(
     bootstrap: Config,
 ) -> Share:
     """The points of a sweep get only their metrics. The `controls` are methods that the paper lacks."""
-    share = Share(recorded)
+    share = Share.of(recorded)
     for entry in entries:
         seeds, file = slice(entry["seeds"]), "controls" if entry["method"] in controls else "metrics"
         forecasts, outcomes = recorded.forecasts[recorded.best_run(entry)][seeds], recorded.outcomes[seeds]

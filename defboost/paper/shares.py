@@ -19,10 +19,13 @@ _CURVE_POINTS = 400
 
 
 class Share:
-    def __init__(self, recorded: Recorded) -> None:
-        self.stream, self.seeds = recorded.stream["name"], recorded.seeds
-        self.scored_rounds = recorded.rounds - recorded.first_scored
+    def __init__(self, stream: str, seeds: list[int], scored_rounds: int) -> None:
+        self.stream, self.seeds, self.scored_rounds = stream, seeds, scored_rounds
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+
+    @classmethod
+    def of(cls, recorded: Recorded) -> "Share":
+        return cls(recorded.stream["name"], recorded.seeds, recorded.rounds - recorded.first_scored)
 
     def add(self, file: str, **cells: Any) -> None:
         self.rows[file].append({"stream": self.stream, **cells})

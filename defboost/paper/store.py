@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from defboost.errors import InputError
 from defboost.paper.runs import SeedResults
 from defboost.paper.transcripts import Transcript
 
@@ -24,12 +25,12 @@ def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Arra
     return pa.Table.from_arrays(list(named.values()), list(named))
 
 
-def _write(path: str, tables: Iterator[pa.Table], notes: dict[str, Any], **options: Any) -> None:
-    """One row group a seed. `notes` is read once the tables are written."""
-    first = next(tables)
+def _write(path: str | Path, tables: Iterator[pa.Table], notes: dict[str, Any], **options: Any) -> None:
+    """One row group a seed. `notes` is read once the tables are written. After a failure there may be none."""
+    first = next(tables, _rounds(0, np.zeros(0), {}))
     with pq.ParquetWriter(path, first.schema, write_statistics=False, **options) as writer:
         for table in chain([first], tables):
-            writer.write_table(table, row_group_size=len(table))
+            writer.write_table(table, row_group_size=max(len(table), 1))
         writer.add_key_value_metadata({"defboost": json.dumps(notes)})
 
 
@@ -55,9 +56,16 @@ def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]], wea
     )
 
 
+def write_failure(path: str, cause: str) -> None:
+    """In place of contexts."""
+    _write(path, iter([]), {"seeds": [], "failure": cause})
+
+
 def read_transcript(path: str, seed: int) -> Transcript:
     file = pq.ParquetFile(path)
     notes = _notes(file)
+    if "failure" in notes:
+        raise InputError(notes["failure"])
     table = file.read_row_group(notes["seeds"].index(seed), use_threads=False).combine_chunks()
     rows = table["values"].chunk(0)
     indices = table["indices"].chunk(0).values.to_numpy() if "indices" in table.column_names else None
@@ -77,7 +85,7 @@ def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[np.float64]:
     return column.to_numpy().reshape(seeds, -1)
 
 
-def write_forecasts(path: str, played: Iterable[SeedResults], notes: dict[str, Any]) -> None:
+def write_forecasts(path: str | Path, played: Iterable[SeedResults], notes: dict[str, Any]) -> None:
     """A column for each run, and one for any weights."""
     notes = notes | {"seeds": [], "seconds": []}
 
@@ -104,4 +112,5 @@ def read_forecasts(
     file = pq.ParquetFile(path)
     table, notes = file.read(use_threads=False), _notes(file)
     names = [name for name in table.column_names if name not in ("seed", "round")] if names is None else names
+    names = names if len(table) else []
     return {name: _by_seed(table[name], len(notes["seconds"])) for name in names}, notes

@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 
 from data_loaders import sources
 from data_loaders.tables import Table
-from defboost.errors import InputError
+from defboost.errors import InputError, MethodFailure, described_error
 from defboost.kernels.contexts import Contexts, dense_contexts, sparse_contexts
 from defboost.paper.encoding import encode
 from defboost.paper.real_rows import rows_of
-from defboost.paper.runs import Config, located
+from defboost.paper.runs import Config, located, made, maker, parameters_of
+from defboost.paper.seeding import seed_globals
 from defboost.scoring import Floats
 
+# These keys of a generated stream are ours. Any other is an argument of its generator.
+DESCRIBING = {"name", "title", "group", "task", "rounds", "weak_class", "gamma", "hash_dimension", "change_points"}
+DESCRIBING |= {"generator", "delay", "past_outcomes", "order", "outcome_scale", "known_edge", "rounds_multiple"}
+_APART = 2**31  # or a method would draw from the global generators the very numbers that made the labels
 _ROUNDING = 1e-9
 
 
@@ -31,8 +36,26 @@ class Transcript(NamedTuple):
         return sparse_contexts(self.starts, self.indices, self.values)
 
 
+def generator_arguments(stream: Config) -> Config:
+    """Those of its keys that do not describe it, and that its generator takes."""
+    others = [key for key in stream if key not in DESCRIBING] if "generator" in stream else []
+    return {key: stream[key] for key in others if generator_takes(stream, key)}
+
+
+def generator_takes(stream: Config, key: str) -> bool:
+    parameters = list((parameters_of(located(stream["generator"])) or {}).values())
+    return any(each.kind == each.VAR_KEYWORD for each in parameters) or key in [each.name for each in parameters[2:]]
+
+
 def generate(stream: Config, seed: int) -> Transcript:
-    contexts, labels = located(stream["generator"])(np.random.default_rng(seed), stream["rounds"])
+    seed_globals(seed + _APART)
+    make = maker(stream["generator"], generator_arguments(stream))
+    try:
+        contexts, labels = made(make, np.random.default_rng(seed), stream["rounds"])
+    except MemoryError as error:
+        raise InputError(f"the stream {stream['name']} does not fit in memory ({error})") from error
+    except (Exception, SystemExit) as error:
+        raise MethodFailure(f"the generator of {stream['name']} raised {described_error(error)}") from error
     if np.abs(contexts).max() > 1 or (
         stream["weak_class"] == "ball" and np.linalg.norm(contexts, axis=1).max() > 1 + _ROUNDING
     ):

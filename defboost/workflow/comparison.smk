@@ -1,15 +1,18 @@
 """The comparison of any methods on any streams. The Snakefile includes this."""
 
+# Where there are none of the paper's tables, the comparison has the scores and the theorems.
+ruleorder: comparison > collect
+
 
 rule standings:
     input:
         forecasts=lambda w: pipeline.forecasts(w.stream, plans[w.stream]["parts"]),
+        key=outdated.check("standings"),
     output:
         standings="<results>/scored/{stream}.json",
     params:
         plan=lambda w: plans[w.stream],
         bootstrap=experiment["bootstrap"],
-        code=lambda w: code_of("standings"),
     log: "<results>/logs/standings.{stream}.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -20,11 +23,12 @@ rule comparison:
     input:
         provenance="<results>/provenance.json",
         standings=pipeline.standings,
+        audits=pipeline.audits_of_a_sweep,
+        key=outdated.check("comparison"),
     output:
         files=pipeline.comparison_files(),
+        scores=pipeline.scores_by_seed(),
         details=directory("<results>/comparison"),
-    params:
-        code=lambda w: code_of("comparison"),
     log: "<results>/logs/comparison.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT

@@ -4,6 +4,7 @@ import atexit
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ import yaml
 from defboost.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[2]
+ROOT, PACKAGES = _PACKAGE.parent, ("defboost", "baselines", "data_loaders", "figures")
 RULES = _PACKAGE / "workflow"  # the scripts, their Conda environment, and the rules that the paper does not need
-WORKFLOW = RULES if (RULES / "Snakefile").exists() else _PACKAGE.parent
+WORKFLOW = RULES if (RULES / "Snakefile").exists() else ROOT
 CONFIG = WORKFLOW / "config"
 CONFIG_GROUPS = ("stream", "method", "experiment")
 
@@ -39,14 +41,27 @@ class Catalog:
         """All of a group, or those of one folder."""
         return sorted(name for name, file in self._files[group].items() if within in (None, file.parents[1]))
 
+    def own_files(self, names: Mapping[str, Iterable[str]]) -> list[Path]:
+        """The user's files of these names, by group, and any of theirs that those extend."""
+        found: list[Path] = []
+        pending = [(group, name) for group in names for name in names[group]]
+        while self.config_dir and pending:
+            group, name = pending.pop()
+            for file in (Path(self.config_dir, group, f"{name}.{ending}") for ending in ("yaml", "yml")):
+                if file.exists() and file not in found:
+                    found.append(file)
+                    pending += [(group, base) for base in yaml.safe_load(file.read_bytes()).get("defaults", [])]
+        return sorted(found)
+
     def load(self, group: str) -> dict[str, dict[str, Any]]:
         """A group's files as they stand, with nothing composed."""
         return {name: yaml.safe_load(self._files[group][name].read_text("utf-8")) for name in self.names(group)}
 
 
 def allow_imports_from(config_dir: str | None) -> None:
-    if config_dir and config_dir not in sys.path:
-        sys.path.insert(0, config_dir)
+    """First, as a script's own folder would be. Snakemake has put it last for its jobs."""
+    if config_dir:
+        sys.path[:] = [config_dir, *(folder for folder in sys.path if folder != config_dir)]
 
 
 def _checked_text(file: Path) -> str:

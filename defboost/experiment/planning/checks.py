@@ -5,16 +5,19 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from defboost.errors import InputError, suggest
-from defboost.experiment.planning.methods import TASKS, check_needs, settings_of
+from defboost.errors import InputError, counted, suggest
+from defboost.experiment.planning.methods import TASKS, check_needs, choices_of, settings_of
 from defboost.experiment.planning.streams import is_generated, is_table
 from defboost.options import MAX_DIMENSION
 from defboost.paper.runs import LEAST_WARM_UP, Config
+from defboost.paper.transcripts import DESCRIBING
 
 Rule = tuple[Callable[[Any], bool], str]
 _ORDERS = ("time", "random")  # the paper's real streams are in the first already
 # The rules below are for these modules' settings. Another method's `rate` or `gamma` is its own affair.
 _PAPER_ENSEMBLES = tuple(f"baselines.{name}." for name in ("ogb", "bbm", "adaboost_ol", "osboost", "brier_aggregator"))
+_PAPER_GENERATORS = "data_loaders.synthetic."
+_MOST_NUMBERS = 10**9  # in one array, which then has 8 GB
 
 
 def _whole(low: int, high: float = math.inf) -> Rule:
@@ -36,7 +39,9 @@ def _list_of(rule: Rule) -> Rule:
 
 
 _RULES: dict[str, Rule] = {
-    **dict.fromkeys(["seeds", "every", "window", "block", "resamples"], _whole(1)),
+    **dict.fromkeys(["every", "window", "block"], _whole(1)),
+    **dict.fromkeys(["seeds", "method_seeds"], _whole(1, 100_000)),
+    "resamples": _whole(1, 1_000_000),
     **dict.fromkeys(["step", "rate", "edge", "patience", "outcome_scale", "known_edge"], _between(0)),
     **dict.fromkeys(["lengths", "lag_minutes"], _list_of(_whole(1))),
     **dict.fromkeys(["seed", "warm_up"], _whole(0)),
@@ -51,17 +56,26 @@ _RULES: dict[str, Rule] = {
 }
 
 
-def check_values(prefix: str, node: Config) -> None:
+_OF_THE_PAPERS_GENERATORS: dict[str, Rule] = {
+    **dict.fromkeys(["dimension", "rules"], _whole(1, MAX_DIMENSION)),
+    "noise": (lambda value: type(value) in (int, float) and 0 <= value < math.inf, "a number of at least 0"),
+    "margin": (lambda value: type(value) in (int, float) and 0 < value <= 1, "a number above 0 and at most 1"),
+    "random_share": (lambda value: type(value) in (int, float) and 0 <= value <= 1, "a number from 0 to 1"),
+}
+
+
+def check_values(prefix: str, node: Config, rules: dict[str, Rule] = _RULES) -> None:
     for key, value in node.items():
         if isinstance(value, dict) and key not in ("vary", "peers", "groups", "arguments"):
-            check_values(f"{prefix}{key}.", value)
-        elif key in _RULES and not _RULES[key][0](value):
-            raise InputError(f"{prefix}{key}={value}: must be {_RULES[key][1]}")
+            check_values(f"{prefix}{key}.", value, rules)
+        elif key in rules and not rules[key][0](value):
+            raise InputError(f"{prefix}{key}={value}: must be {rules[key][1]}")
 
 
 def check_settings(prefix: str, target: str, settings: Config) -> None:
     if target.startswith(_PAPER_ENSEMBLES):
-        check_values(prefix, settings)
+        for choice in choices_of(settings):
+            check_values(prefix, settings_of(settings) | choice)
 
 
 def check_kind(override: str, old: Any, new: Any) -> None:
@@ -88,8 +102,21 @@ def check_advantage(name: str, target: str, settings: Config, stream: Config) ->
         )
 
 
+def check_size(stream: Config, seeds: int) -> None:
+    """Of a generated stream. Only the paper's generators are known to have a width."""
+    is_ours, rounds = stream["generator"].startswith(_PAPER_GENERATORS), stream["rounds"]
+    width = (stream.get("dimension") or stream.get("rules") or 1) if is_ours else 1
+    for count, what in ((seeds, "seed"), (width, "column")):
+        if rounds * count > _MOST_NUMBERS:
+            size = f"{rounds * count:,} numbers with {counted(count, what)}"
+            raise InputError(f"stream.rounds={rounds}: {stream['name']} has {size}, and the limit is {_MOST_NUMBERS:,}")
+
+
 def check_stream(stream: Config) -> None:
-    check_values("stream.", stream)
+    """The arguments of anyone else's generator are its own affair."""
+    check_values("stream.", {key: stream[key] for key in stream if key in DESCRIBING or not is_generated(stream)})
+    if str(stream.get("generator")).startswith(_PAPER_GENERATORS):
+        check_values("stream.", stream, _OF_THE_PAPERS_GENERATORS)
     rounds, multiple = stream["rounds"], stream.get("rounds_multiple", 1)
     if stream["gamma"] is None:
         raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
@@ -112,10 +139,13 @@ def check_stream(stream: Config) -> None:
 
 def check_run(config: Config) -> None:
     stream, method = config["stream"], config["method"]
-    check_values("", {key: value for key, value in config.items() if key != "method"})
+    check_values("", {key: value for key, value in config.items() if key not in ("stream", "method")})
     check_settings("method.", method["_target_"], method)
     check_stream(stream)
-    check_advantage(method["name"], method["_target_"], settings_of(method), stream)
+    if is_generated(stream):
+        check_size(stream, seeds=1)
+    for choice in choices_of(method):
+        check_advantage(method["name"], method["_target_"], settings_of(method) | choice, stream)
     check_needs(method)
     if stream["task"] not in method["tasks"]:
         raise InputError(f"method={method['name']}: does not do {stream['task']}, the task of {stream['name']}")

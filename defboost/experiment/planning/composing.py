@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple, cast
 
 from hydra import compose, initialize, initialize_config_dir
@@ -23,10 +23,10 @@ from yaml import YAMLError
 
 from defboost.errors import InputError
 from defboost.experiment.planning.catalog import Catalog
+from defboost.experiment.planning.methods import MOST_POINTS
 from defboost.paper.runs import Config
 
 _VERSION = "1.3"
-_MOST_POINTS = 10_000
 _NODE = "defboost_node_"  # with a number, the key under which Hydra gets a part of a config to change
 
 
@@ -62,7 +62,9 @@ def _values(override: Override, catalog: Catalog) -> list[str]:
     if isinstance(given, Glob):
         values = given.filter(catalog.names(override.key_or_group))
     else:
-        values = list(override.sweep_string_iterator())
+        values = list(islice(override.sweep_string_iterator(), MOST_POINTS + 1))
+    if len(values) > MOST_POINTS:
+        raise InputError(f"{override.input_line}: a sweep may have at most {MOST_POINTS:,} points")
     if not values:
         raise InputError(f"{override.input_line}: it gives no value")
     return [f"{override.get_key_element()}={value}" for value in values]
@@ -71,8 +73,8 @@ def _values(override: Override, catalog: Catalog) -> list[str]:
 def points_of(overrides: Sequence[str], catalog: Catalog) -> list[tuple[str, ...]]:
     """The overrides of each point of a sweep."""
     axes = [_values(parse(text), catalog) for text in overrides]
-    if (count := math.prod(map(len, axes))) > _MOST_POINTS:
-        raise InputError(f"the sweep has {count:,} points, and the limit is {_MOST_POINTS:,}")
+    if (count := math.prod(map(len, axes))) > MOST_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and the limit is {MOST_POINTS:,}")
     return list(product(*axes))
 
 

@@ -2,13 +2,13 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
 from hydra.core.override_parser.types import Override
 
 from defboost.errors import InputError
-from defboost.experiment.planning import checks, methods, streams
+from defboost.experiment.planning import checks, methods, streams, unread
 from defboost.experiment.planning.catalog import Catalog
 from defboost.experiment.planning.composing import Edit, apply, composed, resolved
 from defboost.experiment.planning.overrides import (
@@ -21,7 +21,7 @@ from defboost.experiment.planning.overrides import (
     refusal,
     sorted_out,
 )
-from defboost.experiment.planning.plan import chosen_methods
+from defboost.experiment.planning.plan import chosen_methods, running
 from defboost.paper.runs import Config, literal
 
 _MEMBERS = ("streams", "methods")
@@ -38,6 +38,7 @@ def _with_defaults(experiment: Config) -> Config:
     """What an experiment's file leaves out is as in `compare`."""
     defaults = copy.deepcopy(_experiment_defaults())
     defaults["protocol"] = "hard_core" in experiment  # only the paper's figures need that key
+    defaults["method_seeds"] = experiment.get("seeds", 1)
     return experiment | {key: value for key, value in defaults.items() if key not in experiment}
 
 
@@ -49,6 +50,10 @@ def _composed_with_general_changes(points: list[Point], groups: Sequence[str], c
     for config in configs:
         config["experiment"] = _with_defaults(config["experiment"])
     apply([general_edit(config, each) for config, point in zip(configs, points, strict=True) for each in point.general])
+    for config, point in zip(configs, points, strict=True):
+        changed = {override.key_or_group for override in point.general}
+        if "experiment.seeds" in changed and "experiment.method_seeds" not in changed:
+            config["experiment"]["method_seeds"] = config["experiment"]["seeds"]
     return configs
 
 
@@ -64,6 +69,8 @@ def _edits_of(override: Override, config: Config, point: Point) -> list[Edit]:
     group = first.removesuffix("s")
     members = config[f"{group}s"]
     names = chosen_methods(config["experiment"]) if first == "method" and adds(override) else list(members)
+    if first == "stream":  # to ask whether a generator takes the key, it must be imported
+        names = [name for name in names if key in members[name] or name in config["experiment"]["streams"]]
     if first != group:
         name, _, key = key.partition(".")
         names = [name]
@@ -74,8 +81,8 @@ def _edits_of(override: Override, config: Config, point: Point) -> list[Edit]:
     return member_edits(group, chosen, key, override)
 
 
-def _change_members(points: list[Point], configs: list[Config]) -> None:
-    """A key is refused if it reaches nothing at any point."""
+def _change_members(points: list[Point], configs: list[Config]) -> dict[str, set[str]]:
+    """Returns the names of those that each key has changed. A key is refused if it reaches nothing at any point."""
     every = [(each, config, point) for point, config in zip(points, configs, strict=True) for each in point.of_members]
     whole = [general_edit(config, each) for each, config, _ in every if _is_of_a_whole_member(each, config)]
     reached = {edit.override.key_or_group for edit in whole}
@@ -91,6 +98,33 @@ def _change_members(points: list[Point], configs: list[Config]) -> None:
     for edit in edits:
         if edit.override.key_or_group.startswith("method"):
             edit.node.update(methods.with_setting_fixed(edit.node, edit.key))
+    names = {id(node): name for config in configs for group in _MEMBERS for name, node in config[group].items()}
+    changed = {edit.override.key_or_group: set(edit.key.split(".")[1:2]) for edit in whole}
+    for edit in edits:
+        changed.setdefault(edit.override.key_or_group, set()).add(names[id(edit.node)])
+    return changed
+
+
+def _interpolations(points: list[Point], config: Config) -> Callable[[str], bool]:
+    """Whether one of them names a key, or a group that holds it."""
+    texts = [config, [override.input_line for override in (*points[0].general, *points[0].of_members)]]
+    named = {word for each in re.findall(r"\$\{[^}]*", repr(texts)) for word in re.findall(r"\w[\w.-]*", each)}
+    return lambda key: any(f".{name}." in f".{key}." or name.startswith(f"{key}.") for name in named)
+
+
+def _check_all_are_read(
+    points: list[Point],
+    changed: dict[str, set[str]],
+    runs: list[unread.Running],
+    is_interpolated: Callable[[str], bool],
+    experiment_keys: Collection[str],
+) -> None:
+    for override in points[0].general:
+        unread.check_general(override, is_interpolated, experiment_keys)
+    for override in points[0].of_members:
+        key = override.key_or_group
+        if not (any(unread.is_read(override, changed[key], each) for each in runs) or is_interpolated(key)):
+            raise unread.refusal(override)
 
 
 # One run, for `defboost run`
@@ -105,11 +139,14 @@ def for_runs(overrides: Sequence[Sequence[str]], catalog: Catalog) -> list[Confi
     configs = _composed_with_general_changes(points, (*MEMBER_GROUPS, "experiment"), catalog)
     alone = [
         {f"{group}s": {config[group]["name"]: config[group]} for group in MEMBER_GROUPS}
-        | {"experiment": {"methods": [config["method"]["name"]]}}
+        | {"experiment": {f"{group}s": [config[group]["name"]] for group in MEMBER_GROUPS}}
         for config in configs
     ]
-    _change_members(points, alone)
-    return [completed_run(resolved(config), catalog) for config in configs]
+    changed, is_interpolated = _change_members(points, alone), _interpolations(points, configs[0])
+    configs = [completed_run(resolved(config), catalog) for config in configs]
+    runs = [unread.Running(*({each[group]["name"]: each[group]} for group in MEMBER_GROUPS)) for each in configs]
+    _check_all_are_read(points, changed, runs, is_interpolated, unread.OF_ONE_RUN)
+    return configs
 
 
 def completed_run(config: Config, catalog: Catalog) -> Config:
@@ -156,6 +193,18 @@ def _stream_names(config: Config, catalog: Catalog) -> list[str]:
     return list(dict.fromkeys([*catalog.names("stream"), *config["streams"]]))
 
 
+def _adopt_choice(experiment: Config, group: str, point: Point, has_table: bool) -> None:
+    """`method=ogb` stands for `experiment.methods=[ogb]`, and so for a stream."""
+    listed = [each.input_line for each in point.general if each.key_or_group == f"experiment.{group}s"]
+    chosen = [f"{group}={point.choices[group]}"] if group in point.choices else []
+    if has_table and group == "stream" and (chosen or listed):
+        raise InputError(f"{[*chosen, *listed][0]}: `compare` runs on its file alone")
+    if chosen and listed and experiment[f"{group}s"] != [point.choices[group]]:
+        raise InputError(f"{chosen[0]}: nothing would read it, since {listed[0]} chooses the {group}s")
+    if chosen:
+        experiment[f"{group}s"] = [point.choices[group]]
+
+
 def _adopt_peers(config: Config) -> None:
     """`experiment.peers` lists the methods, each with changes to its config."""
     experiment = config["experiment"]
@@ -200,21 +249,23 @@ def _completed(config: Config, point: Point, catalog: Catalog) -> Config:
             stream["rounds"] = config["experiment"]["rounds"] or stream["rounds"]
     for name in config["experiment"]["streams"]:
         checks.check_stream(config["streams"][name])
+        if streams.is_generated(config["streams"][name]):
+            checks.check_size(config["streams"][name], config["experiment"]["seeds"])
     return config
 
 
-def for_pipeline(overrides: Sequence[Sequence[str]], catalog: Catalog, table: Config | None = None) -> list[Config]:
+def for_pipeline(
+    overrides: Sequence[Sequence[str]], catalog: Catalog, table: Config | None, multirun: bool
+) -> list[Config]:
     """For each point, with `streams` and `methods`. `table` is one more stream, on which alone the experiment runs."""
     points = [sorted_out(each, catalog) for each in overrides]
     for point in points if table else ():
         point.choices.setdefault("experiment", "compare")
     configs = _composed_with_general_changes(points, ["experiment"], catalog)
     for point, config in zip(points, configs, strict=True):
-        changed = {override.key_or_group for override in point.general}
         for group in MEMBER_GROUPS:
             del config[group]
-            if group in point.choices and f"experiment.{group}s" not in changed:
-                config["experiment"][f"{group}s"] = [point.choices[group]]
+            _adopt_choice(config["experiment"], group, point, has_table=bool(table))
     members = _members_for(points, configs, catalog)
     for config in configs:
         config |= copy.deepcopy(members)
@@ -222,5 +273,9 @@ def for_pipeline(overrides: Sequence[Sequence[str]], catalog: Catalog, table: Co
             config["streams"][table["name"]], config["experiment"]["streams"] = literal(table), [table["name"]]
         _adopt_peers(config)
         _adopt_streams(config, catalog)
-    _change_members(points, configs)
-    return [_completed(config, point, catalog) for config, point in zip(configs, points, strict=True)]
+    changed, is_interpolated = _change_members(points, configs), _interpolations(points, configs[0])
+    configs = [_completed(config, point, catalog) for config, point in zip(configs, points, strict=True)]
+    runs = list(map(running, configs))
+    if any(each.methods for each in runs):  # or the plan will say that there is nothing to run
+        _check_all_are_read(points, changed, runs, is_interpolated, unread.keys_of_experiment(configs, runs, multirun))
+    return configs

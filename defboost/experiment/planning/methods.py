@@ -1,6 +1,7 @@
 """A method's config, and its runs: the method at some settings, named so that equal runs are computed once."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from itertools import product
@@ -19,6 +20,7 @@ from defboost.paper.runs import (
 
 # By name, so that a job in the paper's protocol neither imports the forecaster nor reruns when that changes.
 TABLE_ROUTE = "defboost.experiment.running.on_tables"
+MOST_POINTS = 10_000  # of a sweep, and of the settings that a method tries
 TASKS = ("binary", "regression", "multiclass")
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "reads", "members", "control", "reads_columns", "best_of"}
 _NOT_SETTINGS |= {"needs", "needs_past_outcomes", "needs_times"}
@@ -41,6 +43,10 @@ def settings_of(method: Config) -> Config:
     return {key: value for key, value in method.items() if key not in _NOT_SETTINGS}
 
 
+def arguments_of(settings: Config) -> Config:
+    return {key: value for key, value in settings.items() if key not in FEEDING}
+
+
 def completed(method: Config) -> Config:
     """With the defaults for what its file leaves out."""
     name = method["name"]
@@ -59,6 +65,8 @@ def choices_of(method: Config) -> list[Config]:
     """`best_of` is a list of changes to the settings, or for each of some settings a list of values."""
     given = method.get("best_of") or [{}]
     if isinstance(given, dict) and all(isinstance(values, list) and values for values in given.values()):
+        if (count := math.prod(map(len, given.values()))) > MOST_POINTS:
+            raise InputError(f"best_of of {method['name']} has {count:,} settings, and the limit is {MOST_POINTS:,}")
         return [dict(zip(given, values, strict=True)) for values in product(*given.values())]
     if isinstance(given, list) and all(isinstance(choice, dict) for choice in given):
         return given
@@ -79,7 +87,7 @@ def with_setting_fixed(method: Config, key: str) -> Config:
 def _load_failure(package: str) -> str | None:
     try:
         import_module(package)
-    except Exception as error:  # a package whose shared library is absent may raise anything
+    except (Exception, SystemExit) as error:  # a package whose shared library is absent may raise anything
         if isinstance(error, ModuleNotFoundError) and f"{package}.".startswith(f"{error.name}."):
             return f"{package}, which the peers extra installs"
         return f"{package}, which is installed but cannot be loaded ({' '.join(str(error).split()):.200})"
@@ -102,23 +110,18 @@ def is_own_kernel(method: Config) -> bool:
     return is_ours and method.get("reads") in (None, CONTEXTS) and "inputs" not in method
 
 
-def targets_in(node: Any) -> Iterator[str]:
-    """Every `_target_` within some settings."""
-    if isinstance(node, dict) and isinstance(node.get("_target_"), str):
-        yield node["_target_"]
-    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
-        yield from targets_in(child)
-
-
 def takes(method: Config, key: str) -> bool:
     """Whether a setting that its file lacks would mean something to it."""
     if key in (*_NOT_SETTINGS, *_OF_HYDRA, "averages"):
         return True
     if unmet_need(method):
         return False
+    if key in FEEDING and (is_own_kernel(method) or method.get("reads") == TABLE):
+        return False
+    target = target_of(method["name"], method["_target_"])
     if key in FEEDING:
-        return not (is_own_kernel(method) or method.get("reads") == TABLE)
-    parameters = parameters_of(target_of(method["name"], method["_target_"]))
+        return key != "refit" or not hasattr(target, "learn_one")
+    parameters = parameters_of(target)
     return parameters is None or key in parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
 
 

@@ -96,7 +96,7 @@ def _has(group: str, member: Config, key: str, override: Override) -> bool:
     if override.is_delete():
         return False
     if group == "stream":
-        return key in streams.optional_keys(member, adds(override))
+        return streams.takes(member, key, adds(override))
     first = key.partition(".")[0]
     is_tried = any(key in choice for choice in methods.choices_of(member))
     return is_tried or (adds(override) and (first in member or methods.takes(methods.completed(member), first)))

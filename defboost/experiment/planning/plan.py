@@ -1,7 +1,6 @@
 """Which runs an experiment, or a sweep of experiments, needs on each stream, grouped into jobs of useful size."""
 
-import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypedDict
 
@@ -19,6 +18,7 @@ from defboost.experiment.planning.methods import (
 )
 from defboost.experiment.planning.request import as_name
 from defboost.experiment.planning.streams import follows_protocol, has_time_order, is_generated
+from defboost.experiment.planning.unread import Running, unread_keys
 from defboost.paper.runs import Config, Entry, Run, method_of
 
 MAIN = "main"
@@ -53,6 +53,10 @@ class _Case(NamedTuple):
 
 def runs_of(plan: StreamPlan) -> dict[str, Run]:
     return {name: run for part in plan["parts"].values() for name, run in part["runs"].items()}
+
+
+def methods_run(plans: Iterable[StreamPlan]) -> list[str]:
+    return list(dict.fromkeys(method_of(run) for plan in plans for run in runs_of(plan)))
 
 
 def chosen_methods(experiment: Config) -> list[str]:
@@ -98,6 +102,25 @@ def _cases(config: Config) -> Iterator[_Case]:
                 yield _Case(config, stream, methods)
 
 
+def _after_members(name: str, methods: dict[str, Config]) -> list[str]:
+    return [*(each for member in methods[name].get("members", []) for each in _after_members(member, methods)), name]
+
+
+def running(config: Config) -> Running:
+    cases, methods = list(_cases(config)), config["methods"]
+    names = [each for case in cases for name in case.methods for each in _after_members(name, methods)]
+    return Running({case.stream["name"]: case.stream for case in cases}, {name: methods[name] for name in names})
+
+
+def told_apart(members: dict[str, Config]) -> dict[str, Config]:
+    """Streams or methods that share a title get their names added to it."""
+    counts = Counter(member["title"] for member in members.values())
+    return {
+        name: member | {"title": f"{member['title']} ({name})"} if counts[member["title"]] > 1 else member
+        for name, member in members.items()
+    }
+
+
 def _keys_that_vary(configs: Iterable[Config]) -> list[str]:
     flat = [flattened(config) for config in configs]
     keys = dict.fromkeys(key for each in flat for key in each)
@@ -105,11 +128,12 @@ def _keys_that_vary(configs: Iterable[Config]) -> list[str]:
 
 
 def _seeds(case: _Case) -> range:
-    first = case.config["seed"]
-    return range(first, first + case.config["experiment"]["seeds"]) if is_generated(case.stream) else range(1)
+    """On a stream that is not generated, only a random method is played with more than the first."""
+    first, experiment = case.config["seed"], case.config["experiment"]
+    return range(first, first + experiment["seeds" if is_generated(case.stream) else "method_seeds"])
 
 
-def _choices(method: Config, stream: Config) -> list[Config]:
+def suitable_choices(method: Config, stream: Config) -> list[Config]:
     """Past outcomes are not tried where the rows are shuffled, or where they are forbidden. Seasons need a series."""
     has_past = stream.get("order") != "random" and stream.get("past_outcomes") is not False
     is_series = has_past and has_time_order(stream) and stream["task"] == "regression"
@@ -124,7 +148,7 @@ def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[
     if any(entry["method"] == name and entry["varied"] == setting for entry in plan["entries"]):
         return
     runs, tried = plan["parts"].setdefault(part_name, Part(runs={}, seeds=count))["runs"], {}
-    for choice in _choices(methods[name], case.stream):
+    for choice in suitable_choices(methods[name], case.stream):
         shown = varied | {name: [*varied.get(name, []), *flattened(choice)]}
         tried[add_run(runs, methods | {name: methods[name] | choice}, name, {}, shown)] = described(flattened(choice))
     entry = Entry(
@@ -196,7 +220,7 @@ def plan_points(configs: Sequence[Config], multirun: bool) -> dict[str, StreamPl
     families: dict[str, dict[str, list[_Case]]] = defaultdict(lambda: defaultdict(list))
     for config in configs:
         for case in _cases(config):
-            families[case.stream["name"]][json.dumps(case.stream, sort_keys=True)].append(case)
+            families[case.stream["name"]][repr(sorted(case.stream.items()))].append(case)
     varied = {
         name: _keys_that_vary(settings_of(config["methods"][name]) for config in configs)
         for name in configs[0]["methods"]
@@ -212,18 +236,19 @@ def plan_points(configs: Sequence[Config], multirun: bool) -> dict[str, StreamPl
             plans[plan["stream"]["name"]] = plan
     if not plans:
         raise InputError("experiment.streams and experiment.methods leave nothing to run")
+    for name, stream in told_apart({name: plan["stream"] for name, plan in plans.items()}).items():
+        plans[name]["stream"] = stream
     return plans
 
 
 def with_only_what_runs(config: Config) -> Config:
     """A point of a sweep may have nothing to run, as when its method does not suit its stream."""
-    plans = list(plan_points([config], multirun=False).values()) if any(_cases(config)) else []
-    names = {"streams": config["experiment"]["streams"], "methods": [method_of(r) for p in plans for r in runs_of(p)]}
-    return config | {group: {name: config[group][name] for name in used} for group, used in names.items()}
+    used = running(config)
+    return config | {"streams": {name: config["streams"][name] for name in used.streams}, "methods": used.methods}
 
 
 def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
-    """A sentence for each package that methods of the experiment's groups need, and that cannot be loaded."""
+    """A sentence for each key that does nothing, each package that methods lack, and each method that suits nothing."""
     experiment = config["experiment"]
     grouped = (name for plan in plans.values() for name in _group_of(plan["stream"], experiment))
     names = [] if experiment["methods"] else list(dict.fromkeys(grouped))
@@ -231,4 +256,10 @@ def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
     for method in (config["methods"][name] for name in names):
         if need := unmet_need(method):
             absent[need].append(method["title"])
-    return [f"Left out for lack of {need}: {', '.join(titles)}." for need, titles in absent.items()]
+    unsuited = [name for name in experiment["methods"] or () if name not in methods_run(plans.values())]
+    streams = {plan["family"]: plan["stream"] | {"name": plan["family"]} for plan in plans.values()}
+    return [
+        *(note for stream in streams.values() for note in unread_keys(stream)),
+        *(f"Left out for lack of {need}: {', '.join(titles)}." for need, titles in absent.items()),
+        *(f"{config['methods'][name]['title']} suits none of the streams, and was left out." for name in unsuited),
+    ]

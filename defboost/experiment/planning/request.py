@@ -24,6 +24,7 @@ class Request(NamedTuple):
     multirun: bool = False
     config_dir: str | None = None
     table: dict[str, Any] | None = None  # a stream that `defboost compare` describes
+    into: str | None = None  # a folder in place of the one that the rest would name
 
 
 def as_name(text: str) -> str:
@@ -33,6 +34,8 @@ def as_name(text: str) -> str:
 
 def results_folder(request: Request) -> Path:
     """Only the paper's own settings write to `results` itself."""
+    if request.into:
+        return Path(request.into)
     changes: list[Any] = [text for text in request.overrides if not _NEUTRAL.fullmatch(text)]
     words = re.sub(r"[^\w.]+", "-", " ".join(changes)).strip("-")[:_LONGEST_NAME]
     if request.table:
@@ -67,4 +70,5 @@ def request_from(snakemake_config: dict[str, Any], given: Request | None = None)
         overrides.append(f"strict={snakemake_config['strict']}".lower())
     multirun = request.multirun or str(snakemake_config.get("multirun")).lower() == "true"
     config_dir = snakemake_config.get("config_dir", request.config_dir)
-    return Request(overrides, multirun, config_dir and str(Path(str(config_dir)).resolve()), request.table)
+    config_dir = config_dir and str(Path(str(config_dir)).resolve())
+    return request._replace(overrides=overrides, multirun=multirun, config_dir=config_dir)

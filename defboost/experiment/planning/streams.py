@@ -1,14 +1,13 @@
 """The three kinds of stream: generated, read by a loader of the paper's, or a table that its config describes."""
 
 import hashlib
-import json
 from pathlib import Path
 
 from data_loaders.sources import Call, Source
 from defboost.errors import InputError, suggest
-from defboost.experiment.planning.digests import digest
 from defboost.options import names_of_options, outcome_range_of
 from defboost.paper.runs import Config
+from defboost.paper.transcripts import DESCRIBING, generator_takes
 
 # A table's keys. Each is the flag of that name in `defboost forecast`.
 TABLE_OPTIONS = names_of_options(in_streams=True)
@@ -38,11 +37,17 @@ def follows_protocol(stream: Config, experiment: Config) -> bool:
 
 
 def optional_keys(stream: Config, adding: bool = False) -> tuple[str, ...]:
-    """What an override may set, though the stream's file does not have it."""
     if is_table(stream):
         return (*TABLE_OPTIONS, *_DESCRIPTION, *(_FUNCTION if "function" in stream else _FILE))
     keys = _OF_ANY_STREAM if is_generated(stream) else (*_OF_ANY_STREAM, "order")
     return (*keys, *_DESCRIPTION, *_OF_THE_PAPER) if adding else keys
+
+
+def takes(stream: Config, key: str, adding: bool) -> bool:
+    """Whether an override may set a key that the stream's file does not have."""
+    if key in optional_keys(stream, adding):
+        return True
+    return is_generated(stream) and key not in DESCRIBING and generator_takes(stream, key)
 
 
 def _check_table(stream: Config) -> None:
@@ -91,7 +96,7 @@ def completed(stream: Config, config_dir: str | None) -> Config:
 
 
 def _made_source(stream: Config) -> Source:
-    """The file is named after the call and its code, so that a change to either has it made again."""
+    """The file is named after the call. Its key says what code and files it came from."""
     most_rows = None if stream.get("order") else stream["rounds"]
     call = Call(
         function=stream["function"],
@@ -99,7 +104,7 @@ def _made_source(stream: Config) -> Source:
         most_rows=most_rows,
         needs=stream.get("needs"),
     )
-    whole = json.dumps([call, digest([call["function"], "data_loaders.frames"])], sort_keys=True)
+    whole = repr(call)
     file = f"frames/{call['function'].replace(':', '.')}-{hashlib.sha256(whole.encode()).hexdigest()[:12]}.parquet"
     return Source(file, [], [file], [], call=call)
 
@@ -113,8 +118,3 @@ def source_of(stream: Config) -> Config | None:
     urls = stream.get("url") or []
     hashes = [stream["sha256"]] if stream.get("sha256") else []
     return vars(Source(stream["file"], [urls] if isinstance(urls, str) else urls, [stream["file"]], hashes))
-
-
-def loader_of(stream: Config) -> list[str]:
-    """The code that makes its rows, apart from the library's reader."""
-    return [] if is_table(stream) else [stream["generator"] if is_generated(stream) else stream["source"]["reader"]]

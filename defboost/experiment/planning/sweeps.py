@@ -28,14 +28,14 @@ def _check_each_key_counts(request: Request, plans: dict[str, StreamPlan], catal
         key = key.partition(".")[2] if group in ("streams", "methods") else key
         has_several = key and len(set(points_of([text], catalog))) > 1
         if group in _GROUPS_TO_SWEEP and has_several and not any(f"{each}.".startswith(f"{key}.") for each in varied):
-            raise InputError(f"{text}: nothing that is run has this setting")
+            raise InputError(f"{text}: only settings can be swept, and this is none of anything that is run")
 
 
 def configured(request: Request, catalog: Catalog) -> list[Config]:
     if not request.multirun:
-        return for_pipeline([request.overrides], catalog, request.table)
+        return for_pipeline([request.overrides], catalog, request.table, multirun=False)
     _check_swept_keys(request)
-    return for_pipeline(points_of(request.overrides, catalog), catalog, request.table)
+    return for_pipeline(points_of(request.overrides, catalog), catalog, request.table, multirun=True)
 
 
 def planned(request: Request, catalog: Catalog) -> tuple[Config, dict[str, StreamPlan]]:

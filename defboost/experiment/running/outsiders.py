@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.experiment.planning.methods import FEEDING
+from defboost.experiment.planning.methods import arguments_of
 from defboost.experiment.running.plain_inputs import PlainInputs, as_dicts, inputs_of, past_columns
 from defboost.experiment.running.refitting import RefitSchedule, Refitting
 from defboost.experiment.running.replay import UNWEIGHTED, Replay
@@ -72,7 +72,7 @@ def _play_stepwise(model: Any, inputs: PlainInputs, replay: Replay, labels: Floa
 def _new_model(target: Any, run: Run, replay: Replay) -> Any:
     told = {"task": replay.task} | ({"classes": replay.classes} if replay.classes else {})
     arguments = {key: value for key, value in told.items() if has_parameter(target, key)}
-    arguments |= {key: value for key, value in run["settings"].items() if key not in FEEDING}
+    arguments |= arguments_of(run["settings"])
     return made(maker(run["target"], arguments))
 
 

@@ -2,6 +2,7 @@
 
 import pkgutil
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from defboost.errors import InputError
 from defboost.experiment.planning.methods import TABLE_ROUTE
 from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.streams import Stream
-from defboost.paper.runs import CONTEXTS, Run, SeedResults, Timed, first_scored, reading_of
+from defboost.paper.runs import CONTEXTS, IS_RANDOM, Run, SeedResults, Timed, first_scored, reading_of
+from defboost.paper.seeding import have_been_drawn_from, seed_globals, seeded
 from defboost.scoring import Floats
 
 
@@ -21,10 +23,24 @@ def with_members(names: list[str], runs: dict[str, Run]) -> dict[str, Run]:
     return {name: run for name, run in runs.items() if name in needed}
 
 
-def play(name: str, runs: dict[str, Run], stream: Stream) -> Timed:
+def _play(name: str, runs: dict[str, Run], stream: Stream) -> Timed:
     if stream.follows_protocol and reading_of(name, runs[name]) == CONTEXTS:
-        return stream.contest.play(name, runs)
-    return pkgutil.resolve_name(f"{TABLE_ROUTE}:play")(name, with_members([name], runs), stream.replay)
+        start = partial(stream.contest.play, name, runs)
+    else:
+        start = partial(pkgutil.resolve_name(f"{TABLE_ROUTE}:play"), name, runs, stream.replay)
+    seed_globals(stream.seed)  # only now, since generating the stream seeds them too
+    return start()
+
+
+def play(name: str, runs: dict[str, Run], stream: Stream) -> Timed:
+    """A run is random if it or a member takes a seed, or draws from the global generators."""
+    needed = with_members([name], runs)
+    with_seeds = {member: seeded(run, stream.seed) for member, run in needed.items()}
+    timed = _play(name, with_seeds, stream)
+    if have_been_drawn_from(stream.seed) or with_seeds != needed or not stream.random_runs.isdisjoint(needed):
+        stream.random_runs.add(name)
+        return timed._replace(remarks={**timed.remarks, IS_RANDOM: True})
+    return timed
 
 
 def _on_own_range(outcomes: Floats, forecasts: dict[str, Floats]) -> tuple[Floats, dict[str, Floats], float]:

@@ -1,51 +1,72 @@
-"""Forecasts that another folder under results/ holds are copied, and not computed again."""
+"""A run that some folder under results/ holds is copied, and not computed again."""
 
+import hashlib
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
+from defboost.experiment.jobs import Job
+from defboost.experiment.keys import UNFINISHED, portable
 from defboost.experiment.planning.request import RESULTS
-from defboost.paper.runs import SeedResults, Timed
+from defboost.paper.runs import IS_RANDOM, Config, Run, Timed
 from defboost.paper.store import notes_of, read_forecasts
 
 Found = dict[tuple[str, int], Timed]  # by run and seed
+_NO_PART_OF_A_RUN = ("name", "title", "file")
+
+
+def _in_order(node: Any) -> Any:
+    """The order of keys means nothing, but the key 1 is not the key "1"."""
+    if isinstance(node, dict):
+        return sorted((repr(key), _in_order(child)) for key, child in node.items())
+    return [_in_order(child) for child in node] if isinstance(node, list) else node
+
+
+def run_id(name: str, runs: dict[str, Run], stream: Config, files: list[str], protocol: bool) -> str:
+    """A hash of the settings of a run and of its stream, which is the same in any folder and under any name."""
+    run = runs[name]
+    settings = {key: value for key, value in stream.items() if key not in _NO_PART_OF_A_RUN and value is not None}
+    members = [run_id(member, runs, stream, files, protocol) for member in run["members"]]
+    whole = [run["target"], run["reads"], run["settings"], members, protocol, settings, list(map(portable, files))]
+    return hashlib.sha256(json.dumps(_in_order(whole), default=repr).encode()).hexdigest()[:20]
 
 
 def _files(family: str) -> Iterator[Path]:
-    yield from RESULTS.glob(f"forecasts/{family}*.parquet")
-    yield from RESULTS.glob(f"*/forecasts/{family}*.parquet")
+    for folder in ("forecasts", "*/forecasts", f"*/{UNFINISHED}"):
+        yield from RESULTS.glob(f"{folder}/{family}*.parquet")
 
 
-def earlier_forecasts(family: str, keys: dict[str, str], seeds: list[int]) -> Found:
-    """`keys` holds for each run a hash of all that its forecasts depend on."""
+def _places(notes: dict[str, Any], column: str, seeds: list[int], is_generated: bool) -> dict[int, int]:
+    """Where the file holds each seed. If nothing is random, one seed is as good as another."""
+    if is_generated or notes["remarks"][column].get(IS_RANDOM):
+        return {seed: notes["seeds"].index(seed) for seed in seeds if seed in notes["seeds"]}
+    return dict.fromkeys(seeds, 0)
+
+
+def earlier_forecasts(job: Job, family: str, ids: dict[str, str], seeds: list[int], is_generated: bool) -> Found:
+    """The job takes on the reads of each file that it copies from."""
     found: Found = {}
     for file in _files(family):
-        with suppress(OSError, KeyError, pa.ArrowException):  # another run may be replacing it
-            notes = notes_of(file)
-            theirs = {key: name for name, key in notes["keys"].items()}
-            shared = [seed for seed in seeds if seed in notes["seeds"]]
-            names = [name for name in keys if keys[name] in theirs and any((name, s) not in found for s in shared)]
-            if not names:
+        with suppress(OSError, KeyError, ValueError, pa.ArrowException):  # another run may be replacing it
+            notes, keys = notes_of(file), job.keys.of_folder(file.parents[1])
+            theirs = {run: column for column, run in notes["keys"].items()}
+            wanted = [
+                (name, seed, theirs[run], place)
+                for name, run in ids.items()
+                if run in theirs
+                for seed, place in _places(notes, theirs[run], seeds, is_generated).items()
+                if (name, seed) not in found
+            ]
+            if not wanted:
                 continue
-            columns, now = read_forecasts(file, [theirs[keys[name]] for name in names])
-            for name in names if now == notes else ():
-                for seed in shared:
-                    place, column = notes["seeds"].index(seed), theirs[keys[name]]
+            columns, now = read_forecasts(file, list({column for _, _, column, _ in wanted}))
+            if keys.is_current(file) and notes == now == notes_of(file):
+                job.inherit(file, keys)
+                for name, seed, column, place in wanted:
                     seconds, remarks = notes["seconds"][place][column], notes["remarks"][column]
                     found[name, seed] = Timed(columns[column][place], seconds, remarks)
     return found
-
-
-def with_earlier(new: SeedResults, found: Found, names: list[str]) -> SeedResults:
-    """Just these runs, each as it was found or else as it was computed."""
-    results = {
-        name: found.get((name, new.seed)) or Timed(new.forecasts[name], new.seconds[name], new.remarks[name])
-        for name in names
-    }
-    return new._replace(
-        forecasts={name: each.forecasts for name, each in results.items()},
-        seconds={name: each.seconds for name, each in results.items()},
-        remarks={name: dict(each.remarks) for name, each in results.items()},
-    )

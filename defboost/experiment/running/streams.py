@@ -25,6 +25,13 @@ class Stream:
         self.config, self.seed, self.files, self._transcript_of = config, seed, files, transcript_of
         self.follows_protocol = transcript_of is not None
         self.messages: list[str] = []  # of what was guessed, skipped or is amiss
+        self.random_runs: set[str] = set()
+
+    def begin_again(self, seed: int) -> None:
+        """Forget what was played. The rows stay as they are, so a new seed is only the methods'."""
+        if self.follows_protocol:
+            self.contest.signed.clear()
+        self.seed = seed
 
     @cached_property
     def contest(self) -> Contest:

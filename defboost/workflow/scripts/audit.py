@@ -4,14 +4,18 @@ from typing import TYPE_CHECKING
 
 from defboost.experiment.jobs import job
 from defboost.paper.audit import audit
-from defboost.paper.recorded import Recorded
+from defboost.paper.recorded import Recorded, have_forecasts
+from defboost.paper.shares import Share
 from defboost.paper.store import read_transcript
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake):
-    params = snakemake.params
-    recorded = Recorded(params.stream, [snakemake.input.forecasts])
-    transcripts = ((seed, read_transcript(snakemake.input.contexts, seed)) for seed in recorded.seeds)
-    audit(recorded, params.entries, transcripts, params.hard_core).write(snakemake.output.share)
+    params, given = snakemake.params, snakemake.input
+    if have_forecasts(given.forecasts):
+        transcripts = ((seed, read_transcript(given.contexts, seed)) for seed in params.seeds)
+        share = audit(Recorded(params.stream, given.forecasts), params.entries, transcripts, params.hard_core)
+    else:
+        share = Share(params.stream["name"], seeds=[], scored_rounds=0)
+    share.write(snakemake.output.share)

@@ -11,7 +11,8 @@ from defboost.experiment.jobs import job
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with job(snakemake):
+with job(snakemake) as this:
     params = snakemake.params
+    this.watch.add_data(params.files)
     status = checked_status(Source(**params.source), [Path(file) for file in params.files])
     Path(snakemake.output.checked).write_text(json.dumps(status))

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from defboost.errors import InputError
 from defboost.experiment.jobs import job
 from figures.results import Results
 
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake):
+    if not snakemake.params.streams:
+        raise InputError("a sweep, or a run outside the paper's protocol, has its scores in comparison.csv")
     results = Results(snakemake.params.settings, snakemake.params.streams, snakemake.input.shares)
     for name, file in snakemake.output.items():
         if file.endswith(".parquet"):

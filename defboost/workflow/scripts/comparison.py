@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from defboost.errors import InputError
 from defboost.experiment.jobs import job
 from figures import comparison_plots, peers, survey_plots
 from figures.comparison import Comparison
-from figures.comparison_tables import write_comparison
+from figures.comparison_tables import write_comparison, write_scores, write_theorems
+from figures.fonts import use_fonts_for
 from figures.style import save
 from figures.survey import survey_of
 from figures.survey_tables import write_findings
@@ -16,7 +18,13 @@ if TYPE_CHECKING:
 
 with job(snakemake):
     comparison, details = Comparison(Path(snakemake.input.provenance).parent), Path(snakemake.output.details)
+    if comparison.ranked.empty and comparison.failures():  # with nothing to compare, only the causes matter
+        raise InputError("\n".join(dict.fromkeys(comparison.every.cause)))
+    use_fonts_for(comparison.titles())
     write_comparison(comparison, comparison.folder / "comparison")
+    write_scores(comparison, Path(snakemake.output.scores))
+    if comparison.provenance["request"]["multirun"]:
+        write_theorems(comparison, snakemake.input.audits, comparison.folder / "theorems.csv")
     save(comparison_plots.overview(comparison), comparison.folder / "comparison")
     details.mkdir(exist_ok=True)
     if survey := survey_of(comparison):

@@ -1,4 +1,4 @@
-"""Print the last word. Fail the run, now that the report is written, if a number, a claim or a theorem is wrong."""
+"""Print the last word. Fail the run, now that the report is written, if a point or a check has failed."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

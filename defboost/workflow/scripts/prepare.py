@@ -2,14 +2,22 @@
 
 from typing import TYPE_CHECKING
 
-from defboost.experiment.jobs import checked_files, job
-from defboost.paper.store import write_contexts
-from defboost.paper.transcripts import transcript
+from defboost.experiment.jobs import job
+from defboost.paper.store import write_contexts, write_failure
+from defboost.paper.transcripts import generator_arguments, transcript
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with job(snakemake):
-    params, files = snakemake.params, checked_files(snakemake.input.checked)
-    transcripts = ((seed, transcript(params.stream, seed, files)) for seed in params.seeds)
-    write_contexts(snakemake.output.contexts, transcripts, params.stream["weak_class"])
+with job(snakemake, runs_users_code=True) as this:
+    params, file = snakemake.params, snakemake.output.contexts
+    this.watch.add_data(params.files)
+    try:
+        this.watch.add_named(generator_arguments(params.stream))
+        transcripts = ((seed, transcript(params.stream, seed, params.files)) for seed in params.seeds)
+        write_contexts(file, transcripts, params.stream["weak_class"])
+    except Exception as error:
+        if not params.survives:
+            raise
+        write_failure(file, this.cause_of(error))
+        this.has_failures = True

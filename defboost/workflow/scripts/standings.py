@@ -5,13 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from defboost.experiment.jobs import job
-from defboost.experiment.standings import Standings
-from defboost.paper.recorded import Recorded
+from defboost.experiment.standings import standings_of
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake):
-    plan = snakemake.params.plan
-    standings = Standings(Recorded(plan["stream"], snakemake.input.forecasts), plan, snakemake.params.bootstrap)
-    Path(snakemake.output.standings).write_text(json.dumps(standings.record(), default=lambda number: number.item()))
+    standings = standings_of(snakemake.params.plan, snakemake.input.forecasts, snakemake.params.bootstrap)
+    Path(snakemake.output.standings).write_text(json.dumps(standings, default=lambda numbers: numbers.tolist()))
