@@ -58,7 +58,7 @@ def missing_status(source: Source, folder: Path, failure: str | None) -> dict[st
     """`failure` is None if no download was tried."""
     status = {"fingerprint": [], "addresses": source.urls, "save_as": str(folder / source.download)}
     if source.call and failure:
-        return status | {"why": failure, "remedy": "", "has_failed": True}
+        return status | {"why": failure, "remedy": "Mend it, and run again.", "has_failed": True}
     if source.call:
         return status | {"why": f"{source.call['needs']} is not installed", "remedy": "Install it, and run again."}
     searched = " or ".join(str(path) for path in search_folders(folder))

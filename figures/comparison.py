@@ -79,12 +79,13 @@ class Comparison:
         return "Squared error on [0, 1]" if self.config["streams"][stream]["task"] == "regression" else "Brier loss"
 
     def _notes_on(self, stream: str) -> list[str]:
-        rows = self.chosen[self.chosen.stream == stream]
+        rows = self.ranked[self.ranked.stream == stream]
         notes = [*self.scored[stream]["messages"], *(text for texts in rows.warnings for text in texts)]
         if unweighted := ", ".join(dict.fromkeys(rows.title[rows.ignores_weights])):
             notes.append(f"All are scored with the weights, but these cannot learn with them: {unweighted}.")
         seeds = len(self.scored[stream]["seeds"])
-        if "generator" not in self.config["streams"][stream] and seeds > 1 and (rows.seeds == 1).any():
+        are_generated = [name for name in self.streams if "generator" in self.config["streams"][name]]
+        if seeds > 1 and (rows.seeds == 1).any() and (rows.seeds.max() > 1 or not are_generated):
             steady = ", ".join(dict.fromkeys(rows.title[rows.seeds == 1]))
             notes.append(f"These are not random, so they ran once and not for each of {seeds} seeds: {steady}.")
         return [f"{self.title(stream)}: {text}" for text in notes]
@@ -108,6 +109,10 @@ class Comparison:
             f"Failed: {', '.join(filter(None, [row.contender, row.tried]))} on {self.title(row.stream)}: {row.cause}"
             for row in failed.itertuples()
         ]
+
+    def ranking_notes(self) -> list[str]:
+        has_failures = (self.contested.status != "ok").any()
+        return ["A point that failed comes last on its stream, as if its loss were infinite."] if has_failures else []
 
     def titles(self) -> list[str]:
         return [*map(self.title, self.scored), *self.listed.get("contender", ())]

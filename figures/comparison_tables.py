@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from figures.comparison import Comparison
@@ -19,7 +18,6 @@ _COLUMNS = (
 _SCORES = {"log_loss": "Log loss", "zero_one": "0/1 error", "rmse": "RMSE", "calibration_error": "Calibration error"}
 _SCORES |= {"coverage": "Coverage", "interval_score": "Interval score"}
 _RATIO_IN_BRIEF = "Ratio: the loss over the best other row's on the same stream, as a geometric mean. Under 1 is ahead."
-FAILURES_COUNT = "A point that failed comes last on its stream, as if its loss were infinite."
 _MOST_LINES = 20
 _MOST_NOTES = 8
 
@@ -101,9 +99,7 @@ def ranks(comparison: Comparison) -> TextTable | None:
         "Rank 1 has the lowest loss on a stream. The ratio is the loss over that of the best other row on the same "
         "stream: its geometric mean, and its largest."
     )
-    caption = " ".join([caption, *_left_out_of_ratios(comparison)])
-    if np.isinf(comparison.contested.loss).any():
-        caption += f" {FAILURES_COUNT}"
+    caption = " ".join([caption, *comparison.ranking_notes(), *_left_out_of_ratios(comparison)])
     if (means.groupby("stream_setting").streams.nunique() > 1).any():
         caption += " Rows that ran on different streams cannot be compared directly."
     header = [*["Streams' setting"] * apart, "Method", "Mean rank", "Streams", "Ratio", "Worst ratio"]
@@ -163,7 +159,7 @@ def table_in_brief(comparison: Comparison) -> list[str]:
                     rows[-1][labels:] = ["failed", *[""] * (len(header) - labels - 1)]
     lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
     lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
-    lines += [_RATIO_IN_BRIEF, *[FAILURES_COUNT] * bool(np.isinf(comparison.contested.loss).any())] * bool(table)
+    lines += [_RATIO_IN_BRIEF, *comparison.ranking_notes()] * bool(table)
     return lines + _left_out_of_ratios(comparison)
 
 

@@ -37,5 +37,5 @@ def use_fonts_for(texts: Iterable[str]) -> None:
 def font_notes(texts: Iterable[str]) -> list[str]:
     if not (lacking := _search(texts)[1]):
         return []
-    remedy = f"Install one, and delete Matplotlib's list of fonts in {mpl.get_cachedir()}."
-    return [f"The figures have boxes for {''.join(sorted(lacking)):.20}, since no font has those letters. {remedy}"]
+    problem = f"The figures have boxes for {''.join(sorted(lacking)):.20}, since Matplotlib knows no font with them"
+    return [f"{problem}. Install one, delete its list of fonts in {mpl.get_cachedir()}, and add --forcerun record."]

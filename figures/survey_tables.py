@@ -45,7 +45,7 @@ def _cells(found: Tally) -> list[Cell]:
 
 
 def _times(ratio: float) -> Cell:
-    return Cell(f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×")
+    return Cell("–" if math.isnan(ratio) else f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×")
 
 
 def claims(survey: Survey) -> TextTable:
@@ -93,7 +93,7 @@ def times(survey: Survey) -> TextTable:
     rows = []
     for method in dict.fromkeys(survey.rows.method):
         contest = survey.contest("defensive", [method])
-        if len(own := contest[contest.kind.isin(ON_TIME)]):
+        if len(own := contest[contest.kind.isin(ON_TIME) & contest.time_ratio.notna()]):
             spread = own.time_ratio.quantile([0.5, 0, 1])
             rate = Cell(number(own.microseconds_of_baseline.median()))
             rows.append((spread.iloc[0], [Cell(survey.title(method)), Cell(str(len(own))), rate, *map(_times, spread)]))
@@ -183,7 +183,11 @@ def headlines(survey: Survey) -> list[str]:
     for kind in (ALL, UNTOUCHED, DELAYED, UNTOUCHED_DELAYED):
         contests[f"Defended against the best peer ({kind.lower()})"] = peers.get(kind)
     lines = [_sentence(what, rows.ratio) for what, rows in contests.items() if rows is not None and len(rows)]
-    return lines and [*lines, f"A ratio under 1 is a lead, and a tie is within {100 * TIE:g} %."]
+    return lines and [
+        *lines,
+        f"A ratio under 1 is a lead, and a tie is within {100 * TIE:g} %.",
+        *survey.comparison.ranking_notes(),
+    ]
 
 
 def write_findings(survey: Survey) -> None:

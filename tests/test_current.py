@@ -220,3 +220,16 @@ def test_after_random_edits_a_run_equals_one_from_scratch(tmp_path):
         assert from_scratch.communicate()[0] and _shown(folder) == _shown(scratch), change.__name__
         if change is _move:
             assert _timings(folder) == timings, "a run was computed again"
+
+
+@pytest.mark.pipeline
+def test_one_run_calls_a_streams_function_again_when_its_file_changes(tmp_path):
+    def rounds():
+        return json.loads(defboost(tmp_path, "run", "--config-dir", "mine", "stream=function", "method=constant"))[
+            "rounds"
+        ]
+
+    file = own_project(tmp_path) / "t.csv"
+    assert rounds() == 200
+    rewrite(file, "".join(file.read_text().splitlines(keepends=True)[:101]))
+    assert rounds() == 100

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from defboost import InputError
+from defboost.cli.main import run
 from defboost.experiment.planning.plan import left_out
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.streams import Stream
@@ -107,6 +108,7 @@ def test_one_that_is_read_by_way_of_another_is_taken(overrides):
 
 def test_each_command_refuses_with_status_2(tmp_path, refusal):
     assert "nothing that is run" in refusal("run", "stream=xor", "+speed=2")
+    assert run(["run", "method=brier_aggregator", "stream.gamma=0.2", "stream.rounds=20"]) == 0  # its members read it
     assert "nothing that is run" in refusal("run", "method=ogb", "stream.gamma=0.2")
     assert "method.learners=3" in defboost(tmp_path, "reproduce", "method=defensive", "method.learners=3", status=2)
 

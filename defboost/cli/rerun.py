@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -11,7 +12,7 @@ from pathlib import Path
 from defboost.cli.reproduce import Call, run_workflow
 from defboost.errors import InputError, counted, printable
 from defboost.experiment import differences
-from defboost.experiment.keys import Keys
+from defboost.experiment.keys import FILES_READ, Keys
 from defboost.experiment.planning.request import RESULTS, Request, results_folder
 from defboost.paper.runs import Config
 
@@ -49,19 +50,18 @@ def _project(folder: Path, record: Config, paths: list[str]) -> Path:
     return max(filter(Path.is_dir, places), key=lambda place: sum((place / path).exists() for path in paths))
 
 
-def _found(path: str) -> str:
-    """One that lay outside the project may have been copied into it."""
-    for place in (Path(path), Path(Path(path).name)):
+def _found(path: str, record: Config) -> str:
+    """One that lay outside the project may have been copied along with it, or into it."""
+    for place in (Path(differences.from_project(path, record)), Path(Path(path).name), Path(path)):
         if place.exists():
             return str(place.resolve())
     raise InputError(f"the run needs {path}, which is not in {Path.cwd()}. Copy it there, beside results/")
 
 
-def _placed(request: Request, into: Path) -> Request:
-    table = request.table and request.table | {"file": _found(request.table["file"])}
-    return Request(
-        request.overrides, request.multirun, request.config_dir and _found(request.config_dir), table, str(into)
-    )
+def _placed(request: Request, record: Config, into: Path) -> Request:
+    table = request.table and request.table | {"file": _found(request.table["file"], record)}
+    config_dir = request.config_dir and _found(request.config_dir, record)
+    return Request(request.overrides, request.multirun, config_dir, table, str(into))
 
 
 def _print(lines: list[str]) -> None:
@@ -71,12 +71,16 @@ def _print(lines: list[str]) -> None:
         print(printable("\n".join(alike[:_MOST_LINES] + more)))
 
 
+def _changed_files(folder: Path) -> list[str]:
+    keys = Keys(folder, None)
+    key = keys.read(folder / "provenance.json")
+    return keys.changes({FILES_READ: key["reads"][FILES_READ]}) if key else []
+
+
 def _compare(folder: Path, record: Config, fresh: Path) -> bool:
     """Whether the numbers are the same."""
     now = _record(fresh)
     numbers, count = differences.in_numbers(folder, fresh)
-    if not count:
-        raise InputError(f"{folder} has no table of scores to compare with")
     keys = Keys(folder, None)
     altered = [file.relative_to(folder) for file in keys.results() if file.exists() and not keys.is_whole(file)]
     others = [*differences.in_records(record, now), *(f"Altered: {file}, since it was made" for file in altered)]
@@ -96,18 +100,23 @@ def rerun(given: str, flags: list[str]) -> int:
         raise InputError(f"{flags[0]}: a rerun takes its settings from the record. Only Snakemake's flags may follow")
     folder = Path(given).resolve()
     record = _record(folder)
+    if not any((folder / name).exists() for name in ("comparison.csv", "metrics.csv")):
+        raise InputError(f"{folder} has no table of scores to compare with")
+    if data_folder := os.environ.get("DEFBOOST_DATA"):
+        os.environ["DEFBOOST_DATA"] = str(Path(data_folder).expanduser().absolute())
     request = Request(**record["request"]) if "request" in record else _request_of_an_earlier_release(folder, record)
     own = [request.config_dir, request.table and request.table["file"], *record.get("files", ())]
     with chdir(_project(folder, record, [path for path in own if isinstance(path, str)])):
         fresh, is_kept = Path(tempfile.mkdtemp(prefix="defboost-rerun-")), False
         try:
-            request, command = _placed(request, fresh), record.get("command", "that experiment")
+            request, command = _placed(request, record, fresh), record.get("command", "that experiment")
             print(printable(f"In {Path.cwd()}, computing afresh: {command}"), flush=True)
             with redirect_stdout(io.StringIO()):
                 status = run_workflow(Call(request, [], ["--forceall", *flags]))
             if not (fresh / "report.html").exists():
                 is_kept = 0 < status < _STOPPED and (fresh / "logs").exists()
-                print("The run did not finish, so nothing was compared.", file=sys.stderr)
+                _print([f"File: {name} has changed" for name in _changed_files(folder)])
+                print("The run did not finish, so no number was compared.", file=sys.stderr)
                 return status if status > _STOPPED else 2
             is_kept = not _compare(folder, record, fresh)
             return 1 if is_kept else 0

@@ -4,6 +4,7 @@ import argparse
 import json
 import pickle
 import sys
+import time
 import traceback
 from collections import defaultdict
 from functools import partial
@@ -18,8 +19,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from data_loaders import DataError
-from data_loaders.fetch import can_obtain, fetch
-from data_loaders.sources import Source
+from data_loaders.fetch import can_obtain, fetch, missing_status
+from data_loaders.sources import Call, Source
 from defboost.errors import InputError, MethodFailure
 from defboost.experiment.keys import Keys
 from defboost.experiment.made_tables import make_table
@@ -30,7 +31,6 @@ from defboost.experiment.planning.overrides import MEMBER_GROUPS
 from defboost.experiment.planning.plan import suitable_choices
 from defboost.experiment.planning.streams import follows_protocol, source_of
 from defboost.experiment.planning.unread import unread_keys
-from defboost.experiment.stopping import STARTED
 from defboost.experiment.watch import Watch
 from defboost.options import spelled_as_flags
 from defboost.paper.runs import Config, Run
@@ -38,23 +38,32 @@ from defboost.paper.runs import Config, Run
 Lacking = dict[tuple[str, str], set[str]]  # by group and name: the sweep's keys that only others have
 
 
-def _keep_table_current(source: Config, keys: Keys) -> None:
-    file, watch = keys.folder / source["download"], Watch(keys, STARTED)
-    if not keys.is_current(file):
-        watch.listen()
-        make_table(source["call"], file, keys, watch)
+def _keep_table_current(name: str, source: Source, call: Call, keys: Keys) -> None:
+    file, watch = keys.folder / source.download, Watch(keys, time.time_ns())
+    if keys.is_current(file):
+        return
+    if not can_obtain(source):
+        raise _missing(name, missing_status(source, keys.folder, None))
+    watch.listen()
+    try:
+        make_table(call, file, keys, watch)
+    finally:
         watch.is_listening = False
+
+
+def _missing(name: str, status: Config) -> DataError:
+    return DataError(f"{name} is missing: {status['why']}. {status['remedy']}")
 
 
 def _data_files(config: Config, config_dir: str | None) -> list[str]:
     name, source, download = config["stream"]["name"], source_of(config["stream"]), config["download"]
     if source is None:
         return []
-    if source.get("call") and can_obtain(Source(**source)):
-        _keep_table_current(source, Keys(Path(download["folder"]), config_dir))
+    if call := source.get("call"):
+        _keep_table_current(name, Source(**source), call, Keys(Path(download["folder"]), config_dir))
     status = fetch(Source(**source), Path(download["folder"]), download["patience"])
     if not status["fingerprint"]:
-        raise DataError(f"{name} is missing: {status['why']}. {status['remedy']}")
+        raise _missing(name, status)
     if status["warning"]:
         print(f"warning: {status['warning']}", file=sys.stderr)
     return [path for path, *_ in status["fingerprint"]]

@@ -24,7 +24,7 @@ class Data:
     def __init__(
         self, plans: dict[str, StreamPlan], keys: Keys, checkpoints: Any, is_forced: Callable[[], bool]
     ) -> None:
-        self.downloads, self._checkpoints, self._is_forced = keys.folder, checkpoints, is_forced
+        self.downloads, self._keys, self._checkpoints, self._is_forced = keys.folder, keys, checkpoints, is_forced
         described = {name: source_of(plan["stream"]) for name, plan in plans.items()}
         self.sources: dict[str, Config] = {name: source for name, source in described.items() if source}
         by_file, by_source = dict[str, str](), dict[str, str]()
@@ -49,6 +49,8 @@ class Data:
         return [str(file) for file in locate(Source(**self.sources[stream]), self.downloads)]
 
     def files(self, stream: str) -> list[str]:
+        if stream in self._made and not self._keys.file_of(self._made[stream]).exists():  # its function has failed
+            return []
         return self._located(stream) if stream in self.sources and stream not in self._unobtainable else []
 
     def made_files(self, streams: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """How a run differs from its record: in code, files, data, versions, settings and numbers."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,15 @@ def _data(record: Config) -> Config:
     return {files[stream] or stream: list(status["sha256"].values()) for stream, status in record["data"].items()}
 
 
+def from_project(path: str, record: Config) -> str:
+    """A record has the whole path of a file that lay outside its working folder."""
+    return os.path.relpath(path, record["working_folder"]) if Path(path).is_absolute() else path
+
+
+def _files(record: Config, part: str, other: Config) -> Config:
+    return {name if name in other[part] else from_project(name, record): each for name, each in record[part].items()}
+
+
 def _settings(record: Config) -> Config:
     return {key: value for key, value in flattened(record["config"]).items() if not key.endswith(_WHERE_IT_LAY)}
 
@@ -46,7 +56,7 @@ def in_records(then: Config, now: Config) -> list[str]:
         used = {package: version for package, version in then["versions"].items() if package in now["versions"]}
         return [*lines, *_compared("Version", used, {name: now["versions"][name] for name in used}, shows_values=True)]
     for kind, part in {"Code": "code", "Config": "config_files", "File": "files", "defboost": "own_code"}.items():
-        lines += _compared(kind, then[part], now[part], shows_values=False)
+        lines += _compared(kind, _files(then, part, now), _files(now, part, then), shows_values=False)
     lines += _compared("Version", then["versions"], now["versions"], shows_values=True)
     return [*lines, *_compared("Setting", _settings(then), _settings(now), shows_values=True)]
 

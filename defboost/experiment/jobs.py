@@ -77,6 +77,7 @@ class Job:
         self.watch = Watch(self.keys, self.start.moment)
         inputs = [Path(file) for file in snakemake.input if Path(file).is_relative_to(folder)]
         self._inputs = [file for file in inputs if file.parent != folder / _COMPILED]
+        self.watch.add_data(file for file in snakemake.input if Path(file) not in inputs)
         self._script = RULES / "scripts" / f"{snakemake.rule}.py"
 
     def log(self, text: str) -> None:

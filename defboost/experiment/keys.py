@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -24,6 +25,7 @@ NAMED = "named"  # a text in the settings, by the hash of any file or folder of 
 LIBRARIES = "libraries"  # an installed package's first file, by its size and date
 IMPORTS = "imports"  # a module's name, by the file of the user's that it leads to
 Reads = dict[str, dict[str, str | None]]  # by kind and name
+_MOST_IN_A_FOLDER = 1000  # files. A setting that names more, such as /tmp, is not taken for an input.
 
 
 class Key(TypedDict):
@@ -88,7 +90,9 @@ class Keys:
             folders = [self.config_dir, *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
             spec = PathFinder.find_spec(name, [folder for folder in folders if folder and folder != str(ROOT)])
             return portable(spec.origin) if spec and spec.origin else None
-        return content_hash(ROOT / name if kind == OWN_CODE else os.path.expanduser(name))
+        if kind == NAMED and os.path.isdir(name) and any(islice(Path(name).rglob("*"), _MOST_IN_A_FOLDER, None)):
+            return None
+        return content_hash(ROOT / name if kind == OWN_CODE else name)
 
     def changes(self, reads: Reads) -> list[str]:
         """The names of all that is no longer as it was read. A run may make data, so files are looked at anew."""

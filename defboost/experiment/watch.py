@@ -18,6 +18,7 @@ _OURS = tuple(f"{ROOT / package}{os.sep}" for package in PACKAGES)
 _STANDARD = tuple({sysconfig.get_path("stdlib") + os.sep, os.path.dirname(os.__file__) + os.sep})
 _INSTALLED = re.compile(r"[/\\](site|dist)-packages[/\\]")
 _CACHES = re.compile(r"(^|[/\\])(\.(cache|config|snakemake)|__pycache__)[/\\]|\.nb[ic]$")
+_FIRM = (OWN_CODE, FILES_READ)  # a file that is only named may be a model's own output, and so may change
 _MOST_NAMED = 5
 
 
@@ -77,6 +78,10 @@ class Watch:
 
     def inherit(self, reads: Reads) -> None:
         """Those of a result that this job builds on."""
+        for kind in _FIRM:
+            known = self._inherited.get(kind, {})
+            if changed := [name for name, stamp in reads.get(kind, {}).items() if known.get(name, stamp) != stamp]:
+                raise ChangedInput(changed)
         self._inherited = merged(self._inherited, reads)
 
     def add_data(self, files: Iterable[str]) -> None:
@@ -106,7 +111,7 @@ class Watch:
             elif not file.startswith(_STANDARD) and (os.path.isfile(file) or file in self._executed):
                 imports.setdefault(package, file)
                 files.add(os.path.abspath(file))
-        return files | set(filter(self._is_an_input, self._opened - self._written)), imports
+        return (files | set(filter(self._is_an_input, self._opened))) - self._written, imports
 
     def _is_an_input(self, file: str) -> bool:
         """Libraries open many files of the system's. So a file counts if it is code, is named, or is in the project."""
@@ -119,7 +124,7 @@ class Watch:
         return is_wanted and _is_the_users(file) and os.path.isfile(file)
 
     def check_inherited(self) -> None:
-        firm = {kind: self._inherited.get(kind, {}) for kind in (OWN_CODE, FILES_READ)}
+        firm = {kind: self._inherited.get(kind, {}) for kind in _FIRM}
         if changed := self.keys.of_folder(self.keys.folder).changes(firm):
             raise ChangedInput(changed)
 

@@ -61,7 +61,8 @@ def _with_seed(node: Any, seed: int, target: str | None = None) -> Any:
         return node
     settings, target = {key: _with_seed(child, seed) for key, child in node.items()}, target or node.get("_target_")
     parameter = _seed_parameter(target) if isinstance(target, str) else None
-    return settings | {parameter: seed % _SEEDS} if parameter and settings.get(parameter) is None else settings
+    has_its_own = any(settings.get(name) is not None for name in SEED_PARAMETERS)
+    return settings | {parameter: seed % _SEEDS} if parameter and not has_its_own else settings
 
 
 def seeded(run: Run, seed: int) -> Run:

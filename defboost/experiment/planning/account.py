@@ -80,7 +80,7 @@ def account(
         "streams": {name: plan["stream"] | {"family": plan["family"]} for name, plan in plans.items()},
         "methods": {name: config["methods"][name] for name in methods_run(plans.values())},
     }
-    names = {"stream": used["experiment"]["streams"], "method": used["methods"]}
+    names = {"stream": [] if request.table else used["experiment"]["streams"], "method": used["methods"]}
     names["experiment"] = [config["experiment"]["name"]]
     return {
         "command": command_of(_portable(request)),

@@ -20,7 +20,7 @@ _OF_THE_PAPER = ("outcome_scale", "lag_minutes", "known_edge", "rounds_multiple"
 
 
 def is_table(stream: Config) -> bool:
-    return "file" in stream or "function" in stream
+    return ("file" in stream or "function" in stream) and not is_generated(stream)
 
 
 def is_generated(stream: Config) -> bool:
@@ -112,7 +112,7 @@ def _made_source(stream: Config) -> Source:
 def source_of(stream: Config) -> Config | None:
     """The arguments of its `Source`, unless it is generated."""
     if not is_table(stream):
-        return stream.get("source")
+        return None if is_generated(stream) else stream["source"]
     if "function" in stream:
         return vars(_made_source(stream))
     urls = stream.get("url") or []

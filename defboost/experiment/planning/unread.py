@@ -19,9 +19,8 @@ _OF_ANY_EXPERIMENT += ["bootstrap", "bootstrap.block", "bootstrap.resamples", "s
 _OF_THE_PAPERS_FIGURES = ["window", "hard_core", "hard_core.stream", "hard_core.every"]
 _OF_THE_PAPERS_FIGURES += ["hard_core.also.", "hard_core.lengths."]
 OF_ONE_RUN = ("protocol", "warm_up")
-_WITHOUT_GAMMA = re.compile(
-    r"defboost\.|baselines\.(ogb|adaboost_ol|brier_aggregator|unboosted_\w+|past_mean|persistence|markov)\."
-)
+_OF_THE_FORECASTER = ("interval", "monitor")  # which any stream's file may have
+_WITHOUT_GAMMA = re.compile(r"defboost\.|baselines\.(ogb|adaboost_ol|unboosted_\w+|past_mean|persistence|markov)\.")
 
 
 class Running(NamedTuple):
@@ -82,5 +81,5 @@ def is_read(override: Override, reached: Collection[str], running: Running) -> b
 def unread_keys(stream: Config) -> Iterator[str]:
     """A sentence for each in its file. They are not refused, since a file may hold remarks such as a credit."""
     for key in stream if is_generated(stream) else ():
-        if key not in DESCRIBING and not generator_takes(stream, key):
+        if key not in (*DESCRIBING, *_OF_THE_FORECASTER) and not generator_takes(stream, key):
             yield f"The key {key} of {stream['name']} does nothing, since {stream['generator']} does not take it."

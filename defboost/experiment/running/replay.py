@@ -171,7 +171,8 @@ def replay_of(stream: Config, seed: int, files: list[str]) -> Replay:
     if is_table(stream):
         return _from_file(stream, files[0])
     if is_generated(stream):
-        made = transcripts.generate(stream, seed)
+        made, arguments = transcripts.generate(stream, seed), transcripts.generator_arguments(stream)
+        stream = {key: value for key, value in stream.items() if key not in arguments}  # whatever their names
         table, outcomes = read_table(made.values.reshape(-1, made.dimension)), made.outcomes
     else:
         features, outcomes = rows_of(stream, transcripts.load(stream, files))

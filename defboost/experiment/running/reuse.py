@@ -16,7 +16,6 @@ from defboost.paper.runs import IS_RANDOM, Config, Run, Timed
 from defboost.paper.store import notes_of, read_forecasts
 
 Found = dict[tuple[str, int], Timed]  # by run and seed
-_NO_PART_OF_A_RUN = ("name", "title", "file")
 
 
 def _in_order(node: Any) -> Any:
@@ -29,7 +28,8 @@ def _in_order(node: Any) -> Any:
 def run_id(name: str, runs: dict[str, Run], stream: Config, files: list[str], protocol: bool) -> str:
     """A hash of the settings of a run and of its stream, which is the same in any folder and under any name."""
     run = runs[name]
-    settings = {key: value for key, value in stream.items() if key not in _NO_PART_OF_A_RUN and value is not None}
+    unread = ("name", "title", "file") if files else ("name", "title")
+    settings = {key: value for key, value in stream.items() if key not in unread and value is not None}
     members = [run_id(member, runs, stream, files, protocol) for member in run["members"]]
     whole = [run["target"], run["reads"], run["settings"], members, protocol, settings, list(map(portable, files))]
     return hashlib.sha256(json.dumps(_in_order(whole), default=repr).encode()).hexdigest()[:20]
@@ -51,7 +51,7 @@ def earlier_forecasts(job: Job, family: str, ids: dict[str, str], seeds: list[in
     """The job takes on the reads of each file that it copies from."""
     found: Found = {}
     for file in _files(family):
-        with suppress(OSError, KeyError, ValueError, pa.ArrowException):  # another run may be replacing it
+        with suppress(OSError, KeyError, json.JSONDecodeError, UnicodeError, pa.ArrowException):  # it may be damaged
             notes, keys = notes_of(file), job.keys.of_folder(file.parents[1])
             theirs = {run: column for column, run in notes["keys"].items()}
             wanted = [
