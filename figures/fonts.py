@@ -24,7 +24,8 @@ def _search(texts: Iterable[str]) -> tuple[list[str], set[str]]:
     installed = sorted({font.name for font in font_manager.fontManager.ttflist if _BOXES not in font.name})
     added = []
     for family in (*FAMILIES, *installed):
-        if lacking and (found := _among(lacking, font_manager.findfont(font_manager.FontProperties([family])))):
+        font = font_manager.FontProperties(family=[family])
+        if lacking and (found := _among(lacking, font_manager.findfont(font))):
             added += [family] * (family not in FAMILIES)
             lacking -= found
     return added, lacking

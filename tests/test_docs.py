@@ -85,7 +85,7 @@ def test_the_api_reference_has_every_public_name():
 def test_every_listed_override_is_accepted():
     cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["pipeline.md"].read_text())
     overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell) if "=" in override]
-    assert len(overrides) > 15 and all(plan(override)[1] for override in overrides)
+    assert len(overrides) > 15 and all(plan(*override.split())[1] for override in overrides)
 
 
 def public_things():
