@@ -82,6 +82,7 @@ def test_the_api_reference_has_every_public_name():
     assert names <= set(re.findall(r"(?m)^::: (\S+)", PAGES["api.md"].read_text()))
 
 
+@pytest.mark.pipeline
 def test_every_listed_override_is_accepted():
     cells = re.findall(r"(?m)^\| (`.*?) \|", PAGES["pipeline.md"].read_text())
     overrides = [override for cell in cells for override in re.findall(r"`(.*?)`", cell) if "=" in override]
