@@ -201,23 +201,30 @@ def _shown(folder):
     }
 
 
+def _shown_from_scratch(folder, place):
+    shutil.copytree(folder, place, ignore=shutil.ignore_patterns("results", "data", ".snakemake", "__pycache__"))
+    defboost(place, *SWEEP)
+    return _shown(place)
+
+
 @pytest.mark.pipeline
 def test_after_random_edits_a_run_equals_one_from_scratch(tmp_path):
     """DEFBOOST_EDITS_SEED gives other edits."""
     rng, folder = random.Random(int(os.environ.get("DEFBOOST_EDITS_SEED", "0"))), own_project(tmp_path / "project")
-    edits = [_edit_code, _edit_generator, _edit_helper, _edit_named_file, _edit_data, _edit_setting]
-    edits += [_delete_results, _truncate_results, _move]
+    of_inputs = [_edit_code, _edit_generator, _edit_helper, _edit_named_file, _edit_data, _edit_setting]
+    edits = [*of_inputs, _delete_results, _truncate_results, _move]
     defboost(folder, *SWEEP)
+    expected = _shown(folder)
     for step, change in enumerate(rng.sample(edits, len(edits))):
         timings = _timings(folder)
         folder = change(folder, rng) or folder
         if rng.random() < 0.5:
             shutil.rmtree(folder / ".snakemake")
-        made = shutil.ignore_patterns("results", "data", ".snakemake", "__pycache__")
-        scratch = shutil.copytree(folder, tmp_path / f"scratch{step}", ignore=made)
-        from_scratch = started(scratch, *SWEEP, "--cores", "1")
+        if change in of_inputs:
+            before, expected = expected, _shown_from_scratch(folder, tmp_path / f"scratch{step}")
+            assert expected != before, f"{change.__name__} changed nothing"
         defboost(folder, *SWEEP)
-        assert from_scratch.communicate()[0] and _shown(folder) == _shown(scratch), change.__name__
+        assert _shown(folder) == expected, change.__name__
         if change is _move:
             assert _timings(folder) == timings, "a run was computed again"
 
