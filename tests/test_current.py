@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import runpy
 import shutil
 import time
 
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 from defboost.experiment.keys import FILES_READ, IMPORTS, LIBRARIES, NAMED, OWN_CODE, Keys
+from defboost.experiment.watch import Watch
 from tests.own_project import (
     CONFIGS,
     HELPERS,
@@ -66,6 +68,18 @@ def test_so_do_other_settings_another_python_and_another_folder_of_code(keys, tm
 def test_a_new_date_outdates_nothing(keys):
     os.utime("data.csv", (0, 0))
     assert keys.is_current("out/b.csv", "settings")
+
+
+def test_code_counts_wherever_it_lies_and_whatever_its_name(keys, tmp_path_factory):
+    helper = tmp_path_factory.mktemp("outside") / "helper.model"
+    helper.write_text("P = 0.1")
+    watch = Watch(keys, started=time.time_ns())
+    watch.listen()
+    try:
+        runpy.run_path(str(helper))
+    finally:
+        watch.is_listening = False
+    assert str(helper) in watch.reads()[FILES_READ]
 
 
 @pytest.mark.pipeline
