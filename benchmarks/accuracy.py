@@ -5,12 +5,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from defboost.experiment.planning.digests import ROOT
 from numba import njit
 
 from baselines import unboosted_reg
 from benchmarks.measuring import DEFBOOST, Row, process
-from defboost.experiment.planning.catalog import CONFIG
+from defboost.experiment.planning.catalog import CONFIG, ROOT
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.paper.cells import Tolerances, read_means

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from defboost.experiment.planning.digests import ROOT
 from scipy import sparse
 
 from data_loaders import sources
 from defboost.experiment.planning import catalog
+from defboost.experiment.planning.catalog import ROOT
 from defboost.experiment.planning.methods import add_run
 from defboost.experiment.planning.streams import completed, source_of
 from defboost.experiment.running.prequential import evaluate

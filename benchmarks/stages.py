@@ -9,11 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from defboost.experiment.planning.digests import ROOT
 
 from benchmarks.measuring import METHODS, Row, process, stream_of_table
 from defboost import MulticlassForecaster
 from defboost.experiment.planning import catalog
+from defboost.experiment.planning.catalog import ROOT
 from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.prequential import evaluate
 from defboost.forecasting.tasks import UNIT_TASKS
