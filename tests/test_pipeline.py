@@ -11,6 +11,7 @@ import time
 import pandas as pd
 import pytest
 
+from defboost.experiment.keys import Keys
 from figures.last_word import last_word
 from tests.support import copy_project, edit, jobs, reproduce, snakemake, snakemake_command
 
@@ -41,6 +42,11 @@ def test_smoke_renders_everything_in_its_own_folder(project):
     brier = ((forecasts.ogb - forecasts.outcome) ** 2).mean()
     assert metrics.loc["linear_span", "ogb", "brier"]["mean"].item() == pytest.approx(brier)
     assert len(pd.read_parquet(results / "contexts/linear_span.parquet")["values"][0]) == 40
+
+
+def test_each_key_describes_its_result(project):
+    keys = Keys(project / "results/smoke", None)
+    assert len(keys.results()) > 50 and [file for file in keys.results() if not keys.is_whole(file)] == []
 
 
 def test_a_second_run_does_nothing(project):

@@ -11,6 +11,7 @@ import pytest
 from defboost.cli import compare, main
 from defboost.experiment import differences
 from defboost.experiment.planning.account import command_of
+from defboost.experiment.planning.catalog import ROOT
 from defboost.experiment.planning.request import Request
 from tests.own_project import TABLE, defboost, own_project, results_in, write_table
 
@@ -54,7 +55,8 @@ def test_the_record_has_what_was_used_and_nothing_else(original):
 @pytest.mark.pipeline
 def test_a_copy_is_computed_afresh_and_left_as_it_was(copied, tmp_path):
     before = contents(copied / "results")
-    printed = defboost(tmp_path, "rerun", results_in(copied), env={"TMPDIR": str(tmp_path)})
+    without_warm_process = {"TMPDIR": str(tmp_path), "DEFBOOST_WARM": "0"}  # its jobs then load fewer modules
+    printed = defboost(tmp_path, "rerun", results_in(copied), env=without_warm_process)
     assert f"In {copied}, " in printed and "are as recorded" in printed and "No number differs" in printed
     assert contents(copied / "results") == before and not list(tmp_path.glob("defboost-rerun-*"))
 
@@ -91,6 +93,23 @@ def test_what_a_folder_lacks_is_named(copied, refusal):
     assert "Its record lacks its command, every point" in refusal("rerun", file.parent)
     file.write_text("{")
     assert "damaged" in refusal("rerun", file.parent)
+
+
+def test_libraries_and_our_code_differ_by_what_is_installed_and_not_by_what_a_job_loaded():
+    def record(versions, own_code):
+        empty = {part: {} for part in ("request", "data", "config", "code", "config_files", "files")}
+        return empty | {"versions": versions, "own_code": own_code}
+
+    errors = {"defboost/errors.py": hashlib.sha256((ROOT / "defboost/errors.py").read_bytes()).hexdigest()}
+    more, less = record({"pandas": pd.__version__}, errors), record({}, {})
+    assert differences.in_records(more, less) == differences.in_records(less, more) == []
+    older = record({"pandas": "1.0", "no-such-package": "2.0"}, {"defboost/errors.py": "0", "defboost/gone.py": "0"})
+    assert differences.in_records(older, less) == [
+        "defboost: defboost/errors.py has changed",
+        "defboost: defboost/gone.py is not installed",
+        f"Version: pandas was 1.0, and is {pd.__version__}",
+        "Version: no-such-package is not installed",
+    ]
 
 
 def test_numbers_differ_by_more_than_rounding_or_by_a_row_and_not_by_their_timings(tmp_path):

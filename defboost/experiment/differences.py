@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from defboost.experiment.keys import content_hash
+from defboost.experiment.planning.catalog import ROOT
 from defboost.experiment.planning.methods import flattened
+from defboost.experiment.provenance import installed_version
 from defboost.paper.runs import Config
 
 LEAST_DIFFERENCE = 1e-9  # a share of a number. Other processors and libraries add up in another order.
@@ -25,6 +28,16 @@ def _compared(kind: str, then: Config, now: Config, shows_values: bool) -> Itera
             yield f"{kind}: {name} is {'no longer used' if name in then else 'new'}"
         elif then[name] != now[name]:
             yield f"{kind}: {name} " + (f"was {then[name]}, and is {now[name]}" if shows_values else "has changed")
+
+
+def _with_installed(record: Config, now: Config) -> Iterator[str]:
+    """Which modules a job loads depends also on the warm process and on compiling, so the two lists may differ."""
+    for name, then in record["own_code"].items():
+        if (sha256 := content_hash(ROOT / name)) != then:
+            yield f"defboost: {name} " + ("has changed" if sha256 else "is not installed")
+    for name, then in record["versions"].items():
+        if (version := now["versions"].get(name) or installed_version(name)) != then:
+            yield f"Version: {name} " + (f"was {then}, and is {version}" if version else "is not installed")
 
 
 def _data(record: Config) -> Config:
@@ -55,9 +68,9 @@ def in_records(then: Config, now: Config) -> list[str]:
     if "request" not in then:
         used = {package: version for package, version in then["versions"].items() if package in now["versions"]}
         return [*lines, *_compared("Version", used, {name: now["versions"][name] for name in used}, shows_values=True)]
-    for kind, part in {"Code": "code", "Config": "config_files", "File": "files", "defboost": "own_code"}.items():
+    for kind, part in {"Code": "code", "Config": "config_files", "File": "files"}.items():
         lines += _compared(kind, _files(then, part, now), _files(now, part, then), shows_values=False)
-    lines += _compared("Version", then["versions"], now["versions"], shows_values=True)
+    lines += _with_installed(then, now)
     return [*lines, *_compared("Setting", _settings(then), _settings(now), shows_values=True)]
 
 

@@ -129,7 +129,7 @@ def job(snakemake: Any, runs_users_code: bool = False) -> Iterator[Job]:
             this.watch.listen()
         with spelled_as_flags():
             yield this
-        this.write_keys(*snakemake.output)
+        this.write_keys(*(file for file in snakemake.output if Path(file).parent != this.keys.folder / _COMPILED))
     except (Exception, SystemExit) as error:
         complain(this.cause_of(error))
         sys.exit(1)

@@ -19,7 +19,7 @@ _PACKAGES = "defboost numba llvmlite numpy scipy pyarrow pandas matplotlib hydra
 _PEERS = "river vowpalwabbit lightgbm scikit-learn"
 
 
-def _version(package: str) -> str | None:
+def installed_version(package: str) -> str | None:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
@@ -62,7 +62,7 @@ def what_was_read(reads: Reads, data_files: Collection[str]) -> dict[str, Any]:
 def provenance(reads: Reads | None = None) -> dict[str, Any]:
     """With the versions of what was read, or failing that of any peers that are installed."""
     packages = [*_PACKAGES.split(), *(_packages_of(reads[LIBRARIES]) if reads else _PEERS.split())]
-    versions = {package: version for package in packages if (version := _version(package))}
+    versions = {package: version for package in packages if (version := installed_version(package))}
     return {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "commit": _commit(),
