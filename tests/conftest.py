@@ -1,9 +1,14 @@
+import copy
 import gc
 import os
+from functools import cache
 
 import pytest
 from hypothesis import Phase, settings
 
+from defboost.experiment.planning import configure
+from defboost.experiment.planning.catalog import Catalog
+from defboost.experiment.planning.composing import composed
 from tests.server import server  # noqa: F401
 from tests.support import SHARED
 
@@ -20,6 +25,19 @@ settings.load_profile("quick")
 
 def pytest_collection_finish():
     gc.freeze()  # or every collection would walk all that the tests import
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compose_our_own_files_once():
+    """Hydra takes most of a second over them, and no test edits them in place."""
+    folders, remembered = Catalog().folders, cache(lambda *choices: composed(Catalog(), choices))
+
+    def once(catalog, choices):
+        return copy.deepcopy(remembered(*choices)) if catalog.folders == folders else composed(catalog, choices)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(configure, "composed", once)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -267,6 +267,7 @@ def month(job, write, has_mishaps):
     return np.mean((forecasts - chance) ** 2 + chance * (1 - chance))
 
 
+@pytest.mark.pipeline
 def test_a_month_with_mishaps_ends_as_well_as_a_clean_one(forecast, refusal, write, tmp_path_factory):
     clean, troubled = (month(Job(forecast, refusal, tmp_path_factory.mktemp("job")), write, each) for each in (0, 1))
     assert troubled < 1.01 * clean
