@@ -30,7 +30,7 @@ wide: .venv/installed-dev compile
 test: .venv/installed-dev
 	$(PYTEST) -m "not pipeline"
 
-# The slow tests, which start whole pipelines or compile a changed copy of the project.
+# The slow tests, such as those that start whole pipelines or compile a changed copy of the project.
 test-pipeline: .venv/installed-dev
 	$(PYTEST) -m pipeline
 
