@@ -116,13 +116,13 @@ def test_a_jobs_key_has_the_same_code_with_and_without_the_warm_process(tmp_path
         overrides = ["experiment=smoke", "stream=linear_span", "method=ogb"]
         defboost(folder, "reproduce", "figures/figure06_linear_streams.png", *overrides, env={"DEFBOOST_WARM": warm})
         keys = Keys(results_in(folder), None)
-        return {file.name: set(keys.read(file)["reads"][OWN_CODE]) for file in keys.results()}
+        return {f"{file.parent.name}/{file.name}": set(keys.read(file)["reads"][OWN_CODE]) for file in keys.results()}
 
     warm, cold = code(tmp_path / "warm", "1"), code(tmp_path / "cold", "0")
     own = {"defboost/experiment/shelf.py", "defboost/experiment/stopping.py"}
     assert {name: files - own for name, files in warm.items()} == cold and len(cold) > 4
-    assert "baselines/ogb.py" in cold["linear_span.main.parquet"]
-    assert not any(re.match("figures/|baselines/bbm", file) for file in warm["linear_span.main.parquet"])
+    assert "baselines/ogb.py" in cold["forecasts/linear_span.main.parquet"]
+    assert not any(re.match("figures/|baselines/bbm", file) for file in warm["forecasts/linear_span.main.parquet"])
 
 
 @pytest.mark.pipeline
