@@ -99,6 +99,7 @@ rule prepare:
         stream=lambda w: plans[w.stream]["stream"],
         files=lambda w: data.files(w.stream),
         seeds=lambda w: pipeline.stream_seeds(w.stream),
+        with_cells=lambda w: pipeline.needs_cells(w.stream),  # for the weak classes that see the columns themselves
         survives=not pipeline.in_tables,  # a failure is then marked in the comparison
     log: "<results>/logs/prepare.{stream}.log"
     resources: mem_mb=1000, runtime=30
@@ -164,6 +165,7 @@ rule audit:
         stream=lambda w: plans[w.stream]["stream"],
         seeds=lambda w: pipeline.stream_seeds(w.stream),
         entries=lambda w: pipeline.to_audit(w.stream),
+        runs=lambda w: pipeline.runs_to_audit(w.stream),
         hard_core=lambda w: pipeline.hard_core(w.stream),
     log: "<results>/logs/audit.{stream}.log"
     resources: mem_mb=1000, runtime=30

@@ -1,4 +1,4 @@
-"""Banks of weak classifiers: the perceptron for the ball class and Hedge for a finite one.
+"""Banks of weak classifiers: the perceptron for the ball class, Hedge for a finite one, and the sign of any other.
 
 They `predict` signs as any bank does, and learn from a label and a weight each.
 """
@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from defboost.kernels.arithmetic import dot, exp, sign, total
-from defboost.kernels.bank import Bank, predict
+from defboost.kernels.arithmetic import clip, dot, exp, sign, total
+from defboost.kernels.bank import Bank, predict, update
 from defboost.kernels.compiler import Floats, Scratch, implements, summing
 from defboost.kernels.contexts import Problem, Row, scatter
+from defboost.kernels.oracles import ProblemWithBank, oracles
 from defboost.kernels.vectors import Vectors, measure_margins, squared_length, step_and_project, vectors
 
 # Exact ties are common. A vote this close to zero, relative to the total weight, is +1 on every processor.
@@ -34,7 +35,17 @@ class Hedges(NamedTuple):
     penalties: Scratch
 
 
+class Signs(NamedTuple):
+    """Any oracle as a classifier. Its gain weight·σ·h is largest where the weighted error is least."""
+
+    oracles: Bank
+    rate: float
+    coefficients: Scratch
+
+
 def classifiers(problem: Problem, count: int, rate: float) -> Bank:
+    if isinstance(problem, ProblemWithBank):
+        return Signs(oracles(problem, count), float(rate), np.zeros(count))
     width = problem.dimension
     if problem.weak_class == "ball":
         return Perceptrons(vectors(width, count), float(rate), np.zeros(count), np.zeros(count))
@@ -45,6 +56,20 @@ def classifiers(problem: Problem, count: int, rate: float) -> Bank:
 def train(bank: Bank, x: Row, label: float, weights: Floats) -> None:
     """Follows `predict` on the same x. A weight of zero changes nothing."""
     raise NotImplementedError
+
+
+@implements(predict, Signs)
+def _predict_signs(bank: Signs, x: Row, predictions: Floats) -> None:
+    predict(bank.oracles, x, predictions)
+    for i in range(len(predictions)):
+        predictions[i] = sign(predictions[i])
+
+
+@implements(train, Signs)
+def _train_signs(bank: Signs, x: Row, label: float, weights: Floats) -> None:
+    for i in range(len(weights)):
+        bank.coefficients[i] = clip(bank.rate * weights[i] * label, -2.0, 2.0)
+    update(bank.oracles, x, bank.coefficients)
 
 
 @implements(predict, Perceptrons)

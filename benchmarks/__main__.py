@@ -8,6 +8,7 @@ from defboost.experiment.provenance import provenance
 
 SECTIONS = (
     "learners",
+    "weak_learners",
     "tables",
     "pipeline",
     "start_up",

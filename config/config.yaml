@@ -1,6 +1,7 @@
 defaults:
   - stream: linear_span
   - method: defensive
+  - weak_learner: linear
   - experiment: paper
   - _self_
   - override hydra/hydra_logging: none

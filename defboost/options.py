@@ -15,6 +15,7 @@ Home = Literal["schema", "file", "model", "task", "run"]
 Resuming = Literal["fixed", "may be added", "free"]
 
 MAX_DIMENSION = 2**20  # of a hashed context
+WEAK_CLASSES = ("linear", "stumps", "pairs", "rbf", "ball", "finite")  # the first is the ball
 
 
 class Option(NamedTuple):
@@ -94,6 +95,8 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
     "the model": (
         Option("method", "text", "model", "defended (default), defensive, adaptive_defensive, or a baseline like ogb",
                **_OF_A_COMMAND),
+        Option("weak_class", "text", "model", "the weak rules: linear (default), stumps, pairs or rbf", "CLASS",
+               choices=WEAK_CLASSES, **_OF_A_COMMAND),
         Option("interval", "number", "model", "prediction intervals that cover this share of outcomes, such as 0.9",
                "LEVEL"),
         Option("weight", "column", "schema", "how much each row counts", **_LATER),

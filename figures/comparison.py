@@ -1,4 +1,7 @@
-"""Look things up in the comparison of any run. A contender is a method at a setting."""
+"""Look things up in the comparison of any run.
+
+A variant is a method at a setting, and a contender is a variant over a weak learner.
+"""
 
 import json
 from collections import defaultdict
@@ -15,10 +18,17 @@ from figures.verdict import read_provenance
 
 # What only some runs have.
 _BLANKS: dict[str, Any] = dict.fromkeys(["log_loss", "zero_one", "rmse", "coverage", "interval_score"], np.nan)
-_BLANKS |= {"warnings": [], "ignores_weights": False, "status": "ok", "cause": "", "by_seed": {}}
+_BLANKS |= {"warnings": [], "ignores_weights": False, "status": "ok", "cause": "", "weak_learner": "", "by_seed": {}}
 # What a run that failed lacks.
 _BLANKS |= dict.fromkeys(["loss", "stderr", "low", "high", "gap_low", "gap_high", "calibration_error"], np.nan)
 _BLANKS |= {"microseconds": np.nan, "seeds": 0, "rows": 0}
+
+
+_OF_WEAK = "weak_learner."
+
+
+def _is_of_weak_learner(key: str) -> bool:
+    return f"{key}.".startswith(_OF_WEAK)
 
 
 def _spelled(setting: dict[str, Any]) -> str:
@@ -40,6 +50,7 @@ class Comparison:
     def __init__(self, folder: Path) -> None:
         self.folder, self.provenance = folder, read_provenance(folder)
         self.config = self.provenance["config"]
+        self.weak_learners = self.config.get("weak_learners", {})  # apart from the linear one
         present = [name for name in self.provenance["compared"] if name not in self.provenance["missing"]]
         self.scored = {name: json.loads((folder / "scored" / f"{name}.json").read_text()) for name in present}
         rows = [
@@ -58,14 +69,28 @@ class Comparison:
 
     def _labels(self, stream: str, row: dict[str, Any]) -> dict[str, Any]:
         scored, title = self.scored[stream], self.config["methods"][row["method"]]["title"]
+        over, own = self._weak_learner_of(row), {k: v for k, v in row["varied"].items() if not _is_of_weak_learner(k)}
+        own_setting = row["setting"] if own == row["varied"] else _spelled(own)
         return {
             "stream": stream,
             "family": scored["family"],
             "task": self.config["streams"][stream]["task"],
             "stream_setting": _spelled(scored["varied"]),
             "title": title,
-            "contender": ", ".join(filter(None, [title, row["setting"]])),
+            "over": over,
+            "own_varied": own,
+            "own_setting": own_setting,
+            "variant": ", ".join(filter(None, [title, own_setting])),
+            "contender": ", ".join(filter(None, [f"{title} over {over}" if over else title, own_setting])),
         }
+
+    def _weak_learner_of(self, row: dict[str, Any]) -> str:
+        """With its settings that vary. It goes unsaid where every method has the paper's."""
+        if not (self.weak_learners and row["weak_learner"]):
+            return ""
+        title = self.weak_learners.get(row["weak_learner"], {}).get("title", row["weak_learner"])
+        varied = {key.partition(".")[2]: value for key, value in row["varied"].items() if key.startswith(_OF_WEAK)}
+        return f"{title} ({_spelled(varied)})" if _spelled(varied) else str(title)
 
     def title(self, stream: str) -> str:
         return self.config["streams"][stream]["title"]
@@ -95,7 +120,7 @@ class Comparison:
         changes: dict[str, list[bool]] = defaultdict(list)
         losses: dict[tuple[str, ...], list[float]] = defaultdict(list)
         for row in self.ranked.itertuples():
-            setting = {f"method.{key}": value for key, value in row.varied.items()}
+            setting = {key if _is_of_weak_learner(key) else f"method.{key}": each for key, each in row.varied.items()}
             setting |= {f"stream.{key}": value for key, value in self.scored[row.stream]["varied"].items()}
             for key in setting:
                 losses[key, row.family, row.method, _spelled(setting | {key: None})].append(row.loss)
@@ -122,6 +147,12 @@ class Comparison:
         said = [text for stream in self.streams for text in self._notes_on(stream)]
         flat = [f"No loss changes with {key}. Check that something reads it." for key in self._flat_sweeps()]
         return [*self.provenance["notes"], *flat, *dict.fromkeys(said), *font_notes(self.titles())]
+
+    @cached_property
+    def by_weak_learner(self) -> pd.DataFrame:
+        """The ranked rows of the methods that take one, failed ones too. It is empty unless there are several."""
+        rows = self.contested[self.contested.over != ""] if len(self.contested) else self.contested
+        return rows if len(rows) and rows.over.nunique() > 1 else rows[:0]
 
     @cached_property
     def mean_ranks(self) -> pd.DataFrame:

@@ -23,6 +23,10 @@ CAPTIONS = {
         "Each bar is as long as Nemenyi's critical difference. If Friedman's test rejects that all are alike, two "
         "methods whose bars do not overlap differ at the 5 % level. Grey ones are behind the best in that sense.",
     ),
+    "weak_learners": (
+        "Loss against the weak learner",
+        "Dots are the loss, and bars its 95 % interval. Lower is better. A cross failed." + _FEW,
+    ),
     "sweeps": ("Loss against the swept value", "Bars are 95 % intervals." + _FEW),
     "over_time": (
         "Loss over time",
@@ -51,6 +55,7 @@ _GREY: dict[str, Any] = {"color": "#C8C8C8", "linestyle": "-", "marker": ".", "l
 _MOST_LINES, _BEST_FEW, _MOST_SETTINGS, _MOST_DOTS = 6, 3, 10, 16
 _COLUMNS, _MOST_PANELS, _MOST_OVERVIEWS = 3, 60, 12
 _SETTLED = 5  # of a curve's hundred points, the first swing widely
+_SPREAD, _LEVEL_LETTERS = 0.6, 32  # of the dots above one name; and the most letters of names that are not slanted
 _BOOSTER = "defensive"
 _FAILED = "#D55E00"
 
@@ -208,7 +213,7 @@ def _by_stream(
 def _swept_panels(comparison: Comparison) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """The title, the key, and rows with the key's value as `x` and the name of their `line`."""
     for stream, rows in comparison.listed.groupby("stream", sort=False):
-        for key in dict.fromkeys(key for varied in rows.varied for key in varied):
+        for key in dict.fromkeys(key for varied in rows.varied for key in varied if key != "weak_learner"):
             own = rows[[key in varied for varied in rows.varied]]
             rest = [" ".join(f"{k}={v}" for k, v in varied.items() if k != key) for varied in own.varied]
             lines = [", ".join(filter(None, pair)) for pair in zip(own.title, rest, strict=True)]
@@ -249,11 +254,39 @@ def _sweep(axes: Axes, key: str, rows: pd.DataFrame, places: dict[str, int]) -> 
     _loss_axis(axes, "Loss")
 
 
+def _weak_learners(comparison: Comparison) -> Figure:
+    frame = comparison.by_weak_learner
+    columns, streams = list(dict.fromkeys(frame.over)), list(dict.fromkeys(frame.stream))
+    variants, named = list(dict.fromkeys(frame.variant)), _named(frame, "variant", "stream", [_BOOSTER, "ogb"])
+    figure, axes = style.grid(min(len(streams), _MOST_PANELS), 2, 2.4)
+    for panel, stream in zip(axes, streams, strict=False):
+        for variant, own in frame[frame.stream == stream].groupby("variant", sort=False):
+            shift = _SPREAD * ((variants.index(variant) + 0.5) / len(variants) - 0.5)
+            own = own.assign(x=[columns.index(over) + shift for over in own.over])
+            played, failed = own[own.status == "ok"], own.x[own.status != "ok"]
+            look = _look(named.index(variant)) | {"label": style.label(str(variant))} if variant in named else _GREY
+            look = {**look, "linestyle": ""}
+            errors = np.maximum([played.loss - played.low, played.high - played.loss], 0)
+            panel.errorbar(played.x, played.loss, errors, elinewidth=0.7, **look)
+            panel.plot(failed, [0.97] * len(failed), "x", color=_FAILED, transform=panel.get_xaxis_transform())
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(columns)) > _LEVEL_LETTERS else {}
+        panel.set_xticks(range(len(columns)), [style.label(name) for name in columns], **slant)
+        panel.set(xlim=(-0.5, len(columns) - 0.5), xlabel="Weak learner")
+        panel.grid(False, axis="x")
+        _loss_axis(panel, comparison.loss_name(stream))
+        style.name_panel(panel, comparison.title(stream))
+    if len(streams) > _MOST_PANELS:
+        figure.suptitle(f"The first {_MOST_PANELS} of {len(streams)} streams")
+    return figure
+
+
 def details(comparison: Comparison) -> Iterator[tuple[str, Figure]]:
     if comparison.ranked.empty:
         return
     if rankings := list(ranks.rankings(comparison.contested, "stream_setting")):
         yield "ranks", ranks.diagram(rankings)
+    if len(comparison.by_weak_learner):
+        yield "weak_learners", _weak_learners(comparison)
     swept = [panel for panel in _swept_panels(comparison) if panel[2].x.map(str).nunique() > 1]
     swept = [panel for panel in swept if panel[2].loss.notna().any()]
     if swept:

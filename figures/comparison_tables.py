@@ -13,7 +13,7 @@ from figures.results import COLUMNS, Results
 
 _COLUMNS = (
     "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high "
-    "log_loss zero_one rmse calibration_error microseconds seeds rows coverage interval_score status cause"
+    "log_loss zero_one rmse calibration_error microseconds seeds rows coverage interval_score status cause weak_learner"
 )
 _SCORES = {"log_loss": "Log loss", "zero_one": "0/1 error", "rmse": "RMSE", "calibration_error": "Calibration error"}
 _SCORES |= {"coverage": "Coverage", "interval_score": "Interval score"}
@@ -23,7 +23,9 @@ _MOST_NOTES = 8
 
 
 def _setting(row: Any) -> str:
-    return " ".join(filter(None, [row.setting, f"best of {row.tries}: {row.tried}" if row.tries > 1 else row.tried]))
+    return " ".join(
+        filter(None, [row.own_setting, f"best of {row.tries}: {row.tried}" if row.tries > 1 else row.tried])
+    )
 
 
 def _against_lowest(row: Any, is_lowest: bool) -> str:
@@ -37,20 +39,21 @@ def _present(frame: pd.DataFrame, scores: Iterable[str]) -> list[str]:
 def losses(comparison: Comparison) -> TextTable:
     frame, rows = comparison.listed, []
     scores = _present(frame, _SCORES)
-    has_settings = any(map(_setting, frame.itertuples()))
+    has_settings, has_weak = any(map(_setting, frame.itertuples())), bool(comparison.weak_learners)
     for stream in comparison.provenance["compared"]:
         own, title = frame[frame.stream == stream], Cell(comparison.title(stream))
         if own.empty:
-            rows.append([title, *[Cell("")] * (1 + has_settings), Cell("missing"), *[Cell("")] * (3 + len(scores))])
+            blanks = [Cell("")] * (1 + has_weak + has_settings)
+            rows.append([title, *blanks, Cell("missing"), *[Cell("")] * (3 + len(scores))])
         for row in own.itertuples():
             is_lowest = row.is_ranked and row.loss == own.loss[own.is_ranked].min()
             loss = number(row.loss) + ("" if math.isnan(row.stderr) else f" ± {row.stderr:.2g}")
             rest = [f"{number(row.low)} to {number(row.high)}", _against_lowest(row, is_lowest)]
             rest += [number(getattr(row, score)) for score in (*scores, "microseconds")]
-            labels = [title, Cell(row.title), *[Cell(_setting(row))] * has_settings]
+            labels = [title, Cell(row.title), *[Cell(row.over)] * has_weak, *[Cell(_setting(row))] * has_settings]
             loss, rest = (loss, rest) if row.status == "ok" else ("failed", [""] * len(rest))
             rows.append([*labels, Cell(loss, bold=is_lowest), *map(Cell, rest)])
-    labelled = ["Stream", "Method", *["Setting"] * has_settings]
+    labelled = ["Stream", "Method", *["Weak learner"] * has_weak, *["Setting"] * has_settings]
     header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
     caption = (
         "Loss is the Brier loss, summed over any classes, or the squared error on [0, 1], of the forecasts as "
@@ -72,6 +75,20 @@ def losses(comparison: Comparison) -> TextTable:
     if len(frame) and not frame.is_ranked.all():
         caption += " The points of the experiment's own sweeps do not compete for the lowest."
     return TextTable(caption, header, rows, labels=len(labelled))
+
+
+def weak_learners(comparison: Comparison) -> TextTable | None:
+    frame, rows = comparison.by_weak_learner, []
+    if frame.empty:
+        return None
+    columns = list(dict.fromkeys(frame.over))
+    for (stream, variant), own in frame.groupby(["stream", "variant"], sort=False):
+        cells = dict.fromkeys(columns, Cell("–"))
+        for over, loss in zip(own.over, own.loss, strict=True):
+            cells[over] = Cell(number(loss), bold=loss == own.loss.min()) if loss < math.inf else Cell("failed")
+        rows.append([Cell(comparison.title(str(stream))), Cell(str(variant)), *cells.values()])
+    caption = "Each method's loss over each weak learner. Bold marks the lowest in a row."
+    return TextTable(caption, ["Stream", "Method", *columns], rows, labels=2)
 
 
 def _left_out_of_ratios(comparison: Comparison) -> list[str]:
@@ -107,7 +124,7 @@ def ranks(comparison: Comparison) -> TextTable | None:
 
 
 def write_comparison(comparison: Comparison, stem: Path) -> None:
-    write_for_reading(list(filter(None, [losses(comparison), ranks(comparison)])), stem)
+    write_for_reading(list(filter(None, [weak_learners(comparison), losses(comparison), ranks(comparison)])), stem)
     every = comparison.every.assign(stream=comparison.every.get("family"))
     every.reindex(columns=_COLUMNS.split()).to_csv(stem.with_suffix(".csv"), index=False)
 
@@ -115,12 +132,12 @@ def write_comparison(comparison: Comparison, stem: Path) -> None:
 def write_scores(comparison: Comparison, file: Path) -> None:
     """Tidy: a row for each seed of each score."""
     rows = [
-        (row.family, row.stream_setting, row.method, row.setting, metric, seed, value)
+        (row.family, row.stream_setting, row.method, row.setting, metric, seed, value, row.weak_learner)
         for row in comparison.chosen.itertuples()
         for metric, values in row.by_seed.items()
         for seed, value in zip(comparison.scored[row.stream]["seeds"], values, strict=False)
     ]
-    columns = ["stream", "stream_setting", "method", "setting", "metric", "seed", "value"]
+    columns = ["stream", "stream_setting", "method", "setting", "metric", "seed", "value", "weak_learner"]
     pd.DataFrame(rows, columns=columns).to_csv(file, index=False)
 
 
@@ -129,7 +146,12 @@ def write_theorems(comparison: Comparison, audits: Iterable[str], file: Path) ->
     rows = pd.DataFrame(Results(comparison.config, [], audits).rows("theorems"))
     rows = rows.reindex(columns=["stream", "stream_setting", "method", "setting", *COLUMNS["theorems"][2:]])
     labels = comparison.every.drop_duplicates("stream").set_index("stream")
-    own = {"stream_setting": rows.stream.map(labels.stream_setting), "stream": rows.stream.map(labels.family)}
+    own: dict[str, Any] = {
+        "stream_setting": rows.stream.map(labels.stream_setting),
+        "stream": rows.stream.map(labels.family),
+    }
+    weak = {(row.method, row.setting): row.weak_learner for row in comparison.every.itertuples()}
+    own["weak_learner"] = [weak[run] for run in zip(rows.method, rows.setting, strict=True)]
     rows.assign(**own).to_csv(file, index=False)
 
 
@@ -142,8 +164,9 @@ def _aligned(rows: list[list[str]], labels: int) -> list[str]:
 
 
 def table_in_brief(comparison: Comparison) -> list[str]:
-    """The ranks if there are several streams, and otherwise the losses, the lowest first."""
-    if table := ranks(comparison):
+    """The weak learners or else the ranks, where there are several. Otherwise the losses, the lowest first."""
+    crossed = weak_learners(comparison) if len(comparison.by_weak_learner) == len(comparison.contested) else None
+    if table := crossed or ranks(comparison):
         header, rows, labels = table.header, [[cell.text for cell in row] for row in table.rows], table.labels
     else:
         header, rows, labels = ["Stream", "Method", "Loss", "95 % interval", "Against the lowest"], [], 2
@@ -159,6 +182,8 @@ def table_in_brief(comparison: Comparison) -> list[str]:
                     rows[-1][labels:] = ["failed", *[""] * (len(header) - labels - 1)]
     lines = _aligned([header, *rows[:_MOST_LINES]], labels) if rows else []
     lines += [f"and {len(rows) - _MOST_LINES:,} more rows"] * (len(rows) > _MOST_LINES)
+    if crossed:
+        return [*lines, "Each number is a loss. Lower is better."]
     lines += [_RATIO_IN_BRIEF, *comparison.ranking_notes()] * bool(table)
     return lines + _left_out_of_ratios(comparison)
 

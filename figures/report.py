@@ -49,6 +49,7 @@ def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
     return {
         "pictures": {name: _picture(*captions[name], file) for name, file in files.items() if file.exists()},
         "ranks": None if survey else comparison_tables.ranks(comparison),
+        "weak_learners": comparison_tables.weak_learners(comparison),
         "losses": comparison_tables.losses(comparison),
         "notes": comparison.notes(),
         "failures": [*theorems.failures, *comparison.failures()],

@@ -64,7 +64,7 @@ def _theorem_lines(checks: list[dict[str, str]]) -> list[str]:
     for half_passes, kind in (("False", "that the constant forecast 1/2 fails"), ("True", "that it would pass too")):
         counted = [check for check in independent if check["half_passes"] == half_passes]
         lines.append(f"Independent theorem checks {kind}: {sum(map(_holds, counted))} of {len(counted)} hold.")
-    return lines if checks else ["No booster was run, so no theorem was checked."]
+    return lines if checks else ["No booster with a known guarantee was run, so no theorem was checked."]
 
 
 def _differing(place: str, numbers: list[dict[str, str]]) -> list[str]:

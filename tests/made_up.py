@@ -106,7 +106,9 @@ def score_and_audit(pipeline, made):
         transcripts = [_transcript(plan["stream"], *pair) for pair in zip(own.contexts, own.outcomes, strict=True)]
         recorded = Recorded(plan["stream"], pipeline.forecasts(name, ["main"]))
         by_seed = zip(pipeline.stream_seeds(name), transcripts, strict=True)
-        share = audit(recorded, pipeline.entries(name, "main"), by_seed, pipeline.hard_core(name))
+        share = audit(
+            recorded, pipeline.entries(name, "main"), plan["parts"]["main"]["runs"], by_seed, pipeline.hard_core(name)
+        )
         share.write(pipeline.folder / f"audited/{name}.parquet")
 
 

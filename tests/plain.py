@@ -88,6 +88,20 @@ class Hedge:
         self.log_weights -= self.eta * weight * (np.where(x >= 0, 1.0, -1.0) != label)
 
 
+class Sign:
+    """The general rule that makes a classifier of an oracle."""
+
+    def __init__(self, dimension, rounds, rate):
+        self.oracle, self.rate = Ball(dimension), rate
+
+    def predict(self, x):
+        return sign(self.oracle.predict(x))
+
+    def update(self, x, label, weight):
+        if weight != 0:
+            self.oracle.update(x, clip(self.rate * weight * label, -2, 2))
+
+
 class Copies:
     """One learner per dyadic length, vectorised over the lengths. `kind` is "ball", "finite" or "scalar"."""
 
@@ -143,8 +157,8 @@ class Wrapper:
         self.elapsed += 1
 
 
-ORACLES = {"ball": Ball, "finite": Finite}
-CLASSIFIERS = {"ball": Perceptron, "finite": Hedge}
+ORACLES = {"ball": Ball, "finite": Finite, "features": Ball}
+CLASSIFIERS = {"ball": Perceptron, "finite": Hedge, "features": Sign}
 
 
 def root(a, b):
@@ -169,7 +183,8 @@ def defensive(contexts, labels, weak_class):
 
 
 def adaptive_defensive(contexts, labels, weak_class):
-    wrappers = [Wrapper(kind, contexts.shape[1], len(labels)) for kind in (weak_class, "scalar", "scalar")]
+    kinds = ("finite" if weak_class == "finite" else "ball", "scalar", "scalar")
+    wrappers = [Wrapper(kind, contexts.shape[1], len(labels)) for kind in kinds]
     return algorithm_one(contexts, labels, *wrappers)
 
 

@@ -58,6 +58,8 @@ def _made_with(model: "Model[Any]", given: dict[str, Any]) -> dict[str, Any]:
     task = {setting: True} if isinstance(setting, str) else {"range": setting}
     defaults = {"refine_base": True, "monitor": True, "past_outcomes": given["past_outcomes"]}
     own = {"method": model.method, "keep_case": not model.schema.fold_case, "base": base and tidy(base)}
+    is_linear = model.settings.get("weak_class", "ball") == "ball" and model.method != "defended"
+    own |= {"weak_class": "ball" if given["weak_class"] == "ball" else "linear"} if is_linear else {}
     return defaults | model.settings | task | own
 
 

@@ -52,6 +52,9 @@ def compare(options: Namespace, others: list[str]) -> int:
     table = _table(options)
     check_paths(options.file, {"--report": options.report})
     chosen = [f"experiment.methods=[{','.join(options.method)}]"] if options.method else []
+    if options.weak_class == "finite":
+        raise InputError("--weak-class finite is for `defboost forecast`. On a table, the linear class is the ball")
+    chosen += [f"weak_learner={options.weak_class}"] if options.weak_class not in (None, "ball") else []
     call = call_of(options, [*chosen, *others], table)
     if call.targets:
         raise InputError(f"{Path(call.targets[0]).name!r} is not an override of the form key=value")

@@ -36,6 +36,7 @@ def helped_to_compile(is_regression: bool) -> Iterator[None]:
 def compile_everything() -> None:
     from defboost.forecasting.models.methods import METHODS, forecaster, load_kernels
     from defboost.kernels.cache import before_compiling
+    from defboost.paper.weak_classes import FEATURE_CLASSES
 
     start = time.perf_counter()
     before_compiling.clear()
@@ -46,6 +47,8 @@ def compile_everything() -> None:
             load_kernels(forecaster(method, None))
             load_kernels(forecaster(method, REAL, interval=0.9))
         load_kernels(forecaster("defended", MULTICLASS))
+        for weak_class in FEATURE_CLASSES:
+            load_kernels(forecaster("defensive", None, weak_class=weak_class))
     print(f"The kernels are ready, after {time.perf_counter() - start:.0f} s.")
 
 

@@ -63,7 +63,9 @@ def _parser() -> argparse.ArgumentParser:
         usage = f"%(prog)s {files} [OPTION ...] [OVERRIDE ...]"
         workflow = commands.add_parser(name, help=summary, usage=usage, epilog=_OVERRIDES, allow_abbrev=False)
         workflow.add_argument("-m", "--multirun", action="store_true", help="sweep, as in method.learners=5,20")
-        workflow.add_argument("--config-dir", metavar="DIR", help="your own method/, stream/ and experiment/ files")
+        workflow.add_argument(
+            "--config-dir", metavar="DIR", help="your method/, weak_learner/, stream/ and experiment/ files"
+        )
         workflow.add_argument("--cfg", choices=["job"], help="print the composed config, and run nothing")
     commands.choices["reproduce"].description = "Name files, such as figures/figure02_core.png, to make just those."
     commands.choices["compare"].add_argument("file", help=_FORMATS)

@@ -31,10 +31,13 @@ from defboost.experiment.planning.overrides import MEMBER_GROUPS
 from defboost.experiment.planning.plan import suitable_choices
 from defboost.experiment.planning.streams import follows_protocol, source_of
 from defboost.experiment.planning.unread import unread_keys
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER, WeakChoice, of_point
 from defboost.experiment.watch import Watch
 from defboost.options import spelled_as_flags
 from defboost.paper.runs import Config, Run
+from defboost.paper.weak_learners import built_in_class
 
+_GROUPS_WITH_SETTINGS = (*MEMBER_GROUPS, WEAK_LEARNER)
 Lacking = dict[tuple[str, str], set[str]]  # by group and name: the sweep's keys that only others have
 
 
@@ -78,11 +81,13 @@ def run_once(config: Config, known_methods: Config, config_dir: str | None = Non
     from defboost.paper.transcripts import transcript
 
     stream, method, files = config["stream"], config["method"], _data_files(config, config_dir)
-    contexts = partial(transcript, stream, files=files) if follows_protocol(stream, config["experiment"]) else None
-    given, results = Stream(stream, config["seed"], files, contexts), []
+    weak = WeakChoice(of_point(config), {})
+    contexts = partial(transcript, stream, files=files, with_cells=bool(built_in_class(weak.config)))
+    given = Stream(stream, config["seed"], files, contexts if follows_protocol(stream, config["experiment"]) else None)
+    results = []
     for choice in suitable_choices(method, stream):
         runs: dict[str, Run] = {}
-        name = methods.add_run(runs, known_methods | {method["name"]: method | choice}, method["name"], {})
+        name = methods.add_run(runs, known_methods | {method["name"]: method | choice}, method["name"], {}, weak=weak)
         warm_up(runs, stream["weak_class"])
         given.begin_again(config["seed"])
         played = evaluate(given, runs, [name], config["experiment"]["warm_up"])
@@ -93,6 +98,7 @@ def run_once(config: Config, known_methods: Config, config_dir: str | None = Non
         "stream": stream["name"],
         "method": method["name"],
         "settings": methods.settings_of(method | choice),
+        **({WEAK_LEARNER: weak.config} if any("weak_learner" in run for run in runs.values()) else {}),
         **({"best_of": len(results)} if len(results) > 1 else {}),
         "seed": config["seed"],
         "rounds": len(played.outcomes),
@@ -110,7 +116,7 @@ def _checked(overrides: list[str], multirun: bool, catalog: Catalog) -> Lacking:
         sys.stderr.writelines(f"warning: {note}\n" for note in unread_keys(config["stream"]))
     lacking: Lacking = defaultdict(set)
     for group, *keys in (parse(text).key_or_group.split(".") for text in own):
-        for config in configs if group in MEMBER_GROUPS else ():
+        for config in configs if group in _GROUPS_WITH_SETTINGS else ():
             lacking[group, config[group]["name"]] |= set(keys[:1]) - config[group].keys()
     return lacking
 
@@ -127,7 +133,7 @@ def _job(catalog: Catalog, known_methods: Config, lacking: Lacking, given: DictC
     allow_imports_from(catalog.config_dir)  # a launcher may have started another process
     try:
         config = resolved(given)
-        for group in MEMBER_GROUPS:
+        for group in config.keys() & _GROUPS_WITH_SETTINGS:
             unwanted = lacking[group, config[group]["name"]]
             config[group] = {key: value for key, value in config[group].items() if key not in unwanted}
         config = configure.completed_run(config, catalog)
@@ -173,7 +179,11 @@ def _unpickled(file: Path) -> DictConfig:
 
 def _forced(text: str) -> str:
     """It has been checked, and Hydra would refuse a key that one method has and the next has not."""
-    return f"++{text.lstrip('+')}" if text.lstrip("+").startswith(("stream.", "method.")) else text
+    return (
+        f"++{text.lstrip('+')}"
+        if text.lstrip("+").startswith(tuple(f"{group}." for group in _GROUPS_WITH_SETTINGS))
+        else text
+    )
 
 
 def main(arguments: list[str], config_dir: str | None) -> None:

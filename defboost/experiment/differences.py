@@ -18,7 +18,7 @@ LEAST_DIFFERENCE = 1e-9  # a share of a number. Other processors and libraries a
 _TABLES = ("comparison", "metrics", "controls", "scores", "comparison_scores", "theorems", "leads")
 _LABELS = {"stream", "stream_setting", "past_outcomes", "method", "rival", "setting", "tried"}
 _LABELS |= {"metric", "seed", "theorem"}
-_NO_RESULTS = ("microseconds", "cause")
+_NO_RESULTS = ("microseconds", "cause", "weak_learner")  # which the setting names too, where it varies
 _WHERE_IT_LAY = (".file", ".family")
 
 

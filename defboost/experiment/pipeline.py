@@ -25,7 +25,8 @@ from defboost.experiment.planning.streams import is_generated
 from defboost.experiment.planning.sweeps import planned
 from defboost.experiment.stopping import STARTED
 from defboost.paper.claims import BOOSTERS
-from defboost.paper.runs import Config, Entry, method_of
+from defboost.paper.learners import need_cells
+from defboost.paper.runs import Config, Entry, Run, method_of
 from figures.catalog import TABLES, Needs, figures_of
 from figures.verdict import describe_missing
 
@@ -127,6 +128,9 @@ class Pipeline:
         """Only the paper's protocol stores a stream's contexts."""
         return [f"{self.folder}/contexts/{stream}.parquet"] if self.plans[stream]["protocol"] else []
 
+    def needs_cells(self, stream: str) -> bool:
+        return need_cells(runs_of(self.plans[stream]))
+
     def compiled(self, stream: str) -> list[str]:
         plan = self.plans[stream]
         return [f"{self.folder}/compiled/{plan['stream']['weak_class']}"] if plan["protocol"] else []
@@ -172,6 +176,9 @@ class Pipeline:
         return (
             [each for each in entries if each["method"] in BOOSTERS] if self.is_a_sweep else self.entries(stream, MAIN)
         )
+
+    def runs_to_audit(self, stream: str) -> dict[str, Run]:
+        return {name: run for name, run in runs_of(self.plans[stream]).items() if method_of(name) in BOOSTERS}
 
     def audits_of_a_sweep(self, wildcards: Any) -> list[str]:
         streams = [name for name, plan in self.plans.items() if plan["protocol"] and self.is_a_sweep]

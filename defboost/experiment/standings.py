@@ -13,6 +13,7 @@ from defboost.paper.runs import Config, Entry
 from defboost.scoring import Floats, calibration_error, quantile_bins, reliability
 
 _CURVE_POINTS = 100
+_LABELS = ("method", "weak_learner", "setting", "varied", "is_ranked")
 
 
 def _reliability(forecasts: Floats, outcomes: Floats, weights: Floats) -> list[list[float]]:
@@ -26,7 +27,7 @@ def _failed_row(entry: Entry, run: str, is_chosen: bool, cause: str) -> dict[str
 
 
 def _labels(entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
-    labels = {key: entry[key] for key in ("method", "setting", "varied", "is_ranked")}  # type: ignore[literal-required]
+    labels = {key: entry[key] for key in _LABELS}  # type: ignore[literal-required]
     return labels | {"tried": entry["tried"][run], "tries": len(entry["tried"]), "chosen": is_chosen}
 
 

@@ -29,6 +29,8 @@ _ODD_SERIES = (
     0.69314718055995,
 )
 _ATANH_EVEN, _ATANH_ODD = (tuple(1 / power for power in range(top, 0, -4)) for top in (33, 31))
+_COSINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(20, -1, -2))
+_SINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(21, 0, -2))
 
 
 @inline
@@ -107,6 +109,14 @@ def log1p(x: float) -> float:
     return 2 * s * (_horner(_ATANH_EVEN, square * square) + square * _horner(_ATANH_ODD, square * square))
 
 
+@fused
+def cos_and_sin(x: float) -> tuple[float, float]:
+    """From the series for half the angle, once that is within ±π/2. They are off by about 1e-16·(10 + |x|)."""
+    half = x / 2 - math.pi * np.rint(x / math.tau)
+    cosine, sine = _horner(_COSINE_SERIES, half * half), half * _horner(_SINE_SERIES, half * half)
+    return cosine * cosine - sine * sine, 2 * sine * cosine
+
+
 @summing
 def dot(left: Floats, right: Floats) -> float:
     result = 0.0
@@ -180,10 +190,15 @@ def extent(values: Floats) -> int:
 
 
 @inline
-def uniform(draws: Integers) -> float:
-    """The next number in [0, 1), by SplitMix64. Its whole state is one counter, so a saved model goes on alike."""
-    draws[0] += 1
-    bits = np.uint64(draws[0]) * np.uint64(0x9E3779B97F4A7C15)
+def scrambled(bits: Any) -> Any:
+    """SplitMix64's number for this unsigned counter."""
+    bits = bits * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(bits >> np.uint64(11)) / 2.0**53
+    return (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+
+
+@inline
+def uniform(draws: Integers) -> float:
+    """The next number in [0, 1). The whole state is one counter, so a saved model goes on alike."""
+    draws[0] += 1
+    return float(scrambled(np.uint64(draws[0])) >> np.uint64(11)) / 2.0**53

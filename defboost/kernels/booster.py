@@ -9,6 +9,7 @@ from defboost.kernels.compiler import Floats, inline, kernel
 from defboost.kernels.contexts import Contexts, Problem, play, row
 from defboost.kernels.dyadic import dyadic, scale_count
 from defboost.kernels.oracles import oracles, scalars
+from defboost.kernels.outside import relay
 
 _NEGLIGIBLE = 1e-12
 
@@ -30,13 +31,20 @@ def adaptive_over(copies: Bank, count: int) -> Booster:
     return Booster(dyadic(copies, count), dyadic(scalars(count), count), dyadic(scalars(count), count))
 
 
-def basic(problem: Problem) -> Booster:
-    return basic_over(oracles(problem, 1))
+def _without_self_auditor(booster: Booster) -> Booster:
+    """The oracle has all the say, so F(μ) = h."""
+    return Booster(booster.oracle, self_auditor=relay(1, 0.0), aggregator=relay(1, 1.0))
 
 
-def adaptive(problem: Problem) -> Booster:
+def basic(problem: Problem, self_auditor: bool = True) -> Booster:
+    booster = basic_over(oracles(problem, 1))
+    return booster if self_auditor else _without_self_auditor(booster)
+
+
+def adaptive(problem: Problem, self_auditor: bool = True) -> Booster:
     count = scale_count(problem.rounds)
-    return adaptive_over(oracles(problem, count), count)
+    booster = adaptive_over(oracles(problem, count), count)
+    return booster if self_auditor else _without_self_auditor(booster)
 
 
 @inline

@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import config
+from numba import config, types
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 # Anyone else's kernel may call into any folder, so an edit could go unseen.
@@ -60,6 +60,13 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
+def _packages_in(kinds: Any) -> set[str]:
+    """Those that define the NamedTuples among these of Numba's types, at any depth."""
+    tuples = [kind for kind in kinds if isinstance(kind, types.BaseTuple)]
+    own = {kind.instance_class.__module__.partition(".")[0] for kind in tuples if hasattr(kind, "instance_class")}
+    return own.union(*map(_packages_in, tuples))
+
+
 class _SourceCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -68,8 +75,14 @@ class _SourceCache(FunctionCache):
         name = f"{self.stem}-{self.digest}-{self._impl.filename_base}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self.digest)
 
+    def _covers(self, signature: Any) -> bool:
+        """Over someone else's bank, a kernel holds code of theirs, and the digest would miss an edit to it."""
+        return _packages_in(signature) <= {"defboost", self.stem.partition(".")[0]}
+
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Numba would first import all that it can compile, SciPy included. Loading a kernel needs none of it."""
+        if not self._covers(signature):
+            return None
         compiled = None
         with self._guard_against_spurious_io_errors():
             compiled = self._load_overload(signature, target_context)
@@ -80,6 +93,8 @@ class _SourceCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from filelock import FileLock
 
+        if not self._covers(signature):
+            return
         folder = Path(self.cache_path)
         with FileLock(folder / "kernels.lock"):
             for file in folder.glob(f"{self.stem}-*.nb?"):

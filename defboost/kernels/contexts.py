@@ -61,6 +61,13 @@ def taken(contexts: Contexts, rows: Integers) -> Contexts:
     return Contexts(starts, contexts.indices[entries], contexts.values[entries])
 
 
+def sliced(contexts: Contexts, start: int, stop: int) -> Contexts:
+    """Those rounds, with no copy of their entries."""
+    starts = contexts.starts[start : stop + 1]
+    entries = slice(starts[0], starts[-1])
+    return Contexts(starts - starts[0], contexts.indices[entries], contexts.values[entries])
+
+
 def stacked(upper: Contexts, lower: Contexts) -> Contexts:
     starts = np.concatenate([upper.starts[:-1], upper.starts[-1] + lower.starts])
     return Contexts(

@@ -1,7 +1,8 @@
 """The banks of online learners: an oracle for each weak class, and the scalar learner of the auditors."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -162,33 +163,24 @@ def _slow_down_scalar(bank: Scalars, energy: float) -> None:
         bank.energy[i] += energy
 
 
-class External(NamedTuple):
-    """For learners that live in Python: it repeats the predictions that it is handed, and learns nothing."""
+class ProblemWithBank(Problem):
+    """One whose weak learner is not the paper's. The bank is no field, so that every problem unpacks alike."""
 
-    predictions: Scratch
+    new_bank: Callable[[int], Bank]  # of so many learners
 
-
-@implements(predict, External)
-def _predict_external(bank: External, x: Row, predictions: Floats) -> None:
-    for i in range(len(predictions)):
-        predictions[i] = bank.predictions[i]
+    def _replace(self, **changes: Any) -> "ProblemWithBank":
+        return with_bank(super()._replace(**changes), self.new_bank)
 
 
-@implements(update, External)
-def _update_external(bank: External, x: Row, coefficients: Floats) -> None:
-    pass
-
-
-@implements(restart, External)
-def _restart_external(bank: External, i: int) -> None:
-    pass
-
-
-@implements(slow_down, External)
-def _slow_down_external(bank: External, energy: float) -> None:
-    pass
+def with_bank(problem: Problem, new_bank: Callable[[int], Bank]) -> ProblemWithBank:
+    posed = ProblemWithBank(*problem)
+    posed.new_bank = new_bank
+    return posed
 
 
 def oracles(problem: Problem, count: int) -> Bank:
+    """A bank of so many weak learners, of whichever kind the run has chosen."""
+    if isinstance(problem, ProblemWithBank):
+        return problem.new_bank(count)
     build = {"ball": ball_oracles, "finite": finite_oracles}[problem.weak_class]
     return build(problem.dimension, count)

@@ -2,17 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from defboost.kernels.contexts import Problem
 from defboost.paper.claims import BOOSTERS
 from defboost.paper.recorded import Recorded
-from defboost.paper.runs import Config, Entry
+from defboost.paper.runs import Config, Entry, Run
+from defboost.paper.seeding import seeded
 from defboost.paper.shares import Share
-from defboost.paper.theorems import Examiner, comparators
+from defboost.paper.theorems import Examiner, comparators, feature_comparators
 from defboost.paper.transcripts import Transcript
+from defboost.paper.weak_classes import FeatureStream
+from defboost.paper.weak_learners import built_in_features, has_guarantee
 from defboost.paper.witnesses import add_to_blocks, local_witness
 from defboost.scoring import Floats
 
@@ -22,6 +25,13 @@ def _examiner(stream: Config, transcript: Transcript) -> Examiner:
     labels, fits = 2 * transcript.outcomes - 1, comparators(transcript, problem.weak_class)
     known_edge = stream.get("known_edge") and min(stream["known_edge"], stream.get("margin", math.inf))
     return Examiner(transcript.contexts(), problem, labels, fits, known_edge)
+
+
+def _examiner_over(weak: Config, transcript: Transcript) -> Examiner:
+    features, labels = built_in_features(weak), 2 * transcript.outcomes - 1
+    assert features and transcript.cells
+    stream = FeatureStream(features, transcript.cells)
+    return Examiner(stream, Problem(features.size, "ball", len(labels)), labels, feature_comparators(stream, labels))
 
 
 def _add_hard_core_map(share: Share, examiner: Examiner, mu: Floats, lengths: list[int], every: int) -> None:
@@ -36,24 +46,30 @@ def _add_hard_core_map(share: Share, examiner: Examiner, mu: Floats, lengths: li
 
 
 def audit(
-    recorded: Recorded, entries: list[Entry], transcripts: Iterable[tuple[int, Transcript]], hard_core: Config | None
+    recorded: Recorded,
+    entries: list[Entry],
+    runs: Mapping[str, Run],
+    transcripts: Iterable[tuple[int, Transcript]],
+    hard_core: Config | None,
 ) -> Share:
     """`hard_core` has the `lengths` and the spacing `every` of a map, if this stream is to have one."""
     share, stream = Share.of(recorded), recorded.stream
     boosters = {
-        (method, entry["setting"]): recorded.forecasts[run]
+        (method, entry["setting"]): run
         for method in BOOSTERS
         for entry in entries
         if entry["method"] == method and (run := recorded.best_run(entry)) in recorded.forecasts
+        if has_guarantee(runs[run])
     }
     span_losses, span_norms, curves = [], [], defaultdict(list)
     for index, (seed, transcript) in enumerate(transcripts):
-        examiner = _examiner(stream, transcript)
-        least_squares = examiner.fits[0]
-        span_losses.append(np.mean((examiner.labels - least_squares.scores) ** 2) / 4)
+        linear = _examiner(stream, transcript)
+        least_squares = linear.fits[0]
+        span_losses.append(np.mean((linear.labels - least_squares.scores) ** 2) / 4)
         span_norms.append(least_squares.norm)
-        for (method, setting), forecasts in boosters.items():
-            mu = 2 * forecasts[index] - 1
+        for (method, setting), run in boosters.items():
+            weak = seeded(runs[run], seed).get("weak_learner")
+            examiner, mu = _examiner_over(weak, transcript) if weak else linear, 2 * recorded.forecasts[run][index] - 1
             trace = examiner.trace(mu)
             for check in examiner.checks(method, mu, trace):
                 share.add("theorems", method=method, setting=setting, seed=seed, **check._asdict())

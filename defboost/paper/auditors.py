@@ -12,6 +12,7 @@ import numpy as np
 from defboost.kernels.arithmetic import clip, exp, fill, log1p
 from defboost.kernels.compiler import Floats, inline, kernel, summing
 from defboost.kernels.contexts import Contexts, Problem, row, scatter
+from defboost.paper.weak_classes import AnyContexts, blocks_of
 
 _FIRST_ENERGY = 4.0
 _SMALLEST_SCALE = 1e-50
@@ -34,26 +35,31 @@ def _multiply(values: Floats, factor: float) -> None:
 
 
 @kernel
-def _ball_outputs(contexts: Contexts, c: Floats, life: int, direction: Floats, outputs: Floats) -> None:
-    """The oracle's vector is scale·direction."""
-    for birth in range(0, len(c), life):
-        fill(direction, 0.0)
-        scale, squared_norm, energy = 1.0, 0.0, _FIRST_ENERGY
-        for t in range(birth, min(birth + life, len(c))):
-            x, step = row(contexts, t), 0.5 * c[t] / math.sqrt(energy)
-            margin, squared_length, unscaled_step = 0.0, 0.0, step / scale
-            for k in range(len(x.values)):
-                margin += direction[x.indices[k]] * x.values[k]
-                direction[x.indices[k]] += unscaled_step * x.values[k]
-                squared_length += x.values[k] * x.values[k]
-            outputs[t] = clip(scale * margin)
-            energy += c[t] * c[t] * squared_length
-            squared_norm += step * (2 * scale * margin + step * squared_length)
-            if squared_norm > 1:
-                scale, squared_norm = scale / math.sqrt(squared_norm), 1.0
-            if scale < _SMALLEST_SCALE:
-                _multiply(direction, scale)
-                scale = 1.0
+def _ball_outputs(
+    contexts: Contexts, c: Floats, age: int, life: int, direction: Floats, kept: Floats, outputs: Floats
+) -> None:
+    """The oracle is `age` rounds into its life. Its vector is scale·direction, and its three numbers are `kept`."""
+    scale, squared_norm, energy = kept[0], kept[1], kept[2]
+    for t in range(len(c)):
+        if age == 0:
+            fill(direction, 0.0)
+            scale, squared_norm, energy = 1.0, 0.0, _FIRST_ENERGY
+        age = 0 if age + 1 == life else age + 1
+        x, step = row(contexts, t), 0.5 * c[t] / math.sqrt(energy)
+        margin, squared_length, unscaled_step = 0.0, 0.0, step / scale
+        for k in range(len(x.values)):
+            margin += direction[x.indices[k]] * x.values[k]
+            direction[x.indices[k]] += unscaled_step * x.values[k]
+            squared_length += x.values[k] * x.values[k]
+        outputs[t] = clip(scale * margin)
+        energy += c[t] * c[t] * squared_length
+        squared_norm += step * (2 * scale * margin + step * squared_length)
+        if squared_norm > 1:
+            scale, squared_norm = scale / math.sqrt(squared_norm), 1.0
+        if scale < _SMALLEST_SCALE:
+            _multiply(direction, scale)
+            scale = 1.0
+    kept[0], kept[1], kept[2] = scale, squared_norm, energy
 
 
 @summing
@@ -123,14 +129,16 @@ def _outputs(learner: Callable[[Floats, int, Floats], None], c: Floats, horizon:
     return outputs
 
 
-def largest_gain(contexts: Contexts, problem: Problem, adaptive: bool, mu: Floats, labels: Floats) -> float:
+def largest_gain(contexts: AnyContexts, problem: Problem, adaptive: bool, mu: Floats, labels: Floats) -> float:
     """The most that F(μ)·(σ − μ) was, or would have been under another label, in any round."""
 
     def oracle(c: Floats, life: int, outputs: Floats) -> None:
-        if problem.weak_class == "ball":
-            _ball_outputs(contexts, c, life, np.empty(problem.dimension), outputs)
-        else:
-            _finite_outputs(contexts, c, life, np.empty(problem.dimension), np.empty(problem.dimension), outputs)
+        weights, kept = np.empty(problem.dimension), np.empty(3)
+        for rounds, own in blocks_of(contexts, len(c)):
+            if problem.weak_class == "ball":
+                _ball_outputs(own, c[rounds], rounds.start % life, life, weights, kept, outputs[rounds])
+            else:  # whose contexts are one block
+                _finite_outputs(own, c, life, weights, np.empty(problem.dimension), outputs)
 
     r = labels - mu
     h = _outputs(oracle, r, problem.rounds, adaptive)

@@ -1,4 +1,7 @@
-"""The paper's encoding of real rows: standardise by earlier rows, hash each term, and scale to unit length."""
+"""The paper's encoding of real rows: standardise by earlier rows, hash each term, and scale to unit length.
+
+The weak classes beyond the paper's get the same rows as ranked cells.
+"""
 
 import hashlib
 import math
@@ -8,8 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from defboost.kernels.arithmetic import clip
-from defboost.kernels.compiler import Floats, Integers, kernel
+from defboost.kernels.compiler import Floats, Integers, Keys, kernel
 from defboost.kernels.contexts import Contexts
+from defboost.kernels.features import Cells
+from defboost.kernels.ranks import rank_rows, samples
 
 _DEVIATIONS = 5.0  # a standardised number is clipped to so many, and divided by as many
 _LEAST_VARIANCE = 1e-12
@@ -40,14 +45,28 @@ def _standardise(numbers: Floats, standardised: Floats) -> None:
         squares += deviation * (number - mean)
 
 
+def _digest(key: str) -> int:
+    return int.from_bytes(hashlib.blake2b(key.encode(), digest_size=8).digest(), "little")
+
+
+def _numbers_of(column: pa.ChunkedArray) -> Floats:
+    return column.cast(pa.float64(), safe=False).to_numpy().copy()
+
+
+def _category_keys(name: str, column: pa.ChunkedArray) -> tuple[list[str], Integers]:
+    """The distinct ones, and each row's place among them."""
+    coded = column.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
+    return [f"{name}={label or '__missing__'}" for label in coded.dictionary.to_pylist()], coded.indices.to_numpy()
+
+
 def _hashed(key: str, dimension: int) -> tuple[int, float]:
     """A key's slot and its sign."""
-    digest = int.from_bytes(hashlib.blake2b(key.encode(), digest_size=8).digest(), "little")
+    digest = _digest(key)
     return digest % dimension, -1.0 if digest >> 63 else 1.0
 
 
 def _of_numbers(name: str, column: pa.ChunkedArray, dimension: int, own_slot: int | None) -> _Terms:
-    numbers, standardised = column.cast(pa.float64(), safe=False).to_numpy().copy(), np.zeros(len(column))
+    numbers, standardised = _numbers_of(column), np.zeros(len(column))
     _standardise(numbers, standardised)
     slot, sign = _hashed(f"{name}:num", dimension) if own_slot is None else (own_slot, 1.0)
     missing_slot, missing_sign = _hashed(f"{name}=__missing__", dimension)
@@ -56,10 +75,8 @@ def _of_numbers(name: str, column: pa.ChunkedArray, dimension: int, own_slot: in
 
 
 def _of_categories(name: str, column: pa.ChunkedArray, dimension: int) -> _Terms:
-    coded = column.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
-    keys = [f"{name}={label or '__missing__'}" for label in coded.dictionary.to_pylist()]
+    keys, codes = _category_keys(name, column)
     slots, signs = zip(*(_hashed(key, dimension) for key in keys), strict=True)
-    codes = coded.indices.to_numpy()
     return _Terms(np.array(slots)[codes], np.array(signs)[codes])
 
 
@@ -105,3 +122,21 @@ def encode(features: pa.Table, hash_dimension: int | None) -> tuple[Contexts, in
     _add_up(slots, values, np.full(dimension, -1), room)
     filled = slice(room.starts[-1])
     return Contexts(room.starts, room.indices[filled], room.values[filled]), dimension
+
+
+def _keys_and_numbers(name: str, column: pa.ChunkedArray) -> tuple[Keys, Floats]:
+    if _holds_numbers(column):
+        numbers = _numbers_of(column)
+        keys, codes = [f"{name}:num", f"{name}=__missing__"], np.isnan(numbers).astype(np.int64)
+    else:
+        numbers, (keys, codes) = np.full(len(column), np.nan), _category_keys(name, column)
+    return np.array(list(map(_digest, keys)), np.uint64)[codes], numbers
+
+
+def ranked_cells(features: pa.Table) -> Cells:
+    """With the columns in order of name."""
+    columns = [_keys_and_numbers(name, features[name]) for name in sorted(features.column_names)]
+    keys, numbers = map(np.column_stack, zip(*columns, strict=True))
+    cells = Cells(keys, np.empty_like(numbers), np.arange(len(columns)))
+    rank_rows(samples(len(columns)), cells.arrivals, numbers, cells.ranks)
+    return cells

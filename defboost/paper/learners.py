@@ -10,7 +10,8 @@ import numpy as np
 
 from defboost.errors import InputError, MethodFailure
 from defboost.kernels.compiler import Floats
-from defboost.kernels.contexts import Contexts, Learner, Problem, dense_contexts
+from defboost.kernels.contexts import Contexts, Learner, Problem, as_dense, dense_contexts
+from defboost.paper.plugs import Inputs
 from defboost.paper.runs import (
     CONTEXTS,
     Config,
@@ -25,7 +26,9 @@ from defboost.paper.runs import (
     target_of,
 )
 from defboost.paper.seeding import have_been_drawn_from, seed_globals, seeded
-from defboost.paper.transcripts import Transcript
+from defboost.paper.transcripts import Transcript, of_matrix
+from defboost.paper.weak_classes import FeatureStream, OnFeatures
+from defboost.paper.weak_learners import Rows, built_in_class, built_in_features, learner_over
 
 _REHEARSED = 32  # rounds
 
@@ -36,7 +39,17 @@ def _shared_maker(target: str, settings: str) -> partial[Any]:
     return maker(target, json.loads(settings))
 
 
-def build(name: str, run: Run, problem: Problem) -> Learner:
+def _contexts_as_rows(kind: str) -> Inputs:
+    """Where a stream has no other columns."""
+
+    def rows(contexts: Contexts) -> list[dict[str, float]]:
+        matrix = as_dense(contexts, int(contexts.indices.max(initial=0)) + 1)
+        return [{str(c): value for c, value in enumerate(row)} for row in matrix.tolist()]
+
+    return rows
+
+
+def build(name: str, run: Run, problem: Problem, rows: Rows = _contexts_as_rows) -> Learner:
     """A `gamma` goes to a target that takes one, and otherwise replaces the problem's."""
     target, settings = run["target"], {key: value for key, value in run["settings"].items() if key != "averages"}
     if not has_parameter(target_of(name, target), "gamma"):
@@ -45,7 +58,25 @@ def build(name: str, run: Run, problem: Problem) -> Learner:
         problem = problem._replace(dimension=len(run["members"]), weak_class="finite")
     is_plain = all(isinstance(value, int | float) for value in settings.values())
     with blamed_on(name):
-        return made(_shared_maker(target, json.dumps(settings)) if is_plain else maker(target, settings), problem)
+        make = _shared_maker(target, json.dumps(settings)) if is_plain else maker(target, settings)
+        return learner_over(run.get("weak_learner"), partial(made, make), problem, rows)
+
+
+def _build_for(transcript: Transcript, name: str, run: Run, problem: Problem, rows: Rows) -> Learner:
+    learner, features = build(name, run, problem, rows), built_in_features(run.get("weak_learner"))
+    if features is None:
+        return learner
+    assert transcript.cells
+    return OnFeatures(learner, FeatureStream(features, transcript.cells))
+
+
+def need_cells(runs: dict[str, Run]) -> bool:
+    return any(built_in_class(run.get("weak_learner")) for run in runs.values())
+
+
+def code_of(name: str, run: Run) -> tuple[str, str | None]:
+    """Runs for which this is equal need the same kernels. Ours have the same at every setting."""
+    return run["target"] if run["is_own_kernel"] else name, built_in_class(run.get("weak_learner"))
 
 
 def contexts_for(run: Run, contexts: Contexts, signed: dict[str, Floats]) -> Contexts:
@@ -80,20 +111,21 @@ def guarded_run(name: str, learner: Learner, contexts: Contexts, labels: Floats)
 def _sees_ahead(name: str, run: Run, weak_class: str) -> bool:
     """Whether a forecast changes with its own label or a later one. A method that is random cannot be told."""
     rng, width, middle = np.random.default_rng(0), len(run["members"]) or 2, _REHEARSED // 2
-    contexts = dense_contexts(rng.uniform(-1, 1, (_REHEARSED, width)) / width)
-    labels, problem = rng.choice([-1.0, 1.0], _REHEARSED), Problem(width, weak_class, _REHEARSED, gamma=1e-9)
+    matrix, labels = rng.uniform(-1, 1, (_REHEARSED, width)) / width, rng.choice([-1.0, 1.0], _REHEARSED)
+    made_up, problem = of_matrix(matrix, labels, need_cells({name: run})), Problem(width, weak_class, _REHEARSED, 1e-9)
+    new_learner = partial(_build_for, made_up, name, run, problem, _contexts_as_rows)
     trials = labels, labels, np.concatenate([labels[:middle], -labels[middle:]])
     first, again, other = (
-        guarded_run(name, build(name, run, problem), contexts, trial)[0][: middle + 1] for trial in trials
+        guarded_run(name, new_learner(), made_up.contexts(), trial)[0][: middle + 1] for trial in trials
     )
     return np.array_equal(first, again) and not np.allclose(first, other, rtol=0, atol=1e-9)
 
 
 def warm_up(runs: dict[str, Run], weak_class: str) -> None:
     """Play a few made-up rounds. That compiles or loads each kernel, so that no timing includes it."""
-    one_of_each = {run["target"] if run["is_own_kernel"] else name: (name, run) for name, run in runs.items()}
+    one_of_each = {code_of(name, run): (name, run) for name, run in runs.items()}
     have_been_drawn_from(0)  # which has kernels too
-    for name, run in one_of_each.values():  # ours have the same code at every setting
+    for name, run in one_of_each.values():
         seed_globals(0)  # its module may draw numbers as it is imported
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -111,8 +143,8 @@ def warm_up(runs: dict[str, Run], weak_class: str) -> None:
 class Contest:
     """Runs on one transcript. Each is played once, so its seconds are apart from its members'."""
 
-    def __init__(self, stream: Config, transcript: Transcript) -> None:
-        self.transcript, self.outcomes = transcript, transcript.outcomes
+    def __init__(self, stream: Config, transcript: Transcript, rows: Rows = _contexts_as_rows) -> None:
+        self.transcript, self.outcomes, self.rows = transcript, transcript.outcomes, rows
         self.labels = 2 * transcript.outcomes - 1
         self.problem = Problem(transcript.dimension, stream["weak_class"], len(self.labels), stream["gamma"])
         self.signed: dict[str, Timed] = {}
@@ -138,5 +170,6 @@ class Contest:
             contexts = contexts_for(run, self.contexts, members)
             # The copies cost a quick kernel a third of its time. Ours have been guarded in `warm_up`.
             play = _timed_run if run["is_own_kernel"] else guarded_run
-            self.signed[name] = play(name, build(name, run, self.problem), contexts, self.labels)
+            learner = _build_for(self.transcript, name, run, self.problem, self.rows)
+            self.signed[name] = play(name, learner, contexts, self.labels)
         return self.signed[name]

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -27,13 +27,15 @@ class Run(TypedDict):
     settings: Config
     members: list[str]  # the runs whose forecasts are this one's contexts
     reads: str | None  # one of the READINGS, if its config says
-    is_own_kernel: bool
+    is_own_kernel: bool  # and so is its weak learner
+    weak_learner: NotRequired[Config]  # unless it has the paper's, or none
 
 
 class Entry(TypedDict):
     """A method at a setting, as `metrics.csv` lists it."""
 
     method: str
+    weak_learner: str  # its name, if the method takes one
     setting: str
     varied: Config  # the setting, by key
     tried: dict[str, str]  # the runs among which the best counts, each with what it chose
@@ -123,6 +125,12 @@ def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Paramete
 
 def has_parameter(function: Callable[..., Any], key: str) -> bool:
     return key in (parameters_of(function) or {})
+
+
+def takes_setting(function: Callable[..., Any], key: str) -> bool:
+    """Unlike `has_parameter`, it allows for one that takes any keyword, or does not tell."""
+    parameters = parameters_of(function)
+    return parameters is None or key in parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
 
 
 def reading_of(name: str, run: Run) -> str:

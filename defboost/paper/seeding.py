@@ -66,5 +66,6 @@ def _with_seed(node: Any, seed: int, target: str | None = None) -> Any:
 
 
 def seeded(run: Run, seed: int) -> Run:
-    """Also each object among its settings. A seed that the settings give is kept."""
-    return run | {"settings": _with_seed(run["settings"], seed, run["target"])}
+    """Also its weak learner, and each object among its settings. A seed that the settings give is kept."""
+    run = run | {"settings": _with_seed(run["settings"], seed, run["target"])}
+    return run | {"weak_learner": _with_seed(run["weak_learner"], seed)} if "weak_learner" in run else run

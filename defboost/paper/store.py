@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from defboost.errors import InputError
+from defboost.kernels.features import Cells
 from defboost.paper.runs import SeedResults
 from defboost.paper.transcripts import Transcript
 
@@ -49,6 +50,8 @@ def write_contexts(path: str, transcripts: Iterable[tuple[int, Transcript]], wea
         columns = {
             name: pa.LargeListArray.from_arrays(starts, pa.array(v)) for name, v in lists.items() if v is not None
         }
+        if cells := transcript.cells:
+            columns |= {"keys": _as_column(cells.keys), "ranks": _as_column(cells.ranks)}
         return _rounds(seed, transcript.outcomes, columns)
 
     _write(
@@ -61,6 +64,13 @@ def write_failure(path: str, cause: str) -> None:
     _write(path, iter([]), {"seeds": [], "failure": cause})
 
 
+def _cells(table: pa.Table) -> Cells | None:
+    if "keys" not in table.column_names:
+        return None
+    keys, ranks = (_by_seed(table[name], 1)[0].copy() for name in ("keys", "ranks"))  # kernels take no read-only array
+    return Cells(keys, ranks, np.arange(keys.shape[1]))
+
+
 def read_transcript(path: str, seed: int) -> Transcript:
     file = pq.ParquetFile(path)
     notes = _notes(file)
@@ -70,16 +80,16 @@ def read_transcript(path: str, seed: int) -> Transcript:
     rows = table["values"].chunk(0)
     indices = table["indices"].chunk(0).values.to_numpy() if "indices" in table.column_names else None
     outcomes, starts, values = (array.to_numpy() for array in (table["outcome"], rows.offsets, rows.values))
-    return Transcript(outcomes, notes["dimension"], starts, indices, values)
+    return Transcript(outcomes, notes["dimension"], starts, indices, values, _cells(table))
 
 
-def _as_column(forecasts: NDArray[np.float64]) -> pa.Array:
-    """In multiclass, each round has a list."""
-    flat = pa.array(np.ascontiguousarray(forecasts).ravel())
-    return flat if forecasts.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, forecasts.shape[1])
+def _as_column(by_round: NDArray[Any]) -> pa.Array:
+    """Of a matrix, such as forecasts in multiclass, each round has a list."""
+    flat = pa.array(np.ascontiguousarray(by_round).ravel())
+    return flat if by_round.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, by_round.shape[1])
 
 
-def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[np.float64]:
+def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[Any]:
     if pa.types.is_fixed_size_list(column.type):
         return column.combine_chunks().values.to_numpy().reshape(seeds, -1, column.type.list_size)
     return column.to_numpy().reshape(seeds, -1)

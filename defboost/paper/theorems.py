@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from defboost.kernels.compiler import Floats, Integers
@@ -13,10 +14,11 @@ from defboost.kernels.contexts import Contexts, Problem
 from defboost.paper import bounds
 from defboost.paper.auditors import largest_gain
 from defboost.paper.transcripts import Transcript
+from defboost.paper.weak_classes import AnyContexts, FeatureStream, blocks_of
 from defboost.paper.witnesses import add_to_blocks, running_supremum, supremum
 
 _RIDGES = (0.0, 1.0, 10.0, 100.0, 1000.0)
-_MOST_COLUMNS = 1024
+_MOST_COLUMNS, _MOST_FEATURES = 1024, 320
 _SHORTEST = 64  # rounds; no forecasts could break the bounds on fewer
 _MOST_SUMS = 2**22
 _GRID_POINTS = 128
@@ -30,24 +32,54 @@ class Comparator(NamedTuple):
     norm: float  # Λ
 
 
-def comparators(transcript: Transcript, weak_class: str) -> list[Comparator]:
-    """The minimum-norm least-squares fit first, then ridge fits, whose smaller Λ makes the guarantee tighter."""
-    shape = (len(transcript.outcomes), transcript.dimension)
-    if transcript.indices is None:
-        contexts = transcript.values.reshape(shape)
-        gram = contexts.T @ contexts
-    else:
-        most_used = np.argsort(-np.bincount(transcript.indices), kind="stable")[:_MOST_COLUMNS]
-        starts, indices, values = transcript.contexts()
-        contexts = sparse.csr_array((values, indices, starts), shape=shape)[:, most_used]
-        gram = (contexts.T @ contexts).toarray()
+def _ridge_fits(gram: Floats, products: Floats) -> Floats:
+    """[column, fit]: minimum-norm least squares first, then ridges, whose smaller Λ makes the guarantee tighter."""
     spectrum, basis = np.linalg.eigh(gram)
     kept = spectrum > 1e-10 * spectrum[-1]
     spectrum, basis = spectrum[kept], basis[:, kept]
-    projection = basis.T @ (contexts.T @ (2 * transcript.outcomes - 1))
-    fits = basis @ (projection[:, None] / (spectrum[:, None] + _RIDGES))
+    return basis @ ((basis.T @ products)[:, None] / (spectrum[:, None] + _RIDGES))
+
+
+def _as_comparators(scores: Floats, fits: Floats, weak_class: str) -> list[Comparator]:
     norms = np.linalg.norm(fits, ord=2 if weak_class == "ball" else 1, axis=0)
-    return [Comparator(scores, float(norm)) for scores, norm in zip((contexts @ fits).T, norms, strict=True)]
+    return [Comparator(own, float(norm)) for own, norm in zip(scores.T, norms, strict=True)]
+
+
+def _most_used(indices: NDArray[Any], count: int) -> Integers:
+    return np.argsort(-np.bincount(indices), kind="stable")[:count]
+
+
+def _as_matrix(contexts: Contexts, dimension: int) -> sparse.csr_array:
+    starts, indices, values = contexts
+    return sparse.csr_array((values, indices, starts), shape=(len(starts) - 1, dimension))
+
+
+def comparators(transcript: Transcript, weak_class: str) -> list[Comparator]:
+    if transcript.indices is None:
+        contexts = transcript.values.reshape(-1, transcript.dimension)
+        gram = contexts.T @ contexts
+    else:
+        most_used = _most_used(transcript.indices, _MOST_COLUMNS)
+        contexts = _as_matrix(transcript.contexts(), transcript.dimension)[:, most_used]
+        gram = (contexts.T @ contexts).toarray()
+    fits = _ridge_fits(gram, contexts.T @ (2 * transcript.outcomes - 1))
+    return _as_comparators(contexts @ fits, fits, weak_class)
+
+
+def feature_comparators(stream: FeatureStream, labels: Floats) -> list[Comparator]:
+    """Over the features that the first block uses most. The bound holds for any score in the span."""
+    most_used = _most_used(next(blocks_of(stream, len(labels)))[1].indices, _MOST_FEATURES)
+
+    def matrices() -> Iterator[tuple[slice, Floats]]:
+        for rounds, features in blocks_of(stream, len(labels)):
+            yield rounds, _as_matrix(features, stream.features.size)[:, most_used].toarray()
+
+    gram, products = np.zeros((len(most_used), len(most_used))), np.zeros(len(most_used))
+    for rounds, matrix in matrices():
+        gram += matrix.T @ matrix
+        products += matrix.T @ labels[rounds]
+    fits = _ridge_fits(gram, products)
+    return _as_comparators(np.vstack([matrix @ fits for _, matrix in matrices()]), fits, "ball")
 
 
 def _block_length(problem: Problem) -> int:
@@ -70,7 +102,7 @@ def _intervals(blocks: int) -> Iterator[tuple[Integers, Integers, Integers]]:
 
 
 def interval_shares(
-    contexts: Contexts, problem: Problem, guarantee: bounds.Guarantee, mu: Floats, labels: Floats
+    contexts: AnyContexts, problem: Problem, guarantee: bounds.Guarantee, mu: Floats, labels: Floats
 ) -> list[float]:
     """The largest share of its bound that multiaccuracy, and then self-orthogonality, uses on an interval."""
     r, block_of = labels - mu, np.arange(len(mu)) // _block_length(problem)
@@ -113,7 +145,7 @@ class Trace(NamedTuple):
         }
 
 
-def trace(contexts: Contexts, problem: Problem, mu: Floats, labels: Floats) -> Trace:
+def trace(contexts: AnyContexts, problem: Problem, mu: Floats, labels: Floats) -> Trace:
     r = labels - mu
     correlation = running_supremum(contexts, r, problem.weak_class, problem.dimension)
     return Trace(correlation, np.abs(np.cumsum(mu * r)), np.cumsum(r * r), np.cumsum(np.abs(r)) / 2)
@@ -147,7 +179,7 @@ def shares_used(
 class Examiner:
     """Checks forecasts on one transcript. `known_edge` is one that some weak rule has under every weighting."""
 
-    contexts: Contexts
+    contexts: AnyContexts
     problem: Problem
     labels: Floats
     fits: Sequence[Comparator]

@@ -4,13 +4,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from data_loaders import sources
 from data_loaders.tables import Table
 from defboost.errors import InputError, MethodFailure, described_error
 from defboost.kernels.contexts import Contexts, dense_contexts, sparse_contexts
-from defboost.paper.encoding import encode
+from defboost.kernels.features import Cells
+from defboost.paper.encoding import encode, ranked_cells
 from defboost.paper.real_rows import rows_of
 from defboost.paper.runs import Config, located, made, maker, parameters_of
 from defboost.paper.seeding import seed_globals
@@ -29,6 +31,7 @@ class Transcript(NamedTuple):
     starts: NDArray[Any]
     indices: NDArray[Any] | None  # None where every row is full
     values: Floats
+    cells: Cells | None = None  # the columns themselves, if a weak learner needs them
 
     def contexts(self) -> Contexts:
         if self.indices is None:
@@ -47,7 +50,13 @@ def generator_takes(stream: Config, key: str) -> bool:
     return any(each.kind == each.VAR_KEYWORD for each in parameters) or key in [each.name for each in parameters[2:]]
 
 
-def generate(stream: Config, seed: int) -> Transcript:
+def of_matrix(contexts: Floats, labels: Floats, with_cells: bool = False) -> Transcript:
+    rounds, dimension = contexts.shape
+    cells = ranked_cells(pa.table({str(c): contexts[:, c] for c in range(dimension)})) if with_cells else None
+    return Transcript((1 + labels) / 2, dimension, np.arange(rounds + 1) * dimension, None, contexts.ravel(), cells)
+
+
+def generate(stream: Config, seed: int, with_cells: bool = False) -> Transcript:
     seed_globals(seed + _APART)
     make = maker(stream["generator"], generator_arguments(stream))
     try:
@@ -60,19 +69,20 @@ def generate(stream: Config, seed: int) -> Transcript:
         stream["weak_class"] == "ball" and np.linalg.norm(contexts, axis=1).max() > 1 + _ROUNDING
     ):
         raise InputError(f"the contexts of {stream['name']} lie outside the range of the {stream['weak_class']} class")
-    rounds, dimension = contexts.shape
-    return Transcript((1 + labels) / 2, dimension, np.arange(rounds + 1) * dimension, None, contexts.ravel())
+    return of_matrix(contexts, labels, with_cells)
 
 
 def load(stream: Config, files: list[str]) -> Table:
     return sources.read(sources.Source(**stream["source"]), [Path(file) for file in files])
 
 
-def encoded(stream: Config, loaded: Table) -> Transcript:
+def encoded(stream: Config, loaded: Table, with_cells: bool = False) -> Transcript:
     features, outcomes = rows_of(stream, loaded)
     contexts, dimension = encode(features, stream.get("hash_dimension"))
-    return Transcript(outcomes, dimension, *contexts)
+    return Transcript(outcomes, dimension, *contexts, ranked_cells(features) if with_cells else None)
 
 
-def transcript(stream: Config, seed: int, files: list[str]) -> Transcript:
-    return generate(stream, seed) if "generator" in stream else encoded(stream, load(stream, files))
+def transcript(stream: Config, seed: int, files: list[str], with_cells: bool = False) -> Transcript:
+    if "generator" in stream:
+        return generate(stream, seed, with_cells)
+    return encoded(stream, load(stream, files), with_cells)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from defboost.kernels.arithmetic import largest_magnitude
+from defboost.kernels.arithmetic import dot, largest_magnitude
 from defboost.kernels.compiler import Floats, Integers, kernel
 from defboost.kernels.contexts import Contexts, row
+from defboost.paper.weak_classes import AnyContexts, blocks_of
 
 
 def supremum(sums: Floats, weak_class: str) -> Any:
@@ -17,7 +18,7 @@ def supremum(sums: Floats, weak_class: str) -> Any:
 
 @kernel
 def _running_supremum(contexts: Contexts, residuals: Floats, ball: bool, sums: Floats, suprema: Floats) -> None:
-    squared_norm = 0.0
+    squared_norm = dot(sums, sums)
     for t in range(len(residuals)):
         x = row(contexts, t)
         for k in range(len(x.values)):
@@ -27,20 +28,26 @@ def _running_supremum(contexts: Contexts, residuals: Floats, ball: bool, sums: F
         suprema[t] = math.sqrt(max(squared_norm, 0.0)) if ball else largest_magnitude(sums)
 
 
-def running_supremum(contexts: Contexts, residuals: Floats, weak_class: str, dimension: int) -> Floats:
+def running_supremum(contexts: AnyContexts, residuals: Floats, weak_class: str, dimension: int) -> Floats:
     """sup |Σ h(x)·r| after each round."""
-    suprema = np.empty(len(residuals))
-    _running_supremum(contexts, residuals, weak_class == "ball", np.zeros(dimension), suprema)
+    suprema, sums = np.empty(len(residuals)), np.zeros(dimension)
+    for rounds, own in blocks_of(contexts, len(residuals)):
+        _running_supremum(own, residuals[rounds], weak_class == "ball", sums, suprema[rounds])
     return suprema
 
 
 @kernel
-def add_to_blocks(contexts: Contexts, residuals: Floats, blocks: Integers, sums: Floats) -> None:
-    """Add each round's x·r to the row of `sums` that `blocks` names."""
+def _add_to_blocks(contexts: Contexts, residuals: Floats, blocks: Integers, sums: Floats) -> None:
     for t in range(len(residuals)):
         x = row(contexts, t)
         for k in range(len(x.values)):
             sums[blocks[t], x.indices[k]] += x.values[k] * residuals[t]
+
+
+def add_to_blocks(contexts: AnyContexts, residuals: Floats, blocks: Integers, sums: Floats) -> None:
+    """Add each round's x·r to the row of `sums` that `blocks` names."""
+    for rounds, own in blocks_of(contexts, len(residuals)):
+        _add_to_blocks(own, residuals[rounds], blocks[rounds], sums)
 
 
 def trailing(values: Floats, span: int) -> Floats:

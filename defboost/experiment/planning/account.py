@@ -5,7 +5,7 @@ from pathlib import Path
 
 from defboost.experiment.keys import content_hash, portable
 from defboost.experiment.planning.catalog import Catalog
-from defboost.experiment.planning.plan import StreamPlan, methods_run, runs_of
+from defboost.experiment.planning.plan import StreamPlan, methods_run, runs_of, weak_learners_run
 from defboost.experiment.planning.request import Request
 from defboost.options import OPTIONS
 from defboost.paper.runs import Config
@@ -42,6 +42,7 @@ def _points(plans: dict[str, StreamPlan]) -> list[Config]:
             "stream": plan["family"],
             "stream_setting": plan["varied"],
             "method": entry["method"],
+            "weak_learner": entry["weak_learner"],
             "setting": entry["varied"],
             "seeds": plan["seeds"][: entry["seeds"]],
             "runs": {run: runs[run]["settings"] for run in entry["tried"]},
@@ -80,8 +81,10 @@ def account(
         "streams": {name: plan["stream"] | {"family": plan["family"]} for name, plan in plans.items()},
         "methods": {name: config["methods"][name] for name in methods_run(plans.values())},
     }
+    if weak_learners := weak_learners_run(plans.values()):
+        used["weak_learners"] = weak_learners
     names = {"stream": [] if request.table else used["experiment"]["streams"], "method": used["methods"]}
-    names["experiment"] = [config["experiment"]["name"]]
+    names |= {"weak_learner": list(weak_learners), "experiment": [config["experiment"]["name"]]}
     return {
         "command": command_of(_portable(request)),
         "request": _portable(request)._asdict(),

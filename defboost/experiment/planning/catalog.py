@@ -18,7 +18,7 @@ ROOT, PACKAGES = _PACKAGE.parent, ("defboost", "baselines", "data_loaders", "fig
 RULES = _PACKAGE / "workflow"  # the scripts, their Conda environment, and the rules that the paper does not need
 WORKFLOW = RULES if (RULES / "Snakefile").exists() else ROOT
 CONFIG = WORKFLOW / "config"
-CONFIG_GROUPS = ("stream", "method", "experiment")
+CONFIG_GROUPS = ("stream", "method", "weak_learner", "experiment")
 
 
 class Catalog:
@@ -86,7 +86,9 @@ def _own_folder(config_dir: str, shipped: Path) -> Path:
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
     files = [file for group in CONFIG_GROUPS for ending in ("yml", "yaml") for file in own.glob(f"{group}/*.{ending}")]
     if not files:
-        raise InputError(f"--config-dir {config_dir}: it has no YAML file in method/, stream/ or experiment/")
+        raise InputError(
+            f"--config-dir {config_dir}: it has no YAML file in method/, weak_learner/, stream/ or experiment/"
+        )
     folder = Path(tempfile.mkdtemp(prefix="defboost-config-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     shutil.copyfile(shipped / "config.yaml", folder / "config.yaml")

@@ -6,8 +6,10 @@ from itertools import product
 from typing import Any
 
 from defboost.errors import InputError, counted, suggest
+from defboost.experiment.planning import weak_learners
 from defboost.experiment.planning.methods import TASKS, check_needs, choices_of, settings_of
 from defboost.experiment.planning.streams import is_generated, is_table
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER
 from defboost.options import MAX_DIMENSION
 from defboost.paper.runs import LEAST_WARM_UP, Config
 from defboost.paper.transcripts import DESCRIBING
@@ -16,6 +18,7 @@ Rule = tuple[Callable[[Any], bool], str]
 _ORDERS = ("time", "random")  # the paper's real streams are in the first already
 # The rules below are for these modules' settings. Another method's `rate` or `gamma` is its own affair.
 _PAPER_ENSEMBLES = tuple(f"baselines.{name}." for name in ("ogb", "bbm", "adaboost_ol", "osboost", "brier_aggregator"))
+_PAPER_BOOSTERS = "defboost.kernels.booster."
 _PAPER_GENERATORS = "data_loaders.synthetic."
 _MOST_NUMBERS = 10**9  # in one array, which then has 8 GB
 
@@ -47,6 +50,7 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["seed", "warm_up"], _whole(0)),
     **dict.fromkeys(["past_outcomes", "protocol"], _optional((lambda value: type(value) is bool, "true or false"))),
     **dict.fromkeys(["rounds", "table_rows"], _optional(_whole(1))),
+    "self_auditor": (lambda value: type(value) is bool, "true or false"),
     "learners": _whole(1, 10_000),
     "hash_dimension": _whole(1, MAX_DIMENSION),
     "gamma": _optional(_between(0, 0.5)),
@@ -73,7 +77,7 @@ def check_values(prefix: str, node: Config, rules: dict[str, Rule] = _RULES) -> 
 
 
 def check_settings(prefix: str, target: str, settings: Config) -> None:
-    if target.startswith(_PAPER_ENSEMBLES):
+    if target.startswith((*_PAPER_ENSEMBLES, _PAPER_BOOSTERS)):
         for choice in choices_of(settings):
             check_values(prefix, settings_of(settings) | choice)
 
@@ -139,7 +143,8 @@ def check_stream(stream: Config) -> None:
 
 def check_run(config: Config) -> None:
     stream, method = config["stream"], config["method"]
-    check_values("", {key: value for key, value in config.items() if key not in ("stream", "method")})
+    check_values("", {key: value for key, value in config.items() if key not in ("stream", "method", WEAK_LEARNER)})
+    weak_learners.check(weak_learners.of_point(config))
     check_settings("method.", method["_target_"], method)
     check_stream(stream)
     if is_generated(stream):
@@ -163,7 +168,8 @@ def check_names(key: str, names: Any, known: Collection[str]) -> None:
 
 def check_experiment(config: Config, streams: Collection[str]) -> None:
     experiment, methods = config["experiment"], config["methods"]
-    check_values("", {key: value for key, value in config.items() if key not in ("streams", "methods")})
+    check_values("", {key: value for key, value in config.items() if key not in ("streams", "methods", WEAK_LEARNER)})
+    weak_learners.check(weak_learners.of_point(config))
     for method in methods.values():
         check_settings("method.", method["_target_"], method)
         check_names(f"members of {method['name']}", method.get("members", []), methods)

@@ -20,8 +20,10 @@ from defboost.experiment.planning.overrides import (
     member_edits,
     refusal,
     sorted_out,
+    weak_learner_edits,
 )
 from defboost.experiment.planning.plan import chosen_methods, running
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER
 from defboost.paper.runs import Config, literal
 
 _MEMBERS = ("streams", "methods")
@@ -50,6 +52,7 @@ def _composed_with_general_changes(points: list[Point], groups: Sequence[str], c
     for config in configs:
         config["experiment"] = _with_defaults(config["experiment"])
     apply([general_edit(config, each) for config, point in zip(configs, points, strict=True) for each in point.general])
+    apply(weak_learner_edits(points, configs))
     for config, point in zip(configs, points, strict=True):
         changed = {override.key_or_group for override in point.general}
         if "experiment.seeds" in changed and "experiment.method_seeds" not in changed:
@@ -107,7 +110,10 @@ def _change_members(points: list[Point], configs: list[Config]) -> dict[str, set
 
 def _interpolations(points: list[Point], config: Config) -> Callable[[str], bool]:
     """Whether one of them names a key, or a group that holds it."""
-    texts = [config, [override.input_line for override in (*points[0].general, *points[0].of_members)]]
+    texts = [
+        config,
+        [override.input_line for override in (*points[0].general, *points[0].of_members, *points[0].of_weak_learner)],
+    ]
     named = {word for each in re.findall(r"\$\{[^}]*", repr(texts)) for word in re.findall(r"\w[\w.-]*", each)}
     return lambda key: any(f".{name}." in f".{key}." or name.startswith(f"{key}.") for name in named)
 
@@ -136,7 +142,7 @@ def for_runs(overrides: Sequence[Sequence[str]], catalog: Catalog) -> list[Confi
     for override in points[0].of_members:
         if override.key_or_group.partition(".")[0] in _MEMBERS:
             raise InputError(f"{override.input_line}: one run has one stream and one method, as in method.learners=5")
-    configs = _composed_with_general_changes(points, (*MEMBER_GROUPS, "experiment"), catalog)
+    configs = _composed_with_general_changes(points, (*MEMBER_GROUPS, WEAK_LEARNER, "experiment"), catalog)
     alone = [
         {f"{group}s": {config[group]["name"]: config[group]} for group in MEMBER_GROUPS}
         | {"experiment": {f"{group}s": [config[group]["name"]] for group in MEMBER_GROUPS}}
@@ -146,6 +152,7 @@ def for_runs(overrides: Sequence[Sequence[str]], catalog: Catalog) -> list[Confi
     configs = [completed_run(resolved(config), catalog) for config in configs]
     runs = [unread.Running(*({each[group]["name"]: each[group]} for group in MEMBER_GROUPS)) for each in configs]
     _check_all_are_read(points, changed, runs, is_interpolated, unread.OF_ONE_RUN)
+    unread.check_weak_learners(configs, runs, catalog.load("method"))
     return configs
 
 
@@ -261,7 +268,7 @@ def for_pipeline(
     points = [sorted_out(each, catalog) for each in overrides]
     for point in points if table else ():
         point.choices.setdefault("experiment", "compare")
-    configs = _composed_with_general_changes(points, ["experiment"], catalog)
+    configs = _composed_with_general_changes(points, [WEAK_LEARNER, "experiment"], catalog)
     for point, config in zip(points, configs, strict=True):
         for group in MEMBER_GROUPS:
             del config[group]
@@ -278,4 +285,5 @@ def for_pipeline(
     runs = list(map(running, configs))
     if any(each.methods for each in runs):  # or the plan will say that there is nothing to run
         _check_all_are_read(points, changed, runs, is_interpolated, unread.keys_of_experiment(configs, runs, multirun))
+        unread.check_weak_learners(configs, runs, {})
     return configs

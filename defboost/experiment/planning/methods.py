@@ -8,15 +8,18 @@ from itertools import product
 from typing import Any
 
 from defboost.errors import InputError
+from defboost.experiment.planning.weak_learners import WeakChoice
 from defboost.paper.runs import (
     CONTEXTS,
     READINGS,
     TABLE,
     Config,
     Run,
-    parameters_of,
+    reading_of,
+    takes_setting,
     target_of,
 )
+from defboost.paper.weak_learners import is_users_own
 
 # By name, so that a job in the paper's protocol neither imports the forecaster nor reruns when that changes.
 TABLE_ROUTE = "defboost.experiment.running.on_tables"
@@ -24,6 +27,7 @@ MOST_POINTS = 10_000  # of a sweep, and of the settings that a method tries
 TASKS = ("binary", "regression", "multiclass")
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "reads", "members", "control", "reads_columns", "best_of"}
 _NOT_SETTINGS |= {"needs", "needs_past_outcomes", "needs_times"}
+_NAIVE_KERNELS = ("baselines.past_mean.", "baselines.persistence.", "baselines.markov.")
 _OF_HYDRA = ("_args_", "_convert_", "_recursive_")
 # These are settings of how a method is given its rows. They do not reach its class.
 FEEDING = ("inputs", "averages", "past_seasons", "from_latest", "clip", "refit")
@@ -121,8 +125,18 @@ def takes(method: Config, key: str) -> bool:
     target = target_of(method["name"], method["_target_"])
     if key in FEEDING:
         return key != "refit" or not hasattr(target, "learn_one")
-    parameters = parameters_of(target)
-    return parameters is None or key in parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+    return takes_setting(target, key)
+
+
+def takes_weak_learner(methods: dict[str, Config], name: str, may_import: bool = True) -> bool:
+    """Every compiled method does, but for our naive baselines. Only its target can tell if its config does not."""
+    method = methods[name]
+    if members := method.get("members"):
+        return any(takes_weak_learner(methods, member, may_import) for member in members)
+    if method["_target_"].startswith(_NAIVE_KERNELS) or unmet_need(method):
+        return False
+    run = _run_of(method, settings_of(method), [])
+    return (reading_of(name, run) if may_import else run["reads"]) == CONTEXTS
 
 
 def flattened(settings: Config, prefix: str = "") -> Config:
@@ -154,28 +168,37 @@ def varied_settings(methods: dict[str, Config], name: str, varied: Mapping[str, 
     return found
 
 
-def add_run(
-    runs: dict[str, Run],
-    methods: dict[str, Config],
-    name: str,
-    changes: Config,
-    varied: Mapping[str, Sequence[str]] | None = None,
-) -> str:
-    """Add a run after its members, which inherit its settings, and return its name, such as `ogb[learners=5]`.
-
-    The name shows the changes, and each method's `varied` keys.
-    """
-    method, defaults = methods[name], settings_of(methods[name])
-    changes = {key: value for key, value in sorted(changes.items()) if defaults.get(key, value) != value}
-    settings = defaults | changes
-    members = [add_run(runs, methods, member, settings, varied) for member in method.get("members", [])]
-    shown = varied_settings(methods, name, varied or {}) | changes
-    label = name + "".join(f"[{key}={as_override(value)}]" for key, value in shown.items())
-    runs[label] = Run(
+def _run_of(method: Config, settings: Config, members: list[str]) -> Run:
+    return Run(
         target=method["_target_"],
         settings={} if members else settings,
         members=members,
         reads=method.get("reads"),
         is_own_kernel=is_own_kernel(method),
     )
+
+
+def add_run(
+    runs: dict[str, Run],
+    methods: dict[str, Config],
+    name: str,
+    changes: Config,
+    varied: Mapping[str, Sequence[str]] | None = None,
+    weak: WeakChoice | None = None,
+) -> str:
+    """Add a run after its members, which inherit its settings, and return its name, such as `ogb[learners=5]`.
+
+    The name shows the changes, each method's `varied` keys, and what varies of the `weak` learner if it takes one.
+    """
+    method, defaults = methods[name], settings_of(methods[name])
+    changes = {key: value for key, value in sorted(changes.items()) if defaults.get(key, value) != value}
+    settings = defaults | changes
+    members = [add_run(runs, methods, member, settings, varied, weak) for member in method.get("members", [])]
+    weak = weak if weak and takes_weak_learner(methods, name, may_import=weak.is_asked_for) else None
+    shown = (weak.shown if weak else {}) | varied_settings(methods, name, varied or {}) | changes
+    label = name + "".join(f"[{key}={as_override(value)}]" for key, value in shown.items())
+    runs[label] = run = _run_of(method, settings, members)
+    if weak and not weak.is_linear and not members:
+        run["weak_learner"] = weak.config
+        run["is_own_kernel"] &= not is_users_own(weak.config)
     return label

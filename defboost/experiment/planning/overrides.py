@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 from hydra.core.override_parser.types import Override
 
 from defboost.errors import InputError, suggest
-from defboost.experiment.planning import checks, methods, streams
+from defboost.experiment.planning import checks, methods, streams, weak_learners
 from defboost.experiment.planning.catalog import CONFIG_GROUPS, Catalog
 from defboost.experiment.planning.composing import Edit, parse
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER
 from defboost.paper.runs import Config
+from defboost.paper.weak_learners import weak_arguments
 
 MEMBER_GROUPS = ("stream", "method")
-_SETTING = re.compile(r"(stream|method)(s\.[^.]+)?\..+")
+_SETTING = re.compile(r"(stream|method|weak_learner)(s\.[^.]+)?\..+")
 _ABSENT = object()
 
 
@@ -23,18 +25,21 @@ class Point(NamedTuple):
     choices: dict[str, str]  # the file chosen in each group
     general: list[Override]
     of_members: list[Override]  # those of streams and methods
+    of_weak_learner: list[Override]
 
 
 def sorted_out(overrides: Sequence[str], catalog: Catalog) -> Point:
-    point = Point({}, [], [])
+    point = Point({}, [], [], [])
     for text in overrides:
         override = parse(text)
         key, group = override.key_or_group, override.key_or_group.partition(".")[0].removesuffix("s")
         if override.is_sweep_override():
             raise InputError(f"{text}: several values need -m; a list is written [a,b]")
         if override.is_delete() and (not _SETTING.fullmatch(key) or key.endswith(".name")):
-            raise InputError(f"{text}: only the settings of streams and methods can be deleted")
-        if key not in CONFIG_GROUPS:
+            raise InputError(f"{text}: only the settings of streams, methods and weak learners can be deleted")
+        if key.startswith(f"{WEAK_LEARNER}."):
+            point.of_weak_learner.append(override)
+        elif key not in CONFIG_GROUPS:
             (point.of_members if group in MEMBER_GROUPS else point.general).append(override)
         elif override.value() in catalog.names(key):
             point.choices[key] = str(override.value())
@@ -105,3 +110,21 @@ def _has(group: str, member: Config, key: str, override: Override) -> bool:
 def member_edits(group: str, members: Iterable[Config], key: str, override: Override) -> list[Edit]:
     """One for each of these streams or methods that has the key."""
     return [_edit(member, key, override) for member in members if _has(group, member, key, override)]
+
+
+def weak_learner_edits(points: Sequence[Point], configs: Sequence[Config]) -> list[Edit]:
+    """`weak_learner.KEY` reaches the points whose weak learner has the key, and is refused if there is none."""
+    learners = list(map(weak_learners.of_point, configs))
+    edits = [
+        _edit(weak, override.key_or_group.partition(".")[2], override)
+        for point, weak in zip(points, learners, strict=True)
+        for override in point.of_weak_learner
+        if weak_learners.takes(weak, override)
+    ]
+    for override in points[0].of_weak_learner:
+        if override.key_or_group not in {edit.override.key_or_group for edit in edits}:
+            known = [key for weak in learners for key in keys_of(weak_arguments(weak), f"{WEAK_LEARNER}.")]
+            if not any("_target_" in weak for weak in learners):
+                raise InputError(f"{override.input_line}: the weak learner is linear, which has no settings")
+            raise refusal(override, known)
+    return edits

@@ -13,13 +13,17 @@ from defboost.experiment.planning.methods import (
     described,
     flattened,
     settings_of,
+    takes_weak_learner,
     unmet_need,
     varied_settings,
 )
 from defboost.experiment.planning.request import as_name
 from defboost.experiment.planning.streams import follows_protocol, has_time_order, is_generated
 from defboost.experiment.planning.unread import Running, unread_keys
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER, WeakChoice, of_point
+from defboost.paper.claims import BOOSTERS
 from defboost.paper.runs import Config, Entry, Run, method_of
+from defboost.paper.weak_learners import is_users_own
 
 MAIN = "main"
 
@@ -49,10 +53,19 @@ class _Case(NamedTuple):
     config: Config
     stream: Config
     methods: list[str]
+    weak: WeakChoice
 
 
 def runs_of(plan: StreamPlan) -> dict[str, Run]:
     return {name: run for part in plan["parts"].values() for name, run in part["runs"].items()}
+
+
+def weak_learners_run(plans: Iterable[StreamPlan]) -> dict[str, Config]:
+    """Apart from the linear one. In a sweep, each is as its first point has it."""
+    found: dict[str, Config] = {}
+    for run in (run for plan in plans for run in runs_of(plan).values() if "weak_learner" in run):
+        found.setdefault(run["weak_learner"]["name"], run["weak_learner"])
+    return found
 
 
 def methods_run(plans: Iterable[StreamPlan]) -> list[str]:
@@ -89,8 +102,8 @@ def _methods_for(config: Config, stream: Config) -> list[str]:
     return [name for name in names if _suits(methods[name], stream)]
 
 
-def _cases(config: Config) -> Iterator[_Case]:
-    experiment = config["experiment"]
+def _cases(config: Config, weak_shown: Config | None = None) -> Iterator[_Case]:
+    experiment, weak = config["experiment"], WeakChoice(of_point(config), weak_shown or {})
     for name in experiment["streams"]:
         for variant in experiment["variants"] or [{}]:
             if name not in variant.get("streams", [name]):
@@ -99,7 +112,7 @@ def _cases(config: Config) -> Iterator[_Case]:
             stream = config["streams"][name] | changes
             check_stream(stream)
             if methods := _methods_for(config, stream):
-                yield _Case(config, stream, methods)
+                yield _Case(config, stream, methods, weak)
 
 
 def _after_members(name: str, methods: dict[str, Config]) -> list[str]:
@@ -127,6 +140,23 @@ def _keys_that_vary(configs: Iterable[Config]) -> list[str]:
     return [key for key in keys if any(each.get(key) != flat[0].get(key) for each in flat)]
 
 
+def _what_varies_of_weak_learners(configs: Sequence[Config]) -> list[Config]:
+    """For each point: the name if there are several, and the settings that differ among those of that name."""
+    learners = [flattened(of_point(config)) for config in configs]
+    names = dict.fromkeys(weak["name"] for weak in learners)
+    keys = {name: _keys_that_vary(weak for weak in learners if weak["name"] == name) for name in names}
+    return [
+        ({WEAK_LEARNER: weak["name"]} if len(names) > 1 else {})
+        | {f"{WEAK_LEARNER}.{key}": weak.get(key) for key in keys[weak["name"]]}
+        for weak in learners
+    ]
+
+
+def _weak_learner_of(case: _Case, method: str) -> str:
+    takes = takes_weak_learner(case.config["methods"], method, may_import=case.weak.is_asked_for)
+    return case.weak.config["name"] if takes else ""
+
+
 def _seeds(case: _Case) -> range:
     """On a stream that is not generated, only a random method is played with more than the first."""
     first, experiment = case.config["seed"], case.config["experiment"]
@@ -144,15 +174,18 @@ def suitable_choices(method: Config, stream: Config) -> list[Config]:
 
 def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[str]], part_name: str) -> None:
     methods, count = case.config["methods"], len(plan["seeds"])
-    setting = varied_settings(methods, name, varied)
+    weak_learner = _weak_learner_of(case, name)
+    setting = (case.weak.shown if weak_learner else {}) | varied_settings(methods, name, varied)
     if any(entry["method"] == name and entry["varied"] == setting for entry in plan["entries"]):
         return
     runs, tried = plan["parts"].setdefault(part_name, Part(runs={}, seeds=count))["runs"], {}
     for choice in suitable_choices(methods[name], case.stream):
         shown = varied | {name: [*varied.get(name, []), *flattened(choice)]}
-        tried[add_run(runs, methods | {name: methods[name] | choice}, name, {}, shown)] = described(flattened(choice))
+        run = add_run(runs, methods | {name: methods[name] | choice}, name, {}, shown, case.weak)
+        tried[run] = described(flattened(choice))
     entry = Entry(
         method=name,
+        weak_learner=weak_learner,
         setting=described(setting),
         varied=setting,
         tried=tried,
@@ -163,7 +196,7 @@ def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[
     plan["entries"].append(entry)
 
 
-def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Config]) -> None:
+def _add_sweep(plan: StreamPlan, name: str, sweep: Config, case: _Case) -> None:
     main = {run for entry in plan["entries"] if entry["is_ranked"] for run in entry["tried"]}
     main |= set(plan["parts"][MAIN]["runs"] if MAIN in plan["parts"] else ())
     chosen = {entry["method"] for entry in plan["entries"]}
@@ -172,13 +205,14 @@ def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Co
         for method in (method for method in varied if method in chosen):
             for value in sweep["values"]:
                 runs: dict[str, Run] = {}
-                run = add_run(runs, methods, method, {key: value})
+                run = add_run(runs, case.config["methods"], method, {key: value}, weak=case.weak)
                 if any(advantage(each["target"], each["settings"], plan["stream"]) >= 0.5 for each in runs.values()):
                     continue  # a larger γ leaves the sweep's largest multipliers undefined
                 if run not in main:
                     part["runs"] |= runs
                 entry = Entry(
                     method=method,
+                    weak_learner=_weak_learner_of(case, method),
                     setting=f"{key}={value:g}",
                     varied={key: value},
                     tried={run: ""},
@@ -192,7 +226,7 @@ def _add_sweep(plan: StreamPlan, name: str, sweep: Config, methods: dict[str, Co
 
 
 def _plan_stream(cases: list[_Case], setting: Config, varied: dict[str, list[str]], multirun: bool) -> StreamPlan:
-    config, stream, _ = cases[0]
+    config, stream, *_ = cases[0]
     family, protocol = stream["name"], follows_protocol(stream, config["experiment"])
     if setting:
         shown = {key: value for key, value in setting.items() if value is not None}
@@ -211,15 +245,15 @@ def _plan_stream(cases: list[_Case], setting: Config, varied: dict[str, list[str
             check_advantage(name, run["target"], run["settings"], stream)
     for name, sweep in {} if multirun else config["experiment"]["sweeps"].items():
         if family in sweep["streams"]:
-            _add_sweep(plan, name, sweep, config["methods"])
+            _add_sweep(plan, name, sweep, cases[0])
     return plan
 
 
 def plan_points(configs: Sequence[Config], multirun: bool) -> dict[str, StreamPlan]:
     """Streams and methods are told apart by the keys in which the points differ."""
     families: dict[str, dict[str, list[_Case]]] = defaultdict(lambda: defaultdict(list))
-    for config in configs:
-        for case in _cases(config):
+    for config, weak_shown in zip(configs, _what_varies_of_weak_learners(configs), strict=True):
+        for case in _cases(config, weak_shown):
             families[case.stream["name"]][repr(sorted(case.stream.items()))].append(case)
     varied = {
         name: _keys_that_vary(settings_of(config["methods"][name]) for config in configs)
@@ -247,6 +281,16 @@ def with_only_what_runs(config: Config) -> Config:
     return config | {"streams": {name: config["streams"][name] for name in used.streams}, "methods": used.methods}
 
 
+def _unchecked(plans: dict[str, StreamPlan]) -> Iterator[str]:
+    """Why some of the boosters in the paper's protocol have no theorem checks."""
+    runs = [(name, run) for plan in plans.values() if plan["protocol"] for name, run in runs_of(plan).items()]
+    for run in (run for name, run in runs if method_of(name) in BOOSTERS):
+        if is_users_own(run.get("weak_learner")):
+            yield f"No theorem is checked over {run['weak_learner']['name']}, since its regret is unknown."
+        elif not run["settings"].get("self_auditor", True):
+            yield "No theorem is checked for a booster without its self-auditor."
+
+
 def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
     """A sentence for each key that does nothing, each package that methods lack, and each method that suits nothing."""
     experiment = config["experiment"]
@@ -262,4 +306,5 @@ def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
         *(note for stream in streams.values() for note in unread_keys(stream)),
         *(f"Left out for lack of {need}: {', '.join(titles)}." for need, titles in absent.items()),
         *(f"{config['methods'][name]['title']} suits none of the streams, and was left out." for name in unsuited),
+        *dict.fromkeys(_unchecked(plans)),
     ]

@@ -15,7 +15,7 @@ LAST_WORDS = VERDICT, SUMMARY = "verdict.txt", "summary.txt"
 RESULTS = Path("results")
 _KEYS, _ENCODED = ("overrides", "strict", "multirun", "config_dir"), "encoded_request"
 # These overrides change no result.
-_NEUTRAL = re.compile(r"strict=.*|download\..*|experiment=paper")
+_NEUTRAL = re.compile(r"strict=.*|download\..*|experiment=paper|weak_learner=linear")
 _LONGEST_NAME = 60
 
 

@@ -6,10 +6,11 @@ from defboost.experiment.planning.composing import parse, points_of
 from defboost.experiment.planning.configure import for_pipeline
 from defboost.experiment.planning.plan import StreamPlan, plan_points
 from defboost.experiment.planning.request import Request
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER
 from defboost.paper.runs import Config
 
 # A comparison has a row or a panel for each value of these. Other keys are of the comparison as a whole.
-_GROUPS_TO_SWEEP = ("stream", "streams", "method", "methods")
+_GROUPS_TO_SWEEP = ("stream", "streams", "method", "methods", WEAK_LEARNER)
 _KEYS_TO_SWEEP = ("seed", "experiment", "experiment.rounds", "experiment.streams", "experiment.methods")
 
 
@@ -17,7 +18,9 @@ def _check_swept_keys(request: Request) -> None:
     for override in map(parse, request.overrides):
         key = override.key_or_group
         if override.is_sweep_override() and key.partition(".")[0] not in _GROUPS_TO_SWEEP and key not in _KEYS_TO_SWEEP:
-            raise InputError(f"{override.input_line}: only streams, methods, their settings and seed can be swept")
+            raise InputError(
+                f"{override.input_line}: only streams, methods, weak learners, their settings and seed can be swept"
+            )
 
 
 def _check_each_key_counts(request: Request, plans: dict[str, StreamPlan], catalog: Catalog) -> None:
@@ -26,6 +29,7 @@ def _check_each_key_counts(request: Request, plans: dict[str, StreamPlan], catal
     for text in request.overrides:
         group, _, key = parse(text).key_or_group.partition(".")
         key = key.partition(".")[2] if group in ("streams", "methods") else key
+        key = f"{group}.{key}" if key and group == WEAK_LEARNER else key
         has_several = key and len(set(points_of([text], catalog))) > 1
         if group in _GROUPS_TO_SWEEP and has_several and not any(f"{each}.".startswith(f"{key}.") for each in varied):
             raise InputError(f"{text}: only settings can be swept, and this is none of anything that is run")

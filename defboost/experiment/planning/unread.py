@@ -7,7 +7,9 @@ from typing import NamedTuple
 from hydra.core.override_parser.types import Override
 
 from defboost.errors import InputError
+from defboost.experiment.planning.methods import takes_weak_learner
 from defboost.experiment.planning.streams import is_generated, is_table
+from defboost.experiment.planning.weak_learners import of_point
 from defboost.paper.runs import CONTEXTS, Config
 from defboost.paper.transcripts import DESCRIBING, generator_takes
 
@@ -76,6 +78,15 @@ def is_read(override: Override, reached: Collection[str], running: Running) -> b
     key = [*keys, "name"][first == "streams"]
     streams = [running.streams[name] for name in reached if name in running.streams]
     return any(_stream_reads(stream, key, running.methods.values()) for stream in streams)
+
+
+def check_weak_learners(configs: list[Config], running: list[Running], members: dict[str, Config]) -> None:
+    """`members` are any that are not among the methods that are running."""
+    chosen = [weak["name"] for weak in map(of_point, configs) if "_target_" in weak]
+    if chosen and not any(
+        takes_weak_learner(members | each.methods, name) for each in running for name in each.methods
+    ):
+        raise InputError(f"weak_learner={chosen[0]}: no method that is run takes a weak learner")
 
 
 def unread_keys(stream: Config) -> Iterator[str]:

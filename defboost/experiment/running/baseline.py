@@ -1,23 +1,38 @@
 """Any method of the config as a model, so that it has the encoder and the saved state of the library's own."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from typing import Any
+
+import numpy as np
 
 from defboost.errors import InputError, suggest
 from defboost.experiment.planning import checks
 from defboost.experiment.planning.catalog import Catalog
-from defboost.experiment.planning.methods import add_run, completed, settings_of
+from defboost.experiment.planning.methods import add_run, completed, settings_of, takes_weak_learner
+from defboost.forecasting.boosting.booster import booster_stage
 from defboost.forecasting.engine.engine import Engine
+from defboost.forecasting.models.booster import plugged_stage
 from defboost.forecasting.models.methods import METHODS
 from defboost.forecasting.models.model import Model
-from defboost.forecasting.models.stages import common_settings, model_stages
+from defboost.forecasting.models.stages import (
+    USUAL_DIMENSION,
+    common_settings,
+    model_stages,
+    problem_of,
+    weak_class_settings,
+)
 from defboost.forecasting.staging.events import Events
 from defboost.forecasting.staging.stages import Field, Stage
 from defboost.forecasting.tasks import task_for
-from defboost.kernels.compiler import Floats
+from defboost.kernels import booster
+from defboost.kernels.compiler import Floats, Integers
 from defboost.kernels.contexts import Contexts, Learner, Problem
 from defboost.options import spell
 from defboost.paper.learners import build, contexts_for, guarded_run
-from defboost.paper.runs import CONTEXTS, Run, method_of, reading_of
+from defboost.paper.plugs import Inputs, Plugged
+from defboost.paper.runs import CONTEXTS, Run, blamed_on, method_of, reading_of, target_of
 
 _THINNING = 16  # of the monitor's rows, as for the booster
 
@@ -43,8 +58,27 @@ def _run_learners(
     forecasts[events.rows] = runs[events.rows, -1]
 
 
+class RowsOfEvents:
+    """A stage that finds each event's row, for weak learners that read dicts. `dicts_of` has all the served rows."""
+
+    def __init__(self, dicts_of: Callable[[str], list[dict[str, Any]]]) -> None:
+        self._dicts_of, self._served, self._present = cache(dicts_of), 0, list[int]()
+
+    def note(self, events: Events, serials: Integers) -> None:
+        serving = events.rows[events.serves]
+        serials[serving] = self._served + np.arange(len(serving))
+        self._served, self._present = self._served + len(serving), serials[events.rows].tolist()
+
+    def inputs(self, kind: str) -> Inputs:
+        rows = self._dicts_of(kind)
+        return lambda contexts: [rows[serial] for serial in self._present]
+
+    def stage(self) -> Stage:
+        return Stage("rows_of_events", RowsOfEvents.note, self, {"serials": Field(dtype=np.int64)})
+
+
 class Compiled(Model[float]):
-    """The last of these runs, which plays its members too."""
+    """The last of these runs, which plays its members too. A booster learns from what it served, as the library's."""
 
     _kind = "baseline"
 
@@ -54,19 +88,40 @@ class Compiled(Model[float]):
         gamma: float,
         outcome_range: Any,
         schema: Any,
-        dimension: int = 128,
+        dimension: int = USUAL_DIMENSION,
         interval: Any = None,
         monitor: bool = True,
+        weak_class: str = "ball",
+        weak_settings: Any = None,
+        horizon: int = 1,
+        dicts_of: Callable[[str], list[dict[str, Any]]] | None = None,
     ) -> None:
         task = task_for(outcome_range)
         settings = common_settings(task, dimension, interval, monitor)
-        problem = Problem(settings["dimension"], "ball", 1, gamma)
-        learners = {method_of(name): build(name, run, problem) for name, run in runs.items()}
-        records, own = {"runs": Field(len(runs))}, {"plan": runs, "seconds": [0.0]}  # without the guards' time
-        stage = Stage("baseline", _run_learners, learners, records, settings=own, takes_weights=False)
-        super().__init__(
-            Engine(task, model_stages(task, [stage], settings, _THINNING), problem.dimension), settings, schema
-        )
+        weak = weak_class_settings(weak_class, weak_settings, settings)
+        settings |= {} if weak["weak_class"] == "ball" else weak
+        problem, rows = problem_of(settings, horizon, gamma), RowsOfEvents(dicts_of) if dicts_of else None
+        inputs = [rows.inputs] if rows else []
+        learners = {method_of(name): build(name, run, problem, *inputs) for name, run in runs.items()}
+        stages = [*([rows.stage()] if rows else []), _stage_of(runs, learners)]
+        engine = Engine(task, model_stages(task, stages, settings, _THINNING), settings["dimension"])
+        super().__init__(engine, settings, schema)
+
+
+def is_booster(name: str, run: Run) -> bool:
+    return target_of(name, run["target"]) in (booster.basic, booster.adaptive)
+
+
+def _stage_of(runs: dict[str, Run], learners: dict[str, Any]) -> Stage:
+    name, run = list(runs.items())[-1]
+    if is_booster(name, run):
+        learner = learners[method_of(name)]
+        if not isinstance(learner, Plugged):
+            return booster_stage(learner)
+        stage = plugged_stage(learner)
+        return replace(stage, kernel=blamed_on(name)(stage.kernel))
+    records, own = {"runs": Field(len(runs))}, {"plan": runs, "seconds": [0.0]}  # without the guards' time
+    return Stage("baseline", _run_learners, learners, records, settings=own, takes_weights=False)
 
 
 class Baseline(Compiled):
@@ -76,11 +131,13 @@ class Baseline(Compiled):
         self,
         method: str,
         outcome_range: Any,
-        dimension: int = 128,
+        dimension: int = USUAL_DIMENSION,
         settings: Any = None,
         schema: Any = None,
         interval: Any = None,
         monitor: bool = True,
+        weak_class: str = "ball",
+        weak_settings: Any = None,
     ) -> None:
         methods = {name: completed(each) for name, each in Catalog().load("method").items()}
         if method not in methods:
@@ -98,7 +155,12 @@ class Baseline(Compiled):
             raise InputError(
                 f"{spell('method', method)} is not compiled, so only `defboost compare` runs it on a table"
             )
-        super().__init__(runs, Problem._field_defaults["gamma"], outcome_range, schema, dimension, interval, monitor)
+        if weak_class != "ball" and not takes_weak_learner(methods, method):
+            raise InputError(f"{spell('method', method)} has no weak learner, so it takes no {spell('weak_class')}")
+        if weak_class == "finite":  # its classifiers need the stream's length
+            raise InputError(f"{spell('weak_class', weak_class)} is for the methods defensive and adaptive_defensive")
+        gamma = Problem._field_defaults["gamma"]
+        super().__init__(runs, gamma, outcome_range, schema, dimension, interval, monitor, weak_class, weak_settings)
         self._settings |= {"method": method, "settings": settings}
 
     def _header(self) -> dict[str, Any]:

@@ -12,23 +12,26 @@ import numpy as np
 from baselines import past_mean, persistence
 from defboost.errors import InputError, InputWarning
 from defboost.experiment.planning.streams import is_table
-from defboost.experiment.running.baseline import Compiled
+from defboost.experiment.running.baseline import Compiled, is_booster
+from defboost.experiment.running.plain_inputs import dicts_of
 from defboost.experiment.running.replay import UNWEIGHTED, Replay
 from defboost.experiment.running.seasons import lag_name, seasonal_lags
 from defboost.experiment.running.stopwatch import Stopwatch
 from defboost.forecasting.boosting.defender import run_defender
 from defboost.forecasting.boosting.simplex import run_simplex
 from defboost.forecasting.features.averages import LATEST
-from defboost.forecasting.models.booster import DefensiveBooster
+from defboost.forecasting.models.booster import ENDLESS, DefensiveBooster
 from defboost.forecasting.models.methods import forecaster, load_kernels
 from defboost.forecasting.models.model import Model, Played
+from defboost.forecasting.models.stages import USUAL_DIMENSION
 from defboost.forecasting.staging.stages import Role, Stage
 from defboost.forecasting.tables.cells import Column, Floats, Integers, Table
 from defboost.kernels import booster
 from defboost.paper.runs import Run, Timed, blamed_on, checked_forecasts, made, maker, target_of
+from defboost.paper.weak_learners import built_in_class, has_guarantee, is_users_own, weak_arguments
 from defboost.scoring import interval_losses
 
-_OF_THE_PAPER = ("booster", "guarded", "baseline")  # the stages that hold its methods
+_OF_THE_PAPER = ("weak_features", "booster", "guarded", "plugged", "baseline")  # the stages that hold its methods
 _TOO_SHORT, _REPEATS = 0.005, 2  # so few seconds are timed again, and the least counts
 
 
@@ -161,11 +164,20 @@ def compiled_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
         return Timed(_NAIVE_BASELINES[target](replay), time.perf_counter() - start)
     if replay.classes:
         raise InputError(f"the method {name} is compiled, so it cannot do multiclass")
-    table = _with_averages(replay, runs[name]["settings"].get("averages", False))
-    arguments = _arguments(replay)
+    run, arguments = runs[name], _arguments(replay)
+    table = _with_averages(replay, run["settings"].get("averages", False))
     arguments["schema"] = replace(replay.schema, horizon=None)  # which only `defended` has
-    if target in (booster.basic, booster.adaptive):  # the library's own knows of delays
-        arguments["horizon"] = None if is_table(replay.stream) else replay.served.rows
-        return _timed(partial(DefensiveBooster, adaptive=target is booster.adaptive, **arguments), table, replay)
-    timed = _timed(partial(Compiled, runs, replay.stream["gamma"], **arguments), table._replace(weights=None), replay)
+    weak = next((each["weak_learner"] for each in runs.values() if "weak_learner" in each), None)
+    if weak and (weak_class := built_in_class(weak)):
+        arguments |= {"weak_class": weak_class, "weak_settings": weak_arguments(weak), "dimension": USUAL_DIMENSION}
+    horizon = None if is_table(replay.stream) else replay.served.rows
+    if is_booster(name, run) and has_guarantee(run):  # the library's own, which keeps its bounds under delay
+        adaptive = target is booster.adaptive
+        return _timed(partial(DefensiveBooster, adaptive=adaptive, horizon=horizon, **arguments), table, replay)
+    if is_users_own(weak):
+        arguments["dicts_of"] = partial(dicts_of, replay, averages=run["settings"].get("averages", False))
+    make = partial(Compiled, runs, replay.stream["gamma"], **arguments)
+    if is_booster(name, run):
+        return _timed(partial(make, horizon=horizon or ENDLESS), table, replay)
+    timed = _timed(make, table._replace(weights=None), replay)
     return timed if table.weights is None else timed._replace(remarks={**timed.remarks, **UNWEIGHTED})

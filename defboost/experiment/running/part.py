@@ -15,10 +15,11 @@ from defboost.experiment.running.prequential import evaluate, with_members
 from defboost.experiment.running.reuse import Found, earlier_forecasts, run_id
 from defboost.experiment.running.streams import Stream
 from defboost.experiment.watch import ChangedInput
-from defboost.paper.learners import warm_up
+from defboost.paper.learners import code_of, warm_up
 from defboost.paper.runs import IS_RANDOM, SeedResults, Timed
 from defboost.paper.store import write_forecasts
 from defboost.paper.transcripts import Transcript, generator_arguments
+from defboost.paper.weak_learners import weak_arguments
 
 _WORTH_SAVING = 1.0  # seconds. A run that took so long is kept, even if its job is stopped.
 
@@ -34,7 +35,7 @@ class PartPlayer:
         self._unfinished = job.keys.folder / UNFINISHED
         self._done: Found = {}
         self._failures: dict[str, str] = {}
-        self._played, self._warm = set[str](), set[str]()
+        self._played, self._warm = set[str](), set[Any]()
 
     @contextmanager
     def _failing(self, names: list[str]) -> Iterator[None]:
@@ -47,8 +48,7 @@ class PartPlayer:
 
     def _warm_up(self, name: str) -> None:
         for member, run in with_members([name], self._params.runs).items():
-            code = run["target"] if run["is_own_kernel"] else member  # ours have the same code at every setting
-            if code not in self._warm:
+            if (code := code_of(member, run)) not in self._warm:
                 warm_up({member: run}, self._params.stream["weak_class"])
                 self._warm.add(code)
 
@@ -105,6 +105,7 @@ class PartPlayer:
         job, params = self._job, self._params
         job.watch.add_data(params.files)
         job.watch.add_named([arguments_of(run["settings"]) for run in params.runs.values()])
+        job.watch.add_named([weak_arguments(run.get("weak_learner", {})) for run in params.runs.values()])
         if params.survives and not all(run["is_own_kernel"] for run in params.runs.values()):
             self._crashes.go_on_in_a_fork()
         self._failures |= self._crashes.causes

@@ -91,3 +91,8 @@ def as_dicts(inputs: PlainInputs) -> list[dict[str, Any]]:
             if code >= 0:
                 row.update(cells[code])
     return rows
+
+
+def dicts_of(replay: Replay, kind: str, averages: bool = False) -> list[dict[str, Any]]:
+    """For a weak learner."""
+    return as_dicts(inputs_of(replay, kind, replay.averages() if averages else {}))

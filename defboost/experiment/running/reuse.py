@@ -31,7 +31,9 @@ def run_id(name: str, runs: dict[str, Run], stream: Config, files: list[str], pr
     unread = ("name", "title", "file") if files else ("name", "title")
     settings = {key: value for key, value in stream.items() if key not in unread and value is not None}
     members = [run_id(member, runs, stream, files, protocol) for member in run["members"]]
-    whole = [run["target"], run["reads"], run["settings"], members, protocol, settings, list(map(portable, files))]
+    weak = {key: value for key, value in run.get("weak_learner", {}).items() if key not in ("name", "title")}
+    own = [run["target"], run["reads"], run["settings"], weak, members]
+    whole = [*own, protocol, settings, list(map(portable, files))]
     return hashlib.sha256(json.dumps(_in_order(whole), default=repr).encode()).hexdigest()[:20]
 
 

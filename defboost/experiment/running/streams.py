@@ -9,6 +9,7 @@ from typing import Any
 from defboost.errors import InputWarning
 from defboost.experiment.planning.methods import TABLE_ROUTE
 from defboost.paper.learners import Contest
+from defboost.paper.plugs import Inputs
 from defboost.paper.runs import Config
 from defboost.paper.transcripts import Transcript
 
@@ -36,7 +37,12 @@ class Stream:
     @cached_property
     def contest(self) -> Contest:
         assert self._transcript_of
-        return Contest(self.config, self._transcript_of(self.seed))
+        return Contest(self.config, self._transcript_of(self.seed), self._rows)
+
+    def _rows(self, kind: str) -> Inputs:
+        """For a weak learner that reads dicts. In the protocol, one call plays every row."""
+        rows = pkgutil.resolve_name(f"{TABLE_ROUTE}:dicts_of")(self.replay, kind)
+        return lambda contexts: rows
 
     @cached_property
     def replay(self) -> Any:

@@ -179,6 +179,7 @@ class Engine:
         """Each stage with its arguments. `outcomes` has the signed one by which each event's row is now scored."""
         named = {name: stage.state for name, stage in self.stages.items()} | self.records.arrays | events._asdict()
         named |= {"outcomes": outcomes, "columns": self.encoder.columns, "hashing": self.encoder.hashing}
+        named["arrivals"] = self.encoder.columns["arrival"].copy()
         named |= {"horizon": horizon_of(self.schema), "knows_inputs": self.knows_inputs, "are_lags": self._are_lags()}
         for stage in self.stages.values():
             named |= {name: make(len(outcomes), self.sizes) for name, make in stage.passes.items()}
@@ -200,7 +201,10 @@ class Engine:
         if is_worth_a_core and len(outcomes) > _BLOCK and has_second_core():
             _run_on_two_cores(calls_of(slice(start, start + _BLOCK)) for start in range(0, len(outcomes), _BLOCK))
         else:
-            _run(calls_of(slice(None)))
+            limits = (stage.most_events(self.sizes) for stage in self.stages.values() if stage.most_events)
+            length = min(limits, default=len(outcomes) + 1)
+            for start in range(0, max(len(outcomes), 1), length):
+                _run(calls_of(slice(start, start + length)))
 
     def name_new_groups(self, cell: Callable[[str, int], Any]) -> None:
         """Follows a run. `cell` gives the cell of a column and a slot, as it was written."""

@@ -1,9 +1,9 @@
 """The Defensive Booster for streams of your own, over a built-in oracle or a weak learner written in Python."""
 
 import copy
-from typing import Any, Literal, Protocol
-
-import numpy as np
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Literal, Protocol, cast
 
 from defboost.errors import InputError
 from defboost.forecasting.audit import extended_bounds
@@ -11,18 +11,26 @@ from defboost.forecasting.boosting.booster import BOOSTER_RECORDS, booster_stage
 from defboost.forecasting.boosting.defender import guarded_stage
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.models.model import Model
-from defboost.forecasting.models.stages import common_settings, model_stages, whole_number
-from defboost.forecasting.staging.events import BOUNDED_WEIGHT, Events
+from defboost.forecasting.models.stages import (
+    USUAL_DIMENSION,
+    common_settings,
+    model_stages,
+    problem_of,
+    weak_class_settings,
+    whole_number,
+)
+from defboost.forecasting.staging.events import Events
 from defboost.forecasting.staging.stages import Stage
 from defboost.forecasting.tables.schema import Schema
 from defboost.forecasting.tasks import task_for
 from defboost.kernels import booster
-from defboost.kernels.booster import adaptive_over, basic_over
+from defboost.kernels.booster import Booster
 from defboost.kernels.compiler import Floats
-from defboost.kernels.contexts import Contexts, Problem, taken
+from defboost.kernels.contexts import Contexts, Problem, sliced
 from defboost.kernels.dyadic import scale_count
-from defboost.kernels.oracles import External
+from defboost.kernels.oracles import with_bank
 from defboost.paper import bounds
+from defboost.paper.plugs import Plugged, PythonPlug, as_vectors
 
 ENDLESS = 2**40  # a million rounds a second for twelve days
 _THINNING = 16  # the monitor would cost a linear booster several times its own work
@@ -36,40 +44,27 @@ class WeakLearner(Protocol):
         """Learn to make c·predict(x) larger. c is the booster's residual, in [−2, 2]."""
 
 
-class PluggedBooster:
-    """With `scales`, the adaptive booster, whose copies restart from the learner as it was given."""
+def _run_plugged(
+    plugged: Plugged, events: Events, contexts: Contexts, weights: Floats, stakes: Floats, forecasts: Floats
+) -> None:
+    def step(start: int, stop: int) -> None:
+        own = events.only(slice(start, stop))
+        run_booster(cast(Booster, plugged.learner), own, sliced(contexts, start, stop), weights, stakes, forecasts)
 
-    def __init__(self, learner: WeakLearner, dimension: int, scales: int | None) -> None:
-        if not all(callable(getattr(learner, name, None)) for name in ("predict", "update")):
-            raise InputError("a weak learner needs the methods predict(x) and update(x, c)")
-        self.dimension, self.rounds = dimension, 0
-        self.fresh = copy.deepcopy(learner) if scales else None
-        self.learners: list[Any] = [copy.deepcopy(learner) for _ in range(scales)] if scales else [learner]
-        self.bank = External(np.zeros(len(self.learners)))
-        self.booster = adaptive_over(self.bank, scales) if scales else basic_over(self.bank)
-
-    def play(self, events: Events, contexts: Contexts, weights: Floats, stakes: Floats, forecasts: Floats) -> None:
-        for e, (t, label) in enumerate(zip(events.rows, events.labels, strict=True)):
-            x, own = np.zeros(self.dimension), taken(contexts, np.array([e]))
-            x[own.indices] = own.values
-            self.bank.predictions[:] = [_checked(learner.predict(x)) for learner in self.learners]
-            run_booster(self.booster, events.only([e]), own, weights, stakes, forecasts)
-            if not np.isnan(label):
-                self._update(x, float(weights[t, BOUNDED_WEIGHT] * (label - forecasts[t])))
-
-    def _update(self, x: Floats, c: float) -> None:
-        self.rounds += 1
-        for i, learner in enumerate(self.learners):
-            if self.fresh is not None and self.rounds % 2**i == 0:
-                self.learners[i] = copy.deepcopy(self.fresh)
-            else:
-                learner.update(x, c)
+    plugged.plug.play(contexts, step)
 
 
-def _checked(prediction: Any) -> float:
-    if not isinstance(prediction, int | float | np.number) or not abs(float(prediction)) <= 1 + 1e-9:
-        raise InputError(f"the weak learner predicted {prediction!r}, which is not a number in [-1, 1]")
-    return min(1.0, max(-1.0, float(prediction)))
+def plugged_stage(plugged: Plugged) -> Stage:
+    """For a booster over a user's weak learner."""
+    return Stage("plugged", _run_plugged, plugged, BOOSTER_RECORDS, changes_outsiders=True)
+
+
+def _over_object(learner: WeakLearner, problem: Problem, adaptive: bool) -> Plugged:
+    """The basic booster teaches the object itself. The adaptive one's copies restart from it as it was given."""
+    plug = PythonPlug(copy.deepcopy(learner) if adaptive else learner, partial(as_vectors, problem.dimension))
+    if adaptive:
+        return Plugged(booster.adaptive(with_bank(problem, plug.new_bank)), plug)
+    return Plugged(booster.basic_over(plug.bank_of([learner])), plug)
 
 
 class DefensiveBooster(Model[float]):
@@ -82,11 +77,14 @@ class DefensiveBooster(Model[float]):
     outcome_range
         None for binary outcomes. For regression, (low, high), or "real" if there is no range.
     weak_class
-        "ball" for linear rules of unit length, "finite" for single coordinates.
+        "ball" or "linear" for linear rules of unit length, and "finite" for single coordinates. "stumps", "pairs" and
+        "rbf" are rules on the columns themselves: thresholds, histograms of two columns, and a Gaussian kernel.
+    weak_settings
+        For the last three, such as `{"bins": 32}` or `{"bandwidth": 1.0, "size": 512}`.
     weak_learner
         An object with `predict(x)` and `update(x, c)` to use in place of the built-in oracle.
     dimension
-        The length of a context.
+        The length of a context, for the linear classes.
     encode
         False takes rows as ready contexts, unscaled and unhashed.
     horizon
@@ -114,9 +112,10 @@ class DefensiveBooster(Model[float]):
         *,
         adaptive: bool = False,
         outcome_range: tuple[float, float] | Literal["real"] | None = None,
-        weak_class: Literal["ball", "finite"] = "ball",
+        weak_class: Literal["ball", "linear", "finite", "stumps", "pairs", "rbf"] = "ball",
+        weak_settings: Mapping[str, Any] | None = None,
         weak_learner: WeakLearner | None = None,
-        dimension: int = 128,
+        dimension: int = USUAL_DIMENSION,
         encode: bool = True,
         horizon: int | None = None,
         interval: float | None = None,
@@ -124,21 +123,21 @@ class DefensiveBooster(Model[float]):
         schema: Schema | None = None,
     ) -> None:
         task = task_for(outcome_range)
-        if weak_class not in ("ball", "finite"):
-            raise InputError(f"weak_class must be 'ball' or 'finite', not {weak_class!r}")
-        settings = common_settings(task, dimension, interval, monitor)
-        settings |= {"adaptive": bool(adaptive), "weak_class": weak_class, "encode": bool(encode)}
+        settings = common_settings(task, dimension, interval, monitor) | {"adaptive": bool(adaptive)}
+        settings |= weak_class_settings(weak_class, weak_settings, settings) | {"encode": bool(encode)}
+        if "weak_settings" in settings and (weak_learner is not None or not encode):
+            other = "encode=False" if weak_learner is None else "weak_learner"
+            raise InputError(f"weak_class={weak_class!r} has its own learner and reads columns, so it takes no {other}")
         settings["horizon"] = None if horizon is None else whole_number("horizon", horizon, ENDLESS)
-        self._problem = problem = Problem(settings["dimension"], weak_class, settings["horizon"] or ENDLESS)
+        self._problem = problem = problem_of(settings, settings["horizon"] or ENDLESS)
         if weak_learner is not None:
-            plugged = PluggedBooster(weak_learner, problem.dimension, scale_count(problem.rounds) if adaptive else None)
-            learner = Stage("plugged", PluggedBooster.play, plugged, BOOSTER_RECORDS, changes_outsiders=True)
+            learner = plugged_stage(_over_object(weak_learner, problem, adaptive))
         elif adaptive:
             learner = guarded_stage(booster.adaptive(problem), problem)
         else:
             learner = booster_stage(booster.basic(problem))
-        engine = Engine(task, model_stages(task, [learner], settings, _THINNING), problem.dimension)
-        super().__init__(engine, settings, schema, weak_class if weak_learner is None else None)
+        engine = Engine(task, model_stages(task, [learner], settings, _THINNING), settings["dimension"])
+        super().__init__(engine, settings, schema, problem.weak_class if weak_learner is None else None)
 
     @property
     def method(self) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -58,13 +59,20 @@ def _serve_recorded(run: _Recorded, events: Events, outcomes: Floats, forecasts:
 
 
 def rescored(
-    engine: Engine, learners: list[Stage], call: RowsCall, weak_class: str | None, forecasts: Floats, rows: range
+    engine: Engine,
+    model_settings: dict[str, Any],
+    learners: list[Stage],
+    call: RowsCall,
+    weak_class: str | None,
+    forecasts: Floats,
+    rows: range,
 ) -> Engine:
     """An engine that has encoded a recorded run again, and added up the residuals of these of its rows.
 
     The `learners` are those that it takes to give each row its scale again.
     """
     settings = {"dimension": engine.encoder.dimension, "encode": engine.reads_tables, "monitor": False}
+    settings |= {key: model_settings[key] for key in ("weak_class", "weak_settings") if key in model_settings}
     stages, schema = model_stages(engine.task, learners, settings), engine.schema
     stages[0] = engine.stages.get("encoder", stages[0])
     first_score = [stage.role for stage in stages].index(Role.SCORE)

@@ -33,9 +33,11 @@ def forecaster(
     refine_base: bool = True,
     **settings: Any,
 ) -> Model[Any]:
-    """`settings` may hold `schema`, `dimension`, `interval` and `monitor`. A kind is imported when it is made."""
+    """`settings` may hold `schema`, `dimension`, `interval`, `monitor` and `weak_class`. Kinds are imported late."""
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}. {suggest(str(method), METHODS)}")
+    if method == "defended" and "weak_class" in settings:
+        raise InputError(f"{spell('weak_class')} is for the paper's methods, such as {spell('method', 'defensive')}")
     if is_multiclass(outcome_range):
         from defboost.forecasting.models.multiclass import MulticlassForecaster
 

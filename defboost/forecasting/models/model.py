@@ -473,7 +473,9 @@ class Model(Generic[One]):
             residuals = np.where(np.isnan(residuals), np.nan, 2.0)
         with self._settled() as engine:
             call = RowsCall("learn", rows, outcomes, weights=weights)
-            scored = rescored(engine, self._learners_to_replay(), call, self._weak_class, mu, range(start, stop))
+            scored = rescored(
+                engine, self._settings, self._learners_to_replay(), call, self._weak_class, mu, range(start, stop)
+            )
             energy = scored.state("residuals").totals[ENERGY]
             certificate = self._certificate(scored, *self._interval_guarantee(before, through, energy, residuals))
             if doubt := doubt_of_run(engine, scored, certificate):
@@ -697,7 +699,8 @@ class Model(Generic[One]):
         return Delays(self._engine.pending.total_delay, self._engine.pending.copies)
 
     def _certificate(self, scored: Engine, guarantee: Guarantee | None, energy: float) -> Certificate:
-        return certificate_of(self._engine, scored, self._settings.get("weak_class", "ball"), guarantee, energy)
+        weak_class = "finite" if self._settings.get("weak_class") == "finite" else "ball"  # the others are balls too
+        return certificate_of(self._engine, scored, weak_class, guarantee, energy)
 
     def _interval_guarantee(self, before: int, through: int, energy: float, residuals: Floats) -> tuple[Any, float]:
         """Failing a direct bound, an interval is the difference of two prefixes, and has twice their bound."""

@@ -1,9 +1,10 @@
 """What surrounds a forecaster's own learners: the stages that every model has."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-from defboost.errors import InputError
+from defboost.errors import InputError, suggest
 from defboost.forecasting.audit.leakage import sample_stage
 from defboost.forecasting.audit.monitor import monitor_stage, top_label_monitor_stages
 from defboost.forecasting.audit.residuals import multiclass_residuals_stage, residuals_stage
@@ -14,10 +15,16 @@ from defboost.forecasting.features.encoder import encoder_stage
 from defboost.forecasting.features.intervals import intervals_stage
 from defboost.forecasting.features.numbering import numbering_stage
 from defboost.forecasting.features.scaling import with_scaling
+from defboost.forecasting.features.weak_features import feature_stages, on_features
 from defboost.forecasting.series.forecasts import series_stage
 from defboost.forecasting.staging.stages import Stage
 from defboost.forecasting.tasks import Task
-from defboost.options import MAX_DIMENSION, spell
+from defboost.kernels.contexts import Problem
+from defboost.kernels.features import Features
+from defboost.options import MAX_DIMENSION, WEAK_CLASSES, spell
+from defboost.paper.weak_classes import FEATURE_CLASSES, checked_settings, features_for, over_features
+
+USUAL_DIMENSION = 128
 
 
 def whole_number(name: str, value: Any, most: int) -> int:
@@ -35,6 +42,31 @@ def common_settings(task: Task, dimension: Any, interval: Any, monitor: Any) -> 
     return settings if monitor else settings | {"monitor": False}
 
 
+def weak_class_settings(weak_class: Any, weak_settings: Any, common: dict[str, Any]) -> dict[str, Any]:
+    """Checked, and as a state file has them."""
+    if weak_class not in WEAK_CLASSES:
+        raise InputError(f"{spell('weak_class', weak_class)} is unknown. {suggest(str(weak_class), WEAK_CLASSES)}")
+    if not isinstance(weak_settings, Mapping | None):
+        raise InputError(f"weak_settings must be a dict, not {weak_settings!r}")
+    if weak_class not in FEATURE_CLASSES:
+        if weak_settings:
+            raise InputError(f"the weak class {weak_class} has no settings")
+        return {"weak_class": "ball" if weak_class == "linear" else weak_class}
+    if common["dimension"] != USUAL_DIMENSION:
+        raise InputError(f"dimension is for the linear classes. Give {weak_class} a size in weak_settings")
+    return {"weak_class": weak_class, "weak_settings": checked_settings(weak_class, weak_settings or {})}
+
+
+def features_in(settings: dict[str, Any]) -> Features | None:
+    """Those of a model's weak class, unless that is linear."""
+    return features_for(settings["weak_class"], settings["weak_settings"]) if "weak_settings" in settings else None
+
+
+def problem_of(settings: dict[str, Any], rounds: int, gamma: float = Problem._field_defaults["gamma"]) -> Problem:
+    problem = Problem(settings["dimension"], settings.get("weak_class", "ball"), rounds, gamma)
+    return over_features(problem, features) if (features := features_in(settings)) else problem
+
+
 def check_interval(task: Task, interval: Any) -> None:
     if task.has_labels:
         raise InputError(f"{spell('interval')} is for regression: give {spell('real')} or {spell('range')}")
@@ -49,12 +81,15 @@ def model_stages(
 
     With no range, learners work on the scale of each row's span, unless they bring bands of their own.
     """
+    features, scores = features_in(settings), scores_stage(task.middle, task.has_labels)
     reads_tables, names = settings.get("encode", True), {stage.name for stage in learners}
     has_bands = "bands" in names
     stages = [
         encoder_stage(undoes_excursions=is_defended) if reads_tables else ready_contexts_stage(),
         averages_stage(task.middle),
     ]
+    if features:
+        stages, learners = [*stages, *feature_stages(features)], list(map(on_features, learners))
     if not task.has_labels:
         stages.append(numbering_stage())
     if not task.has_labels and "series" not in names:
@@ -65,7 +100,9 @@ def model_stages(
     if settings.get("monitor", True):
         stages += [monitor_stage(task.has_labels, task.middle, thinning), sample_stage(task.is_binary)]
     spans = None if task.is_bounded else "bands" if has_bands else "spans"
-    return [*stages, scores_stage(task.middle, task.has_labels), residuals_stage(settings["dimension"], spans)]
+    if features:
+        return [*stages, scores, on_features(residuals_stage(features.size, spans))]
+    return [*stages, scores, residuals_stage(settings["dimension"], spans)]
 
 
 def multiclass_model_stages(task: Task, learners: list[Stage], settings: dict[str, Any]) -> list[Stage]:

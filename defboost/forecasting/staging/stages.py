@@ -93,6 +93,7 @@ class Stage:
     with_room: Callable[[Any, Sizes], Any] | None = None  # the state, enlarged if need be
     in_use: Callable[[Any], Mapping[Growth, Any]] | None = None  # each with an array that starts with its count
     resume: Callable[[Any, Mapping[str, Any], int], None] | None = None  # after loading: state, records, total delay
+    most_events: Callable[[Sizes], int] | None = None  # in one run, if what it passes on is large
     takes_weights: bool = True
     needs_times: bool = False  # or else it does not run, and what it records stays blank
     changes_outsiders: bool = False  # it teaches an object of the user's, which cannot be undone

@@ -349,7 +349,13 @@ _FORMAT_3 = {
     "trees.persistence": "trees.persistence",
 }
 
-_BY_FORMAT = {1: _FORMAT_1, 2: _FORMAT_2, 3: _FORMAT_3}
+_FORMAT_4 = {
+    "ranks.counts": "ranks.counts",
+    "ranks.ordered": "ranks.ordered",
+    "records.ranks": "pending.ranks",
+}
+
+_BY_FORMAT = {1: _FORMAT_1, 2: _FORMAT_2, 3: _FORMAT_3, 4: _FORMAT_4}
 VERSION = max(_BY_FORMAT)
 STORED_NAMES = {path: name for names in _BY_FORMAT.values() for path, name in names.items()}
 

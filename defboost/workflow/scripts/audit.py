@@ -15,7 +15,9 @@ with job(snakemake):
     params, given = snakemake.params, snakemake.input
     if have_forecasts(given.forecasts):
         transcripts = ((seed, read_transcript(given.contexts, seed)) for seed in params.seeds)
-        share = audit(Recorded(params.stream, given.forecasts), params.entries, transcripts, params.hard_core)
+        share = audit(
+            Recorded(params.stream, given.forecasts), params.entries, params.runs, transcripts, params.hard_core
+        )
     else:
         share = Share(params.stream["name"], seeds=[], scored_rounds=0)
     share.write(snakemake.output.share)

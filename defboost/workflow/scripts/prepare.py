@@ -14,7 +14,9 @@ with job(snakemake, runs_users_code=True) as this:
     this.watch.add_data(params.files)
     try:
         this.watch.add_named(generator_arguments(params.stream))
-        transcripts = ((seed, transcript(params.stream, seed, params.files)) for seed in params.seeds)
+        transcripts = (
+            (seed, transcript(params.stream, seed, params.files, params.with_cells)) for seed in params.seeds
+        )
         write_contexts(file, transcripts, params.stream["weak_class"])
     except Exception as error:
         if not params.survives:
