@@ -27,7 +27,7 @@ from tests import plain
 
 WEAK_LEARNERS = Catalog().load("weak_learner")
 _TIMED = "electricity"
-_PLAIN_ROUNDS, _RIVER_ROUNDS, _TREES = 200, 10_000, 10
+_PLAIN_ROUNDS, _TREES = 200, 10
 
 
 @cache
@@ -66,14 +66,15 @@ def _plain_cost(method: str, weak_class: str) -> float:
 def _against_river(name: str) -> Iterator[Row]:
     """Both start from the rows in memory, and forecast each before they learn from it."""
     features, outcomes, *_ = transcripts.load(STREAMS[name], files_of(name))
-    features, outcomes = features[:_RIVER_ROUNDS], outcomes[:_RIVER_ROUNDS]
     rows, forecasts = features.to_pylist(), dict[str, Any]()
 
     def ours() -> None:
         forecasts["ours"] = DefensiveBooster(weak_class="stumps", monitor=False).learn_many(features, outcomes)
 
     def theirs() -> None:
-        model, forecasts["theirs"] = ensemble.AdaBoostClassifier(tree.HoeffdingTreeClassifier(), _TREES, seed=0), []
+        categories = [column for column, value in rows[0].items() if isinstance(value, str)]
+        weak_learner = tree.HoeffdingTreeClassifier(nominal_attributes=categories or None)
+        model, forecasts["theirs"] = ensemble.AdaBoostClassifier(weak_learner, _TREES, seed=0), []
         for row, outcome in zip(rows, outcomes.astype(bool).tolist(), strict=True):
             forecasts["theirs"].append(model.predict_proba_one(row).get(True, 0.0))
             model.learn_one(row, outcome)
@@ -82,7 +83,7 @@ def _against_river(name: str) -> Iterator[Row]:
     own, other = (
         1e6 * each / len(rows) for each in side_by_side(lambda: seconds(ours), lambda: seconds(theirs), repeats=3)
     )
-    what = f"on {len(rows):,} rows of {STREAMS[name]['title']}"
+    what = f"on {STREAMS[name]['title']}"
     yield ratio(f"The booster over `stumps` against River's AdaBoost of ten trees, {what}", own, other, "µs a row", 30)
     losses = [np.mean((np.array(forecasts[whose]) - outcomes) ** 2) for whose in ("ours", "theirs")]
     yield Row(f"Their Brier losses {what}", "{:.4f} against {:.4f}".format(*losses), f"{losses[0] / losses[1]:.2f}")

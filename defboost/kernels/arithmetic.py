@@ -29,8 +29,8 @@ _ODD_SERIES = (
     0.69314718055995,
 )
 _ATANH_EVEN, _ATANH_ODD = (tuple(1 / power for power in range(top, 0, -4)) for top in (33, 31))
-_COSINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(20, -1, -2))
-_SINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(21, 0, -2))
+_COSINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(16, -1, -2))
+_SINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(15, 0, -2))
 
 
 @inline
@@ -111,9 +111,10 @@ def log1p(x: float) -> float:
 
 @fused
 def cos_and_sin(x: float) -> tuple[float, float]:
-    """From the series for half the angle, once that is within ±π/2. They are off by about 1e-16·(10 + |x|)."""
-    half = x / 2 - math.pi * np.rint(x / math.tau)
-    cosine, sine = _horner(_COSINE_SERIES, half * half), half * _horner(_SINE_SERIES, half * half)
+    """From the series for a quarter of the angle, which is doubled twice. They are off by about 1e-16·(10 + |x|)."""
+    quarter = x / 4 - math.pi / 2 * np.rint(x * (1 / math.tau))
+    cosine, sine = _horner(_COSINE_SERIES, quarter * quarter), quarter * _horner(_SINE_SERIES, quarter * quarter)
+    cosine, sine = cosine * cosine - sine * sine, 2 * sine * cosine
     return cosine * cosine - sine * sine, 2 * sine * cosine
 
 

@@ -179,11 +179,12 @@ def _write_fourier(waves: Fourier, cells: Cells, t: int, contexts: Contexts, sta
             _add_frequencies(angles, waves.noise[np.int64(key % np.uint64(_WINDOWS)) :], value / math.sqrt(count))
     scale, stop = _REST / math.sqrt(len(angles)), start + 2 * len(angles)
     indices, values = contexts.indices[start:stop], contexts.values[start:stop]
+    cosines, sines = values[: len(angles)], values[len(angles) :]
     for j in range(len(indices)):
         indices[j] = 1 + j
     for j in range(len(angles)):
         cosine, sine = cos_and_sin(angles[j])
-        values[j], values[len(angles) + j] = scale * cosine, scale * sine
+        cosines[j], sines[j] = scale * cosine, scale * sine
     return stop
 
 

@@ -39,18 +39,25 @@ def _count_below(ordered: Floats, number: float, with_equals: bool) -> int:
 @inline
 def _rank(ordered: Floats, number: float) -> float:
     """Between 0 and 1. The number itself, and any that equal it, count half."""
-    return (_count_below(ordered, number, False) + _count_below(ordered, number, True) + 1) / (2 * len(ordered) + 2)
+    below = _count_below(ordered, number, False)
+    has_equals = below < len(ordered) and ordered[below] == number
+    return (below + (_count_below(ordered, number, True) if has_equals else below) + 1) / (2 * len(ordered) + 2)
 
 
 @inline
 def _put(ordered: Floats, place: int, number: float) -> None:
     """Drop the number at that place, and put this one where it keeps the order."""
-    while place > 0 and ordered[place - 1] > number:
-        ordered[place] = ordered[place - 1]
-        place -= 1
-    while place + 1 < len(ordered) and ordered[place + 1] < number:
-        ordered[place] = ordered[place + 1]
-        place += 1
+    below = _count_below(ordered[:place], number, True)
+    if below < place:
+        later = ordered[below : place + 1]
+        for i in range(len(later) - 1, 0, -1):
+            later[i] = later[i - 1]
+        place = below
+    else:
+        earlier = ordered[place : place + 1 + _count_below(ordered[place + 1 :], number, False)]
+        for i in range(len(earlier) - 1):
+            earlier[i] = earlier[i + 1]
+        place += len(earlier) - 1
     ordered[place] = number
 
 

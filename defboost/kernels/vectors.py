@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.kernels.arithmetic import fill
-from defboost.kernels.compiler import Floats, Scratch, fused, inline
+from defboost.kernels.compiler import Floats, Scratch, aligned_zeros, fused, inline
 from defboost.kernels.contexts import Row
 
 SMALLEST_SCALE = 1e-20
@@ -22,7 +22,7 @@ class Vectors(NamedTuple):
 
 
 def vectors(dimension: int, count: int) -> Vectors:
-    return Vectors(np.zeros((dimension, count)), np.ones(count), np.zeros(count), np.zeros(count))
+    return Vectors(aligned_zeros(dimension, count), np.ones(count), np.zeros(count), np.zeros(count))
 
 
 @fused
@@ -42,7 +42,13 @@ def measure_margins(w: Vectors, x: Row) -> None:
         w.margin[0] = margin * w.scale[0]
         return
     fill(w.margin, 0.0)
-    for k in range(len(x.values)):
+    whole = len(x.values) - len(x.values) % 4
+    for k in range(0, whole, 4):  # four features to each pass over the margins, in the same order
+        a, b, c, d = w.raw[x.indices[k]], w.raw[x.indices[k + 1]], w.raw[x.indices[k + 2]], w.raw[x.indices[k + 3]]
+        p, q, r, s = x.values[k], x.values[k + 1], x.values[k + 2], x.values[k + 3]
+        for i in range(len(w.margin)):
+            w.margin[i] = w.margin[i] + p * a[i] + q * b[i] + r * c[i] + s * d[i]
+    for k in range(whole, len(x.values)):
         value, feature = x.values[k], w.raw[x.indices[k]]
         for i in range(len(feature)):
             w.margin[i] += value * feature[i]
@@ -57,7 +63,7 @@ def _add(raw: Floats, x: Row, steps: Floats) -> None:
         for k in range(len(x.values)):
             raw[x.indices[k], 0] += x.values[k] * step
         return
-    for k in range(len(x.values)):
+    for k in range(len(x.values) - 1, -1, -1):  # those that were measured last are still in the nearest cache
         value, feature = x.values[k], raw[x.indices[k]]
         for i in range(len(steps)):
             feature[i] += value * steps[i]

@@ -11,7 +11,6 @@ import numpy as np
 from defboost.errors import InputError, MethodFailure
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, Problem, as_dense, dense_contexts
-from defboost.paper.plugs import Inputs
 from defboost.paper.runs import (
     CONTEXTS,
     Config,
@@ -28,7 +27,7 @@ from defboost.paper.runs import (
 from defboost.paper.seeding import have_been_drawn_from, seed_globals, seeded
 from defboost.paper.transcripts import Transcript, of_matrix
 from defboost.paper.weak_classes import FeatureStream, OnFeatures
-from defboost.paper.weak_learners import Rows, built_in_class, built_in_features, learner_over
+from defboost.paper.weak_learners import Dicts, Rows, built_in_class, built_in_features, learner_over
 
 _REHEARSED = 32  # rounds
 
@@ -39,14 +38,14 @@ def _shared_maker(target: str, settings: str) -> partial[Any]:
     return maker(target, json.loads(settings))
 
 
-def _contexts_as_rows(kind: str) -> Inputs:
-    """Where a stream has no other columns."""
+def _contexts_as_rows(kind: str) -> Dicts:
+    """For a rehearsal, which has no other columns."""
 
     def rows(contexts: Contexts) -> list[dict[str, float]]:
         matrix = as_dense(contexts, int(contexts.indices.max(initial=0)) + 1)
         return [{str(c): value for c, value in enumerate(row)} for row in matrix.tolist()]
 
-    return rows
+    return Dicts(rows, categories=[])
 
 
 def build(name: str, run: Run, problem: Problem, rows: Rows = _contexts_as_rows) -> Learner:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from defboost.errors import InputError
 from defboost.kernels.contexts import Learner, Problem
@@ -16,9 +16,23 @@ LINEAR = "linear"
 _RAW, _NUMERIC = "raw", "numeric"
 WEAK_INPUTS = CONTEXTS, _RAW, _NUMERIC
 ABOUT_A_WEAK_LEARNER = ("name", "title", "_target_", "inputs")  # any other key is an argument of its target
-Rows = Callable[[str], Inputs]  # the rounds' rows as dicts, raw or numeric
+_CATEGORIES = "nominal_attributes"
 
 _CLASS_OF_TARGET = {f"{make.__module__}.{make.__name__}": name for name, make in FEATURE_CLASSES.items()}
+
+
+class Dicts(NamedTuple):
+    """A stream's rows, for a weak learner that reads its columns."""
+
+    inputs: Inputs
+    categories: list[str]  # the columns that hold texts
+
+    @classmethod
+    def of(cls, rows: list[dict[str, Any]], inputs: Inputs) -> "Dicts":
+        return cls(inputs, sorted({name for row in rows for name, value in row.items() if isinstance(value, str)}))
+
+
+Rows = Callable[[str], Dicts]  # raw or numeric
 
 
 def weak_arguments(weak: Config) -> Config:
@@ -50,21 +64,29 @@ def is_compiled(weak: Config) -> bool:
     return bool(built_in_class(weak)) or parameters[:2] == ["problem", "count"]
 
 
-def _plug(weak: Config, problem: Problem, rows: Rows) -> Plug:
-    title, arguments, inputs = f"the weak learner {weak['name']}", weak_arguments(weak), weak.get("inputs")
-    if is_compiled(weak):
-        return CompiledPlug(partial(made, maker(weak["_target_"], arguments), problem), title)
-    if has_parameter(located(weak["_target_"]), "dimension") and arguments.get("dimension") is None:
-        arguments["dimension"] = problem.dimension
-    learner: Any = made(maker(weak["_target_"], arguments))
+def _python_plug(weak: Config, problem: Problem, rows: Rows, title: str) -> Plug:
+    target, arguments, kind = located(weak["_target_"]), weak_arguments(weak), weak.get("inputs")
+    knows_categories = has_parameter(target, _CATEGORIES)  # as River's trees do, if they are told which those are
+    if kind is None and knows_categories and hasattr(target, "predict_proba_one"):
+        kind = _RAW
+    told: Config = {"dimension": problem.dimension}
+    told |= {_CATEGORIES: rows(_RAW).categories or None} if kind == _RAW else {}
+    arguments |= {key: value for key, value in told.items() if has_parameter(target, key) and not arguments.get(key)}
+    learner = made(maker(weak["_target_"], arguments))
     if hasattr(learner, "learn_one"):
-        if inputs == CONTEXTS:
+        if kind == CONTEXTS:
             raise InputError(f"{title} is a River model, so its inputs must be raw or numeric")
-        splits_categories = hasattr(learner, "nominal_attributes") and hasattr(learner, "predict_proba_one")
-        learner, inputs = RiverLearner(learner), inputs or (_RAW if splits_categories else _NUMERIC)
-    if inputs is None or inputs == CONTEXTS:
+        return PythonPlug(RiverLearner(learner), rows(kind or _NUMERIC).inputs, title)
+    if kind is None or kind == CONTEXTS:
         return PythonPlug(learner, partial(as_vectors, problem.dimension), title)
-    return PythonPlug(learner, rows(inputs), title)
+    return PythonPlug(learner, rows(kind).inputs, title)
+
+
+def _plug(weak: Config, problem: Problem, rows: Rows) -> Plug:
+    title = f"the weak learner {weak['name']}"
+    if is_compiled(weak):
+        return CompiledPlug(partial(made, maker(weak["_target_"], weak_arguments(weak)), problem), title)
+    return _python_plug(weak, problem, rows, title)
 
 
 def learner_over(weak: Config | None, make: Callable[[Problem], Learner], problem: Problem, rows: Rows) -> Learner:

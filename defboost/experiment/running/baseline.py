@@ -31,8 +31,9 @@ from defboost.kernels.compiler import Floats, Integers
 from defboost.kernels.contexts import Contexts, Learner, Problem
 from defboost.options import spell
 from defboost.paper.learners import build, contexts_for, guarded_run
-from defboost.paper.plugs import Inputs, Plugged
+from defboost.paper.plugs import Plugged
 from defboost.paper.runs import CONTEXTS, Run, blamed_on, method_of, reading_of, target_of
+from defboost.paper.weak_learners import Dicts
 
 _THINNING = 16  # of the monitor's rows, as for the booster
 
@@ -69,9 +70,9 @@ class RowsOfEvents:
         serials[serving] = self._served + np.arange(len(serving))
         self._served, self._present = self._served + len(serving), serials[events.rows].tolist()
 
-    def inputs(self, kind: str) -> Inputs:
+    def dicts(self, kind: str) -> Dicts:
         rows = self._dicts_of(kind)
-        return lambda contexts: [rows[serial] for serial in self._present]
+        return Dicts.of(rows, lambda contexts: [rows[serial] for serial in self._present])
 
     def stage(self) -> Stage:
         return Stage("rows_of_events", RowsOfEvents.note, self, {"serials": Field(dtype=np.int64)})
@@ -101,7 +102,7 @@ class Compiled(Model[float]):
         weak = weak_class_settings(weak_class, weak_settings, settings)
         settings |= {} if weak["weak_class"] == "ball" else weak
         problem, rows = problem_of(settings, horizon, gamma), RowsOfEvents(dicts_of) if dicts_of else None
-        inputs = [rows.inputs] if rows else []
+        inputs = [rows.dicts] if rows else []
         learners = {method_of(name): build(name, run, problem, *inputs) for name, run in runs.items()}
         stages = [*([rows.stage()] if rows else []), _stage_of(runs, learners)]
         engine = Engine(task, model_stages(task, stages, settings, _THINNING), settings["dimension"])

@@ -3,15 +3,15 @@
 import pkgutil
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from defboost.errors import InputWarning
 from defboost.experiment.planning.methods import TABLE_ROUTE
 from defboost.paper.learners import Contest
-from defboost.paper.plugs import Inputs
 from defboost.paper.runs import Config
 from defboost.paper.transcripts import Transcript
+from defboost.paper.weak_learners import Dicts
 
 
 class Stream:
@@ -37,12 +37,12 @@ class Stream:
     @cached_property
     def contest(self) -> Contest:
         assert self._transcript_of
-        return Contest(self.config, self._transcript_of(self.seed), self._rows)
+        return Contest(self.config, self._transcript_of(self.seed), cache(self._dicts))
 
-    def _rows(self, kind: str) -> Inputs:
+    def _dicts(self, kind: str) -> Dicts:
         """For a weak learner that reads dicts. In the protocol, one call plays every row."""
         rows = pkgutil.resolve_name(f"{TABLE_ROUTE}:dicts_of")(self.replay, kind)
-        return lambda contexts: rows
+        return Dicts.of(rows, lambda contexts: rows)
 
     @cached_property
     def replay(self) -> Any:
