@@ -9,6 +9,7 @@ from defboost.experiment.provenance import provenance
 SECTIONS = (
     "learners",
     "weak_learners",
+    "one_or_a_hundred",
     "tables",
     "pipeline",
     "start_up",

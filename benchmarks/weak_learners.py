@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,18 @@ from river import ensemble, tree
 
 from benchmarks.learners import ENSEMBLES
 from benchmarks.measuring import METHODS, STREAMS, Row, files_of, ratio, seconds, side_by_side
+from data_loaders.tables import Table
 from defboost import DefensiveBooster
 from defboost.experiment.planning.catalog import Catalog
 from defboost.experiment.planning.methods import add_run
 from defboost.experiment.planning.weak_learners import WeakChoice
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.streams import Stream
-from defboost.kernels.compiler import Floats
-from defboost.kernels.contexts import as_dense
-from defboost.kernels.features import features_of
 from defboost.paper import transcripts
 from defboost.paper.learners import warm_up
 from defboost.paper.runs import Run
-from defboost.paper.weak_classes import FEATURE_CLASSES, features_for
-from tests import plain
+from defboost.paper.weak_classes import FEATURE_CLASSES
+from tests import plain, plain_features
 
 WEAK_LEARNERS = Catalog().load("weak_learner")
 _TIMED = "electricity"
@@ -31,41 +28,37 @@ _PLAIN_ROUNDS, _TREES = 200, 10
 
 
 @cache
+def _loaded(name: str) -> Table:
+    return transcripts.load(STREAMS[name], files_of(name))
+
+
+@cache
 def _transcript(name: str) -> transcripts.Transcript:
-    return transcripts.transcript(STREAMS[name], 0, files_of(name), with_cells=True)
-
-
-def played(method: str, weak_learner: str, stream: Stream, **settings: Any) -> tuple[Floats, float]:
-    """Each round's squared error, and the seconds a round."""
-    runs: dict[str, Run] = {}
-    name = add_run(runs, METHODS, method, settings, weak=WeakChoice(WEAK_LEARNERS[weak_learner], {}))
-    warm_up(runs, "ball")
-    results = evaluate(stream, runs, [name])
-    return (results.forecasts[name] - results.outcomes) ** 2, sum(results.seconds.values()) / len(results.outcomes)
-
-
-def in_protocol(name: str) -> Stream:
-    return Stream(STREAMS[name], 0, [], lambda seed: _transcript(name))
+    return transcripts.encoded(STREAMS[name], _loaded(name), with_cells=True)
 
 
 def _compiled_cost(method: str, weak_class: str) -> float:
-    return played(method, weak_class, in_protocol(_TIMED))[1]
+    runs: dict[str, Run] = {}
+    name = add_run(runs, METHODS, method, {}, weak=WeakChoice(WEAK_LEARNERS[weak_class], {}))
+    warm_up(runs, "ball")
+    played = evaluate(Stream(STREAMS[_TIMED], 0, [], lambda seed: _transcript(_TIMED)), runs, [name])
+    return sum(played.seconds.values()) / len(played.outcomes)
 
 
 def _plain_cost(method: str, weak_class: str) -> float:
-    """It is handed its features for nothing, and only those that its rounds use. Ours are made on the clock."""
-    transcript, features = _transcript(_TIMED), features_for(weak_class, {})
-    assert transcript.cells
-    matrix = as_dense(features_of(features, transcript.cells, np.arange(_PLAIN_ROUNDS + 1)), features.size)
-    labels = 2 * transcript.outcomes[: len(matrix)] - 1
+    """Its features are made once a round, and its learners get only those that these rounds use."""
+    rows, outcomes, *_ = _loaded(_TIMED)
+    cells = list(plain_features.cells_of(rows[: _PLAIN_ROUNDS + 1].to_pylist()))
+    feature_map = plain_features.feature_map(weak_class)
+    matrix, labels = np.array(list(map(feature_map, cells))), 2 * outcomes[: len(cells)] - 1
     rounds = getattr(plain, method)(np.ascontiguousarray(matrix[:, matrix.any(axis=0)]), labels, "features")
     next(rounds)
-    return seconds(lambda: list(islice(rounds, _PLAIN_ROUNDS))) / _PLAIN_ROUNDS
+    return seconds(lambda: [len(feature_map(row)) + next(rounds) for row in cells[1:]]) / _PLAIN_ROUNDS
 
 
 def _against_river(name: str) -> Iterator[Row]:
     """Both start from the rows in memory, and forecast each before they learn from it."""
-    features, outcomes, *_ = transcripts.load(STREAMS[name], files_of(name))
+    features, outcomes, *_ = _loaded(name)
     rows, forecasts = features.to_pylist(), dict[str, Any]()
 
     def ours() -> None:

@@ -1,4 +1,4 @@
-"""Non-linear and drifting streams for the comparison with peers. They are ours, and not in the paper.
+"""Non-linear and drifting streams for comparisons with peers and of weak learners. They are ours, and not in the paper.
 
 Contexts are uniform on a cube, scaled into the unit ball. Columns beyond those that a rule names are noise.
 """
@@ -17,6 +17,16 @@ def _cube(rng: Generator, rounds: int) -> Floats:
 
 def _stream(rng: Generator, x: Floats, rule: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     return x.T / np.sqrt(_COLUMNS), np.where(rule ^ (rng.random(len(rule)) < _FLIPPED), 1.0, -1.0)
+
+
+def band(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
+    x = _cube(rng, rounds)
+    return _stream(rng, x, np.abs(x[0] - 0.1) < 0.45)
+
+
+def ring(rng: Generator, rounds: int) -> tuple[Floats, Floats]:
+    x = _cube(rng, rounds)
+    return _stream(rng, x, np.abs(np.hypot(x[0], x[1]) - 0.7) < 0.22)
 
 
 def xor(rng: Generator, rounds: int) -> tuple[Floats, Floats]:

@@ -58,7 +58,9 @@ class Comparison:
             for name, scored in self.scored.items()
             for row in scored["standings"]
         ]
-        self.every = pd.DataFrame(rows or None, columns=None if rows else ["stream", "chosen", "is_ranked", *_BLANKS])
+        self.every = pd.DataFrame(
+            rows or None, columns=None if rows else ["stream", "chosen", "is_ranked", "over", *_BLANKS]
+        )
         self.listed = self.every[self.every.chosen.astype(bool)]
         self.chosen = self.listed[self.listed.status == "ok"]
         self.ranked = self.chosen[self.chosen.is_ranked.astype(bool)]
@@ -151,8 +153,8 @@ class Comparison:
     @cached_property
     def by_weak_learner(self) -> pd.DataFrame:
         """The ranked rows of the methods that take one, failed ones too. It is empty unless there are several."""
-        rows = self.contested[self.contested.over != ""] if len(self.contested) else self.contested
-        return rows if len(rows) and rows.over.nunique() > 1 else rows[:0]
+        rows = self.contested[self.contested.over != ""]
+        return rows if rows.over.nunique() > 1 else rows[:0]
 
     @cached_property
     def mean_ranks(self) -> pd.DataFrame:

@@ -14,18 +14,18 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from figures import ranks, style
 from figures.comparison import Comparison, loss_ratio
 
-_BEST_ONLY = " Where there are many settings, each method is shown at its best on that stream."
+_BEST_ONLY = " Where there are many settings or weak learners, each method is shown at its best on that stream."
 _FEW = " Of many methods, the paper's booster and the best few overall are named, and the rest are grey."
 CAPTIONS = {
+    "weak_learners": (
+        "Loss against the weak learner",
+        "Dots are the loss, and bars its 95 % interval. Lower is better. A cross failed." + _FEW,
+    ),
     "overview": ("Loss on each stream", "Dots are the loss, and bars its 95 % interval. Lower is better." + _BEST_ONLY),
     "ranks": (
         "Which differences hold across streams",
         "Each bar is as long as Nemenyi's critical difference. If Friedman's test rejects that all are alike, two "
         "methods whose bars do not overlap differ at the 5 % level. Grey ones are behind the best in that sense.",
-    ),
-    "weak_learners": (
-        "Loss against the weak learner",
-        "Dots are the loss, and bars its 95 % interval. Lower is better. A cross failed." + _FEW,
     ),
     "sweeps": ("Loss against the swept value", "Bars are 95 % intervals." + _FEW),
     "over_time": (
@@ -43,7 +43,8 @@ CAPTIONS = {
     "cost": (
         "Loss against time per row",
         "Lower left is better. A time is that of forecasting and learning alone, without compiling, reading or "
-        "encoding. Compiled methods are timed on batches, and others from Python. Other jobs may have shared the "
+        "encoding. It includes making a weak class's features. "
+        "Compiled methods are timed on batches, and others from Python. Other jobs may have shared the "
         "machine." + _FEW + " OGB is named too, for its hundred learners.",
     ),
 }
@@ -84,6 +85,9 @@ class _Looks:
         self.key = "contender" if self.are_few else "title"
         named = [*_named(ranked, self.key, "stream", [_BOOSTER]), *_named(ranked, self.key, "stream", also)]
         self.places = {name: place for place, name in enumerate(dict.fromkeys(named))}
+        weak_learners = list(dict.fromkeys(comparison.by_weak_learner.over))
+        is_by_marker = not self.are_few and len(weak_learners) <= len(_MARKERS)
+        self.weak_markers = dict(zip(weak_learners, _MARKERS, strict=False)) if is_by_marker else {}
 
     def is_named(self, row: Any) -> bool:
         return getattr(row, self.key) in self.places
@@ -188,7 +192,13 @@ def _reliability(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> No
 
 def _cost(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> None:
     for row in sorted(rows.itertuples(), key=looks.is_named, reverse=True):
-        axes.plot(max(row.microseconds, 0.001), row.loss, **looks.of(row, linestyle=""))
+        look = looks.of(row, linestyle="")
+        if row.over in looks.weak_markers and looks.is_named(row):
+            axes.plot([], [], **look | {"marker": "", "linestyle": "-"})
+            look |= {"marker": looks.weak_markers[row.over], "label": None}
+        axes.plot(max(row.microseconds, 0.001), row.loss, **look)
+    for over, marker in looks.weak_markers.items():
+        axes.plot([], [], marker, color="#555555", label=f"Over {over}")
     axes.set(xscale="log", xlabel="µs per row" + style.LOG_SCALE)
     axes.xaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
     if axes.dataLim.xmax < 10 * axes.dataLim.xmin:

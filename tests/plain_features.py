@@ -3,10 +3,11 @@
 import hashlib
 import math
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
-CONSTANT, SAMPLE_SIZE, WORD = 0.3, 1024, 2**64
+CONSTANT, SAMPLE_SIZE, WINDOWS, WORD = 0.3, 1024, 2**16, 2**64
 REST = math.sqrt(1 - CONSTANT**2)
 
 
@@ -74,17 +75,25 @@ def pairs(cells, bins=8, most_pairs=1000, size=2**14):
     return with_constant(features / math.sqrt(histograms))
 
 
-def rbf(cells, noise, size=256):
-    angles = np.zeros(size // 2)
+def rbf(cells, noise, draws, size=256, active_columns=2):
+    angles, active = np.zeros(size // 2), min(active_columns, len(cells))
     for key, rank in cells:
-        angles += noise[key % 2**16 :][: size // 2] * (1 if rank is None else (rank - 0.5) * math.sqrt(12))
-    angles /= math.sqrt(len(cells))
+        window = slice(key % WINDOWS, key % WINDOWS + size // 2)
+        frequencies = noise[window] * (draws[window] < active / len(cells))
+        angles += frequencies * (1 if rank is None else (rank - 0.5) * math.sqrt(12))
+    angles /= math.sqrt(active)
     return with_constant(np.concatenate([[0], np.cos(angles), np.sin(angles)]) / math.sqrt(size // 2))
+
+
+def feature_map(weak_class, **settings):
+    """From a row's cells to its features."""
+    if weak_class == "rbf":
+        rng, length = np.random.RandomState(settings.pop("seed", 0)), WINDOWS + settings.get("size", 256) // 2
+        settings["noise"] = rng.standard_normal(length) / settings.pop("bandwidth", 0.4)
+        settings["draws"] = rng.random_sample(length)
+    return partial({"stumps": stumps, "pairs": pairs, "rbf": rbf}[weak_class], **settings)
 
 
 def features(weak_class, rows, **settings):
     """[row, feature]"""
-    if weak_class == "rbf":
-        normals = np.random.RandomState(settings.pop("seed", 0)).standard_normal(2**16 + settings.get("size", 256))
-        settings["noise"] = normals / settings.pop("bandwidth", 0.5)
-    return np.array([globals()[weak_class](cells, **settings) for cells in cells_of(rows)])
+    return np.array(list(map(feature_map(weak_class, **settings), cells_of(rows))))

@@ -1,6 +1,7 @@
-# A Gaussian kernel, by random Fourier features.
+# Gaussian kernels, by random Fourier features.
 name: rbf
 _target_: defboost.kernels.features.rbf
-bandwidth: 0.5  # in standard deviations of a column's ranks, as a root mean square over the columns
+bandwidth: 0.4  # in standard deviations of a column's ranks
 size: 256  # features
+active_columns: 2  # of each frequency, on average. As many as the table has give the plain Gaussian kernel
 seed: null  # null takes the run's

@@ -51,10 +51,15 @@ class Pairs(NamedTuple):
 
 
 class Fourier(NamedTuple):
-    """Random Fourier features (Rahimi and Recht, 2007), whose products approximate a Gaussian kernel."""
+    """Random Fourier features (Rahimi and Recht, 2007), whose products approximate a Gaussian kernel.
+
+    Each frequency is zero but for a few random columns, since a kernel on all at once is blurred by those of no use.
+    """
 
     size: int
+    active_columns: float  # of a frequency, on average
     noise: Scratch  # normal, with a standard deviation of 1/bandwidth
+    draws: Scratch  # uniform; a low one makes a column active
     angles: Scratch
 
     def most_entries(self, columns: int) -> int:
@@ -74,10 +79,11 @@ def pairs(bins: int = 8, most_pairs: int = 1000, size: int = 2**14) -> Pairs:
     return Pairs(size, bins.bit_length() - 1, most_pairs, np.zeros(size, np.int64))
 
 
-def rbf(bandwidth: float = 0.5, size: int = 256, seed: int = 0) -> Fourier:
+def rbf(bandwidth: float = 0.4, size: int = 256, active_columns: int = 2, seed: int = 0) -> Fourier:
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
-    noise = np.random.RandomState(seed).standard_normal(_WINDOWS + size // 2)
-    return Fourier(1 + size, noise / bandwidth, np.zeros(size // 2))
+    rng, length = np.random.RandomState(seed), _WINDOWS + size // 2
+    noise, draws = rng.standard_normal(length) / bandwidth, rng.random_sample(length)
+    return Fourier(1 + size, float(active_columns), noise, draws, np.zeros(size // 2))
 
 
 def _write(features: Any, cells: Cells, t: int, contexts: Contexts, start: int) -> int:
@@ -163,20 +169,22 @@ def _write_pairs(rules: Pairs, cells: Cells, t: int, contexts: Contexts, start: 
 
 
 @fused
-def _add_frequencies(angles: Floats, frequencies: Floats, value: float) -> None:
-    for j in range(len(angles)):
-        angles[j] += frequencies[j] * value
+def _add_angles(waves: Fourier, window: Any, active_share: float, value: float) -> None:
+    frequencies, draws = waves.noise[window:], waves.draws[window:]
+    for j in range(len(waves.angles)):
+        waves.angles[j] += frequencies[j] * value * (draws[j] < active_share)
 
 
 @implements(_write, Fourier)
 def _write_fourier(waves: Fourier, cells: Cells, t: int, contexts: Contexts, start: int) -> int:
     angles, count = waves.angles, _count_cells(cells.keys[t])
+    active = min(waves.active_columns, count)
     fill(angles, 0.0)
     for c in range(len(cells.arrivals)):
         key, rank = cells.keys[t, c], cells.ranks[t, c]
         if key != 0:
             value = 1.0 if math.isnan(rank) else (rank - 0.5) * math.sqrt(12)  # which has variance 1
-            _add_frequencies(angles, waves.noise[np.int64(key % np.uint64(_WINDOWS)) :], value / math.sqrt(count))
+            _add_angles(waves, np.int64(key % np.uint64(_WINDOWS)), active / count, value / math.sqrt(active))
     scale, stop = _REST / math.sqrt(len(angles)), start + 2 * len(angles)
     indices, values = contexts.indices[start:stop], contexts.values[start:stop]
     cosines, sines = values[: len(angles)], values[len(angles) :]

@@ -42,6 +42,7 @@ _RULES: dict[str, dict[str, _Rule]] = {
             f"a number of at least {_LEAST_BANDWIDTH:g}",
         ),
         "size": _whole(2, _MOST_WEIGHTS, "an even number", lambda size: size % 2 == 0),
+        "active_columns": _whole(1, _MOST_WEIGHTS),
         "seed": _whole(0, 2**32 - 1),
     },
 }
