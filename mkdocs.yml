@@ -45,6 +45,7 @@ nav:
       - paper.md
       - sweeping.md
       - extending.md
+      - weak-learners.md
   - Forecast:
       - classification.md
       - regression.md

@@ -1,4 +1,4 @@
-"""Stumps, pairs and Fourier features: their speed beside the plain versions, and beside River."""
+"""The built-in weak classes: their speed beside the plain versions and River, and their loss in wide tables."""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -24,7 +24,7 @@ from tests import plain, plain_features
 
 WEAK_LEARNERS = Catalog().load("weak_learner")
 _TIMED = "electricity"
-_PLAIN_ROUNDS, _TREES = 200, 10
+_PLAIN_ROUNDS, _TREES, _BAND_ROWS = 200, 10, 10_000
 
 
 @cache
@@ -82,6 +82,15 @@ def _against_river(name: str) -> Iterator[Row]:
     yield Row(f"Their Brier losses {what}", "{:.4f} against {:.4f}".format(*losses), f"{losses[0] / losses[1]:.2f}")
 
 
+def _beside_useless_columns(columns: int) -> Row:
+    rows = np.random.default_rng(0).uniform(-1, 1, (_BAND_ROWS, columns))
+    outcomes = np.abs(rows[:, 0] - 0.1) < 0.45
+    boosters = (DefensiveBooster(weak_class=name, monitor=False) for name in FEATURE_CLASSES)
+    errors = (booster.learn_many(rows, outcomes) - outcomes for booster in boosters)
+    losses = ", ".join(f"{np.mean(each[_BAND_ROWS // 2 :] ** 2):.3f}" for each in errors)
+    return Row(f"A band in one of {columns:,} columns: Brier loss over {', '.join(FEATURE_CLASSES)}", losses, "")
+
+
 def measure() -> Iterator[Row]:
     for weak_class in FEATURE_CLASSES:
         for method in ENSEMBLES:
@@ -90,3 +99,4 @@ def measure() -> Iterator[Row]:
             yield ratio(f"`{method}` over `{weak_class}` on Electricity", 1e6 * ours, 1e6 * theirs, "µs a round", 100)
     for name in (_TIMED, "bank"):
         yield from _against_river(name)
+    yield from map(_beside_useless_columns, (5, 100, 1000))

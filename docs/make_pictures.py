@@ -56,3 +56,6 @@ with TemporaryDirectory() as folder, chdir(folder):
     for name, pattern in FROM_RESULTS.items():
         (picture,) = Path().glob(pattern)
         shutil.copyfile(picture, PICTURES / f"{name}.png")
+    follow("weak-learners.md")
+    (picture,) = Path().glob("results/sweep-stream-band-xor-*/comparison/weak_learners.png")
+    shutil.copyfile(picture, PICTURES / picture.name)

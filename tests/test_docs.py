@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import json
 import re
 import sys
 
@@ -16,7 +17,7 @@ from defboost.options import OPTIONS
 from tests.manual import PAGES, blocks, check_shown, follow
 from tests.support import ROOT, plan
 
-START_PIPELINES = ("sweeping.md", "extending.md", "configuration.md", "pipeline.md")
+START_PIPELINES = ("sweeping.md", "extending.md", "configuration.md", "pipeline.md", "weak-learners.md")
 HAVE_EXAMPLES = [page for page in PAGES if any(block.language in ("sh", "python") for block in blocks(page))]
 
 
@@ -61,6 +62,22 @@ def test_bringing_a_compiled_method_and_a_generated_stream(folder):
     (table,) = folder.glob("results/*/tables/table3_synthetic.md")
     assert "| Seasons | Moving average | 0.0" in table.read_text()
     assert [file.name for file in table.parents[1].glob("figures/*.png")] == []
+
+
+@pytest.mark.pipeline
+def test_changing_the_weak_learner(folder):
+    *_, last = follow("weak-learners.md")
+    assert "No theorem is checked over tree" in last
+    built_in, own = (next(folder.glob(f"results/sweep-stream-band-{start}*")) for start in ("xor", "weak"))
+    rows, checks = (pd.read_csv(built_in / f"{name}.csv") for name in ("comparison", "theorems"))
+    assert set(rows.weak_learner) == set(checks.weak_learner) == {"linear", "stumps", "pairs", "rbf"}
+    band = rows.query("stream == 'band' and method == 'ogb'").set_index("weak_learner").loss
+    assert f"| Band | OGB | {band.linear:.4f} | {band.stumps:.4f} |" in (built_in / "comparison.md").read_text()
+    assert "Loss against the weak learner" in (built_in / "report.html").read_text()
+    losses = pd.read_csv(own / "comparison.csv").groupby("weak_learner").loss
+    assert losses.size().to_dict() == {"stumps": 2, "best_sign": 2, "tree": 4, "squashed": 2}
+    assert losses.max().stumps < 0.15 and losses.min().tree < 0.2
+    assert list(json.loads((own / "provenance.json").read_text())["config_files"]).count("mine/weak_learner/tree.yaml")
 
 
 def test_every_flag_is_in_the_reference():

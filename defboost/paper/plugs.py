@@ -44,7 +44,10 @@ def as_vectors(dimension: int, contexts: Contexts) -> Iterator[Floats]:
 
 
 class PythonPlug:
-    """For an object with `predict(x)` and `update(x, c)`. Each learner of a bank is a copy of it as it was given."""
+    """For an object with `predict(x)` and `update(x, c)`.
+
+    Each learner of a bank is a copy of it as it was given. Each call gets an x of its own, which it may change.
+    """
 
     def __init__(self, learner: Any, inputs: Inputs, title: str = "the weak learner") -> None:
         if not all(callable(getattr(learner, name, None)) for name in ("predict", "update")):
@@ -69,12 +72,12 @@ class PythonPlug:
             if restarts:
                 learners[i] = copy.deepcopy(self.given)
             elif not math.isnan(c):
-                learners[i].update(x, c)
+                learners[i].update(x.copy(), c)
 
     def play(self, contexts: Contexts, step: Step) -> None:
         for t, x in enumerate(self.inputs(contexts)):
             for bank, learners in self.banks:
-                bank.predictions[:] = [self._checked(learner.predict(x)) for learner in learners]
+                bank.predictions[:] = [self._checked(learner.predict(x.copy())) for learner in learners]
                 bank.coefficients[:], bank.restarts[:] = np.nan, False
             step(t, t + 1)
             for bank, learners in self.banks:
@@ -110,16 +113,16 @@ class RiverLearner:
 
     def predict(self, x: dict[str, Any]) -> float:
         if not self.is_classifier:
-            return float(np.clip(self.model.predict_one(dict(x)) or 0.0, -1, 1))
-        chances = self.model.predict_proba_one(dict(x))
+            return float(np.clip(self.model.predict_one(x) or 0.0, -1, 1))
+        chances = self.model.predict_proba_one(x)
         return chances.get(True, 0.0) - chances.get(False, 0.0)
 
     def update(self, x: dict[str, Any], c: float) -> None:
         label = c > 0 if self.is_classifier else math.copysign(1, c)
         if self.takes_weights and c != 0:
-            self.model.learn_one(dict(x), label, w=abs(c))
+            self.model.learn_one(x, label, w=abs(c))
         elif not self.takes_weights and random.random() < abs(c) / _MOST_COEFFICIENT:
-            self.model.learn_one(dict(x), label)
+            self.model.learn_one(x, label)
 
 
 class Plugged(NamedTuple):

@@ -72,7 +72,12 @@ class RowsOfEvents:
 
     def dicts(self, kind: str) -> Dicts:
         rows = self._dicts_of(kind)
-        return Dicts.of(rows, lambda contexts: [rows[serial] for serial in self._present])
+
+        def present_rows(contexts: Contexts) -> list[dict[str, Any]]:
+            """The stopwatch also calls a stage alone, with no events."""
+            return [rows[serial] for serial in self._present[: len(contexts.starts) - 1]]
+
+        return Dicts.of(rows, present_rows)
 
     def stage(self) -> Stage:
         return Stage("rows_of_events", RowsOfEvents.note, self, {"serials": Field(dtype=np.int64)})
