@@ -194,7 +194,7 @@ def _cost(axes: Axes, rows: pd.DataFrame, looks: _Looks, loss: str) -> None:
     for row in sorted(rows.itertuples(), key=looks.is_named, reverse=True):
         look = looks.of(row, linestyle="")
         if row.over in looks.weak_markers and looks.is_named(row):
-            axes.plot([], [], **look | {"marker": "", "linestyle": "-"})
+            axes.plot([], [], color=look["color"], label=look["label"])
             look |= {"marker": looks.weak_markers[row.over], "label": None}
         axes.plot(max(row.microseconds, 0.001), row.loss, **look)
     for over, marker in looks.weak_markers.items():

@@ -76,6 +76,7 @@ def test_each_stored_name_is_in_use():
     for model in (
         *models,
         DefensiveBooster(weak_class="finite"),
+        DefensiveBooster(weak_class="stumps"),
         DefensiveBooster(encode=False),
         Baseline("ogb", None),
         record.new_model("range", "time and series"),
@@ -89,7 +90,7 @@ def test_each_option_has_its_argument():
     fields = {field.name for field in dataclasses.fields(Schema)}
     assert set(names_of_options(home="schema")) == fields - {"parse_text", "fold_case", "settled"}
     assert set(names_of_options(home="file")) <= set(inspect.signature(TableFile).parameters)
-    arguments = inspect.signature(DefendedForecaster).parameters
+    arguments = {**inspect.signature(DefendedForecaster).parameters, **inspect.signature(DefensiveBooster).parameters}
     assert set(names_of_options(home="model")) - set(arguments) == {"method", "keep_case"}
 
 

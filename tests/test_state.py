@@ -165,7 +165,7 @@ def test_a_wrong_file_is_refused_by_name(saved, member, change, message):
     ],
 )
 def test_a_series_state_that_would_lead_a_kernel_astray_is_refused(tmp_path, member, change):
-    saved = shutil.copy(FIXTURES / f"format{VERSION}/command_series.state", tmp_path)
+    saved = shutil.copy(FIXTURES / "format3/command_series.state", tmp_path)
     rewrite(saved, member, change)
     with pytest.raises(InputError, match="out of range"):
         defboost.load(saved)

@@ -41,33 +41,33 @@ def _restart_relay(bank: Relay, i: int) -> None:
     bank.restarts[i] = True
 
 
-class Watched(NamedTuple):
+class RangeChecked(NamedTuple):
     """A compiled bank of someone else's. A kernel cannot stop to refuse a prediction, so it is kept for later."""
 
     bank: Bank
     stray: Scratch  # the first prediction outside [−1, 1], or else 0
 
 
-@implements(predict, Watched)
-def _predict_watched(watched: Watched, x: Row, predictions: Floats) -> None:
-    predict(watched.bank, x, predictions)
+@implements(predict, RangeChecked)
+def _predict_checked(checked: RangeChecked, x: Row, predictions: Floats) -> None:
+    predict(checked.bank, x, predictions)
     for i in range(len(predictions)):
-        if not abs(predictions[i]) <= MOST_PREDICTION and watched.stray[0] == 0:
-            watched.stray[0] = predictions[i]
+        if not abs(predictions[i]) <= MOST_PREDICTION and checked.stray[0] == 0:
+            checked.stray[0] = predictions[i]
         predictions[i] = clip(predictions[i])
 
 
-@implements(update, Watched)
-def _update_watched(watched: Watched, x: Row, c: Floats) -> None:
-    update(watched.bank, x, c)
+@implements(update, RangeChecked)
+def _update_checked(checked: RangeChecked, x: Row, c: Floats) -> None:
+    update(checked.bank, x, c)
 
 
-@implements(restart, Watched)
-def _restart_watched(watched: Watched, i: int) -> None:
-    restart(watched.bank, i)
+@implements(restart, RangeChecked)
+def _restart_checked(checked: RangeChecked, i: int) -> None:
+    restart(checked.bank, i)
 
 
 @implements(slow_down, Relay)
-@implements(slow_down, Watched)
+@implements(slow_down, RangeChecked)
 def _keep_pace(bank: Bank, energy: float) -> None:
     """Their steps are their own affair, also under delay."""

@@ -15,7 +15,7 @@ from defboost.errors import InputError
 from defboost.kernels.bank import Bank
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, sliced
-from defboost.kernels.outside import MOST_PREDICTION, Relay, Watched, relay
+from defboost.kernels.outside import MOST_PREDICTION, Relay, RangeChecked, relay
 from defboost.paper.runs import has_parameter
 
 Step = Callable[[int, int], None]  # has the booster play the rounds start:stop
@@ -89,10 +89,10 @@ class CompiledPlug:
 
     def __init__(self, make: Callable[[int], Bank], title: str) -> None:
         self.make, self.title = make, title
-        self.banks: list[Watched] = []
+        self.banks: list[RangeChecked] = []
 
     def new_bank(self, count: int) -> Bank:
-        self.banks.append(Watched(self.make(count), np.zeros(1)))
+        self.banks.append(RangeChecked(self.make(count), np.zeros(1)))
         return self.banks[-1]
 
     def play(self, contexts: Contexts, step: Step) -> None:

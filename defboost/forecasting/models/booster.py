@@ -112,7 +112,7 @@ class DefensiveBooster(Model[float]):
         *,
         adaptive: bool = False,
         outcome_range: tuple[float, float] | Literal["real"] | None = None,
-        weak_class: Literal["ball", "linear", "finite", "stumps", "pairs", "rbf"] = "ball",
+        weak_class: str = "ball",
         weak_settings: Mapping[str, Any] | None = None,
         weak_learner: WeakLearner | None = None,
         dimension: int = USUAL_DIMENSION,
