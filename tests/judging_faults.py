@@ -51,7 +51,7 @@ FAULTS = {
     ),
     "leads in the warm-up": _in_paper("scores", "[:, first:]", "[:, 0 * first :]"),
     "seeds counted from zero": _in_paper("shares", "zip(self.seeds, per_seed", "zip(range(99), per_seed"),
-    "a ridge fit for least squares": _in_paper("audit", "examiner.fits[0]", "examiner.fits[1]"),
+    "a ridge fit for least squares": _in_paper("audit", "linear.fits[0]", "linear.fits[1]"),
     "the basic booster mapped": _in_paper("audit", 'method == "adaptive_defensive"', 'method == "defensive"'),
     "the edge doubled": _in_paper("theorems", "np.maximum(2 * self.weight", "np.maximum(self.weight"),
     "the span's bound doubled": _in_paper("theorems", "(2 * (fit.norm", "(4 * (fit.norm"),

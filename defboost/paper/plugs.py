@@ -15,7 +15,7 @@ from defboost.errors import InputError
 from defboost.kernels.bank import Bank
 from defboost.kernels.compiler import Floats
 from defboost.kernels.contexts import Contexts, Learner, sliced
-from defboost.kernels.outside import MOST_PREDICTION, Relay, RangeChecked, relay
+from defboost.kernels.outside import MOST_PREDICTION, RangeChecked, Relay, relay
 from defboost.paper.runs import has_parameter
 
 Step = Callable[[int, int], None]  # has the booster play the rounds start:stop
