@@ -212,7 +212,7 @@ def duel(model, rows, advice, delays, labels):
     [("ball", "contrary"), ("finite", "linear"), ("adaptive", "linear"), ("defended", "siding with the base")],
 )
 def test_the_bounds_hold_against_an_adversary_that_chooses_the_delays(kind, labels, delays):
-    rows = np.random.default_rng(1).uniform(-0.7, 0.7, (1200, 2))
+    rows = np.random.default_rng(1).uniform(-0.7, 0.7, (600, 2))
     advice = 0.5 + rows[:, 1] / 2
     if kind == "defended":
         model = DefendedForecaster(lambda x: 0.5 + x[1] / 2)

@@ -110,6 +110,7 @@ def test_a_run_over_another_weak_learner_is_never_taken_for_it():
         ("weak_learner=stumps +weak_learner.depth=4", "takes this key"),
         ("weak_learner=pairs weak_learner.bins=6", "a power of two"),
         ("weak_learner=rbf method=persistence", "no method that is run takes a weak learner"),
+        ("weak_learner=rbf method=ogb stream=bank stream.hash_dimension=8", "nothing that is run reads this key"),
         ("method.self_auditor=0", "must be true or false"),
     ],
 )

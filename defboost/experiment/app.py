@@ -179,11 +179,8 @@ def _unpickled(file: Path) -> DictConfig:
 
 def _forced(text: str) -> str:
     """It has been checked, and Hydra would refuse a key that one method has and the next has not."""
-    return (
-        f"++{text.lstrip('+')}"
-        if text.lstrip("+").startswith(tuple(f"{group}." for group in _GROUPS_WITH_SETTINGS))
-        else text
-    )
+    group, dot, _ = text.lstrip("+").partition("=")[0].partition(".")
+    return f"++{text.lstrip('+')}" if dot and group in _GROUPS_WITH_SETTINGS else text
 
 
 def main(arguments: list[str], config_dir: str | None) -> None:

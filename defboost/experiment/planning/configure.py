@@ -23,7 +23,7 @@ from defboost.experiment.planning.overrides import (
     weak_learner_edits,
 )
 from defboost.experiment.planning.plan import chosen_methods, running
-from defboost.experiment.planning.weak_learners import WEAK_LEARNER
+from defboost.experiment.planning.weak_learners import WEAK_LEARNER, of_point
 from defboost.paper.runs import Config, literal
 
 _MEMBERS = ("streams", "methods")
@@ -110,10 +110,8 @@ def _change_members(points: list[Point], configs: list[Config]) -> dict[str, set
 
 def _interpolations(points: list[Point], config: Config) -> Callable[[str], bool]:
     """Whether one of them names a key, or a group that holds it."""
-    texts = [
-        config,
-        [override.input_line for override in (*points[0].general, *points[0].of_members, *points[0].of_weak_learner)],
-    ]
+    overrides = (*points[0].general, *points[0].of_members, *points[0].of_weak_learner)
+    texts = [config, [override.input_line for override in overrides]]
     named = {word for each in re.findall(r"\$\{[^}]*", repr(texts)) for word in re.findall(r"\w[\w.-]*", each)}
     return lambda key: any(f".{name}." in f".{key}." or name.startswith(f"{key}.") for name in named)
 
@@ -136,6 +134,11 @@ def _check_all_are_read(
 # One run, for `defboost run`
 
 
+def _running_alone(config: Config) -> unread.Running:
+    stream, method = config["stream"], config["method"]
+    return unread.Running({stream["name"]: stream}, {method["name"]: method}, of_point(config))
+
+
 def for_runs(overrides: Sequence[Sequence[str]], catalog: Catalog) -> list[Config]:
     """For each point, with one `stream` and one `method`."""
     points = [sorted_out(each, catalog) for each in overrides]
@@ -150,9 +153,9 @@ def for_runs(overrides: Sequence[Sequence[str]], catalog: Catalog) -> list[Confi
     ]
     changed, is_interpolated = _change_members(points, alone), _interpolations(points, configs[0])
     configs = [completed_run(resolved(config), catalog) for config in configs]
-    runs = [unread.Running(*({each[group]["name"]: each[group]} for group in MEMBER_GROUPS)) for each in configs]
+    runs = list(map(_running_alone, configs))
     _check_all_are_read(points, changed, runs, is_interpolated, unread.OF_ONE_RUN)
-    unread.check_weak_learners(configs, runs, catalog.load("method"))
+    unread.check_weak_learners(runs, catalog.load("method"))
     return configs
 
 
@@ -285,5 +288,5 @@ def for_pipeline(
     runs = list(map(running, configs))
     if any(each.methods for each in runs):  # or the plan will say that there is nothing to run
         _check_all_are_read(points, changed, runs, is_interpolated, unread.keys_of_experiment(configs, runs, multirun))
-        unread.check_weak_learners(configs, runs, {})
+        unread.check_weak_learners(runs, {})
     return configs

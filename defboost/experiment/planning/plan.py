@@ -122,7 +122,8 @@ def _after_members(name: str, methods: dict[str, Config]) -> list[str]:
 def running(config: Config) -> Running:
     cases, methods = list(_cases(config)), config["methods"]
     names = [each for case in cases for name in case.methods for each in _after_members(name, methods)]
-    return Running({case.stream["name"]: case.stream for case in cases}, {name: methods[name] for name in names})
+    streams = {case.stream["name"]: case.stream for case in cases}
+    return Running(streams, {name: methods[name] for name in names}, of_point(config))
 
 
 def told_apart(members: dict[str, Config]) -> dict[str, Config]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from hydra.core.override_parser.types import Override
 
 from defboost.errors import InputError
-from defboost.experiment.planning.methods import takes_weak_learner
+from defboost.experiment.planning.methods import is_own_kernel, takes_weak_learner
 from defboost.experiment.planning.streams import is_generated, is_table
-from defboost.experiment.planning.weak_learners import of_point
 from defboost.paper.runs import CONTEXTS, Config
 from defboost.paper.transcripts import DESCRIBING, generator_takes
+from defboost.paper.weak_learners import built_in_class
 
 # The keys that the pipeline reads. Below one that ends in a dot, any key is an entry that it reads.
 _GENERAL = ("seed", "strict", "download", "download.folder", "download.patience")
@@ -30,6 +30,7 @@ class Running(NamedTuple):
 
     streams: dict[str, Config]
     methods: dict[str, Config]
+    weak_learner: Config
 
 
 def refusal(override: Override) -> InputError:
@@ -62,7 +63,10 @@ def _may_read_gamma(method: Config) -> bool:
     return is_compiled and method.get("gamma") is None
 
 
-def _stream_reads(stream: Config, key: str, methods: Collection[Config]) -> bool:
+def _stream_reads(stream: Config, key: str, running: Running) -> bool:
+    methods = running.methods.values()
+    if key == "hash_dimension" and built_in_class(running.weak_learner):
+        return not all(map(is_own_kernel, methods))
     if key == "gamma":
         return any(map(_may_read_gamma, methods))
     if is_generated(stream):
@@ -77,12 +81,12 @@ def is_read(override: Override, reached: Collection[str], running: Running) -> b
         return not running.methods.keys().isdisjoint(reached)
     key = [*keys, "name"][first == "streams"]
     streams = [running.streams[name] for name in reached if name in running.streams]
-    return any(_stream_reads(stream, key, running.methods.values()) for stream in streams)
+    return any(_stream_reads(stream, key, running) for stream in streams)
 
 
-def check_weak_learners(configs: list[Config], running: list[Running], members: dict[str, Config]) -> None:
+def check_weak_learners(running: list[Running], members: dict[str, Config]) -> None:
     """`members` are any that are not among the methods that are running."""
-    chosen = [weak["name"] for weak in map(of_point, configs) if "_target_" in weak]
+    chosen = [each.weak_learner["name"] for each in running if "_target_" in each.weak_learner]
     if chosen and not any(
         takes_weak_learner(members | each.methods, name) for each in running for name in each.methods
     ):
