@@ -285,6 +285,8 @@ def test_other_faults_name_the_method_and_the_cause(table):
         played("defensive", own(Raising, value=0), table())
     with pytest.raises(InputError, match="mine needs the methods predict"):
         played("defensive", own("builtins.dict"), in_protocol())
+    with pytest.raises(InputError, match=r"mine needs @implements\(restart, Scaled\)"):
+        played("adaptive_defensive", own(scaled), in_protocol())
     methods = {"deaf": completed({"name": "deaf", "_target_": "tests.test_methods.Compiled"})}
     with pytest.raises(InputError, match="never calls `oracles`"):
         played("deaf", own(Constant, value=0), in_protocol(), methods)

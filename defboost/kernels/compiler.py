@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 _INLINE = _OPTIONS | {"forceinline": True}
 _BEHIND: dict[Callable[..., Any], Any] = {}  # what each stage kernel calls
+IMPLEMENTED: set[tuple[Callable[..., Any], type]] = set()  # each generic function, with each class that it has
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -113,6 +114,8 @@ def implements(generic: Callable[..., Any], state_class: type) -> Callable[[Func
     """Use the decorated function for `generic` wherever its first argument is a `state_class`."""
 
     def register(function: Function) -> Function:
+        IMPLEMENTED.add((generic, state_class))
+
         @overload(generic, jit_options=_INLINE, strict=False)
         def choose(state: Any, *arguments: Any) -> Function | None:
             return function if getattr(state, "instance_class", None) is state_class else None

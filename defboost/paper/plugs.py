@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numba import TypingError
 
 from defboost.errors import InputError
-from defboost.kernels.bank import Bank
-from defboost.kernels.compiler import Floats
+from defboost.kernels.bank import Bank, predict, restart, update
+from defboost.kernels.compiler import IMPLEMENTED, Floats
 from defboost.kernels.contexts import Contexts, Learner, sliced
 from defboost.kernels.outside import MOST_PREDICTION, RangeChecked, Relay, relay
 from defboost.paper.runs import has_parameter
@@ -96,7 +97,14 @@ class CompiledPlug:
         return self.banks[-1]
 
     def play(self, contexts: Contexts, step: Step) -> None:
-        step(0, len(contexts.starts) - 1)
+        try:
+            step(0, len(contexts.starts) - 1)
+        except TypingError as error:
+            kind = type(self.banks[0].bank)
+            for function in (predict, update, restart):
+                if (function, kind) not in IMPLEMENTED and f"<function {function.__name__} " in str(error):
+                    raise InputError(f"{self.title} needs @implements({function.__name__}, {kind.__name__})") from error
+            raise
         for bank in self.banks:
             if bank.stray[0] != 0:
                 raise _refusal(self.title, bank.stray[0])

@@ -85,7 +85,9 @@ def _edit(node: Config, key: str, override: Override) -> Edit:
 def refusal(override: Override, known: Iterable[str]) -> InputError:
     key, text = override.key_or_group, override.input_line
     if adds(override):
-        return InputError(f"{text}: no {key.partition('.')[0].removesuffix('s')} that is run takes this key")
+        return InputError(
+            f"{text}: no {key.partition('.')[0].removesuffix('s').replace('_', ' ')} that is run takes this key"
+        )
     return InputError(f"{text}: no such key; +{key} would add it. {suggest(key, sorted(set(known)))}")
 
 
