@@ -32,10 +32,12 @@ test: .venv/installed-dev
 
 # The slow tests, such as those that start whole pipelines or compile a changed copy of the project.
 test-pipeline: .venv/installed-dev
-	$(PYTEST) -m pipeline
+	$(PYTEST) -m "pipeline and not faults"
 
 # Plants each of some fifty faults in the scoring, the verdict and the figures, and names the test that notices.
+# A few faults in the forecaster come first.
 faults: .venv/installed-dev
+	$(PYTEST) -m faults
 	$(BIN)/python -m tests.judging_faults
 
 # make record against=main   shows that the working tree gives that commit's forecasts and saved arrays, bit for bit.

@@ -1,6 +1,6 @@
 """Faults to plant in a copy of the project, each with the test that must then fail.
 
-`make test-pipeline` plants a few. `make bench only=stages` plants each alone, and measures what it costs on tables.
+`make faults` plants a few. `make bench only=stages` plants each alone, and measures what it costs on tables.
 """
 
 import os

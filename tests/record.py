@@ -190,7 +190,7 @@ def saved_parts(file):
         if "pending.guard.npy" in parts:
             guard, proposals = (np.load(archive.open(f"pending.{name}.npy")) for name in ("guard", "proposals"))
             parts["pending.proposals.npy"] = digest(proposals[guard[:, -1] > 0])
-    return parts | {f"header.{key}": digest(value) for key, value in header.items()}
+    return parts | {f"header.{key}": digest(value) for key, value in header.items() if key != "version"}
 
 
 def figures(certificate):

@@ -72,18 +72,21 @@ def test_every_fault_in_judging_can_still_be_planted():
         assert (ROOT / fault.file).read_text().count(fault.old) == 1, name
 
 
+@pytest.mark.faults
 def test_five_faults_in_judging_are_each_noticed(tmp_path):
     tests = ["test_curves", "test_leads", "test_hard_core_maps", "test_a_claim_of_the_lowest", "test_a_cell"]
     failed = judging_faults.failed_tests(tmp_path, list(judging_faults.FAULTS.values())[:5], "-k", " or ".join(tests))
     assert [test for test in tests if not any(name.startswith(test) for name in failed)] == []
 
 
+@pytest.mark.faults
 def test_stages_that_are_switched_off_are_missed(tmp_path):
     chosen = [faults.ENSEMBLE[name] for name in ("target encoding", "the drift reset", "the neighbours' long window")]
     faults.plant(tmp_path, *chosen)
     assert [faults.is_noticed(tmp_path, fault) for fault in chosen] == [True] * 3
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("name", faults.WEALTH)
 def test_a_fault_in_the_auditors_wealth_breaks_an_invariant(tmp_path, name):
     assert faults.is_noticed(faults.plant(tmp_path, faults.WEALTH[name]), faults.WEALTH[name])

@@ -100,8 +100,8 @@ def _count_cells(keys: Keys) -> int:
 
 
 @inline
-def _add(places: Integers, contexts: Contexts, start: int, stop: int, index: int, value: float) -> int:
-    """Rules that share a feature are added. `places` says where each feature last went."""
+def add_entry(places: Integers, contexts: Contexts, start: int, stop: int, index: Any, value: float) -> int:
+    """Add to the row in start:stop, and return its new stop. `places` says where each index last went."""
     place = places[index]
     if start <= place < stop and contexts.indices[place] == index:
         contexts.values[place] += value
@@ -129,10 +129,10 @@ def _write_stumps(rules: Stumps, cells: Cells, t: int, contexts: Contexts, start
                 rules.steps[int(rank * bins)],
             )
             for k in range(thresholds):
-                stop = _add(rules.places, contexts, start, stop, first + k, scale * steps[k])
+                stop = add_entry(rules.places, contexts, start, stop, first + k, scale * steps[k])
         elif key != 0:
             index, sign = _hashed(key, half, rules.size - half)
-            stop = _add(rules.places, contexts, start, stop, index, scale * sign)
+            stop = add_entry(rules.places, contexts, start, stop, index, scale * sign)
     return stop
 
 
@@ -163,7 +163,7 @@ def _write_pairs(rules: Pairs, cells: Cells, t: int, contexts: Contexts, start: 
                     break
                 if keys[second] != 0:
                     index, sign = _hashed(scrambled(side + _side(cells, t, second, grid)), 1, rules.size - 1)
-                    stop = _add(rules.places, contexts, start, stop, index, scale * sign)
+                    stop = add_entry(rules.places, contexts, start, stop, index, scale * sign)
                     partners -= 1
     return stop
 

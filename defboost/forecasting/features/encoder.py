@@ -17,6 +17,7 @@ from defboost.forecasting.tables.cells import Table, key
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
 from defboost.kernels.contexts import Contexts
+from defboost.kernels.features import add_entry
 
 MOMENTS = np.dtype([("count", "f8"), ("mean", "f8"), ("squares", "f8")])
 COLUMN = np.dtype(
@@ -140,17 +141,10 @@ def _complete_terms(columns: Any, terms: Terms, t: int, learn: bool, undoes: boo
 
 @inline
 def _add_term(contexts: Contexts, places: Integers, start: int, stop: int, key: Any, value: float) -> int:
-    """Add a term to the row in start:stop, and return its new stop. `places` says where each coordinate went."""
     size = np.uint64(len(places))
     mask = size - np.uint64(1)
     coordinate = key & mask if size & mask == 0 else key % size  # a mask is much quicker than a division
-    value = -value if key >> np.uint64(63) else value
-    place = places[coordinate]
-    if start <= place < stop and contexts.indices[place] == coordinate:
-        contexts.values[place] += value
-        return stop
-    places[coordinate], contexts.indices[stop], contexts.values[stop] = stop, coordinate, value
-    return stop + 1
+    return add_entry(places, contexts, start, stop, coordinate, -value if key >> np.uint64(63) else value)
 
 
 class Hashing(NamedTuple):
