@@ -54,7 +54,7 @@ def build(name: str, run: Run, problem: Problem, rows: Rows = _contexts_as_rows)
     if not has_parameter(target_of(name, target), "gamma"):
         problem = problem._replace(gamma=settings.pop("gamma", None) or problem.gamma)
     if run["members"]:
-        problem = problem._replace(dimension=len(run["members"]), weak_class="finite")
+        problem = Problem(len(run["members"]), "finite", problem.rounds, problem.gamma)
     is_plain = all(isinstance(value, int | float) for value in settings.values())
     with blamed_on(name):
         make = _shared_maker(target, json.dumps(settings)) if is_plain else maker(target, settings)
