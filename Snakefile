@@ -98,7 +98,7 @@ rule prepare:
     params:
         stream=lambda w: plans[w.stream]["stream"],
         files=lambda w: data.files(w.stream),
-        seeds=lambda w: pipeline.stream_seeds(w.stream),
+        seeds=lambda w: pipeline.played_seeds(w.stream),
         with_cells=lambda w: pipeline.needs_cells(w.stream),  # for the weak classes that see the columns themselves
         survives=not pipeline.in_tables,  # a failure is then marked in the comparison
     log: "<results>/logs/prepare.{stream}.log"
@@ -123,7 +123,7 @@ rule run:
         family=lambda w: plans[w.stream]["family"],
         files=lambda w: data.files(w.stream),
         runs=lambda w: pipeline.part(w)["runs"],
-        seeds=lambda w: plans[w.stream]["seeds"][: pipeline.part(w)["seeds"]],
+        seeds=lambda w: pipeline.played_seeds(w.stream, pipeline.part(w)),
         stored=pipeline.stored,
         warm_up=max(experiment["warm_up"], 1),  # before any outcome, a forecast is a guess
         reuses=not pipeline.is_the_paper,
@@ -145,6 +145,8 @@ rule score:
         stream=lambda w: plans[w.stream]["stream"],
         entries=lambda w: pipeline.entries(w.stream, w.part),
         runs=lambda w: plans[w.stream]["parts"]["main"]["runs"],
+        tuning=lambda w: plans[w.stream]["tuning"],
+        metrics=experiment["metrics"],
         controls=pipeline.controls,
         window=experiment.get("window"),
         bootstrap=experiment["bootstrap"],
@@ -164,6 +166,7 @@ rule audit:
     params:
         stream=lambda w: plans[w.stream]["stream"],
         seeds=lambda w: pipeline.stream_seeds(w.stream),
+        tuning=lambda w: plans[w.stream]["tuning"],
         entries=lambda w: pipeline.to_audit(w.stream),
         runs=lambda w: pipeline.runs_to_audit(w.stream),
         hard_core=lambda w: pipeline.hard_core(w.stream),
@@ -184,6 +187,7 @@ rule table:
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
+        remark=pipeline.remark_on_tables,
     log: "<results>/logs/table.{table}.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -293,6 +297,7 @@ rule report:
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
+        tables=lambda w: pipeline.tabulated(),
     log: "<results>/logs/report.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -303,7 +308,7 @@ rule report:
 rule conclude:
     input:
         page="<results>/report.html",
-        tables=pipeline.tables(),
+        tables=pipeline.tables,
         figures=lambda w: pipeline.drawn("pdf"),
         key=outdated.check("conclude"),
     output:
@@ -322,7 +327,7 @@ rule all:
         downloads=pipeline.downloads,  # so that they all start at once
         record=rules.record.output,
         scores=[*rules.collect.output, *rules.verify.output] if pipeline.in_tables else [],
-        tables=pipeline.tables(),
+        tables=pipeline.tables,
         figures=lambda w: [*pipeline.drawn("png"), *pipeline.drawn("pdf")],
         comparison=[] if pipeline.is_the_paper else rules.comparison.output,
         report=[rules.report.output.page, rules.conclude.output.last_word],

@@ -12,9 +12,9 @@ _LOSSES = {
 
 
 class VowpalWabbit:
-    def __init__(self, task: str, flags: str = "", classes: int = 0) -> None:
-        self.task, self.workspace = task, Workspace(f"--quiet {_LOSSES[task].format(classes=max(classes, 2))} {flags}")
-        self.classes = classes
+    def __init__(self, task: str, flags: str = "", classes: int = 0, loss: str | None = None) -> None:
+        loss = loss or _LOSSES[task].format(classes=max(classes, 2))
+        self.task, self.classes, self.workspace = task, classes, Workspace(f"--quiet {loss} {flags}")
         self.names: dict[str, str] = {}
 
     def _features(self, row: dict[str, float]) -> str:
@@ -32,3 +32,16 @@ class VowpalWabbit:
     def learn_one(self, row: dict[str, float], outcome: float, w: float = 1.0) -> None:
         label = {"binary": 2 * outcome - 1, "regression": outcome, "multiclass": outcome + 1}[self.task]
         self.workspace.learn(f"{label:g} {w:g} {self._features(row)}")
+
+
+class Boosting(VowpalWabbit):
+    """Its `--boosting`, by the authors of Online BBM and AdaBoost.OL. The forecast is the sign of its vote."""
+
+    def __init__(
+        self, algorithm: str, learners: int = 100, gamma: float = 0.1, learning_rate: float = 0.5, seed: int = 0
+    ) -> None:
+        flags = f"--boosting {learners} --alg {algorithm} --gamma {gamma} -l {learning_rate} --random_seed {seed}"
+        super().__init__("binary", flags, loss="--loss_function logistic")
+
+    def predict_one(self, row: dict[str, float]) -> float:
+        return float(self.workspace.predict(self._features(row)) >= 0)

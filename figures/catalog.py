@@ -12,6 +12,7 @@ class Needs(NamedTuple):
     every_stream: bool = False
     swept: tuple[str, ...] = ()  # the settings whose sweeps it shows
     methods: tuple[str, ...] = ()  # if it shows just these
+    real: bool = False  # it shows no generated stream
     audited: bool = False  # it shows fits in hindsight, certificates or theorems
 
     def covers(self, name: str, group: str) -> bool:
@@ -35,10 +36,10 @@ TABLES = {
         "Table 5: Errors and time on the real streams", Needs(groups=("real",), audited=True)
     ),
     "table6_regression": Exhibit("Table 6: Regression", Needs(groups=("regression",))),
-    "table7_drift": Exhibit("Table 7: The two boosters under drift", Needs(groups=("drift",))),
+    "table7_drift": Exhibit("Table 7: The two boosters under drift", Needs(groups=("drift",), methods=BOOSTERS)),
     "controls": Exhibit("Forecasts from the previous label alone", Needs(groups=("real", "drift"))),
-    "leads": Exhibit("How sure the booster's leads are", Needs(every_stream=True)),
-    "theorems": Exhibit("Slack in the theorems", Needs(every_stream=True, audited=True)),
+    "leads": Exhibit("How sure the booster's leads are", Needs(every_stream=True, methods=("defensive",), real=True)),
+    "theorems": Exhibit("Slack in the theorems", Needs(every_stream=True, methods=BOOSTERS, audited=True)),
 }
 
 _REAL = ("bank", "electricity", "airlines", "occupancy")

@@ -19,11 +19,11 @@ from figures.verdict import read_provenance
 # What only some runs have.
 _BLANKS: dict[str, Any] = dict.fromkeys(["log_loss", "zero_one", "rmse", "coverage", "interval_score"], np.nan)
 _BLANKS |= {"warnings": [], "ignores_weights": False, "status": "ok", "cause": "", "weak_learner": "", "by_seed": {}}
+_BLANKS |= {"metrics": {}, "certain": np.nan, "certain_mistakes": np.nan}
 # What a run that failed lacks.
 _BLANKS |= dict.fromkeys(["loss", "stderr", "low", "high", "gap_low", "gap_high", "calibration_error"], np.nan)
 _BLANKS |= {"microseconds": np.nan, "seeds": 0, "rows": 0}
-
-
+_CONTESTED = ("loss", "zero_one", "log_loss")
 _OF_WEAK = "weak_learner."
 
 
@@ -67,7 +67,7 @@ class Comparison:
         self.streams = list(dict.fromkeys(self.ranked.stream))
         entered = self.listed[self.listed.is_ranked.astype(bool) & self.listed.stream.isin(self.streams)]
         has_failed = entered.status != "ok"
-        self.contested = entered.assign(**{s: entered[s].mask(has_failed, np.inf) for s in ("loss", "zero_one")})
+        self.contested = entered.assign(**{s: entered[s].mask(has_failed, np.inf) for s in _CONTESTED})
 
     def _labels(self, stream: str, row: dict[str, Any]) -> dict[str, Any]:
         scored, title = self.scored[stream], self.config["methods"][row["method"]]["title"]
@@ -97,6 +97,14 @@ class Comparison:
     def title(self, stream: str) -> str:
         return self.config["streams"][stream]["title"]
 
+    def is_generated(self, stream: str) -> bool:
+        return not self.config["streams"][stream].keys().isdisjoint({"generator", "adversary"})
+
+    @property
+    def own_metrics(self) -> list[str]:
+        """The names of the user's."""
+        return list(dict.fromkeys(name for metrics in self.every.metrics for name in metrics))
+
     def family_title(self, stream: str) -> str:
         """Without the stream's setting."""
         keys = [key for key, value in self.scored[stream]["varied"].items() if value is not None]
@@ -111,7 +119,7 @@ class Comparison:
         if unweighted := ", ".join(dict.fromkeys(rows.title[rows.ignores_weights])):
             notes.append(f"All are scored with the weights, but these cannot learn with them: {unweighted}.")
         seeds = len(self.scored[stream]["seeds"])
-        are_generated = [name for name in self.streams if "generator" in self.config["streams"][name]]
+        are_generated = [name for name in self.streams if self.is_generated(name)]
         if seeds > 1 and (rows.seeds == 1).any() and (rows.seeds.max() > 1 or not are_generated):
             steady = ", ".join(dict.fromkeys(rows.title[rows.seeds == 1]))
             notes.append(f"These are not random, so they ran once and not for each of {seeds} seeds: {steady}.")

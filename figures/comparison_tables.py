@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from figures.cells import Cell, TextTable, number, ratio_cell
 from figures.comparison import Comparison
-from figures.formats import Cell, TextTable, number, ratio_cell, write_for_reading
+from figures.formats import write_for_reading
 from figures.results import COLUMNS, Results
 
 _COLUMNS = (
@@ -38,23 +39,25 @@ def _present(frame: pd.DataFrame, scores: Iterable[str]) -> list[str]:
 
 def losses(comparison: Comparison) -> TextTable:
     frame, rows = comparison.listed, []
-    scores = _present(frame, _SCORES)
+    scores, metrics = _present(frame, _SCORES), comparison.own_metrics
     has_settings, has_weak = any(map(_setting, frame.itertuples())), bool(comparison.weak_learners)
     for stream in comparison.provenance["compared"]:
         own, title = frame[frame.stream == stream], Cell(comparison.title(stream))
         if own.empty:
             blanks = [Cell("")] * (1 + has_weak + has_settings)
-            rows.append([title, *blanks, Cell("missing"), *[Cell("")] * (3 + len(scores))])
+            rows.append([title, *blanks, Cell("missing"), *[Cell("")] * (3 + len(scores) + len(metrics))])
         for row in own.itertuples():
             is_lowest = row.is_ranked and row.loss == own.loss[own.is_ranked].min()
             loss = number(row.loss) + ("" if math.isnan(row.stderr) else f" ± {row.stderr:.2g}")
             rest = [f"{number(row.low)} to {number(row.high)}", _against_lowest(row, is_lowest)]
-            rest += [number(getattr(row, score)) for score in (*scores, "microseconds")]
+            rest += [number(getattr(row, score)) for score in scores]
+            rest += [*(number(row.metrics.get(name, math.nan)) for name in metrics), number(row.microseconds)]
             labels = [title, Cell(row.title), *[Cell(row.over)] * has_weak, *[Cell(_setting(row))] * has_settings]
             loss, rest = (loss, rest) if row.status == "ok" else ("failed", [""] * len(rest))
             rows.append([*labels, Cell(loss, bold=is_lowest), *map(Cell, rest)])
     labelled = ["Stream", "Method", *["Weak learner"] * has_weak, *["Setting"] * has_settings]
-    header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores), "µs per row"]
+    header = [*labelled, "Loss", "95 % interval", "Against the lowest", *map(_SCORES.__getitem__, scores)]
+    header += [*metrics, "µs per row"]
     caption = (
         "Loss is the Brier loss, summed over any classes, or the squared error on [0, 1], of the forecasts as "
         "served. A row counts only if some outcome was known by then. With several seeds, ± is the standard error and "
@@ -64,14 +67,18 @@ def losses(comparison: Comparison) -> TextTable:
     )
     if any(comparison.config["streams"][stream].get("real") for stream in comparison.streams):
         caption += " Where no range was given, [0, 1] stands for the outcomes' own, which no method is told."
-    is_fixed = ["generator" not in comparison.config["streams"][stream] for stream in frame.stream]
+    is_fixed = [not comparison.is_generated(stream) for stream in frame.stream]
     if (frame.seeds[is_fixed] > 1).any():
         caption += (
             " Where a stream is not generated, the seeds are only those of a random method. Its intervals are then "
             "over blocks of rows, for its mean over the seeds."
         )
-    if len(frame) and frame.tries.max() > 1:
-        caption += " A best setting is chosen on the stream itself, in hindsight, which flatters its method."
+    if any("adversary" in comparison.config["streams"][stream] for stream in comparison.streams):
+        caption += (
+            " An adversary gives each method other labels, and may press a better one harder. Times against it are "
+            "mostly those of a call from Python for each row."
+        )
+    caption += f" {comparison.provenance['settings_chosen']}"
     if len(frame) and not frame.is_ranked.all():
         caption += " The points of the experiment's own sweeps do not compete for the lowest."
     return TextTable(caption, header, rows, labels=len(labelled))
@@ -124,9 +131,12 @@ def ranks(comparison: Comparison) -> TextTable | None:
 
 
 def write_comparison(comparison: Comparison, stem: Path) -> None:
-    write_for_reading(list(filter(None, [weak_learners(comparison), losses(comparison), ranks(comparison)])), stem)
-    every = comparison.every.assign(stream=comparison.every.get("family"))
-    every.reindex(columns=_COLUMNS.split()).to_csv(stem.with_suffix(".csv"), index=False)
+    tables = {f"{stem.name}_{make.__name__}": make(comparison) for make in (weak_learners, losses, ranks)}
+    write_for_reading({name: table for name, table in tables.items() if table}, stem)
+    every = comparison.every.assign(stream=comparison.every.get("family")).reindex(columns=_COLUMNS.split())
+    for name in comparison.own_metrics:
+        every[name] = [metrics.get(name) for metrics in comparison.every.metrics]
+    every.to_csv(stem.with_suffix(".csv"), index=False)
 
 
 def write_scores(comparison: Comparison, file: Path) -> None:
@@ -193,6 +203,8 @@ def notes_in_brief(comparison: Comparison) -> list[str]:
     lines = notes[:_MOST_NOTES] + [f"The report has {len(notes) - _MOST_NOTES} more notes."] * (
         len(notes) > _MOST_NOTES
     )
+    if any(len(point["runs"]) > 1 for point in comparison.provenance["points"]):
+        lines.append(comparison.provenance["settings_chosen"])
     runs, reused = (sum(scored[count] for scored in comparison.scored.values()) for count in ("runs", "reused"))
     lines += [f"{reused:,} of {runs:,} runs were taken from earlier results."] if reused else []
     return [*lines, f"Comparison: {comparison.folder / 'comparison.md'}"]

@@ -6,14 +6,25 @@ from figures.comparison import Comparison
 from figures.comparison_tables import notes_in_brief, table_in_brief
 from figures.survey import survey_of
 from figures.survey_tables import headlines
-from figures.verdict import describe_missing, describe_warnings, read_provenance, read_theorems_of_a_sweep, read_verdict
+from figures.theory import theory_of
+from figures.theory_verdict import theory_verdict
+from figures.verdict import (
+    Verdict,
+    describe_missing,
+    describe_warnings,
+    read_provenance,
+    read_theorems_of_a_sweep,
+    read_verdict,
+)
 
 _MOST_FAILURES_SHOWN = 10
 
 
-def _in_brief(comparison: Comparison) -> list[str]:
-    survey = survey_of(comparison)
-    return [*((survey and headlines(survey)) or table_in_brief(comparison)), *notes_in_brief(comparison)]
+def _in_brief(comparison: Comparison) -> Verdict:
+    survey, theory = survey_of(comparison), theory_of(comparison)
+    lines, failures = theory_verdict(theory) if theory else (headlines(survey) if survey else [], [])
+    summary = [*(lines or table_in_brief(comparison)), *notes_in_brief(comparison)]
+    return Verdict(summary, [*failures, *comparison.failures()])
 
 
 def last_word(folder: Path) -> tuple[list[str], bool]:
@@ -23,8 +34,8 @@ def last_word(folder: Path) -> tuple[list[str], bool]:
     if not provenance["streams"]:
         lines += describe_warnings(provenance["data"])
     if not provenance["judged"]:
-        comparison = Comparison(folder)
-        lines, failures = [*_in_brief(comparison), *lines], [*failures, *comparison.failures()]
+        brief = _in_brief(Comparison(folder))
+        lines, failures = [*brief.summary, *lines], [*failures, *brief.failures]
     lines += failures[:_MOST_FAILURES_SHOWN]
     if len(failures) > _MOST_FAILURES_SHOWN:
         lines.append(f"The report has {len(failures) - _MOST_FAILURES_SHOWN} more failures.")

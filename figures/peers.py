@@ -5,8 +5,9 @@ import shutil
 import numpy as np
 import pandas as pd
 
+from figures.cells import Cell, TextTable
 from figures.comparison import Comparison
-from figures.formats import Cell, TextTable, write_table
+from figures.formats import write_table
 
 _MEASURES = {
     "brier": "Brier loss",

@@ -7,11 +7,22 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from figures import catalog, comparison_plots, comparison_tables, survey_plots, survey_tables
+from figures import (
+    catalog,
+    comparison_plots,
+    comparison_tables,
+    survey_plots,
+    survey_tables,
+    theory_plots,
+    theory_tables,
+)
+from figures.cells import Question
 from figures.comparison import Comparison
 from figures.results import METRICS, Results
 from figures.survey import survey_of
 from figures.tables import TABULATIONS
+from figures.theory import theory_of
+from figures.theory_verdict import theory_verdict
 from figures.verdict import read_provenance, read_rows, read_theorems_of_a_sweep, read_verdict
 
 
@@ -41,29 +52,39 @@ def _of_the_paper(folder: Path, results: Results, figures: list[Path]) -> dict[s
 
 def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
     survey, theorems = survey_of(comparison), read_theorems_of_a_sweep(comparison.folder)
-    captions: dict[str, tuple[str, str]] = {"contests": survey_plots.CAPTION, **comparison_plots.CAPTIONS}
+    theory, captions = theory_of(comparison), dict[str, tuple[str, str]]()
+    captions |= theory_plots.CAPTIONS | {"contests": survey_plots.CAPTION} | comparison_plots.CAPTIONS
+    if survey:
+        captions["ranks"] = survey_plots.RANKS_CAPTION
     if comparison_plots.is_mapped(comparison):
         captions["overview"] = captions["overview"][0], comparison_plots.MAP_CAPTION
     files = {name: comparison.folder / "comparison" / f"{name}.png" for name in captions}
     files["overview"] = comparison.folder / "comparison.png"
+    headlines, findings, failures = list[str](), list[Question](), theorems.failures
+    if survey:
+        headlines, findings = survey_tables.headlines(survey), survey_tables.findings(survey)
+    if theory:
+        (headlines, broken), findings = theory_verdict(theory), theory_tables.findings(theory)
+        failures = [*failures, *broken]
     return {
+        "is_theory": bool(theory),
         "pictures": {name: _picture(*captions[name], file) for name, file in files.items() if file.exists()},
-        "ranks": None if survey else comparison_tables.ranks(comparison),
+        "ranks": None if survey or theory else comparison_tables.ranks(comparison),
         "weak_learners": comparison_tables.weak_learners(comparison),
         "losses": comparison_tables.losses(comparison),
         "notes": comparison.notes(),
-        "failures": [*theorems.failures, *comparison.failures()],
+        "failures": [*failures, *comparison.failures()],
         "theorems": theorems.summary,
-        "headlines": survey_tables.headlines(survey) if survey else [],
-        "findings": survey_tables.findings(survey) if survey else [],
+        "headlines": headlines,
+        "findings": findings,
     }
 
 
-def write_report(folder: Path, results: Results | None, figures: list[Path]) -> None:
+def write_report(folder: Path, results: Results | None, figures: list[Path], tabulated: list[str]) -> None:
     """`results` is None for a run that has none of the paper's tables."""
     provenance = read_provenance(folder)
     config = provenance["config"]
-    tables = {name: tabulate(results) for name, tabulate in TABULATIONS.items()} if results else {}
+    tables = {name: TABULATIONS[name](results) for name in tabulated} if results else {}
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(
         Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     )

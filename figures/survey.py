@@ -21,7 +21,9 @@ CLAIMED_OF = ELSEWHERE | {kind: [kind] for kind in (PAPERS, PAPERS_SHUFFLED)}
 
 _CLASSIFIERS = ("bbm", "adaboost_ol", "osboost")
 _BASELINES = ("unboosted_reg", "unboosted_cls", "ogb", *_CLASSIFIERS, "brier_aggregator")
-_NOT_PEERS = ("defended", "built_in", "bbm_vote", "defensive", "adaptive_defensive", *_BASELINES)
+OUTSIDE_CHECKS = {"bbm": "vw_bbm", "adaboost_ol": "vw_adaboost_ol"}  # each of ours, and Vowpal Wabbit's
+_BOOSTERS = ("defensive", "adaptive_defensive", "no_self_auditor")
+_NOT_PEERS = ("defended", "built_in", "bbm_vote", "ridge", "k29", *_BOOSTERS, *_BASELINES, *OUTSIDE_CHECKS.values())
 
 
 class Claim(NamedTuple):
@@ -35,12 +37,18 @@ class Claim(NamedTuple):
 
 CLAIMS = (
     Claim("Better than one unboosted learner", ("unboosted_reg",)),
-    Claim("Better than the three classification boosters", _CLASSIFIERS),
-    Claim("Competitive with them in 0/1 error", _CLASSIFIERS, COMPETITIVE, score="zero_one"),
+    Claim("Competitive with the classification boosters in 0/1 error", _CLASSIFIERS, COMPETITIVE, score="zero_one"),
     Claim("Competitive with OGB", ("ogb",), COMPETITIVE),
     Claim("Competitive with the best baseline", _BASELINES, COMPETITIVE),
     Claim("Better than OGB in regression", ("ogb",), task="regression"),
     Claim("The adaptive booster is better still", ("defensive",), method="adaptive_defensive"),
+    # The paper makes none of these.
+    Claim("Competitive with online ridge", ("ridge",), COMPETITIVE),
+    Claim("Competitive with online ridge in regression", ("ridge",), COMPETITIVE, "regression"),
+    Claim("Competitive with K29", ("k29",), COMPETITIVE),
+    Claim("Competitive with K29 in regression", ("k29",), COMPETITIVE, "regression"),
+    Claim("Competitive with OGB in log loss", ("ogb",), COMPETITIVE, score="log_loss"),
+    Claim("Competitive with online ridge in log loss", ("ridge",), COMPETITIVE, score="log_loss"),
 )
 
 
@@ -69,17 +77,35 @@ def tally(ratios: pd.Series) -> Tally:
 
 
 class Survey:
-    """`rows` has each method at its best on each stream, with the stream's `kind` and whether it is `untouched`."""
+    """`rows` has each method over each weak learner on each stream, with the stream's `kind` and if it is `untouched`.
+
+    A contest is over one weak learner, which is the first unless it names another.
+    """
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison, self.lists = comparison, comparison.config["experiment"]["survey"]
-        ranked = comparison.contested
-        rows = ranked.loc[ranked.groupby(["stream", "method"], sort=False).loss.idxmin()]
-        self.rows = rows.assign(kind=rows.stream.map(self._kind), untouched=rows.family.isin(self.lists["untouched"]))
+        self.rows = self._best_of(comparison.contested)
+        self.weak_learners = list(filter(None, dict.fromkeys(self.rows.weak_learner))) or [""]
+
+    def _best_of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.loc[rows.groupby(["stream", "method", "weak_learner"], sort=False).loss.idxmin()]
+        return rows.assign(kind=rows.stream.map(self._kind), untouched=rows.family.isin(self.lists["untouched"]))
+
+    def over(self, weak_learner: str | None = None) -> pd.DataFrame:
+        """With the methods that take none."""
+        return self.rows[self.rows.weak_learner.isin(["", weak_learner or self.weak_learners[0]])]
+
+    @cached_property
+    def _peers_in_hindsight(self) -> pd.DataFrame:
+        """Each at its best setting on the rows that are scored, so that the tuning cannot flatter `defended`."""
+        every, contested = self.comparison.every, self.comparison.contested
+        played = every[(every.status == "ok") & every.is_ranked.astype(bool)]
+        rows = pd.concat([played, contested[contested.status != "ok"]])
+        return self._best_of(rows[rows.method.isin(self.peers)])
 
     def _kind(self, name: str) -> str:
         stream = self.comparison.config["streams"][name]
-        is_shuffled = stream.get("order") == "random" or "generator" in stream
+        is_shuffled = stream.get("order") == "random" or self.comparison.is_generated(name)
         if stream.get("delay") not in (None, 0) or stream.get("known_at"):
             return DELAYED
         if "source" in stream:
@@ -94,9 +120,13 @@ class Survey:
     def title(self, method: str) -> str:
         return self.comparison.config["methods"][method]["title"]
 
-    def contest(self, method: str, baselines: Collection[str], score: str = "loss") -> pd.DataFrame:
+    def contest(
+        self, method: str, baselines: Collection[str], score: str = "loss", weak_learner: str | None = None
+    ) -> pd.DataFrame:
         """The method's rows on streams that a baseline ran on, with the best `baseline`, `ratio` and `time_ratio`."""
-        rows = self.rows[self.rows[score].notna()]
+        rows = self.over(weak_learner)
+        rows = pd.concat([rows[~rows.method.isin(self.peers)], self._peers_in_hindsight])
+        rows = rows[rows[score].notna()]
         others = rows[rows.method.isin(baselines)].sort_values(score, kind="stable").drop_duplicates("stream")
         own = rows[rows.method == method].merge(others, on="stream", suffixes=("", "_of_baseline"))
         ratio = loss_ratio(own[score], own[f"{score}_of_baseline"])
@@ -104,11 +134,12 @@ class Survey:
             baseline=own.title_of_baseline, ratio=ratio, time_ratio=own.microseconds_of_baseline / own.microseconds
         )
 
-    def test_of(self, claim: Claim) -> dict[str, pd.DataFrame]:
+    def test_of(self, claim: Claim, weak_learner: str | None = None) -> dict[str, pd.DataFrame]:
         """Its contest on each kind of stream that there is one for."""
-        rows = self.contest(claim.method, claim.baselines, claim.score)
+        rows = self.contest(claim.method, claim.baselines, claim.score, weak_learner)
         rows = rows[rows.task == claim.task]
         found = {name: rows[rows.kind.isin(kinds)] for name, kinds in CLAIMED_OF.items()}
+        found |= {UNTOUCHED: rows[rows.kind.isin(ON_TIME) & rows.untouched]}
         return {name: own for name, own in found.items() if len(own)}
 
 

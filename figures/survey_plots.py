@@ -1,4 +1,4 @@
-"""A survey as figures: its contests, with a dot for each stream, and the ranks on each kind of stream."""
+"""A survey as figures: its contests, with a dot for each stream, and the ranks on its untouched streams."""
 
 from collections.abc import Iterator
 
@@ -9,13 +9,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from figures import ranks, style
-from figures.survey import CLAIMED_OF, DELAYED, ELSEWHERE, ON_TIME, Survey, by_kind
+from figures.comparison_plots import CAPTIONS
+from figures.survey import CLAIMED_OF, DELAYED, ON_TIME, Survey, by_kind
 
 CAPTION = (
     "Each stream's ratio of losses",
     "A mark is a stream: a triangle in regression, and otherwise a dot. The untouched streams are orange. A bar is the "
-    "median, and left of 1 is a lead.",
+    "median, and left of 1 is a lead. The paper's methods are over the first weak learner.",
 )
+RANKS_CAPTION = (
+    CAPTIONS["ranks"][0],
+    f"{CAPTIONS['ranks'][1]} Only the untouched streams are tested, over the first weak learner. The methods that are "
+    "judged by their 0/1 error are left out.",
+)
+_BASELINES = {"ogb": "OGB", "unboosted_reg": "one unboosted learner", "ridge": "online ridge", "k29": "K29"}
 _SEEN, _UNTOUCHED = "#0072B2", "#E69F00"
 _TICKS = {30: (1, 3), 5: (1, 2, 5), 2: (1, 1.5, 2, 3, 5, 7), 1.3: (1, 1.2, 1.5, 2, 6, 7, 8, 9)}  # by the axis' span
 
@@ -39,7 +46,7 @@ def _dots(axes: Axes, title: str, kinds: dict[str, pd.DataFrame]) -> None:
 
 def _contests(survey: Survey) -> Figure | None:
     panels = {}
-    for baseline, name in {"ogb": "OGB", "unboosted_reg": "one unboosted learner"}.items():
+    for baseline, name in _BASELINES.items():
         rows = survey.contest("defensive", [baseline])
         panels[f"The booster over {name}"] = {label: rows[rows.kind.isin(own)] for label, own in CLAIMED_OF.items()}
     for name, baselines in {"its built-in ensemble alone": ["built_in"], "the best peer": survey.peers}.items():
@@ -55,10 +62,15 @@ def _contests(survey: Survey) -> Figure | None:
     return figure
 
 
+def _judged_by_errors(survey: Survey) -> list[str]:
+    return [name for name, each in survey.comparison.config["methods"].items() if each.get("judged_by") == "zero_one"]
+
+
 def details(survey: Survey) -> Iterator[tuple[str, Figure]]:
     if figure := _contests(survey):
         yield "contests", figure
-    groups = {kind: label for label, kinds in ELSEWHERE.items() for kind in kinds}
-    rows = survey.rows.assign(group=survey.rows.kind.map(groups), contender=survey.rows.title)
-    if rankings := list(ranks.rankings(rows.sort_values(["task", "group"], kind="stable"), "group")):
+    rows = survey.over()
+    rows = rows[rows.untouched & rows.kind.isin(ON_TIME) & ~rows.method.isin(_judged_by_errors(survey))]
+    rows = rows.assign(group="untouched", contender=rows.title).sort_values("task", kind="stable")
+    if rankings := list(ranks.rankings(rows, "group")):
         yield "ranks", ranks.diagram(rankings)

@@ -1,12 +1,14 @@
 """A survey's findings as tables, and in a few sentences."""
 
 import math
+from collections.abc import Collection
 from itertools import product
-from typing import NamedTuple
 
 import pandas as pd
 
-from figures.formats import Cell, TextTable, number, ratio_cell, write_for_reading
+from figures.cells import Cell, Question, TextTable, number, ratio_cell
+from figures.comparison import loss_ratio
+from figures.formats import write_for_reading
 from figures.survey import (
     ALL,
     CLAIMS,
@@ -14,13 +16,13 @@ from figures.survey import (
     DELAYED,
     ELSEWHERE,
     ON_TIME,
+    OUTSIDE_CHECKS,
     PAPERS,
     PAPERS_SHUFFLED,
     TIE,
     UNTOUCHED,
     UNTOUCHED_DELAYED,
     Survey,
-    Tally,
     by_kind,
     tally,
 )
@@ -28,49 +30,104 @@ from figures.survey import (
 _TALLY = ["Wins", "Ties", "Losses", "Geometric mean", "Median", "Worst", "p"]
 _RATIOS = (
     f"The figures are ratios of losses, so under 1 is a lead. A tie is within {100 * TIE:g} %. p is that of Wilcoxon's "
-    "two-sided signed-rank test on the ratios' logarithms, for each row alone."
+    "two-sided signed-rank test on the ratios' logarithms, for each row alone. It is given only for untouched streams, "
+    "since the others shaped some method or setting."
 )
 
 
-class Question(NamedTuple):
-    name: str
-    title: str
-    table: TextTable
-
-
-def _cells(found: Tally) -> list[Cell]:
+def _cells(kind: str, contest: pd.DataFrame) -> list[Cell]:
+    found = tally(contest.ratio)
     ratios = [f"{ratio:.3f}" for ratio in (found.geometric_mean, found.median, found.worst)]
     p_value = "< 0.001" if found.p_value < 0.001 else f"{found.p_value:.3f}"
-    return [Cell(str(text)) for text in (found.wins, found.ties, found.losses, *ratios, p_value)]
+    shown = p_value if kind in (UNTOUCHED, UNTOUCHED_DELAYED) else "–"
+    return [Cell(str(text)) for text in (found.wins, found.ties, found.losses, *ratios, shown)]
 
 
 def _times(ratio: float) -> Cell:
     return Cell("–" if math.isnan(ratio) else f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×")
 
 
-def claims(survey: Survey) -> TextTable:
+def _settings(survey: Survey, weak_learner: str | None = None) -> str:
+    over = f"The weak learner is {weak_learner or survey.weak_learners[0]}. " * any(survey.weak_learners)
+    return over + survey.comparison.provenance["settings_chosen"]
+
+
+def claims(survey: Survey, weak_learner: str | None = None) -> TextTable:
     rows = []
     for claim in CLAIMS:
-        for kind, own in survey.test_of(claim).items():
+        for kind, own in survey.test_of(claim, weak_learner).items():
             holds = Cell(f"{(own.ratio < claim.limit).sum()} of {len(own)}", bold=True)
-            rows.append(
-                [Cell(claim.text), Cell(kind), holds, *_cells(tally(own.ratio)), _times(own.time_ratio.median())]
-            )
+            rows.append([Cell(claim.text), Cell(kind), holds, *_cells(kind, own), _times(own.time_ratio.median())])
     caption = (
         "The booster against each claim's baseline, or against the best of several on each stream. Unless a claim says "
         "otherwise, outcomes are binary and the loss is Brier's. Better means any lower loss, and competitive means "
         f"under {100 * (COMPETITIVE - 1):.0f} % more. {_RATIOS} The last column is the median of the baseline's time "
-        "over the booster's."
+        f"over the booster's. The paper makes no claim about ridge, K29 or log loss. {_settings(survey, weak_learner)}"
     )
     return TextTable(caption, ["The booster is", "Streams", "Holds on", *_TALLY, "Baseline's time"], rows, labels=2)
 
 
-def papers_shuffled(survey: Survey) -> TextTable:
-    baselines = [
-        baseline for baseline in ("ogb", "unboosted_reg", "persistence") if baseline in set(survey.rows.method)
+def weak_learners(survey: Survey) -> TextTable:
+    first, contests = survey.over().query("method == 'defensive'").set_index("stream").loss, {}
+    for weak_learner in survey.weak_learners[1:]:
+        own = survey.over(weak_learner).query("method == 'defensive'")
+        own = own.assign(ratio=loss_ratio(own.loss, own.stream.map(first)))
+        papers = {kind: own[own.kind == kind] for kind in (PAPERS, PAPERS_SHUFFLED)}
+        contests[weak_learner] = by_kind(own) | {kind: rows for kind, rows in papers.items() if len(rows)}
+    caption = f"The booster over each weak learner, against itself over {survey.weak_learners[0]}."
+    return _contests("Weak learner", contests, caption)
+
+
+def certainty(survey: Survey) -> TextTable:
+    shown = survey.over().query("method in ['defensive', 'ogb', 'ridge', 'k29']")
+    rows = [
+        [
+            Cell(survey.comparison.family_title(row.stream)),
+            Cell(row.title),
+            *map(Cell, [number(row.loss), number(row.log_loss), f"{100 * row.certain:.1f} %"]),
+            Cell(f"{row.certain_mistakes:,.0f}"),
+        ]
+        for row in shown[(shown.kind == PAPERS) & shown.certain.notna()].itertuples()
     ]
+    caption = (
+        "The paper's binary streams, in order. A certain forecast is exactly 0 or 1. Where it is wrong, its log loss "
+        f"is infinite, and counts as 13.8. {_settings(survey)}"
+    )
+    return TextTable(caption, ["Stream", "Method", "Brier loss", "Log loss", "Certain", "And wrong"], rows, labels=2)
+
+
+def _on(kinds: Collection[str], contest: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {kind: rows for kind, rows in by_kind(contest).items() if kind in kinds}
+
+
+def outside_checks(survey: Survey) -> TextTable:
+    contests = {
+        survey.title(ours): _on([ALL, UNTOUCHED], survey.contest(ours, [theirs], "zero_one"))
+        for ours, theirs in OUTSIDE_CHECKS.items()
+        if ours in set(survey.rows.method)
+    }
+    caption = "The 0/1 error of each of ours over that of Vowpal Wabbit's, whose weak learners are its linear models."
+    return _contests("Method", contests, f"{caption} {_settings(survey)}")
+
+
+def under_delay(survey: Survey) -> TextTable:
+    contests = {
+        survey.title(baseline): _on([DELAYED, UNTOUCHED_DELAYED], survey.contest("defensive", [baseline]))
+        for baseline in ("ogb", "ridge", "k29")
+        if baseline in set(survey.rows.method)
+    }
+    caption = (
+        "The booster learns from the forecast that it served, and shortens its steps to keep its bounds. The others "
+        f"forecast a row again as they learn it. {_settings(survey)}"
+    )
+    return _contests("The booster against", contests, caption)
+
+
+def papers_shuffled(survey: Survey) -> TextTable:
+    baselines = [each for each in ("ogb", "ridge", "unboosted_reg", "persistence") if each in set(survey.rows.method)]
     ratios = [survey.contest("defensive", [baseline]).set_index("stream").ratio for baseline in baselines]
-    own = survey.rows[(survey.rows.method == "defensive") & survey.rows.kind.isin([PAPERS, PAPERS_SHUFFLED])]
+    own = survey.over().query("method == 'defensive'")
+    own = own[own.kind.isin([PAPERS, PAPERS_SHUFFLED])]
     rows = [
         [
             Cell(survey.comparison.family_title(row.stream)),
@@ -82,7 +139,8 @@ def papers_shuffled(survey: Survey) -> TextTable:
     ]
     caption = (
         "The booster's loss, and its ratio to each baseline's. A shuffled row keeps its calendar and its lags, so only "
-        "the order changes. Persistence repeats the previous outcome, and does well where outcomes come in runs."
+        "the order changes. Persistence repeats the previous outcome, and does well where outcomes come in runs. "
+        f"{_settings(survey)}"
     )
     return TextTable(
         caption, ["Stream", "Rows", "Loss", *(f"Over {survey.title(r)}" for r in baselines)], rows, labels=2
@@ -105,13 +163,13 @@ def times(survey: Survey) -> TextTable:
     return TextTable(caption, header, [row for _, row in sorted(rows, key=lambda pair: pair[0])])
 
 
-def _contests(contests: dict[str, dict[str, pd.DataFrame]], caption: str) -> TextTable:
+def _contests(heading: str, contests: dict[str, dict[str, pd.DataFrame]], caption: str) -> TextTable:
     rows = [
-        [Cell(baseline), Cell(kind), Cell(str(len(own))), *_cells(tally(own.ratio))]
+        [Cell(baseline), Cell(kind), Cell(str(len(own))), *_cells(kind, own)]
         for baseline, kinds in contests.items()
         for kind, own in kinds.items()
     ]
-    return TextTable(f"{caption} {_RATIOS}", ["Defended against", "Streams", "Count", *_TALLY], rows, labels=2)
+    return TextTable(f"{caption} {_RATIOS}", [heading, "Streams", "Count", *_TALLY], rows, labels=2)
 
 
 def parts(survey: Survey) -> TextTable:
@@ -120,20 +178,21 @@ def parts(survey: Survey) -> TextTable:
         "Defended is both. Its built-in ensemble alone is the same with the booster taken out. The booster alone is "
         "the paper's, which is given no past outcomes and does no multiclass."
     )
-    return _contests({name: by_kind(survey.contest("defended", [part])) for name, part in alone.items()}, caption)
+    return _contests(
+        "Defended against", {name: by_kind(survey.contest("defended", [part])) for name, part in alone.items()}, caption
+    )
 
 
 def standing(survey: Survey) -> TextTable:
     contests = {"The best peer": by_kind(survey.contest("defended", survey.peers))}
     for peer in survey.peers:
-        own = by_kind(survey.contest("defended", [peer]))
-        contests[survey.title(peer)] = {kind: rows for kind, rows in own.items() if kind == ALL}
+        contests[survey.title(peer)] = _on([ALL], survey.contest("defended", [peer]))
     caption = (
         "The best peer and its setting are chosen on each stream in hindsight, from those listed. The setting of "
         "Defended is the same everywhere. It was frozen before the untouched streams were chosen, and the others "
         "helped to choose it."
     )
-    return _contests(contests, caption)
+    return _contests("Defended against", contests, caption)
 
 
 def each_stream(survey: Survey) -> TextTable:
@@ -154,8 +213,14 @@ def each_stream(survey: Survey) -> TextTable:
 
 def findings(survey: Survey) -> list[Question]:
     """Those that the run has the methods and the streams for."""
+    others = survey.weak_learners[1:]
     every = [
         Question("paper_claims", "Which of the paper's claims hold here?", claims(survey)),
+        *(Question(f"claims_over_{each}", f"The same over {each}", claims(survey, each)) for each in others),
+        Question("richer_rules", "Does another weak learner help the booster?", weak_learners(survey)),
+        Question("certainty", "How often is a forecast certain, and wrong?", certainty(survey)),
+        Question("under_delay", "Who learns faster under a delay?", under_delay(survey)),
+        Question("outside_checks", "Do our classification boosters match Vowpal Wabbit's?", outside_checks(survey)),
         Question("papers_shuffled", "Do its leads survive shuffling its own streams?", papers_shuffled(survey)),
         Question("times", "At what cost in time?", times(survey)),
         Question("parts", "What does the booster add inside Defended?", parts(survey)),
@@ -174,10 +239,11 @@ def _sentence(what: str, ratios: pd.Series) -> str:
 
 
 def headlines(survey: Survey) -> list[str]:
-    against_ogb, contests = survey.contest("defensive", ["ogb"]), {}
-    for task, (name, kinds) in product(["binary", "regression"], ELSEWHERE.items()):
-        rows = against_ogb[against_ogb.kind.isin(kinds) & (against_ogb.task == task)]
-        contests[f"The booster against OGB ({task}, {name.lower()})"] = rows
+    contests, titles = {}, {"ogb": "OGB", "ridge": "online ridge", "k29": "K29"}
+    for baseline, task, (name, kinds) in product(titles, ["binary", "regression"], ELSEWHERE.items()):
+        rows = survey.contest("defensive", [baseline])
+        rows = rows[rows.kind.isin(kinds) & (rows.task == task)]
+        contests[f"The booster against {titles[baseline]} ({task}, {name.lower()})"] = rows
     alone, peers = (by_kind(survey.contest("defended", baselines)) for baselines in (["built_in"], survey.peers))
     contests["Defended against its built-in ensemble without the booster"] = alone.get(ALL)
     for kind in (ALL, UNTOUCHED, DELAYED, UNTOUCHED_DELAYED):
@@ -186,12 +252,15 @@ def headlines(survey: Survey) -> list[str]:
     return lines and [
         *lines,
         f"A ratio under 1 is a lead, and a tie is within {100 * TIE:g} %.",
+        *[f"The paper's methods are over the weak learner {survey.weak_learners[0]}."] * any(survey.weak_learners),
+        *["Against Defended, each peer has its best setting in hindsight."] * bool(peers),
         *survey.comparison.ranking_notes(),
     ]
 
 
 def write_findings(survey: Survey) -> None:
     stem = survey.comparison.folder / "findings"
-    write_for_reading([finding.table for finding in findings(survey)], stem)
+    write_for_reading({f"findings_{finding.name}": finding.table for finding in findings(survey)}, stem)
     columns = ["stream", "kind", "untouched", "task", "method", "tried", "loss", "zero_one", "microseconds", "rows"]
+    columns += ["weak_learner", "log_loss", "certain", "certain_mistakes"]
     survey.rows[columns].to_csv(stem.with_suffix(".csv"), index=False)

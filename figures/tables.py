@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from figures.catalog import BOOSTERS
-from figures.formats import Cell, TextTable
+from figures.cells import Cell, TextTable
 from figures.results import Results
 
 _ERRORS = ("zero_one", "brier", "randomized")

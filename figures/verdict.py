@@ -59,12 +59,15 @@ def _broken(checks: list[dict[str, str]]) -> list[str]:
 
 
 def _theorem_lines(checks: list[dict[str, str]]) -> list[str]:
-    independent = [check for check in checks if check["independent"] == "True"]
-    lines = []
-    for half_passes, kind in (("False", "that the constant forecast 1/2 fails"), ("True", "that it would pass too")):
-        counted = [check for check in independent if check["half_passes"] == half_passes]
-        lines.append(f"Independent theorem checks {kind}: {sum(map(_holds, counted))} of {len(counted)} hold.")
-    return lines if checks else ["No booster with a known guarantee was run, so no theorem was checked."]
+    """A check that follows from another is not counted."""
+    if not checks:
+        return ["No booster with a known guarantee was run, so no theorem was checked."]
+    counted = [check for check in checks if check["independent"] == "True"]
+    passed, easy = sum(map(_holds, counted)), sum(check["half_passes"] == "True" for check in counted)
+    return [
+        f"The boosters pass {passed:,} of {len(counted):,} checks of the paper's theorems.",
+        f"Always forecasting 1/2 would pass {easy:,} of those checks, and fail the other {len(counted) - easy:,}.",
+    ]
 
 
 def _differing(place: str, numbers: list[dict[str, str]]) -> list[str]:
@@ -72,8 +75,13 @@ def _differing(place: str, numbers: list[dict[str, str]]) -> list[str]:
     return [line.format(**number) for number in numbers if number["status"] == "differing"]
 
 
+def is_a_sweep(provenance: dict[str, Any]) -> bool:
+    """The tests of the theorems sweep their streams' settings."""
+    return provenance["request"]["multirun"] or bool(provenance["config"]["experiment"].get("theory"))
+
+
 def read_theorems_of_a_sweep(folder: Path) -> Verdict:
-    checks = read_rows(folder / "theorems.csv") if read_provenance(folder)["request"]["multirun"] else []
+    checks = read_rows(folder / "theorems.csv") if is_a_sweep(read_provenance(folder)) else []
     return Verdict(_theorem_lines(checks) if checks else [], _broken(checks))
 
 
@@ -91,7 +99,7 @@ def read_verdict(folder: Path) -> Verdict:
             f"Prose claims: {_tally(claims, {'holds': 'hold', 'fails': 'fail', 'not run': 'not run'})}.",
         ]
     summary += _theorem_lines(checks) + describe_warnings(provenance["data"])
-    failed = ["Claim fails: {claim} ({evidence}).".format(**claim) for claim in claims if claim["status"] == "fails"]
+    failed = ["Claim fails: {claim}. {evidence}".format(**claim) for claim in claims if claim["status"] == "fails"]
     differing = _differing("table {table}", cells) + _differing("{section}", quoted)
     # Each kind of failure comes among the first few, which are all that a terminal gets.
     failures = [line for lines in zip_longest(failed, _broken(checks), differing) for line in lines if line]

@@ -14,7 +14,7 @@ from scipy import stats
 
 from defboost.paper.intervals import gap_interval, mean_interval
 from figures import comparison_plots, comparison_tables, peers, survey_plots, survey_tables
-from figures.formats import number
+from figures.cells import number
 from figures.survey import survey_of
 from tests.made_up import ROUNDS, compared, error_bars, labelled, planned_and_played, texts
 from tests.support import METHODS, STREAMS

@@ -14,7 +14,9 @@ from defboost.experiment.planning.methods import add_run
 from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.seasons import seasonal_lags
 from defboost.forecasting.boosting import booster
-from figures.formats import Cell, TextTable, latex, markdown
+from figures.cells import Cell, TextTable
+from figures.formats import markdown
+from figures.latex import latex
 from tests.support import CASES, METHODS, compare, shops
 from tests.test_methods import DELIVERIES, Steady, on_table, table
 

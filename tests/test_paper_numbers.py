@@ -18,8 +18,10 @@ from defboost.paper.recorded import metrics
 from defboost.paper.theorems import Comparator, Examiner
 from defboost.paper.witnesses import supremum
 from figures.catalog import TABLES
+from figures.cells import Cell, TextTable
 from figures.draw import draw
-from figures.formats import Cell, TextTable, latex, write_table
+from figures.formats import write_table
+from figures.latex import latex
 from figures.report import write_report
 from figures.results import Results
 from figures.tables import TABULATIONS

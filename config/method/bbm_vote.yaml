@@ -3,6 +3,7 @@ title: BBM vote
 _target_: baselines.bbm.build
 tasks: [binary]
 reads: contexts
+judged_by: zero_one
 learners: 100
 rate: 1  # multiplies the weak classifiers' learning rate
 gamma: null  # the assumed advantage; null takes the stream's

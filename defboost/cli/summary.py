@@ -10,7 +10,7 @@ from defboost.cli.scoreboard import ON_BASE_ROWS
 from defboost.errors import counted, printable
 from defboost.forecasting.audit.certificate import bounds_in_words, calibration_in_words
 from defboost.forecasting.skill import BASELINE_NAMES, Lead, in_words, of_root
-from figures.formats import number
+from figures.cells import number
 
 _HEADINGS = {"brier": "Brier loss", "log_loss": "log loss", "zero_one": "0/1 error", "mse": "MSE", "rmse": "RMSE"}
 CONTENDER_NAMES = {

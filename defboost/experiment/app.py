@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import pickle
 import sys
 import time
@@ -29,13 +30,12 @@ from defboost.experiment.planning.catalog import Catalog, allow_imports_from
 from defboost.experiment.planning.composing import one_line_errors, parse, points_of, resolved, searching
 from defboost.experiment.planning.overrides import MEMBER_GROUPS
 from defboost.experiment.planning.plan import suitable_choices
-from defboost.experiment.planning.streams import follows_protocol, source_of
+from defboost.experiment.planning.streams import source_of
 from defboost.experiment.planning.unread import unread_keys
 from defboost.experiment.planning.weak_learners import WEAK_LEARNER, WeakChoice, of_point
 from defboost.experiment.watch import Watch
 from defboost.options import spelled_as_flags
 from defboost.paper.runs import Config, Run
-from defboost.paper.weak_learners import built_in_class
 
 _GROUPS_WITH_SETTINGS = (*MEMBER_GROUPS, WEAK_LEARNER)
 Lacking = dict[tuple[str, str], set[str]]  # by group and name: the sweep's keys that only others have
@@ -73,37 +73,26 @@ def _data_files(config: Config, config_dir: str | None) -> list[str]:
 
 
 def run_once(config: Config, known_methods: Config, config_dir: str | None = None) -> Config:
-    """A method with `best_of` plays each of its settings, and the one with the lowest loss counts."""
-    from defboost.experiment.running.prequential import evaluate
-    from defboost.experiment.running.streams import Stream
-    from defboost.paper.learners import warm_up
-    from defboost.paper.recorded import metrics_of
-    from defboost.paper.transcripts import transcript
+    """A method with `best_of` plays each of its settings, and the best counts."""
+    from defboost.experiment.running.one_run import best_of
 
-    stream, method, files = config["stream"], config["method"], _data_files(config, config_dir)
-    weak = WeakChoice(of_point(config), {})
-    contexts = partial(transcript, stream, files=files, with_cells=bool(built_in_class(weak.config)))
-    given = Stream(stream, config["seed"], files, contexts if follows_protocol(stream, config["experiment"]) else None)
-    results = []
-    for choice in suitable_choices(method, stream):
-        runs: dict[str, Run] = {}
-        name = methods.add_run(runs, known_methods | {method["name"]: method | choice}, method["name"], {}, weak=weak)
-        warm_up(runs, stream["weak_class"])
-        given.begin_again(config["seed"])
-        played = evaluate(given, runs, [name], config["experiment"]["warm_up"])
-        results.append((metrics_of(played, name, stream["task"]), choice, sum(played.seconds.values())))
-    sys.stderr.writelines(f"warning: {message}\n" for message in played.messages)
-    metrics, choice, seconds = min(results, key=lambda result: next(iter(result[0].values())))
+    stream, method, weak = config["stream"], config["method"], WeakChoice(of_point(config), {})
+    choices, tried = suitable_choices(method, stream), list[dict[str, Run]]()
+    for choice in choices:
+        tried.append({})
+        methods.add_run(tried[-1], known_methods | {method["name"]: method | choice}, method["name"], {}, weak=weak)
+    best = best_of(tried, config, _data_files(config, config_dir))
+    sys.stderr.writelines(f"warning: {message}\n" for message in best.played.messages)
     return {
         "stream": stream["name"],
         "method": method["name"],
-        "settings": methods.settings_of(method | choice),
-        **({WEAK_LEARNER: weak.config} if any("weak_learner" in run for run in runs.values()) else {}),
-        **({"best_of": len(results)} if len(results) > 1 else {}),
+        "settings": methods.settings_of(method | choices[best.place]),
+        **({WEAK_LEARNER: weak.config} if any("weak_learner" in run for run in tried[0].values()) else {}),
+        **({"best_of": len(choices)} if len(choices) > 1 else {}),
         "seed": config["seed"],
-        "rounds": len(played.outcomes),
-        **metrics,
-        "seconds": seconds,
+        "rounds": len(best.played.outcomes),
+        **{name: None if math.isnan(value) else value for name, value in best.metrics.items()},
+        "seconds": sum(best.played.seconds.values()),
     }
 
 

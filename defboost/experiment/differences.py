@@ -15,9 +15,9 @@ from defboost.experiment.provenance import installed_version
 from defboost.paper.runs import Config
 
 LEAST_DIFFERENCE = 1e-9  # a share of a number. Other processors and libraries add up in another order.
-_TABLES = ("comparison", "metrics", "controls", "scores", "comparison_scores", "theorems", "leads")
+_TABLES = ("comparison", "metrics", "controls", "scores", "comparison_scores", "theorems", "leads", "theory")
 _LABELS = {"stream", "stream_setting", "past_outcomes", "method", "rival", "setting", "tried"}
-_LABELS |= {"metric", "seed", "theorem"}
+_LABELS |= {"metric", "seed", "theorem", "study", "quantity", "rounds"}
 _NO_RESULTS = ("microseconds", "cause", "weak_learner")  # which the setting names too, where it varies
 _WHERE_IT_LAY = (".file", ".family")
 

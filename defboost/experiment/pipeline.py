@@ -19,14 +19,14 @@ from defboost.experiment.jobs import Start, complain
 from defboost.experiment.keys import Keys
 from defboost.experiment.planning.account import account
 from defboost.experiment.planning.catalog import ROOT, Catalog
-from defboost.experiment.planning.plan import MAIN, Part, left_out, methods_run, runs_of, told_apart
+from defboost.experiment.planning.plan import MAIN, Part, left_out, methods_run, runs_of, told_apart, weak_learners_run
 from defboost.experiment.planning.request import RESULTS, SUMMARY, VERDICT, request_from, results_folder
-from defboost.experiment.planning.streams import is_generated
+from defboost.experiment.planning.streams import makes_the_papers_tables
 from defboost.experiment.planning.sweeps import planned
 from defboost.experiment.stopping import STARTED
 from defboost.paper.claims import BOOSTERS
 from defboost.paper.learners import need_cells
-from defboost.paper.runs import Config, Entry, Run, method_of
+from defboost.paper.runs import Config, Entry, Run, is_generated, method_of
 from figures.catalog import TABLES, Needs, figures_of
 from figures.verdict import describe_missing
 
@@ -47,8 +47,10 @@ class Pipeline:
             self.data = Data(self.plans, downloads, checkpoints, is_forced)
         except (InputError, DataError) as error:
             _stop(str(error))
-        self.is_the_paper, self.is_a_sweep = results_folder(request._replace(into=None)) == RESULTS, request.multirun
-        self.in_tables = [name for name, plan in self.plans.items() if plan["protocol"] and not request.multirun]
+        self.is_the_paper = results_folder(request._replace(into=None)) == RESULTS
+        self.is_a_sweep = request.multirun or bool(self.experiment["theory"])  # which sweeps its streams' settings
+        has_tables = makes_the_papers_tables(self.experiment, request.multirun)
+        self.in_tables = [name for name, plan in self.plans.items() if plan["protocol"] and has_tables]
         self.figures = figures_of(self.config) if self.in_tables else {}
         self.last_word = VERDICT if self.in_tables else SUMMARY
         self.notes = left_out(self.config, self.plans)
@@ -154,6 +156,14 @@ class Pipeline:
         plan = self.plans[stream]
         return plan["seeds"] if is_generated(plan["stream"]) else plan["seeds"][:1]
 
+    def played_seeds(self, stream: str, part: Part | None = None) -> list[int]:
+        """With any on which settings are chosen. They are those of one job, or those that need contexts."""
+        plan = self.plans[stream]
+        seeds = [*plan["seeds"], *plan["tuning"]["seeds"]]
+        if part:
+            return seeds[: part["seeds"]]
+        return seeds[: max(each["seeds"] for each in plan["parts"].values()) if is_generated(plan["stream"]) else 1]
+
     def urgency(self, wildcards: Any) -> float:
         """Between 0 and 1. The jobs with most to play go first, so that none is left running alone at the end."""
         part = self.part(wildcards)
@@ -185,7 +195,7 @@ class Pipeline:
         return [f"{self.folder}/audited/{name}.parquet" for name in self.present(streams) if self.to_audit(name)]
 
     def hard_core(self, stream: str) -> Config | None:
-        settings = self.experiment["hard_core"]
+        settings = self.experiment.get("hard_core")
         is_mapped = not self.is_a_sweep and stream in (settings["stream"], *settings["also"])
         return {"lengths": settings["lengths"], "every": settings["every"]} if is_mapped else None
 
@@ -209,10 +219,19 @@ class Pipeline:
         """Any run but the paper's own has a comparison."""
         return [] if self.is_the_paper else [f"{self.folder}/scored/{name}.json" for name in self.present(self.plans)]
 
+    def studies(self, wildcards: Any) -> list[str]:
+        streams = [name for name, plan in self.plans.items() if plan["protocol"] and self.experiment["theory"]]
+        return [
+            f"{self.folder}/studied/{name}.json"
+            for name in self.present(streams)
+            if is_generated(self.plans[name]["stream"])
+        ]
+
     # Tables, figures and the report
 
     def _has_something_to_show(self, needs: Needs) -> bool:
-        entries = [entry for name in self.present(self.streams_for(needs)) for entry in self.plans[name]["entries"]]
+        streams = [name for name in self.streams_for(needs) if not needs.real or "source" in self.plans[name]["stream"]]
+        entries = [entry for name in self.present(streams) for entry in self.plans[name]["entries"]]
         return any(
             (not needs.methods or entry["method"] in needs.methods)
             and (not needs.swept or entry["varied"].keys() & needs.swept)
@@ -226,14 +245,24 @@ class Pipeline:
         ]
         return [f"{self.folder}/figures/{name}.{kind}" for name in shown]
 
-    def tables(self) -> list[str]:
-        names = TABLES if self.in_tables else ()
-        return [f"{self.folder}/tables/{name}.{kind}" for name in names for kind in ("md", "csv", "tex")]
+    def tabulated(self) -> list[str]:
+        """Likewise."""
+        return [name for name, each in TABLES.items() if self.is_the_paper or self._has_something_to_show(each.needs)]
+
+    @property
+    def remark_on_tables(self) -> str:
+        """A table may be read apart from its report, so its caption says how its methods differ from the paper's."""
+        weak = [f"The weak learner is {name}." for name in weak_learners_run(self.plans.values())]
+        return " ".join([*weak, *[self.account["settings_chosen"]] * (not self.is_the_paper)])
+
+    def tables(self, wildcards: Any) -> list[str]:
+        return [f"{self.folder}/tables/{name}.{kind}" for name in self.tabulated() for kind in ("md", "csv", "tex")]
 
     def comparison_files(self) -> list[str]:
         stems = ["comparison", "peers"] if self.experiment.get("peers") else ["comparison"]
         files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "md", "tex", "png", "pdf")]
         files += [f"findings.{kind}" for kind in ("csv", "md", "tex") if self.experiment["survey"]]
+        files += [f"theory.{kind}" for kind in ("csv", "md", "tex") if self.experiment["theory"]]
         files += ["scores.csv"] * bool(self.experiment.get("peers")) + ["theorems.csv"] * self.is_a_sweep
         return [f"{self.folder}/{file}" for file in files]
 

@@ -1,5 +1,6 @@
 """How every method did on one stream, at every setting: the rows and the curves of the comparison."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from defboost.experiment.planning.plan import StreamPlan, runs_of
 from defboost.forecasting.tasks import UNIT_TASKS
 from defboost.paper.intervals import gap_interval, mean_interval
+from defboost.paper.own_metrics import own_metrics
 from defboost.paper.recorded import Recorded, failures_in, have_forecasts, mean_and_error, mean_scores
 from defboost.paper.runs import Config, Entry
 from defboost.scoring import Floats, calibration_error, quantile_bins, reliability
@@ -22,6 +24,12 @@ def _reliability(forecasts: Floats, outcomes: Floats, weights: Floats) -> list[l
     return [(each[counts > 0] / counts[counts > 0]).tolist() for each in sums]
 
 
+def _certainty(forecasts: Floats, outcomes: Floats) -> dict[str, float]:
+    """The share of forecasts that are exactly 0 or 1, and how many of them are wrong on a seed."""
+    is_certain = (forecasts == 0) | (forecasts == 1)
+    return {"certain": is_certain.mean(), "certain_mistakes": (is_certain & (forecasts != outcomes)).sum(axis=1).mean()}
+
+
 def _failed_row(entry: Entry, run: str, is_chosen: bool, cause: str) -> dict[str, Any]:
     return _labels(entry, run, is_chosen) | {"status": "failed", "cause": cause}
 
@@ -31,17 +39,17 @@ def _labels(entry: Entry, run: str, is_chosen: bool) -> dict[str, Any]:
     return labels | {"tried": entry["tried"][run], "tries": len(entry["tried"]), "chosen": is_chosen}
 
 
-def standings_of(plan: StreamPlan, files: list[str], bootstrap: Config) -> dict[str, Any]:
-    """All that the comparison needs of the stream."""
+def standings_of(plan: StreamPlan, files: list[str], bootstrap: Config, metrics: Sequence[str] = ()) -> dict[str, Any]:
+    """All that the comparison needs of the stream. `metrics` are the user's."""
     failures, about = failures_in(files), {"family": plan["family"], "varied": plan["varied"]}
     if not have_forecasts(files):
         tried = [(entry, run, place == 0) for entry in plan["entries"] for place, run in enumerate(entry["tried"])]
         rows = [_failed_row(entry, run, is_first, failures[run]) for entry, run, is_first in tried]
         return about | {"standings": rows, "messages": [], "runs": 0, "reused": 0}
-    recorded = Recorded(plan["stream"], files)
+    recorded = Recorded(plan["stream"], files, plan["tuning"])
     return about | {
         "scored_rounds": recorded.rounds - recorded.first_scored,
-        "standings": Standings(recorded, plan, bootstrap, failures).rows(),
+        "standings": Standings(recorded, plan, bootstrap, failures, metrics).rows(),
         "messages": recorded.messages,
         "seeds": plan["seeds"],
         "runs": len(recorded.forecasts),
@@ -50,9 +58,11 @@ def standings_of(plan: StreamPlan, files: list[str], bootstrap: Config) -> dict[
 
 
 class Standings:
-    def __init__(self, recorded: Recorded, plan: StreamPlan, bootstrap: Config, failures: dict[str, str]) -> None:
+    def __init__(
+        self, recorded: Recorded, plan: StreamPlan, bootstrap: Config, failures: dict[str, str], metrics: Sequence[str]
+    ) -> None:
         self.recorded, self.plan, self.bootstrap, self.failures = recorded, plan, bootstrap, failures
-        self.task, entries = UNIT_TASKS[recorded.stream["task"]], plan["entries"]
+        self.task, self.metrics, entries = UNIT_TASKS[recorded.stream["task"]], metrics, plan["entries"]
         self.chosen = [(entry, recorded.best_run(entry)) for entry in entries]
         self.runs = len({run for entry in entries for run in entry["tried"]})
 
@@ -94,13 +104,16 @@ class Standings:
         loss, error = mean_and_error(losses.mean(axis=1))
         low, high = mean_interval(recorded.as_samples(losses), **self.bootstrap)
         gap_low, gap_high = gap_interval(recorded.as_samples(losses) - self._lowest[: entry["seeds"]], self.runs)
-        by_seed = self._by_seed(*recorded.scored_part(run, entry["seeds"]))
+        scored = recorded.scored_part(run, entry["seeds"])
+        by_seed, own = self._by_seed(*scored), own_metrics(self.metrics, *scored)
         return {
             **_labels(entry, run, is_chosen),
             **{"seeds": len(losses), "loss": loss, "stderr": error, "low": max(low, 0), "high": high},
             **{"gap_low": gap_low, "gap_high": gap_high},
             **{name: scores.mean() for name, scores in list(by_seed.items())[1:]},
-            **({"by_seed": by_seed} | self._curves(entry, run) if is_chosen else {}),
+            "metrics": {name: scores.mean() for name, scores in own.items()},
+            **(_certainty(*scored) if recorded.stream["task"] == "binary" else {}),
+            **({"by_seed": by_seed | own} | self._curves(entry, run) if is_chosen else {}),
             **recorded.remarks.get(run, {}),
             "microseconds": 1e6 * self._seconds(run) / recorded.rounds,
             "rows": len(recorded.scored),

@@ -24,6 +24,7 @@ import traceback
 import warnings
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from typing import NoReturn
 
 from defboost.errors import escape_missing_letters
@@ -135,8 +136,9 @@ def _load_kernels() -> None:
         add_run(runs, methods, name, {})
     with suppress(NotCompiled), only_loading():
         encode(pa.table({"number": [0.0], "category": [""]}), 1)
-        for weak_class in ("ball", "finite"):
-            warm_up(runs, weak_class)
+    for (name, run), weak_class in product(runs.items(), ("ball", "finite")):
+        with suppress(NotCompiled), only_loading():
+            warm_up({name: run}, weak_class)
     located.cache_clear()  # a job must import what it uses, so that its key has it
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from defboost.kernels.contexts import Problem
+from defboost.paper.adversaries import replayed
 from defboost.paper.claims import BOOSTERS
 from defboost.paper.recorded import Recorded
 from defboost.paper.runs import Config, Entry, Run
@@ -20,11 +21,14 @@ from defboost.paper.witnesses import add_to_blocks, local_witness
 from defboost.scoring import Floats
 
 
-def _examiner(stream: Config, transcript: Transcript) -> Examiner:
+def known_edge(stream: Config) -> float | None:
+    return stream.get("known_edge") and min(stream["known_edge"], stream.get("margin", math.inf))
+
+
+def linear_examiner(stream: Config, transcript: Transcript) -> Examiner:
     problem = Problem(transcript.dimension, stream["weak_class"], len(transcript.outcomes))
     labels, fits = 2 * transcript.outcomes - 1, comparators(transcript, problem.weak_class)
-    known_edge = stream.get("known_edge") and min(stream["known_edge"], stream.get("margin", math.inf))
-    return Examiner(transcript.contexts(), problem, labels, fits, known_edge)
+    return Examiner(transcript.contexts(), problem, labels, fits, known_edge(stream))
 
 
 def _examiner_over(weak: Config, transcript: Transcript) -> Examiner:
@@ -32,6 +36,12 @@ def _examiner_over(weak: Config, transcript: Transcript) -> Examiner:
     assert features and transcript.cells
     stream = FeatureStream(features, transcript.cells)
     return Examiner(stream, Problem(features.size, "ball", len(labels)), labels, feature_comparators(stream, labels))
+
+
+def own_transcript(recorded: Recorded, run: str, index: int, with_cells: bool = False) -> Transcript:
+    """That of the run's game against an adversary, on the seed at this index."""
+    game = recorded.forecasts[run][index], recorded.outcomes_of(run)[index]
+    return replayed(recorded.stream, recorded.seeds[index], *game, with_cells)
 
 
 def _add_hard_core_map(share: Share, examiner: Examiner, mu: Floats, lengths: list[int], every: int) -> None:
@@ -49,10 +59,13 @@ def audit(
     recorded: Recorded,
     entries: list[Entry],
     runs: Mapping[str, Run],
-    transcripts: Iterable[tuple[int, Transcript]],
+    transcripts: Iterable[tuple[int, Transcript | None]],
     hard_core: Config | None,
 ) -> Share:
-    """`hard_core` has the `lengths` and the spacing `every` of a map, if this stream is to have one."""
+    """`hard_core` has the `lengths` and the spacing `every` of a map, if this stream is to have one.
+
+    An adversary has no transcript but those of its games.
+    """
     share, stream = Share.of(recorded), recorded.stream
     boosters = {
         (method, entry["setting"]): run
@@ -63,13 +76,15 @@ def audit(
     }
     span_losses, span_norms, curves = [], [], defaultdict(list)
     for index, (seed, transcript) in enumerate(transcripts):
-        linear = _examiner(stream, transcript)
-        least_squares = linear.fits[0]
-        span_losses.append(np.mean((linear.labels - least_squares.scores) ** 2) / 4)
-        span_norms.append(least_squares.norm)
+        if linear := transcript and linear_examiner(stream, transcript):
+            least_squares = linear.fits[0]
+            span_losses.append(np.mean((linear.labels - least_squares.scores) ** 2) / 4)
+            span_norms.append(least_squares.norm)
         for (method, setting), run in boosters.items():
             weak = seeded(runs[run], seed).get("weak_learner")
-            examiner, mu = _examiner_over(weak, transcript) if weak else linear, 2 * recorded.forecasts[run][index] - 1
+            own = transcript or own_transcript(recorded, run, index, with_cells=bool(weak))
+            examiner = _examiner_over(weak, own) if weak else linear or linear_examiner(stream, own)
+            mu = 2 * recorded.forecasts[run][index] - 1
             trace = examiner.trace(mu)
             for check in examiner.checks(method, mu, trace):
                 share.add("theorems", method=method, setting=setting, seed=seed, **check._asdict())
@@ -80,8 +95,8 @@ def audit(
     if "generator" in stream:
         share.add_metric("least_squares", "brier", np.array(span_losses))
         share.add_metric("least_squares", "norm", np.array(span_norms))
-    elif stream["task"] == "binary":
-        share.add_metric("best_constant", "brier", recorded.outcomes.var(axis=1))
+    elif stream["task"] == "binary" and not recorded.is_generated:
+        share.add_metric("best_constant", "brier", recorded.outcomes[:, recorded.first_scored :].var(axis=1))
     for (method, name), per_seed in curves.items() if stream["task"] == "binary" else ():
         share.add_curve(method, name, np.array(per_seed))
         if name != "density":  # which is the randomized error

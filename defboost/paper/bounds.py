@@ -36,6 +36,11 @@ class Guarantee(NamedTuple):
     def plus(self, other: "Guarantee") -> "Guarantee":
         return Guarantee(*(own.plus(bound) for own, bound in zip(self, other, strict=True)))
 
+    def low_loss_regret(self, norm: float, loss: Any) -> Any:
+        """Corollary 4.2: the most total Brier loss there can be above the total `loss` of a score of this norm."""
+        c, d = (norm * weak + own for weak, own in zip(self.multiaccuracy, self.self_orthogonality, strict=True))
+        return c * np.sqrt(loss) + 1.5 * c**2 + 0.75 * d
+
     def but_for(self, rounds: int) -> "Guarantee":
         """Where the learners and the sums differ by so many rounds. Each adds at most 2 to a sum, and 4 to S."""
         return Guarantee(*(Bound(a, b + 2 * rounds + 2 * a * math.sqrt(rounds)) for a, b in self))

@@ -11,6 +11,22 @@ BOOSTERS = ("defensive", "adaptive_defensive")
 ENSEMBLES = ("ogb", "bbm", "adaboost_ol", "osboost")
 EIGHT = ("defensive", "unboosted_reg", "unboosted_cls", *ENSEMBLES, "brier_aggregator")
 DRIFTS = ("abrupt", "incremental_gradual", "incremental_abrupt", "incremental_recurring", "incremental")
+_METRICS = {"brier": "Brier loss", "zero_one": "0/1 error", "randomized": "randomized error"}
+_METHODS = {
+    "defensive": "the booster",
+    "adaptive_defensive": "the adaptive booster",
+    "unboosted_reg": "the unboosted regressor",
+    "unboosted_cls": "the unboosted classifier",
+    "ogb": "OGB",
+    "bbm": "BBM",
+    "adaboost_ol": "AdaBoost.OL",
+    "osboost": "OSBoost",
+    "brier_aggregator": "the aggregator",
+}
+
+
+def _listed(texts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def _value(means: Means, stream: str, method: str, metric: str = "brier") -> float:
@@ -23,41 +39,44 @@ def _lowest(winner: str, stream: str, metrics: Sequence[str], among: Sequence[st
         own = _value(means, stream, winner, metric)
         best, baseline = min((_value(means, stream, method, metric), method) for method in among if method != winner)
         holds &= own < best
-        evidence.append(f"{metric} {own:.5f}, best other {best:.5f} ({baseline})")
-    return holds, "; ".join(evidence)
+        nearest = f"{best:.6f} for {_METHODS[baseline]}" + ", the best of the others" * (len(among) > 2)
+        evidence.append(f"Its {_METRICS[metric]} is {own:.6f}, against {nearest}.")
+    return holds, " ".join(evidence)
 
 
 def _gap(stream: str, methods: Sequence[str], limit: float, means: Means, metric: str = "brier") -> Ruling:
     values = [_value(means, stream, method, metric) for method in methods]
-    return max(values) - min(values) < limit, f"they differ by {max(values) - min(values):.6f}"
+    return max(values) - min(values) < limit, f"They differ by {max(values) - min(values):.6f}."
 
 
 def _reductions(streams: Sequence[str], baseline: str, metric: str, claimed: list[int], means: Means) -> Ruling:
     found = [100 * (1 - _value(means, s, "defensive", metric) / _value(means, s, baseline, metric)) for s in streams]
-    return [round(percent) for percent in found] == claimed, ", ".join(f"{percent:.1f} %" for percent in found)
+    evidence = f"It is lower by {_listed([f'{percent:.1f}' for percent in found])} %."
+    return [round(percent) for percent in found] == claimed, evidence
 
 
 def _under_half(stream: str, baseline: str, means: Means) -> Ruling:
     ratio = _value(means, stream, "defensive") / _value(means, stream, baseline)
-    return ratio < 0.5, f"it is {ratio:.2f} times as large"
+    return ratio < 0.5, f"It is {ratio:.2f} times as large."
 
 
 def _drift(means: Means) -> Ruling:
     better = [d for d in DRIFTS if _lowest(BOOSTERS[1], f"insects_{d}", ["brier", "zero_one"], BOOSTERS, means)[0]]
-    return len(better) == 4, "better on " + (", ".join(better) or "none")
+    named = _listed([drift.replace("_", "-") for drift in better] or ["no"])
+    return len(better) == 4, f"It improves both under {named} drift."
 
 
 def _beats_settings(stream: str, prefixes: tuple[str, ...], means: Means) -> Ruling:
     own = _value(means, stream, "defensive")
     tried = [
-        (mean, f"{method}, {setting}")
+        (mean, f"{_METHODS.get(method, method)} with its {setting.replace('=', ' multiplied by ')}")
         for (where, method, setting, metric), (mean, _) in means.items()
         if (where, metric) == (stream, "brier") and setting.startswith(prefixes)
     ]
     if not tried:
         raise KeyError((stream, "the sensitivity sweep"))
     best, baseline = min(tried)
-    return own < best, f"brier {own:.5f}, best of {len(tried)} settings {best:.5f} ({baseline})"
+    return own < best, f"Its Brier loss is {own:.5f}. The best of {len(tried)} settings has {best:.5f}: {baseline}."
 
 
 _SENSITIVITY = ("step=", "rate=", "edge=")
@@ -130,6 +149,7 @@ def check_claims(means: Means) -> Iterator[dict[str, str]]:
         try:
             holds, evidence = test(means)
         except KeyError as absent:
-            yield {"claim": claim, "status": "not run", "evidence": f"needs {absent.args[0][0]}"}
+            evidence = f"It needs results on the stream {absent.args[0][0]}, which this run lacks."
+            yield {"claim": claim, "status": "not run", "evidence": evidence}
         else:
             yield {"claim": claim, "status": "holds" if holds else "fails", "evidence": evidence}

@@ -139,6 +139,13 @@ def warm_up(runs: dict[str, Run], weak_class: str) -> None:
             )
 
 
+def check_takes_contexts(name: str, run: Run) -> None:
+    if reading_of(name, run) != CONTEXTS:
+        raise InputError(f"the method {name} takes rows, so it cannot be a member of a compiled method")
+    if run["settings"].get("averages"):
+        raise InputError(f"the method {name}: averages needs experiment.protocol=false, and no adversary")
+
+
 class Contest:
     """Runs on one transcript. Each is played once, so its seconds are apart from its members'."""
 
@@ -155,16 +162,13 @@ class Contest:
 
     def play(self, name: str, runs: dict[str, Run]) -> Timed:
         """Its forecasts on [0, 1]."""
-        mu, seconds, _ = self._signed(name, runs)
-        return Timed((1 + mu) / 2, seconds)
+        signed = self._signed(name, runs)
+        return Timed((1 + signed.forecasts) / 2, signed.seconds)
 
     def _signed(self, name: str, runs: dict[str, Run]) -> Timed:
         if name not in self.signed:
             run = runs[name]
-            if reading_of(name, run) != CONTEXTS:
-                raise InputError(f"the method {name} takes rows, so it cannot be a member of a compiled method")
-            if run["settings"].get("averages"):
-                raise InputError(f"the method {name}: averages needs experiment.protocol=false")
+            check_takes_contexts(name, run)
             members = {member: self._signed(member, runs).forecasts for member in run["members"]}
             contexts = contexts_for(run, self.contexts, members)
             # The copies cost a quick kernel a third of its time. Ours have been guarded in `warm_up`.

@@ -15,6 +15,7 @@ Config = dict[str, Any]
 
 # What a method reads. See docs/configuration.md.
 CONTEXTS, ROWS, TABLE = READINGS = "contexts", "rows", "table"
+JUDGES = ("loss", "zero_one")
 SEED_PARAMETERS = ("random_state", "seed")
 IS_RANDOM = "is_random"  # among the remarks of a run that another seed may change
 LEAST_WARM_UP = 256  # rounds of a regression stream that are not scored
@@ -39,6 +40,7 @@ class Entry(TypedDict):
     setting: str
     varied: Config  # the setting, by key
     tried: dict[str, str]  # the runs among which the best counts, each with what it chose
+    judged_by: str  # the score that chooses among them: one of the JUDGES
     seeds: int
     part: str  # the job that it was planned for
     is_ranked: bool  # the points of an experiment's own sweeps are not
@@ -50,6 +52,7 @@ class Timed(NamedTuple):
     forecasts: Floats  # on [0, 1], or in the outcomes' own units if those have no range
     seconds: float
     remarks: Mapping[str, Any] = {}  # such as its `warnings`, and the scores of any prediction intervals
+    outcomes: Floats | None = None  # on [0, 1], if they are an adversary's answers to these forecasts
 
 
 class SeedResults(NamedTuple):
@@ -62,6 +65,16 @@ class SeedResults(NamedTuple):
     messages: list[str]
     remarks: dict[str, Mapping[str, Any]]
     weights: Floats | None = None
+    answers: Mapping[str, Floats] = {}  # an adversary's outcomes, by run. The shared ones are then NaN
+
+
+def is_adversary(stream: Config) -> bool:
+    return "adversary" in stream
+
+
+def is_generated(stream: Config) -> bool:
+    """From a seed, by a generator or an adversary."""
+    return "generator" in stream or is_adversary(stream)
 
 
 def method_of(run_name: str) -> str:
@@ -146,14 +159,14 @@ def reading_of(name: str, run: Run) -> str:
     return CONTEXTS if first.default is first.empty and first.kind <= first.POSITIONAL_OR_KEYWORD else ROWS
 
 
-def made(make: partial[Any], *leading: Any) -> Any:
+def made(make: partial[Any], *leading: Any, **named: Any) -> Any:
     """Call a `maker`. Settings that its target does not take are the user's fault, and not the code's."""
     try:
-        return make(*leading)
+        return make(*leading, **named)
     except TypeError:
         try:
             if parameters_of(make.func) is not None:
-                inspect.signature(make.func).bind(*make.args, *leading, **make.keywords)
+                inspect.signature(make.func).bind(*make.args, *leading, **make.keywords | named)
         except TypeError as misfit:
             name = getattr(make.func, "__name__", "its _target_")
             raise InputError(f"its settings do not fit {name}: {misfit}") from None
@@ -170,6 +183,12 @@ def blamed_on(name: str) -> Iterator[None]:
         raise MethodFailure(f"the method {name} raised {described_error(error)}") from error
 
 
+def check_forecast(forecast: float, t: int, span: tuple[float, float]) -> None:
+    low, high = span
+    if not low - _ROUNDING <= forecast <= high + _ROUNDING:
+        raise InputError(f"it forecast {forecast} in round {t + 1:,}, outside [{low:g}, {high:g}]")
+
+
 def checked_forecasts(given: Any, rounds: int, span: tuple[float, float], classes: int = 0) -> Floats:
     """One number for each round, within the `span`; or one for each of the `classes`, which add up to at most 1."""
     try:
@@ -181,8 +200,7 @@ def checked_forecasts(given: Any, rounds: int, span: tuple[float, float], classe
     low, high = span
     outside = np.argwhere(~((forecasts >= low - _ROUNDING) & (forecasts <= high + _ROUNDING)))
     if len(outside):
-        place = f"in round {outside[0, 0] + 1:,}, outside [{low:g}, {high:g}]"
-        raise InputError(f"it forecast {forecasts[*outside[0]]} {place}")
+        check_forecast(forecasts[*outside[0]], outside[0, 0], span)
     if classes and (too_much := forecasts.sum(axis=1) > 1 + _SINGLE_ROUNDING).any():
         raise InputError(f"its probabilities in round {np.argmax(too_much) + 1:,} add up to more than 1")
     return forecasts

@@ -1,12 +1,13 @@
 """All that follows from forecasts and outcomes alone: the metrics, the loss curves, the timings and the leads."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from defboost.kernels.dyadic import scale_count
 from defboost.paper.claims import BOOSTERS
 from defboost.paper.intervals import mean_interval
+from defboost.paper.own_metrics import own_metrics
 from defboost.paper.recorded import Recorded, losses, metrics
 from defboost.paper.runs import Config, Entry, Run
 from defboost.paper.shares import Share
@@ -20,13 +21,14 @@ def _weak_learners(name: str, runs: dict[str, Run], rounds: int) -> int:
 
 
 def _add_loss_curves(share: Share, recorded: Recorded, method: str, run: str, window: int) -> None:
-    for metric, loss in losses(recorded.stream, recorded.forecasts[run], recorded.outcomes).items():
-        if "generator" not in recorded.stream and metric not in ("brier", "mse"):
+    first = recorded.first_scored
+    for metric, loss in losses(recorded.stream, recorded.forecasts[run], recorded.outcomes_of(run), first).items():
+        if not recorded.is_generated and metric not in ("brier", "mse"):
             continue
         total = np.cumsum(loss, axis=1)
-        share.add_curve(method, metric, total / np.arange(1, loss.shape[1] + 1), recorded.first_scored + 1)
-        if method in BOOSTERS and metric == "brier" and recorded.rounds > window:
-            share.add_curve(method, "trailing", (total[:, window:] - total[:, :-window]) / window, window + 1)
+        share.add_curve(method, metric, total / np.arange(1, loss.shape[1] + 1), first + 1)
+        if method in BOOSTERS and metric == "brier" and recorded.rounds - first > window:
+            share.add_curve(method, "trailing", (total[:, window:] - total[:, :-window]) / window, first + window + 1)
 
 
 def _add_leads(share: Share, recorded: Recorded, chosen: dict[str, str], bootstrap: Config) -> None:
@@ -50,13 +52,16 @@ def score(
     controls: Collection[str],
     window: int,
     bootstrap: Config,
+    own: Sequence[str] = (),
 ) -> Share:
-    """The points of a sweep get only their metrics. The `controls` are methods that the paper lacks."""
-    share = Share.of(recorded)
+    """The points of a sweep get only their metrics. The paper lacks the methods `controls`, and the metrics `own`."""
+    share, first = Share.of(recorded), recorded.first_scored
     for entry in entries:
         seeds, file = slice(entry["seeds"]), "controls" if entry["method"] in controls else "metrics"
-        forecasts, outcomes = recorded.forecasts[recorded.best_run(entry)][seeds], recorded.outcomes[seeds]
-        for metric, per_seed in metrics(recorded.stream, forecasts, outcomes).items():
+        run = recorded.best_run(entry)
+        forecasts, outcomes = recorded.forecasts[run][seeds], recorded.outcomes_of(run)[seeds]
+        measured = metrics(recorded.stream, forecasts, outcomes, first)
+        for metric, per_seed in (measured | own_metrics(own, forecasts[:, first:], outcomes[:, first:])).items():
             share.add_metric(entry["method"], metric, per_seed, entry["setting"], file)
     chosen = recorded.runs_at_defaults(entries)
     for method, run in chosen.items():

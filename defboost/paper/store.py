@@ -13,10 +13,15 @@ from numpy.typing import NDArray
 
 from defboost.errors import InputError
 from defboost.kernels.features import Cells
-from defboost.paper.runs import SeedResults
+from defboost.paper.runs import Config, SeedResults, is_adversary
 from defboost.paper.transcripts import Transcript
 
 WEIGHT_COLUMN = "row weight"  # which no run can be named
+
+
+def answers_column(run: str) -> str:
+    """That of an adversary's outcomes in its game against the run."""
+    return f"outcome of {run}"
 
 
 def _rounds(seed: int, outcomes: NDArray[np.float64], columns: dict[str, pa.Array]) -> pa.Table:
@@ -83,6 +88,11 @@ def read_transcript(path: str, seed: int) -> Transcript:
     return Transcript(outcomes, notes["dimension"], starts, indices, values, _cells(table))
 
 
+def read_transcripts(path: str, stream: Config, seeds: list[int]) -> Iterator[tuple[int, Transcript | None]]:
+    """An adversary has none."""
+    return ((seed, None if is_adversary(stream) else read_transcript(path, seed)) for seed in seeds)
+
+
 def _as_column(by_round: NDArray[Any]) -> pa.Array:
     """Of a matrix, such as forecasts in multiclass, each round has a list."""
     flat = pa.array(np.ascontiguousarray(by_round).ravel())
@@ -96,7 +106,7 @@ def _by_seed(column: pa.ChunkedArray, seeds: int) -> NDArray[Any]:
 
 
 def write_forecasts(path: str | Path, played: Iterable[SeedResults], notes: dict[str, Any]) -> None:
-    """A column for each run, and one for any weights."""
+    """A column for each run, for an adversary's answers to it, and for any weights."""
     notes = notes | {"seeds": [], "seconds": []}
 
     def tables() -> Iterator[pa.Table]:
@@ -105,6 +115,7 @@ def write_forecasts(path: str | Path, played: Iterable[SeedResults], notes: dict
             notes["seconds"].append(each.seconds)
             notes.update(first_scored=each.first_scored, unit=each.unit, messages=each.messages, remarks=each.remarks)
             columns = {name: _as_column(values) for name, values in each.forecasts.items()}
+            columns |= {answers_column(name): pa.array(values) for name, values in each.answers.items()}
             columns |= {} if each.weights is None else {WEIGHT_COLUMN: pa.array(each.weights)}
             yield _rounds(each.seed, each.outcomes, columns)
 
@@ -122,5 +133,5 @@ def read_forecasts(
     file = pq.ParquetFile(path)
     table, notes = file.read(use_threads=False), _notes(file)
     names = [name for name in table.column_names if name not in ("seed", "round")] if names is None else names
-    names = names if len(table) else []
+    names = [name for name in names if name in table.column_names] if len(table) else []
     return {name: _by_seed(table[name], len(notes["seconds"])) for name in names}, notes

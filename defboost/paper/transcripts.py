@@ -14,15 +14,16 @@ from defboost.kernels.contexts import Contexts, dense_contexts, sparse_contexts
 from defboost.kernels.features import Cells
 from defboost.paper.encoding import encode, ranked_cells
 from defboost.paper.real_rows import rows_of
-from defboost.paper.runs import Config, located, made, maker, parameters_of
+from defboost.paper.runs import Config, has_parameter, is_adversary, is_generated, located, made, maker, parameters_of
 from defboost.paper.seeding import seed_globals
 from defboost.scoring import Floats
 
 # These keys of a generated stream are ours. Any other is an argument of its generator.
 DESCRIBING = {"name", "title", "group", "task", "rounds", "weak_class", "gamma", "hash_dimension", "change_points"}
 DESCRIBING |= {"generator", "delay", "past_outcomes", "order", "outcome_scale", "known_edge", "rounds_multiple"}
+DESCRIBING |= {"adversary"}
 _APART = 2**31  # or a method would draw from the global generators the very numbers that made the labels
-_ROUNDING = 1e-9
+MOST_LENGTH = 1 + 1e-9  # of a context, which allows for rounding
 
 
 class Transcript(NamedTuple):
@@ -39,15 +40,26 @@ class Transcript(NamedTuple):
         return sparse_contexts(self.starts, self.indices, self.values)
 
 
+def generator_of(stream: Config) -> str:
+    """The dotted name of its generator, or of its adversary."""
+    return stream["adversary" if is_adversary(stream) else "generator"]
+
+
 def generator_arguments(stream: Config) -> Config:
-    """Those of its keys that do not describe it, and that its generator takes."""
-    others = [key for key in stream if key not in DESCRIBING] if "generator" in stream else []
-    return {key: stream[key] for key in others if generator_takes(stream, key)}
+    return {key: value for key, value in stream.items() if is_generated(stream) and generator_takes(stream, key)}
 
 
 def generator_takes(stream: Config, key: str) -> bool:
-    parameters = list((parameters_of(located(stream["generator"])) or {}).values())
-    return any(each.kind == each.VAR_KEYWORD for each in parameters) or key in [each.name for each in parameters[2:]]
+    """Of the keys that describe a stream, a generator gets none, and an adversary those that it names."""
+    if key in DESCRIBING:
+        return is_adversary(stream) and has_parameter(located(generator_of(stream)), key)
+    parameters = list((parameters_of(located(generator_of(stream))) or {}).values())
+    names = [each.name for each in parameters[0 if is_adversary(stream) else 2 :] if each.name != "rng"]
+    return any(each.kind == each.VAR_KEYWORD for each in parameters) or key in names
+
+
+def seed_globals_for_a_stream(seed: int) -> None:
+    seed_globals(seed + _APART)
 
 
 def of_matrix(contexts: Floats, labels: Floats, with_cells: bool = False) -> Transcript:
@@ -57,7 +69,7 @@ def of_matrix(contexts: Floats, labels: Floats, with_cells: bool = False) -> Tra
 
 
 def generate(stream: Config, seed: int, with_cells: bool = False) -> Transcript:
-    seed_globals(seed + _APART)
+    seed_globals_for_a_stream(seed)
     make = maker(stream["generator"], generator_arguments(stream))
     try:
         contexts, labels = made(make, np.random.default_rng(seed), stream["rounds"])
@@ -66,7 +78,7 @@ def generate(stream: Config, seed: int, with_cells: bool = False) -> Transcript:
     except (Exception, SystemExit) as error:
         raise MethodFailure(f"the generator of {stream['name']} raised {described_error(error)}") from error
     if np.abs(contexts).max() > 1 or (
-        stream["weak_class"] == "ball" and np.linalg.norm(contexts, axis=1).max() > 1 + _ROUNDING
+        stream["weak_class"] == "ball" and np.linalg.norm(contexts, axis=1).max() > MOST_LENGTH
     ):
         raise InputError(f"the contexts of {stream['name']} lie outside the range of the {stream['weak_class']} class")
     return of_matrix(contexts, labels, with_cells)

@@ -7,6 +7,7 @@ from defboost.experiment.keys import content_hash, portable
 from defboost.experiment.planning.catalog import Catalog
 from defboost.experiment.planning.plan import StreamPlan, methods_run, runs_of, weak_learners_run
 from defboost.experiment.planning.request import Request
+from defboost.experiment.planning.tuning import how_chosen
 from defboost.options import OPTIONS
 from defboost.paper.runs import Config
 
@@ -45,6 +46,7 @@ def _points(plans: dict[str, StreamPlan]) -> list[Config]:
             "weak_learner": entry["weak_learner"],
             "setting": entry["varied"],
             "seeds": plan["seeds"][: entry["seeds"]],
+            "tuning_seeds": plan["tuning"]["seeds"] if len(entry["tried"]) > 1 else [],
             "runs": {run: runs[run]["settings"] for run in entry["tried"]},
         }
         for plan, runs in ((plan, runs_of(plan)) for plan in plans.values())
@@ -85,11 +87,13 @@ def account(
         used["weak_learners"] = weak_learners
     names = {"stream": [] if request.table else used["experiment"]["streams"], "method": used["methods"]}
     names |= {"weak_learner": list(weak_learners), "experiment": [config["experiment"]["name"]]}
+    tunings = [(plan["tuning"], plan["entries"]) for plan in plans.values()]
     return {
         "command": command_of(_portable(request)),
         "request": _portable(request)._asdict(),
         "working_folder": str(Path.cwd()),
         "points": _points(plans),
+        "settings_chosen": how_chosen(tunings, config["methods"]),
         "config_files": {portable(file): content_hash(file) for file in catalog.own_files(names)},
         "config": used,
     }

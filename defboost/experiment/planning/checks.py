@@ -8,18 +8,27 @@ from typing import Any
 from defboost.errors import InputError, counted, suggest
 from defboost.experiment.planning import weak_learners
 from defboost.experiment.planning.methods import TASKS, check_needs, choices_of, settings_of
-from defboost.experiment.planning.streams import is_generated, is_table
+from defboost.experiment.planning.streams import is_table
 from defboost.experiment.planning.weak_learners import WEAK_LEARNER
 from defboost.options import MAX_DIMENSION
-from defboost.paper.runs import LEAST_WARM_UP, Config
-from defboost.paper.transcripts import DESCRIBING
+from defboost.paper.own_metrics import metric_name
+from defboost.paper.runs import LEAST_WARM_UP, Config, is_adversary, is_generated, located
+from defboost.paper.transcripts import DESCRIBING, generator_of
 
 Rule = tuple[Callable[[Any], bool], str]
 _ORDERS = ("time", "random")  # the paper's real streams are in the first already
 # The rules below are for these modules' settings. Another method's `rate` or `gamma` is its own affair.
 _PAPER_ENSEMBLES = tuple(f"baselines.{name}." for name in ("ogb", "bbm", "adaboost_ol", "osboost", "brier_aggregator"))
 _PAPER_BOOSTERS = "defboost.kernels.booster."
-_PAPER_GENERATORS = "data_loaders.synthetic."
+_OTHER_BASELINES = ("baselines.ridge.", "baselines.k29.")
+_OUR_GENERATORS = tuple(f"data_loaders.{name}." for name in ("synthetic", "adversaries", "constructions"))
+_STUDIES = ("rate", "span", "separation", "converse_separation")
+# The columns and the metrics of the result files.
+_TAKEN_NAMES = (
+    "stream stream_setting method setting tried chosen loss stderr low high gap_low gap_high log_loss zero_one rmse "
+    "calibration_error microseconds seeds rows coverage interval_score status cause weak_learner brier mse randomized "
+    "norm multiaccuracy self_orthogonality edge metric seed settings best_of rounds seconds"
+)
 _MOST_NUMBERS = 10**9  # in one array, which then has 8 GB
 
 
@@ -48,6 +57,9 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["step", "rate", "edge", "patience", "outcome_scale", "known_edge"], _between(0)),
     **dict.fromkeys(["lengths", "lag_minutes"], _list_of(_whole(1))),
     **dict.fromkeys(["seed", "warm_up"], _whole(0)),
+    "tune_on": _optional(_between(0, 1)),
+    "tune_seeds": _whole(0, 100_000),
+    "metrics": _list_of((lambda value: isinstance(value, str), "the dotted name of a function")),
     **dict.fromkeys(["past_outcomes", "protocol"], _optional((lambda value: type(value) is bool, "true or false"))),
     **dict.fromkeys(["rounds", "table_rows"], _optional(_whole(1))),
     "self_auditor": (lambda value: type(value) is bool, "true or false"),
@@ -60,26 +72,31 @@ _RULES: dict[str, Rule] = {
 }
 
 
-_OF_THE_PAPERS_GENERATORS: dict[str, Rule] = {
+_OF_OTHER_BASELINES = {**dict.fromkeys(["penalty", "calibration"], _between(0)), "size": _whole(1, 10_000)}
+_SHARE: Rule = (lambda value: type(value) in (int, float) and 0 <= value <= 1, "a number from 0 to 1")
+_OF_OUR_GENERATORS: dict[str, Rule] = {
     **dict.fromkeys(["dimension", "rules"], _whole(1, MAX_DIMENSION)),
     "noise": (lambda value: type(value) in (int, float) and 0 <= value < math.inf, "a number of at least 0"),
     "margin": (lambda value: type(value) in (int, float) and 0 < value <= 1, "a number above 0 and at most 1"),
-    "random_share": (lambda value: type(value) in (int, float) and 0 <= value <= 1, "a number from 0 to 1"),
+    **dict.fromkeys(["random_share", "hard_share", "flipped"], _SHARE),
+    "norm": (lambda value: type(value) in (int, float) and 1 <= value < math.inf, "a number of at least 1"),
+    "patience": _between(0),
+    "right": _whole(1),
 }
 
 
 def check_values(prefix: str, node: Config, rules: dict[str, Rule] = _RULES) -> None:
     for key, value in node.items():
-        if isinstance(value, dict) and key not in ("vary", "peers", "groups", "arguments"):
+        if isinstance(value, dict) and key not in ("vary", "peers", "groups", "arguments", "best_of", "theory"):
             check_values(f"{prefix}{key}.", value, rules)
         elif key in rules and not rules[key][0](value):
             raise InputError(f"{prefix}{key}={value}: must be {rules[key][1]}")
 
 
 def check_settings(prefix: str, target: str, settings: Config) -> None:
-    if target.startswith((*_PAPER_ENSEMBLES, _PAPER_BOOSTERS)):
+    if target.startswith((*_PAPER_ENSEMBLES, _PAPER_BOOSTERS, *_OTHER_BASELINES)):
         for choice in choices_of(settings):
-            check_values(prefix, settings_of(settings) | choice)
+            check_values(prefix, settings_of(settings) | choice, _RULES | _OF_OTHER_BASELINES)
 
 
 def check_kind(override: str, old: Any, new: Any) -> None:
@@ -107,9 +124,11 @@ def check_advantage(name: str, target: str, settings: Config, stream: Config) ->
 
 
 def check_size(stream: Config, seeds: int) -> None:
-    """Of a generated stream. Only the paper's generators are known to have a width."""
-    is_ours, rounds = stream["generator"].startswith(_PAPER_GENERATORS), stream["rounds"]
+    """Of a generated stream. Only our own generators are known to have a width."""
+    is_ours, rounds = generator_of(stream).startswith(_OUR_GENERATORS), stream["rounds"]
     width = (stream.get("dimension") or stream.get("rules") or 1) if is_ours else 1
+    if generator_of(stream).endswith(".EdgeKeeper") and is_ours:
+        width = math.floor(1 / stream.get("margin", 1) ** 2)
     for count, what in ((seeds, "seed"), (width, "column")):
         if rounds * count > _MOST_NUMBERS:
             size = f"{rounds * count:,} numbers with {counted(count, what)}"
@@ -119,8 +138,10 @@ def check_size(stream: Config, seeds: int) -> None:
 def check_stream(stream: Config) -> None:
     """The arguments of anyone else's generator are its own affair."""
     check_values("stream.", {key: stream[key] for key in stream if key in DESCRIBING or not is_generated(stream)})
-    if str(stream.get("generator")).startswith(_PAPER_GENERATORS):
-        check_values("stream.", stream, _OF_THE_PAPERS_GENERATORS)
+    if is_generated(stream) and str(generator_of(stream)).startswith(_OUR_GENERATORS):
+        check_values("stream.", stream, _OF_OUR_GENERATORS)
+    if is_adversary(stream) and (stream.get("delay") is not None or stream["task"] == "multiclass"):
+        raise InputError(f"the adversary {stream['name']} gives a signed label at once, so it has no delay or classes")
     rounds, multiple = stream["rounds"], stream.get("rounds_multiple", 1)
     if stream["gamma"] is None:
         raise InputError(f"stream.gamma=null: must be {_RULES['gamma'][1]}")
@@ -141,9 +162,21 @@ def check_stream(stream: Config) -> None:
         raise InputError(f"stream.rounds={rounds}: {stream['name']} is scored only after {LEAST_WARM_UP} rounds")
 
 
+def _check_metrics(targets: list[str]) -> None:
+    names = list(map(metric_name, targets))
+    for target, name in zip(targets, names, strict=True):
+        if name in _TAKEN_NAMES.split() or names.count(name) > 1:
+            raise InputError(f"experiment.metrics: the results have another column named {name}. Rename {target}")
+        try:
+            located(target)
+        except InputError as error:
+            raise InputError(f"experiment.metrics: {error}") from error
+
+
 def check_run(config: Config) -> None:
     stream, method = config["stream"], config["method"]
     check_values("", {key: value for key, value in config.items() if key not in ("stream", "method", WEAK_LEARNER)})
+    _check_metrics(config["experiment"]["metrics"])
     weak_learners.check(weak_learners.of_point(config))
     check_settings("method.", method["_target_"], method)
     check_stream(stream)
@@ -166,6 +199,14 @@ def check_names(key: str, names: Any, known: Collection[str]) -> None:
             raise InputError(f"experiment.{key}: {name!r} is given twice")
 
 
+def _check_lists_of_streams(name: str, lists: Any, keys: Sequence[str], streams: Collection[str]) -> None:
+    if lists and not (isinstance(lists, dict) and lists.keys() == set(keys)):
+        wanted = f"{', '.join(keys[:-1])} and {keys[-1]}"
+        raise InputError(f"experiment.{name} needs the keys {wanted}, each with a list of streams")
+    for key, names in (lists or {}).items():
+        check_names(f"{name}.{key}", names, streams)
+
+
 def check_experiment(config: Config, streams: Collection[str]) -> None:
     experiment, methods = config["experiment"], config["methods"]
     check_values("", {key: value for key, value in config.items() if key not in ("streams", "methods", WEAK_LEARNER)})
@@ -173,13 +214,17 @@ def check_experiment(config: Config, streams: Collection[str]) -> None:
     for method in methods.values():
         check_settings("method.", method["_target_"], method)
         check_names(f"members of {method['name']}", method.get("members", []), methods)
+    _check_metrics(experiment["metrics"])
+    check_names("best_of", list(experiment["best_of"]), methods)
     check_names("streams", experiment["streams"], streams)
     check_names("methods", experiment["methods"] or [], methods)
-    if survey := experiment["survey"]:
-        if not (isinstance(survey, dict) and survey.keys() == {"series", "untouched"}):
-            raise InputError("experiment.survey needs the keys series and untouched, each with a list of streams")
-        for key, names in survey.items():
-            check_names(f"survey.{key}", names, streams)
+    _check_lists_of_streams("survey", experiment["survey"], ("series", "untouched"), streams)
+    _check_lists_of_streams("theory", experiment["theory"], _STUDIES, streams)
+    for name in experiment["theory"]["rate"] if experiment["theory"] else ():
+        if name in experiment["streams"] and not config["streams"][name].get("known_edge"):
+            raise InputError(f"experiment.theory.rate: {name} needs a known_edge")
+    if experiment["theory"] and not (experiment["protocol"] and "_target_" not in weak_learners.of_point(config)):
+        raise InputError("experiment.theory needs experiment.protocol=true and weak_learner=linear, for its bounds")
     for variant in experiment["variants"] or []:
         if not isinstance(variant, dict):
             raise InputError(
@@ -196,7 +241,7 @@ def check_experiment(config: Config, streams: Collection[str]) -> None:
             check_names(f"sweeps.{name}.vary.{key}", varied, [m for m in methods if key in methods[m]])
             for method, value in product(varied, sweep["values"]):
                 check_settings(f"experiment.sweeps.{name}.values: ", methods[method]["_target_"], {key: value})
-    if experiment["protocol"]:
+    if experiment["protocol"] and not experiment["theory"]:
         _check_hard_core(experiment["hard_core"], streams)
 
 

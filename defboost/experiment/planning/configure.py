@@ -23,8 +23,9 @@ from defboost.experiment.planning.overrides import (
     weak_learner_edits,
 )
 from defboost.experiment.planning.plan import chosen_methods, running
+from defboost.experiment.planning.tuning import adopt_grids
 from defboost.experiment.planning.weak_learners import WEAK_LEARNER, of_point
-from defboost.paper.runs import Config, literal
+from defboost.paper.runs import Config, is_generated, literal
 
 _MEMBERS = ("streams", "methods")
 _MEMBER_INTERPOLATED = re.compile(r"\$\{[^}]*\b(streams|methods)\b")
@@ -32,13 +33,13 @@ _PEER_KEYS = {"settings": "best_of"}  # as `experiment.peers` spells a method's 
 
 
 @cache
-def _experiment_defaults() -> Config:
-    return Catalog().load("experiment")["compare"]
+def _our_experiments() -> dict[str, Config]:
+    return Catalog().load("experiment")
 
 
 def _with_defaults(experiment: Config) -> Config:
     """What an experiment's file leaves out is as in `compare`."""
-    defaults = copy.deepcopy(_experiment_defaults())
+    defaults = copy.deepcopy(_our_experiments()["compare"])
     defaults["protocol"] = "hard_core" in experiment  # only the paper's figures need that key
     defaults["method_seeds"] = experiment.get("seeds", 1)
     return experiment | {key: value for key, value in defaults.items() if key not in experiment}
@@ -52,12 +53,23 @@ def _composed_with_general_changes(points: list[Point], groups: Sequence[str], c
     for config in configs:
         config["experiment"] = _with_defaults(config["experiment"])
     apply([general_edit(config, each) for config, point in zip(configs, points, strict=True) for each in point.general])
-    apply(weak_learner_edits(points, configs))
     for config, point in zip(configs, points, strict=True):
         changed = {override.key_or_group for override in point.general}
         if "experiment.seeds" in changed and "experiment.method_seeds" not in changed:
             config["experiment"]["method_seeds"] = config["experiment"]["seeds"]
     return configs
+
+
+def _over_each_weak_learner(point: Point, config: Config, catalog: Catalog) -> list[Config]:
+    """`experiment.weak_learners` makes a point for each, unless `weak_learner=` chooses."""
+    experiment = config["experiment"]
+    checks.check_names("weak_learners", experiment["weak_learners"], catalog.names(WEAK_LEARNER))
+    if WEAK_LEARNER in point.choices or not experiment["weak_learners"]:
+        return [config]
+    if experiment["protocol"]:
+        raise InputError("experiment.weak_learners needs experiment.protocol=false. Or sweep them, with -m")
+    files = _composed_members({WEAK_LEARNER: experiment["weak_learners"]}, catalog)[WEAK_LEARNER]
+    return [copy.deepcopy(config) | {WEAK_LEARNER: files[name]} for name in experiment["weak_learners"]]
 
 
 def _is_of_a_whole_member(override: Override, config: Config) -> bool:
@@ -146,11 +158,14 @@ def for_runs(overrides: Sequence[Sequence[str]], catalog: Catalog) -> list[Confi
         if override.key_or_group.partition(".")[0] in _MEMBERS:
             raise InputError(f"{override.input_line}: one run has one stream and one method, as in method.learners=5")
     configs = _composed_with_general_changes(points, (*MEMBER_GROUPS, WEAK_LEARNER, "experiment"), catalog)
-    alone = [
+    apply(weak_learner_edits(points, configs))
+    alone: list[Config] = [
         {f"{group}s": {config[group]["name"]: config[group]} for group in MEMBER_GROUPS}
         | {"experiment": {f"{group}s": [config[group]["name"]] for group in MEMBER_GROUPS}}
         for config in configs
     ]
+    for config, members in zip(configs, alone, strict=True):
+        adopt_grids(config["experiment"], members["methods"])
     changed, is_interpolated = _change_members(points, alone), _interpolations(points, configs[0])
     configs = [completed_run(resolved(config), catalog) for config in configs]
     runs = list(map(_running_alone, configs))
@@ -226,6 +241,15 @@ def _adopt_peers(config: Config) -> None:
         experiment["methods"] = list(peers)
 
 
+def _leave_out_the_papers_sweeps(experiment: Config, point: Point) -> None:
+    """Whoever lists methods wants just those runs, unless they change a sweep or name it in an override."""
+    named = [f"{override.key_or_group}." for override in point.general]
+    for name, sweep in _our_experiments()["paper"]["sweeps"].items() if experiment["methods"] else ():
+        is_named = any(key.startswith(f"experiment.sweeps.{name}.") or key == "experiment.sweeps." for key in named)
+        if experiment["sweeps"].get(name) == sweep and not is_named:
+            del experiment["sweeps"][name]
+
+
 def _adopt_streams(config: Config, catalog: Catalog) -> None:
     """An experiment may shuffle streams, and cut its tables short."""
     experiment, most = config["experiment"], config["experiment"]["table_rows"]
@@ -259,7 +283,7 @@ def _completed(config: Config, point: Point, catalog: Catalog) -> Config:
             stream["rounds"] = config["experiment"]["rounds"] or stream["rounds"]
     for name in config["experiment"]["streams"]:
         checks.check_stream(config["streams"][name])
-        if streams.is_generated(config["streams"][name]):
+        if is_generated(config["streams"][name]):
             checks.check_size(config["streams"][name], config["experiment"]["seeds"])
     return config
 
@@ -272,16 +296,22 @@ def for_pipeline(
     for point in points if table else ():
         point.choices.setdefault("experiment", "compare")
     configs = _composed_with_general_changes(points, [WEAK_LEARNER, "experiment"], catalog)
+    pairs = zip(points, configs, strict=True)
+    expanded = [(point, each) for point, config in pairs for each in _over_each_weak_learner(point, config, catalog)]
+    points, configs = [point for point, _ in expanded], [config for _, config in expanded]
+    apply(weak_learner_edits(points, configs))
     for point, config in zip(points, configs, strict=True):
         for group in MEMBER_GROUPS:
             del config[group]
             _adopt_choice(config["experiment"], group, point, has_table=bool(table))
+        _leave_out_the_papers_sweeps(config["experiment"], point)
     members = _members_for(points, configs, catalog)
     for config in configs:
         config |= copy.deepcopy(members)
         if table:  # a file's name or a column's may look like an interpolation
             config["streams"][table["name"]], config["experiment"]["streams"] = literal(table), [table["name"]]
         _adopt_peers(config)
+        adopt_grids(config["experiment"], config["methods"])
         _adopt_streams(config, catalog)
     changed, is_interpolated = _change_members(points, configs), _interpolations(points, configs[0])
     configs = [_completed(config, point, catalog) for config, point in zip(configs, points, strict=True)]

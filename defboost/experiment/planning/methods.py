@@ -11,6 +11,7 @@ from defboost.errors import InputError
 from defboost.experiment.planning.weak_learners import WeakChoice
 from defboost.paper.runs import (
     CONTEXTS,
+    JUDGES,
     READINGS,
     TABLE,
     Config,
@@ -26,7 +27,7 @@ TABLE_ROUTE = "defboost.experiment.running.on_tables"
 MOST_POINTS = 10_000  # of a sweep, and of the settings that a method tries
 TASKS = ("binary", "regression", "multiclass")
 _NOT_SETTINGS = {"name", "title", "_target_", "tasks", "reads", "members", "control", "reads_columns", "best_of"}
-_NOT_SETTINGS |= {"needs", "needs_past_outcomes", "needs_times"}
+_NOT_SETTINGS |= {"needs", "needs_past_outcomes", "needs_times", "needs_features", "judged_by"}
 _NAIVE_KERNELS = ("baselines.past_mean.", "baselines.persistence.", "baselines.markov.")
 _OF_HYDRA = ("_args_", "_convert_", "_recursive_")
 # These are settings of how a method is given its rows. They do not reach its class.
@@ -62,6 +63,8 @@ def completed(method: Config) -> Config:
     reads = TABLE if method.get("reads_columns") else method.get("reads")
     if reads not in (None, *READINGS):
         raise InputError(f"reads of the method {name} must be {' or '.join(READINGS)}, not {reads}")
+    if method.get("judged_by", JUDGES[0]) not in JUDGES:
+        raise InputError(f"judged_by of the method {name} must be {' or '.join(JUDGES)}, not {method['judged_by']}")
     return method | {"_target_": _MOVED_TARGETS.get(method["_target_"], method["_target_"]), "reads": reads}
 
 

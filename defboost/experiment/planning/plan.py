@@ -18,11 +18,13 @@ from defboost.experiment.planning.methods import (
     varied_settings,
 )
 from defboost.experiment.planning.request import as_name
-from defboost.experiment.planning.streams import follows_protocol, has_time_order, is_generated
+from defboost.experiment.planning.streams import follows_protocol, has_time_order
+from defboost.experiment.planning.tuning import tuning_of
 from defboost.experiment.planning.unread import Running, unread_keys
 from defboost.experiment.planning.weak_learners import WEAK_LEARNER, WeakChoice, of_point
 from defboost.paper.claims import BOOSTERS
-from defboost.paper.runs import Config, Entry, Run, method_of
+from defboost.paper.runs import Config, Entry, Run, is_adversary, is_generated, method_of
+from defboost.paper.tuning import Tuning
 from defboost.paper.weak_learners import is_users_own
 
 MAIN = "main"
@@ -32,7 +34,7 @@ class Part(TypedDict):
     """One job: the paper's main comparison, one of its sweeps, one method, or all the methods."""
 
     runs: dict[str, Run]
-    seeds: int
+    seeds: int  # of the plan's, followed by those for tuning
 
 
 class StreamPlan(TypedDict):
@@ -43,6 +45,7 @@ class StreamPlan(TypedDict):
     varied: Config
     protocol: bool
     seeds: list[int]
+    tuning: Tuning
     entries: list[Entry]
     parts: dict[str, Part]
 
@@ -78,7 +81,9 @@ def chosen_methods(experiment: Config) -> list[str]:
     return list(dict.fromkeys(name for group in experiment["groups"].values() for name in group))
 
 
-def _suits(method: Config, stream: Config) -> bool:
+def _suits(method: Config, stream: Config, weak: Config) -> bool:
+    if method.get("needs_features") and "_target_" in weak and is_users_own(weak):
+        return False
     lacks_input = method.get("needs_past_outcomes") and stream.get("past_outcomes") is False
     lacks_times = method.get("needs_times") and not has_time_order(stream)
     return stream["task"] in method["tasks"] and not (lacks_input or lacks_times)
@@ -99,7 +104,7 @@ def _methods_for(config: Config, stream: Config) -> list[str]:
         names = experiment["methods"]
     for name in names:
         check_needs(methods[name])
-    return [name for name in names if _suits(methods[name], stream)]
+    return [name for name in names if _suits(methods[name], stream, of_point(config))]
 
 
 def _cases(config: Config, weak_shown: Config | None = None) -> Iterator[_Case]:
@@ -165,8 +170,8 @@ def _seeds(case: _Case) -> range:
 
 
 def suitable_choices(method: Config, stream: Config) -> list[Config]:
-    """Past outcomes are not tried where the rows are shuffled, or where they are forbidden. Seasons need a series."""
-    has_past = stream.get("order") != "random" and stream.get("past_outcomes") is not False
+    """Past outcomes are not tried on shuffled rows, an adversary, or where they are forbidden. Seasons need series."""
+    has_past = stream.get("order") != "random" and stream.get("past_outcomes") is not False and not is_adversary(stream)
     is_series = has_past and has_time_order(stream) and stream["task"] == "regression"
     useless = ["averages"] * (not has_past) + ["past_seasons", "from_latest"] * (not is_series)
     choices = choices_of(method)
@@ -184,12 +189,15 @@ def _add_entry(plan: StreamPlan, case: _Case, name: str, varied: dict[str, list[
         shown = varied | {name: [*varied.get(name, []), *flattened(choice)]}
         run = add_run(runs, methods | {name: methods[name] | choice}, name, {}, shown, case.weak)
         tried[run] = described(flattened(choice))
+    if len(tried) > 1:
+        plan["parts"][part_name]["seeds"] = count + len(plan["tuning"]["seeds"])
     entry = Entry(
         method=name,
         weak_learner=weak_learner,
         setting=described(setting),
         varied=setting,
         tried=tried,
+        judged_by=methods[name].get("judged_by", "loss"),
         seeds=count,
         part=part_name,
         is_ranked=True,
@@ -217,6 +225,7 @@ def _add_sweep(plan: StreamPlan, name: str, sweep: Config, case: _Case) -> None:
                     setting=f"{key}={value:g}",
                     varied={key: value},
                     tried={run: ""},
+                    judged_by="loss",
                     seeds=part["seeds"],
                     part=name,
                     is_ranked=False,
@@ -234,8 +243,16 @@ def _plan_stream(cases: list[_Case], setting: Config, varied: dict[str, list[str
         name = "-".join(filter(None, [family, as_name(described(shown))]))
         stream = stream | {"name": name, "title": ", ".join(filter(None, [stream["title"], described(shown)]))}
     seeds = sorted({seed for case in cases for seed in _seeds(case)})
+    tuning = tuning_of(config["experiment"], stream, seeds)
     plan = StreamPlan(
-        stream=stream, family=family, varied=setting, protocol=protocol, seeds=seeds, entries=[], parts={}
+        stream=stream,
+        family=family,
+        varied=setting,
+        protocol=protocol,
+        seeds=seeds,
+        tuning=tuning,
+        entries=[],
+        parts={},
     )
     has_one_job = (protocol or config["experiment"]["one_job_per_stream"]) and not multirun
     for case in cases:
@@ -292,6 +309,14 @@ def _unchecked(plans: dict[str, StreamPlan]) -> Iterator[str]:
             yield "No theorem is checked for a booster without its self-auditor."
 
 
+def _unmeasured(experiment: Config, plans: dict[str, StreamPlan]) -> Iterator[str]:
+    for stream in (plan["stream"] for plan in plans.values() if experiment["metrics"]):
+        if stream["task"] == "multiclass":
+            yield f"Your metrics are blank on {stream['title']}, whose forecasts are of several classes."
+        elif stream.get("weight"):
+            yield f"Your metrics are not given the weights of {stream['title']}."
+
+
 def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
     """A sentence for each key that does nothing, each package that methods lack, and each method that suits nothing."""
     experiment = config["experiment"]
@@ -302,10 +327,12 @@ def left_out(config: Config, plans: dict[str, StreamPlan]) -> list[str]:
         if need := unmet_need(method):
             absent[need].append(method["title"])
     unsuited = [name for name in experiment["methods"] or () if name not in methods_run(plans.values())]
+    what = "streams and weak learners" if "_target_" in of_point(config) else "streams"
     streams = {plan["family"]: plan["stream"] | {"name": plan["family"]} for plan in plans.values()}
     return [
         *(note for stream in streams.values() for note in unread_keys(stream)),
         *(f"Left out for lack of {need}: {', '.join(titles)}." for need, titles in absent.items()),
-        *(f"{config['methods'][name]['title']} suits none of the streams, and was left out." for name in unsuited),
+        *(f"{config['methods'][name]['title']} suits none of the {what}, and was left out." for name in unsuited),
         *dict.fromkeys(_unchecked(plans)),
+        *_unmeasured(experiment, plans),
     ]

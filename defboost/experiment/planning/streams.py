@@ -1,4 +1,4 @@
-"""The three kinds of stream: generated, read by a loader of the paper's, or a table that its config describes."""
+"""The kinds of stream: from a generator or an adversary, read by a loader of the paper's, or a described table."""
 
 import hashlib
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 from data_loaders.sources import Call, Source
 from defboost.errors import InputError, suggest
 from defboost.options import names_of_options, outcome_range_of
-from defboost.paper.runs import Config
-from defboost.paper.transcripts import DESCRIBING, generator_takes
+from defboost.paper.runs import Config, is_generated
+from defboost.paper.transcripts import generator_takes
 
 # A table's keys. Each is the flag of that name in `defboost forecast`.
 TABLE_OPTIONS = names_of_options(in_streams=True)
@@ -23,10 +23,6 @@ def is_table(stream: Config) -> bool:
     return ("file" in stream or "function" in stream) and not is_generated(stream)
 
 
-def is_generated(stream: Config) -> bool:
-    return "generator" in stream
-
-
 def has_time_order(stream: Config) -> bool:
     return bool(stream.get("time")) and stream.get("order") != "random"
 
@@ -34,6 +30,10 @@ def has_time_order(stream: Config) -> bool:
 def follows_protocol(stream: Config, experiment: Config) -> bool:
     """Whether compiled methods get the paper's contexts. Otherwise they run as in `defboost forecast`."""
     return experiment["protocol"] and not is_table(stream) and stream.get("delay") is None
+
+
+def makes_the_papers_tables(experiment: Config, multirun: bool) -> bool:
+    return experiment["protocol"] and not (multirun or experiment["theory"])
 
 
 def optional_keys(stream: Config, adding: bool = False) -> tuple[str, ...]:
@@ -47,7 +47,7 @@ def takes(stream: Config, key: str, adding: bool) -> bool:
     """Whether an override may set a key that the stream's file does not have."""
     if key in optional_keys(stream, adding):
         return True
-    return is_generated(stream) and key not in DESCRIBING and generator_takes(stream, key)
+    return is_generated(stream) and generator_takes(stream, key)
 
 
 def _check_table(stream: Config) -> None:
@@ -77,7 +77,9 @@ def _check_table(stream: Config) -> None:
 def completed(stream: Config, config_dir: str | None) -> Config:
     """With the defaults for what its file leaves out."""
     if not (is_table(stream) or is_generated(stream) or "source" in stream):
-        raise InputError(f"the stream {stream['name']} needs a file, a function, a generator or a source")
+        raise InputError(f"the stream {stream['name']} needs a file, a function, a generator, an adversary or a source")
+    if "generator" in stream and "adversary" in stream:
+        raise InputError(f"the stream {stream['name']} may have only one of generator and adversary")
     defaults = {"title": stream["name"], "group": "table", "task": "binary", "weak_class": "ball", "gamma": 0.1}
     stream = stream | {key: value for key, value in (defaults | {"rounds": None}).items() if key not in stream}
     if not is_table(stream):

@@ -8,9 +8,9 @@ from hydra.core.override_parser.types import Override
 
 from defboost.errors import InputError
 from defboost.experiment.planning.methods import is_own_kernel, takes_weak_learner
-from defboost.experiment.planning.streams import is_generated, is_table
-from defboost.paper.runs import CONTEXTS, Config
-from defboost.paper.transcripts import DESCRIBING, generator_takes
+from defboost.experiment.planning.streams import is_table, makes_the_papers_tables
+from defboost.paper.runs import CONTEXTS, Config, is_generated
+from defboost.paper.transcripts import DESCRIBING, generator_of, generator_takes
 from defboost.paper.weak_learners import built_in_class
 
 # The keys that the pipeline reads. Below one that ends in a dot, any key is an entry that it reads.
@@ -18,11 +18,14 @@ _GENERAL = ("seed", "strict", "download", "download.folder", "download.patience"
 _OF_ANY_EXPERIMENT = ["name", "protocol", "seeds", "method_seeds", "rounds", "table_rows", "streams.", "shuffled."]
 _OF_ANY_EXPERIMENT += ["variants.", "warm_up", "one_job_per_stream", "survey.", "methods.", "groups.", "peers."]
 _OF_ANY_EXPERIMENT += ["bootstrap", "bootstrap.block", "bootstrap.resamples", "sweeps."]
+_OF_ANY_EXPERIMENT += ["tune_on", "tune_seeds", "best_of.", "metrics.", "weak_learners.", "theory."]
 _OF_THE_PAPERS_FIGURES = ["window", "hard_core", "hard_core.stream", "hard_core.every"]
 _OF_THE_PAPERS_FIGURES += ["hard_core.also.", "hard_core.lengths."]
-OF_ONE_RUN = ("protocol", "warm_up")
+OF_ONE_RUN = ("protocol", "warm_up", "tune_on", "tune_seeds", "best_of.", "metrics.")
 _OF_THE_FORECASTER = ("interval", "monitor")  # which any stream's file may have
-_WITHOUT_GAMMA = re.compile(r"defboost\.|baselines\.(ogb|adaboost_ol|unboosted_\w+|past_mean|persistence|markov)\.")
+_WITHOUT_GAMMA = re.compile(
+    r"defboost\.|baselines\.(ogb|ridge|k29|adaboost_ol|unboosted_\w+|past_mean|persistence|markov)\."
+)
 
 
 class Running(NamedTuple):
@@ -52,7 +55,8 @@ def keys_of_experiment(configs: list[Config], running: list[Running], multirun: 
     """A sweep has neither the paper's figures nor its experiment's own sweeps."""
     streams = [stream for point in running for stream in point.streams.values()]
     unread = ["table_rows"] * (not any(map(is_table, streams))) + ["sweeps."] * multirun
-    has_figures = configs[0]["experiment"]["protocol"] and not multirun
+    unread += ["tune_seeds"] * (not any(map(is_generated, streams)))
+    has_figures = makes_the_papers_tables(configs[0]["experiment"], multirun)
     keys = [*_OF_ANY_EXPERIMENT, "sweeps", *(_OF_THE_PAPERS_FIGURES if has_figures else ())]
     return [key for key in keys if key not in unread]
 
@@ -67,7 +71,7 @@ def _stream_reads(stream: Config, key: str, running: Running) -> bool:
     methods = running.methods.values()
     if key == "hash_dimension" and built_in_class(running.weak_learner):
         return not all(map(is_own_kernel, methods))
-    if key == "gamma":
+    if key == "gamma" and not (is_generated(stream) and generator_takes(stream, key)):
         return any(map(_may_read_gamma, methods))
     if is_generated(stream):
         return key in DESCRIBING or generator_takes(stream, key)
@@ -97,4 +101,4 @@ def unread_keys(stream: Config) -> Iterator[str]:
     """A sentence for each in its file. They are not refused, since a file may hold remarks such as a credit."""
     for key in stream if is_generated(stream) else ():
         if key not in (*DESCRIBING, *_OF_THE_FORECASTER) and not generator_takes(stream, key):
-            yield f"The key {key} of {stream['name']} does nothing, since {stream['generator']} does not take it."
+            yield f"The key {key} of {stream['name']} does nothing, since {generator_of(stream)} does not take it."

@@ -52,7 +52,7 @@ def _run_learners(
     contexts = Contexts(contexts.starts, contexts.indices[filled], contexts.values[filled])
     for place, (name, run) in enumerate(plan.items()):
         learner, own = learners[method_of(name)], contexts_for(run, contexts, signed)
-        made, taken, _ = guarded_run(name, learner, own, events.labels)
+        made, taken, *_ = guarded_run(name, learner, own, events.labels)
         seconds[0] += taken
         runs[events.rows[events.serves], place] = made[events.serves]
         signed[name] = runs[events.rows, place]

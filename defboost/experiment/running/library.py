@@ -85,7 +85,7 @@ def _arguments(replay: Replay) -> dict[str, Any]:
     return {"outcome_range": replay.scale.setting, "schema": replay.schema, **chosen}
 
 
-def _new_defended(replay: Replay, past_outcomes: bool, dimension: int | None) -> Model[Any]:
+def _new_defended(replay: Replay, past_outcomes: bool = True, dimension: int | None = None) -> Model[Any]:
     refine_base = replay.stream.get("refine_base") is not False
     if not (refine_base or replay.base):
         raise InputError("--no-refine-base needs --base")
@@ -103,21 +103,24 @@ def _serve_proposals(state: Any, rows: Integers, proposals: Floats, forecasts: F
     forecasts[rows] = np.nan_to_num(proposals[rows])
 
 
+def _new_built_in(replay: Replay, past_outcomes: bool = True) -> Model[Any]:
+    model = _new_defended(replay, past_outcomes)
+    for stage in model._engine.stages.values():
+        if stage.kernel is run_simplex:
+            stage.wiring = {"proposals": "pooled", "forecasts": "probabilities"}
+        if stage.kernel in (run_defender, run_simplex):
+            stage.kernel = _serve_proposals
+    return model
+
+
 def built_in(replay: Replay, past_outcomes: bool = True) -> Timed:
     """`defended` with its booster taken out, so that the built-in ensemble's forecasts are served as they are."""
-
-    def make() -> Model[Any]:
-        model = _new_defended(replay, past_outcomes, None)
-        for stage in model._engine.stages.values():
-            if stage.kernel is run_simplex:
-                stage.wiring = {"proposals": "pooled", "forecasts": "probabilities"}
-            if stage.kernel in (run_defender, run_simplex):
-                stage.kernel = _serve_proposals
-        return model
-
     if replay.stream.get("refine_base") is False:
         raise InputError("--no-refine-base leaves no built-in ensemble")
-    return _timed(make, replay.given, replay)
+    return _timed(partial(_new_built_in, replay, past_outcomes), replay.given, replay)
+
+
+MODELS: dict[Any, Callable[..., Model[Any]]] = {defended: _new_defended, built_in: _new_built_in}  # that each plays
 
 
 def base(replay: Replay) -> Timed:
@@ -138,7 +141,7 @@ def function_on_table(name: str, runs: dict[str, Run], replay: Replay) -> Timed:
     """A function of a whole `Replay`, like those above."""
     run = runs[name]
     with blamed_on(name):
-        forecasts, seconds, remarks = Timed(*made(maker(run["target"], run["settings"]), replay))
+        forecasts, seconds, remarks, _ = Timed(*made(maker(run["target"], run["settings"]), replay))
         return Timed(checked_forecasts(forecasts, replay.served.rows, replay.span, replay.classes), seconds, remarks)
 
 

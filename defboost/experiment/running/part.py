@@ -9,14 +9,13 @@ from typing import Any
 from defboost.experiment.jobs import Job
 from defboost.experiment.keys import UNFINISHED
 from defboost.experiment.planning.methods import arguments_of
-from defboost.experiment.planning.streams import is_generated
 from defboost.experiment.running.crashes import Crashes
 from defboost.experiment.running.prequential import evaluate, with_members
 from defboost.experiment.running.reuse import Found, earlier_forecasts, run_id
 from defboost.experiment.running.streams import Stream
 from defboost.experiment.watch import ChangedInput
 from defboost.paper.learners import code_of, warm_up
-from defboost.paper.runs import IS_RANDOM, SeedResults, Timed
+from defboost.paper.runs import IS_RANDOM, SeedResults, Timed, is_generated
 from defboost.paper.store import write_forecasts
 from defboost.paper.transcripts import Transcript, generator_arguments
 from defboost.paper.weak_learners import weak_arguments
@@ -57,7 +56,9 @@ class PartPlayer:
         with self._crashes.blamed_on(name):
             self._warm_up(name)
             played = evaluate(stream, self._params.runs, [name], self._params.warm_up)
-        self._done[name, stream.seed] = Timed(played.forecasts[name], played.seconds[name], played.remarks[name])
+        self._done[name, stream.seed] = Timed(
+            played.forecasts[name], played.seconds[name], played.remarks[name], played.answers.get(name)
+        )
         self._played.add(name)
         if self._params.reuses and time.perf_counter() - start > _WORTH_SAVING:
             file = self._unfinished / f"{self._output.stem}.{self._ids[name]}.{stream.seed}.parquet"
@@ -94,6 +95,7 @@ class PartPlayer:
                 forecasts={name: each.forecasts for name, each in own.items()},
                 seconds={name: each.seconds for name, each in own.items()},
                 remarks={name: dict(each.remarks) for name, each in own.items()},
+                answers={name: each.outcomes for name, each in own.items() if each.outcomes is not None},
             )
 
         ids, reused = {name: self._ids[name] for name in names}, [name for name in names if name not in self._played]

@@ -38,9 +38,9 @@ def _labelled(keys: Any, written: list[Any] | None) -> Coded:
     return Coded(codes[places], labels)
 
 
-def _standardised(columns: dict[str, Column], rows: int) -> dict[str, Floats]:
+def standardised(columns: dict[str, Column], rows: int, encoder: Encoder) -> dict[str, Floats]:
     """Numbers in standard deviations of their earlier values, as our own methods see them."""
-    encoder, terms = Encoder(1).read_table(Table(columns, rows))
+    encoder, terms = encoder.read_table(Table(columns, rows))
     encoder.encode(terms, np.zeros(rows))
     scaled = np.where(np.isnan(terms.numbers), np.nan, DEVIATIONS * terms.values)
     return {name: scaled[:, encoder.positions[name]] for name, column in columns.items() if column.numbers is not None}
@@ -59,15 +59,19 @@ def past_columns(
     }
 
 
-def inputs_of(replay: Replay, kind: Any, past: dict[str, Column]) -> PlainInputs:
-    """`kind` is "raw" or "numeric", or gives one of them for each task."""
-    kind = kind.get(replay.task) if isinstance(kind, dict) else kind
+def kind_for(given: Any, task: str) -> str:
+    """A method's `inputs` are "raw" or "numeric", or give one of them for each task."""
+    kind = given.get(task) if isinstance(given, dict) else given
     if kind not in ("raw", "numeric"):
         raise InputError(f"inputs must be raw or numeric, not {kind!r}")
-    served, batch = replay.served, replay.served.batch
+    return kind
+
+
+def inputs_of(replay: Replay, inputs: Any, past: dict[str, Column]) -> PlainInputs:
+    kind, served, batch = kind_for(inputs, replay.task), replay.served, replay.served.batch
     columns = served.columns | past
     numbers = {name: column.numbers for name, column in columns.items() if column.numbers is not None}
-    numbers = _standardised(columns, served.rows) if kind == "numeric" else numbers
+    numbers = standardised(columns, served.rows, Encoder(1)) if kind == "numeric" else numbers
     categories = {}
     for name, column in columns.items():
         if column.categories is not None and column.categories.any():

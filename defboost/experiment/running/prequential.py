@@ -10,7 +10,19 @@ from defboost.errors import InputError
 from defboost.experiment.planning.methods import TABLE_ROUTE
 from defboost.experiment.planning.streams import is_table
 from defboost.experiment.running.streams import Stream
-from defboost.paper.runs import CONTEXTS, IS_RANDOM, Run, SeedResults, Timed, first_scored, reading_of
+from defboost.kernels.contexts import Problem
+from defboost.paper.duels import AsDict, CompiledPlayer, Player, duel
+from defboost.paper.runs import (
+    CONTEXTS,
+    IS_RANDOM,
+    Config,
+    Run,
+    SeedResults,
+    Timed,
+    first_scored,
+    is_adversary,
+    reading_of,
+)
 from defboost.paper.seeding import have_been_drawn_from, seed_globals, seeded
 from defboost.scoring import Floats
 
@@ -23,7 +35,20 @@ def with_members(names: list[str], runs: dict[str, Run]) -> dict[str, Run]:
     return {name: run for name, run in runs.items() if name in needed}
 
 
+def _rows_so_far(kind: str, dimension: int) -> AsDict:
+    return pkgutil.resolve_name(f"{TABLE_ROUTE}:RowsSoFar")(kind, dimension)
+
+
+def _new_player(name: str, runs: dict[str, Run], stream: Config, problem: Problem) -> Player:
+    """An adversary's guarantees are about its own contexts, so a compiled method gets those in any experiment."""
+    if reading_of(name, runs[name]) == CONTEXTS:
+        return CompiledPlayer(runs, problem, _rows_so_far)
+    return pkgutil.resolve_name(f"{TABLE_ROUTE}:player_of")(name, runs[name], stream, problem)
+
+
 def _play(name: str, runs: dict[str, Run], stream: Stream) -> Timed:
+    if is_adversary(stream.config):
+        return duel(name, partial(_new_player, name, runs, stream.config), stream.config, stream.seed)
     if stream.follows_protocol and reading_of(name, runs[name]) == CONTEXTS:
         start = partial(stream.contest.play, name, runs)
     else:
@@ -57,6 +82,12 @@ def evaluate(stream: Stream, runs: dict[str, Run], wanted: list[str], warm_up: i
     config, forecasts = stream.config, {name: each.forecasts for name, each in done.items()}
     seconds = {name: each.seconds for name, each in done.items()}
     remarks = {name: each.remarks for name, each in done.items()}
+    if is_adversary(config):
+        rounds, unit = config["rounds"], config.get("outcome_scale", 1)
+        first = max(first_scored(config, rounds), 0 if stream.follows_protocol else warm_up)
+        answers = {name: each.outcomes for name, each in done.items() if each.outcomes is not None}
+        unshared = np.full(rounds, np.nan)
+        return SeedResults(stream.seed, unshared, forecasts, seconds, first, unit, [], remarks, None, answers)
     if stream.follows_protocol:
         seconds |= {name: each.seconds for name, each in stream.contest.signed.items()}
         outcomes, unit = stream.contest.outcomes, config.get("outcome_scale", 1)

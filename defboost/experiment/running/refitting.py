@@ -59,7 +59,7 @@ def _frame(inputs: PlainInputs, rows: Integers, fitted_on: Integers) -> pd.DataF
     return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
 
 
-def _forecasts(model: Any, frame: pd.DataFrame, task: str) -> Floats:
+def forecasts_of(model: Any, frame: pd.DataFrame, task: str) -> Floats:
     if task == "multiclass":
         forecasts = np.asarray(model.predict_proba(frame), np.float64)
     elif task == "binary" and hasattr(model, "predict_proba"):
@@ -74,10 +74,10 @@ def _forecasts(model: Any, frame: pd.DataFrame, task: str) -> Floats:
 
 def _served(model: Any, frame: pd.DataFrame, task: str) -> Floats:
     """Later rows hold earlier outcomes, as lags. So a batch counts only if rows get the same forecasts alone."""
-    together, tried = _forecasts(model, frame, task), sorted({0, len(frame) // 2})
-    if all(np.allclose(_forecasts(model, frame[row : row + 1], task), together[row], atol=1e-6) for row in tried):
+    together, tried = forecasts_of(model, frame, task), sorted({0, len(frame) // 2})
+    if all(np.allclose(forecasts_of(model, frame[row : row + 1], task), together[row], atol=1e-6) for row in tried):
         return together
-    return np.concatenate([_forecasts(model, frame[row : row + 1], task) for row in range(len(frame))])
+    return np.concatenate([forecasts_of(model, frame[row : row + 1], task) for row in range(len(frame))])
 
 
 class Refitting(NamedTuple):

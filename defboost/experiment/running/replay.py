@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from defboost.errors import InputError
-from defboost.experiment.planning.streams import is_generated, is_table
+from defboost.experiment.planning.streams import is_table
 from defboost.forecasting.features.averages import (
     ANY_KNOWN,
     KNOWN,
@@ -30,7 +30,7 @@ from defboost.forecasting.tasks import UNIT_TASKS, Task, any_task_for
 from defboost.options import names_of_options, outcome_range_of
 from defboost.paper import transcripts
 from defboost.paper.real_rows import rows_of
-from defboost.paper.runs import Config
+from defboost.paper.runs import Config, is_generated
 
 UNWEIGHTED = {"ignores_weights": True}  # among the remarks of a run that cannot learn with the weights
 

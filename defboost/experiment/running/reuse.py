@@ -13,7 +13,7 @@ from defboost.experiment.jobs import Job
 from defboost.experiment.keys import UNFINISHED, portable
 from defboost.experiment.planning.request import RESULTS
 from defboost.paper.runs import IS_RANDOM, Config, Run, Timed
-from defboost.paper.store import notes_of, read_forecasts
+from defboost.paper.store import answers_column, notes_of, read_forecasts
 
 Found = dict[tuple[str, int], Timed]  # by run and seed
 
@@ -65,10 +65,12 @@ def earlier_forecasts(job: Job, family: str, ids: dict[str, str], seeds: list[in
             ]
             if not wanted:
                 continue
-            columns, now = read_forecasts(file, list({column for _, _, column, _ in wanted}))
+            names = {name for _, _, column, _ in wanted for name in (column, answers_column(column))}
+            columns, now = read_forecasts(file, list(names))
             if keys.is_current(file) and notes == now == notes_of(file):
                 job.inherit(file, keys)
                 for name, seed, column, place in wanted:
                     seconds, remarks = notes["seconds"][place][column], notes["remarks"][column]
-                    found[name, seed] = Timed(columns[column][place], seconds, remarks)
+                    answers = columns[answers_column(column)][place] if answers_column(column) in columns else None
+                    found[name, seed] = Timed(columns[column][place], seconds, remarks, answers)
     return found

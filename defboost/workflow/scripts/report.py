@@ -13,4 +13,4 @@ if TYPE_CHECKING:
 with job(snakemake):
     given, params = snakemake.input, snakemake.params
     results = Results(params.settings, params.streams, given.shares) if params.streams else None
-    write_report(Path(snakemake.output.page).parent, results, [Path(file) for file in given.figures])
+    write_report(Path(snakemake.output.page).parent, results, [Path(file) for file in given.figures], params.tables)

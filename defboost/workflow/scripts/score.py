@@ -9,8 +9,10 @@ from defboost.paper.scores import score
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with job(snakemake):
+with job(snakemake, runs_users_code=bool(snakemake.params.metrics)):
     params = snakemake.params
-    recorded = Recorded(params.stream, snakemake.input.forecasts)
-    share = score(recorded, params.entries, params.runs, params.controls, params.window, params.bootstrap)
+    recorded = Recorded(params.stream, snakemake.input.forecasts, params.tuning)
+    share = score(
+        recorded, params.entries, params.runs, params.controls, params.window, params.bootstrap, params.metrics
+    )
     share.write(snakemake.output.share)

@@ -10,6 +10,7 @@ from defboost.experiment.standings import standings_of
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with job(snakemake):
-    standings = standings_of(snakemake.params.plan, snakemake.input.forecasts, snakemake.params.bootstrap)
+with job(snakemake, runs_users_code=bool(snakemake.params.metrics)):
+    params = snakemake.params
+    standings = standings_of(params.plan, snakemake.input.forecasts, params.bootstrap, params.metrics)
     Path(snakemake.output.standings).write_text(json.dumps(standings, default=lambda numbers: numbers.tolist()))

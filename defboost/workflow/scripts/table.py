@@ -13,4 +13,6 @@ if TYPE_CHECKING:
 
 with job(snakemake):
     results = Results(snakemake.params.settings, snakemake.params.streams, snakemake.input.shares)
-    write_table(TABULATIONS[snakemake.wildcards.table](results), Path(snakemake.output.csv).with_suffix(""))
+    table = TABULATIONS[snakemake.wildcards.table](results)
+    caption = f"{table.caption} {snakemake.params.remark}".strip()
+    write_table(table._replace(caption=caption), Path(snakemake.output.csv).with_suffix(""))

@@ -20,6 +20,7 @@ from defboost.forecasting.tables.files.decoding import as_utf8, whole_lines
 from defboost.forecasting.tables.files.delimited import DelimitedRows
 from defboost.forecasting.tables.files.json_lines import is_json, json_batches
 from defboost.forecasting.tables.files.layout import Clues, SkippedLines, doubtful_points, find_layout, shows_layout
+from defboost.forecasting.tables.files.libsvm import LABEL, is_libsvm, libsvm_batches
 from defboost.forecasting.tables.files.totals import without_total
 from defboost.forecasting.tables.files.unpacking import WORKBOOK, Pipe, chunks_of, spool
 from defboost.forecasting.tables.files.workbook import workbook_batches
@@ -41,8 +42,8 @@ class TableFile:
     Parameters
     ----------
     path
-        Delimited text, ARFF, JSON Lines, Parquet, Feather or an .xlsx workbook, compressed or not; a folder of
-        Parquet or Feather files; or "-" for standard input.
+        Delimited text, ARFF, LIBSVM, JSON Lines, Parquet, Feather or an .xlsx workbook, compressed or not; a folder
+        of Parquet or Feather files; or "-" for standard input.
     schema
         The model's schema, whose names help to find a header under a title.
     encoding
@@ -223,6 +224,10 @@ class TableFile:
             yield from arff.ArffRows(attributes, self._notes).batches(chain([data], blocks), lines)
         elif is_json(head) and self._delimiter is None:
             yield from json_batches(chain([head], blocks), self._skipped, self._notes)
+        elif (
+            is_libsvm(head) and self._delimiter is None and (self._clues.header is None or self._clues.target == LABEL)
+        ):
+            yield from libsvm_batches(chain([head], blocks))
         else:
             yield from self._delimited_batches(_gathered(head, blocks, self._shows_layout), blocks)
 

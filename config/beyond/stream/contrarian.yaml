@@ -1,0 +1,9 @@
+name: contrarian
+title: Contrarian
+group: synthetic
+task: binary
+weak_class: ball
+gamma: 0.1
+rounds: 4000
+adversary: data_loaders.adversaries.Contrarian
+dimension: 10
