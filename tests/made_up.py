@@ -46,7 +46,10 @@ def _made_up(plan, seeds, is_weighted):
     is_regression = stream["task"] == "regression"
     outcomes = np.clip(rng.normal(truth, 0.1), 0, 1) if is_regression else 1.0 * (rng.random(shape) < truth)
     runs = runs_of(plan)
-    forecasts = {name: np.clip(rng.normal(truth, rng.uniform(0.02, 0.4)), 0.01, 0.99) for name in runs}
+    is_tuning = np.isin(seeds, plan["tuning"]["seeds"])[:, None]  # where the best runs are the worst
+    forecasts = {
+        n: np.clip(rng.normal(truth, abs(rng.uniform(0.02, 0.4) - 0.42 * is_tuning)), 0.01, 0.99) for n in runs
+    }
     seconds = {name: rng.uniform(0.01, 1, shape[0]) for name in runs}
     weights = rng.uniform(0.2, 3, ROUNDS) if is_weighted else None
     return MadeUp(contexts, outcomes, forecasts, seconds, 256 * is_regression, stream.get("outcome_scale", 7), weights)
@@ -67,7 +70,9 @@ def _store(made, plan, folder):
                 {},
                 made.weights,
             )
-            for i, seed in enumerate(plan["seeds"][: min(part["seeds"], len(made.outcomes))])
+            for i, seed in enumerate(
+                [*plan["seeds"], *plan["tuning"]["seeds"]][: min(part["seeds"], len(made.outcomes))]
+            )
         )
         file = folder / f"forecasts/{plan['stream']['name']}.{name}.parquet"
         write_forecasts(file, played, {"keys": dict.fromkeys(runs, ""), "reused": []})
@@ -80,7 +85,7 @@ def planned_and_played(folder, overrides, missing=(), weighted=(), multirun=Fals
     for name in ("forecasts", "scored", "audited"):
         (folder / name).mkdir()
     made = {
-        name: _made_up(pipeline.plans[name], pipeline.stream_seeds(name), name in weighted)
+        name: _made_up(pipeline.plans[name], pipeline.played_seeds(name), name in weighted)
         for name in pipeline.present(pipeline.plans)
     }
     for name in made:
@@ -99,13 +104,13 @@ def score_and_audit(pipeline, made):
     for name, own in made.items():
         plan = pipeline.plans[name]
         for part in dict.fromkeys(entry["part"] for entry in plan["entries"]):
-            recorded = Recorded(plan["stream"], pipeline.forecasts(name, ["main", part]))
-            settings = pipeline.controls, experiment["window"], experiment["bootstrap"]
+            recorded = Recorded(plan["stream"], pipeline.forecasts(name, ["main", part]), plan["tuning"])
+            settings = pipeline.controls, experiment["window"], experiment["bootstrap"], experiment["metrics"]
             share = score(recorded, pipeline.entries(name, part), runs_of(plan), *settings)
             share.write(pipeline.folder / f"scored/{name}.{part}.parquet")
         transcripts = [_transcript(plan["stream"], *pair) for pair in zip(own.contexts, own.outcomes, strict=True)]
-        recorded = Recorded(plan["stream"], pipeline.forecasts(name, ["main"]))
-        by_seed = zip(pipeline.stream_seeds(name), transcripts, strict=True)
+        recorded = Recorded(plan["stream"], pipeline.forecasts(name, ["main"]), plan["tuning"])
+        by_seed = zip(pipeline.stream_seeds(name), transcripts, strict=False)
         share = audit(
             recorded, pipeline.entries(name, "main"), plan["parts"]["main"]["runs"], by_seed, pipeline.hard_core(name)
         )
@@ -113,8 +118,9 @@ def score_and_audit(pipeline, made):
 
 
 def compared(pipeline):
+    settings = pipeline.experiment["bootstrap"], pipeline.experiment["metrics"]
     for name, plan in pipeline.plans.items():
-        record = standings_of(plan, pipeline.forecasts(name, plan["parts"]), pipeline.experiment["bootstrap"])
+        record = standings_of(plan, pipeline.forecasts(name, plan["parts"]), *settings)
         (pipeline.folder / f"scored/{name}.json").write_text(json.dumps(record, default=lambda each: each.tolist()))
     provenance = pipeline.account | {"compared": list(pipeline.plans), "missing": {}, "notes": []}
     (pipeline.folder / "provenance.json").write_text(json.dumps(provenance))

@@ -296,3 +296,28 @@ def markov(contexts, labels, weak_class):
     for t in range(1, len(labels)):
         followers = labels[1:t][labels[: t - 1] == labels[t - 1]]
         yield 2 * (np.sum(followers > 0) + 0.5) / (len(followers) + 1) - 1
+
+
+def no_self_auditor(contexts, labels, weak_class):
+    oracle = ORACLES[weak_class](contexts.shape[1])
+    for x, label in zip(contexts, labels, strict=True):
+        h = oracle.predict(x)
+        yield (mu := 0.0 if abs(h) < 1e-12 else sign(h))
+        oracle.update(x, label - mu)
+
+
+def ridge(contexts, labels, weak_class, penalty=1.0):
+    for t, x in enumerate(contexts):
+        gram = penalty * np.eye(len(x)) + contexts[:t].T @ contexts[:t]
+        yield clip(x @ np.linalg.solve(gram, contexts[:t].T @ labels[:t]))
+
+
+def k29(contexts, labels, weak_class, calibration=1.0):
+    """In its dual form, with a term for each earlier round."""
+    forecasts = np.zeros(len(labels))
+    for t, x in enumerate(contexts):
+        residuals = labels[:t] - forecasts[:t]
+        level, slope = (contexts[:t] @ x) @ residuals, calibration * forecasts[:t] @ residuals
+        has_zero = abs(slope) >= 1e-12 and abs(level) <= abs(slope)
+        forecasts[t] = -level / slope if has_zero else 0.0 if abs(level) < 1e-12 else sign(level)
+        yield forecasts[t]

@@ -170,21 +170,24 @@ def test_the_plots_of_a_sweep(sweep):
 @pytest.fixture(scope="module")
 def wide(tmp_path_factory):
     overrides = ["experiment=wide", f"experiment.streams=[{','.join(SHUFFLED)},stocks,bank]"]
-    overrides += ["experiment.bootstrap.block=20", "experiment.bootstrap.resamples=50"]
+    overrides += ["experiment.bootstrap.block=20", "experiment.bootstrap.resamples=50", "experiment.tune_on=null"]
+    overrides += ["experiment.weak_learners=[linear,stumps]", "experiment.best_of={ogb:{step:[1,2]},bbm:{rate:[1,2]}}"]
     pipeline, made = planned_and_played(tmp_path_factory.mktemp("wide"), overrides, weighted=["credit"])
     return compared(pipeline), made
 
 
-def best_run(made, method):
+def best_run(made, method, weak="linear"):
     tried = [run for run in made.forecasts if run.partition("[")[0] == method]
-    return min(tried, key=lambda run: scores_of(made, run)["loss"], default=None)
+    tried = [run for run in tried if "weak_learner" not in run or f"[weak_learner={weak}]" in run]
+    tried = [run for run in tried if "[step=" in run or "[rate=" in run] or tried  # and not the aggregator's members
+    return min(tried, key=lambda run: scores_of(made, run)[METHODS[method].get("judged_by", "loss")], default=None)
 
 
 def test_the_best_setting_counts_and_weights_do(wide):
     comparison, made = wide
     for row in comparison.chosen.itertuples():
         own = made[row.stream]
-        run = best_run(own, row.method)
+        run = best_run(own, row.method, row.weak_learner)
         expected = scores_of(own, run) | {"microseconds": own.seconds[run][0] / ROUNDS * 1e6}
         assert {key: getattr(row, key) for key in expected} == approx(expected) and row.over_time[1][-1] == approx(
             row.loss
@@ -194,26 +197,30 @@ def test_the_best_setting_counts_and_weights_do(wide):
             last, so_far = (each[9] for each in row.over_time)
             assert so_far == approx(np.average(errors(own, run)[0, : last - 1], weights=own.weights[1:last]))
         else:
-            lowest = min((errors(own, each) for each in own.forecasts if each != "bbm_vote"), key=np.mean)
+            chosen = comparison.chosen[comparison.chosen.stream == row.stream]
+            lowest = errors(own, best_run(own, *chosen.loc[chosen.loss.idxmin(), ["method", "weak_learner"]]))
             assert (row.low, row.high) == approx(mean_interval(errors(own, run), 20, 50))
-            runs = len(own.forecasts.keys() - {"bbm_vote"})
+            runs = chosen.tries.sum()
             assert (row.gap_low, row.gap_high) == approx(gap_interval(errors(own, run) - lowest, runs))
     assert comparison.chosen.tries.max() > 4
 
 
-def contest(made, stream, method, baselines, score="loss"):
+def contest(made, stream, method, baselines, score="loss", weak="linear"):
     """The ratio of the scores, and the inverse one of the times."""
     own = made[stream]
-    rival = min(filter(None, (best_run(own, each) for each in baselines)), key=lambda run: scores_of(own, run)[score])
-    run = best_run(own, method)
+    rival = min(
+        filter(None, (best_run(own, each, weak) for each in baselines)), key=lambda run: scores_of(own, run)[score]
+    )
+    run = best_run(own, method, weak)
     return scores_of(own, run)[score] / scores_of(own, rival)[score], own.seconds[rival][0] / own.seconds[run][0]
 
 
-def tallied(ratios):
+def tallied(ratios, kind=""):
     counts = sum(r < 0.99 for r in ratios), sum(0.99 <= r <= 1.01 for r in ratios), sum(r > 1.01 for r in ratios)
     p_value = stats.wilcoxon(np.log(ratios)).pvalue if len(ratios) > 1 else 1
-    figures = statistics.geometric_mean(ratios), statistics.median(ratios), max(ratios), p_value
-    return [*map(str, counts), *(f"{figure:.3f}" for figure in figures)]
+    figures = statistics.geometric_mean(ratios), statistics.median(ratios), max(ratios)
+    shown = f"{p_value:.3f}" if "Untouched" in kind else "–"
+    return [*map(str, counts), *(f"{figure:.3f}" for figure in figures), shown]
 
 
 def times(ratio):
@@ -224,8 +231,9 @@ def times(ratio):
     ("claim", "method", "baselines", "score", "limit"),
     [
         ("Better than one unboosted learner", "defensive", ["unboosted_reg"], "loss", 1),
-        ("Better than the three classification boosters", "defensive", CLASSIFIERS, "loss", 1),
-        ("Competitive with them in 0/1 error", "defensive", CLASSIFIERS, "zero_one", 1.02),
+        ("Competitive with online ridge in log loss", "defensive", ["ridge"], "log_loss", 1.02),
+        ("Competitive with K29 in regression", "defensive", ["k29"], "loss", 1.02),
+        ("Competitive with the classification boosters in 0/1 error", "defensive", CLASSIFIERS, "zero_one", 1.02),
         ("Competitive with OGB", "defensive", ["ogb"], "loss", 1.02),
         (
             "Competitive with the best baseline",
@@ -238,20 +246,24 @@ def times(ratio):
         ("The adaptive booster is better still", "adaptive_defensive", ["defensive"], "loss", 1),
     ],
 )
-def test_a_surveys_claims(wide, claim, method, baselines, score, limit):
+@pytest.mark.parametrize("weak", ["linear", "stumps"])
+def test_a_surveys_claims(wide, claim, method, baselines, score, limit, weak):
     comparison, made = wide
-    rows = {row[1]: row[2:] for row in texts(survey_tables.claims(survey_of(comparison))) if row[0] == claim}
+    rows = {row[1]: row[2:] for row in texts(survey_tables.claims(survey_of(comparison), weak)) if row[0] == claim}
     kinds = {
         "Shuffled": SHUFFLED[:3],
         "The paper's, in order": ["bank"],
         "The paper's, shuffled": ["bank-order-random"],
     }
-    kinds = {"Shuffled": ["wages"], "Ordered or series": ["stocks"]} if "regression" in claim else kinds
+    if "regression" in claim:
+        kinds = {"Shuffled": ["wages"], "Ordered or series": ["stocks"], "Untouched, on time": ["stocks"]}
     assert rows.keys() == kinds.keys()
     for kind, streams in kinds.items():
-        ratios, slowness = zip(*(contest(made, stream, method, baselines, score) for stream in streams), strict=True)
+        ratios, slowness = zip(
+            *(contest(made, stream, method, baselines, score, weak) for stream in streams), strict=True
+        )
         held = f"{sum(ratio < limit for ratio in ratios)} of {len(streams)}"
-        assert rows[kind] == [held, *tallied(ratios), times(statistics.median(slowness))]
+        assert rows[kind] == [held, *tallied(ratios, kind), times(statistics.median(slowness))]
 
 
 KINDS = {"All, on time": [*SHUFFLED, "stocks"], "Shuffled": SHUFFLED, "Time series": ["stocks"]}
@@ -269,7 +281,7 @@ def test_where_defended_stands(wide):
     for rival, baselines in rivals.items():
         for kind, streams in KINDS.items():
             ratios = [contest(made, stream, "defended", baselines)[0] for stream in streams]
-            assert rows[rival, kind] == [str(len(streams)), *tallied(ratios)]
+            assert rows[rival, kind] == [str(len(streams)), *tallied(ratios, kind)]
     ratios = [contest(made, stream, "defended", ["linear"])[0] for stream in KINDS["All, on time"]]
     assert rows["Refitted linear", "All, on time"][1:] == tallied(ratios)
     wins, ties, losses, mean, median, worst, _ = rows["The best peer", "All, on time"][1:]
@@ -291,12 +303,40 @@ def test_a_surveys_times_and_the_papers_streams_shuffled(wide):
     survey, streams = survey_of(comparison), KINDS["All, on time"]
     (row,) = (row for row in texts(survey_tables.times(survey)) if row[0] == "OGB")
     ratios = [contest(made, stream, "defensive", ["ogb"])[1] for stream in streams]
-    rate = statistics.median(made[stream].seconds["ogb"][0] for stream in streams) / ROUNDS * 1e6
+    rate = (
+        statistics.median(made[stream].seconds[best_run(made[stream], "ogb")][0] for stream in streams) / ROUNDS * 1e6
+    )
     assert row[1:] == ["5", number(rate), *(times(pick(ratios)) for pick in (statistics.median, min, max))]
     for row, stream in zip(texts(survey_tables.papers_shuffled(survey)), ["bank", "bank-order-random"], strict=True):
-        over = [f"{contest(made, stream, 'defensive', [m])[0]:.3f}" for m in ("ogb", "unboosted_reg", "persistence")]
+        over = [
+            f"{contest(made, stream, 'defensive', [m])[0]:.3f}"
+            for m in ("ogb", "ridge", "unboosted_reg", "persistence")
+        ]
         order = "in order" if stream == "bank" else "shuffled"
-        assert row == ["Bank", order, number(errors(made[stream], "defensive").mean()), *over]
+        assert row == ["Bank", order, number(errors(made[stream], best_run(made[stream], "defensive")).mean()), *over]
+
+
+def test_a_surveys_weak_learners_delays_and_outside_checks(wide):
+    comparison, made = wide
+    survey = survey_of(comparison)
+    tables = (survey_tables.weak_learners, survey_tables.under_delay, survey_tables.outside_checks)
+    rows = {tuple(row[:2]): row[3:] for table in tables for row in texts(table(survey))}
+    losses = [
+        [scores_of(made[s], f"defensive[weak_learner={w}]")["loss"] for s in SHUFFLED] for w in ("stumps", "linear")
+    ]
+    assert rows["stumps", "Shuffled"] == tallied(np.divide(*losses))
+    assert rows["K29", "Delayed labels"] == tallied([contest(made, "stocks-delay-3mo", "defensive", ["k29"])[0]])
+    assert rows["BBM", "All, on time"] == tallied(
+        [contest(made, s, "bbm", ["vw_bbm"], "zero_one")[0] for s in SHUFFLED[:3]]
+    )
+
+
+def test_tuning_on_the_first_rows_leaves_the_peers_their_best_in_hindsight(tmp_path):
+    overrides = ["experiment=wide", "stream=nox", "experiment.methods=[defended,vowpal_wabbit]", "weak_learner=linear"]
+    comparison = compared(planned_and_played(tmp_path, [*overrides, "experiment.tune_on=0.005"])[0])
+    tried = comparison.every.query("stream == 'nox' and method == 'vowpal_wabbit'")
+    found = survey_of(comparison).contest("defended", ["vowpal_wabbit"]).set_index("stream").loss_of_baseline
+    assert found["nox"] == tried.loss.min() < tried.loss[tried.chosen].item()
 
 
 def test_the_table_of_peers(tmp_path):

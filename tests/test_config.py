@@ -145,7 +145,7 @@ def test_the_papers_streams_lie_apart_and_every_name_resolves():
     assert found.names("stream", catalog.CONFIG) == sorted(found.load("experiment")["paper"]["streams"])
     assert (
         len(plans("experiment=compare", f"experiment.streams=[{','.join(found.names('stream'))}]", "method=past_mean"))
-        == 80
+        == 87
     )
 
 

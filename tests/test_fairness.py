@@ -142,7 +142,7 @@ def test_a_name_stays_text():
         r"| [x\](y) \\ 5% --z | 0.25 |",
         "| my_file | 0.25 |",
     ]
-    assert latex(shown).splitlines()[6:8] == [
+    assert latex(shown, "names").splitlines()[6:8] == [
         r"{}*a*\_0.5\textbar{}\textless{}b\textgreater{}.csv & .25 \\",
         r"{}[x](y) \textbackslash{} 5\% -{}-z & .25 \\",
     ]

@@ -38,6 +38,8 @@ def learner(method, weak_class, rounds):
     [
         *((method, {"learners": 23} if "learners" in METHODS[method] else {}) for method in CONTEXT_METHODS),
         *((method, {"learners": 1}) for method in ("ogb", "bbm", "adaboost_ol", "osboost")),
+        ("ridge", {"penalty": 0.05}),
+        ("k29", {"calibration": 3}),
         ("ogb", {"learners": 9, "step": 3}),
         ("bbm_vote", {"learners": 9, "rate": 3, "edge": 2, "gamma": 0.15}),
         ("adaboost_ol", {"learners": 9, "rate": 0.3}),
@@ -72,6 +74,23 @@ def test_batches_layout_and_unlabelled_rows_change_nothing(method, weak_class):
         stepwise.run(dense_contexts(matrix[[-t]]), np.full(1, np.nan))
         forecasts += list(stepwise.run(dense_contexts(matrix[[t]]), labels[[t]]))
     assert np.array_equal(forecasts, whole)
+
+
+def test_past_its_size_ridge_is_a_decoupled_kalman_filter():
+    matrix, labels = stream("ball")
+    in_block = np.isin(np.arange(12), list(dict.fromkeys(np.nonzero(matrix)[1]))[:5])
+    kept, weights, inverse, expected = (
+        np.outer(in_block, in_block) | np.eye(12, dtype=bool),
+        np.zeros(12),
+        np.eye(12),
+        [],
+    )
+    for x, label in zip(matrix, labels, strict=True):
+        expected.append(plain.clip(weights @ x))
+        gain = inverse @ x
+        weights = weights + gain * (label - weights @ x) / (1 + x @ gain)
+        inverse = (inverse - np.outer(gain, gain) / (1 + x @ gain)) * kept
+    np.testing.assert_allclose(signed("ridge", "ball", matrix, labels, size=5), expected, rtol=0, atol=1e-9)
 
 
 def test_lazy_projection_matches_the_eager_one_across_folds():

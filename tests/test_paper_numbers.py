@@ -404,7 +404,7 @@ def test_each_format_keeps_the_numbers_and_the_bold(tmp_path):
     write_table(made, tmp_path / "table")
     assert "| Bank | **0.0800 ± 0.0010** | 10.05 |" in (tmp_path / "table.md").read_text("utf-8")
     assert (tmp_path / "table.csv").read_text("utf-8") == "Stream,A,B\nBank,0.0800 ± 0.0010,10.05\n"
-    assert r"Bank & \textbf{.0800$\pm$.0010} & 10.05 \\" in latex(made)
+    assert r"Bank & \textbf{.0800$\pm$.0010} & 10.05 \\" in latex(made, "table")
 
 
 def test_the_report_sets_each_printed_cell_under_ours(results, truth, tmp_path):
@@ -415,9 +415,9 @@ def test_the_report_sets_each_printed_cell_under_ours(results, truth, tmp_path):
     for name in ("claims", "quoted", "theorems"):
         (tmp_path / f"{name}.csv").touch()
     record = provenance() | {"judged": True, "config": results.config, "data": {}, "missing": {}}
-    record |= {"command": "defboost reproduce", "code": {}, "config_files": {}, "files": {}}
+    record |= {"command": "defboost reproduce", "code": {}, "config_files": {}, "files": {}, "settings_chosen": ""}
     (tmp_path / "provenance.json").write_text(json.dumps(record))
-    write_report(tmp_path, results, [])
+    write_report(tmp_path, results, [], list(TABULATIONS))
     page = (tmp_path / "report.html").read_text("utf-8")
     assert re.findall(r'(differing)?">(?:<b>)?([^<>]*)(?:</b>)?<span class="paper">paper (.*?)<', page) == [
         ("", truth.cell("bank", "ogb", "brier"), "0.1111"),

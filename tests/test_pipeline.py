@@ -32,7 +32,7 @@ def test_smoke_renders_everything_in_its_own_folder(project):
     results = project / "results/smoke"
     assert [path.name for path in (project / "results").iterdir()] == ["smoke"]
     drawn = sorted(int(file.name[6:8]) for file in results.glob("figures/figure*.png"))
-    assert drawn == [2, 3, 4, 5, 6, 7, 8] and len(list(results.glob("tables/table*"))) == 21  # the rest need real data
+    assert drawn == [2, 3, 4, 5, 6, 7, 8] and len(list(results.glob("tables/*"))) == 12  # the rest need real data
     assert len(list(results.glob("comparison.*"))) == 5
     assert "not judged" in (results / "verdict.txt").read_text()
     page = (results / "report.html").read_text()
@@ -149,9 +149,9 @@ def test_verify_fails_after_the_report_when_a_learner_is_wrong(tmp_path):
 
 def test_a_failed_claim_alone_is_named_and_fails_the_run(project, tmp_path):
     results = shutil.copytree(project / "results/smoke", tmp_path / "results")
-    (results / "claims.csv").write_text("claim,status,evidence\nThe booster wins,fails,it came second\n")
+    (results / "claims.csv").write_text("claim,status,evidence\nThe booster wins,fails,It came second.\n")
     lines, has_failed = last_word(results)
-    assert has_failed and "Claim fails: The booster wins (it came second)." in lines
+    assert has_failed and "Claim fails: The booster wins. It came second." in lines
 
 
 @pytest.mark.parametrize(

@@ -157,6 +157,7 @@ def test_the_other_two_claims():
 def test_a_claim_without_its_results_is_not_run(rival, status):
     means = {("occupancy", "defensive", "", "brier"): (0.1, 0), ("occupancy", "ogb", "step=2", "brier"): (rival, 0)}
     *others, last = check_claims(means)
+    assert last["evidence"].endswith(f"{rival:.5f} for OGB with its step multiplied by 2, the best of 1 tried.")
     assert last["status"] == status and {claim["status"] for claim in others} == {"not run"}
 
 
@@ -184,12 +185,12 @@ def test_the_verdict_counts_and_names_every_kind_of_failure(tmp_path):
         "Printed cells: 3 reproduced, 1 differing, 2 not run.",
         "Numbers in the text: 1 reproduced, 2 differing, 0 not run.",
         "Prose claims: 2 hold, 1 fail, 0 not run.",
-        "Independent theorem checks that the constant forecast 1/2 fails: 2 of 3 hold.",
-        "Independent theorem checks that it would pass too: 1 of 2 hold.",
+        "The boosters pass 3 of 5 checks of the paper's theorems.",
+        "Always forecasting 1/2 would pass 2 of those checks, and fail the other 3.",
     ]
     assert sorted(verdict.failures) == [
         *(f"Broken: span of defensive on bank, seed {seed}." for seed in (1, 3, 5)),
-        "Claim fails: C (c).",
+        "Claim fails: C. c",
         *["Differs: 1, bank, ogb, brier is 0.2, printed 0.1."] * 2,
         "Differs: table 1, bank, ogb, brier is 0.2, printed 0.1.",
     ]

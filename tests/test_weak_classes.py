@@ -110,6 +110,7 @@ def test_every_method_matches_its_plain_version(method, weak_class, monkeypatch)
     settings = {key: value for key, value in {"learners": 9, "rate": 3}.items() if key in METHODS[method]}
     matrix = plain_features.features(weak_class, table.to_pylist(), **weak)
     expected = list(getattr(plain, method)(matrix, labels, "features", **settings))
+    settings |= {"size": matrix.shape[1]} if method == "ridge" else {}
     np.testing.assert_allclose(signed(method, weak_class, table, labels, weak, **settings), expected, atol=1e-8)
 
 

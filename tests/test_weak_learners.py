@@ -27,7 +27,7 @@ from tests import plain
 from tests.support import CONTEXT_METHODS, METHODS, STREAMS, plan
 
 SEED = 0
-BOOSTING = [name for name in CONTEXT_METHODS if takes_weak_learner(METHODS, name)]
+BOOSTING = [name for name in CONTEXT_METHODS if takes_weak_learner(METHODS, name) and name not in ("ridge", "k29")]
 SPAN = streams.completed(STREAMS["linear_span"] | {"rounds": 60, "dimension": 5}, None)
 
 

@@ -95,12 +95,18 @@ def test_the_wide_experiment_is_planned_as_it_is_described():
         len({each["family"] for each in plans.values()}) == 62
         and len(config["experiment"]["survey"]["untouched"]) == 12
     )
-    cuts = [plans[name]["stream"]["rounds"] for name in ("bank", "adult", "letters", "wages")]
-    assert cuts == [None, 8000, 6000, 8000] and plans["adult"]["stream"]["order"] == "random"
+    cuts = [plans[name]["stream"]["rounds"] for name in ("airlines", "adult", "letters", "wages")]
+    assert cuts == [100_000, 8000, 6000, 8000] and plans["adult"]["stream"]["order"] == "random"
     tried = {
         name: {e["method"]: len(e["tried"]) for e in plans[name]["entries"]} for name in ("wages", "nox", "births")
     }
     assert [each["lightgbm"] for each in tried.values()] == [1, 2, 3]
+    assert [e["weak_learner"] for e in plans["nox"]["entries"] if e["method"] == "ogb"] == [
+        "linear",
+        "stumps",
+        "pairs",
+        "rbf",
+    ]
     assert ["seasonal_naive" in each for each in tried.values()] == [False, False, True]
 
 
@@ -116,19 +122,22 @@ def test_a_shuffled_stream_of_the_papers_keeps_each_rows_lags(write):
 
 @pytest.mark.pipeline
 def test_a_tiny_wide_experiment(tmp_path):
-    chosen = "experiment.streams=[mortgages,credit,dengue,stocks,bank]"
-    printed = reproduce(tmp_path, "experiment=wide", chosen, "experiment.table_rows=170")
+    chosen = "experiment.streams=[mortgages,dengue,stocks,bank]", "experiment.weak_learners=[linear,rbf]"
+    printed = reproduce(tmp_path, "experiment=wide", *chosen, "experiment.table_rows=170")
     (results,) = (tmp_path / "results").iterdir()
     rows = pd.read_csv(results / "findings.csv")
-    assert rows.groupby("kind").stream.nunique().to_dict() == {"Delayed labels": 1, "Shuffled": 3, "Time series": 1}
-    assert rows.method.nunique() == 19 and set(rows.stream[rows.untouched]) == {"stocks", "stocks-delay-3mo"}
-    losses = rows[rows.kind == "Shuffled"].pivot(index="stream", columns="method", values="loss")
+    assert rows.groupby("kind").stream.nunique().to_dict() == {"Delayed labels": 1, "Shuffled": 2, "Time series": 1}
+    assert rows.method.nunique() == 23 and set(rows.stream[rows.untouched]) == {"stocks", "stocks-delay-3mo"}
+    losses = rows.query("kind == 'Shuffled' and weak_learner == 'linear'").pivot(
+        index="stream", columns="method", values="loss"
+    )
     ratios = losses.defensive / losses.ogb
     assert re.search(rf"against OGB .binary, shuffled.*median {ratios.median():.3f}, worst {ratios.max():.3f}", printed)
     assert (
-        f"| Competitive with OGB | Shuffled | **{(ratios < 1.02).sum()} of 3** |"
+        f"| Competitive with OGB | Shuffled | **{(ratios < 1.02).sum()} of 2** |"
         in (results / "findings.md").read_text()
     )
     page = (results / "report.html").read_text()
-    assert "Missing: bank" in printed and page.count("data:image/png") == 3 and "Where does Defended stand?" in page
+    assert "chosen on the first 20 % of a stream's rows" in printed and "The same over rbf" in page
+    assert "Missing: bank" in printed and page.count("data:image/png") == 2 and "Where does Defended stand?" in page
     assert set(re.findall(r'href="#(.*?)"', page)) == set(re.findall(r'<h\d id="(.*?)"', page))

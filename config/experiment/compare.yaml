@@ -5,6 +5,7 @@ seeds: 5  # of a generated stream
 method_seeds: 1  # of a random method on any other stream. If you give just `seeds`, it follows that.
 rounds: null  # a number replaces every stream's own
 table_rows: null  # the most rows that are taken of a table
+real_rows: null  # and of one of the paper's real streams
 streams: []
 shuffled: []  # streams whose rows are put in random order
 variants: null  # a list of changes to the streams, each of which is run, on its own `streams` if it has them

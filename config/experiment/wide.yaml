@@ -5,7 +5,7 @@ defaults:
 
 name: wide
 streams: [
-  # The paper's own, whole
+  # The paper's own
   bank, electricity, airlines, occupancy, appliances, bike, traffic,
   # Those of experiment=field
   weather, nfl_games, nba_games, adult, churn, mammography, pollution, txhousing, hotel_rates, diamonds, letters,
@@ -19,18 +19,19 @@ streams: [
   stocks,
 ]
 table_rows: 8000
+real_rows: 100000  # which cuts only Airlines
 shuffled: [adult, churn, letters]  # their files are in no order of time
-variants:
-  - {}
-  - {order: random, streams: [bank, electricity, airlines, occupancy, appliances, bike, traffic]}
-  - {delay: 200, streams: [flights, nox, ratings, goals, prices]}
-  - {delay: 24h, streams: [water, pizzas, water_flow]}
-  - {delay: 7d, streams: [cities, volume]}
-  - {delay: 14d, streams: [births]}
-  - {delay: 28d, streams: [carbon_dioxide]}
-  - {delay: 3mo, streams: [stocks]}
-  - {delay: 12mo, streams: [employment, sea_temperature]}
-  - {delay: 24mo, streams: [measles]}
+variants:  # the monitor changes no forecast, and would take a tenth of the time
+  - {monitor: false}
+  - {monitor: false, order: random, streams: [bank, electricity, airlines, occupancy, appliances, bike, traffic]}
+  - {monitor: false, delay: 200, streams: [flights, nox, ratings, goals, prices]}
+  - {monitor: false, delay: 24h, streams: [water, pizzas, water_flow]}
+  - {monitor: false, delay: 7d, streams: [cities, volume]}
+  - {monitor: false, delay: 14d, streams: [births]}
+  - {monitor: false, delay: 28d, streams: [carbon_dioxide]}
+  - {monitor: false, delay: 3mo, streams: [stocks]}
+  - {monitor: false, delay: 12mo, streams: [employment, sea_temperature]}
+  - {monitor: false, delay: 24mo, streams: [measles]}
 warm_up: 100
 one_job_per_stream: true
 weak_learners: [linear, stumps, pairs, rbf]

@@ -12,7 +12,7 @@ from data_loaders import DataError
 from defboost.errors import InputError, escape_missing_letters, printable
 from defboost.options import OPTION_GROUPS, spelled_as_flags
 
-_FORMATS = "CSV, ARFF, JSON Lines, Parquet, Feather or .xlsx"
+_FORMATS = "CSV, ARFF, LIBSVM, JSON Lines, Parquet, Feather or .xlsx"
 _OVERRIDES = (
     "Overrides are Hydra's, such as experiment=smoke or method.learners=20. Other flags come after them and go to "
     "Snakemake, such as --cores 1, -n, --profile slurm or --executor NAME."

@@ -31,6 +31,7 @@ from defboost.experiment.planning.composing import one_line_errors, parse, point
 from defboost.experiment.planning.overrides import MEMBER_GROUPS
 from defboost.experiment.planning.plan import suitable_choices
 from defboost.experiment.planning.streams import source_of
+from defboost.experiment.planning.tuning import adopt_grids
 from defboost.experiment.planning.unread import unread_keys
 from defboost.experiment.planning.weak_learners import WEAK_LEARNER, WeakChoice, of_point
 from defboost.experiment.watch import Watch
@@ -118,14 +119,24 @@ def _save(config: Config, result: Config) -> None:
         (folder / "result.json").write_text(json.dumps(result) + "\n", "utf-8")
 
 
-def _job(catalog: Catalog, known_methods: Config, lacking: Lacking, given: DictConfig) -> None:
+def _with_what_is_tried(config: Config, overridden: list[str]) -> Config:
+    """Hydra has applied the overrides, but knows nothing of `best_of`."""
+    method = dict(config["method"])
+    if "method.best_of" not in overridden:
+        adopt_grids(config["experiment"], {method["name"]: method})
+    for key in (key.removeprefix("method.") for key in overridden if key.startswith("method.")):
+        method = methods.with_setting_fixed(method, key)
+    return config | {"method": method}
+
+
+def _job(catalog: Catalog, known_methods: Config, lacking: Lacking, overridden: list[str], given: DictConfig) -> None:
     allow_imports_from(catalog.config_dir)  # a launcher may have started another process
     try:
         config = resolved(given)
         for group in config.keys() & _GROUPS_WITH_SETTINGS:
             unwanted = lacking[group, config[group]["name"]]
             config[group] = {key: value for key, value in config[group].items() if key not in unwanted}
-        config = configure.completed_run(config, catalog)
+        config = configure.completed_run(_with_what_is_tried(config, overridden), catalog)
         with spelled_as_flags():
             result = run_once(config, known_methods, catalog.config_dir)
     except InputError as error:
@@ -167,9 +178,9 @@ def _unpickled(file: Path) -> DictConfig:
 
 
 def _forced(text: str) -> str:
-    """It has been checked, and Hydra would refuse a key that one method has and the next has not."""
+    """It has been checked, and Hydra would refuse a key that one file has and the next has not."""
     group, dot, _ = text.lstrip("+").partition("=")[0].partition(".")
-    return f"++{text.lstrip('+')}" if dot and group in _GROUPS_WITH_SETTINGS else text
+    return f"++{text.lstrip('+')}" if dot and group in (*_GROUPS_WITH_SETTINGS, "experiment") else text
 
 
 def main(arguments: list[str], config_dir: str | None) -> None:
@@ -183,7 +194,8 @@ def main(arguments: list[str], config_dir: str | None) -> None:
         if only_prints or options.experimental_rerun
         else _checked(options.overrides, multirun, catalog)
     )
-    job = partial(_job, catalog, catalog.load("method"), lacking)
+    overridden = [text.lstrip("+~").partition("=")[0] for text in options.overrides]
+    job = partial(_job, catalog, catalog.load("method"), lacking, overridden)
     with searching(catalog) as search_path, one_line_errors("Hydra cannot go on"):
         app: Any = GlobalHydra.instance().hydra
         name, overrides = options.config_name, [search_path, *map(_forced, options.overrides)]

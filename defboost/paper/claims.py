@@ -76,7 +76,10 @@ def _beats_settings(stream: str, prefixes: tuple[str, ...], means: Means) -> Rul
     if not tried:
         raise KeyError((stream, "the sensitivity sweep"))
     best, baseline = min(tried)
-    return own < best, f"Its Brier loss is {own:.5f}. The best of {len(tried)} settings has {best:.5f}: {baseline}."
+    return (
+        own < best,
+        f"Its Brier loss is {own:.5f}, against {best:.5f} for {baseline}, the best of {len(tried)} tried.",
+    )
 
 
 _SENSITIVITY = ("step=", "rate=", "edge=")

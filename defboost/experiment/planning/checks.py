@@ -61,7 +61,7 @@ _RULES: dict[str, Rule] = {
     "tune_seeds": _whole(0, 100_000),
     "metrics": _list_of((lambda value: isinstance(value, str), "the dotted name of a function")),
     **dict.fromkeys(["past_outcomes", "protocol"], _optional((lambda value: type(value) is bool, "true or false"))),
-    **dict.fromkeys(["rounds", "table_rows"], _optional(_whole(1))),
+    **dict.fromkeys(["rounds", "table_rows", "real_rows"], _optional(_whole(1))),
     "self_auditor": (lambda value: type(value) is bool, "true or false"),
     "learners": _whole(1, 10_000),
     "hash_dimension": _whole(1, MAX_DIMENSION),

@@ -251,14 +251,15 @@ def _leave_out_the_papers_sweeps(experiment: Config, point: Point) -> None:
 
 
 def _adopt_streams(config: Config, catalog: Catalog) -> None:
-    """An experiment may shuffle streams, and cut its tables short."""
-    experiment, most = config["experiment"], config["experiment"]["table_rows"]
-    checks.check_values("experiment.", {"table_rows": most})
+    """An experiment may shuffle streams, and cut its tables and the paper's real streams short."""
+    experiment = config["experiment"]
+    checks.check_values("experiment.", {key: experiment[key] for key in ("table_rows", "real_rows")})
     checks.check_names("shuffled", experiment["shuffled"], _stream_names(config, catalog))
     for name, stream in config["streams"].items():
         if name in experiment["shuffled"]:
             stream["order"] = "random"
-        if most and streams.is_table(stream) and not (type(stream.get("rounds")) is int and stream["rounds"] < most):
+        most = experiment["table_rows" if streams.is_table(stream) else "real_rows"]
+        if most and not is_generated(stream) and not (type(stream.get("rounds")) is int and stream["rounds"] < most):
             stream["rounds"] = most
 
 

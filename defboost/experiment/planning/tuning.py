@@ -19,7 +19,7 @@ def tuning_of(experiment: Config, stream: Config, scored_seeds: Collection[int])
 
 def adopt_grids(experiment: Config, methods: dict[str, Config]) -> None:
     """`experiment.best_of` replaces the `best_of` of each method that it names."""
-    for name in methods.keys() & experiment["best_of"].keys():
+    for name in methods.keys() & experiment.get("best_of", {}).keys():
         methods[name]["best_of"] = experiment["best_of"][name]
 
 

@@ -18,7 +18,7 @@ _GENERAL = ("seed", "strict", "download", "download.folder", "download.patience"
 _OF_ANY_EXPERIMENT = ["name", "protocol", "seeds", "method_seeds", "rounds", "table_rows", "streams.", "shuffled."]
 _OF_ANY_EXPERIMENT += ["variants.", "warm_up", "one_job_per_stream", "survey.", "methods.", "groups.", "peers."]
 _OF_ANY_EXPERIMENT += ["bootstrap", "bootstrap.block", "bootstrap.resamples", "sweeps."]
-_OF_ANY_EXPERIMENT += ["tune_on", "tune_seeds", "best_of.", "metrics.", "weak_learners.", "theory."]
+_OF_ANY_EXPERIMENT += ["tune_on", "tune_seeds", "best_of.", "metrics.", "weak_learners.", "theory.", "real_rows"]
 _OF_THE_PAPERS_FIGURES = ["window", "hard_core", "hard_core.stream", "hard_core.every"]
 _OF_THE_PAPERS_FIGURES += ["hard_core.also.", "hard_core.lengths."]
 OF_ONE_RUN = ("protocol", "warm_up", "tune_on", "tune_seeds", "best_of.", "metrics.")
@@ -55,6 +55,7 @@ def keys_of_experiment(configs: list[Config], running: list[Running], multirun: 
     """A sweep has neither the paper's figures nor its experiment's own sweeps."""
     streams = [stream for point in running for stream in point.streams.values()]
     unread = ["table_rows"] * (not any(map(is_table, streams))) + ["sweeps."] * multirun
+    unread += ["real_rows"] * (not any("source" in stream for stream in streams))
     unread += ["tune_seeds"] * (not any(map(is_generated, streams)))
     has_figures = makes_the_papers_tables(configs[0]["experiment"], multirun)
     keys = [*_OF_ANY_EXPERIMENT, "sweeps", *(_OF_THE_PAPERS_FIGURES if has_figures else ())]

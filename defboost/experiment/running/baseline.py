@@ -170,7 +170,8 @@ class Baseline(Compiled):
         self._settings |= {"method": method, "settings": settings}
 
     def _header(self) -> dict[str, Any]:
-        if not all(hasattr(learner, "_asdict") for learner in self._engine.state("baseline").values()):
+        learners = self._engine.state("baseline") or {}  # a booster has a stage of another name
+        if not all(hasattr(learner, "_asdict") for learner in learners.values()):
             raise InputError(
                 f"{spell('method', self.method)} is not a NamedTuple of arrays, so a state file cannot hold it"
             )

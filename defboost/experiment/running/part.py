@@ -1,5 +1,6 @@
 """One job's runs on every seed of a stream: each is copied from earlier results, played, or marked as failed."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -60,6 +61,8 @@ class PartPlayer:
             played.forecasts[name], played.seconds[name], played.remarks[name], played.answers.get(name)
         )
         self._played.add(name)
+        if not stream.follows_protocol:
+            gc.collect()  # a model of the library may be large, and a job collects seldom
         if self._params.reuses and time.perf_counter() - start > _WORTH_SAVING:
             file = self._unfinished / f"{self._output.stem}.{self._ids[name]}.{stream.seed}.parquet"
             file.parent.mkdir(exist_ok=True)
