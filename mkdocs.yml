@@ -46,6 +46,7 @@ nav:
       - sweeping.md
       - extending.md
       - weak-learners.md
+      - theory.md
   - Forecast:
       - classification.md
       - regression.md

@@ -9,7 +9,6 @@ from defboost.experiment.provenance import provenance
 SECTIONS = (
     "learners",
     "weak_learners",
-    "one_or_a_hundred",
     "tables",
     "pipeline",
     "start_up",

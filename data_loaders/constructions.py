@@ -11,12 +11,13 @@ Floats = NDArray[np.float64]
 
 
 def separation(rng: Generator, rounds: int, rules: int = 8, right: int = 5) -> tuple[Floats, Floats]:
-    """Proposition B.1's transcript with k = `rules` and r = `right`, repeated and shuffled. Every label is one."""
-    if not rules / 2 < right < rules or rounds % (2 * math.comb(rules, right)):
-        raise ValueError("it needs rules/2 < right < rules, and a multiple of 2·C(rules, right) rounds")
+    """Proposition B.1's transcript with k = `rules` and r = `right`, as often as it fits, and shuffled."""
+    if not rules / 2 < right < rules or rounds < 2 * math.comb(rules, right):
+        raise ValueError("it needs rules/2 < right < rules, and at least 2·C(rules, right) rounds")
     subsets = np.array([np.isin(np.arange(rules), chosen) for chosen in combinations(range(rules), right)])
     transcript = np.vstack([np.ones(subsets.shape), np.where(subsets, 1.0, -1.0)])
-    return rng.permutation(np.tile(transcript, (rounds // len(transcript), 1))), np.ones(rounds)
+    contexts = rng.permutation(np.tile(transcript, (rounds // len(transcript), 1)))
+    return contexts, np.ones(len(contexts))
 
 
 def converse_separation(rng: Generator, rounds: int, hard_share: float = 0.1) -> tuple[Floats, Floats]:

@@ -59,3 +59,5 @@ with TemporaryDirectory() as folder, chdir(folder):
     follow("weak-learners.md")
     (picture,) = Path().glob("results/sweep-stream-band-xor-*/comparison/weak_learners.png")
     shutil.copyfile(picture, PICTURES / picture.name)
+    run(["reproduce", "experiment=theory"])
+    shutil.copyfile("results/theory/comparison/rates.png", PICTURES / "rates.png")

@@ -84,11 +84,13 @@ class Survey:
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison, self.lists = comparison, comparison.config["experiment"]["survey"]
-        self.rows = self._best_of(comparison.contested)
+        rows = comparison.contested
+        self.rows = self._labelled(
+            rows.loc[rows.groupby(["stream", "method", "weak_learner"], sort=False).loss.idxmin()]
+        )
         self.weak_learners = list(filter(None, dict.fromkeys(self.rows.weak_learner))) or [""]
 
-    def _best_of(self, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows.loc[rows.groupby(["stream", "method", "weak_learner"], sort=False).loss.idxmin()]
+    def _labelled(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.assign(kind=rows.stream.map(self._kind), untouched=rows.family.isin(self.lists["untouched"]))
 
     def over(self, weak_learner: str | None = None) -> pd.DataFrame:
@@ -96,12 +98,11 @@ class Survey:
         return self.rows[self.rows.weak_learner.isin(["", weak_learner or self.weak_learners[0]])]
 
     @cached_property
-    def _peers_in_hindsight(self) -> pd.DataFrame:
-        """Each at its best setting on the rows that are scored, so that the tuning cannot flatter `defended`."""
+    def _every_setting(self) -> pd.DataFrame:
+        """Also those that the tuning passed over. A method that failed at all of them is there once."""
         every, contested = self.comparison.every, self.comparison.contested
         played = every[(every.status == "ok") & every.is_ranked.astype(bool)]
-        rows = pd.concat([played, contested[contested.status != "ok"]])
-        return self._best_of(rows[rows.method.isin(self.peers)])
+        return self._labelled(pd.concat([played, contested[contested.status != "ok"]]))
 
     def _kind(self, name: str) -> str:
         stream = self.comparison.config["streams"][name]
@@ -123,15 +124,23 @@ class Survey:
     def contest(
         self, method: str, baselines: Collection[str], score: str = "loss", weak_learner: str | None = None
     ) -> pd.DataFrame:
-        """The method's rows on streams that a baseline ran on, with the best `baseline`, `ratio` and `time_ratio`."""
-        rows = self.over(weak_learner)
-        rows = pd.concat([rows[~rows.method.isin(self.peers)], self._peers_in_hindsight])
+        """The method's rows on streams that a baseline ran on, with the best `baseline`, `ratio` and `time_ratio`.
+
+        `in_hindsight` is the ratio to the baselines' best setting on the rows that are scored. A peer always has that
+        setting, so that the tuning cannot flatter `defended`.
+        """
+        rows, tried = self.over(weak_learner), self._every_setting
+        tried = tried[tried.method.isin(baselines) & tried.weak_learner.isin(rows.weak_learner) & tried[score].notna()]
         rows = rows[rows[score].notna()]
-        others = rows[rows.method.isin(baselines)].sort_values(score, kind="stable").drop_duplicates("stream")
+        others = tried[tried.chosen.astype(bool) | tried.method.isin(self.peers)]
+        others = others.sort_values(score, kind="stable").drop_duplicates("stream")
         own = rows[rows.method == method].merge(others, on="stream", suffixes=("", "_of_baseline"))
         ratio = loss_ratio(own[score], own[f"{score}_of_baseline"])
         return own.assign(
-            baseline=own.title_of_baseline, ratio=ratio, time_ratio=own.microseconds_of_baseline / own.microseconds
+            in_hindsight=loss_ratio(own[score], own.stream.map(tried.groupby("stream")[score].min()).astype(float)),
+            baseline=own.title_of_baseline,
+            ratio=ratio,
+            time_ratio=own.microseconds_of_baseline / own.microseconds,
         )
 
     def test_of(self, claim: Claim, weak_learner: str | None = None) -> dict[str, pd.DataFrame]:

@@ -58,20 +58,24 @@ def claims(survey: Survey, weak_learner: str | None = None) -> TextTable:
         for kind, own in survey.test_of(claim, weak_learner).items():
             holds = Cell(f"{(own.ratio < claim.limit).sum()} of {len(own)}", bold=True)
             rows.append([Cell(claim.text), Cell(kind), holds, *_cells(kind, own), _times(own.time_ratio.median())])
+            held = Cell(f"{(own.in_hindsight < claim.limit).sum()} of {len(own)}")
+            rows[-1] += [held, ratio_cell(own.in_hindsight.median())]
     caption = (
         "The booster against each claim's baseline, or against the best of several on each stream. Unless a claim says "
         "otherwise, outcomes are binary and the loss is Brier's. Better means any lower loss, and competitive means "
-        f"under {100 * (COMPETITIVE - 1):.0f} % more. {_RATIOS} The last column is the median of the baseline's time "
-        f"over the booster's. The paper makes no claim about ridge, K29 or log loss. {_settings(survey, weak_learner)}"
+        f"under {100 * (COMPETITIVE - 1):.0f} % more. {_RATIOS} The baseline's time is a median, over the booster's. "
+        "In hindsight, the baseline has its best setting on the rows that are scored. "
+        f"The paper makes no claim about ridge, K29 or log loss. {_settings(survey, weak_learner)}"
     )
-    return TextTable(caption, ["The booster is", "Streams", "Holds on", *_TALLY, "Baseline's time"], rows, labels=2)
+    header = ["The booster is", "Streams", "Holds on", *_TALLY, "Baseline's time"]
+    return TextTable(caption, [*header, "In hindsight: holds on", "In hindsight: median"], rows, labels=2)
 
 
 def weak_learners(survey: Survey) -> TextTable:
     first, contests = survey.over().query("method == 'defensive'").set_index("stream").loss, {}
     for weak_learner in survey.weak_learners[1:]:
         own = survey.over(weak_learner).query("method == 'defensive'")
-        own = own.assign(ratio=loss_ratio(own.loss, own.stream.map(first)))
+        own = own.assign(ratio=loss_ratio(own.loss, own.stream.map(first).astype(float)))
         papers = {kind: own[own.kind == kind] for kind in (PAPERS, PAPERS_SHUFFLED)}
         contests[weak_learner] = by_kind(own) | {kind: rows for kind, rows in papers.items() if len(rows)}
     caption = f"The booster over each weak learner, against itself over {survey.weak_learners[0]}."
@@ -230,12 +234,12 @@ def findings(survey: Survey) -> list[Question]:
     return [finding for finding in every if finding.table.rows]
 
 
-def _sentence(what: str, ratios: pd.Series) -> str:
-    found = tally(ratios)
+def _sentence(what: str, contest: pd.DataFrame) -> str:
+    found, is_tuned = tally(contest.ratio), not contest.in_hindsight.equals(contest.ratio)
     return (
         f"{what}: {found.wins} won, {found.ties} tied, {found.losses} lost. Loss ratio: geometric mean "
         f"{found.geometric_mean:.3f}, median {found.median:.3f}, worst {found.worst:.3f}."
-    )
+    ) + f" Against its best setting in hindsight, the median is {contest.in_hindsight.median():.3f}." * is_tuned
 
 
 def headlines(survey: Survey) -> list[str]:
@@ -248,7 +252,7 @@ def headlines(survey: Survey) -> list[str]:
     contests["Defended against its built-in ensemble without the booster"] = alone.get(ALL)
     for kind in (ALL, UNTOUCHED, DELAYED, UNTOUCHED_DELAYED):
         contests[f"Defended against the best peer ({kind.lower()})"] = peers.get(kind)
-    lines = [_sentence(what, rows.ratio) for what, rows in contests.items() if rows is not None and len(rows)]
+    lines = [_sentence(what, rows) for what, rows in contests.items() if rows is not None and len(rows)]
     return lines and [
         *lines,
         f"A ratio under 1 is a lead, and a tie is within {100 * TIE:g} %.",

@@ -134,12 +134,11 @@ class Theory:
 def _runs(comparison: Comparison) -> Iterator[Run]:
     titles = {(row.method, row.setting): row.contender for row in comparison.chosen.itertuples()}
     for stream in comparison.streams:
-        if comparison.is_generated(stream):
-            numbers = json.loads((comparison.folder / "studied" / f"{stream}.json").read_text())
-            family, rounds = comparison.scored[stream]["family"], np.array(numbers["checkpoints"])
-            for key in dict.fromkeys((row["method"], row["setting"]) for row in numbers["rows"]):
-                seeds = [row for row in numbers["rows"] if (row["method"], row["setting"]) == key]
-                yield Run(stream, family, *key, titles[key], rounds, seeds)
+        numbers = json.loads((comparison.folder / "studied" / f"{stream}.json").read_text())
+        family, rounds = comparison.scored[stream]["family"], np.array(numbers["checkpoints"])
+        for key in dict.fromkeys((row["method"], row["setting"]) for row in numbers["rows"]):
+            seeds = [row for row in numbers["rows"] if (row["method"], row["setting"]) == key]
+            yield Run(stream, family, *key, titles[key], rounds, seeds)
 
 
 def theory_of(comparison: Comparison) -> Theory | None:

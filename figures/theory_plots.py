@@ -49,8 +49,10 @@ def _look(run: Run) -> dict[str, Any]:
 
 
 def _on_log_axes(axes: Axes, x: str, y: str, title: str) -> None:
-    axes.set(xscale="log", yscale="log", xlabel=x + style.LOG_SCALE, ylabel=y + style.LOG_SCALE)
-    axes.minorticks_off()
+    axes.set(xscale="log", xlabel=x + style.LOG_SCALE, ylabel=y)
+    axes.xaxis.set_major_formatter(style.plain_numbers())
+    axes.set_yscale("log")  # so that `log_y` finds limits above zero
+    style.log_y(axes)
     style.name_panel(axes, title)
 
 

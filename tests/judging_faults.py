@@ -32,7 +32,7 @@ def _in_standings(old, new):
     return Fault("defboost/experiment/standings.py", old, new, _COMPARISON)
 
 
-_VERDICT, _COMPARISON = "test_verdict", "test_comparison_numbers"
+_VERDICT, _COMPARISON, _TUNING = "test_verdict", "test_comparison_numbers", "test_tuning"
 
 FAULTS = {
     "curves over T": _in_paper("scores", "total / np.arange(1, loss.shape[1] + 1)", "total / loss.shape[1]"),
@@ -45,11 +45,11 @@ FAULTS = {
     "members' time left out": _in_paper("recorded", "self.seconds[run] + sum(", "self.seconds[run] + 0 * sum("),
     "the worst setting": _in_paper("recorded", 'min(entry["tried"], key', 'max(entry["tried"], key', _COMPARISON),
     "a short warm-up": _in_paper("runs", "rounds // 10", "rounds // 20"),
-    "a trailing curve one round early": _in_paper("scores", "/ window, window + 1", "/ window, window"),
+    "a trailing curve one round early": _in_paper("scores", "first + window + 1", "first + window"),
     "a sweep on every seed": _in_paper(
         "scores", 'slice(entry["seeds"])', "slice(len(recorded.forecasts[recorded.best_run(entry)]))"
     ),
-    "leads in the warm-up": _in_paper("scores", "[:, first:]", "[:, 0 * first :]"),
+    "leads in the warm-up": _in_paper("scores", "recorded.outcomes)[:, first:]", "recorded.outcomes)[:, 0 * first :]"),
     "seeds counted from zero": _in_paper("shares", "zip(self.seeds, per_seed", "zip(range(99), per_seed"),
     "a ridge fit for least squares": _in_paper("audit", "linear.fits[0]", "linear.fits[1]"),
     "the basic booster mapped": _in_paper("audit", 'method == "adaptive_defensive"', 'method == "defensive"'),
@@ -61,6 +61,17 @@ FAULTS = {
     "the wrong norm": _in_paper("witnesses", "else np.inf", "else 1"),
     "a tie as a win": _in_paper("claims", "own < best\n", "own <= best\n", _VERDICT),
     "four drifts or more": _in_paper("claims", "len(better) == 4", "len(better) >= 4", _VERDICT),
+    "tuned on the scored rows": _in_paper("recorded", 'if self._tuning["share"] else', "if False else", _TUNING),
+    "tuned on the scored seeds": _in_paper("recorded", 'if self._tuning["seeds"]:', "if False:", _TUNING),
+    "the tuning rows scored": _in_paper("recorded", '"], self._for_tuning.stop)', '"], 0)', _TUNING),
+    "an adversary told too late": _in_paper("adversaries", "2 * forecast - 1", "0.0", "test_adversaries"),
+    "ranks a round stale": _in_paper("duels", "ranks[0] = ranks[1]", "pass", "test_adversaries"),
+    "a loose low-loss bound": _in_paper("bounds", "1.5 * c**2", "3 * c**2", "test_theory"),
+    "a narrow slope": _in_figures("theory", "np.size(x) - 2", "1000", "test_theory"),
+    "a page too wide": _in_figures("latex", "= 450, 620", "= 550, 620", "test_latex"),
+    "p for tuned streams": _in_figures(
+        "survey_tables", "if kind in (UNTOUCHED, UNTOUCHED_DELAYED)", "if True", _COMPARISON
+    ),
     "a whole last digit": _in_paper("cells", "0.5 * 10.0", "1.0 * 10.0", _VERDICT),
     "weights left out of a curve": _in_standings("/ np.cumsum(weights)", "/ np.cumsum(weights > 0)"),
     "gaps for two runs": _in_standings("]], self.runs)", "]], 2)"),

@@ -62,6 +62,20 @@ class Leader:
         self.total = self.total + c * x
 
 
+class Latest:
+    """A compiled method that repeats the last label, which a `forgetful` one knows only within a call."""
+
+    def __init__(self, problem, forgetful):
+        self.forgetful, self.latest = forgetful, 0.0
+
+    def run(self, contexts, labels):
+        forecasts, self.latest = [], 0.0 if self.forgetful else self.latest
+        for label in labels:
+            forecasts.append(self.latest)
+            self.latest = self.latest if np.isnan(label) else label
+        return forecasts
+
+
 def own(**keys):
     return streams.completed({"name": "own", "rounds": ROUNDS, **keys}, None)
 
@@ -158,6 +172,13 @@ def test_an_adversary_that_breaks_the_rules_is_named(keys, named):
         played(own(**{"adversary": f"{__name__}.Faulty"} | keys), ours("defensive"))
 
 
+def test_a_compiled_method_of_ones_own_must_go_on_from_call_to_call():
+    stream = STREAMS["contrarian"] | {"rounds": 4}
+    assert played(stream, runs_of(f"{__name__}.Latest", forgetful=False))[0].tolist() == [0.5, 0, 1, 0]
+    with pytest.raises(InputError, match="must go on from call to call"):
+        played(stream, runs_of(f"{__name__}.Latest", forgetful=True))
+
+
 def test_so_is_a_method_and_an_adversary_that_cannot_be_replayed():
     stream = own(adversary=f"{__name__}.Faulty", y="coin")
     with pytest.raises(InputError, match=r"^the method mine: it forecast 7\.0 in round 1"):
@@ -173,6 +194,7 @@ def test_so_is_a_method_and_an_adversary_that_cannot_be_replayed():
         ("stream=edge_keeper stream.margin=0", "above 0"),
         ("stream=edge_keeper stream.margin=0.0001", "the limit is"),
         ("stream=contrarian stream.margin=0.1", "nothing that is run reads"),
+        ("experiment=theory stream=bank", "for generated streams"),
         ("experiment=theory weak_learner=stumps", "weak_learner=linear"),
         ("experiment=theory experiment.theory.rate=[in_span]", "needs a known_edge"),
     ],

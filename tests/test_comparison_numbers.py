@@ -25,7 +25,6 @@ CONTENDERS |= {f"bbm[learners={count}]": f"BBM, learners={count}" for count in (
 SHUFFLED = ["mortgages", "credit", "dengue", "wages"]
 CLASSIFIERS = ["bbm", "adaboost_ol", "osboost"]
 PEERS = ["past_mean", "persistence", "seasonal_naive", "lightgbm", "linear", "vowpal_wabbit", "river_linear"]
-PEERS += ["river_forest"]
 
 
 def scored(made, run):
@@ -263,7 +262,7 @@ def test_a_surveys_claims(wide, claim, method, baselines, score, limit, weak):
             *(contest(made, stream, method, baselines, score, weak) for stream in streams), strict=True
         )
         held = f"{sum(ratio < limit for ratio in ratios)} of {len(streams)}"
-        assert rows[kind] == [held, *tallied(ratios, kind), times(statistics.median(slowness))]
+        assert rows[kind][:-2] == [held, *tallied(ratios, kind), times(statistics.median(slowness))]
 
 
 KINDS = {"All, on time": [*SHUFFLED, "stocks"], "Shuffled": SHUFFLED, "Time series": ["stocks"]}
@@ -331,12 +330,17 @@ def test_a_surveys_weak_learners_delays_and_outside_checks(wide):
     )
 
 
-def test_tuning_on_the_first_rows_leaves_the_peers_their_best_in_hindsight(tmp_path):
-    overrides = ["experiment=wide", "stream=nox", "experiment.methods=[defended,vowpal_wabbit]", "weak_learner=linear"]
+def test_tuning_on_the_first_rows_is_set_beside_the_best_in_hindsight(tmp_path):
+    methods = "experiment.methods=[defended,vowpal_wabbit,defensive,ogb]"
+    overrides = ["experiment=wide", "stream=nox", methods, "weak_learner=linear"]
     comparison = compared(planned_and_played(tmp_path, [*overrides, "experiment.tune_on=0.005"])[0])
     tried = comparison.every.query("stream == 'nox' and method == 'vowpal_wabbit'")
     found = survey_of(comparison).contest("defended", ["vowpal_wabbit"]).set_index("stream").loss_of_baseline
     assert found["nox"] == tried.loss.min() < tried.loss[tried.chosen].item()
+    ogb, own = (comparison.every.query(f"stream == 'nox' and method == '{name}'") for name in ("ogb", "defensive"))
+    (row,) = texts(survey_tables.claims(survey_of(comparison)))
+    tuned, best = (f"{own.loss.item() / loss:.3f}" for loss in (ogb.loss[ogb.chosen].item(), ogb.loss.min()))
+    assert row[7] == tuned != best == row[-1]
 
 
 def test_the_table_of_peers(tmp_path):

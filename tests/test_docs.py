@@ -17,7 +17,7 @@ from defboost.options import OPTIONS
 from tests.manual import PAGES, blocks, check_shown, follow
 from tests.support import ROOT, plan
 
-START_PIPELINES = ("sweeping.md", "extending.md", "configuration.md", "pipeline.md", "weak-learners.md")
+START_PIPELINES = ("sweeping.md", "extending.md", "configuration.md", "pipeline.md", "weak-learners.md", "theory.md")
 HAVE_EXAMPLES = [page for page in PAGES if any(block.language in ("sh", "python") for block in blocks(page))]
 
 
@@ -78,6 +78,10 @@ def test_changing_the_weak_learner(folder):
     assert losses.size().to_dict() == {"stumps": 2, "best_sign": 2, "tree": 4, "squashed": 2}
     assert losses.max().stumps < 0.15 and losses.min().tree < 0.2
     assert list(json.loads((own / "provenance.json").read_text())["config_files"]).count("mine/weak_learner/tree.yaml")
+
+
+def test_the_readmes_sweep_is_the_one_that_is_run_and_drawn():
+    assert f".venv/bin/{blocks('weak-learners.md')[0].code}" in [block.code for block in blocks("README")]
 
 
 def test_every_flag_is_in_the_reference():

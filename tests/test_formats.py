@@ -265,3 +265,25 @@ def test_a_long_repetition_needs_little_memory(write, start, unit):
         assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_libsvm_file_is_the_table_with_zeros_where_it_has_no_entry(write, forecast):
+    lines = (CASES / "rows.svm").read_text().splitlines()
+    rows = [{"label": line.split()[0]} | dict(entry.split(":") for entry in line.split()[1:]) for line in lines]
+    table = pd.DataFrame([{"label": "-1"}, *rows], columns=["label", *"1234"]).fillna(0)
+    expected = forecast(write(table.to_csv(index=False), "dense"), "--target", "label")["brier"]
+    written = "\r\n".join(["# a comment", "-1", lines[0].replace(" ", " qid:3 ", 1) + " # another", *lines[1:]])
+    assert forecast(write(gzip.compress(written.encode())), "--target", "label")["brier"] == expected < 0.1
+
+
+@pytest.mark.parametrize(
+    ("last", "named"),
+    [
+        ("1 3:x", "starts as LIBSVM"),
+        ("1 2:1 1:1", "sorted"),
+        ("1 " + " ".join(f"{i}:1" for i in range(20_000)), "20,000 columns"),
+    ],
+    ids=["text", "unsorted", "wide"],
+)
+def test_a_libsvm_file_that_cannot_be_read_says_why(write, refusal, last, named):
+    assert named in refusal("forecast", write(f"-1 1:0.5\n{last}\n"), "--target", "label")

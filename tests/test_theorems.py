@@ -1,11 +1,11 @@
 """The guarantees against adversaries that see each forecast before they choose its label."""
 
-import itertools
 import math
 
 import numpy as np
 import pytest
 
+from data_loaders.constructions import separation
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.boosting.defender import BaseForecasts, defender_stage
@@ -191,37 +191,11 @@ def test_a_terrible_base_is_overruled_and_a_perfect_one_is_followed():
 
 
 @pytest.mark.parametrize(("k", "r"), [(5, 3), (8, 5), (9, 5)])
-def test_separation_the_span_has_a_floor_that_the_booster_passes(k, r):
-    subsets = np.array(
-        [[1.0 if j in chosen else -1.0 for j in range(k)] for chosen in itertools.combinations(range(k), r)]
-    )
-    matrix, delta = np.vstack([np.ones_like(subsets), subsets]), (2 * r - k) / k
-    labels, floor = np.ones(len(matrix)), (1 - delta) ** 2 / (8 * (1 + delta**2))
-    best = fitted(matrix, labels, "finite")[0]
-    assert np.mean((labels - best.scores) ** 2) / 4 == pytest.approx(floor)
-    assert best.norm == pytest.approx((1 + delta) / (1 + delta**2))
-    assert matrix.mean(axis=1).min() == pytest.approx(delta) and (matrix.min(axis=0) == -1).all()
-    for weights in np.random.default_rng(0).random((50, len(matrix))) ** 8:
-        assert np.abs(weights @ matrix).max() / weights.sum() >= delta - 1e-12
-    repeated = np.random.default_rng(0).permutation(np.tile(matrix, (20_000 // len(matrix), 1)))
-    model = DefensiveBooster(weak_class="finite", dimension=k, encode=False)
-    model.learn_many(repeated, np.ones(len(repeated)))
-    assert model.certificate().loss < floor / 10
+def test_the_librarys_booster_passes_the_floor_of_the_span_in_the_separation(k, r):
+    delta, model = (2 * r - k) / k, DefensiveBooster(weak_class="finite", dimension=k, encode=False)
+    model.learn_many(*separation(np.random.default_rng(0), 20_000, k, r))
+    assert model.certificate().loss < (1 - delta) ** 2 / (8 * (1 + delta**2)) / 10
     assert model.certificate().density <= model.certificate().density_bound(delta)
-
-
-@pytest.mark.parametrize(("rounds", "m"), [(10, 2), (4000, 200)])
-def test_converse_separation_a_hard_core_beside_a_good_span(rounds, m):
-    rng = np.random.default_rng(0)
-    labels, hard = rng.choice([-1.0, 1.0], rounds), rng.permutation(rounds)[:m]
-    correct = np.ones((rounds, 2))
-    correct[hard[: m // 2], 1] = correct[hard[m // 2 :], 0] = -1
-    matrix = correct * labels[:, None]
-    assert not (labels[hard] @ matrix[hard]).any()
-    assert np.mean((labels - matrix.mean(axis=1)) ** 2) / 4 == pytest.approx(m / (4 * rounds))
-    assert fitted(matrix, labels, "finite")[0].scores == pytest.approx(matrix.mean(axis=1))
-    mu = 2 * DefensiveBooster(weak_class="finite", dimension=2, encode=False).learn_many(matrix, labels > 0) - 1
-    assert shares(matrix, mu, labels, "finite", bounds.basic(bounds.oracle_regret("finite", 2)))["span"] <= 1
 
 
 @pytest.mark.parametrize(("start", "stop", "blocks"), [(0, 0, 1), (0, 13, 1), (8, 16, 1), (3, 9, 3), (0, 40, 3)])

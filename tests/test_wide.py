@@ -127,7 +127,7 @@ def test_a_tiny_wide_experiment(tmp_path):
     (results,) = (tmp_path / "results").iterdir()
     rows = pd.read_csv(results / "findings.csv")
     assert rows.groupby("kind").stream.nunique().to_dict() == {"Delayed labels": 1, "Shuffled": 2, "Time series": 1}
-    assert rows.method.nunique() == 23 and set(rows.stream[rows.untouched]) == {"stocks", "stocks-delay-3mo"}
+    assert rows.method.nunique() == 22 and set(rows.stream[rows.untouched]) == {"stocks", "stocks-delay-3mo"}
     losses = rows.query("kind == 'Shuffled' and weak_learner == 'linear'").pivot(
         index="stream", columns="method", values="loss"
     )

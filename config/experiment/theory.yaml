@@ -10,6 +10,13 @@ streams: [hidden_majority, edge_keeper, in_span, separation, converse_separation
 methods: [defensive, adaptive_defensive, no_self_auditor, unboosted_reg, ogb, bbm, adaboost_ol, osboost, ridge, k29]
 one_job_per_stream: true
 
+# Chosen in hindsight, which gives the ensembles their best shot.
+best_of:
+  ogb: {step: [1, 4]}
+  bbm: &rates {rate: [1, 0.25]}
+  adaboost_ol: *rates
+  osboost: *rates
+
 # Beside each stream's own setting. BBM and OSBoost are told the true advantage, which is half the edge.
 variants:
   - {}

@@ -39,13 +39,13 @@ weak_learners: [linear, stumps, pairs, rbf]
 # The booster has nothing to tune. The aggregator's members keep the paper's settings.
 tune_on: 0.2
 best_of:
-  ogb: {step: [1, 2, 4, 8]}
-  bbm: &one_at_a_time [{rate: 1}, {rate: 0.25}, {rate: 4}, {edge: 0.25}, {edge: 3}]
+  ogb: {step: [1, 0.125, 0.25, 0.5, 2, 4, 8, 16]}
+  bbm: &one_at_a_time [{rate: 1}, {rate: 0.25}, {rate: 4}, {edge: 0.06}, {edge: 0.25}, {edge: 3}]
   osboost: *one_at_a_time
   adaboost_ol: &rates {rate: [1, 0.25, 4]}
   unboosted_cls: *rates
   ridge: {penalty: [0.01, 0.1, 1, 10]}
-  k29: {calibration: [0.3, 1, 3]}
+  k29: {calibration: [0.1, 0.3, 1, 3]}
 
 groups:
   real: &on_the_papers [defensive, adaptive_defensive, unboosted_reg, unboosted_cls, ogb, bbm, adaboost_ol, osboost,
@@ -53,7 +53,7 @@ groups:
   regression: *on_the_papers
   table: [defended, built_in, defensive, adaptive_defensive, unboosted_reg, unboosted_cls, ogb, bbm, adaboost_ol,
           osboost, brier_aggregator, ridge, k29, past_mean, persistence, seasonal_naive, lightgbm, linear,
-          vowpal_wabbit, vw_bbm, vw_adaboost_ol, river_linear, river_forest]
+          vowpal_wabbit, vw_bbm, vw_adaboost_ol, river_linear]  # River's forest would add a third to the time
 
 # This key adds the findings to the report.
 survey:

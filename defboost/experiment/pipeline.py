@@ -219,13 +219,8 @@ class Pipeline:
         """Any run but the paper's own has a comparison."""
         return [] if self.is_the_paper else [f"{self.folder}/scored/{name}.json" for name in self.present(self.plans)]
 
-    def studies(self, wildcards: Any) -> list[str]:
-        streams = [name for name, plan in self.plans.items() if plan["protocol"] and self.experiment["theory"]]
-        return [
-            f"{self.folder}/studied/{name}.json"
-            for name in self.present(streams)
-            if is_generated(self.plans[name]["stream"])
-        ]
+    def studies(self) -> list[str]:
+        return [f"{self.folder}/studied/{name}.json" for name in self.plans if self.experiment["theory"]]
 
     # Tables, figures and the report
 

@@ -8,7 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from defboost.kernels.contexts import Contexts, Problem, dense_contexts
+from defboost.errors import InputError
+from defboost.kernels.contexts import Contexts, Learner, Problem, dense_contexts
 from defboost.kernels.features import Features, features_of
 from defboost.kernels.ranks import rank_rows, samples
 from defboost.paper.adversaries import Opponent
@@ -20,6 +21,7 @@ from defboost.paper.weak_learners import Dicts, built_in_features
 from defboost.scoring import Floats
 
 AsDict = Callable[[Floats], dict[str, float]]  # which is shown each context once, in order
+_REHEARSED = 16  # rounds
 
 
 class Player(Protocol):
@@ -46,6 +48,25 @@ class _FeaturesSoFar:
         return features_of(self._features, self._cells, np.arange(2))
 
 
+def _check_goes_on(name: str, run: Run, problem: Problem) -> None:
+    """Someone else's `run` may start afresh in each call, or learn from a NaN. One that is random cannot be told."""
+    rng = np.random.default_rng(0)
+    matrix = rng.uniform(-1, 1, (_REHEARSED, problem.dimension)) / problem.dimension
+    labels = rng.choice([-1.0, 1.0], _REHEARSED)
+
+    def play(learner: Learner, rows: slice, given: Floats) -> Floats:
+        return guarded_run(name, learner, dense_contexts(matrix[rows]), given[rows]).forecasts
+
+    whole, again = (play(build(name, run, problem), slice(None), labels) for _ in range(2))
+    stepwise, steps = build(name, run, problem), []
+    for t in range(_REHEARSED):
+        steps.append(play(stepwise, slice(t, t + 1), labels * math.nan)[0])
+        play(stepwise, slice(t, t + 1), labels)
+    if np.array_equal(whole, again) and not np.allclose(whole, steps):
+        need = "to play an adversary, its `run` must go on from call to call, and not learn from a label of NaN"
+        raise InputError(f"the method {name}: {need}")
+
+
 class CompiledPlayer:
     """The last of these runs, after any members.
 
@@ -60,6 +81,8 @@ class CompiledPlayer:
         self._matrix = self._pair.values.reshape(2, -1)
         for name, run in runs.items():
             check_takes_contexts(name, run)
+            if not (run["is_own_kernel"] or run["members"] or "weak_learner" in run):
+                _check_goes_on(name, run, problem)
         self._learners = {name: build(name, run, problem, self._rows) for name, run in runs.items()}
         features = built_in_features(next(iter(runs.values())).get("weak_learner"))
         self._features = features and _FeaturesSoFar(features, problem.dimension)

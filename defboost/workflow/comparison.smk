@@ -41,7 +41,7 @@ rule comparison:
     input:
         provenance="<results>/provenance.json",
         standings=pipeline.standings,
-        studies=pipeline.studies,
+        studies=pipeline.studies(),
         audits=pipeline.audits_of_a_sweep,
         key=outdated.check("comparison"),
     output:

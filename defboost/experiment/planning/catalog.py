@@ -85,10 +85,9 @@ def _own_folder(config_dir: str, shipped: Path) -> Path:
     if not own.is_dir():
         raise InputError(f"--config-dir {config_dir}: there is no such folder")
     files = [file for group in CONFIG_GROUPS for ending in ("yml", "yaml") for file in own.glob(f"{group}/*.{ending}")]
-    if not files:
-        raise InputError(
-            f"--config-dir {config_dir}: it has no YAML file in method/, weak_learner/, stream/ or experiment/"
-        )
+    if not (files or any(own.glob("*.py"))):
+        groups = "method/, weak_learner/, stream/ or experiment/"
+        raise InputError(f"--config-dir {config_dir}: it has no YAML file in {groups}, and no Python module")
     folder = Path(tempfile.mkdtemp(prefix="defboost-config-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     shutil.copyfile(shipped / "config.yaml", folder / "config.yaml")

@@ -242,6 +242,10 @@ def check_experiment(config: Config, streams: Collection[str]) -> None:
             for method, value in product(varied, sweep["values"]):
                 check_settings(f"experiment.sweeps.{name}.values: ", methods[method]["_target_"], {key: value})
     if experiment["protocol"] and not experiment["theory"]:
+        if "hard_core" not in experiment:
+            raise InputError(
+                "experiment.protocol=true needs the keys of the paper's figures. Start from experiment=paper"
+            )
         _check_hard_core(experiment["hard_core"], streams)
 
 

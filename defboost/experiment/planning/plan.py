@@ -116,6 +116,8 @@ def _cases(config: Config, weak_shown: Config | None = None) -> Iterator[_Case]:
             changes = {key: value for key, value in variant.items() if key != "streams"}
             stream = config["streams"][name] | changes
             check_stream(stream)
+            if experiment["theory"] and not (is_generated(stream) and follows_protocol(stream, experiment)):
+                raise InputError(f"experiment.theory is for generated streams with no delay, and {name} is not one")
             if methods := _methods_for(config, stream):
                 yield _Case(config, stream, methods, weak)
 

@@ -9,7 +9,7 @@ from typing import Any
 from defboost.errors import InputWarning
 from defboost.experiment.planning.methods import TABLE_ROUTE
 from defboost.paper.learners import Contest
-from defboost.paper.runs import Config
+from defboost.paper.runs import Config, is_adversary
 from defboost.paper.transcripts import Transcript
 from defboost.paper.weak_learners import Dicts
 
@@ -30,7 +30,7 @@ class Stream:
 
     def begin_again(self, seed: int) -> None:
         """Forget what was played. The rows stay as they are, so a new seed is only the methods'."""
-        if self.follows_protocol:
+        if self.follows_protocol and not is_adversary(self.config):
             self.contest.signed.clear()
         self.seed = seed
 
