@@ -297,7 +297,7 @@ rule report:
     params:
         settings=pipeline.settings,
         streams=pipeline.in_tables,
-        tables=lambda w: pipeline.tabulated(),
+        tables=pipeline.tabulated(),
     log: "<results>/logs/report.log"
     resources: mem_mb=1000, runtime=30
     conda: ENVIRONMENT
@@ -308,7 +308,7 @@ rule report:
 rule conclude:
     input:
         page="<results>/report.html",
-        tables=pipeline.tables,
+        tables=pipeline.tables(),
         figures=lambda w: pipeline.drawn("pdf"),
         key=outdated.check("conclude"),
     output:
@@ -327,7 +327,7 @@ rule all:
         downloads=pipeline.downloads,  # so that they all start at once
         record=rules.record.output,
         scores=[*rules.collect.output, *rules.verify.output] if pipeline.in_tables else [],
-        tables=pipeline.tables,
+        tables=pipeline.tables(),
         figures=lambda w: [*pipeline.drawn("png"), *pipeline.drawn("pdf")],
         comparison=[] if pipeline.is_the_paper else rules.comparison.output,
         report=[rules.report.output.page, rules.conclude.output.last_word],

@@ -43,7 +43,7 @@ def test_a_stream_that_fails_is_marked_too(tmp_path):
     assert list(rows.status) == ["ok", "ok", "failed"] and rows.loss[0] < 0.1 < 0.2 < rows.loss[1]
     checks = pd.read_csv(results_in(tmp_path) / "theorems.csv")
     assert checks.groupby("stream_setting").seed.nunique().to_dict() == {"flip=0": 20, "flip=0.4": 20}
-    assert checks.share_of_bound.between(0, 1).all() and "theorem checks" in printed
+    assert checks.share_of_bound.between(0, 1).all() and "checks of the paper's theorems" in printed
 
 
 @pytest.mark.pipeline

@@ -224,9 +224,9 @@ class Pipeline:
 
     # Tables, figures and the report
 
-    def _has_something_to_show(self, needs: Needs) -> bool:
-        streams = [name for name in self.streams_for(needs) if not needs.real or "source" in self.plans[name]["stream"]]
-        entries = [entry for name in self.present(streams) for entry in self.plans[name]["entries"]]
+    def _has_something_to_show(self, needs: Needs, streams: list[str]) -> bool:
+        plans = [self.plans[name] for name in streams if not needs.real or "source" in self.plans[name]["stream"]]
+        entries = [entry for plan in plans for entry in plan["entries"]]
         return any(
             (not needs.methods or entry["method"] in needs.methods)
             and (not needs.swept or entry["varied"].keys() & needs.swept)
@@ -236,13 +236,19 @@ class Pipeline:
     def drawn(self, kind: str) -> list[str]:
         """The paper's own run draws all its figures. Any other draws those whose streams and methods it has."""
         shown = [
-            name for name, each in self.figures.items() if self.is_the_paper or self._has_something_to_show(each.needs)
+            name
+            for name, each in self.figures.items()
+            if self.is_the_paper or self._has_something_to_show(each.needs, self.present(self.streams_for(each.needs)))
         ]
         return [f"{self.folder}/figures/{name}.{kind}" for name in shown]
 
     def tabulated(self) -> list[str]:
-        """Likewise."""
-        return [name for name, each in TABLES.items() if self.is_the_paper or self._has_something_to_show(each.needs)]
+        """Likewise, but a stream that lacks its data has a row that says so."""
+        return [
+            name
+            for name, each in TABLES.items()
+            if self.is_the_paper or self._has_something_to_show(each.needs, self.streams_for(each.needs))
+        ]
 
     @property
     def remark_on_tables(self) -> str:
@@ -250,7 +256,7 @@ class Pipeline:
         weak = [f"The weak learner is {name}." for name in weak_learners_run(self.plans.values())]
         return " ".join([*weak, *[self.account["settings_chosen"]] * (not self.is_the_paper)])
 
-    def tables(self, wildcards: Any) -> list[str]:
+    def tables(self) -> list[str]:
         return [f"{self.folder}/tables/{name}.{kind}" for name in self.tabulated() for kind in ("md", "csv", "tex")]
 
     def comparison_files(self) -> list[str]:
