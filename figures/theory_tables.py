@@ -28,6 +28,7 @@ def rates(theory: Theory) -> TextTable:
             Cell(family),
             Cell(rate.runs[0].title),
             *(Cell(f"{number(rate.totals[end])} at {rate.edges[end]:g}") for end in (0, -1)),
+            Cell(number(rate.runs[0].by_seed("total_error")[:, -1].max())),
             Cell(str(rate.in_edge)),
             Cell(str(rate.in_rounds)),
             _share(rate.share_of_bound),
@@ -37,11 +38,11 @@ def rates(theory: Theory) -> TextTable:
     ]
     caption = (
         "The total randomized error at the smallest and the largest edge γ. Corollary 4.5 gives the basic booster a "
-        "power of -2 in γ and of 0 in T, which is taken at the smallest edge. The last column is the largest share of "
-        f"that bound, which no other method is promised. {_SLOPES}"
+        "power of -2 in γ and of 0 in T. That power and the worst seed are at the smallest edge. The last column is "
+        f"the largest share of that bound, which no other method is promised. {_SLOPES}"
     )
-    header = ["Stream", "Method", "Total error: least γ", "Total error: most γ", "Power of γ", "Power of T"]
-    return TextTable(caption, [*header, "Share of the bound"], rows, labels=2)
+    header = ["Stream", "Method", "Total error: least γ", "Total error: most γ", "Total error: worst seed"]
+    return TextTable(caption, [*header, "Power of γ", "Power of T", "Share of the bound"], rows, labels=2)
 
 
 def regrets(theory: Theory) -> TextTable:
