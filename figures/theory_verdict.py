@@ -59,8 +59,8 @@ def _separations(theory: Theory) -> Iterator[Ruling]:
     for stream, runs in theory.by_stream("separation").items():
         found, title = runs[0].seeds[0]["separation"], theory.comparison.title(stream)
         yield Ruling(
-            f"{title}: every weighting has an edge of at least {found['edge']:.3g}. The best score in the span has a loss of "
-            f"{number(found['span_loss'])}, where Proposition B.1 gives {number(found['floor'])}.",
+            f"{title}: every weighting has an edge of at least {found['edge']:.3g}. The best score in the span "
+            f"has a loss of {number(found['span_loss'])}, where Proposition B.1 gives {number(found['floor'])}.",
             found["span_loss"] >= found["floor"] - _ROUNDING,
         )
         if "budget" in found:
