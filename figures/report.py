@@ -70,7 +70,7 @@ def _of_the_comparison(comparison: Comparison) -> dict[str, Any]:
         "is_theory": bool(theory),
         "pictures": {name: _picture(*captions[name], file) for name, file in files.items() if file.exists()},
         "ranks": None if survey or theory else comparison_tables.ranks(comparison),
-        "weak_learners": comparison_tables.weak_learners(comparison),
+        "weak_learners": None if survey else comparison_tables.weak_learners(comparison),
         "losses": comparison_tables.losses(comparison),
         "notes": comparison.notes(),
         "failures": [*failures, *comparison.failures()],
