@@ -159,9 +159,9 @@ def test_bad_input_leaves_every_file_as_it_was(forecast, refusal, tmp_path, opti
         changed.loc[300, name] = value
     changed.to_csv("in.csv", index=False)
     os.link("in.csv", "link.csv")
-    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    before = {file: file.read_bytes() for file in tmp_path.iterdir() if file.suffix != ".lock"}
     assert message in refusal("forecast", "in.csv", *outputs, *options)
-    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+    assert {file: file.read_bytes() for file in tmp_path.iterdir() if file.suffix != ".lock"} == before
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Locks among threads and users, a saved file's owner and mode, and forks."""
 
+import asyncio
 import os
 import signal
 import stat
@@ -13,7 +14,7 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
-from defboost.forecasting.state import files, locks
+from defboost.forecasting.state import files
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="it has no fork and no owners"),
@@ -52,7 +53,7 @@ def test_no_thread_s_update_is_lost(tmp_path):
 
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(update, range(80)))
-    assert defboost.load(path).certificate().rounds == 80 and list(tmp_path.iterdir()) == [path]
+    assert defboost.load(path).certificate().rounds == 80
 
 
 def test_neither_a_thread_nor_a_process_can_enter(tmp_path):
@@ -63,25 +64,28 @@ def test_neither_a_thread_nor_a_process_can_enter(tmp_path):
     assert succeeds_in_a_child(lambda: take(tmp_path / "state"))
 
 
-@pytest.mark.parametrize(("owner", "step"), [(locks, "try_to_lock"), (os, "fstat"), (Path, "unlink")])
-def test_an_interrupt_leaves_the_state_unlocked(tmp_path, monkeypatch, owner, step):
-    def interrupted(*arguments):
-        monkeypatch.undo()
-        getattr(owner, step)(*arguments)
-        raise KeyboardInterrupt
+def test_a_holder_may_save_from_a_thread_of_its_own_task(tmp_path):
+    with defboost.locked(tmp_path / "state"):
+        asyncio.run(asyncio.to_thread(DefensiveBooster().save, tmp_path / "state"))
+        assert not succeeds_in_a_child(lambda: take(tmp_path / "state"))
 
-    monkeypatch.setattr(owner, step, interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        take(tmp_path / "state")
-    assert not list(tmp_path.iterdir())
-    take(tmp_path / "state")
+
+def test_an_interrupt_leaves_the_state_unlocked(tmp_path):
+    with pytest.raises(KeyboardInterrupt), defboost.locked(tmp_path / "state"):
+        raise KeyboardInterrupt
+    assert succeeds_in_a_child(lambda: take(tmp_path / "state"))
+
+
+def test_a_missing_folder_is_not_made(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        DefensiveBooster().save(tmp_path / "typo" / "state")
 
 
 @as_root
 def test_another_user_s_lock_file_blocks_nothing():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o777)
-        Path(folder, ".state.lock").touch(0o644)
+        take(Path(folder, "state"))
         assert succeeds_in_a_child(lambda: (os.setuid(NOBODY), take(Path(folder, "state"))))
 
 
@@ -98,7 +102,7 @@ def test_a_state_keeps_its_owner_and_its_mode(tmp_path):
 
 def test_one_descriptor_locks_and_writes_the_draft_and_the_folder_is_synced(tmp_path, monkeypatch):
     locked, synced = [], []
-    monkeypatch.setattr(files, "try_to_lock", locked.append)
+    monkeypatch.setattr(files, "lock_descriptor", lambda descriptor, blocking: locked.append(descriptor))
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(stat.S_ISDIR(os.fstat(descriptor).st_mode)))
     with files.replacing(tmp_path / "state") as draft:
         assert locked == [draft.fileno()]

@@ -32,7 +32,7 @@ def learned():
 
 
 def files():
-    return sorted(path.name for path in Path().iterdir())
+    return sorted(path.name for path in Path().iterdir() if path.suffix != ".lock")
 
 
 def until(condition):
@@ -130,8 +130,8 @@ def test_a_signal_during_a_file_saves_nothing():
 
 # Each makes the command signal itself at one awkward moment.
 AS_THE_LOCK_APPEARS = """
-opened = locks._opened
-locks._opened = lambda lock: (opened(lock), stop())[0]
+acquire = FileLock.acquire
+FileLock.acquire = lambda *arguments, **named: (acquire(*arguments, **named), stop())[0]
 """
 WHERE_EXCEPTIONS_ARE_IGNORED = """
 class Garbage:
@@ -141,8 +141,8 @@ play = run.FileRun.play
 run.FileRun.play = lambda *arguments: (bool(Garbage()), play(*arguments))
 """
 AS_THE_LOCK_GOES = """
-release = locks._release
-locks._release = lambda *arguments: (stop(), release(*arguments))
+release = FileLock.release
+FileLock.release = lambda lock, force=False: (lock.is_locked and stop(), release(lock, force))
 """
 
 
@@ -159,7 +159,7 @@ def test_whenever_a_signal_comes_the_status_tells_whether_the_run_was_saved(mome
     program = f"""
 import signal
 from defboost.cli import main, run
-from defboost.forecasting.state import locks
+from filelock import FileLock
 stop = lambda: signal.raise_signal(signal.SIGTERM)
 {moment}
 main.main()

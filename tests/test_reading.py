@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from defboost import TableFile
 from defboost.forecasting.tables.files import unpacking
 from defboost.forecasting.tables.spelling import readings
 from tests.published_layouts import zipped
@@ -72,6 +73,7 @@ VARIANTS = {
     "arff": arff(),
     "parquet": FRAME.assign(depot=FRAME.depot.astype("category"), nested=[[1]] * 330).to_parquet(),
     "gzip": gzip.compress(CLEAN.encode()),
+    "gzip in two members": gzip.compress(CLEAN[:999].encode()) + gzip.compress(CLEAN[999:].encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
@@ -146,9 +148,9 @@ def test_a_doubt_names_the_option_that_settles_it(forecast, refusal, write, cont
         ("x,y\n1,1\n2,0\n3,1,9\n", "row 3 has 3 cells, not 2"),
         ('x,y\n1,1\n"2,0\n3,1\n', "quote is never closed"),
         ("x,y\n1,-1\n2,0\n3,1\n", "row 2"),
-        ("x,y\nKöln,1\nMálaga,0\n".encode() + b"\xe9,1\n", "line 4 is not valid utf-8"),
         (bytes(range(256)) * 9, "not a table"),
         (gzip.compress(CLEAN.encode())[:-99], "truncated"),
+        (bz2.compress(CLEAN.encode())[:-99], "truncated"),
         (FRAME.to_parquet()[:-99], "truncated"),
         (zipped({"a.csv": "", "b.csv": ""}), "2 tables"),
         (zipped({"[Content_Types].xml": ""}), "spreadsheet"),
@@ -189,10 +191,33 @@ def test_an_earlier_files_decimal_mark_yields_to_this_files(forecast, write, tmp
     assert pd.read_csv(tmp_path / "out.csv").outcome[0] == value
 
 
-def test_a_file_without_a_header_or_in_another_code_page(forecast, write):
+def test_a_file_without_a_header(forecast, write):
     assert forecast(write(BODY), "--no-header", "--target", "7")["rows"] == 330
-    russian = "город,цена,продано\n" + "Москва,1,1\nНовосибирск,2,0\nЕкатеринбург,3,0\n" * 20
-    assert "cp1251" in forecast(write(russian.encode("cp1251")), "--target", "продано")["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words", "is_guessed"),
+    [
+        ("utf-8", "été hiver", False),
+        ("utf-16", "Łódź Kraków", False),
+        ("cp1252", "año Logroño Málaga", True),
+        ("cp1252", "payé Besançon Sète", True),
+        ("cp1251", "город Москва Новосибирск", True),
+        ("cp932", "都市 東京 さいたま", True),
+        ("cp1250", "město Plzeň Přerov", None),
+    ],
+)
+def test_text_comes_through_its_encoding(write, encoding, words, is_guessed):
+    title, *cells = words.split()
+    path = write((f"{title},y\n" + "".join(f"{cell},1\n" for cell in cells * 20)).encode(encoding))
+    with TableFile(path, encoding=encoding if is_guessed is None else None) as file:
+        assert next(iter(file)).cells[title].to_pylist() == cells * 20
+        assert [encoding in note for note in file.notes] == [True] * bool(is_guessed)
+
+
+def test_a_byte_that_is_not_of_the_encoding_is_named(refusal, write):
+    path = write("x,y\nKöln,1\nMálaga,0\n".encode() + b"\xe9,1\n")
+    assert "line 4 is not valid utf-8" in refusal("forecast", path, "--target", "y", "--encoding", "utf-8")
 
 
 @pytest.mark.parametrize(

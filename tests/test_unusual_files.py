@@ -36,10 +36,11 @@ def test_a_total_row_is_left_out(forecast, tmp_path):
 @pytest.mark.parametrize(
     ("last", "is_total"),
     [
-        ("Total;;", True),
+        ("Total;;", False),
         ("Grand total;2024-01-07;21,0", True),
         (";;21,0", True),
-        ("f;Total;99,0", True),
+        ("f;Total;99,0", False),
+        ("Total;;7,0", False),
         ("Total;2024-01-07;7,0", False),  # a firm of that name
         ("g;2024-01-07;21,0", False),
         (";2024-01-07;7,0", False),
@@ -49,6 +50,11 @@ def test_what_makes_a_total(write, last, is_total):
     rows = "".join(f"{firm};2024-01-0{n};{n},0\n" for n, firm in enumerate("abcdef", 1))
     with TableFile(write(f"firm;day;y\n{rows}{last}\n"), Schema(target="y")) as file:
         assert sum(batch.rows for batch in file) == 7 - is_total and len(file.notes) == is_total
+
+
+def test_a_firm_named_total_is_kept(forecast):
+    summary = forecast(READING / "firm_named_total.csv", "--target", "sales", "--real")
+    assert summary["rows"] == 60 and "total" not in str(summary["notes"])
 
 
 def test_other_rows_without_a_time_are_warned_of(forecast, write):

@@ -12,8 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.errors import InputError
-from defboost.forecasting.state.files import replacing
-from defboost.forecasting.state.locks import locked
 from defboost.forecasting.state.names import VERSION, added_after
 from defboost.forecasting.tables.damage import ARCHIVE_DAMAGE
 
@@ -50,6 +48,9 @@ def out_of_range(state: Any, prefix: str) -> Iterator[str]:
 
 def write_state(target: str | os.PathLike[str] | IO[bytes], header: dict[str, Any], arrays: _Arrays) -> None:
     if isinstance(target, str | os.PathLike):
+        from defboost.forecasting.state.files import replacing  # these import filelock, which is slow to load
+        from defboost.forecasting.state.locks import locked
+
         with locked(target, _LOCK_WAIT), replacing(target) as file:
             return write_state(file, header, arrays)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from defboost.forecasting.state.locks import try_to_lock
+from filelock import lock_descriptor
 
 _TAG_BYTES = 4
 _NEW_FILE, _PRIVATE, _UNCHANGED = 0o666, 0o600, -1
@@ -20,7 +20,7 @@ def _sweep(final: Path) -> None:
     for draft in final.parent.glob(f".{glob.escape(final.name)}.{'[0-9a-f]' * 2 * _TAG_BYTES}.part"):
         with suppress(OSError):
             with draft.open("rb+") as file:
-                is_abandoned = try_to_lock(file.fileno())
+                is_abandoned = lock_descriptor(file.fileno(), blocking=False)
             if is_abandoned:
                 draft.unlink()
 
@@ -58,7 +58,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, _PRIVATE if old else _NEW_FILE)) as file:
             if sys.platform != "win32":
-                try_to_lock(file.fileno())
+                with suppress(OSError):  # some file systems have no locks
+                    lock_descriptor(file.fileno(), blocking=False)
             if old:
                 _take_over_access(file.fileno(), old)
             yield file

@@ -35,13 +35,6 @@ def _intervals(ends: pa.Array, closed: str) -> pa.Array:
     )
 
 
-def _without_views(cells: pa.Array) -> pa.Array:
-    try:
-        return cells.cast(pa.large_string())
-    except pa.ArrowNotImplementedError:  # before Arrow 18
-        return pa.array(cells.to_pylist(), pa.large_string())
-
-
 def plain(cells: Any, metadata: dict[bytes, bytes] | None = None) -> Any:
     """Any other column comes back as it is."""
     kind, types = cells.type, pa.types
@@ -51,7 +44,7 @@ def plain(cells: Any, metadata: dict[bytes, bytes] | None = None) -> Any:
         is_new_text = texts.type != levels.type and texts.type in (pa.string(), pa.large_string())
         return from_codes(codes, [text or "" for text in texts.to_pylist()]) if is_new_text else cells
     if types.is_string_view(kind):
-        return _without_views(single(cells))
+        return cells.cast(pa.large_string())
     if types.is_binary(kind) or types.is_large_binary(kind):  # older writers do not mark text as such
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.large_string())

@@ -21,8 +21,9 @@ from defboost.forecasting.tables.files.delimited import DelimitedRows
 from defboost.forecasting.tables.files.json_lines import is_json, json_batches
 from defboost.forecasting.tables.files.layout import Clues, SkippedLines, doubtful_points, find_layout, shows_layout
 from defboost.forecasting.tables.files.libsvm import LABEL, is_libsvm, libsvm_batches
+from defboost.forecasting.tables.files.pipes import Pipe
 from defboost.forecasting.tables.files.totals import without_total
-from defboost.forecasting.tables.files.unpacking import WORKBOOK, Pipe, chunks_of, spool
+from defboost.forecasting.tables.files.unpacking import WORKBOOK, chunks_of, spool
 from defboost.forecasting.tables.files.workbook import workbook_batches
 from defboost.forecasting.tables.limits import LONGEST_LINE
 from defboost.forecasting.tables.schema import Schema

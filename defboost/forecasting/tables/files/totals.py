@@ -16,7 +16,8 @@ from defboost.forecasting.tables.spelling import readings, tidy
 
 _WORD = re.compile(r"(?:grand |overall )?(?:totals?|totale|totaal|sum|summe|gesamt|razem|итого|合计|合計):?")
 _MOST_COLUMNS, _MOST_TEXTS = 12, 1000  # that are added up, beside the target; and that are parsed for it
-_FEWEST_TERMS, _ROUNDING = 5, 1e-3
+_FEWEST_TERMS, _ROUNDING = 2, 1e-3
+_FEW_ROWS = 5  # among which even two columns may add up by chance
 
 
 def _numbers(cells: Any) -> Floats | None:
@@ -41,28 +42,23 @@ class _Sums:
             if (numbers := _numbers(batch.cells[title])) is not None:
                 numbers = np.where(np.abs(numbers) < 1e300, numbers, 0.0)
                 total, terms = self.sums.get(title, (0.0, 0))
-                total, terms, last = (
-                    total + numbers[:-1].sum(),
-                    terms + int(np.count_nonzero(numbers[:-1])),
-                    numbers[-1],
-                )
-                is_largest = abs(last) > np.abs(numbers[:-1]).max(initial=0)
+                above, last = numbers[:-1], numbers[-1]
+                total, terms = total + above.sum(), terms + int(np.count_nonzero(above))
+                is_largest = abs(last) > np.abs(above).max(initial=0)
                 matches += bool(terms >= _FEWEST_TERMS and is_largest and abs(last - total) <= _ROUNDING * abs(total))
                 self.sums[title] = total + last, int(terms + (last != 0))
         return matches
 
 
 def _is_total(batch: Batch, matches: int) -> bool:
-    """Two of these must hold: its sums, the word, and an empty cell, which counts only beside another sign."""
-    first = [spelled(as_list(cells[-1:])[0]) for cells in islice(batch.cells.values(), _MOST_COLUMNS)]
-    named = next((place for place, text in enumerate(first) if _WORD.fullmatch(tidy(text))), None)
-    if batch.rows < 2 or (named is None and not matches):
+    """A column must add up. One may by chance, so it also takes a second, a word such as Total, or an empty cell."""
+    if not matches or batch.rows < 2:
         return False
-    columns = [as_list(cells[-_MOST_TEXTS:-1]) for cells in islice(batch.cells.values(), _MOST_COLUMNS)]
-    has_gap = any(not text and all(map(spelled, above)) for text, above in zip(first, columns, strict=True))
-    has_word = named is not None and first[named] not in columns[named]
-    replaces_a_number = named is not None and all(spelled(cell)[:1].isdigit() for cell in columns[named])
-    return matches + has_word + (has_gap or replaces_a_number) >= 2
+    for cells in islice(batch.cells.values(), _MOST_COLUMNS):
+        *above, last = map(spelled, as_list(cells[-_MOST_TEXTS:]))
+        if last not in above and (not last or _WORD.fullmatch(tidy(last))):
+            return True
+    return matches > 1 and batch.rows > _FEW_ROWS
 
 
 def without_total(batches: Iterator[Batch], target: str | None, notes: list[str]) -> Iterator[Batch]:
