@@ -45,25 +45,21 @@ ENSEMBLE = {
     "the long-window trees": _off(
         "trees", _TREE_SCORE, "= trees.offset[_SHORT] + latest.scores[_SHORT]", "three_columns"
     ),
-    "the drift reset": _off("trees", "_DRIFT_EVIDENCE = 15.0", "_DRIFT_EVIDENCE = 1e300", "long_trees_forget"),
     "the nearest neighbours": _off("trees", "as_score(inputs, e, latest.vote[0])", "0.0", "long_window"),
     "the neighbours' long window": _off(
-        "trees", "trees.rows[_LONG] if is_useful else", "trees.rows[_LONG] if False else", "long_window"
+        "trees", "_MANY_ROWS if is_useful else", "_MANY_ROWS if False else", "long_window"
     ),
     "the filters of the signals": _off(
-        "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[max(i, _FIRST_ROW_FILTER)]", "extended_kalman"
+        "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[max(i, 2)]", "extended_kalman"
     ),
     "the filters of the row": _off(
         "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[i % 2]", "that_turns"
     ),
     "the random ReLUs": _off("mixture", "relus[k] = max(relus[k]", "relus[k] = 0 * max(relus[k]", "relus"),
     "fixed share": _off("mixture", "_LEARNING_RATE = 3e-4, 0.5", "_LEARNING_RATE = 3e-4, 0.0", "fixed_share"),
-    "stacking under delay": _off(
-        "mixture", "stacked(model.stack, others, served[:_STACKED])", "served[_SHARED]", "test_delays:do_not_mislead"
-    ),
+    "stacking under delay": _off("mixture", "    if others == 0:", "    if True:", "test_delays:do_not_mislead"),
     "easing in": _off("mixture", "_APPRENTICE_ROWS = 30", "_APPRENTICE_ROWS = 1", "thirty_rows"),
     "the network": _on_plain_tables("network", "if perceptron.steps[0] == 0:", "if True:", "smooth_rule"),
-    "the network's logarithms": _on_plain_tables("network", "if math.isnan(logarithms[e, index])", "if True", "skewed"),
     "screening": _on_plain_tables("hashed_linear", "_WIDE = 48", "_WIDE = 10**9", "screening"),
     "early renewals": _on_plain_tables(
         "tree_builder", "rows * min(seen, _EARLY_ROWS)", "max(rows, 512) * _EARLY_ROWS", "renewed"
@@ -81,9 +77,6 @@ def _in_series(file, old, new, test):
 REGRESSION = {
     "the outlier filter": _in_series("features/outliers", "_REACH = 2.0", "_REACH = 1e300", "single_outcome"),
     "ridge regression": _in_series("ensemble/ridge", "clip(effect, -reach, reach)", "0 * effect", "least_squares"),
-    "the log-linear model": _on_plain_tables("log_linear", "if totals[_FITS] else", "if False else", "multiply"),
-    "taming the trees' outcomes": _on_plain_tables("trees", "_UNGUARDED = 10.0,", "_UNGUARDED = 1e9,", "wild_outcome"),
-    "fresh signals": _in_series("ensemble/inputs", "_STALE_DELAYS = 2.0", "_STALE_DELAYS = 0.0", "before_any_outcome"),
     "the shifted experts": _in_series("series/combination", "_LOSS_RATE = 0.6,", "_LOSS_RATE = 0.0,", "jump_in_level"),
     "seasons": _in_series("series/steps", "if step == 0 or step > 0.6 * YEAR", "if step >= 0", "worked_out"),
     "the autoregression": _in_series("series/autoregression", "= 0.1, 0.01, 1e-7", "= 0.0, 0.0, 0.0", "no_season"),
@@ -96,14 +89,14 @@ REGRESSION = {
     ),
 }
 MULTICLASS = {
-    "the neighbours' opinions": _no_opinions("VOTE", "NEAREST", "NEAREST_LATELY"),
+    "the nearest row's opinion": _no_opinions("NEAREST"),
     "softmax regression": _no_opinions("LINEAR"),
     "the multiclass trees": _no_opinions("TREES"),
     "the multiclass network": _no_opinions("NETWORK"),
     "the words' own weights": _off(
         "softmax_regression", "first_word and key != 0", "first_word and False", "test_text:every_word"
     ),
-    "the past labels' opinions": _no_opinions("FOLLOWS", "IS_LATEST", "LATELY", "OVERALL"),
+    "the past labels' opinions": _no_opinions("FOLLOWS", "IS_LATEST", "OVERALL"),
 }
 _WEALTH = "boosting/wealth.py"
 WEALTH = {

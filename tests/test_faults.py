@@ -81,7 +81,7 @@ def test_five_faults_in_judging_are_each_noticed(tmp_path):
 
 @pytest.mark.faults
 def test_stages_that_are_switched_off_are_missed(tmp_path):
-    chosen = [faults.ENSEMBLE[name] for name in ("target encoding", "the drift reset", "the neighbours' long window")]
+    chosen = [faults.ENSEMBLE[name] for name in ("target encoding", "detrending", "the neighbours' long window")]
     faults.plant(tmp_path, *chosen)
     assert [faults.is_noticed(tmp_path, fault) for fault in chosen] == [True] * 3
 

@@ -1,4 +1,4 @@
-"""The stages that shuffled tables need: those with little noise, few rows, skewed numbers or very many columns."""
+"""The stages that shuffled tables need: those with little noise, few rows or very many columns."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from sklearn.linear_model import LassoCV
 
 from defboost import DefendedForecaster
 from defboost.forecasting.ensemble import perceptron
-from defboost.forecasting.ensemble.inputs import FOR_FILTERS, LONG_SCORE, NETWORK_SCORE, PAST
+from defboost.forecasting.ensemble.inputs import FOR_FILTERS, LONG_SCORE, PAST
 from tests.test_stages import brier, recorded, signal
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -30,7 +30,7 @@ def test_a_step_of_the_perceptron_follows_the_gradient():
 
     def outputs(weights):
         hidden = model.inputs[:, :7]
-        for layer in (weights[perceptron._INPUTS :][:7], weights[:units]):
+        for layer in (weights[perceptron.FIRST_INPUT :][:7], weights[:units]):
             hidden = np.maximum(hidden @ layer, 0)
             hidden[:, 0] = 1
         return hidden @ weights[units : units + 2].T
@@ -45,7 +45,7 @@ def test_a_step_of_the_perceptron_follows_the_gradient():
     assert model.outputs[:, :2] == pytest.approx(outputs(weights), abs=1e-5)
     model.outputs[:, :2] -= targets
     perceptron.backward(model, 7, 2, 0.0)
-    for place in [(row, unit) for row in (0, 5, units + 1, perceptron._INPUTS + 3) for unit in (1, 9, 31)]:
+    for place in [(row, unit) for row in (0, 5, units + 1, perceptron.FIRST_INPUT + 3) for unit in (1, 9, 31)]:
         assert model.gradients[place] == pytest.approx(slope(place), abs=1e-3)
         moved = model.weights[perceptron.TRAINED][place] - weights[place]
         assert moved == pytest.approx(-0.01 * np.sign(slope(place).round(6)), abs=1e-4)  # Adam's first step
@@ -66,20 +66,6 @@ def test_with_little_noise_it_is_ahead_of_boosted_trees_on_friedmans_function():
     y += rng.normal(0, 0.5, 2500)
     peer = HistGradientBoostingRegressor(max_iter=200).fit(x[:2000], y[:2000]).predict(x)
     assert brier(regressor().learn_many(x, y), y, 2000) < 0.7 * brier(peer, y, 2000)
-
-
-def test_logarithms_tame_skewed_columns_for_the_network():
-    logarithms = np.random.default_rng(0).normal(8, 1, size=(2000, 6))
-    outcomes = logarithms @ [1, 1, 1, -1, -1, -1] > 0
-    assert brier(signal(recorded(np.exp(logarithms), outcomes), NETWORK_SCORE), outcomes, 1000) < 0.03
-
-
-def test_effects_that_multiply_are_learned_nearly_as_by_a_linear_model_of_logarithms():
-    rng = np.random.default_rng(0)
-    logarithms = rng.normal(3, 0.4, size=(1000, 6))
-    truth = np.exp(logarithms @ [1, 0.8, 0.5, -0.5, -1, 0.3])
-    y = truth * np.exp(rng.normal(0, 0.1, 1000))
-    assert brier(regressor().learn_many(np.exp(logarithms), y), y, 200) < 1.5 * brier(truth, y, 200)
 
 
 @pytest.fixture(scope="module")
@@ -120,16 +106,6 @@ def test_the_trees_keep_outcomes_in_their_own_units_while_the_span_moves():
     spans = recorded(x, y, model)["spans"]
     assert np.ptp(spans[-1]) > 3 * np.ptp(spans[10])
     assert model._engine.state("trees").labels[:90] / 2 == pytest.approx(y)
-
-
-def test_a_wild_outcome_gets_no_leaves_of_its_own():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(1200, 2))
-    x[1100:] = x[700]
-    y = 50 + 3 * x[:, 0] + rng.normal(0, 0.3, 1200)
-    y[700], y[1100:] = 20, np.nan
-    fitted = in_own_units(recorded(x, y, regressor()), LONG_SCORE)[1100]
-    assert abs(fitted - 50 - 3 * x[700, 0]) < 5
 
 
 def test_a_number_that_is_mostly_zero_is_not_taken_for_a_slow_one():

@@ -7,7 +7,6 @@ from sklearn.linear_model import LinearRegression
 
 import defboost
 from defboost import DefendedForecaster, Schema
-from defboost.forecasting.ensemble import mixture
 from defboost.forecasting.models.intake import FROM_TARGET
 from defboost.forecasting.series.forecasts import FORECAST
 from tests.support import shops
@@ -65,13 +64,6 @@ def test_ridge_regression_is_nearly_least_squares_whatever_the_columns_drift():
     y = 5 * rows.a - 4 * rows.b + 0.1 * NOISE
     fits = recorded(rows, y, DefendedForecaster(outcome_range="real"))["ridge_fits"] / 2
     assert mse(fits, y, 1000) < 1.3 * mse(LinearRegression().fit(rows[:1000], y[:1000]).predict(rows), y, 1000)
-
-
-def test_the_filters_learn_from_the_rows_that_were_served_before_any_outcome():
-    rows, y = STREAMS["table"]
-    records = recorded(rows, y, DefendedForecaster(outcome_range="real", schema=Schema(delay=200)))
-    low, high = records["spans"].T
-    assert mse(low + (high - low) * records["experts"][:, mixture._FIRST_ROW_FILTER], y, 300, 400) < 2
 
 
 def test_under_a_delay_it_starts_as_well_as_a_model_that_is_taught_each_row_as_it_arrives():

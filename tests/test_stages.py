@@ -21,6 +21,7 @@ from defboost.forecasting.features.encoder import DEVIATIONS
 from defboost.forecasting.models.intake import RowsCall
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
+FIRST_ROW_FILTER = 2  # those before it see only the signals
 
 
 def recorded(rows, outcomes, model=None):
@@ -110,22 +111,10 @@ def test_the_long_window_finds_a_rule_of_three_columns_among_twelve():
     assert long < 0.02 and long < 0.8 * short
 
 
-@pytest.fixture(scope="module")
-def reversal():
-    """The records and the outcomes of the rows after a rule has been turned round."""
-    x = np.random.default_rng(0).normal(size=(10_000, 4))
-    outcomes = (x[:, 0] > 0) != (np.arange(10_000) >= 8000)
-    return {name: values[8000:] for name, values in recorded(x, outcomes).items()}, outcomes[8000:]
-
-
-def test_the_short_trees_recover_from_concept_drift(reversal):
-    records, outcomes = reversal
-    assert brier(signal(records, SHORT_SCORE), outcomes, 600, 1000) < 0.05
-
-
-def test_the_long_trees_forget_after_concept_drift(reversal):
-    records, outcomes = reversal
-    assert brier(signal(records, LONG_SCORE), outcomes, 1500) < 0.1
+def test_the_short_trees_recover_from_concept_drift():
+    x = np.random.default_rng(0).normal(size=(5000, 4))
+    outcomes = (x[:, 0] > 0) != (np.arange(5000) >= 4000)
+    assert brier(signal(recorded(x, outcomes), SHORT_SCORE), outcomes, 4600) < 0.05
 
 
 def checkerboard(rows):
@@ -135,10 +124,10 @@ def checkerboard(rows):
 
 
 def test_the_neighbours_search_the_long_window_where_that_pays():
-    x, across, along = checkerboard(8000)
+    x, across, along = checkerboard(3000)
     outcomes = (across + along) % 2
-    peer = KNeighborsRegressor(10, weights="distance").fit(x[:7000], outcomes[:7000]).predict(x)
-    assert brier(signal(recorded(x, outcomes), NEIGHBOURS_SCORE), outcomes, 7000) < 1.15 * brier(peer, outcomes, 7000)
+    peer = KNeighborsRegressor(10, weights="distance").fit(x[:2000], outcomes[:2000]).predict(x)
+    assert brier(signal(recorded(x, outcomes), NEIGHBOURS_SCORE), outcomes, 2000) < 1.15 * brier(peer, outcomes, 2000)
 
 
 @pytest.fixture(scope="module")
@@ -172,7 +161,7 @@ def test_a_filter_of_the_signals_is_an_extended_kalman_filter(rotation):
 def test_the_filters_of_the_row_follow_a_rule_that_turns(rotation):
     records, outcomes = rotation
     losses = np.array([brier(expert, outcomes, 500) for expert in records["experts"].T[: mixture.EXPERTS]])
-    of_the_row = np.s_[mixture._FIRST_ROW_FILTER : mixture._FILTERS]
+    of_the_row = np.s_[FIRST_ROW_FILTER : mixture._FILTERS]
     assert losses[of_the_row].min() < 0.8 * np.delete(losses, of_the_row).min()
 
 
@@ -183,7 +172,7 @@ def test_a_filter_of_the_row_also_has_its_terms_and_random_relus_of_them(rotatio
     terms[0], relus[0] = 0, np.maximum(projection[-1] / 2, 0)  # none has been selected yet
     features = np.column_stack([np.ones(len(terms)), records["signals"].clip(-12, 12), relus, terms])
     expected = plain_filter(features, outcomes, priors=[4, *[1] * 3, *[0.25] * 5, *[0.1] * 33, 0.3, 0.3], noise=1e-3)
-    assert records["experts"][:, mixture._FIRST_ROW_FILTER + 1] == pytest.approx(expected, rel=1e-5)
+    assert records["experts"][:, FIRST_ROW_FILTER + 1] == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_experts_are_mixed_by_fixed_share(rotation):
@@ -208,8 +197,6 @@ def multiclass_stream(name):
     if name == "checkerboard":
         x, across, along = checkerboard(3000)
         return x, (across + along) % 3
-    if name == "moved":
-        return x[:, :2], (np.digitize(x[:, 0], (-0.4, 0.4)) + (np.arange(3000) > 1700)) % 3
     return x, {
         "linear": np.argmax(x @ rng.normal(size=(20, 3)), axis=1),
         "boxes": np.where(x[:, 0] > 0.3, x[:, 1] > 0.5, 2 * (x[:, 2] < 0.5)),
@@ -223,16 +210,13 @@ def multiclass_stream(name):
 @pytest.mark.parametrize(
     ("opinion", "stream"),
     [
-        ("VOTE", "checkerboard"),
         ("NEAREST", "checkerboard"),
-        ("NEAREST_LATELY", "moved"),
         ("LINEAR", "linear"),
         ("TREES", "boxes"),
         ("NETWORK", "slab"),
         ("OVERALL", "skewed"),
         ("IS_LATEST", "runs"),
         ("FOLLOWS", "cycle"),
-        ("LATELY", "runs"),
     ],
 )
 def test_each_multiclass_opinion_solves_a_stream_alone_and_so_does_their_pool(opinion, stream):

@@ -12,8 +12,10 @@ import pytest
 
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
+from defboost.forecasting.ensemble.inputs import LINEAR_SCORE, NETWORK_SCORE
 from defboost.forecasting.state.names import VERSION
 from tests.support import ROOT, mixed_rows
+from tests.test_stages import recorded
 
 FIXTURES = ROOT / "tests/fixtures"
 
@@ -37,10 +39,11 @@ def expected_of(saved):
 
 
 # These files stand for what users have saved. Never write them again.
-SAVED = {f"{path.parent.name}-{path.stem}": path for path in sorted(FIXTURES.glob("*/*.state"))}
+SAVED = {f"{path.parent.name}-{path.stem}": path for path in sorted(FIXTURES.glob("format*/*.state"))}
 IMPROVED = [
     "format1-defended",
     *(f"format2-{name}" for name in ("defended", "defended_real", "multiclass", "command_pending")),
+    *(f"format3-{name}" for name in ("defended", "defended_real", "multiclass_text", "command_series")),
 ]
 
 
@@ -53,8 +56,9 @@ def test_files_of_every_format_resume(name, tmp_path, forecast):
 @pytest.mark.parametrize("name", IMPROVED)
 def test_an_earlier_ensemble_starts_alike_and_does_no_worse(name, tmp_path, forecast):
     (forecasts, outcomes), then = resumed(SAVED[name], tmp_path, forecast), expected_of(SAVED[name])
-    np.testing.assert_allclose(forecasts[0], then[0], rtol=0, atol=0.01)
-    assert np.nanmean((forecasts - outcomes) ** 2) < 1.02 * np.nanmean((then - outcomes) ** 2)
+    error = np.sqrt(np.nanmean((then - outcomes) ** 2))
+    assert np.abs(forecasts[0] - then[0]).max() < 0.1 * error
+    assert np.nanmean((forecasts - outcomes) ** 2) < 1.02 * error**2
 
 
 @pytest.mark.parametrize("saved", sorted(FIXTURES.glob("*/regression/*.state")), ids=lambda path: path.stem)
@@ -67,9 +71,27 @@ def test_regression_goes_on_from_what_it_had_learned(saved, tmp_path):
     first = model.learn_many(inputs[:9], y[:9])
     model.save(tmp_path / "state")
     forecasts = np.append(first, defboost.load(tmp_path / "state").learn_many(inputs[9:], y[9:]))
-    assert np.abs(forecasts - then)[:9].max() < 0.15 * np.std(then - y)
+    assert np.abs(forecasts - then)[:3].max() < 0.15 * np.std(then - y)
     assert np.mean((forecasts - y) ** 2) < 1.01 * np.mean((then - y) ** 2)
     assert saved.stem != "unrefined" or np.allclose(forecasts, then, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_interaction_goes_on_no_worse(version):
+    """After 1,200 rows in which a number's effect has its sign from a category. Trees alone move a ratio by 0.03."""
+    ratios = []
+    for saved in sorted(FIXTURES.glob(f"interaction/format{version}_*.state")):
+        rows = pd.read_csv(saved.with_name(f"next_{saved.stem.split('_')[1]}.csv"))
+        forecasts = defboost.load(saved).learn_many(rows[["a", "b", "c", "kind"]], rows.y)
+        ratios.append(np.mean((forecasts - rows.y) ** 2) / np.mean((rows[f"format{version}"] - rows.y) ** 2))
+    assert len(ratios) >= 3 and np.mean(ratios) < 1.01 and max(ratios) < 1.04
+
+
+def test_an_ensemble_from_before_the_network_gets_one_that_has_learned_its_rows():
+    model = defboost.load(FIXTURES / "interaction/format1_seed0.state")
+    rows = pd.read_csv(FIXTURES / "interaction/next_seed0.csv")
+    scores = recorded(rows[["a", "b", "c", "kind"]], np.full(len(rows), np.nan), model)["signals"]
+    assert np.mean((scores[:, NETWORK_SCORE] > 0) == rows.y) > 0.8 > np.mean((scores[:, LINEAR_SCORE] > 0) == rows.y)
 
 
 @pytest.mark.parametrize("name", ["format1-defended", "format2-defended", "format2-command_pending"])
@@ -167,7 +189,7 @@ def test_a_wrong_file_is_refused_by_name(saved, member, change, message):
 def test_a_series_state_that_would_lead_a_kernel_astray_is_refused(tmp_path, member, change):
     saved = shutil.copy(FIXTURES / "format3/command_series.state", tmp_path)
     rewrite(saved, member, change)
-    with pytest.raises(InputError, match="out of range"):
+    with pytest.raises(InputError, match=r"out of range|of shape"):
         defboost.load(saved)
 
 

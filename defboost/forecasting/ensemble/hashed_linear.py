@@ -23,7 +23,6 @@ from defboost.forecasting.ensemble.inputs import (
     WORDS,
     Features,
     Inputs,
-    are_stale,
     copy_term,
     dispersion_after,
     is_number,
@@ -70,7 +69,6 @@ class HashedLinear(NamedTuple):
     variances: Floats
     spread: Floats
     selection: Selection
-    mean: Floats  # of the outcomes
 
 
 def _with_terms(model: HashedLinear, terms: int) -> HashedLinear:
@@ -83,7 +81,7 @@ def _with_terms(model: HashedLinear, terms: int) -> HashedLinear:
 def _new_model(has_base: bool) -> HashedLinear:
     """With a base model, it starts out as that model."""
     by_entry = np.zeros(1, np.int64), np.zeros(1), np.zeros(1)
-    model = _with_terms(HashedLinear(new_key_table(), *by_entry, new_spread(), new_selection(), np.full(1, 0.5)), 1)
+    model = _with_terms(HashedLinear(new_key_table(), *by_entry, new_spread(), new_selection()), 1)
     model.variances[_BIAS] = _NUMBER_PRIOR if has_base else 4.0
     if has_base:
         entry = model.table.entries[probe(int(BASE_KEY), 0, BUCKETS)] = model.table.used[0] = 1
@@ -196,19 +194,13 @@ def run_hashed_linear(model: HashedLinear, inputs: Inputs) -> None:
     """Fill in the feature indices, and the signals up to its own score."""
     events = inputs.events
     for e in range(len(events.rows)):
-        t, y, signals = events.rows[e], outcome_of(inputs, e), inputs.features.signals[e]
+        t, y = events.rows[e], outcome_of(inputs, e)
         score, variance = _score(model, inputs.features, e)
         if events.serves[e]:
             _serve(inputs, t, moderated(score, variance))
-        copy_into(signals[: LINEAR_SCORE + 1], inputs.signals[t])
-        if are_stale(inputs, e, model.counts[_BIAS]):
-            signals[LINEAR_SCORE] = moderated(score, variance)
-            if inputs.past_outcomes and signals[0] == 0:  # none was known, so they are best put at the mean
-                fill(signals[:PAST], logit(model.mean[0]))
         if not math.isnan(y):
             lesson = _Lesson(y, inputs.known[t, RUNNING_MEAN], inputs.weights[t, RELATIVE_WEIGHT], inputs.binary)
             _train(model, inputs.features, e, score, variance, lesson)
-            model.mean[0] += (y - model.mean[0]) / model.counts[_BIAS]
 
 
 def _with_room(model: HashedLinear, sizes: Sizes) -> HashedLinear:

@@ -25,7 +25,6 @@ LINEAR_SCORE, SHORT_SCORE, LONG_SCORE, NEIGHBOURS_SCORE, NETWORK_SCORE, SIGNALS 
 BASE_KEY = np.uint64(1)  # of the term that holds a base model's forecast
 WORDS = {"words": Field(1, "words", dtype=np.uint64)}  # the keys of those in a row's text columns, and then zeros
 _LEAST_WEIGHT = 1e-9
-_STALE_DELAYS = 2.0  # so many times the pending rows must be learned before served signals are worth learning from
 _LARGEST_SCORE, _SAY_OF_THE_MEAN = 20.0, 0.03
 _ERRORS, _SQUARED_ERROR, _VARIANCE = range(3)
 
@@ -37,7 +36,6 @@ class Features(NamedTuple):
     indices: Integers  # [event, term, (for trees, for filters)]: its feature index, or −1 if it has not been selected
     selected: Integers  # [event, (for trees, for filters)]: how many indices are in use
     vacated: Integers  # [event, (for trees, for filters)]: the index that changes hands after it, or −1
-    signals: Floats  # [event, signal]: those that the row was served with, or newer ones if those `are_stale`
     first_word: int
 
 
@@ -67,7 +65,7 @@ def room_for_features(events: int, terms: int, words: int) -> Features:
     shape = (events, terms + words)
     indices, selected, vacated = (np.empty(each, np.int64) for each in ((*shape, 2), (events, 2), (events, 2)))
     own = Terms(np.empty(shape), np.empty(shape, np.uint64), np.empty(shape))
-    return Features(own, indices, selected, vacated, np.empty((events, SIGNALS)), terms)
+    return Features(own, indices, selected, vacated, terms)
 
 
 @inline
@@ -79,12 +77,6 @@ def teaches(events: Events, e: int, weights: Floats) -> bool:
 def outcome_of(inputs: Inputs, e: int) -> float:
     """From 0 to 1, or NaN if the event teaches nothing."""
     return (1 + inputs.events.labels[e]) / 2 if teaches(inputs.events, e, inputs.weights) else math.nan
-
-
-@inline
-def are_stale(inputs: Inputs, e: int, seen: float) -> bool:
-    """Early in a delayed regression, a row was served by a model that knew far less, on a span that has since moved."""
-    return not inputs.binary and seen < _STALE_DELAYS * inputs.events.others[e]
 
 
 @inline

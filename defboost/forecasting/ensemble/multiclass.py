@@ -22,8 +22,8 @@ from defboost.forecasting.ensemble.neighbours import (
     WINDOW,
     Neighbours,
     add_moments,
-    find_nearest,
     keep_row,
+    measure_distances,
     new_neighbours,
     read_row,
 )
@@ -41,39 +41,12 @@ from defboost.forecasting.tables.limits import MOST_CLASSES
 from defboost.kernels.arithmetic import dot, extent, fill
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 
-_LATEST_ROWS = 256  # rows
-_VOTE, _NEAREST, _NEAREST_LATELY, _LINEAR, _TREES, _OVERALL, _IS_LATEST, _FOLLOWS, _LATELY, _NETWORK = range(10)
+_NEAREST, _LINEAR, _TREES, _OVERALL, _IS_LATEST, _FOLLOWS, _NETWORK = range(7)
 OPINIONS = _NETWORK + 1
-_FIRST_WEIGHTS = {_VOTE: 0.2, _NEAREST: 0.5, _LINEAR: 0.3, _TREES: 0.3, _NETWORK: 0.2}
+_FIRST_WEIGHTS = {_NEAREST: 0.5, _LINEAR: 0.3, _TREES: 0.3, _NETWORK: 0.2}
 _PRIOR, _NOISE = 0.1, 1e-5
-_RECENT_RATE = 0.03
-_LEAST_PROBABILITY, _LEAST_VOTE, _FURTHEST = 1e-4, 0.03, 3.0
-
-
-class Vote(NamedTuple):
-    """What the nearest neighbours say of each class: its share of their vote, and how near its nearest row is."""
-
-    neighbours: Neighbours
-    votes: Scratch  # [class], like the next two
-    nearest: Scratch
-    nearest_lately: Scratch
-
-
-@inline
-def _hold_vote(vote: Vote, trees: ClassTrees, importance: Floats) -> None:
-    """For the row at `trees.x`."""
-    near, seen = vote.neighbours, trees.clock[CLASS_ROWS_SEEN]
-    fill(vote.votes, 0.0)
-    fill(vote.nearest, math.inf)
-    fill(vote.nearest_lately, math.inf)
-    for voter in range(find_nearest(near, trees.window, trees.x, importance, seen, min(seen, WINDOW))):
-        vote.votes[trees.labels[near.voters[voter]]] += near.votes[voter]
-    for age in range(min(seen, WINDOW)):
-        n = (seen - 1 - age) & (WINDOW - 1)
-        if near.distances[n] < vote.nearest[trees.labels[n]]:
-            vote.nearest[trees.labels[n]] = near.distances[n]
-            if age < _LATEST_ROWS:
-                vote.nearest_lately[trees.labels[n]] = near.distances[n]
+_LEAST_PROBABILITY = 1e-4
+_FURTHEST = 3.0  # in logarithm, over the least distance: no class counts as further off
 
 
 class Pool(NamedTuple):
@@ -129,31 +102,43 @@ class Opinions(NamedTuple):
 
 class MulticlassEnsemble(NamedTuple):
     counts: Floats  # [class]
-    lately: Floats
     follows: Floats  # [latest label, next label]
-    vote: Vote
+    neighbours: Neighbours
     linear: Linear
     trees: ClassTrees
     pool: Pool
-    linear_probabilities: Scratch  # [class], like the next two
+    distances: Scratch  # [class], like the next three: to its nearest row
+    linear_probabilities: Scratch
     tree_scores: Scratch
     spare: Scratch
 
 
 @inline
-def _nearness(distances: Floats, k: int, least: float) -> float:
-    return -min(math.log(distances[k] / least + 1e-12), _FURTHEST) if distances[k] < math.inf else -_FURTHEST
+def _find_nearest(model: MulticlassEnsemble, features: int) -> None:
+    """For the row at `trees.x`."""
+    trees, seen = model.trees, model.trees.clock[CLASS_ROWS_SEEN]
+    importance, rows = trees.builder.importance[CLASS_MODEL, :features], min(seen, WINDOW)
+    measure_distances(model.neighbours, trees.window, trees.x, importance, seen, rows)
+    fill(model.distances, math.inf)
+    for n in range(rows):
+        if model.neighbours.distances[n] < model.distances[trees.labels[n]]:
+            model.distances[trees.labels[n]] = model.neighbours.distances[n]
+
+
+@inline
+def _nearness(distance: float, least: float) -> float:
+    return -min(math.log(distance / least + 1e-12), _FURTHEST) if distance < math.inf else -_FURTHEST
 
 
 @inline
 def _serve(
     model: MulticlassEnsemble, network: Floats, classes: int, latest: int, past_outcomes: bool, served: Opinions, t: int
 ) -> None:
-    near, counts, trees = model.vote, model.counts[:classes], model.spare[:classes]
-    rows, followers, least, least_lately = 0.0, 0.0, math.inf, math.inf
+    counts, trees = model.counts[:classes], model.spare[:classes]
+    rows, followers, least = 0.0, 0.0, math.inf
     for k in range(classes):
         trees[k], rows, followers = model.tree_scores[k], rows + counts[k], followers + model.follows[latest, k]
-        least, least_lately = min(least, near.nearest[k]), min(least_lately, near.nearest_lately[k])
+        least = min(least, model.distances[k])
     softmax(trees, counts)
     if math.isnan(network[0]):
         fill(network, 0.0)
@@ -162,9 +147,7 @@ def _serve(
     for k in range(classes):
         own, share = served.opinions[t, k * OPINIONS : (k + 1) * OPINIONS], (counts[k] + 1) / (rows + learned)
         served.shares[t, k] = counts[k] / rows
-        own[_VOTE] = math.log(near.votes[k] + _LEAST_VOTE)
-        own[_NEAREST] = _nearness(near.nearest, k, least)
-        own[_NEAREST_LATELY] = _nearness(near.nearest_lately, k, least_lately)
+        own[_NEAREST] = _nearness(model.distances[k], least)
         own[_LINEAR] = math.log(model.linear_probabilities[k] + _LEAST_PROBABILITY)
         own[_TREES] = math.log(trees[k] + _LEAST_PROBABILITY)
         own[_NETWORK] = math.log(network[k] + _LEAST_PROBABILITY)
@@ -172,7 +155,6 @@ def _serve(
         if past_outcomes:
             own[_IS_LATEST] = 3.0 * (k == latest)
             own[_FOLLOWS] = math.log((model.follows[latest, k] / share + learned) / (followers + learned))
-            own[_LATELY] = math.log(model.lately[k] / share + 0.1)
     _pooled(model.pool, served.opinions[t], counts, served.pooled[t, :classes])
 
 
@@ -196,14 +178,13 @@ def _learn(
     for k in range(classes):
         is_hit = k == label and model.counts[k] > 0  # a class's first row only makes it known
         errors[k] = weight * (is_hit - model.linear_probabilities[k])
-        model.lately[k] += _RECENT_RATE * (is_hit - model.lately[k])
     train_linear(model.linear, features, e, errors)
     if trees.ranks[label] == 0:
         trees.ranks[label] = learned_classes(trees, classes) + 1
     model.counts[label] += weight
     if latest >= 0:
         model.follows[latest, label] += weight
-    add_moments(model.vote.neighbours, trees.x, features, e)
+    add_moments(model.neighbours, trees.x, features, e)
     keep_row(trees.window, trees.clock[CLASS_ROWS_SEEN] & (WINDOW - 1), trees.x, features, e)
     if keep_scored_row(trees, model.tree_scores[:classes], label, weight):
         renew_class_tree(trees, model.counts[: extent(model.counts)], PAST + features.selected[e, FOR_TREES])
@@ -233,9 +214,7 @@ def run_multiclass(
             fill(served.shares[t], 0.0)
             fill(served.pooled[t], 0.0)
         if events.serves[e] and classes:
-            _hold_vote(
-                model.vote, trees, trees.builder.importance[CLASS_MODEL, : PAST + features.selected[e, FOR_TREES]]
-            )
+            _find_nearest(model, PAST + features.selected[e, FOR_TREES])
             _serve(model, network_scores[e, :classes], classes, latest, past_outcomes, served, t)
         if teaches(events, e, weights):
             before = latest if known[t, ANY_KNOWN] else -1
@@ -252,12 +231,12 @@ def multiclass_stage(past_outcomes: bool) -> Stage:
 
     model = MulticlassEnsemble(
         counts=by_class(),
-        lately=by_class(),
         follows=by_class(MOST_CLASSES),
-        vote=Vote(new_neighbours(), by_class(), by_class(), by_class()),
+        neighbours=new_neighbours(),
         linear=new_linear(),
         trees=new_class_trees(),
         pool=_new_pool(),
+        distances=by_class(),
         linear_probabilities=by_class(),
         tree_scores=by_class(),
         spare=by_class(),

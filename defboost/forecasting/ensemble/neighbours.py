@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from defboost.forecasting.ensemble.inputs import FOR_TREES, PAST, TREE_FEATURES, Features, is_number
 from defboost.forecasting.features.moments import MEAN, VARIANCE, add_deviation
 from defboost.forecasting.staging.stages import Sizes, with_length
-from defboost.kernels.arithmetic import clip, fill
+from defboost.kernels.arithmetic import clip, fill, total
 from defboost.kernels.compiler import Floats, Scratch, fused, inline
 
 WINDOW_FEATURES = PAST + TREE_FEATURES
@@ -68,13 +68,10 @@ class Neighbours(NamedTuple):
     moments: Floats  # [feature]
     distances: Scratch  # by place in the window
     voters: Scratch  # their places, the nearest first
-    votes: Scratch  # their shares
 
 
 def new_neighbours() -> Neighbours:
-    return Neighbours(
-        np.zeros((WINDOW_FEATURES, 3)), np.zeros(WINDOW, np.float32), np.zeros(_VOTERS, np.int64), np.zeros(_VOTERS)
-    )
+    return Neighbours(np.zeros((WINDOW_FEATURES, 3)), np.zeros(WINDOW, np.float32), np.zeros(_VOTERS, np.int64))
 
 
 @inline
@@ -95,44 +92,35 @@ def _add_distances(distances: Any, values: Any, value: np.float32, precision: np
 
 
 @inline
-def _measure(model: Neighbours, window: Any, x: Any, importance: Floats, start: int, stop: int) -> None:
-    distances, features, mass = model.distances[start:stop], len(importance) - PAST, 1e-9
-    for feature in range(PAST, len(importance)):
-        mass += importance[feature]
-    fill(distances, 1e-9)
-    for feature in range(PAST, len(importance) if start < stop else 0):
-        if features <= _FEW_FEATURES or importance[feature] >= mass / (8 * _FEW_FEATURES):
-            weight = np.float32(0.1 + math.sqrt(features * importance[feature] / mass))
-            precision = np.float32(1 / math.sqrt(model.moments[feature, VARIANCE] + 1e-60))
-            _add_distances(distances, window[feature, start:stop], x[feature], precision, weight)
+def measure_distances(model: Neighbours, window: Any, x: Any, importance: Floats, seen: int, rows: int) -> None:
+    """From x to the latest `rows` of those `seen`."""
+    features, mass = len(importance) - PAST, 1e-9 + total(importance[PAST:])
+    for places, _ in stretches(seen - rows, rows):
+        distances = model.distances[places]
+        fill(distances, 1e-9)
+        for feature in range(PAST, len(importance) if len(distances) else 0):
+            if features <= _FEW_FEATURES or importance[feature] >= mass / (8 * _FEW_FEATURES):
+                weight = np.float32(0.1 + math.sqrt(features * importance[feature] / mass))
+                precision = np.float32(1 / math.sqrt(model.moments[feature, VARIANCE] + 1e-60))
+                _add_distances(distances, window[feature, places], x[feature], precision, weight)
 
 
 @inline
-def find_nearest(
-    model: Neighbours, window: NDArray[np.float32], x: NDArray[np.float32], importance: Floats, seen: int, rows: int
-) -> int:
-    """Search the latest `rows` of those `seen`, and return how many voters there are."""
-    distances, voters, stop, count, furthest = (
-        model.distances,
-        model.voters,
-        seen & (WINDOW - 1),
-        0,
-        np.float32(math.inf),
-    )
-    for start, end in ((max(stop - rows, 0), stop), (WINDOW + min(stop - rows, 0), WINDOW)):
-        _measure(model, window, x, importance, start, end)
-        for n in range(end - 1, start - 1, -1):  # the latest first, so that they win ties
-            if distances[np.uint64(n)] < furthest:
-                count = min(count + 1, _VOTERS)
-                place = count - 1
-                while place > 0 and distances[voters[place - 1]] > distances[n]:
-                    voters[place], place = voters[place - 1], place - 1
-                voters[place] = n
-                furthest = distances[voters[-1]] if count == _VOTERS else furthest
-    mass = 0.0
-    for voter in range(count):
-        model.votes[voter] = 1 / (distances[voters[voter]] + 0.05 * distances[voters[count - 1]])
-        mass += model.votes[voter]
-    for voter in range(count):
-        model.votes[voter] /= mass
-    return count
+def mean_of_nearest(model: Neighbours, labels: Floats, seen: int, rows: int) -> float:
+    """Follows `measure_distances`. The nearer a voter is, the more its label counts."""
+    distances, voters, count, furthest = model.distances, model.voters, 0, np.float32(math.inf)
+    for age in range(rows):  # the latest first, so that they win ties
+        n = place_of(seen - 1, -age)
+        if distances[n] < furthest:
+            count = min(count + 1, _VOTERS)
+            rank = count - 1
+            while rank > 0 and distances[voters[rank - 1]] > distances[n]:
+                voters[rank], rank = voters[rank - 1], rank - 1
+            voters[rank] = n
+            furthest = distances[voters[-1]] if count == _VOTERS else furthest
+    mean = mass = 0.0
+    for voter in voters[:count]:
+        say = 1 / (distances[voter] + 0.05 * distances[voters[count - 1]])
+        mass += say
+        mean += say / mass * (labels[voter] - mean)
+    return mean

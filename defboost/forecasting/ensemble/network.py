@@ -1,4 +1,4 @@
-"""A small neural network on the selected terms and their logarithms, trained by experience replay.
+"""A small neural network on the selected terms, trained by experience replay.
 
 It learns smooth rules, which trees can only approach in steps. The latest rows are kept as they came, and are
 standardised each time that they are replayed, so nothing that it has kept goes out of date.
@@ -37,7 +37,7 @@ _FIRST_ROWS = 16  # before any is replayed
 # Replays for each new row: so many at first, half as many after `_EARLY` rows, and never under the least.
 _MOST_REPLAYS, _LEAST_REPLAYS, _EARLY = 32.0, 2.0, 500.0
 _DECAY = 0.05
-_SPREAD, _FURTHEST = 0.7, np.float32(3.5)  # of a standardised number, which comes twice
+_SPREAD, _FURTHEST = 0.7, np.float32(3.5)  # of a standardised number
 _LARGEST = 1e18  # of a number, so that single precision holds it
 _CATEGORY = np.float32(-ABSENT)
 _WILD, _MOST_ERROR, _MOST_WEIGHT = 20.0, 8.0, 16.0  # the first two in standard deviations
@@ -62,16 +62,15 @@ class Network(NamedTuple):
 
 
 @inline
-def _read(x: NDArray[np.float32], features: Features, logarithms: Floats, e: int) -> None:
-    """The term with the index i gives the inputs 2i + 1 and 2i + 2. A category has no logarithm."""
+def _read(x: NDArray[np.float32], features: Features, e: int) -> None:
+    """The first input is the constant one."""
     fill(x, ABSENT)
     for c in range(features.indices.shape[1]):
         index = features.indices[e, c, FOR_FILTERS]
         if index >= 0 and is_number(features.terms, e, c):
-            x[2 * index + 1] = clip(features.terms.numbers[e, c], -_LARGEST, _LARGEST)
-            x[2 * index + 2] = ABSENT if math.isnan(logarithms[e, index]) else logarithms[e, index]
+            x[1 + index] = clip(features.terms.numbers[e, c], -_LARGEST, _LARGEST)
         elif index >= 0:
-            x[2 * index + 1] = _CATEGORY
+            x[1 + index] = _CATEGORY
 
 
 @inline
@@ -186,13 +185,12 @@ def _forget(model: Network, place: int) -> None:
 
 
 @stage_kernel
-def run_network(
-    model: Network, events: Events, weights: Floats, features: Features, logarithms: Floats, network_scores: Floats
-) -> None:
+def run_network(model: Network, events: Events, weights: Floats, features: Features, network_scores: Floats) -> None:
     for e in range(len(events.rows)):
-        x = model.x[: 1 + 2 * features.selected[e, FOR_FILTERS]]
-        _read(x, features, logarithms, e)
-        _score(model, x, network_scores[e])
+        x = model.x[: 1 + features.selected[e, FOR_FILTERS]]
+        _read(x, features, e)
+        if events.serves[e]:
+            _score(model, x, network_scores[e])
         if teaches(events, e, weights):
             _keep(model, x, events.labels[e], weights[events.rows[e], RELATIVE_WEIGHT])
             if model.counts[_SEEN] >= _FIRST_ROWS:
@@ -200,12 +198,12 @@ def run_network(
             while model.replays_due[0] >= BATCH:
                 model.replays_due[0] -= BATCH
                 _replay(model, len(x))
-        for place in range(1, 3 if features.vacated[e, FOR_FILTERS] >= 0 else 0):
-            _forget(model, 2 * features.vacated[e, FOR_FILTERS] + place)
+        if features.vacated[e, FOR_FILTERS] >= 0:
+            _forget(model, 1 + features.vacated[e, FOR_FILTERS])
 
 
-def _with_room(model: Network, sizes: Sizes) -> Network:
-    inputs = 1 + 2 * min(sizes.features, FILTER_FEATURES)
+def network_with_room(model: Network, sizes: Sizes) -> Network:
+    inputs = 1 + min(sizes.features, FILTER_FEATURES)
     return model._replace(window=with_length(model.window, inputs, axis=1, blank=ABSENT))
 
 
@@ -245,6 +243,6 @@ def network_stage(task: int) -> Stage:
         model,
         passes={"network_scores": _room},
         wiring=wiring,
-        with_room=_with_room,
+        with_room=network_with_room,
         resume=_check,
     )

@@ -14,9 +14,9 @@ from defboost.forecasting.tables.limits import MOST_CLASSES
 from defboost.kernels.compiler import Integers, Scratch, inline, separate
 
 UNITS, BATCH = 32, 16
-MOST_INPUTS = 1 + 2 * FILTER_FEATURES  # the first is always 1, like each hidden layer's first unit
+MOST_INPUTS = 1 + FILTER_FEATURES  # the first is always 1, like each hidden layer's first unit
 # The rows of the weights: from each unit of the first hidden layer, to each output, and from each input.
-_BETWEEN, _OUTPUTS, _INPUTS = 0, UNITS, UNITS + MOST_CLASSES
+_BETWEEN, _OUTPUTS, FIRST_INPUT = 0, UNITS, UNITS + MOST_CLASSES
 TRAINED, AVERAGED, _MOMENTUM, _ENERGY, _KINDS = range(5)
 _FIRST, _SECOND = range(2)
 _INPUT_SPREAD, _BIAS_SPREAD = 0.15, 0.5  # of the first weights
@@ -36,12 +36,12 @@ class Perceptron(NamedTuple):
 
 
 def new_perceptron() -> Perceptron:
-    weights = np.zeros((_KINDS, _INPUTS + MOST_INPUTS, UNITS), np.float32)
+    weights = np.zeros((_KINDS, FIRST_INPUT + MOST_INPUTS, UNITS), np.float32)
     # RandomState, unlike Generator, promises the same numbers in every version of NumPy.
     normal = np.random.RandomState(1).normal
     weights[:_MOMENTUM, :_OUTPUTS] = normal(0, UNITS**-0.5, (UNITS, UNITS))
-    weights[:_MOMENTUM, _INPUTS:] = normal(0, _INPUT_SPREAD, (MOST_INPUTS, UNITS))
-    weights[:_MOMENTUM, _INPUTS] *= _BIAS_SPREAD / _INPUT_SPREAD
+    weights[:_MOMENTUM, FIRST_INPUT:] = normal(0, _INPUT_SPREAD, (MOST_INPUTS, UNITS))
+    weights[:_MOMENTUM, FIRST_INPUT] *= _BIAS_SPREAD / _INPUT_SPREAD
     shapes = (BATCH, MOST_INPUTS), (BATCH, MOST_CLASSES), (2, BATCH, UNITS), (2, BATCH, UNITS), weights.shape[1:]
     return Perceptron(weights, np.zeros(1, np.int64), *(np.zeros(shape, np.float32) for shape in shapes))
 
@@ -88,7 +88,7 @@ def _pass_back(slopes: Any, hidden: Any) -> None:
 def forward(model: Perceptron, kind: int, examples: int, inputs: int, outputs: int) -> None:
     """From `model.inputs` to `model.outputs`, by the weights of this kind."""
     weights, first, second = model.weights[kind], model.hidden[_FIRST][:examples], model.hidden[_SECOND][:examples]
-    _multiply(first, model.inputs, weights[_INPUTS : _INPUTS + inputs])
+    _multiply(first, model.inputs, weights[FIRST_INPUT : FIRST_INPUT + inputs])
     _rectify(first)
     _multiply(second, first, weights[_BETWEEN:_OUTPUTS])
     _rectify(second)
@@ -129,18 +129,18 @@ def backward(model: Perceptron, inputs: int, outputs: int, decay: float) -> None
     _pass_back(at_first, first)
     _multiply(gradients[_OUTPUTS : _OUTPUTS + outputs], model.outputs.T, second)
     _multiply(gradients[_BETWEEN:_OUTPUTS], first.T, at_second)
-    _multiply(gradients[_INPUTS : _INPUTS + inputs], model.inputs.T, at_first)
+    _multiply(gradients[FIRST_INPUT : FIRST_INPUT + inputs], model.inputs.T, at_first)
 
     model.steps[0] += 1
     steps = float(model.steps[0])
     step = np.float32(_STEP * math.sqrt(1 - (1 - _ENERGY_RATE) ** steps) / (1 - (1 - _MOMENTUM_RATE) ** steps))
     kept, rate = np.float32(1 - _STEP * decay), np.float32(max(_AVERAGING_RATE, 5 / (steps + 5)))
     _descend(model, _BETWEEN, _OUTPUTS + outputs, step, kept, rate)
-    _descend(model, _INPUTS, _INPUTS + inputs, step, kept, rate)
+    _descend(model, FIRST_INPUT, FIRST_INPUT + inputs, step, kept, rate)
 
 
 @inline
 def forget_input(model: Perceptron, place: int) -> None:
     for kind in range(_KINDS):
         for j in range(UNITS):
-            model.weights[kind, _INPUTS + place, j] = 0
+            model.weights[kind, FIRST_INPUT + place, j] = 0

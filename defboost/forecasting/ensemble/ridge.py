@@ -28,7 +28,6 @@ class Ridge(NamedTuple):
     """Vectors hold the target, and then the terms by their feature indices."""
 
     skips_lags: bool
-    in_logarithms: bool  # of the terms' numbers
     means: Floats
     products: Floats  # of deviations from the means; the lower triangle
     are_numbers: Floats
@@ -56,7 +55,7 @@ def _deviation(model: Ridge, i: int, number: float) -> float:
 
 
 @inline
-def _read(model: Ridge, are_lags: Flags, features: Features, logarithms: Floats, e: int, learns: bool) -> None:
+def _read(model: Ridge, are_lags: Flags, features: Features, e: int, learns: bool) -> None:
     """A missing number is at its mean, and a category that the row lacks is 0."""
     terms = features.terms
     for i in range(_FIRST_TERM + features.selected[e, FOR_FILTERS]):
@@ -68,9 +67,7 @@ def _read(model: Ridge, are_lags: Flags, features: Features, logarithms: Floats,
         if not is_number(terms, e, c):
             model.deviations[i] = 1 - model.means[i]
             continue
-        number = logarithms[e, i - _FIRST_TERM] if model.in_logarithms else clip(terms.numbers[e, c], -HUGE, HUGE)
-        if math.isnan(number):
-            continue
+        number = clip(terms.numbers[e, c], -HUGE, HUGE)
         if learns and not model.are_numbers[i]:
             model.are_numbers[i], model.means[i] = 1.0, number
         model.deviations[i] = _deviation(model, i, number)
@@ -128,8 +125,6 @@ def _fit(model: Ridge, used: int) -> None:
 @inline
 def _train(model: Ridge, used: int, target: float, fitted: float, weight: float) -> None:
     totals = model.totals
-    if model.in_logarithms:  # an outcome near zero is wild there, although the outlier filter lets it through
-        target = model.means[_TARGET] + _deviation(model, _TARGET, target)
     totals[OUTCOMES_SEEN], totals[_SINCE_A_FIT] = totals[OUTCOMES_SEEN] + 1, totals[_SINCE_A_FIT] + 1
     if totals[OUTCOMES_SEEN] > 1:
         rate = max(_ERROR_RATE, 3 / (totals[OUTCOMES_SEEN] + 1))
@@ -148,46 +143,24 @@ def _forget(model: Ridge, i: int) -> None:
     model.means[i] = model.are_numbers[i] = model.weights[i] = 0.0
 
 
-@separate
-def fit_and_learn(
-    model: Ridge, are_lags: Flags, features: Features, logarithms: Floats, e: int, target: float, weight: float
-) -> float:
-    """The event's fit, from before its target, of which NaN teaches nothing. There is none before the first target."""
-    used, learns = _FIRST_TERM + features.selected[e, FOR_FILTERS], not math.isnan(target) and weight > 0
-    _read(model, are_lags, features, logarithms, e, learns)
-    effect, reach = (
-        dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:]),
-        _WILD * _variance(model) ** 0.5,
-    )
-    fitted, is_known = model.means[_TARGET] + clip(effect, -reach, reach), model.totals[OUTCOMES_SEEN] > 0
-    if learns:
-        _train(model, used, target, fitted, weight)
-    if features.vacated[e, FOR_FILTERS] >= 0:
-        _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
-    return fitted if is_known else math.nan
-
-
 @stage_kernel
 def run_ridge(
-    model: Ridge,
-    are_lags: Flags,
-    events: Events,
-    features: Features,
-    logarithms: Floats,
-    targets: Floats,
-    weights: Floats,
-    fits: Floats,
+    model: Ridge, are_lags: Flags, events: Events, features: Features, targets: Floats, weights: Floats, fits: Floats
 ) -> None:
+    """There is no fit before the first target."""
     for e in range(len(events.rows)):
-        t = events.rows[e]
-        fitted = fit_and_learn(model, are_lags, features, logarithms, e, targets[e], weights[t, RELATIVE_WEIGHT])
+        t, used = events.rows[e], _FIRST_TERM + features.selected[e, FOR_FILTERS]
+        learns = not math.isnan(targets[e]) and weights[t, RELATIVE_WEIGHT] > 0
+        _read(model, are_lags, features, e, learns)
+        effect = dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:])
+        reach = _WILD * _variance(model) ** 0.5
+        fitted = model.means[_TARGET] + clip(effect, -reach, reach)
         if events.serves[e]:
-            fits[t] = fitted
-
-
-def new_ridge(skips_lags: bool, in_logarithms: bool) -> Ridge:
-    square = (_SIZE, _SIZE)
-    return Ridge(skips_lags, in_logarithms, *zeros(_SIZE, square, _SIZE, _SIZE, _TOTALS, _SIZE, square))
+            fits[t] = fitted if model.totals[OUTCOMES_SEEN] > 0 else math.nan
+        if learns:
+            _train(model, used, targets[e], fitted, weights[t, RELATIVE_WEIGHT])
+        if features.vacated[e, FOR_FILTERS] >= 0:
+            _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
 
 
 def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -> Stage:
@@ -196,4 +169,5 @@ def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -
     One that `needs_times` is for any lead, so it does without lags, which are missing far ahead.
     """
     records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits}
-    return Stage(name, run_ridge, new_ridge(needs_times, False), records, wiring=wiring, needs_times=needs_times)
+    model = Ridge(needs_times, *zeros(_SIZE, (_SIZE, _SIZE), _SIZE, _SIZE, _TOTALS, _SIZE, (_SIZE, _SIZE)))
+    return Stage(name, run_ridge, model, records, wiring=wiring, needs_times=needs_times)

@@ -1,7 +1,7 @@
 """Sliding-window gradient-boosted trees. Every few rows the oldest tree gives way to one fitted to the others' errors.
 
-There are two models. The one on a short window recovers quickly from concept drift, and tells the long one when to
-forget. A vote of the row's nearest neighbours in the same window is a third opinion.
+There are two models, of which the one on a short window recovers quickly from concept drift. A vote of the row's
+nearest neighbours is a third opinion.
 """
 
 import math
@@ -14,13 +14,10 @@ from defboost.forecasting.ensemble.inputs import (
     FOR_TREES,
     LONG_SCORE,
     NEIGHBOURS_SCORE,
-    NETWORK_SCORE,
     PAST,
     SHORT_SCORE,
     Inputs,
-    are_stale,
     as_score,
-    cross_entropy,
     dispersion_after,
     new_spread,
     outcome_of,
@@ -32,8 +29,9 @@ from defboost.forecasting.ensemble.neighbours import (
     Neighbours,
     add_moments,
     empty_window,
-    find_nearest,
     keep_row,
+    mean_of_nearest,
+    measure_distances,
     new_neighbours,
     read_row,
     stretches,
@@ -54,7 +52,7 @@ from defboost.forecasting.ensemble.tree_builder import (
 from defboost.forecasting.features.averages import RUNNING_MEAN
 from defboost.forecasting.staging.events import RELATIVE_WEIGHT
 from defboost.forecasting.staging.stages import Sizes, Stage
-from defboost.kernels.arithmetic import are_equal, clip, copy_into, tamed, total
+from defboost.kernels.arithmetic import are_equal, clip, copy_into, total
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
 
 _SHORT, _LONG, _MODELS = range(3)
@@ -63,11 +61,11 @@ _STEP, _RIDGES = 0.25, (5.0, 3.0)
 _LEAST_GAINS, _GAIN_FOR_NOISE = (5.0, 0.5), (0.0, 0.7)  # of a split; the second is times the noise squared
 _PASSES = 43  # of the long model over a kept row, for each new one
 _LEAST_CAUTION = 0.1
-_DRIFT_EVIDENCE = 15.0
 _ERROR_MEMORY = 1000.0  # outcomes
-_FEW_ROWS = 512  # that the neighbours come from, unless they beat the short model or do about as well as the long
+# Neighbours come from so many of the latest rows. The longer search is slow, so it is made only while they do about as
+# well as the long model, or better than the short one.
+_FEW_ROWS, _MANY_ROWS = 512, 2048
 _AS_WELL, _BETTER = 1.15, 0.93
-_WILD, _UNGUARDED = 10.0, 100  # usual errors: no outcome counts as further off, after so many
 _TINY = 1e-30
 _OF_LONG, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT, _ERRORS = range(5)
 _ROWS_SEEN, _SINCE_A_TREE = range(2)  # the second is followed by the other model's
@@ -101,7 +99,6 @@ class BoostedTrees(NamedTuple):
     dispersion: Floats
     errors: Floats  # recent squared ones, of the long model, the mean, the neighbours and the short model
     persistence: Floats  # [past outcome]
-    drift: Floats  # how far the long model has lately fallen behind
     neighbours: Neighbours
     builder: TreeBuilder
     x: Scratch
@@ -126,7 +123,6 @@ def _new_trees() -> BoostedTrees:
         dispersion=np.ones(_MODELS),
         errors=np.full(_ERRORS, _TINY),
         persistence=np.zeros((PAST, 2)),
-        drift=np.zeros(1),
         neighbours=new_neighbours(),
         builder=new_builder(),
         x=x,
@@ -213,13 +209,11 @@ def _score(trees: BoostedTrees, model: int) -> float:
 @inline
 def _vote(trees: BoostedTrees, features: int) -> float:
     """The neighbours' mean label."""
-    near, errors = trees.neighbours, trees.errors
+    errors, seen, importance = trees.errors, trees.clock[_ROWS_SEEN], trees.builder.importance[_LONG, :features]
     is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_LONG], _BETTER * errors[_OF_SHORT])
-    rows, vote = trees.rows[_LONG] if is_useful else min(trees.rows[_LONG], _FEW_ROWS), 0.0
-    importance = trees.builder.importance[_LONG, :features]
-    for voter in range(find_nearest(near, trees.window, trees.x, importance, trees.clock[_ROWS_SEEN], rows)):
-        vote += near.votes[voter] * trees.labels[near.voters[voter]]
-    return vote
+    rows = min(trees.rows[_LONG], _MANY_ROWS if is_useful else _FEW_ROWS)
+    measure_distances(trees.neighbours, trees.window, trees.x, importance, seen, rows)
+    return mean_of_nearest(trees.neighbours, trees.labels, seen, rows)
 
 
 @inline
@@ -227,7 +221,7 @@ def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
     """Bring `trees.latest` up to date. A row that is learned just after it was predicted finds that done."""
     latest, features = trees.latest, PAST + inputs.features.selected[e, FOR_TREES]
     read_row(trees.x, inputs.features, e)
-    copy_into(trees.x[:PAST], inputs.features.signals[e])
+    copy_into(trees.x[:PAST], inputs.signals[inputs.events.rows[e]])
     if latest.is_fresh[0] and are_equal(trees.x[:features], latest.x):
         return
     for model in range(_MODELS):
@@ -236,23 +230,6 @@ def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
         latest.vote[0] = _vote(trees, features)
     latest.is_fresh[0] = votes
     copy_into(latest.x[:features], trees.x)
-
-
-@inline
-def _error_memory(trees: BoostedTrees) -> float:
-    return min(_ERROR_MEMORY, 10 + trees.clock[_ROWS_SEEN] / 3)
-
-
-@inline
-def _tamed_label(trees: BoostedTrees, inputs: Inputs, e: int) -> float:
-    """Trees would give a wild outcome leaves of its own, and forecast it again for rows like it."""
-    span, label = inputs.present_spans[e], inputs.own_labels[e]
-    if inputs.binary or trees.clock[_ROWS_SEEN] < _UNGUARDED:
-        return label
-    width, usual = span[1] - span[0], trees.errors[_OF_LONG] / _error_memory(trees)
-    fitted = span[0] + width * sigmoid(trees.offset[_LONG] + trees.latest.scores[_LONG])
-    reach = math.sqrt(tamed((label - fitted) ** 2, usual * width**2, _WILD**2))
-    return clip(label, fitted - reach, fitted + reach)
 
 
 @inline
@@ -266,23 +243,22 @@ def _keep(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
         trees.rows[model] = min(trees.rows[model] + 1, SPANS[model])
     keep_row(trees.window, place, trees.x, inputs.features, e)
     add_moments(trees.neighbours, trees.x, inputs.features, e)
-    trees.labels[place], trees.weights[place] = _tamed_label(trees, inputs, e), inputs.weights[t, RELATIVE_WEIGHT]
+    trees.labels[place], trees.weights[place] = inputs.own_labels[e], inputs.weights[t, RELATIVE_WEIGHT]
 
 
 @inline
-def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
-    t, signals = inputs.events.rows[e], inputs.features.signals[e]
-    memory = _error_memory(trees)
+def error_memory(seen: float) -> float:
+    return min(_ERROR_MEMORY, 10 + seen / 3)
+
+
+@inline
+def _watch_errors(trees: BoostedTrees, inputs: Inputs, t: int, y: float) -> None:
+    signals, memory = inputs.signals[t], error_memory(trees.clock[_ROWS_SEEN])
     short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
     for model, p in enumerate((short, long)):
         trees.dispersion[model] = dispersion_after(trees.spread[model], p, y, inputs.binary)
     for i, p in enumerate((long, inputs.known[t, RUNNING_MEAN], sigmoid(signals[NEIGHBOURS_SCORE]), short)):
         trees.errors[i] += (p - y) ** 2 + _TINY - trees.errors[i] / memory
-    # A CUSUM test for drift: when the short model keeps winning, the long one forgets its older rows.
-    excess = cross_entropy(long, y) - cross_entropy(short, y)
-    trees.drift[0] = max(0.0, trees.drift[0] + clip(excess / trees.dispersion[_SHORT], -2.0, 2.0) - 0.02)
-    if trees.drift[0] > _DRIFT_EVIDENCE:
-        trees.drift[0], trees.rows[_LONG] = 0.0, trees.rows[_SHORT]
 
 
 @inline
@@ -298,24 +274,16 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
     events, latest = inputs.events, trees.latest
     for e in range(len(events.rows)):
         t, y = events.rows[e], outcome_of(inputs, e)
-        signals, is_scored = (
-            inputs.features.signals[e],
-            events.serves[e] or are_stale(inputs, e, trees.clock[_ROWS_SEEN]),
-        )
-        _evaluate(trees, inputs, e, is_scored)
-        if is_scored:
-            signals[NEIGHBOURS_SCORE] = as_score(inputs, e, latest.vote[0]) if trees.rows[_LONG] else 0.0
-            for model in range(_MODELS):
-                signals[SHORT_SCORE + model] = trees.offset[model] + latest.scores[model]
-        else:
-            copy_into(signals[SHORT_SCORE:NETWORK_SCORE], inputs.signals[t, SHORT_SCORE:])
+        _evaluate(trees, inputs, e, events.serves[e])
         if events.serves[e]:
-            copy_into(inputs.signals[t, :NETWORK_SCORE], signals)
+            inputs.signals[t, NEIGHBOURS_SCORE] = as_score(inputs, e, latest.vote[0]) if trees.rows[_LONG] else 0.0
+            for model in range(_MODELS):
+                inputs.signals[t, SHORT_SCORE + model] = trees.offset[model] + latest.scores[model]
         if math.isnan(y):
             continue
         latest.is_fresh[0] = False
         _keep(trees, inputs, e)
-        _watch_errors(trees, inputs, e, y)
+        _watch_errors(trees, inputs, t, y)
         watch_persistence(trees.persistence, inputs.known[t], y)
         for i in range(len(trees.clock)):
             trees.clock[i] += 1

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.forecasting.ensemble.stacking import Stacks, mixed, new_stacks, train_stacks
 from defboost.forecasting.features.averages import ANY_KNOWN, LATEST, OWN_MEAN, RUNNING_MEAN
 from defboost.forecasting.features.numbering import STRANGER, Members, number_of, tables_with_room
-from defboost.forecasting.series.forecasts import FORECAST, IS_REGULAR, SEASONAL_NAIVE, SIZE, STEPS_AHEAD
+from defboost.forecasting.series.forecasts import FORECAST, IS_REGULAR, SIZE, STEPS_AHEAD
 from defboost.forecasting.series.form import (
     SQUARE,
     TOTALS,
@@ -20,18 +21,16 @@ from defboost.forecasting.series.form import (
     draw_to_the_best,
     form_in,
     judge_experts,
-    taken_over,
 )
-from defboost.forecasting.series.stacks import Stacks, mixed, new_stacks, train_stacks
 from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
 from defboost.forecasting.staging.stages import Field, Stage
 from defboost.kernels.arithmetic import clip, copy_into, dot
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel, zeros
 
 # The first two again with their latest errors added, so that they follow a jump in level.
-ENSEMBLE, _RIDGE, _SHIFTED_ENSEMBLE, _SHIFTED_RIDGE, _LOG_LINEAR, _BASE = range(6)
-# The series' forecast, that with the effects of the row's columns, and three naive ones.
-_SERIES, _ADJUSTED, _PERSISTENCE, _SEASONAL, _SERIES_MEAN, _EXPERTS = range(6, 12)
+ENSEMBLE, _RIDGE, _SHIFTED_ENSEMBLE, _SHIFTED_RIDGE, _BASE = range(5)
+# The series' forecast, that with the effects of the row's columns, and two naive ones.
+_SERIES, _ADJUSTED, _PERSISTENCE, _SERIES_MEAN, _EXPERTS = range(5, 10)
 # Rows share their weights if they are about as stale: by 1 step, 2 to 3, 4 to 7 and so on, or of a new series.
 _NEWCOMERS, _GROUPS = 12, 13
 _UNTIMED, _TIMED = range(2)  # times count only if they are regular
@@ -66,7 +65,6 @@ class ExpertForecasts(NamedTuple):
 
     estimates: Floats  # the ensemble's
     ridge_fits: Floats
-    log_linear_fits: Floats
     base: Floats
     outlooks: Floats
     effects: Floats
@@ -84,7 +82,7 @@ def _new_combination(has_base: bool, past_outcomes: bool) -> Combination:
     priors = (priors_on(ENSEMBLE) + priors_on(_RIDGE)) / 2
     if past_outcomes:
         priors[_TIMED] = priors_on(_SERIES)[_TIMED]
-    stacks, series = new_stacks(_GROUPS, _EXPERTS), np.zeros((1, _FORM + TOTALS + 2 * _EXPERTS))
+    stacks, series = new_stacks(_GROUPS, _EXPERTS), np.zeros((1, _FORM + TOTALS + _EXPERTS))
     return Combination(priors_on(_BASE) if has_base else priors, stacks, series, *zeros(2, 3, 1, 1, _EXPERTS))
 
 
@@ -100,7 +98,6 @@ def _gather(model: Combination, given: ExpertForecasts, t: int, own: Floats, is_
     for i in range(_EXPERTS):
         experts[i] = ensemble
     experts[_RIDGE] = experts[_SHIFTED_RIDGE] = _either(given.ridge_fits[t], ensemble)
-    experts[_LOG_LINEAR] = _either(given.log_linear_fits[t], ensemble)
     experts[_BASE] = _either(given.base[t], ensemble)
     if given.past_outcomes and is_new:
         count, total = model.newcomers[0], model.newcomers[1]  # to which the overall mean adds half a row
@@ -113,7 +110,6 @@ def _gather(model: Combination, given: ExpertForecasts, t: int, own: Floats, is_
         effect, most = _either(given.effects[t] * outlook[SIZE], 0.0), model.largest_miss[0]
         experts[_ADJUSTED] = experts[_SERIES] + clip(effect, -most, most)
         experts[_PERSISTENCE] = 2 * (known[LATEST] - given.middle)
-        experts[_SEASONAL] = _either(outlook[SEASONAL_NAIVE], experts[_PERSISTENCE])
         experts[_SERIES_MEAN] = 2 * (known[OWN_MEAN] - given.middle)
 
 
@@ -127,7 +123,7 @@ def _own_mix(model: Combination, own: Floats, group: int, prior: Floats, served:
     experts, drawn, form, favourite = (
         served[:_EXPERTS],
         served[_DRAWN:_MIX],
-        form_in(own[_FORM:], _EXPERTS),
+        form_in(own[_FORM:]),
         int(np.argmax(prior)),
     )
     if form.totals[SQUARE] == 0:  # nothing says yet which experts suit this series, and a time series has its own
@@ -137,7 +133,7 @@ def _own_mix(model: Combination, own: Floats, group: int, prior: Floats, served:
         return served[_MIX]
     draw_to_the_best(form, experts, favourite, _FAVOUR[int(served[_KIND])], served[_STALENESS], drawn)
     served[_MIX] = mixed(model.stacks, group, prior, drawn)
-    return taken_over(form, served[_MIX], drawn)
+    return served[_MIX]
 
 
 @inline
@@ -179,14 +175,14 @@ def _serve(
 @inline
 def _train_own(model: Combination, own: Floats, served: Floats, forecast: float, y: float) -> float:
     """Returns the scale of the series' errors, or 0 if it has none yet."""
-    experts, form = served[:_EXPERTS], form_in(own[_FORM:], _EXPERTS)
+    experts, form = served[:_EXPERTS], form_in(own[_FORM:])
     for i in (ENSEMBLE, _RIDGE):
         own[_SHIFTS + i] += _SHIFT_RATE * (y - experts[i] - own[_SHIFTS + i])
     model.largest_miss[0] = max(model.largest_miss[0], abs(y - experts[_SERIES]))
     add_square(form, experts, served[_MIX], y)
     if form.totals[SQUARE] == 0:
         return 0.0
-    judge_experts(form, experts, served[_DRAWN:_MIX], served[_MIX], y, served[_STALENESS])
+    judge_experts(form, experts, y)
     scale = math.sqrt(max(form.totals[SQUARE], (forecast - y) ** 2 / WILD))
     rate = max(_LOSS_RATE, 3 / (model.stacks.counts[_group_of(served[_STALENESS])] + 3))
     for i, each in enumerate((experts[_SERIES], experts[_ADJUSTED], forecast)):

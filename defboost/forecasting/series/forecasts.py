@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.forecasting.ensemble.stacking import Stacks, mixed, new_stacks, train_stacks
 from defboost.forecasting.features.numbering import STRANGER, Members, number_of
 from defboost.forecasting.series.autoregression import (
     MODELS,
@@ -66,7 +67,6 @@ from defboost.forecasting.series.selection import (
     leads_in,
     simple_forecasts,
 )
-from defboost.forecasting.series.stacks import Stacks, mixed, new_stacks, train_stacks
 from defboost.forecasting.series.steps import Horizon, may_be_regular, seasons_of, step_of, steps_in
 from defboost.forecasting.staging.events import GIVEN_WEIGHT, RELATIVE_WEIGHT, Events, takes_in
 from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event, with_length

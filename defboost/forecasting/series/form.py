@@ -1,7 +1,7 @@
 """One series' own record of some experts, by which it departs from the weights that all series share.
 
 An expert's form is its recent log-likelihood there, less the best one's. One that is out of form is drawn to the best,
-so that no weight on it can do much harm. One that has long beaten the shared mix there takes over.
+so that no weight on it can do much harm.
 """
 
 import math
@@ -19,9 +19,6 @@ _MOST_LOSS = 100.0
 _FORM_FADING, _FORM_MARGIN, _WORST_FORM = 0.08, 1.0, -20.0
 _STALE_DOUBT = 1.0  # in form, each time that a row is e times as stale
 _FURTHEST = 5.0  # usual errors from the best expert
-# Odds are in logarithm, against the shared mix.
-_ODDS_RATE, _ODDS_FADING, _MOST_FALL, _MOST_RISE = 5.0, 0.01, 5.0, 2.0
-_FIRST_ODDS, _LEAST_GAINED, _MOST_GAINED = -6.0, -5.0, 10.0
 _ROWS, SQUARE, TOTALS = range(3)
 
 
@@ -30,12 +27,11 @@ class Form(NamedTuple):
 
     totals: Floats  # its rows, and its best expert's recent squared error, which is 0 until there is one
     forms: Floats  # [expert]
-    odds: Floats  # [expert], that it has gained
 
 
 @inline
-def form_in(row: Floats, experts: int) -> Form:
-    return Form(row[:TOTALS], row[TOTALS : TOTALS + experts], row[TOTALS + experts :])
+def form_in(row: Floats) -> Form:
+    return Form(row[:TOTALS], row[TOTALS:])
 
 
 @inline
@@ -53,15 +49,6 @@ def draw_to_the_best(
 
 
 @inline
-def taken_over(own: Form, mix: float, drawn: Floats) -> float:
-    total, mass = mix, 1.0
-    for i in range(len(drawn)):
-        odds = exp(_FIRST_ODDS + own.odds[i])
-        total, mass = total + odds * drawn[i], mass + odds
-    return total / mass
-
-
-@inline
 def add_square(own: Form, experts: Floats, mix: float, y: float) -> None:
     totals = own.totals
     totals[_ROWS] += 1
@@ -73,19 +60,11 @@ def add_square(own: Form, experts: Floats, mix: float, y: float) -> None:
 
 
 @inline
-def _loss(own: Form, error: float) -> float:
-    """Student's, less a constant: nearly the squared error, but no single row decides."""
-    return math.log(_TOLERANCE + error * error / own.totals[SQUARE])
-
-
-@inline
-def judge_experts(own: Form, experts: Floats, drawn: Floats, mix: float, y: float, staleness: float) -> None:
-    """Stale rows share their luck, so they move the odds less."""
-    forms, odds, rate, of_mix = own.forms, own.odds, _ODDS_RATE / staleness, _loss(own, mix - y)
+def judge_experts(own: Form, experts: Floats, y: float) -> None:
+    """The loss is Student's, less a constant: nearly the squared error, but no single row decides."""
     for i in range(len(experts)):
-        forms[i] = (1 - _FORM_FADING) * forms[i] - min(_loss(own, experts[i] - y), _MOST_LOSS)
-        gain = clip(rate * (of_mix - _loss(own, drawn[i] - y)), -_MOST_FALL, _MOST_RISE)
-        odds[i] = (1 - _ODDS_FADING) * odds[i] + gain
-    best, excess = largest(forms), max(largest(odds) - _MOST_GAINED, 0.0)
+        loss = math.log(_TOLERANCE + (experts[i] - y) ** 2 / own.totals[SQUARE])
+        own.forms[i] = (1 - _FORM_FADING) * own.forms[i] - min(loss, _MOST_LOSS)
+    best = largest(own.forms)
     for i in range(len(experts)):
-        forms[i], odds[i] = max(forms[i] - best, _WORST_FORM), max(odds[i] - excess, _LEAST_GAINED)
+        own.forms[i] = max(own.forms[i] - best, _WORST_FORM)

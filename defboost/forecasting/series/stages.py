@@ -1,6 +1,5 @@
 """The built-in forecaster for regression, as a list of stages."""
 
-from defboost.forecasting.ensemble.log_linear import log_linear_stage
 from defboost.forecasting.ensemble.ridge import ridge_stage
 from defboost.forecasting.ensemble.stages import ensemble_stages
 from defboost.forecasting.features.averages import filtered_averages_stage
@@ -26,7 +25,6 @@ def regression_stages(task: Task, past_outcomes: bool, has_base: bool) -> list[S
         filtered_averages_stage(task.middle),
         *ensemble,
         ridge_stage("ridge", targets="filtered_labels", fits="ridge_fits"),
-        log_linear_stage(task.signed(0.0)),
         series_stage(task.signed(0.0), fits_models=past_outcomes),
         ridge_stage("effects", targets="surprises", fits="effects", needs_times=True),
         combination_stage(task.middle, has_base, past_outcomes),

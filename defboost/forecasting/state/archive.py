@@ -85,6 +85,12 @@ class StateFile:
             return self.given.get(name, np.zeros(0, dtype))
         return self._read(name, dtype, None)
 
+    def shaped(self, name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+        """A new array, of a shape that an earlier format fixes."""
+        array = np.zeros(shape, dtype)
+        self.read_into({name: array}, finite=not name.startswith("pending."))
+        return array
+
     def read_into(self, arrays: _Arrays, finite: bool = True) -> None:
         """Fill arrays whose shapes the settings fix. Nothing is read from a member of another shape."""
         for wanted, array in arrays.items():

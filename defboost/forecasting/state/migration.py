@@ -15,6 +15,7 @@ from defboost.forecasting.staging.stages import with_length
 from defboost.forecasting.state.archive import StateFile
 from defboost.forecasting.state.names import stored_name
 from defboost.forecasting.state.older_ensembles import ensemble_from_format_1, ensemble_from_format_2
+from defboost.forecasting.state.older_experts import experts_from_older_formats
 from defboost.forecasting.tables.batch import CATEGORY, NUMBER
 from defboost.forecasting.tables.schema import Schema, Settled, as_saved
 from defboost.forecasting.tasks import Task, task_for
@@ -144,6 +145,10 @@ def _time_range(clock: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _has_ensemble(file: StateFile) -> bool:
+    return file.header["model"] in ("defended", "multiclass") and file.header["settings"].get("refine_base", True)
+
+
 def _from_format_2(file: StateFile) -> None:
     """In regression, `defended` goes on from its ensemble, and the other experts have to earn their say.
 
@@ -156,18 +161,22 @@ def _from_format_2(file: StateFile) -> None:
     settled["is_text"] = dict.fromkeys(settled["kinds"], False)  # what it knows as categories stays so
     if file.header["version"] == 2:
         _monitor(file)
-    has_ensemble = file.header["model"] in ("defended", "multiclass") and settings.get("refine_base", True)
-    if has_ensemble:
+    if _has_ensemble(file):
         ensemble_from_format_2(file)
     file.header["clock"]["range"] = _time_range(file.header["clock"])
-    if has_ensemble and settings.get("outcome_range"):
+    if _has_ensemble(file) and settings.get("outcome_range"):
         file.given |= {"combination.priors": priors_on(ENSEMBLE), "combination.handover": np.array([HANDOVER])}
         file.copies |= {f"filtered.{name}": f"recent.{name}" for name in ("keys", "counts", "averages", "touched")}
         file.copies["filtered.weight_sums"] = "recent.weighed"
         _bands(file, task_for(settings["outcome_range"]))
 
 
+def _from_format_3(file: StateFile) -> None:
+    if _has_ensemble(file):
+        experts_from_older_formats(file)
+
+
 def migrate(file: StateFile) -> None:
-    for version, step in enumerate((_from_format_1, _from_format_2), 1):
+    for version, step in enumerate((_from_format_1, _from_format_2, _from_format_3), 1):
         if file.header["version"] <= version:
             step(file)

@@ -1,4 +1,4 @@
-"""Bring the built-in ensembles of an earlier format up to date. The parts that they lacked start with no say."""
+"""Bring the tables and the trees of formats 1 and 2 up to date."""
 
 from typing import Any
 
@@ -6,19 +6,14 @@ import numpy as np
 
 from defboost.forecasting.ensemble.inputs import (
     FILTER_FEATURES,
-    LINEAR_SCORE,
-    NEIGHBOURS_SCORE,
-    NETWORK_SCORE,
     PAST,
     TREE_FEATURES,
 )
 from defboost.forecasting.ensemble.key_table import BUCKETS
-from defboost.forecasting.ensemble.mixture import EXPERTS, new_mixture
-from defboost.forecasting.ensemble.multiclass import OPINIONS
 from defboost.forecasting.ensemble.neighbours import WINDOW, WINDOW_FEATURES
 from defboost.forecasting.ensemble.persistence import persistence_over
 from defboost.forecasting.ensemble.tree_builder import LEAVES
-from defboost.forecasting.ensemble.trees import TREES
+from defboost.forecasting.ensemble.trees import TREES, error_memory
 from defboost.forecasting.features.scaling import new_scaling
 from defboost.forecasting.staging.stages import room_for_classes, with_length
 from defboost.forecasting.state.archive import StateFile
@@ -28,25 +23,13 @@ from defboost.forecasting.tasks import task_for
 from defboost.kernels.compiler import Floats
 
 _Arrays = dict[str, Any]
-_NEWCOMERS_TRUST = 1e-4
-_FILTERS, _CLASS_TREES, _HORIZONS = 6, 64, 8
-_TREES_IN_FORMAT_1 = 32
+_CLASS_TREES, _TREES_IN_FORMAT_1 = 64, 32
 _UNSETTLED_ROWS = 64  # beside those that were pending
-_FEATURES = {1: 128, 2: 136}  # of a filter, by format
-_LACKING = {1: [NEIGHBOURS_SCORE, NETWORK_SCORE], 2: [NETWORK_SCORE]}  # signals, by format
-_STACKED, _RECORDED = 18, 21  # in format 2
-_LINEAR_EXPERT, _NETWORK_EXPERT = _FILTERS + LINEAR_SCORE - PAST, _FILTERS + NETWORK_SCORE - PAST
-
-
-def _read(file: StateFile, name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
-    array = np.zeros(shape, dtype)
-    file.read_into({name: array}, finite=not name.startswith("pending."))
-    return array
 
 
 def _selection_of_format_1(file: StateFile) -> _Arrays:
     """The trees' first feature indices were the filters' too."""
-    *slots, last = _read(file, "base.wide.slots", (BUCKETS + 1,), np.int64)
+    *slots, last = file.shaped("base.wide.slots", (BUCKETS + 1,), np.int64)
     places, holders = np.array(slots), np.zeros((2, TREE_FEATURES), np.int64)
     holders[:, places[places >= 0]] = np.flatnonzero(places >= 0)
     roster = {
@@ -61,26 +44,34 @@ def _selection_of_format_1(file: StateFile) -> _Arrays:
 
 def _forests_of_format_1(file: StateFile) -> _Arrays:
     """The long forest's empty trees are built first, and then its old ones are renewed by age."""
-    planted, arrays = _read(file, "base.planter.planted", (2,), np.int64), {}
+    planted, arrays = file.shaped("base.planter.planted", (2,), np.int64), {}
     kinds = {"features": np.int64, "thresholds": np.float32, "leaves": np.float64, "leaf_of": np.uint8}
     for name, dtype in kinds.items():
         shape = (2, _TREES_IN_FORMAT_1, WINDOW if name == "leaf_of" else LEAVES)
-        short, long = _read(file, f"base.forests.{name}", shape, dtype)
+        short, long = file.shaped(f"base.forests.{name}", shape, dtype)
         empty = np.zeros((max(TREES) - _TREES_IN_FORMAT_1, short.shape[1]), dtype)
         arrays[f"forests.{name}"] = np.array([[*short, *empty], [*empty, *np.roll(long, -planted[1], axis=0)]])
     return arrays | {"planter.planted": np.array([planted[0], 0])}
 
 
+def _errors_of_format_1(file: StateFile) -> Floats:
+    """Of the long model, the mean and the neighbours. The ensemble's own loss stands in for the first."""
+    rounds, energy = file.read("ledger.totals", np.float64)[:2]
+    outcomes = file.shaped("base.forests.outcomes", (WINDOW,))[: max(int(rounds), 1)]
+    return 1e-30 + error_memory(rounds) * np.array([energy / 4 / max(rounds, 1), outcomes.var(), outcomes.var()])
+
+
 def ensemble_from_format_1(file: StateFile) -> None:
-    """As far as format 2, but for the filters and their trust. In regression its span stays the whole range."""
+    """As far as format 2. In regression its span stays the whole range."""
     seen, keys = file.read("base.wide.counts", np.int64)[-1:], file.read("base.levels.keys", np.uint64)
     derived = {
         "derived.levels.keys": keys,
-        "derived.levels.columns": _read(file, "base.levels.columns", (len(keys), 5)),
+        "derived.levels.columns": file.shaped("base.levels.columns", (len(keys), 5)),
         "derived.categories.keys": 0,
         "derived.categories.entries": 0.0,
     }
     arrays = derived | _selection_of_format_1(file) | _forests_of_format_1(file) | {"mixture.seen": seen}
+    arrays["forests.errors"] = _errors_of_format_1(file)
     file.given |= {f"base.{name}": array for name, array in arrays.items()}
     file.given |= {"recent.averages": file.read("base.wide.past", np.float64), "recent.counts": seen}
     file.given["frames.is_pinned"] = np.ones(1)
@@ -98,18 +89,18 @@ def _by_entry(path: str, keys: Any, by_slot: _Arrays, room: int) -> _Arrays:
 
 def _hashed_linear(file: StateFile, keys: Any, selected: int) -> _Arrays:
     places = np.column_stack(
-        [_read(file, f"base.wide.roster.{name}", (BUCKETS,), np.int64) for name in ("slots", "seats")]
+        [file.shaped(f"base.wide.roster.{name}", (BUCKETS,), np.int64) for name in ("slots", "seats")]
     )
     by_slot = {
-        "counts": _read(file, "base.wide.counts", (BUCKETS + 1,), np.int64),
-        "means": _read(file, "base.wide.means", (BUCKETS + 1,)),
-        "variances": _read(file, "base.wide.variances", (BUCKETS + 1,)),
+        "counts": file.shaped("base.wide.counts", (BUCKETS + 1,), np.int64),
+        "means": file.shaped("base.wide.means", (BUCKETS + 1,)),
+        "variances": file.shaped("base.wide.variances", (BUCKETS + 1,)),
         "selection.places": places + 1,
         "selection.is_selected": (places >= 0).any(axis=1),
-        "selection.evidence": _read(file, "base.wide.roster.evidence", (BUCKETS, 2)),
+        "selection.evidence": file.shaped("base.wide.roster.evidence", (BUCKETS, 2)),
     }
     arrays = _by_entry("hashed_linear", keys, by_slot, file.header["room"]["terms"])
-    holders = _read(file, "base.wide.roster.holders", (2, TREE_FEATURES), np.int64)
+    holders = file.shaped("base.wide.roster.holders", (2, TREE_FEATURES), np.int64)
     return arrays | {
         "hashed_linear.selection.holders": arrays["hashed_linear.table.entries"][holders],
         "hashed_linear.selection.selected": np.array([selected, min(selected, FILTER_FEATURES)]),
@@ -118,39 +109,40 @@ def _hashed_linear(file: StateFile, keys: Any, selected: int) -> _Arrays:
 
 def _tables(file: StateFile, has_target_encoding: bool) -> _Arrays:
     """This also settles the file's room for terms and features."""
-    keys, categories = _read(file, "base.wide.keys", (BUCKETS,), np.uint64), np.zeros(BUCKETS, np.uint64)
-    selected = int(_read(file, "base.wide.roster.given_out", (1,), np.int64)[0])
+    keys, categories = file.shaped("base.wide.keys", (BUCKETS,), np.uint64), np.zeros(BUCKETS, np.uint64)
+    selected = int(file.shaped("base.wide.roster.given_out", (1,), np.int64)[0])
     if has_target_encoding:
         file.read_into({"base.derived.categories.keys": categories})
     terms = max(int(np.count_nonzero(keys)), int(np.count_nonzero(categories)), 1)
     file.header["room"] |= {"terms": terms, "features": selected}
     arrays = _hashed_linear(file, keys, selected)
     if has_target_encoding:
-        counts, means = _read(file, "base.derived.categories.entries", (BUCKETS, 2)).T
+        counts, means = file.shaped("base.derived.categories.entries", (BUCKETS, 2)).T
         arrays |= _by_entry("derived.target_encoding", categories, {"counts": counts, "means": means}, terms)
     return arrays
 
 
 def _window(file: StateFile, path: str) -> Any:
-    window = _read(file, stored_name(path), (WINDOW_FEATURES, WINDOW), np.float32)
+    window = file.shaped(stored_name(path), (WINDOW_FEATURES, WINDOW), np.float32)
     return window[: PAST + file.header["room"]["features"]]
 
 
 def _weights(file: StateFile, seen: int) -> Floats:
     """The stream's first rows were served on spans that soon moved. The more others there are, the less those count."""
-    weights, early = _read(file, "base.forests.weights", (WINDOW,)), _UNSETTLED_ROWS + file.header["lanes"]
+    weights, early = file.shaped("base.forests.weights", (WINDOW,)), _UNSETTLED_ROWS + file.header["lanes"]
     weights[max(seen - WINDOW, 0) : early] *= (early / max(seen, early)) ** 2
     return weights
 
 
 def _trees(file: StateFile) -> _Arrays:
     """The window's outcomes were places on their spans. They are taken to be on the present one, as the trees did."""
-    window, outcomes = _window(file, "trees.window"), _read(file, "base.forests.outcomes", (WINDOW,))
-    seen = int(_read(file, "base.forests.clock", (3,), np.int64)[0])
+    window, outcomes = _window(file, "trees.window"), file.shaped("base.forests.outcomes", (WINDOW,))
+    seen = int(file.shaped("base.forests.clock", (3,), np.int64)[0])
     task, scaling = task_for(file.header["settings"]["outcome_range"]), new_scaling(None, True)
     signals, (low, high) = window[:PAST, :seen].astype(np.float64), (0.0, 1.0)
     past = (1 + (signals if task.has_labels else np.tanh(signals / 2))) / 2  # in regression they are logits
     arrays = {"trees.window": window, "trees.persistence": persistence_over(past, outcomes[:seen])}
+    arrays["trees.errors"] = file.shaped("base.forests.errors", (3,))[[0, 1, 2, 0]]  # the short model's are new
     if not task.has_labels:
         file.read_into({"frames.state": scaling.state, "frames.is_pinned": scaling.is_pinned})
         low, high = scaling.span()
@@ -158,44 +150,9 @@ def _trees(file: StateFile) -> _Arrays:
     return arrays | {"trees.labels": 2 * (low + outcomes * (high - low) - task.middle)}
 
 
-def _filters(file: StateFile) -> _Arrays:
-    """The new signals join the features. They start certain, or their doubt would pull forecasts inwards."""
-    filters, size = new_mixture(False).filters, _FEATURES[file.header["version"]]
-    new = 1 + np.array(_LACKING[file.header["version"]])
-    places = np.delete(np.arange(filters.weights.shape[1]), new)[:size]
-    weights = _read(file, "base.mixture.filters.weights", (_FILTERS, size))
-    covariance = _read(file, "base.mixture.filters.covariance", (_FILTERS, size, size))
-    filters.weights[:, places], filters.weights[:, new] = weights[:, : len(places)], 0.0
-    filters.covariance[:, places[:, None], places] = covariance[:, : len(places), : len(places)]
-    filters.covariance[:, new, new] *= _NEWCOMERS_TRUST
-    return {f"mixture.filters.{name}": getattr(filters, name) for name in ("weights", "covariance", "noise")}
-
-
-def _trust(file: StateFile) -> _Arrays:
-    trust = file.read("base.mixture.trust", np.float64)
-    trust = np.insert(with_length(trust, EXPERTS - 1, blank=_NEWCOMERS_TRUST), _NETWORK_EXPERT, _NEWCOMERS_TRUST)
-    return {"mixture.trust": trust / trust.sum()}
-
-
-def _stack_and_records(file: StateFile, pending: int) -> _Arrays:
-    """In what is past, the linear model stands in for the network."""
-    order = np.insert(np.arange(_RECORDED), _NETWORK_EXPERT, _LINEAR_EXPERT)
-    stacked, signals = order[: _STACKED + 1], _read(file, "pending.signals", (pending, NETWORK_SCORE))
-    prior = _read(file, "base.mixture.stack.prior", (_STACKED,))
-    weights = _read(file, "base.mixture.stack.weights", (_HORIZONS, _STACKED))
-    products = _read(file, "base.mixture.stack.products", (_HORIZONS, _STACKED, _STACKED))
-    return {
-        "mixture.stack.prior": np.insert(prior, _NETWORK_EXPERT, 0.0),
-        "mixture.stack.weights": np.insert(weights, _NETWORK_EXPERT, 0.0, axis=1),
-        "mixture.stack.products": products[:, stacked[:, None], stacked],
-        "records.signals": np.column_stack([signals, signals[:, LINEAR_SCORE]]),
-        "records.experts": _read(file, "pending.experts", (pending, _RECORDED))[:, order],
-    }
-
-
-def _multiclass(file: StateFile, pending: int) -> _Arrays:
-    """Arrays had room for the most classes. The network's opinion comes last."""
-    classes, older = room_for_classes(len(file.header["classes"])), OPINIONS - 1
+def _multiclass(file: StateFile) -> _Arrays:
+    """Arrays had room for the most classes."""
+    classes = room_for_classes(len(file.header["classes"]))
     by_class = {
         "linear.weights": ((TREE_FEATURES + 1,), np.float64),
         "linear.energy": ((TREE_FEATURES + 1,), np.float64),
@@ -203,26 +160,18 @@ def _multiclass(file: StateFile, pending: int) -> _Arrays:
         "trees.scores": ((WINDOW,), np.float32),
     }
     arrays = {
-        name: _read(file, stored_name(f"multiclass.{name}"), (*shape, MOST_CLASSES), dtype)[..., :classes]
+        name: file.shaped(stored_name(f"multiclass.{name}"), (*shape, MOST_CLASSES), dtype)[..., :classes]
         for name, (shape, dtype) in by_class.items()
     }
     is_learned = file.read(stored_name("multiclass.counts"), np.float64) > 0
     arrays |= {
         "trees.window": _window(file, "multiclass.trees.window"),
         "trees.ranks": np.cumsum(is_learned) * is_learned,
-        "pool.weights": np.pad(_read(file, "base.parts.pool.weights", (older,)), (0, 1)),
-        "pool.covariance": np.pad(_read(file, "base.parts.pool.covariance", (older, older)), (0, 1)),
     }
-    opinions = _read(file, "pending.opinions", (pending, classes * older)).reshape(pending, classes, older)
-    records = {"records.opinions": with_length(opinions, OPINIONS, axis=2).reshape(pending, classes * OPINIONS)}
-    return {f"multiclass.{name}": array for name, array in arrays.items()} | records
+    return {f"multiclass.{name}": array for name, array in arrays.items()}
 
 
 def ensemble_from_format_2(file: StateFile) -> None:
-    pending, is_multiclass = len(file.read("waiting.serial", np.int64)), file.header["model"] == "multiclass"
-    arrays = _tables(file, has_target_encoding=not is_multiclass)
-    arrays |= _multiclass(file, pending) if is_multiclass else _trees(file) | _filters(file) | _trust(file)
-    if file.header["version"] == 2 and not is_multiclass:
-        errors = _read(file, "base.forests.errors", (3,))
-        arrays |= _stack_and_records(file, pending) | {"trees.errors": np.append(errors, errors[0])}
+    is_multiclass = file.header["model"] == "multiclass"
+    arrays = _tables(file, has_target_encoding=not is_multiclass) | (_multiclass if is_multiclass else _trees)(file)
     file.given |= {stored_name(path): array for path, array in arrays.items()}
