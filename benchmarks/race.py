@@ -39,7 +39,7 @@ def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]
 
     def race() -> None:
         for numbers, outcome in zip(parsed, outcomes, strict=True):
-            event = model._rows._current_event()
+            event = model._rows._events.current_event()
             event.numbers[:] = numbers
             for label, run in ((math.nan, event.predict), (2.0 * outcome - 1, event.learn)):
                 event.set(event.slot, label, label, 0, True, False)

@@ -81,7 +81,7 @@ REGRESSION = {
     "seasons": _in_series("series/steps", "if step == 0 or step > 0.6 * YEAR", "if step >= 0", "worked_out"),
     "the autoregression": _in_series("series/autoregression", "= 0.1, 0.01, 1e-7", "= 0.0, 0.0, 0.0", "no_season"),
     "logarithms": _in_series("series/autoregression", "= latest >= zero and", "= False and", "in_logarithms"),
-    "holidays": _in_series("series/history", "if is_daily(step_of(series.tally)) else", "if False else", "holiday"),
+    "holidays": _in_series("series/history", "if is_daily(step_in(series)) else", "if False else", "holiday"),
     "each series' own choice": _in_series("series/selection", "_TEMPER = 0.25", "_TEMPER = 0.0", "mixed_panel"),
     "each series' form": _in_series("series/form", "= 0.08, 1.0, -20.0", "= 0.08, 1.0, 0.0", "swamped"),
     "the effects of inputs": Fault(

@@ -5,6 +5,7 @@ import pytest
 
 from defboost import DefendedForecaster, Schema
 from defboost.forecasting.audit import extended_bounds
+from defboost.forecasting.models.certifying import delays_of
 from tests.test_wealth import DELAYS, most_wealth
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -27,7 +28,7 @@ def duel(model, adversary, delay):
         shop, x = list(SCALES)[t % 2], rng.normal()
         base = SCALES[shop] * 10 * np.sin(t)
         forecast = model.serve(t, {"shop": shop, "x": x, "p": base})
-        band = model.task.from_unit(engine.records.arrays["bands"][engine.pending.slot_of[str(t)]].copy())
+        band = model.task.from_unit(np.array(engine.records.arrays["bands"].item(engine.pending.slot_of[str(t)])))
         served[t] = base + SCALES[shop] * ADVERSARIES[adversary](rng, t, x, forecast - base), forecast, base, *band
         for due in [list(served)[place] for place in DELAYS[delay](rng, len(served))]:
             played.append(served.pop(due))
@@ -56,7 +57,7 @@ def test_the_loss_exceeds_the_bases_by_little_in_units_of_each_rows_band(adversa
         cut, width = y.clip(low, high), np.where(low < high, high - low, np.inf)
         return np.cumsum(((cut - own) ** 2 - (cut - base) ** 2) / width**2).max()
 
-    bound = extended_bounds.excess_over_base(ROUNDS, model._delays(), refines)
+    bound = extended_bounds.excess_over_base(ROUNDS, delays_of(model._engine), refines)
     assert excess(forecasts) <= bound < excess(low)
     assert_within_the_lemma(model)
 
@@ -85,7 +86,7 @@ def test_within_a_range_the_bounds_still_hold_on_its_scale(span, delay):
             y = float(forecast < 0.9) if is_marked else 0.1 + 1e-9 * rng.normal()
             model.resolve(due, y * span[1])
             excess += (y - forecast) ** 2 - (y - 0.1) ** 2
-    assert excess <= extended_bounds.excess_over_base(4000, model._delays(), is_refined=True) and excess < 0
+    assert excess <= extended_bounds.excess_over_base(4000, delays_of(model._engine), is_refined=True) and excess < 0
     assert_within_the_lemma(model)
 
 

@@ -14,6 +14,7 @@ import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema, river
 from defboost.experiment.running.baseline import Baseline
 from defboost.forecasting.audit import extended_bounds
+from defboost.forecasting.models.certifying import delays_of
 from tests import plain
 from tests.support import mixed_rows
 
@@ -222,12 +223,12 @@ def test_the_bounds_hold_against_an_adversary_that_chooses_the_delays(kind, labe
         )
     for step, excess in enumerate(duel(model, rows, advice, delays, labels)):
         if kind == "defended":
-            assert excess <= extended_bounds.excess_over_base(len(rows), model._delays())
+            assert excess <= extended_bounds.excess_over_base(len(rows), delays_of(model._engine))
         if step % 20 == 0:
             found = model.certificate()
             assert found.multiaccuracy <= found.multiaccuracy_bound
             assert found.self_orthogonality <= found.self_orthogonality_bound
-    assert model._delays().total > 0
+    assert delays_of(model._engine).total > 0
 
 
 @pytest.mark.parametrize("weak_class", ["ball", "finite"])

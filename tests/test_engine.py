@@ -18,7 +18,7 @@ from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.models.intake import RowsCall, run_rows
 from defboost.forecasting.models.methods import made
 from defboost.forecasting.models.stages import model_stages
-from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.staging.stages import Field, Stage, number_per_event
 from defboost.forecasting.state.names import STORED_NAMES, VERSION
 from defboost.forecasting.tasks import Binary
 from defboost.options import OPTIONS, names_of_options, spell, spelled_as_flags
@@ -52,9 +52,26 @@ def test_what_a_stage_records_of_a_row_comes_back_with_its_outcome():
     assert tally.resolved == [0, 0, 0, 1, 2, 3]
 
 
-def test_a_parameter_that_nothing_supplies_is_named():
-    with pytest.raises(LookupError, match="'tally' takes 'resolved_before'"):
-        run_rows(engine_with(Stage("tally", run_tally, Tally([]))), RowsCall("learn", [{}], [1]), "ball")
+def tally_with(name="tally", records=None, **rest):
+    return Stage(name, run_tally, Tally([]), {"resolved_before": Field()} if records is None else records, **rest)
+
+
+@pytest.mark.parametrize(
+    ("stages", "message"),
+    [
+        ([tally_with(records={})], "'tally' takes 'resolved_before'"),
+        ([tally_with(), tally_with()], "two stages are named 'tally'"),
+        ([tally_with(wiring={"resolved_after": "base"})], "rewires 'resolved_after', which no stage takes"),
+        ([tally_with(), tally_with("other", {"resolved_before": Field(3)})], "'other' records 'resolved_before' in"),
+        (
+            [tally_with(records={}), tally_with("late", {}, passes={"resolved_before": number_per_event})],
+            "'tally' takes 'resolved_before'",
+        ),
+    ],
+)
+def test_stages_that_do_not_fit_together_are_refused_when_the_engine_is_built(stages, message):
+    with pytest.raises(LookupError, match=message):
+        Engine(Binary(), model_stages(Binary(), stages, {"dimension": 8}), 8)
 
 
 def members(file):

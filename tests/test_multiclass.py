@@ -16,7 +16,7 @@ import defboost
 from defboost import InputError, MulticlassForecaster, Schema, river, sklearn
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.boosting.simplex import simplex_root, simplex_stage
-from defboost.forecasting.staging.events import WEIGHTS, at_once
+from defboost.forecasting.staging.events import Weight, at_once
 from defboost.kernels.contexts import dense_contexts
 from defboost.paper import bounds
 from defboost.scoring import multiclass_brier
@@ -57,8 +57,8 @@ def test_the_bounds_hold_against_an_adversary(adversary):
     base = 0.02 + 0.9 * np.eye(classes)[matrix[:, :5].argmin(axis=1)]
     stage, forecasts, labels = simplex_stage(6, classes), np.zeros((rounds, classes)), np.zeros(rounds)
     for t in range(rounds):
-        stakes, weak = np.zeros((1, stage.records["stakes"].width)), np.zeros((1, classes))
-        rest = dense_contexts(matrix[[t]]), np.ones((1, WEIGHTS)), stakes, base[[t]], weak, forecasts[t : t + 1]
+        stakes, weak = np.zeros(1, stage.records["stakes"].dtype), np.zeros((1, classes))
+        rest = dense_contexts(matrix[[t]]), Weight.full(1, 1.0), stakes, base[[t]], weak, forecasts[t : t + 1]
         stage.kernel(stage.state, at_once(np.full(1, np.nan)), *rest)
         labels[t] = ADVERSARIES[adversary](forecasts[t], base[t], matrix[t])
         stage.kernel(stage.state, at_once(labels[[t]]), *rest)

@@ -18,7 +18,7 @@ def regressor(**arguments):
 
 
 def in_own_units(records, place):
-    low, high = records["spans"].T
+    low, high = records["spans"]["low"], records["spans"]["high"]
     return low + signal(records, place) * (high - low)
 
 
@@ -104,7 +104,8 @@ def test_the_trees_keep_outcomes_in_their_own_units_while_the_span_moves():
     x = rng.normal(size=(90, 2))
     y = x[:, 0] * np.linspace(1, 30, 90)
     spans = recorded(x, y, model)["spans"]
-    assert np.ptp(spans[-1]) > 3 * np.ptp(spans[10])
+    widths = spans["high"] - spans["low"]
+    assert widths[-1] > 3 * widths[10]
     assert model._engine.state("trees").labels[:90] / 2 == pytest.approx(y)
 
 

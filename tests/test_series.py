@@ -8,7 +8,6 @@ from sklearn.linear_model import LinearRegression
 import defboost
 from defboost import DefendedForecaster, Schema
 from defboost.forecasting.models.intake import FROM_TARGET
-from defboost.forecasting.series.forecasts import FORECAST
 from tests.support import shops
 from tests.test_stages import recorded
 
@@ -34,7 +33,7 @@ def forecasts_of(table, **options):
 
 def own_forecasts(table):
     """Of the series' stage alone."""
-    return recorded(table, FROM_TARGET, model_for(table))["outlooks"][:, FORECAST] / 2
+    return recorded(table, FROM_TARGET, model_for(table))["outlooks"]["forecast"] / 2
 
 
 def mse(forecasts, outcomes, start=0, stop=None):

@@ -7,6 +7,7 @@ import warnings
 import pandas as pd
 import pytest
 
+from defboost.forecasting.engine import journal
 from defboost.forecasting.engine import rows as feeding
 from defboost.forecasting.models import intake
 from tests import record
@@ -73,7 +74,7 @@ def test_an_ordinary_row_needs_no_table_and_no_copy_of_the_model(route, timing, 
 @pytest.mark.parametrize("longest_journal", [7, 4096])
 @pytest.mark.parametrize("timing", ["time and series", "delay in time", "known at"])
 def test_predicting_other_times_changes_nothing(timing, longest_journal, monkeypatch):
-    monkeypatch.setattr(feeding, "_LONGEST_JOURNAL", longest_journal)
+    monkeypatch.setattr(journal, "_MOST_STEPS", longest_journal)
     rows, (quiet, asked) = stream("regression", 150), (new_model("booster, range", timing) for _ in range(2))
     for t, row in enumerate(rows):
         for other in rows[t : t + 40 : 13] if t % 20 == 10 else [row]:

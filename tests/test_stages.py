@@ -155,12 +155,12 @@ def test_a_filter_of_the_signals_is_an_extended_kalman_filter(rotation):
     records, outcomes = rotation
     features = np.column_stack([np.ones(len(outcomes)), records["signals"].clip(-12, 12)])
     expected = plain_filter(features, outcomes, priors=[4, *[1] * 3, *[0.25] * 5], noise=[*[1e-3] * 4, *[3e-4] * 5])
-    assert records["experts"][:, 1] == pytest.approx(expected, rel=1e-6)
+    assert records["experts"]["forecasts"][:, 1] == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_filters_of_the_row_follow_a_rule_that_turns(rotation):
     records, outcomes = rotation
-    losses = np.array([brier(expert, outcomes, 500) for expert in records["experts"].T[: mixture.EXPERTS]])
+    losses = np.array([brier(expert, outcomes, 500) for expert in records["experts"]["forecasts"].T[: mixture.EXPERTS]])
     of_the_row = np.s_[FIRST_ROW_FILTER : mixture._FILTERS]
     assert losses[of_the_row].min() < 0.8 * np.delete(losses, of_the_row).min()
 
@@ -172,13 +172,13 @@ def test_a_filter_of_the_row_also_has_its_terms_and_random_relus_of_them(rotatio
     terms[0], relus[0] = 0, np.maximum(projection[-1] / 2, 0)  # none has been selected yet
     features = np.column_stack([np.ones(len(terms)), records["signals"].clip(-12, 12), relus, terms])
     expected = plain_filter(features, outcomes, priors=[4, *[1] * 3, *[0.25] * 5, *[0.1] * 33, 0.3, 0.3], noise=1e-3)
-    assert records["experts"][:, FIRST_ROW_FILTER + 1] == pytest.approx(expected, rel=1e-5)
+    assert records["experts"]["forecasts"][:, FIRST_ROW_FILTER + 1] == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_experts_are_mixed_by_fixed_share(rotation):
     records, outcomes = rotation
     trust, expected = np.full(mixture.EXPERTS, 1 / mixture.EXPERTS), []
-    for experts, y in zip(records["experts"][:, : mixture.EXPERTS], outcomes, strict=True):
+    for experts, y in zip(records["experts"]["forecasts"][:, : mixture.EXPERTS], outcomes, strict=True):
         expected.append(p := trust @ experts)
         trust = trust * np.sqrt(experts / p if y else (1 - experts) / (1 - p)).clip(math.exp(-5), math.exp(5))
         trust = 0.9997 * trust / trust.sum() + 0.0003 / len(trust)
@@ -187,7 +187,7 @@ def test_the_experts_are_mixed_by_fixed_share(rotation):
 
 def test_the_ensemble_takes_over_from_a_base_within_thirty_rows():
     records = recorded([{"p": 0.2}] * 60, np.ones(60), DefendedForecaster("p"))
-    share, mix = np.minimum(1, np.arange(60) / 30) ** 2, records["experts"][:, mixture.EXPERTS]
+    share, mix = np.minimum(1, np.arange(60) / 30) ** 2, records["experts"]["forecasts"][:, mixture.EXPERTS]
     assert (1 + records["proposals"]) / 2 == pytest.approx(0.2 + share * (mix - 0.2))
 
 

@@ -13,6 +13,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
 from defboost.forecasting.ensemble.inputs import LINEAR_SCORE, NETWORK_SCORE
+from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.names import VERSION
 from tests.support import ROOT, mixed_rows
 from tests.test_stages import recorded
@@ -232,7 +233,7 @@ def test_saving_keeps_a_link_and_its_permissions(saved):
 def test_format_2_keeps_each_bet_as_near_to_its_threshold():
     saved = FIXTURES / "format2/defended_real.state"
     old, monitor = np.load(saved), defboost.load(saved)._engine.state("monitor")
-    runs = monitor.bets.runs[monitor.groups.ranks(slice(None))]
+    runs = plain(monitor.bets.runs)[monitor.groups.ranks(slice(None))]
     assert runs.any() and not runs[:, :, 4:].any()
     assert np.array_equal(runs[:, :, :4], old["monitor.bets.runs"] / [4, 1, 1, 1, 1])
-    assert np.array_equal(monitor.history[monitor.groups.ranks(slice(None))], old["monitor.history"])
+    assert np.array_equal(plain(monitor.history)[monitor.groups.ranks(slice(None))], old["monitor.history"])

@@ -9,7 +9,7 @@ from data_loaders.constructions import separation
 from defboost import DefendedForecaster, DefensiveBooster
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.boosting.defender import BaseForecasts, defender_stage
-from defboost.forecasting.staging.events import WEIGHTS, at_once
+from defboost.forecasting.staging.events import Weight, at_once
 from defboost.kernels import booster
 from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.paper import bounds, theorems, transcripts
@@ -135,7 +135,7 @@ def stepper(matrix, given, built_in, weights):
 
     def step(t, label=math.nan):
         advice, forecast = BaseForecasts(given[[t]], built_in[[t]]), np.empty(1)
-        weight, stakes = np.full((1, WEIGHTS), weights[t]), np.zeros((1, stage.records["stakes"].width))
+        weight, stakes = Weight.full(1, weights[t]), np.zeros(1, stage.records["stakes"].dtype)
         events = at_once(np.array([label]))
         contexts, laziness = dense_contexts(matrix[[t]]), np.zeros(1, bool)
         stage.kernel(stage.state, events, contexts, advice, False, laziness, weight, stakes, forecast)

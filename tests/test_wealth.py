@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, MulticlassForecaster
-from defboost.forecasting.boosting.defender import _COPY, _G, _H, _THETA
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
@@ -73,7 +72,7 @@ def stakes_and_forecast(model, key):
 def test_no_copy_stakes_on_two_rows_at_once_and_no_more_are_used_than_rows_were_pending(delay):
     model, most_pending = DefendedForecaster("p", refine_base=False), 0
     for _ in duel(model, delay, spiteful):
-        taken = [stakes_and_forecast(model, key)[0][_COPY] for key in model._engine.pending.slot_of]
+        taken = [stakes_and_forecast(model, key)[0]["copy"] for key in model._engine.pending.slot_of]
         most_pending = max(most_pending, len(taken))
         assert len(set(taken)) == len(taken) and max(taken) < most_pending
 
@@ -83,14 +82,14 @@ def test_wealth_follows_the_lemma_and_no_label_lets_the_auditors_gain(delay):
     model, own = DefendedForecaster("p", refine_base=False), {}
     for key, outcome in duel(model, delay, spiteful):
         stakes, mu = stakes_and_forecast(model, key)
-        log_wealth, energy, rows = own.get(stakes[_COPY], (np.log(PRIORS), np.zeros(3), 0))
+        log_wealth, energy, rows = own.get(stakes["copy"], (np.log(PRIORS), np.zeros(3), 0))
         rate = np.minimum(0.5, 1 / np.sqrt(1 + energy))
-        bets = np.array([stakes[_H], stakes[_THETA] * mu, (stakes[_G] - mu) / 2])
+        bets = np.array([stakes.h, stakes.theta * mu, (stakes.g - mu) / 2])
         for label in (-1, 1):
             assert rate * np.exp(log_wealth) @ bets * (label - mu) / 2 <= 0.05 / (1 + rows) + 1e-12
         gains = bets * (2 * outcome - 1 - mu) / 2
         energy = energy + gains**2 * [1, 1, 0]
         next_rate = np.minimum(0.5, 1 / np.sqrt(1 + energy))
-        own[stakes[_COPY]] = next_rate / rate * (log_wealth + np.log1p(rate * gains)), energy, rows + 1
+        own[stakes["copy"]] = next_rate / rate * (log_wealth + np.log1p(rate * gains)), energy, rows + 1
     for copy, (log_wealth, *_) in own.items():
         assert model._engine.state("defender").copies.log_wealth[int(copy)] == pytest.approx(log_wealth)

@@ -19,7 +19,8 @@ from defboost.scoring import Floats, quantile_bins
 from figures import style
 
 if TYPE_CHECKING:
-    from defboost.forecasting.models.model import Model, Played
+    from defboost.forecasting.models.model import Model
+    from defboost.forecasting.models.results import Played
 
 _MOST_MARKS, _MOST_PAIRS = 512, 20_000
 _COLOURS = ("#0072B2", "#777777", "#E69F00", "#009E73", "#CC79A7", "#D55E00")

@@ -26,7 +26,8 @@ from defboost.forecasting.tables.durations import duration
 if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
     from defboost.cli.summary import Summary
-    from defboost.forecasting.models.model import Model, Played
+    from defboost.forecasting.models.model import Model
+    from defboost.forecasting.models.results import Played
 
 _NEVER = 10**10  # rows
 _CROWDED = MOST_PENDING // 2

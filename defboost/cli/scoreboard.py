@@ -11,7 +11,8 @@ from defboost.forecasting.skill import Lead, PairedLosses
 from defboost.scoring import Floats, Scorer, interval_losses
 
 if TYPE_CHECKING:
-    from defboost.forecasting.models.model import Model, Played
+    from defboost.forecasting.models.model import Model
+    from defboost.forecasting.models.results import Played
 
 ON_BASE_ROWS = "on_base_rows"  # our own scores, where a base model has missing forecasts
 

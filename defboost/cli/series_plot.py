@@ -16,7 +16,7 @@ from defboost.forecasting.tables.schema import series_columns
 from figures import style
 
 if TYPE_CHECKING:
-    from defboost.forecasting.models.model import Played
+    from defboost.forecasting.models.results import Played
 
 _MOST_SERIES, _MOST_ROWS = 4, 200
 _SERVED, _COMING = "#0072B2", "#D55E00"

@@ -22,7 +22,8 @@ from defboost.forecasting.boosting.simplex import run_simplex
 from defboost.forecasting.features.averages import LATEST
 from defboost.forecasting.models.booster import ENDLESS, DefensiveBooster
 from defboost.forecasting.models.methods import forecaster, load_kernels
-from defboost.forecasting.models.model import Model, Played
+from defboost.forecasting.models.model import Model
+from defboost.forecasting.models.results import Played
 from defboost.forecasting.models.stages import USUAL_DIMENSION
 from defboost.forecasting.staging.stages import Role, Stage
 from defboost.forecasting.tables.cells import Column, Floats, Integers, Table

@@ -14,7 +14,6 @@ from defboost.experiment.running.plain_inputs import PlainInputs, as_dicts, inpu
 from defboost.experiment.running.refitting import RefitSchedule, Refitting
 from defboost.experiment.running.replay import UNWEIGHTED, Replay
 from defboost.forecasting.features.averages import LATEST
-from defboost.forecasting.features.scaling import SPAN_HIGH, SPAN_LOW
 from defboost.forecasting.tables.cells import Floats
 from defboost.paper.runs import Config, Run, Timed, blamed_on, checked_forecasts, has_parameter, made, maker, target_of
 
@@ -98,7 +97,7 @@ def _stepwise(model: Any, settings: Config, replay: Replay, is_weighted: bool) -
         raise InputError("from_latest is for a model that is refitted")
     kind, clips = feeding(settings, replay, model)
     spans, labels = replay.spans()
-    lows, widths = spans[:, SPAN_LOW], spans[:, SPAN_HIGH] - spans[:, SPAN_LOW]
+    lows, widths = spans[:, 0], np.ptp(spans, axis=1)
     past = past_columns(replay, settings, lows, np.where(widths > 0, widths, np.nan))
     forecasts, seconds, *_ = _play_stepwise(model, inputs_of(replay, kind, past), replay, labels, is_weighted)
     forecasts = checked_forecasts(np.clip(forecasts, 0, 1) if clips else forecasts, len(lows), (0, 1), replay.classes)

@@ -16,10 +16,11 @@ from defboost.forecasting.features.averages import (
     new_averages,
     run_averages,
 )
-from defboost.forecasting.features.scaling import SPAN, new_scaling, run_scaling
+from defboost.forecasting.features.scaling import Span, new_scaling, run_scaling
 from defboost.forecasting.schedule.pending import delay_of, serves_all
 from defboost.forecasting.schedule.timeline import planned_stream
-from defboost.forecasting.staging.events import WEIGHTS, Events
+from defboost.forecasting.staging.events import Events, Weight
+from defboost.forecasting.staging.structs import Many, plain
 from defboost.forecasting.tables.cells import Column, Floats, Integers, Table, concatenated
 from defboost.forecasting.tables.files.opening import TableFile
 from defboost.forecasting.tables.naming import schema_and_base
@@ -76,8 +77,10 @@ class Replay:
     def _signed_events(self) -> Events:
         return self.events._replace(labels=self.scale.signed(self.events.labels))
 
-    def _weight_records(self) -> Floats:
-        return np.repeat(self.weights[:, None], WEIGHTS, axis=1)
+    def _weight_records(self) -> Many[Weight]:
+        records = Weight.zeros(len(self.weights))
+        records["given"] = self.weights
+        return records
 
     def known(self, by_series: bool) -> Floats:
         """[row, average] of the outcomes that had arrived, as `features.averages` lays them out."""
@@ -108,7 +111,7 @@ class Replay:
         rows, count = self.served.rows, len(self.events.rows)
         if self.scale.is_bounded:
             return np.tile(self.span, (rows, 1)), self.to_unit(self.events.labels)
-        spans, labels, no_base = np.zeros((rows, SPAN)), np.zeros(count), np.full(rows, np.nan)
+        spans, labels, no_base = Span.zeros(rows), np.zeros(count), np.full(rows, np.nan)
         run_scaling(
             new_scaling(None, is_steady=False),
             self._signed_events(),
@@ -119,9 +122,9 @@ class Replay:
             labels,
             np.zeros((rows, KNOWN)),
             np.zeros(rows),
-            np.zeros((count, SPAN)),
+            Span.zeros(count),
         )
-        return spans, (1 + labels) / 2
+        return plain(spans), (1 + labels) / 2
 
     def averages(self) -> dict[str, Column]:
         """Moving averages of the outcomes that had arrived, overall and for each series, as columns of `served`."""

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.errors import counted
-from defboost.forecasting.audit.residuals import ABSOLUTE, ENERGY, PRODUCTS, ROUNDS, SELF_CORRELATION, Residuals
+from defboost.forecasting.audit.residuals import (
+    InputSums,
+    Residuals,
+)
 from defboost.forecasting.audit.running_scores import RunningScores
 from defboost.forecasting.skill import BASELINE_NAMES, Lead, in_words
+from defboost.forecasting.staging.structs import Many
 from defboost.forecasting.tasks import Binary, Task
-from defboost.kernels.compiler import Floats
 from defboost.paper.bounds import Bound, Guarantee
 from defboost.paper.witnesses import supremum
 
@@ -108,9 +111,9 @@ class Certificate:
         return "\n".join([opening, *skills, *calibration_in_words(self), *bounds_in_words(self)])
 
 
-def _correlated(names: Sequence[str], sums: Floats, energy: float) -> dict[str, float]:
+def _correlated(names: Sequence[str], sums: Many[InputSums], energy: float) -> dict[str, float]:
     """Per column, a chi-squared test over its buckets, then the share of the error that they explain."""
-    products, squares, noise = np.moveaxis(sums, -1, 0)
+    products, squares, noise = sums["products"], sums["squares"], sums["noise"]
     used = noise > 0
     statistic = np.divide(products**2, noise, out=np.zeros_like(noise), where=used).sum(axis=1)
     explained = np.divide(products**2 - noise, squares, out=np.zeros_like(noise), where=used).sum(axis=1)
@@ -129,24 +132,24 @@ def certificate_from(
     energy: float,
 ) -> Certificate:
     """`names` is None where the contexts' own coordinates are the columns. `limits` are taken at `energy`."""
-    totals, binary = sums.totals.tolist(), scope.task.is_binary
-    rounds, mistakes = float(totals[ROUNDS] - sums.unweighed[0]) or 1.0, max(totals[ABSOLUTE], 1e-300)
-    correlation = float(supremum(sums.coordinates[:, PRODUCTS], scope.weak_class))
+    (count, own_energy, absolute, self_correlation), binary = sums.totals.item(), scope.task.is_binary
+    rounds, mistakes = float(count - sums.unweighed[0]) or 1.0, max(absolute, 1e-300)
+    correlation = float(supremum(sums.coordinates["products"], scope.weak_class))
     by_column = sums.coordinates[:, None] if names is None else sums.columns
     names = [str(i) for i in range(len(by_column))] if names is None else names
     weak, own = (float(bound.at(energy)) for bound in limits) if limits else (None, None)
     return Certificate(
-        rounds=int(totals[ROUNDS]),
-        loss=totals[ENERGY] / scope.task.energy_per_loss / rounds,
+        rounds=int(count),
+        loss=own_energy / scope.task.energy_per_loss / rounds,
         multiaccuracy=correlation / rounds,
         multiaccuracy_bound=None if weak is None else weak / rounds,
-        self_orthogonality=abs(totals[SELF_CORRELATION]) / rounds,
+        self_orthogonality=abs(self_correlation) / rounds,
         self_orthogonality_bound=None if own is None else own / rounds,
-        density=totals[ABSOLUTE] / 2 / rounds,
+        density=absolute / 2 / rounds,
         edge=correlation / mistakes if binary else None,
-        edge_bound=weak / mistakes if binary and weak and totals[ABSOLUTE] else None,
-        columns=_correlated(names, by_column, totals[ENERGY]),
-        _bound=limits.multiaccuracy if limits and energy == totals[ENERGY] else None,
+        edge_bound=weak / mistakes if binary and weak and absolute else None,
+        columns=_correlated(names, by_column, own_energy),
+        _bound=limits.multiaccuracy if limits and energy == own_energy else None,
         leads=running.skill_scores(),
         calibration_error=running.calibration_error(),
         _scope=scope,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from defboost.forecasting.staging.structs import Many, Struct
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Scratch, inline
 
@@ -19,26 +20,48 @@ _ODDS = (1.5, 4.0, 1 / 1.5, 1 / 4.0, 1.15, 1 / 1.15)  # the true odds over the f
 # In regression: stakes on the error in units of its recent size, which is cut off, less a margin for that cut.
 _STAKES, _LARGEST_ERROR, _MARGIN = (0.08, 0.19, -0.08, -0.19, 0.03, -0.03), 5.0, 0.06
 _SIZE_RATE, _FEWEST_ERRORS = 0.02, 8
-_WORST_LOSS = 0.95  # of a wealth, in one row. A small stake can thus lose by a larger error than it can win by
+_WORST_LOSS = 0.95  # the largest share of its wealth that a bet can lose in one row
 _MOST_ZEROS = 100.0  # for each other outcome, that are allowed for
-_EARLY_ROWS, _EARLY_GROUPS = 50, 100  # that get half of all the stakes
-# Wealth over the threshold is capped, so that a finding lapses once the bias has gone. A small bet loses it slowly.
+_EARLY_ROWS, _EARLY_GROUPS = 50, 100  # the first so many get half of all the stakes
+# Wealth is capped at a multiple of the threshold, so that a finding lapses once the bias has gone. A small bet loses
+# its wealth slowly, so its cap is lower.
 _MOST_SURPLUS, _SMALL_SURPLUS, _WHILE_A_BOLD_BET_WINS = 1e3, 10.0, 0.01
-WEALTH, SINCE, WEIGHT, FORECASTS, OUTCOMES, _RUN = range(6)
-_ROWS, _SQUARE, _WAVE, _LOAD, _WAVE_ROWS, _WAVE_SUM, _PRODUCTS, _SQUARES, _ERRORS = range(9)
+
+
+class BetRun(Struct):
+    """A bet since it last started, with sums over its rows."""
+
+    wealth: float
+    since: float  # the row
+    weight: float
+    forecasts: float
+    outcomes: float
+
+
+class GroupErrors(Struct):
+    """Of a forecaster in a group. Rows that were pending together form a wave."""
+
+    rows: float
+    square: float  # the recent squared error
+    wave: float  # 1 + the outcomes that were known when it began
+    load: float  # what its rows have counted for
+    wave_rows: float
+    wave_sum: float  # of their errors
+    products: float  # of each error with the mean of its wave's earlier ones
+    squares: float
 
 
 class EProcesses(NamedTuple):
     binary: bool
-    runs: Floats  # [group's rank, forecaster, bet]: its wealth, and sums since it last started
-    errors: Floats  # [group's rank, forecaster]
+    runs: Many[BetRun]  # [group's rank, forecaster, bet]
+    errors: Many[GroupErrors]  # [group's rank, forecaster]
     factors: Scratch  # [forecaster, bet], for the row at hand
     growths: Scratch  # [bet], for the group at hand
     zeros: Floats  # how many outcomes were zero, and how many were not
 
 
 def new_bets(binary: bool) -> EProcesses:
-    runs, errors = np.zeros((1, 2, BETS, _RUN)), np.zeros((1, 2, _ERRORS))
+    runs, errors = BetRun.zeros(1, 2, BETS), GroupErrors.zeros(1, 2)
     return EProcesses(binary, runs, errors, np.zeros((2, BETS)), np.zeros(BETS), np.zeros(2))
 
 
@@ -66,49 +89,49 @@ def count_outcome(bets: EProcesses, y: float) -> None:
 
 
 @inline
-def _set_stakes(factors: Floats, errors: Floats, zeros: Floats, p: float, y: float) -> None:
+def _set_stakes(factors: Floats, errors: GroupErrors, zeros: Floats, p: float, y: float) -> None:
     """Where outcomes are mostly zero, a long run of small errors says little of the next one's size.
 
     With n zeros for each other outcome, a true mean p has a variance of at least n·p². That is doubled, since the other
     outcomes vary too. The recent size also remembers n + 1 times as many rows.
     """
     sparsity = min(zeros[0] / (zeros[1] + 1), _MOST_ZEROS)
-    square, error = max(errors[_SQUARE], min(2 * sparsity, _MOST_ZEROS) * p * p * (sparsity >= 1)), y - p
-    size = error / math.sqrt(square) if errors[_ROWS] >= _FEWEST_ERRORS and square > 0 else 0.0
+    square, error = max(errors.square, min(2 * sparsity, _MOST_ZEROS) * p * p * (sparsity >= 1)), y - p
+    size = error / math.sqrt(square) if errors.rows >= _FEWEST_ERRORS and square > 0 else 0.0
     for bet in range(BETS):
-        stake, is_never_cut = abs(_STAKES[bet]), sparsity >= 1 and _STAKES[bet] * p > 0  # it loses only by the zeros
+        stake, is_never_cut = abs(_STAKES[bet]), sparsity >= 1 and _STAKES[bet] * p > 0  # its only losses are on zeros
         margin = _MARGIN / (1 + sparsity) if is_never_cut else _MARGIN
         factors[bet] = 1 + clip(_STAKES[bet] * size, -_WORST_LOSS, stake * _LARGEST_ERROR) - stake * margin
-    rate = max(_SIZE_RATE / (1 + sparsity), 1 / (errors[_ROWS] + 1))
-    errors[_SQUARE] += rate * (error * error - errors[_SQUARE])
+    rate = max(_SIZE_RATE / (1 + sparsity), 1 / (errors.rows + 1))
+    errors.square += rate * (error * error - errors.square)
 
 
 @inline
-def _say(errors: Floats, error: float, known_then: float, known_now: float) -> float:
-    """How much a row counts. Rows that waited together form a wave, and may share their luck.
+def _say(errors: GroupErrors, error: float, known_then: float, known_now: float) -> float:
+    """How much a row counts. Rows that were pending together form a wave, whose errors may be correlated.
 
     With a correlation ρ between their errors, each counts 1 − 2ρ·(what the wave's earlier rows counted), which keeps
     the variance of the wave's bets at that of independent ones. Until there is evidence, ρ is taken as 1.
     """
-    if errors[_WAVE] <= known_then:  # the wave began before this row was served
-        errors[_WAVE], errors[_LOAD], errors[_WAVE_ROWS], errors[_WAVE_SUM] = known_now + 1, 1.0, 1.0, error
+    if errors.wave <= known_then:  # the wave began before this row was served
+        errors.wave, errors.load, errors.wave_rows, errors.wave_sum = known_now + 1, 1.0, 1.0, error
         return 1.0
-    correlation = clip(errors[_PRODUCTS] / errors[_SQUARES], 0.0, 1.0) if errors[_SQUARES] > 0 else 1.0
-    say = max(0.0, 1 - 2 * correlation * errors[_LOAD])
-    errors[_PRODUCTS] += error * errors[_WAVE_SUM] / errors[_WAVE_ROWS]
-    errors[_SQUARES] += error * error
-    errors[_LOAD] += say
-    errors[_WAVE_ROWS] += 1
-    errors[_WAVE_SUM] += error
+    correlation = clip(errors.products / errors.squares, 0.0, 1.0) if errors.squares > 0 else 1.0
+    say = max(0.0, 1 - 2 * correlation * errors.load)
+    errors.products += error * errors.wave_sum / errors.wave_rows
+    errors.squares += error * error
+    errors.load += say
+    errors.wave_rows += 1
+    errors.wave_sum += error
     return say
 
 
 @inline
-def _most_surplus(runs: Floats, bet: int, level: float) -> float:
+def _most_surplus(runs: Many[BetRun], bet: int, level: float) -> float:
     if bet < _BOLD_BETS:
         return _MOST_SURPLUS
     next_bolder = 2 * (bet - _BOLD_BETS)
-    return _WHILE_A_BOLD_BET_WINS if runs[next_bolder, WEALTH] > _MOST_SURPLUS / 10 * level else _SMALL_SURPLUS
+    return _WHILE_A_BOLD_BET_WINS if runs[next_bolder].wealth > _MOST_SURPLUS / 10 * level else _SMALL_SURPLUS
 
 
 class Wager(NamedTuple):
@@ -126,18 +149,18 @@ def settle_bets(bets: EProcesses, rank: int, forecaster: int, p: float, wager: W
     errors, factors, y = bets.errors[rank, forecaster], bets.factors[forecaster], wager.outcome
     if not bets.binary:
         _set_stakes(factors, errors, bets.zeros, p, y)
-    say, share = _say(errors, y - p, wager.known_then, wager.known_now), _share(errors[_ROWS], _EARLY_ROWS)
+    say, share = _say(errors, y - p, wager.known_then, wager.known_now), _share(errors.rows, _EARLY_ROWS)
     runs, level = bets.runs[rank, forecaster], threshold(rank)
-    errors[_ROWS] += 1
+    errors.rows += 1
     for bet in range(BETS):
         bets.growths[bet] = 1 + wager.weight * (factors[bet] - 1)
     for bet in range(BETS if say != 1 else 0):  # in a loop of its own, or the compiler takes the power for every row
         bets.growths[bet] **= say
     for bet in range(BETS):
         run, stake, most = runs[bet], _PRIORS[bet] * share, _most_surplus(runs, bet, level) * level
-        is_kept = run[WEALTH] >= stake
-        run[WEALTH] = min(max(run[WEALTH], stake) * bets.growths[bet], most)
-        run[SINCE] = run[SINCE] if is_kept else wager.row
-        run[WEIGHT] = is_kept * run[WEIGHT] + wager.weight
-        run[FORECASTS] = is_kept * run[FORECASTS] + wager.weight * p
-        run[OUTCOMES] = is_kept * run[OUTCOMES] + wager.weight * y
+        is_kept = run.wealth >= stake
+        run.wealth = min(max(run.wealth, stake) * bets.growths[bet], most)
+        run.since = run.since if is_kept else wager.row
+        run.weight = is_kept * run.weight + wager.weight
+        run.forecasts = is_kept * run.forecasts + wager.weight * p
+        run.outcomes = is_kept * run.outcomes + wager.weight * y

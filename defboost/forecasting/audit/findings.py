@@ -7,9 +7,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from defboost.forecasting.audit import groups
-from defboost.forecasting.audit.e_processes import FORECASTS, OUTCOMES, SINCE, WEALTH, WEIGHT, threshold
-from defboost.forecasting.audit.monitor import DOUBLINGS, SERVED, Monitor
+from defboost.forecasting.audit.e_processes import threshold
+from defboost.forecasting.audit.monitor import Monitor
+from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.tasks import Binary, Task
+from defboost.kernels.compiler import Floats
 
 _MOST_FINDINGS = 3  # for each forecaster
 _INVERTED_SLOPE = 0.25  # a base that merely says nothing has a slope of about zero
@@ -89,32 +91,39 @@ class _Alarm(NamedTuple):
     members: list[int]
     source: int
     ranges: list[int]
-    run: Any  # the sums of the winning bets, with the earliest start
+    since: float  # the rest are sums over the winning bets' rows
+    weight: float
+    forecasts: float
+    outcomes: float
 
     @property
     def bias(self) -> float:
-        return (self.run[OUTCOMES] - self.run[FORECASTS]) / self.run[WEIGHT]
+        return (self.outcomes - self.forecasts) / self.weight
 
     @property
     def strength(self) -> float:
-        return self.run[WEIGHT] * self.bias**2
+        return self.weight * self.bias**2
 
     def joined(self, other: "_Alarm") -> "_Alarm":
-        run = self.run + other.run
-        run[SINCE] = np.average([self.run[SINCE], other.run[SINCE]], weights=[len(self.members), len(other.members)])
-        return _Alarm(self.members + other.members, self.source, self.ranges + other.ranges, run)
+        since = float(np.average([self.since, other.since], weights=[len(self.members), len(other.members)]))
+        sums = self.weight + other.weight, self.forecasts + other.forecasts, self.outcomes + other.outcomes
+        return _Alarm(self.members + other.members, self.source, self.ranges + other.ranges, since, *sums)
+
+    def means(self) -> Floats:
+        return np.array([self.forecasts, self.outcomes]) / self.weight
 
 
 def _alarms(monitor: Monitor, forecaster: int, other_sources: list[int]) -> list[_Alarm]:
     facts = monitor.groups.facts
-    watched = np.flatnonzero((facts[:, groups.RANK] > 0) & ~np.isin(facts[:, groups.SOURCE], other_sources))
+    watched = np.flatnonzero((facts["rank"] > 0) & ~np.isin(facts["source"], other_sources))
     runs = monitor.bets.runs[monitor.groups.ranks(watched), forecaster]
-    wins = runs[:, :, WEALTH] >= threshold(monitor.groups.ranks(watched))[:, None]
+    wins = runs["wealth"] >= threshold(monitor.groups.ranks(watched))[:, None]
     found = []
     for place in np.flatnonzero(wins.any(axis=1)):
         group = int(watched[place])
-        source, number = facts[group, [groups.SOURCE, groups.RANGE]].tolist()
-        found.append(max((_Alarm([group], source, [number], run) for run in runs[place, wins[place]]), key=_strength))
+        source, number = int(facts[group].source), int(facts[group].number)
+        winners = runs[place, wins[place]][["since", "weight", "forecasts", "outcomes"]].tolist()
+        found.append(max((_Alarm([group], source, [number], *run) for run in winners), key=_strength))
     return found
 
 
@@ -134,8 +143,8 @@ def _with_neighbours(alarms: list[_Alarm]) -> list[_Alarm]:
 
 
 def _share_of_rows(monitor: Monitor, alarm: _Alarm, forecaster: int) -> float:
-    facts, weights = monitor.groups.facts, monitor.history[:, :, forecaster, 0]
-    everything = weights[monitor.groups.ranks(facts[:, groups.SOURCE] == groups.ALL_ROWS)].sum()
+    facts, weights = monitor.groups.facts, monitor.history["weight"][:, :, forecaster]
+    everything = weights[monitor.groups.ranks(facts["source"] == groups.ALL_ROWS)].sum()
     return min(1.0, weights[monitor.groups.ranks(alarm.members)].sum() / max(everything, 1e-300))
 
 
@@ -160,13 +169,13 @@ def _is_inverted(monitor: Monitor, alarms: list[_Alarm]) -> bool:
     low, high = (max((each for each in own if side * each.bias > 0), key=_strength, default=None) for side in (1, -1))
     if low is None or high is None or _overlap(monitor, low, high):
         return False
-    rise, gain = high.run[[FORECASTS, OUTCOMES]] / high.run[WEIGHT] - low.run[[FORECASTS, OUTCOMES]] / low.run[WEIGHT]
+    rise, gain = high.means() - low.means()
     return bool(rise > 0 and gain < -_INVERTED_SLOPE * rise)
 
 
 def _extent(monitor: Monitor, alarm: _Alarm) -> Any:
     extents = monitor.groups.extents[alarm.members]
-    return np.array([extents[:, groups.LEAST].min(), extents[:, groups.GREATEST].max()])
+    return np.array([extents["least"].min(), extents["greatest"].max()])
 
 
 def _overlap(monitor: Monitor, first: _Alarm, second: _Alarm) -> bool:
@@ -207,25 +216,23 @@ class Describer(NamedTuple):
         return self.words.subject(name) + (f" = {label}" if label else " is missing"), self.words.column(name)
 
     def _finding(self, alarm: _Alarm, forecaster: int) -> Finding:
-        clock, periods = (
-            self.monitor.clock,
-            self.monitor.history[self.monitor.groups.ranks(alarm.members), :, forecaster].sum(axis=0),
-        )
+        clock, ranks = self.monitor.clock[0], self.monitor.groups.ranks(alarm.members)
+        periods = plain(self.monitor.history[ranks, :, forecaster]).sum(axis=0)
         history: list[Any] = [
             (
-                self.words.row(int(min((period + 1) << clock[DOUBLINGS], clock[SERVED])))[0],
+                self.words.row(int(min((period + 1) << clock.doublings, clock.served)))[0],
                 *self.task.from_unit(sums[1:] / sums[0]).tolist(),
             )
             for period, sums in enumerate(periods)
             if sums[0] > 0
         ]
-        forecast, outcome = self.task.from_unit(alarm.run[[FORECASTS, OUTCOMES]] / alarm.run[WEIGHT]).tolist()
+        forecast, outcome = self.task.from_unit(alarm.means()).tolist()
         who = "base" if forecaster == groups.BASE_FORECAST else "ours"
-        since, time = self.words.row(int(alarm.run[SINCE]))
+        since, time = self.words.row(int(alarm.since))
         return Finding(who, *self._where(alarm), forecast, outcome, since, history, type(self.task), time)
 
     def _of_base(self) -> list[Finding]:
-        """Its own column only repeats its forecast. Disagreement names no place, so it is the last resort."""
+        """Its own column is skipped, as it repeats its forecast. Disagreement names no rows, so it is used last."""
         monitor, base = self.monitor, groups.BASE_FORECAST
         own = [groups.FIRST_COLUMN + place for place, name in enumerate(self.columns) if name == self.base_column]
         alarms = _with_neighbours(_alarms(monitor, base, [groups.OUR_FORECAST, groups.DISAGREEMENT, *own]))

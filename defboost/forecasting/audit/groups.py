@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
 
 GROUPS, _PROBES = 2**12, 8
@@ -17,29 +18,40 @@ SIGHTINGS = 8  # before a group is watched, so that ids take no room
 OUR_FORECAST, BASE_FORECAST, ALL_ROWS, FIRST_COLUMN = range(4)
 DISAGREEMENT = -1  # our forecast less the base's. Its two groups are the rows where that is below and above zero
 NO_RANGE = -1  # in place of a range's number
-SOURCE, RANGE, _SIGHTED, RANK, EXAMPLE = range(5)
 
 
-LEAST, GREATEST = range(2)
-WATCHED, UNNAMED = range(2)
+class GroupFacts(Struct):
+    source: int
+    number: int  # of its range
+    sighted: int
+    rank: int  # from 1 in order of being watched, and 0 until then
+    example: int  # 1 + the slot of a row in it, until it has been named
+
+
+class ValueRange(Struct):
+    least: float
+    greatest: float
+
+
+class GroupCounts(Struct):
+    watched: int
+    unnamed: int
 
 
 class Groups(NamedTuple):
     keys: Keys
-    facts: (
-        Integers  # [group]. RANK counts from 1 in order of being watched, and EXAMPLE is 1 + the slot of a row with it
-    )
-    extents: Floats  # [group, (least, greatest)] of a range's values
-    counts: Integers  # the groups being watched, and those of them that still need a name
+    facts: Many[GroupFacts]
+    extents: Many[ValueRange]  # of a range's values
+    counts: One[GroupCounts]
     first_values: Floats  # [source], in rising order
     filled: Annotated[Integers, range(FIRST_VALUES + 1)]  # [source]
 
     def ranks(self, groups: Any) -> Integers:
-        return self.facts[groups, RANK]
+        return self.facts["rank"][groups]
 
 
 def new_groups() -> Groups:
-    table = np.zeros(GROUPS, np.uint64), np.zeros((GROUPS, 5), np.int64), np.zeros((GROUPS, 2)), np.zeros(2, np.int64)
+    table = np.zeros(GROUPS, np.uint64), GroupFacts.zeros(GROUPS), ValueRange.zeros(GROUPS), GroupCounts.zeros()
     return Groups(*table, np.zeros((FIRST_COLUMN, FIRST_VALUES)), np.zeros(FIRST_COLUMN, np.int64))
 
 
@@ -51,9 +63,7 @@ def find_group(groups: Groups, key: Any) -> Any:
         group = (np.int64(key) + attempt) & (GROUPS - 1)
         if groups.keys[group] == key:
             return group
-        if groups.facts[group, RANK] == 0 and (
-            rarest < 0 or groups.facts[group, _SIGHTED] < groups.facts[rarest, _SIGHTED]
-        ):
+        if groups.facts[group].rank == 0 and (rarest < 0 or groups.facts[group].sighted < groups.facts[rarest].sighted):
             rarest = group
     return rarest
 
@@ -62,17 +72,17 @@ def find_group(groups: Groups, key: Any) -> Any:
 def sight(groups: Groups, key: Any, source: int, number: int, t: int) -> int:
     """Count one more row of the group, and return it if it is being watched."""
     group = find_group(groups, key)
-    if group < 0 or groups.facts[group, RANK]:
+    if group < 0 or groups.facts[group].rank:
         return group
     facts = groups.facts[group]
-    facts[_SIGHTED] = facts[_SIGHTED] + 1 if groups.keys[group] == key else 1
-    groups.keys[group], facts[SOURCE], facts[RANGE] = key, source, number
-    if facts[_SIGHTED] < SIGHTINGS and number == NO_RANGE:
+    facts.sighted = facts.sighted + 1 if groups.keys[group] == key else 1
+    groups.keys[group], facts.source, facts.number = key, source, number
+    if facts.sighted < SIGHTINGS and number == NO_RANGE:
         return -1
-    groups.counts[WATCHED] += 1
-    facts[RANK], groups.extents[group, LEAST], groups.extents[group, GREATEST] = groups.counts[WATCHED], 1e300, -1e300
+    groups.counts[0].watched += 1
+    facts.rank, groups.extents[group].least, groups.extents[group].greatest = groups.counts[0].watched, 1e300, -1e300
     if number == NO_RANGE:
-        facts[EXAMPLE], groups.counts[UNNAMED] = t + 1, groups.counts[UNNAMED] + 1
+        facts.example, groups.counts[0].unnamed = t + 1, groups.counts[0].unnamed + 1
     return group
 
 
@@ -102,6 +112,6 @@ def range_group(groups: Groups, source: int, number: int, value: float) -> int:
     key = np.uint64(1 + source * RANGES + number) * np.uint64(0x9E3779B97F4A7C15)
     group = sight(groups, key, source, number, 0)
     if group >= 0:
-        groups.extents[group, LEAST] = min(groups.extents[group, LEAST], value)
-        groups.extents[group, GREATEST] = max(groups.extents[group, GREATEST], value)
+        groups.extents[group].least = min(groups.extents[group].least, value)
+        groups.extents[group].greatest = max(groups.extents[group].greatest, value)
     return group

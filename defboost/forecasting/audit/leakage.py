@@ -14,22 +14,29 @@ from defboost.forecasting.features.averages import LATEST
 from defboost.forecasting.features.encoder import HUGE
 from defboost.forecasting.staging.events import Scores
 from defboost.forecasting.staging.stages import Role, Sizes, Stage
+from defboost.forecasting.staging.structs import One, Struct
 from defboost.forecasting.tasks import Task
 from defboost.kernels.arithmetic import clip, uniform
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
 from defboost.options import spell
 
 _HALF = 256  # rows. A binary outcome has a half for each label, so that a rare one is not missed
-_RISES, _FALLS = range(2)
 MOST_WATCHED_COLUMNS = 2048  # that are searched for leaks, and by the monitor for ranges
 _MOST_LEAKS = 3
 _FEWEST_ROWS, _FEWEST_OF_A_LABEL = 50, 10
 _OF_PERSISTENCE = 0.25  # a leak errs far less than the latest outcome does
-# Outcomes that come in runs are less evidence than their rows. The second is for each row without the commonest.
+# The outcome must change from row to row so often, or on this share of the rows that lack the commonest one.
 _ENOUGH_CHANGES, _CHANGES_BY_CHANCE = 40, 0.6
-_TELLING_SKILL = 0.5  # of the model itself. It bears out a leak for a label too rare for the sample to settle
+_TELLING_SKILL = 0.5  # a model that is this good confirms a leak, where a label is too rare for the sample to
 _FEW_RUNS, _LONG = 5, 10  # for each label; and how many times longer than chance would make them
 _ONE_WAY = 0.99  # the share of a regression target's steps
+
+
+class Changes(Struct):
+    """From one label to the next."""
+
+    rises: int
+    falls: int
 
 
 class Sample(NamedTuple):
@@ -40,7 +47,7 @@ class Sample(NamedTuple):
     keys: Keys  # [column, place], in order of arrival
     numbers: Floats
     previous: Floats  # label
-    steps: Integers  # from one label to the next
+    steps: One[Changes]
     persistence: Floats  # [place]: the latest outcome that was known, on the unit scale
 
     def places(self) -> tuple[Integers, Floats]:
@@ -51,7 +58,7 @@ class Sample(NamedTuple):
 
 
 def _new_sample(is_stratified: bool) -> Sample:
-    seen, draws, steps = (np.zeros(size, np.int64) for size in (2, 1, 2))
+    seen, draws, steps = np.zeros(2, np.int64), np.zeros(1, np.int64), Changes.zeros()
     cells = np.zeros((0, 2 * _HALF), np.uint64), np.zeros((0, 2 * _HALF))
     return Sample(is_stratified, seen, draws, np.zeros(2 * _HALF), *cells, np.zeros(1), steps, np.zeros(2 * _HALF))
 
@@ -59,8 +66,8 @@ def _new_sample(is_stratified: bool) -> Sample:
 @inline
 def _offer(sample: Sample, columns: Any, numbers: Floats, keys: Keys, label: float, latest: float) -> None:
     rows = sample.seen[0] + sample.seen[1]
-    sample.steps[_RISES] += rows > 0 and label > sample.previous[0]
-    sample.steps[_FALLS] += rows > 0 and label < sample.previous[0]
+    sample.steps[0].rises += rows > 0 and label > sample.previous[0]
+    sample.steps[0].falls += rows > 0 and label < sample.previous[0]
     sample.previous[0] = label
     half = int(label > 0) if sample.is_stratified else rows & 1
     place = sample.seen[half] if sample.seen[half] < _HALF else int(uniform(sample.draws) * (sample.seen[half] + 1))
@@ -203,15 +210,16 @@ def _few_long_runs(changes: int, counts: Any) -> bool:
 
 
 def _sorted_warnings(sample: Sample, task: Task) -> list[InputWarning]:
-    (places, weights), rows, changes = sample.places(), int(sample.seen.sum()), int(sample.steps.sum())
+    (places, weights), (rises, falls) = sample.places(), sample.steps.item()
+    rows, changes = int(sample.seen.sum()), rises + falls
     counts = np.bincount(np.unique(sample.labels[places], return_inverse=True)[1], weights)
     if not task.has_labels:
-        is_one_way = sample.steps.max() >= _ONE_WAY * changes and (
+        is_one_way = max(rises, falls) >= _ONE_WAY * changes and (
             changes >= _FEWEST_ROWS or _few_long_runs(changes, counts)
         )
         if not is_one_way:
             return []
-        problem = f"the outcomes hardly ever {'fall' if sample.steps[_RISES] > sample.steps[_FALLS] else 'rise'}"
+        problem = f"the outcomes hardly ever {'fall' if rises > falls else 'rise'}"
     elif _few_long_runs(changes, counts):
         problem = f"the labels come in {changes + 1:,} runs"
     else:

@@ -1,4 +1,4 @@
-"""Watch our forecasts and a base model's for bias: each served row is bet on in every group that it belongs to."""
+"""WatchedRow our forecasts and a base model's for bias: each served row is bet on in every group that it belongs to."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -12,7 +12,6 @@ from defboost.forecasting.audit.groups import (
     ALL_ROWS,
     BASE_FORECAST,
     DISAGREEMENT,
-    EXAMPLE,
     FAMILIES,
     FIRST_COLUMN,
     FIRST_VALUES,
@@ -20,10 +19,6 @@ from defboost.forecasting.audit.groups import (
     NO_RANGE,
     OUR_FORECAST,
     RANGES,
-    RANK,
-    SOURCE,
-    UNNAMED,
-    WATCHED,
     Groups,
     find_group,
     new_groups,
@@ -35,18 +30,35 @@ from defboost.forecasting.audit.groups import (
 from defboost.forecasting.audit.leakage import watched_columns
 from defboost.forecasting.audit.running_scores import fold, top_class
 from defboost.forecasting.features.encoder import Encoder, Terms
-from defboost.forecasting.staging.events import BOUNDED_WEIGHT, Events, takes_in
+from defboost.forecasting.staging.events import Events, Weight, takes_in
 from defboost.forecasting.staging.stages import Field, Growth, Role, Sizes, Stage, number_per_event, with_length
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.forecasting.tables.given import spelled
-from defboost.kernels.compiler import Floats, Integers, Scratch, inline, stage_kernel
+from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 
 PERIODS = 16
 _COLUMNS_AT_ONCE = 40  # the columns of a wider table take turns
 _ALL_WATCHED = 20_000  # rows, before a quick method's are thinned out
-SERVED, _KNOWN, DOUBLINGS = range(3)
-_ROW, _KNOWN_THEN, _RECORDED = range(3)  # what a served row records
-_PERIOD_WEIGHT, _PERIOD_FORECASTS, _PERIOD_OUTCOMES = range(3)
 _LONGEST_LABEL = 60
+
+
+class MonitorClock(Struct):
+    served: int
+    known: int  # outcomes
+    doublings: int  # of a period's length
+
+
+class WatchedRow(Struct):
+    """Of a served row."""
+
+    row: float  # its number, or 0 if it is not watched
+    known_then: float
+
+
+class PeriodSums(Struct):
+    weight: float
+    forecasts: float
+    outcomes: float
 
 
 class Monitor(NamedTuple):
@@ -54,12 +66,12 @@ class Monitor(NamedTuple):
     thinning: int  # of so many later rows, about one is watched
     groups: Groups
     bets: EProcesses
-    clock: Integers
-    history: Floats  # [rank, period, forecaster, (weight, forecasts, outcomes)]; the periods double in length
+    clock: One[MonitorClock]
+    history: Any  # `PeriodSums` by [rank, period, forecaster]; the periods double in length
     members: Scratch  # the groups of the row at hand
 
     def rows(self) -> int:
-        return int(self.clock[SERVED])
+        return int(self.clock[0].served)
 
 
 class Watched(NamedTuple):
@@ -67,15 +79,15 @@ class Watched(NamedTuple):
 
     terms: Terms
     events: Events
-    weights: Floats
+    weights: Many[Weight]
     forecasts: Floats
     base: Floats
-    watch: Floats
+    watch: Many[WatchedRow]
 
 
 def _new_monitor(binary: bool, middle: float, thinning: int) -> Monitor:
-    history, members = np.zeros((1, PERIODS, 2, 3)), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 2, np.int64)
-    return Monitor(middle, thinning, new_groups(), new_bets(binary), np.zeros(3, np.int64), history, members)
+    history, members = PeriodSums.zeros(1, PERIODS, 2), np.zeros(FAMILIES * (_COLUMNS_AT_ONCE + 2) + 2, np.int64)
+    return Monitor(middle, thinning, new_groups(), new_bets(binary), MonitorClock.zeros(), history, members)
 
 
 @inline
@@ -85,14 +97,14 @@ def _column(columns: Any, row: int, turn: int) -> int:
 
 @inline
 def _serve(model: Monitor, columns: Any, watched: Watched, t: int, forecasts: tuple[float, float]) -> None:
-    model.clock[SERVED] += 1
-    row = model.clock[SERVED]
-    while (row - 1) >> model.clock[DOUBLINGS] >= PERIODS:
-        model.clock[DOUBLINGS] += 1
-        for rank in range(1, 1 + model.groups.counts[WATCHED]):
+    model.clock[0].served += 1
+    row = model.clock[0].served
+    while (row - 1) >> model.clock[0].doublings >= PERIODS:
+        model.clock[0].doublings += 1
+        for rank in range(1, 1 + model.groups.counts[0].watched):
             fold(model.history[rank])
     is_watched = row <= _ALL_WATCHED or ((row * 0x9E3779B1) >> 16) % model.thinning == 0
-    watched.watch[t, _ROW], watched.watch[t, _KNOWN_THEN] = row * is_watched, model.clock[_KNOWN]
+    watched.watch[t].row, watched.watch[t].known_then = row * is_watched, model.clock[0].known
     for forecaster in range(2 * is_watched):
         note_value(model.groups, forecaster, forecasts[forecaster])
     for turn in range(min(len(columns), _COLUMNS_AT_ONCE) * is_watched):
@@ -129,7 +141,7 @@ def _find_members(model: Monitor, columns: Any, terms: Terms, t: int, row: int, 
             count = _join_ranges(model, count, source, forecasts[turn] if turn < 2 else terms.numbers[t, c])
         elif terms.keys[t, c] != 0:
             group = find_group(model.groups, terms.keys[t, c])
-            model.members[count] = group if group >= 0 and model.groups.facts[group, RANK] else -1
+            model.members[count] = group if group >= 0 and model.groups.facts[group].rank else -1
             count += 1
     return count
 
@@ -144,26 +156,24 @@ def run_monitor(model: Monitor, columns: Any, watched: Watched) -> None:
             _serve(model, columns, watched, t, forecasts)
         if math.isnan(y):
             continue
-        row, weight = int(watched.watch[t, _ROW]), watched.weights[t, BOUNDED_WEIGHT]
-        wager = Wager(y, weight, float(row), watched.watch[t, _KNOWN_THEN], float(model.clock[_KNOWN]))
-        model.clock[_KNOWN] += 1
+        row, weight = int(watched.watch[t].row), watched.weights[t].bounded
+        wager = Wager(y, weight, float(row), watched.watch[t].known_then, float(model.clock[0].known))
+        model.clock[0].known += 1
         if row <= 0 or weight == 0:
             continue
-        count, period = (
-            _find_members(model, columns, watched.terms, t, row, forecasts),
-            (row - 1) >> model.clock[DOUBLINGS],
-        )
+        count = _find_members(model, columns, watched.terms, t, row, forecasts)
+        period = (row - 1) >> model.clock[0].doublings
         for forecaster in (OUR_FORECAST, BASE_FORECAST):
             p = forecasts[forecaster]
             set_odds(model.bets, forecaster, p, y)
             for group in model.members[: 0 if math.isnan(p) else count]:
                 if group >= 0:
-                    rank = model.groups.facts[group, RANK]
+                    rank = model.groups.facts[group].rank
                     settle_bets(model.bets, rank, forecaster, p, wager)
                     sums = model.history[rank, period & (PERIODS - 1), forecaster]
-                    sums[_PERIOD_WEIGHT] += weight
-                    sums[_PERIOD_FORECASTS] += weight * p
-                    sums[_PERIOD_OUTCOMES] += weight * y
+                    sums.weight += weight
+                    sums.forecasts += weight * p
+                    sums.outcomes += weight * y
         count_outcome(model.bets, y)
 
 
@@ -177,16 +187,12 @@ _WATCHED_GROUPS = Growth("groups", GROUPS, 64, _most_new_groups)
 
 
 def _in_use(model: Monitor) -> dict[Growth, Any]:
-    return {_WATCHED_GROUPS: model.groups.counts}
+    return {_WATCHED_GROUPS: model.groups.counts["watched"]}
 
 
 def _with_room(model: Monitor, sizes: Sizes) -> Monitor:
-    groups, bets, sources, ranks = (
-        model.groups,
-        model.bets,
-        FIRST_COLUMN + watched_columns(sizes.columns),
-        1 + sizes.groups,
-    )
+    groups, bets = model.groups, model.bets
+    sources, ranks = FIRST_COLUMN + watched_columns(sizes.columns), 1 + sizes.groups
     return model._replace(
         groups=groups._replace(
             first_values=with_length(groups.first_values, sources), filled=with_length(groups.filled, sources)
@@ -198,13 +204,13 @@ def _with_room(model: Monitor, sizes: Sizes) -> Monitor:
 
 def _check(model: Monitor, records: Mapping[str, Any], total_delay: int) -> None:
     """Kernels check no bounds."""
-    ranks = model.groups.facts[:, RANK]
-    if not 0 <= ranks.min() <= ranks.max() == model.groups.counts[WATCHED] == np.count_nonzero(ranks):
+    ranks = model.groups.facts["rank"]
+    if not 0 <= ranks.min() <= ranks.max() == model.groups.counts[0].watched == np.count_nonzero(ranks):
         raise ValueError("the ranks of its monitor's groups are out of range")
 
 
 def monitor_stage(is_probability: bool, middle: float, thinning: int) -> Stage:
-    monitor, records = _new_monitor(is_probability, middle, thinning), {"watch": Field(_RECORDED)}
+    monitor, records = _new_monitor(is_probability, middle, thinning), {"watch": Field(dtype=WatchedRow.dtype)}
     return Stage(
         "monitor", run_monitor, monitor, records, role=Role.MONITOR, with_room=_with_room, in_use=_in_use, resume=_check
     )
@@ -228,10 +234,10 @@ def top_label_monitor_stages() -> list[Stage]:
 def new_group_names(groups: Groups, encoder: Encoder, cell: Callable[[str, int], Any]) -> dict[int, str]:
     """For the categories that have just come to be watched. `cell` gives a column's cell in a slot, as written."""
     found, names = {}, encoder.names()
-    for group in np.flatnonzero(groups.facts[:, EXAMPLE]).tolist():
-        name = names[groups.facts[group, SOURCE] - FIRST_COLUMN]
+    for group in np.flatnonzero(groups.facts["example"]).tolist():
+        name = names[groups.facts[group].source - FIRST_COLUMN]
         is_missing_value = groups.keys[group] == encoder.columns["missing_key"][encoder.positions[name]]
-        written = None if is_missing_value else cell(name, int(groups.facts[group, EXAMPLE]) - 1)
-        found[group], groups.facts[group, EXAMPLE] = spelled(written).strip()[:_LONGEST_LABEL], 0
-    groups.counts[UNNAMED] = 0
+        written = None if is_missing_value else cell(name, int(groups.facts[group].example) - 1)
+        found[group], groups.facts[group].example = spelled(written).strip()[:_LONGEST_LABEL], 0
+    groups.counts[0].unnamed = 0
     return found

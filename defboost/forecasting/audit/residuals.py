@@ -7,50 +7,64 @@ import numpy as np
 
 from defboost.forecasting.audit.running_scores import multiclass_loss
 from defboost.forecasting.features.encoder import Terms
-from defboost.forecasting.features.scaling import on_span
-from defboost.forecasting.staging.events import BOUNDED_WEIGHT, Scores
-from defboost.forecasting.staging.stages import Role, Sizes, Stage
+from defboost.forecasting.features.scaling import Span, on_span
+from defboost.forecasting.staging.events import Scores, Weight
+from defboost.forecasting.staging.stages import Role, Sizes, Stage, with_length
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.forecasting.tables.limits import MOST_CLASSES
 from defboost.kernels.compiler import Floats, inline, stage_kernel
 from defboost.kernels.contexts import Contexts, Row, row
 
-ROUNDS, ENERGY, ABSOLUTE, SELF_CORRELATION, _TOTALS = range(5)
-PRODUCTS, _SQUARES, _NOISE, _SUMS = range(4)  # Σ v·r, Σ v² and Σ (v·r)², for the values v
 _BUCKETS = 32  # a column's numbers go to the first, and its categories are hashed over the rest
 
 
+class ResidualTotals(Struct):
+    """Sums over the rounds, for the residuals r and the forecasts μ."""
+
+    rounds: float
+    energy: float  # r²
+    absolute: float  # |r|
+    self_correlation: float  # μ·r
+
+
+class InputSums(Struct):
+    """For an input's values v."""
+
+    products: float  # v·r
+    squares: float  # v²
+    noise: float  # (v·r)²
+
+
 class Residuals(NamedTuple):
-    totals: Floats
-    coordinates: Floats  # [coordinate, sum]; in multiclass, one for each pair of a coordinate and a class
-    columns: Floats  # [column, bucket, sum], in order of arrival
+    totals: One[ResidualTotals]
+    coordinates: Many[InputSums]  # in multiclass, one for each pair of a coordinate and a class
+    columns: Many[InputSums]  # [column, bucket], in order of arrival
     unweighed: Floats  # by how much the rounds' weights fall short of their number
     novel: Any = None  # in multiclass, an array that counts the labels that had no probability
 
 
 def _new_residuals(coordinates: int) -> Residuals:
-    by_column = np.zeros((0, _BUCKETS, _SUMS))
-    return Residuals(np.zeros(_TOTALS), np.zeros((coordinates, _SUMS)), by_column, np.zeros(1))
+    return Residuals(ResidualTotals.zeros(), InputSums.zeros(coordinates), InputSums.zeros(0, _BUCKETS), np.zeros(1))
 
 
 def _with_room(sums: Residuals, sizes: Sizes) -> Residuals:
-    more = sizes.columns - len(sums.columns)
-    return sums._replace(columns=np.pad(sums.columns, ((0, more), (0, 0), (0, 0)))) if more else sums
+    return sums._replace(columns=with_length(sums.columns, sizes.columns))
 
 
 @inline
-def _tally(sums: Floats, value: float, r: float) -> None:
-    sums[PRODUCTS] += value * r
-    sums[_SQUARES] += value * value
-    sums[_NOISE] += (value * r) ** 2
+def _tally(sums: InputSums, value: float, r: float) -> None:
+    sums.products += value * r
+    sums.squares += value * value
+    sums.noise += (value * r) ** 2
 
 
 @inline
 def _count_round(sums: Residuals, weight: float, square: float, absolute: float, self_product: float) -> None:
-    sums.totals[ROUNDS] += 1
+    sums.totals[0].rounds += 1
     sums.unweighed[0] += 1 - weight
-    sums.totals[ENERGY] += weight * square
-    sums.totals[ABSOLUTE] += weight * absolute
-    sums.totals[SELF_CORRELATION] += weight * self_product
+    sums.totals[0].energy += weight * square
+    sums.totals[0].absolute += weight * absolute
+    sums.totals[0].self_correlation += weight * self_product
 
 
 @inline
@@ -71,11 +85,17 @@ def _add_row(
 
 @stage_kernel
 def run_residuals(
-    sums: Residuals, scores: Scores, columns: Any, terms: Terms, contexts: Contexts, weights: Floats, forecasts: Floats
+    sums: Residuals,
+    scores: Scores,
+    columns: Any,
+    terms: Terms,
+    contexts: Contexts,
+    weights: Many[Weight],
+    forecasts: Floats,
 ) -> None:
     for e, t in enumerate(scores.rows):
         if not math.isnan(scores.outcomes[e]):
-            weight = weights[t, BOUNDED_WEIGHT]
+            weight = weights[t].bounded
             _add_row(sums, columns, terms, t, row(contexts, e), scores.outcomes[e], forecasts[t], weight)
 
 
@@ -86,31 +106,31 @@ def run_scaled_residuals(
     columns: Any,
     terms: Terms,
     contexts: Contexts,
-    weights: Floats,
+    weights: Many[Weight],
     forecasts: Floats,
-    spans: Floats,
+    spans: Many[Span],
 ) -> None:
     """With no range, each residual is on the scale of its row's span."""
     for e, t in enumerate(scores.rows):
         if not math.isnan(scores.outcomes[e]):
             label, mu = on_span(0.0, spans[t], scores.outcomes[e]), on_span(0.0, spans[t], forecasts[t])
-            _add_row(sums, columns, terms, t, row(contexts, e), label, mu, weights[t, BOUNDED_WEIGHT])
+            _add_row(sums, columns, terms, t, row(contexts, e), label, mu, weights[t].bounded)
 
 
 @stage_kernel
 def run_multiclass_residuals(
-    sums: Residuals, scores: Scores, contexts: Contexts, weights: Floats, probabilities: Floats
+    sums: Residuals, scores: Scores, contexts: Contexts, weights: Many[Weight], probabilities: Floats
 ) -> None:
     for e, t in enumerate(scores.rows):
         if math.isnan(scores.outcomes[e]):
             continue
-        label, p, x, weight = int(scores.outcomes[e]), probabilities[t], row(contexts, e), weights[t, BOUNDED_WEIGHT]
+        label, p, x, weight = int(scores.outcomes[e]), probabilities[t], row(contexts, e), weights[t].bounded
         product = 0.0
         for k in range(len(p)):
             r = (k == label) - p[k]
             product += p[k] * r
             for j in range(len(x.values)):
-                sums.coordinates[x.indices[j] * MOST_CLASSES + k, PRODUCTS] += weight * x.values[j] * r
+                sums.coordinates[x.indices[j] * MOST_CLASSES + k].products += weight * x.values[j] * r
         _count_round(sums, weight, multiclass_loss(p, label), 2 * (1 - p[label]), product)
         sums.novel[0] += p[label] == 0
 

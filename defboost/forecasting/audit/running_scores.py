@@ -1,76 +1,85 @@
 """Prequential scores: our loss beside the naive baselines', in blocks that double in length, and reliability."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from defboost.forecasting.features.averages import ANY_KNOWN, LATEST, RUNNING_MEAN
 from defboost.forecasting.skill import BLOCKS, Lead, skill_score
-from defboost.forecasting.staging.events import GIVEN_WEIGHT, Scores
+from defboost.forecasting.staging.events import Scores, Weight
 from defboost.forecasting.staging.stages import Role, Stage
-from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
+from defboost.forecasting.staging.structs import Many, One, Struct, plain
+from defboost.kernels.compiler import Floats, inline, stage_kernel
 from defboost.scoring import binned_calibration_error
 
 _BASELINES = ("running_mean", "persistence", "base")
 _BINS = 10
-_SCORED_ROWS, _DOUBLINGS = range(2)
-_OURS, _THEIRS = range(2)
 _BIN_WEIGHT, _BIN_FORECASTS, _BIN_OUTCOMES = range(3)
 
 
+class BlockClock(Struct):
+    rows: int
+    doublings: int  # of a block's length
+
+
+class LossPair(Struct):
+    ours: float
+    theirs: float
+
+
 class RunningScores(NamedTuple):
-    clock: Integers  # the rows, and the doublings of a block's length
-    losses: Floats  # [block, baseline, (ours, theirs)]
+    clock: One[BlockClock]
+    losses: Many[LossPair]  # [block, baseline]
     reliability: Floats  # [(weight, forecasts, outcomes), bin]
 
-    def _filled(self) -> Floats:
-        return self.losses[: ((self.clock[_SCORED_ROWS] - 1) >> self.clock[_DOUBLINGS]) + 1]
+    def _filled(self) -> Any:
+        return self.losses[: ((self.clock[0].rows - 1) >> self.clock[0].doublings) + 1]
 
     def skill_scores(self) -> dict[str, Lead]:
-        blocks = dict(zip(_BASELINES, np.moveaxis(self._filled(), 1, 0), strict=True))
-        return {name: skill_score(*each.T) for name, each in blocks.items() if len(each) > 1 and each[:, _THEIRS].any()}
+        blocks = {name: each for name, each in zip(_BASELINES, self._filled().T, strict=True) if each["theirs"].any()}
+        return {name: skill_score(each["ours"], each["theirs"]) for name, each in blocks.items() if len(each) > 1}
 
     def recent_skill(self) -> float:
         """Over the running mean, in the later half of the rows."""
         blocks = self._filled()[:, _BASELINES.index("running_mean")]
-        ours, theirs = blocks[len(blocks) // 2 :].sum(axis=0)
+        ours, theirs = plain(blocks[len(blocks) // 2 :]).sum(axis=0)
         return float(1 - ours / theirs) if theirs > 0 else 0.0
 
     def mean_loss(self, baseline: str) -> float:
         """Over all the rows scored, as if each had a weight of one."""
-        return float(self.losses[:, _BASELINES.index(baseline), _THEIRS].sum() / max(self.clock[_SCORED_ROWS], 1))
+        return float(self.losses["theirs"][:, _BASELINES.index(baseline)].sum() / max(self.clock[0].rows, 1))
 
     def calibration_error(self) -> float | None:
         return binned_calibration_error(self.reliability) if self.reliability[_BIN_WEIGHT].any() else None
 
 
 def _new_scores() -> RunningScores:
-    return RunningScores(np.zeros(2, np.int64), np.zeros((BLOCKS, len(_BASELINES), 2)), np.zeros((3, _BINS)))
+    return RunningScores(BlockClock.zeros(), LossPair.zeros(BLOCKS, len(_BASELINES)), np.zeros((3, _BINS)))
 
 
 @inline
-def fold(blocks: Floats) -> None:
-    """Add up neighbours, along the first of three axes, to free the second half."""
-    for block in range(len(blocks)):
-        for i in range(blocks.shape[1]):
-            for j in range(blocks.shape[2]):
-                is_kept = 2 * block < len(blocks)
-                blocks[block, i, j] = blocks[2 * block, i, j] + blocks[2 * block + 1, i, j] if is_kept else 0.0
+def fold(blocks: Many[Any]) -> None:
+    """Add up neighbours, along the first of two axes, to free the second half."""
+    sums = blocks.view(np.float64)
+    for block in range(len(sums)):
+        for i in range(sums.shape[1]):
+            sums[block, i] = sums[2 * block, i] + sums[2 * block + 1, i] if 2 * block < len(sums) else 0.0
 
 
 @inline
 def _add_losses(running: RunningScores, weight: float, ours: float, theirs: tuple[float, float, float]) -> None:
     """A baseline's loss is NaN if it had no forecast."""
-    if running.clock[_SCORED_ROWS] >> running.clock[_DOUBLINGS] >= BLOCKS:
+    clock = running.clock[0]
+    if clock.rows >> clock.doublings >= BLOCKS:
         fold(running.losses)
-        running.clock[_DOUBLINGS] += 1
-    block = (running.clock[_SCORED_ROWS] >> running.clock[_DOUBLINGS]) & (BLOCKS - 1)
-    running.clock[_SCORED_ROWS] += 1
+        clock.doublings += 1
+    block = (clock.rows >> clock.doublings) & (BLOCKS - 1)
+    clock.rows += 1
     for baseline in range(len(theirs)):
         if theirs[baseline] >= 0:
-            running.losses[block, baseline, _OURS] += weight * ours
-            running.losses[block, baseline, _THEIRS] += weight * theirs[baseline]
+            running.losses[block, baseline].ours += weight * ours
+            running.losses[block, baseline].theirs += weight * theirs[baseline]
 
 
 @inline
@@ -87,14 +96,14 @@ def run_scores(
     scores: Scores,
     middle: float,
     is_probability: bool,
-    weights: Floats,
+    weights: Many[Weight],
     known: Floats,
     base: Floats,
     forecasts: Floats,
 ) -> None:
     """In regression, a row that was served before any outcome is left out, or its error would swamp the rest."""
     for e, t in enumerate(scores.rows):
-        y, p, weight = middle + scores.outcomes[e] / 2, middle + forecasts[t] / 2, weights[t, GIVEN_WEIGHT]
+        y, p, weight = middle + scores.outcomes[e] / 2, middle + forecasts[t] / 2, weights[t].given
         if math.isnan(y):
             continue
         if is_probability or known[t, ANY_KNOWN]:
@@ -123,11 +132,11 @@ def multiclass_loss(probabilities: Floats, label: int) -> float:
 
 @stage_kernel
 def run_multiclass_scores(
-    running: RunningScores, scores: Scores, weights: Floats, known: Floats, shares: Floats, probabilities: Floats
+    running: RunningScores, scores: Scores, weights: Many[Weight], known: Floats, shares: Floats, probabilities: Floats
 ) -> None:
     """Reliability is that of the likeliest label."""
     for e, t in enumerate(scores.rows):
-        p, weight = probabilities[t], weights[t, GIVEN_WEIGHT]
+        p, weight = probabilities[t], weights[t].given
         best = top_class(p)
         if math.isnan(scores.outcomes[e]) or not p[best] > 0:
             continue

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.forecasting.boosting.booster import BOOSTER_RECORDS, boost
+from defboost.forecasting.boosting.booster import BOOSTER_RECORDS, Stakes, boost
 from defboost.forecasting.boosting.wealth import (
     BASE_AUDITOR,
     LEAST_PULL,
@@ -27,8 +27,9 @@ from defboost.forecasting.boosting.wealth import (
     stakes_of,
     with_copies,
 )
-from defboost.forecasting.staging.events import BOUNDED_WEIGHT, Events, takes_in
+from defboost.forecasting.staging.events import Events, Weight, takes_in
 from defboost.forecasting.staging.stages import Field, Sizes, Stage, flag_per_event
+from defboost.forecasting.staging.structs import Many, Struct
 from defboost.kernels.arithmetic import clip, exp
 from defboost.kernels.bank import Bank, predict_single, slow_down, update_delayed
 from defboost.kernels.booster import Booster, root
@@ -37,9 +38,21 @@ from defboost.kernels.contexts import Contexts, Problem, Row, row
 from defboost.kernels.oracles import oracles, scalars
 
 _MIXING_RATE = 2.0  # the largest at which squared error on [0, 1] is mixable
-_H, _THETA, _COPY, _G, _STAKES = range(5)  # what a served row records
-_IS_GUARDED = _STAKES  # after its stakes, for the adaptive booster
 _PROPOSALS = Field(blank=math.nan)
+
+
+class DefenderStakes(Struct):
+    """Of a served row."""
+
+    h: float
+    theta: float
+    copy: float  # the one that served it
+    g: float
+
+
+class Guard(Struct):
+    stakes: DefenderStakes
+    is_guarded: float
 
 
 class Defender(NamedTuple):
@@ -111,7 +124,7 @@ def _can_stay(copies: Copies, copy: int, h: float, theta: float, g: float) -> bo
 
 @inline
 def _update(bank: Bank, x: Row, c: float, others: float) -> None:
-    """On a generous range c is tiny. The steps must shrink under delay all the same, or the errors would swing."""
+    """A delay shrinks the steps by c's size. On a wide range c is tiny, so this shrinks them too, or errors swing."""
     slow_down(bank, max(0.0, 1 - 4 * abs(c)) * others)
     update_delayed(bank, x, c, others)
 
@@ -125,22 +138,22 @@ def _defend(
     given: BaseForecasts,
     needs_base_forecast: bool,
     is_lazy: bool,
-    weights: Floats,
-    stakes: Floats,
+    weights: Many[Weight],
+    served: DefenderStakes,
     forecasts: Floats,
 ) -> None:
     t, copies = events.rows[e], defender.copies
-    copy = copy_for(copies, events, e, stakes[t, _COPY])
+    copy = copy_for(copies, events, e, served.copy)
     h, theta = predict_single(defender.oracle, x), predict_single(defender.self_auditor, x)
     if events.serves[e]:
         g = _aggregated(copies.log_odds[copy], given.base[t], given.proposals[t])
-        stakes[t, _H], stakes[t, _THETA], stakes[t, _COPY], stakes[t, _G] = h, theta, copy, g
+        served.h, served.theta, served.copy, served.g = h, theta, copy, g
         stays = is_lazy and not math.isnan(g) and _can_stay(copies, copy, h, theta, g)
         forecasts[t] = g if stays else _forecast(copies, copy, h, theta, g)
     if math.isnan(events.labels[e]):
         return
-    h, theta, g, mu = stakes[t, _H], stakes[t, _THETA], stakes[t, _G], forecasts[t]
-    weight = weights[t, BOUNDED_WEIGHT]
+    h, theta, g, mu = served.h, served.theta, served.g, forecasts[t]
+    weight = weights[t].bounded
     r = weight * (events.labels[e] - mu)
     if not (needs_base_forecast and math.isnan(g)):
         _update(defender.oracle, x, r, events.others[e])
@@ -161,18 +174,18 @@ def run_defender(
     given: BaseForecasts,
     needs_base_forecast: bool,
     laziness: Flags,
-    weights: Floats,
-    stakes: Floats,
+    weights: Many[Weight],
+    stakes: Many[DefenderStakes],
     forecasts: Floats,
 ) -> None:
     """On an event with `laziness`, it serves g itself if the auditors' wealth allows."""
     for e in range(len(events.rows)):
-        x = row(contexts, e)
-        _defend(defender, x, events, e, given, needs_base_forecast, laziness[e], weights, stakes, forecasts)
+        x, served = row(contexts, e), stakes[events.rows[e]]
+        _defend(defender, x, events, e, given, needs_base_forecast, laziness[e], weights, served, forecasts)
 
 
 def _resume_defender(stakes: str, defender: Defender, records: Mapping[str, Any], total_delay: int) -> None:
-    defender.copies.mark_busy(records[stakes][:, _COPY])
+    defender.copies.mark_busy(records[stakes]["copy"])
 
 
 def defender_stage(
@@ -184,7 +197,7 @@ def defender_stage(
         name,
         run_defender,
         new_defender(problem),
-        records={wiring["stakes"]: Field(_STAKES), wiring["proposals"]: _PROPOSALS},
+        records={wiring["stakes"]: Field(dtype=DefenderStakes.dtype), wiring["proposals"]: _PROPOSALS},
         passes={wiring["laziness"]: flag_per_event},
         settings={"needs_base_forecast": needs_base_forecast},
         wiring=wiring,
@@ -207,19 +220,19 @@ def run_guarded(
     events: Events,
     contexts: Contexts,
     given: BaseForecasts,
-    weights: Floats,
-    stakes: Floats,
-    guard: Floats,
+    weights: Many[Weight],
+    stakes: Many[Stakes],
+    guard: Many[Guard],
     forecasts: Floats,
 ) -> None:
     for e in range(len(events.rows)):
         t, x = events.rows[e], row(contexts, e)
         if events.serves[e]:
             state.has_met_delay[0] |= events.others[e] > 0 and takes_in(events, e)
-            guard[t, _IS_GUARDED] = events.others[e] > 0 or state.has_met_delay[0]
-        boost(state.booster, x, events, e, weights, stakes, given.proposals if guard[t, _IS_GUARDED] else forecasts)
-        if guard[t, _IS_GUARDED]:
-            _defend(state.defender, x, events, e, given, False, False, weights, guard, forecasts)
+            guard[t].is_guarded = events.others[e] > 0 or state.has_met_delay[0]
+        boost(state.booster, x, events, e, weights, stakes, given.proposals if guard[t].is_guarded else forecasts)
+        if guard[t].is_guarded:
+            _defend(state.defender, x, events, e, given, False, False, weights, guard[t].stakes, forecasts)
 
 
 def _guarded_with_room(state: Guarded, sizes: Sizes) -> Guarded:
@@ -228,7 +241,7 @@ def _guarded_with_room(state: Guarded, sizes: Sizes) -> Guarded:
 
 def _resume_guarded(state: Guarded, records: Mapping[str, Any], total_delay: int) -> None:
     guard = records["guard"]
-    state.defender.copies.mark_busy(guard[guard[:, _IS_GUARDED] > 0, _COPY])
+    state.defender.copies.mark_busy(guard["stakes"]["copy"][guard["is_guarded"] > 0])
     state.has_met_delay[0] = total_delay > 0
 
 
@@ -237,7 +250,7 @@ def guarded_stage(booster: Booster, problem: Problem) -> Stage:
         "guarded",
         run_guarded,
         Guarded(booster, new_defender(problem), np.zeros(1, np.bool_)),
-        records=BOOSTER_RECORDS | {"guard": Field(_STAKES + 1), "proposals": _PROPOSALS},
+        records=BOOSTER_RECORDS | {"guard": Field(dtype=Guard.dtype), "proposals": _PROPOSALS},
         with_room=_guarded_with_room,
         resume=_resume_guarded,
     )

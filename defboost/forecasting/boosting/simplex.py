@@ -5,7 +5,7 @@ The weak rules are the linear maps from contexts to classes of Frobenius norm at
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,9 @@ from defboost.forecasting.boosting.wealth import (
     stakes_of,
     with_copies,
 )
-from defboost.forecasting.staging.events import BOUNDED_WEIGHT, Events
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import dot, extent, fill, largest
 from defboost.kernels.bank import delay_energy, predict_single, update_delayed
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
@@ -31,21 +32,33 @@ from defboost.kernels.contexts import Contexts, Row, row
 from defboost.kernels.oracles import FIRST_ENERGY, Scalars, ball_rate
 from defboost.kernels.vectors import SMALLEST_SCALE, projected
 
-_THETA, _COPY, _STAKES = range(3)  # what a served row records
-_ORACLE_ENERGY, _SCALE, _SQUARED_NORM, _SELF_ENERGY, _SELF_STAKE = range(5)
+
+class SimplexStakes(Struct):
+    """Of a served row."""
+
+    theta: float
+    copy: float  # the one that served it
+
+
+class SimplexScalars(Struct):
+    oracle_energy: float
+    scale: float
+    squared_norm: float
+    self_energy: Annotated[Floats, 1]
+    self_stake: Annotated[Floats, 1]
 
 
 class SimplexDefender(NamedTuple):
     raw: Floats  # [coordinate, class]: the oracle's weights, over their scale
-    scalars: Floats
+    scalars: One[SimplexScalars]
     copies: Copies
     field: Scratch
     residual: Scratch
 
 
 def new_simplex_defender(dimension: int, classes: int) -> SimplexDefender:
-    scalars = np.zeros(_SELF_STAKE + 1)
-    scalars[_ORACLE_ENERGY], scalars[_SELF_ENERGY], scalars[_SCALE] = FIRST_ENERGY, FIRST_ENERGY, 1.0
+    scalars = SimplexScalars.zeros()
+    scalars["oracle_energy"], scalars["self_energy"], scalars["scale"] = FIRST_ENERGY, FIRST_ENERGY, 1.0
     return SimplexDefender(np.zeros((dimension, classes)), scalars, new_copies(1), np.zeros(classes), np.zeros(classes))
 
 
@@ -102,27 +115,27 @@ def _weak_rule(model: SimplexDefender, x: Row, h: Floats) -> None:
     fill(h, 0.0)
     for j in range(len(x.values)):
         for k in range(len(h)):
-            h[k] += model.scalars[_SCALE] * x.values[j] * model.raw[x.indices[j], k]
+            h[k] += model.scalars[0].scale * x.values[j] * model.raw[x.indices[j], k]
 
 
 @inline
 def _update_oracle(model: SimplexDefender, x: Row, r: Floats, others: float) -> None:
     """The unit ball's step for the gradient x ⊗ r."""
-    scalars, squares, now = model.scalars, dot(r, r), model.field[: len(r)]
+    scalars, squares, now = model.scalars[0], dot(r, r), model.field[: len(r)]
     _weak_rule(model, x, now)
-    scalars[_ORACLE_ENERGY] += delay_energy(math.sqrt(squares), others)
-    step, length = ball_rate(scalars[_ORACLE_ENERGY]), squares * dot(x.values, x.values)
-    scalars[_ORACLE_ENERGY] += length
+    scalars.oracle_energy += delay_energy(math.sqrt(squares), others)
+    step, length = ball_rate(scalars.oracle_energy), squares * dot(x.values, x.values)
+    scalars.oracle_energy += length
     for j in range(len(x.values)):
         for k in range(len(r)):
-            model.raw[x.indices[j], k] += step / scalars[_SCALE] * x.values[j] * r[k]
-    scale, squared_norm = projected(scalars[_SCALE], scalars[_SQUARED_NORM], step, dot(now, r), length)
-    scalars[_SCALE], scalars[_SQUARED_NORM] = scale, squared_norm
-    if scalars[_SCALE] < SMALLEST_SCALE:
+            model.raw[x.indices[j], k] += step / scalars.scale * x.values[j] * r[k]
+    scale, squared_norm = projected(scalars.scale, scalars.squared_norm, step, dot(now, r), length)
+    scalars.scale, scalars.squared_norm = scale, squared_norm
+    if scalars.scale < SMALLEST_SCALE:
         for j in range(len(model.raw)):
             for k in range(model.raw.shape[1]):
-                model.raw[j, k] *= scalars[_SCALE]
-        scalars[_SCALE] = 1.0
+                model.raw[j, k] *= scalars.scale
+        scalars.scale = 1.0
 
 
 @stage_kernel
@@ -130,8 +143,8 @@ def run_simplex(
     model: SimplexDefender,
     events: Events,
     contexts: Contexts,
-    weights: Floats,
-    stakes: Floats,
+    weights: Many[Weight],
+    stakes: Many[SimplexStakes],
     pooled: Floats,
     weak: Floats,
     probabilities: Floats,
@@ -140,24 +153,24 @@ def run_simplex(
 
     A label is its class's number. A row whose class had not been seen when it was served teaches nothing here.
     """
-    self_auditor = Scalars(model.scalars[_SELF_STAKE : _SELF_STAKE + 1], model.scalars[_SELF_ENERGY : _SELF_ENERGY + 1])
+    self_auditor = Scalars(model.scalars[0].self_stake[:], model.scalars[0].self_energy[:])
     for e in range(len(events.rows)):
         t = events.rows[e]
-        x, copy, classes = row(contexts, e), copy_for(model.copies, events, e, stakes[t, _COPY]), extent(pooled[t])
+        x, copy, classes = row(contexts, e), copy_for(model.copies, events, e, stakes[t].copy), extent(pooled[t])
         g, h, mu = pooled[t, :classes], weak[t, :classes], probabilities[t, :classes]
         if events.serves[e]:
-            stakes[t, _THETA], stakes[t, _COPY] = predict_single(self_auditor, x), copy
+            stakes[t].theta, stakes[t].copy = predict_single(self_auditor, x), copy
             _weak_rule(model, x, h)
             fill(probabilities[t], 0.0)
             if classes:
-                _forecast(model, copy, h, stakes[t, _THETA], g, mu)
+                _forecast(model, copy, h, stakes[t].theta, g, mu)
         if math.isnan(events.labels[e]) or pooled[t, int(events.labels[e])] == 0:
             continue
         r = model.residual[: len(g)]
         for k in range(len(g)):
-            r[k] = weights[t, BOUNDED_WEIGHT] * ((k == events.labels[e]) - mu[k])
+            r[k] = weights[t].bounded * ((k == events.labels[e]) - mu[k])
         settle(model.copies, copy, WEAK_AUDITOR, dot(h, r))
-        settle(model.copies, copy, SELF_AUDITOR, stakes[t, _THETA] * dot(mu, r))
+        settle(model.copies, copy, SELF_AUDITOR, stakes[t].theta * dot(mu, r))
         settle(model.copies, copy, BASE_AUDITOR, (dot(g, r) - dot(mu, r)) / 2)
         model.copies.rows[copy] += 1
         _update_oracle(model, x, r, events.others[e])
@@ -165,11 +178,15 @@ def run_simplex(
 
 
 def _resume(model: SimplexDefender, records: Mapping[str, Any], total_delay: int) -> None:
-    model.copies.mark_busy(records["stakes"][:, _COPY])
+    model.copies.mark_busy(records["stakes"]["copy"])
 
 
 def simplex_stage(dimension: int, most_classes: int) -> Stage:
     by_class = Field(1, "classes")
-    records = {"stakes": Field(_STAKES), "weak": by_class, "probabilities": by_class._replace(is_result=True)}
+    records = {
+        "stakes": Field(dtype=SimplexStakes.dtype),
+        "weak": by_class,
+        "probabilities": by_class._replace(is_result=True),
+    }
     state = new_simplex_defender(dimension, most_classes)
     return Stage("simplex", run_simplex, state, records, with_room=with_copies, resume=_resume)

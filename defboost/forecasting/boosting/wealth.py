@@ -16,7 +16,7 @@ from defboost.kernels.arithmetic import exp, log1p
 from defboost.kernels.compiler import Floats, Scratch, inline
 
 WEAK_PRIOR = 0.01  # for each of the paper's auditors, so that a good base is left almost untouched
-BASE_PRIOR = 0.01  # of a base model against the built-in ensemble. It can be small, since that starts by trusting it
+BASE_PRIOR = 0.01  # of a base model against the built-in ensemble, which itself starts as the base
 ALLOWANCE = 0.05  # over n: the wealth that the auditors may gain on a copy's nth row, from our staying near the base
 MOST_PULL, LEAST_PULL = 0.5, 1e-15  # the base's share in a forecast
 WEAK_AUDITOR, SELF_AUDITOR, BASE_AUDITOR, _AUDITORS = range(4)

@@ -124,7 +124,7 @@ def _warn_of_absent_columns(engine: Engine, table: Table, titles: Mapping[str, s
     """A column that only one odd file had is not missed. With no sample, only a likely renaming is warned of."""
     (known, own), sample = (engine.schema.settled.kinds, engine.schema.settled.titles), engine.state("sample")
     absent = [name for name in known if name not in titles and name in engine.encoder.positions]
-    if not absent or len(absent) == len(known):  # and then they are strangers
+    if not absent or len(absent) == len(known):  # rows with no known column get another warning
         return
     new = [titles[name] for name in table.columns if name not in known]
     if missed := [name for name in absent if (_is_usually_filled(engine, sample, name) if sample else new)]:

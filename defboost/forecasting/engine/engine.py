@@ -4,13 +4,12 @@ import copy
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
 
-from defboost.forecasting.audit.groups import UNNAMED
 from defboost.forecasting.audit.monitor import new_group_names
 from defboost.forecasting.engine.base_model import BaseModel
 from defboost.forecasting.engine.records import Records
@@ -21,8 +20,8 @@ from defboost.forecasting.schedule.timeline import Timeline
 from defboost.forecasting.schedule.times import lag_name
 from defboost.forecasting.series.labels import SeriesLabels
 from defboost.forecasting.series.steps import horizon_of
-from defboost.forecasting.staging.events import WEIGHTS, Events
-from defboost.forecasting.staging.stages import Field, Growth, Role, Sizes, Stage, room_for_classes
+from defboost.forecasting.staging.events import Events, Weight, at_once
+from defboost.forecasting.staging.stages import Field, Growth, Role, Sizes, Stage, check_wiring, room_for_classes
 from defboost.forecasting.tables.cells import Column
 from defboost.forecasting.tables.durations import lags_from
 from defboost.forecasting.tables.schema import Schema
@@ -36,7 +35,7 @@ _WORDS_IN_A_STEP = 16
 _FIELDS = {
     "series": Field(dtype=np.uint64),
     "times": Field(blank=math.nan),
-    "weights": Field(WEIGHTS, blank=1.0, is_result=True),
+    "weights": Field(dtype=Weight.dtype, blank=1.0, is_result=True),
     "base": Field(blank=math.nan, is_result=True),
     "forecasts": Field(is_result=True),
 }
@@ -52,7 +51,7 @@ def has_second_core() -> bool:
 class Engine:
     """`revision` goes up whenever an array, the schema or the task is replaced, which outdates what was bound."""
 
-    def __init__(self, task: Task, stages: Iterable[Stage], dimension: int, base: BaseModel | None = None) -> None:
+    def __init__(self, task: Task, stages: Sequence[Stage], dimension: int, base: BaseModel | None = None) -> None:
         self.task, self.base, self.stages = task, base, {stage.name: stage for stage in stages}
         self.schema, self.encoder, self.sizes = Schema(), Encoder(dimension), Sizes()
         fields = {name: field for stage in self.stages.values() for name, field in stage.records.items()}
@@ -62,6 +61,7 @@ class Engine:
         self.group_names: dict[int, str] = {}  # of the categories that the monitor watches, as they were written
         self.labels, self.knows_inputs = SeriesLabels(), True
         self.revision = 0
+        check_wiring(stages, self._supplied(at_once(np.zeros(0)), np.zeros(0)))
 
     @property
     def reads_tables(self) -> bool:
@@ -175,12 +175,15 @@ class Engine:
 
     # Running
 
-    def calls(self, events: Events, outcomes: Floats) -> list[Call]:
-        """Each stage with its arguments. `outcomes` has the signed one by which each event's row is now scored."""
+    def _supplied(self, events: Events, outcomes: Floats) -> dict[str, Any]:
         named = {name: stage.state for name, stage in self.stages.items()} | self.records.arrays | events._asdict()
         named |= {"outcomes": outcomes, "columns": self.encoder.columns, "hashing": self.encoder.hashing}
-        named["arrivals"] = self.encoder.columns["arrival"].copy()
-        named |= {"horizon": horizon_of(self.schema), "knows_inputs": self.knows_inputs, "are_lags": self._are_lags()}
+        named |= {"arrivals": self.encoder.columns["arrival"].copy(), "are_lags": self._are_lags()}
+        return named | {"horizon": horizon_of(self.schema), "knows_inputs": self.knows_inputs}
+
+    def calls(self, events: Events, outcomes: Floats) -> list[Call]:
+        """Each stage with its arguments. `outcomes` has the signed one by which each event's row is now scored."""
+        named = self._supplied(events, outcomes)
         for stage in self.stages.values():
             named |= {name: make(len(outcomes), self.sizes) for name, make in stage.passes.items()}
         running = (stage for stage in self.stages.values() if self.sizes.has_times or not stage.needs_times)
@@ -209,7 +212,7 @@ class Engine:
     def name_new_groups(self, cell: Callable[[str, int], Any]) -> None:
         """Follows a run. `cell` gives the cell of a column and a slot, as it was written."""
         monitor = self.state("monitor")
-        if monitor is not None and monitor.groups.counts[UNNAMED]:
+        if monitor is not None and monitor.groups.counts[0].unnamed:
             self.group_names |= new_group_names(monitor.groups, self.encoder, cell)
 
 

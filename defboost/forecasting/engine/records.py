@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from defboost.forecasting.staging.stages import Field, Sizes
+from defboost.forecasting.staging.structs import plain
 from defboost.kernels.compiler import Integers
 
 Arrays = dict[str, Any]
@@ -36,7 +37,7 @@ class Records:
         """Its first rows, ready to be filled."""
         views = {name: array[self.slots : self.slots + rows] for name, array in self.arrays.items()}
         for name, view in views.items():
-            view.fill(self.fields[name].blank)
+            plain(view).fill(self.fields[name].blank)
         return views
 
     def move(self, source: Any, target: Any) -> None:
@@ -46,7 +47,10 @@ class Records:
     def no_results(self, rows: int) -> Arrays:
         """Room for what a caller is told of so many rows."""
         results = (name for name, field in self.fields.items() if field.is_result)
-        return {name: np.full((rows, *self.arrays[name].shape[1:]), np.nan) for name in results}
+        return {
+            name: np.full_like(self.arrays[name], np.nan, shape=(rows, *self.arrays[name].shape[1:]))
+            for name in results
+        }
 
 
 def _blank(field: Field, slots: int, sizes: Sizes) -> Any:

@@ -14,6 +14,7 @@ from defboost.forecasting.schedule.leaps import TimeRange
 from defboost.forecasting.schedule.maturity import Maturity
 from defboost.forecasting.schedule.pending import MOST_PENDING, ROW, PendingRow, PendingRows
 from defboost.forecasting.schedule.timeline import Clock, Timeline
+from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.archive import StateFile, arrays_of, out_of_range
 from defboost.forecasting.state.names import stored_name
 from defboost.forecasting.tables.schema import as_saved, from_saved
@@ -68,7 +69,7 @@ def pending_arrays(engine: Engine) -> Arrays:
     }
     for name, field in records.fields.items():
         if name not in _NOT_STORED:
-            own = records.arrays[name][slots]
+            own = plain(records.arrays[name][slots])
             arrays[f"records.{name}"] = own[:, by_arrival] if field.per == "columns" else own
     if not engine.reads_tables:
         matrix = np.zeros((len(slots), 1 + engine.encoder.dimension))
@@ -171,7 +172,7 @@ def _restore_records(engine: Engine, file: StateFile) -> Arrays:
     records["series"][:], records["times"][:] = engine.pending.rows["series"], engine.pending.rows["time"]
     for name, field in engine.records.fields.items():
         if name not in _NOT_STORED:
-            file.read_into({stored_name(f"records.{name}"): records[name]}, finite=False)
+            file.read_into({stored_name(f"records.{name}"): plain(records[name])}, finite=False)
         if field.per == "columns":
             records[name][:] = records[name][:, engine.encoder.columns["arrival"]]
     return records

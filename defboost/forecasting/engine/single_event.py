@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from defboost.forecasting.audit.groups import UNNAMED
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.staging.events import Events
 from defboost.forecasting.staging.stages import LEARNING, PREDICTING, SCORING, SERVING, Growth
@@ -47,12 +46,12 @@ class SingleEvent:
         )
 
         self.series, self.times, self.base = (_view(arrays[name]) for name in ("series", "times", "base"))
-        self.weights, self.forecasts = _view(arrays["weights"][self.slot]), arrays[engine.task.forecast_field]
+        self.weights, self.forecasts = _view(arrays["weights"]["given"]), arrays[engine.task.forecast_field]
         cells = ("numbers", "keys") if engine.reads_tables else ("entries", "coordinates")
         self.numbers, self.keys = (_view(arrays[name][self.slot]) for name in cells)
         self.words = arrays["words"][self.slot].data.cast("B") if engine.sizes.words else None
         monitor = engine.state("monitor")
-        self.group_counts = _view(np.zeros(UNNAMED + 1) if monitor is None else monitor.groups.counts)
+        self.unnamed_groups = _view(np.zeros(1) if monitor is None else monitor.groups.counts["unnamed"])
 
     def lacks_room(self) -> bool:
         """Whether the next event's terms or groups might not fit. A plain loop is quickest."""

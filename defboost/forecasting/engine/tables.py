@@ -16,7 +16,7 @@ from defboost.forecasting.schedule.pending import HELD, serves_all
 from defboost.forecasting.schedule.plan import Aim, Plan, plan
 from defboost.forecasting.schedule.timeline import derived_names
 from defboost.forecasting.series.warnings import check_leads
-from defboost.forecasting.staging.events import GIVEN_WEIGHT, Events, at_once
+from defboost.forecasting.staging.events import Events, at_once
 from defboost.forecasting.staging.stages import LEARNING, PREDICTING, SCORING
 from defboost.forecasting.tables.batch import check_width
 from defboost.forecasting.tables.cells import Table
@@ -199,7 +199,7 @@ class _Feeder:
         if part.times is not None:
             records["times"][:] = part.times
         if part.weights is not None:
-            records["weights"][:, GIVEN_WEIGHT] = np.where(np.isnan(part.weights), 1.0, part.weights)
+            records["weights"]["given"] = np.where(np.isnan(part.weights), 1.0, part.weights)
         if part.words is not None:
             unpack_words(part.words, records["words"])
         if self.base is not None:

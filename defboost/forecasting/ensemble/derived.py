@@ -10,6 +10,7 @@ from defboost.forecasting.ensemble.inputs import (
     BASE_KEY,
     TERM_GROWTH,
     WORDS,
+    Evidence,
     Features,
     Inputs,
     copy_term,
@@ -31,8 +32,9 @@ from defboost.forecasting.ensemble.key_table import (
 )
 from defboost.forecasting.features.averages import RUNNING_MEAN
 from defboost.forecasting.features.encoder import DEVIATIONS, Terms
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT, takes_in
+from defboost.forecasting.staging.events import takes_in
 from defboost.forecasting.staging.stages import Field, Growth, Sizes, Stage
+from defboost.forecasting.staging.structs import Many, Struct
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Keys, Scratch, inline, stage_kernel
 
@@ -41,11 +43,9 @@ _MEMORY = 100.0  # outcomes
 _BINARY_DOUBT, _REAL_DOUBT = 8.0, 1.0  # how many outcomes the overall mean counts for
 _NUMBERS = 2**10
 _LEVEL_RATE = 0.03
-_LEAST_SPREAD = 0.01  # a twentieth of a standard deviation: a steady trend has almost none of its own
-_SETTLED_ROWS, _SLOW = 50, 0.75
+_LEAST_SPREAD = 0.01  # added to a number's spread about its level, which is almost 0 in a steady trend
+_SETTLED_ROWS, _SLOW = 50, 0.75  # after so many rows, a number is slow if `near` is under this share of `far`
 _CLEAR_EVIDENCE = 5.0  # a z-score
-_PRODUCTS, _SQUARES = range(2)
-_ROWS, _LEVEL, _NEAR, _FAR, _IS_SLOW, _OF_A_NUMBER = range(6)
 _SUREST = 1e-4  # a forecast of 0 or 1 has no logit
 
 
@@ -58,7 +58,7 @@ class TargetEncoding(NamedTuple):
     table: KeyTable
     counts: Floats  # [entry]
     means: Floats
-    is_kept: Scratch  # none is
+    is_kept: Scratch  # all false: any entry may be replaced
 
 
 @inline
@@ -92,27 +92,37 @@ def _train_category(model: TargetEncoding, column_key: int, key: int, y: float, 
     model.counts[entry] = min(count, _MEMORY)
 
 
+class Trend(Struct):
+    """Of one number."""
+
+    rows: float
+    level: float  # its recent one
+    near: float  # the mean distance from that
+    far: float  # the mean distance from the overall mean
+    is_slow: float
+
+
 class Detrending(NamedTuple):
     """For each number that moves slowly, how far it now lies from its recent level."""
 
     keys: Keys
-    columns: Floats  # rows seen; recent level; mean distance from it, and from the overall mean; whether slow
-    evidence: Floats  # that the level says something of the next value: Σ level·value and Σ level²
+    columns: Many[Trend]
+    evidence: Many[Evidence]  # that the level says something of the next value: Σ level·value and Σ level²
 
 
 @inline
-def _observe(column: Floats, evidence: Floats, value: float) -> None:
+def _observe(column: Trend, evidence: Evidence, value: float) -> None:
     """A number that is mostly zero stays near its level by chance, so that alone does not make it slow."""
-    evidence[_PRODUCTS] += column[_LEVEL] * value
-    evidence[_SQUARES] += column[_LEVEL] ** 2
-    is_clear = DEVIATIONS * evidence[_PRODUCTS] > _CLEAR_EVIDENCE * math.sqrt(evidence[_SQUARES])
-    column[_ROWS] += 1
-    rate = max(_LEVEL_RATE, 1 / column[_ROWS])
-    column[_NEAR] += rate * (abs(value - column[_LEVEL]) - column[_NEAR])
-    column[_FAR] += rate * (abs(value) - column[_FAR])
-    column[_LEVEL] += rate * (value - column[_LEVEL])
-    if column[_ROWS] >= _SETTLED_ROWS and column[_NEAR] < _SLOW * column[_FAR] and is_clear:
-        column[_IS_SLOW] = 1
+    evidence.products += column.level * value
+    evidence.squares += column.level**2
+    is_clear = DEVIATIONS * evidence.products > _CLEAR_EVIDENCE * math.sqrt(evidence.squares)
+    column.rows += 1
+    rate = max(_LEVEL_RATE, 1 / column.rows)
+    column.near += rate * (abs(value - column.level) - column.near)
+    column.far += rate * (abs(value) - column.far)
+    column.level += rate * (value - column.level)
+    if column.rows >= _SETTLED_ROWS and column.near < _SLOW * column.far and is_clear:
+        column.is_slow = 1
 
 
 @inline
@@ -129,9 +139,9 @@ def _entry_of(model: Detrending, key: int, vacant: bool) -> int:
 def _detrended(model: Detrending, key: int, value: float, observes: bool) -> float:
     """NaN for a number that is not slow."""
     entry, distance = _entry_of(model, key, False), math.nan
-    if entry >= 0 and model.columns[entry, _IS_SLOW]:
+    if entry >= 0 and model.columns[entry].is_slow:
         column = model.columns[entry]
-        distance = math.asinh((value - column[_LEVEL]) / (column[_NEAR] + _LEAST_SPREAD))
+        distance = math.asinh((value - column.level) / (column.near + _LEAST_SPREAD))
     if observes:
         entry = _entry_of(model, key, True)
         if entry >= 0:
@@ -173,7 +183,7 @@ def run_derived(model: Derived, inputs: Inputs, columns: Any, terms: Terms, word
                     derived[t, c] = _detrended(model.detrending, key, terms.values[t, c], takes_in(events, e))
             _put(extended, e, 1 + width + c, derived_key, derived[t, c], 1.0)
             if is_category and not math.isnan(y):
-                _train_category(model.target_encoding, derived_key, key, y, inputs.weights[t, RELATIVE_WEIGHT])
+                _train_category(model.target_encoding, derived_key, key, y, inputs.weights[t].relative)
 
 
 def _room(events: int, sizes: Sizes) -> Features:
@@ -194,7 +204,7 @@ def _check(model: Derived, records: Mapping[str, Any], total_delay: int) -> None
 
 
 def derived_stage() -> Stage:
-    detrending = Detrending(np.zeros(_NUMBERS, np.uint64), np.zeros((_NUMBERS, _OF_A_NUMBER)), np.zeros((_NUMBERS, 2)))
+    detrending = Detrending(np.zeros(_NUMBERS, np.uint64), Trend.zeros(_NUMBERS), Evidence.zeros(_NUMBERS))
     encoding = TargetEncoding(new_key_table(), np.zeros(1), np.zeros(1), np.zeros(1, np.bool_))
     return Stage(
         "derived",

@@ -23,6 +23,7 @@ from defboost.forecasting.ensemble.inputs import (
     WORDS,
     Features,
     Inputs,
+    Spread,
     copy_term,
     dispersion_after,
     is_number,
@@ -50,8 +51,9 @@ from defboost.forecasting.ensemble.key_table import (
 from defboost.forecasting.ensemble.selection import Selection, add_evidence, challenge, enrol, new_selection
 from defboost.forecasting.features.averages import OWN_MEAN, RUNNING_MEAN
 from defboost.forecasting.features.encoder import Terms
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Growth, Sizes, Stage
+from defboost.forecasting.staging.structs import Many, One, fill_struct
 from defboost.kernels.arithmetic import copy_into, fill
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
 
@@ -67,7 +69,7 @@ class HashedLinear(NamedTuple):
     counts: Integers  # [entry], like the next two. The bias's is the number of rows
     means: Floats
     variances: Floats
-    spread: Floats
+    spread: One[Spread]
     selection: Selection
 
 
@@ -95,7 +97,7 @@ def _admit(model: HashedLinear, key: int, prior: float) -> int:
     entry = admit(model.table, key, model.counts, model.selection.is_selected)
     if entry != NO_ENTRY:
         model.counts[entry], model.means[entry], model.variances[entry] = 0, 0.0, prior
-        fill(model.selection.evidence[entry], 0.0)
+        fill_struct(model.selection.evidence, entry, 0.0)
     return entry
 
 
@@ -122,7 +124,7 @@ def _prior(terms: Terms, e: int, c: int) -> float:
 
 @inline
 def _enrol(model: HashedLinear, terms: Terms, e: int, c: int, entry: int, is_wide: bool) -> None:
-    """As a first comer. In a wide row, a number must have varied, and only evidence gets a term to the filters."""
+    """Give it any free index. In a wide row a number must have varied first, and the filters' go by evidence only."""
     has_varied, is_common = terms.values[e, c] != 0, model.counts[entry] >= _SIGHTINGS
     if (has_varied or not is_wide) if is_number(terms, e, c) else is_common:
         enrol(model.selection, FOR_TREES, entry)
@@ -161,7 +163,7 @@ class _Lesson(NamedTuple):
 @inline
 def _train(model: HashedLinear, features: Features, e: int, score: float, variance: float, lesson: _Lesson) -> None:
     terms, y, p = features.terms, lesson.outcome, sigmoid(moderated(score, variance))
-    dispersion = dispersion_after(model.spread, p, y, lesson.binary)
+    dispersion = dispersion_after(model.spread[0], p, y, lesson.binary)
     step, shrink = newton_step(p, y, variance, dispersion / lesson.weight)
     surprise, is_wide = (y - lesson.mean) * lesson.weight, _is_wide(features, e)
     _move(model, _BIAS, 1.0, step, shrink, dispersion)
@@ -199,7 +201,7 @@ def run_hashed_linear(model: HashedLinear, inputs: Inputs) -> None:
         if events.serves[e]:
             _serve(inputs, t, moderated(score, variance))
         if not math.isnan(y):
-            lesson = _Lesson(y, inputs.known[t, RUNNING_MEAN], inputs.weights[t, RELATIVE_WEIGHT], inputs.binary)
+            lesson = _Lesson(y, inputs.known[t, RUNNING_MEAN], inputs.weights[t].relative, inputs.binary)
             _train(model, inputs.features, e, score, variance, lesson)
 
 
@@ -225,7 +227,7 @@ def hashed_linear_stage(has_base: bool) -> Stage:
 
 @stage_kernel
 def run_class_selection(
-    model: HashedLinear, events: Events, terms: Terms, words: Keys, weights: Floats, features: Features
+    model: HashedLinear, events: Events, terms: Terms, words: Keys, weights: Many[Weight], features: Features
 ) -> None:
     for e in range(len(events.rows)):
         t = events.rows[e]
@@ -234,7 +236,7 @@ def run_class_selection(
         put_words(features, e, words[t])
         score, variance = _score(model, features, e)
         if teaches(events, e, weights):
-            lesson = _Lesson(events.labels[e] % 2, 0.5, weights[t, RELATIVE_WEIGHT], True)
+            lesson = _Lesson(events.labels[e] % 2, 0.5, weights[t].relative, True)
             _train(model, features, e, score, variance, lesson)
 
 

@@ -11,8 +11,10 @@ import numpy as np
 from defboost.forecasting.ensemble.key_table import BUCKETS
 from defboost.forecasting.features.averages import RUNNING_MEAN
 from defboost.forecasting.features.encoder import DEVIATIONS, Terms
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.features.scaling import Span
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Growth, Sizes
+from defboost.forecasting.staging.structs import Many, Struct
 from defboost.kernels.arithmetic import clip, exp
 from defboost.kernels.compiler import Floats, Integers, Keys, inline
 
@@ -26,7 +28,21 @@ BASE_KEY = np.uint64(1)  # of the term that holds a base model's forecast
 WORDS = {"words": Field(1, "words", dtype=np.uint64)}  # the keys of those in a row's text columns, and then zeros
 _LEAST_WEIGHT = 1e-9
 _LARGEST_SCORE, _SAY_OF_THE_MEAN = 20.0, 0.03
-_ERRORS, _SQUARED_ERROR, _VARIANCE = range(3)
+
+
+class Spread(Struct):
+    """The ratio of its two recent means is the dispersion."""
+
+    errors: float  # how many
+    squared_error: float  # (y − p)²
+    variance: float  # p·(1 − p)
+
+
+class Evidence(Struct):
+    """For a z-score: a sum of products, and the sum of squares that it is judged by."""
+
+    products: float
+    squares: float
 
 
 class Features(NamedTuple):
@@ -44,10 +60,10 @@ class Inputs(NamedTuple):
     features: Features
     known: Floats  # [slot, average]: of the outcomes known when the row was served
     base: Floats  # [slot]: a base model's signed forecast, or NaN
-    weights: Floats
+    weights: Many[Weight]
     signals: Floats  # [slot, signal], as served
     own_labels: Floats  # [event]: signed, as they were before they were scaled to a span
-    present_spans: Floats  # [event, (low, high)]: in the same units
+    present_spans: Many[Span]  # [event]: in the same units
     binary: bool
     past_outcomes: bool
 
@@ -69,8 +85,8 @@ def room_for_features(events: int, terms: int, words: int) -> Features:
 
 
 @inline
-def teaches(events: Events, e: int, weights: Floats) -> bool:
-    return not math.isnan(events.labels[e]) and weights[events.rows[e], RELATIVE_WEIGHT] > _LEAST_WEIGHT
+def teaches(events: Events, e: int, weights: Many[Weight]) -> bool:
+    return not math.isnan(events.labels[e]) and weights[events.rows[e]].relative > _LEAST_WEIGHT
 
 
 @inline
@@ -119,8 +135,8 @@ def logit(p: float) -> float:
 
 @inline
 def as_score(inputs: Inputs, e: int, signed: float) -> float:
-    """Of a forecast in the outcomes' own units. The overall mean has a small say, so that it is never sure."""
-    low, high = inputs.present_spans[e, 0], inputs.present_spans[e, 1]
+    """Of a forecast in the outcomes' own units. It is mixed with a little of the mean, so its logit is finite."""
+    low, high = inputs.present_spans[e].low, inputs.present_spans[e].high
     place = clip((signed - low) / (high - low), 0.0, 1.0)
     return logit((1 - _SAY_OF_THE_MEAN) * place + _SAY_OF_THE_MEAN * inputs.known[inputs.events.rows[e], RUNNING_MEAN])
 
@@ -145,18 +161,17 @@ def newton_step(p: float, y: float, variance: float, dispersion: float) -> tuple
     return clip(step, -longest, longest), information / (1 + information * variance)
 
 
-def new_spread() -> Floats:
-    """The rows seen, and the recent means of (y − p)² and of p·(1 − p)."""
-    return np.array([0.0, 0.05, 0.25])
+def new_spread(count: int = 1) -> Many[Spread]:
+    return Spread.full(count, (0.0, 0.05, 0.25))
 
 
 @inline
-def dispersion_after(spread: Floats, p: float, y: float, binary: bool) -> float:
+def dispersion_after(spread: Spread, p: float, y: float, binary: bool) -> float:
     """Take in one more error, and return the dispersion."""
     if binary:
         return 1.0
-    spread[_ERRORS] += 1
-    rate = max(0.005, 2 / (spread[_ERRORS] + 2))
-    spread[_SQUARED_ERROR] += rate * ((y - p) ** 2 - spread[_SQUARED_ERROR])
-    spread[_VARIANCE] += rate * (p * (1 - p) - spread[_VARIANCE])
-    return max(spread[_SQUARED_ERROR] / spread[_VARIANCE], 1e-9)
+    spread.errors += 1
+    rate = max(0.005, 2 / (spread.errors + 2))
+    spread.squared_error += rate * ((y - p) ** 2 - spread.squared_error)
+    spread.variance += rate * (p * (1 - p) - spread.variance)
+    return max(spread.squared_error / spread.variance, 1e-9)

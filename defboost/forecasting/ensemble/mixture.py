@@ -4,7 +4,7 @@ The mix is by fixed share. A row that is served while others are pending gets on
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from defboost.forecasting.ensemble.inputs import (
     PAST,
     SIGNALS,
     Inputs,
+    Spread,
     as_score,
     cross_entropy,
     dispersion_after,
@@ -29,8 +30,8 @@ from defboost.forecasting.ensemble.inputs import (
 from defboost.forecasting.ensemble.kalman import Filters, forget_feature, new_filters, predict_filter, train_filter
 from defboost.forecasting.ensemble.stacking import Stacks, mixed, new_stacks, train_stacks
 from defboost.forecasting.features.averages import ANY_KNOWN, LATELY, RUNNING_MEAN
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT
 from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import are_equal, clip, copy_into, dot, exp, fill, total
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
 
@@ -55,9 +56,7 @@ _FILTERS, _SCORES = len(_SETTINGS), SIGNALS - PAST
 _BASE = _FILTERS + _SCORES
 _LATELY = _BASE + 1
 EXPERTS = _SHARED = _LATELY + 1
-_STACKED = _OTHERS = _SHARED + 1 + ANY_KNOWN
-_IS_BLIND = _OTHERS + 1  # it was served before any outcome was known, and was not the first
-_RECORDED = _IS_BLIND + 1
+_STACKED = _SHARED + 1 + ANY_KNOWN
 
 _SHARE, _LEARNING_RATE = 3e-4, 0.5
 _BASE_TRUST = 100.0  # at first, against 1 for each other expert
@@ -65,17 +64,31 @@ _APPRENTICE_ROWS = 30  # over which the mix takes over
 DELAYS = 8  # groups of rows that share a stack: with 1 to 3 others pending, 4 to 15, and so on
 _ON_TIME_ROWS, _ON_TIME_MEMORY = 100.0, 5000.0  # that it takes to judge the errors' autocorrelation, and that count
 _STICKY = 0.25  # an autocorrelation at which the recent past matters
-_ROWS, _LAST, _PRODUCT, _SQUARE = range(4)
+
+
+class OnTimeErrors(Struct):
+    """The base's, on rows that were served while none was pending."""
+
+    rows: float
+    last: float
+    product: float  # of each with the one before: a fading sum, like the next
+    square: float
+
+
+class ServedExperts(Struct):
+    forecasts: Annotated[Floats, _STACKED]
+    others: float  # how many rows were pending
+    is_blind: float  # it was served before any outcome was known, and was not the first
 
 
 class Mixture(NamedTuple):
     filters: Filters
     projection: Floats  # [index, ReLU], with the offsets last
     trust: Floats  # [expert]
-    spread: Floats
+    spread: One[Spread]
     stacks: Stacks
     prior: Floats  # of the stacks
-    on_time: Floats  # the base's errors on rows that were on time: how many, the last, and two fading sums
+    on_time: One[OnTimeErrors]
     seen: Floats  # outcomes
     term_priors: Scratch  # [filter]
     features: Scratch
@@ -98,7 +111,7 @@ def new_mixture(has_base: bool) -> Mixture:
         spread=new_spread(),
         stacks=new_stacks(DELAYS, _STACKED, youth=0.0),
         prior=np.eye(_STACKED)[_BASE].copy(),
-        on_time=np.zeros(4),
+        on_time=OnTimeErrors.zeros(),
         seen=np.zeros(1),
         term_priors=settings[:, 0, -1].copy(),
         features=np.zeros(_SIZE),
@@ -155,22 +168,24 @@ def _delay_group(others: float) -> int:
 
 
 @inline
-def _serve(model: Mixture, inputs: Inputs, t: int, others: float, served: Floats) -> float:
+def _serve(model: Mixture, inputs: Inputs, t: int, others: float, served: ServedExperts) -> float:
     """The linear model stands in for a base model or an average that is not there."""
+    forecasts = served.forecasts[:]
     for i in range(_FILTERS):
-        served[i] = model.fresh[i]
+        forecasts[i] = model.fresh[i]
     for i in range(_SCORES):
-        served[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
+        forecasts[_FILTERS + i] = sigmoid(inputs.signals[t, PAST + i])
     base, lately = (1 + inputs.base[t]) / 2, inputs.known[t, LATELY]
-    served[_BASE] = served[_FILTERS] if math.isnan(base) else clip(base, 1e-6, 1 - 1e-6)
-    served[_LATELY] = clip(lately, 1e-6, 1 - 1e-6) if inputs.past_outcomes and not inputs.binary else served[_FILTERS]
-    served[_SHARED] = clip(dot(model.trust, served[:EXPERTS]), 1e-12, 1 - 1e-12)
-    served[_OTHERS], served[_IS_BLIND] = others, others > 0 and model.seen[0] == 0
+    forecasts[_BASE] = forecasts[_FILTERS] if math.isnan(base) else clip(base, 1e-6, 1 - 1e-6)
+    has_level = inputs.past_outcomes and not inputs.binary
+    forecasts[_LATELY] = clip(lately, 1e-6, 1 - 1e-6) if has_level else forecasts[_FILTERS]
+    forecasts[_SHARED] = clip(dot(model.trust, forecasts[:EXPERTS]), 1e-12, 1 - 1e-12)
+    served.others, served.is_blind = others, others > 0 and model.seen[0] == 0
     for i in range(ANY_KNOWN):
-        served[_SHARED + 1 + i] = inputs.known[t, i if inputs.past_outcomes else RUNNING_MEAN]
+        forecasts[_SHARED + 1 + i] = inputs.known[t, i if inputs.past_outcomes else RUNNING_MEAN]
     if others == 0:
-        return served[_SHARED]
-    return clip(mixed(model.stacks, _delay_group(others), model.prior, served[:_STACKED]), 1e-12, 1 - 1e-12)
+        return forecasts[_SHARED]
+    return clip(mixed(model.stacks, _delay_group(others), model.prior, forecasts[:_STACKED]), 1e-12, 1 - 1e-12)
 
 
 @inline
@@ -198,36 +213,39 @@ def _train_prior(model: Mixture, error: float) -> None:
 
     They start from fixed share's mix instead as far as one row's error has said nothing of the next one's.
     """
-    sums = model.on_time
-    sums[_PRODUCT] += error * sums[_LAST] - sums[_PRODUCT] / _ON_TIME_MEMORY
-    sums[_SQUARE] += error * error - sums[_SQUARE] / _ON_TIME_MEMORY
-    sums[_ROWS], sums[_LAST] = sums[_ROWS] + 1, error
-    stickiness = abs(sums[_PRODUCT]) / (sums[_SQUARE] + 1e-300) / _STICKY
-    share = min(1.0, sums[_ROWS] / _ON_TIME_ROWS) * max(0.0, 1 - stickiness**2)
+    sums = model.on_time[0]
+    sums.product += error * sums.last - sums.product / _ON_TIME_MEMORY
+    sums.square += error * error - sums.square / _ON_TIME_MEMORY
+    sums.rows, sums.last = sums.rows + 1, error
+    stickiness = abs(sums.product) / (sums.square + 1e-300) / _STICKY
+    share = min(1.0, sums.rows / _ON_TIME_ROWS) * max(0.0, 1 - stickiness**2)
     model.prior[_SHARED], model.prior[_BASE] = share, 1 - share
 
 
 @inline
-def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: Floats) -> None:
-    p, y, weight = served[_SHARED], outcome_of(inputs, e), inputs.weights[inputs.events.rows[e], RELATIVE_WEIGHT]
-    dispersion = dispersion_after(model.spread, p, y, inputs.binary)
+def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: ServedExperts) -> None:
+    forecasts = served.forecasts[:]
+    p, y, weight = forecasts[_SHARED], outcome_of(inputs, e), inputs.weights[inputs.events.rows[e]].relative
+    dispersion = dispersion_after(model.spread[0], p, y, inputs.binary)
     model.seen[0] += 1
-    if served[_IS_BLIND]:  # its signals are blank, as no later row's will be
+    if served.is_blind:  # its signals are blank, as no later row's will be
         return
     for i in range(_FILTERS):
         train_filter(model.filters, i, _size_of(model, i, used), model.fresh[i], y, dispersion, weight)
-    _share_trust(model.trust, served[:EXPERTS], p, y, dispersion / weight)
-    if served[_OTHERS] > 0:
+    _share_trust(model.trust, forecasts[:EXPERTS], p, y, dispersion / weight)
+    if served.others > 0:
         for i in range(_STACKED):
-            model.errors[i] = served[i] - y
-        doubt = math.sqrt(1 + served[_OTHERS])  # rows that are pending together have correlated errors
-        train_stacks(model.stacks, _delay_group(served[_OTHERS]), model.prior, model.errors, weight, doubt)
+            model.errors[i] = forecasts[i] - y
+        doubt = math.sqrt(1 + served.others)  # rows that are pending together have correlated errors
+        train_stacks(model.stacks, _delay_group(served.others), model.prior, model.errors, weight, doubt)
     elif inputs.events.others[e] == 0:
-        _train_prior(model, served[_BASE] - y)
+        _train_prior(model, forecasts[_BASE] - y)
 
 
 @stage_kernel
-def run_mixture(model: Mixture, inputs: Inputs, network_scores: Floats, experts: Floats, proposals: Floats) -> None:
+def run_mixture(
+    model: Mixture, inputs: Inputs, network_scores: Floats, experts: Many[ServedExperts], proposals: Floats
+) -> None:
     """Filters learn from the inputs that a row had, and experts are trusted by the forecasts that they served."""
     events, features = inputs.events, inputs.features
     for e in range(len(events.rows)):
@@ -250,4 +268,4 @@ def run_mixture(model: Mixture, inputs: Inputs, network_scores: Floats, experts:
 
 def mixture_stage(has_base: bool) -> Stage:
     """It writes the ensemble's forecasts to `proposals`."""
-    return Stage("mixture", run_mixture, new_mixture(has_base), {"experts": Field(_RECORDED)})
+    return Stage("mixture", run_mixture, new_mixture(has_base), {"experts": Field(dtype=ServedExperts.dtype)})

@@ -8,7 +8,6 @@ import numpy as np
 from defboost.forecasting.ensemble.inputs import FOR_TREES, PAST, Features, teaches
 from defboost.forecasting.ensemble.multiclass_trees import (
     CLASS_MODEL,
-    CLASS_ROWS_SEEN,
     ClassTrees,
     class_trees_with_room,
     keep_scored_row,
@@ -35,8 +34,9 @@ from defboost.forecasting.ensemble.softmax_regression import (
     train_linear,
 )
 from defboost.forecasting.features.averages import ANY_KNOWN, LATEST
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Sizes, Stage
+from defboost.forecasting.staging.structs import Many
 from defboost.forecasting.tables.limits import MOST_CLASSES
 from defboost.kernels.arithmetic import dot, extent, fill
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel
@@ -116,7 +116,7 @@ class MulticlassEnsemble(NamedTuple):
 @inline
 def _find_nearest(model: MulticlassEnsemble, features: int) -> None:
     """For the row at `trees.x`."""
-    trees, seen = model.trees, model.trees.clock[CLASS_ROWS_SEEN]
+    trees, seen = model.trees, model.trees.clock[0].rows_seen
     importance, rows = trees.builder.importance[CLASS_MODEL, :features], min(seen, WINDOW)
     measure_distances(model.neighbours, trees.window, trees.x, importance, seen, rows)
     fill(model.distances, math.inf)
@@ -185,7 +185,7 @@ def _learn(
     if latest >= 0:
         model.follows[latest, label] += weight
     add_moments(model.neighbours, trees.x, features, e)
-    keep_row(trees.window, trees.clock[CLASS_ROWS_SEEN] & (WINDOW - 1), trees.x, features, e)
+    keep_row(trees.window, trees.clock[0].rows_seen & (WINDOW - 1), trees.x, features, e)
     if keep_scored_row(trees, model.tree_scores[:classes], label, weight):
         renew_class_tree(trees, model.counts[: extent(model.counts)], PAST + features.selected[e, FOR_TREES])
 
@@ -195,7 +195,7 @@ def run_multiclass(
     model: MulticlassEnsemble,
     events: Events,
     features: Features,
-    weights: Floats,
+    weights: Many[Weight],
     known: Floats,
     network_scores: Floats,
     past_outcomes: bool,
@@ -218,7 +218,7 @@ def run_multiclass(
             _serve(model, network_scores[e, :classes], classes, latest, past_outcomes, served, t)
         if teaches(events, e, weights):
             before = latest if known[t, ANY_KNOWN] else -1
-            _learn(model, features, e, int(events.labels[e]), weights[t, RELATIVE_WEIGHT], before, served, t)
+            _learn(model, features, e, int(events.labels[e]), weights[t].relative, before, served, t)
 
 
 def _with_room(model: MulticlassEnsemble, sizes: Sizes) -> MulticlassEnsemble:

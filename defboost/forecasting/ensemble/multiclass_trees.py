@@ -22,6 +22,7 @@ from defboost.forecasting.ensemble.tree_builder import (
     pause_between_trees,
 )
 from defboost.forecasting.staging.stages import Sizes, with_length
+from defboost.forecasting.staging.structs import One, Struct
 from defboost.forecasting.tables.limits import MOST_CLASSES
 from defboost.kernels.arithmetic import clip, exp, fill, largest, uniform
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate
@@ -29,8 +30,6 @@ from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separat
 _TREES = 64
 _STEP, _LEAF_RIDGE, _RIDGE, _LEAST_GAIN = 0.25, 1.5, 2.0, 1.0
 _PASSES = 85  # over a kept row, for each new one
-CLASS_ROWS_SEEN, _SINCE_A_TREE = range(2)
-_GRADIENT, _INFORMATION = range(2)
 CLASS_MODEL = 0  # of the builder's two, the one in use
 
 
@@ -48,13 +47,23 @@ def softmax(scores: Floats, counts: Floats) -> None:
         scores[k] /= mass
 
 
+class ClassTreeClock(Struct):
+    rows_seen: int
+    since_a_tree: int
+
+
+class LeafSums(Struct):
+    gradient: float
+    information: float
+
+
 class ClassTrees(NamedTuple):
     window: NDArray[np.float32]  # [feature, row]
     labels: Annotated[Integers, range(MOST_CLASSES)]  # [row]
     weights: Floats
     # [class]: its place, from 1, in order of being learned. Its own number may follow labels that are not yet due.
     ranks: Annotated[Integers, range(MOST_CLASSES + 1)]
-    clock: Annotated[Integers, range(2**62)]
+    clock: Annotated[One[ClassTreeClock], range(2**62)]
     features: Annotated[Integers, range(WINDOW_FEATURES)]  # [tree, node]
     thresholds: NDArray[np.float32]
     leaves: NDArray[np.float32]  # [tree, leaf, class]
@@ -65,7 +74,7 @@ class ClassTrees(NamedTuple):
     reached: Scratch
     probabilities: Scratch  # [row, class]
     contrast: Scratch  # [rank]
-    sums: Scratch  # [leaf, (gradient, information), class]
+    sums: Scratch  # `LeafSums` for each leaf and class
 
 
 def new_class_trees() -> ClassTrees:
@@ -74,7 +83,7 @@ def new_class_trees() -> ClassTrees:
         labels=np.zeros(WINDOW, np.int64),
         weights=np.zeros(WINDOW),
         ranks=np.zeros(MOST_CLASSES, np.int64),
-        clock=np.zeros(2, np.int64),
+        clock=ClassTreeClock.zeros(),
         features=np.zeros((_TREES, LEAVES), np.int64),
         thresholds=np.zeros((_TREES, LEAVES), np.float32),
         leaves=np.zeros((_TREES, LEAVES, 1), np.float32),
@@ -85,7 +94,7 @@ def new_class_trees() -> ClassTrees:
         reached=np.zeros(_TREES, np.uint32),
         probabilities=np.zeros((WINDOW, 1)),
         contrast=np.zeros(MOST_CLASSES + 1),
-        sums=np.zeros((LEAVES, 2, 1)),
+        sums=LeafSums.zeros(LEAVES, 1),
     )
 
 
@@ -123,27 +132,23 @@ def score_classes(trees: ClassTrees, scores: Floats) -> None:
 @inline
 def keep_scored_row(trees: ClassTrees, scores: Floats, label: int, weight: float) -> bool:
     """Follows `score_classes`, and returns whether a tree is due."""
-    place = trees.clock[CLASS_ROWS_SEEN] & (WINDOW - 1)
+    place = trees.clock[0].rows_seen & (WINDOW - 1)
     for k in range(trees.scores.shape[1]):
         trees.scores[place, k] = scores[k] if k < len(scores) else 0.0
     for tree in range(_TREES):
         trees.leaf_of[tree, place] = trees.reached[tree]
     trees.labels[place], trees.weights[place] = label, weight
-    trees.clock[CLASS_ROWS_SEEN] += 1
-    trees.clock[_SINCE_A_TREE] += 1
-    seen = trees.clock[CLASS_ROWS_SEEN]
-    return trees.clock[_SINCE_A_TREE] >= pause_between_trees(min(seen, WINDOW), seen, _PASSES)
+    trees.clock[0].rows_seen += 1
+    trees.clock[0].since_a_tree += 1
+    seen = trees.clock[0].rows_seen
+    return trees.clock[0].since_a_tree >= pause_between_trees(min(seen, WINDOW), seen, _PASSES)
 
 
 @inline
 def _remove_oldest(trees: ClassTrees, counts: Floats, features: int, count: int) -> None:
-    builder = trees.builder
-    rows, oldest, grower = (
-        min(trees.clock[CLASS_ROWS_SEEN], WINDOW),
-        builder.built[CLASS_MODEL] % _TREES,
-        builder.grower,
-    )
-    first_row, contrast = trees.clock[CLASS_ROWS_SEEN] - rows, trees.contrast
+    builder, grower = trees.builder, trees.builder.grower
+    rows, oldest = min(trees.clock[0].rows_seen, WINDOW), builder.built[CLASS_MODEL] % _TREES
+    first_row, contrast = trees.clock[0].rows_seen - rows, trees.contrast
     learned, built = max(learned_classes(trees, len(counts)), 1), builder.built[CLASS_MODEL]
     for rank in range(1, learned + 1):
         contrast[rank] = uniform(builder.draws) < 0.5
@@ -164,27 +169,22 @@ def _remove_oldest(trees: ClassTrees, counts: Floats, features: int, count: int)
 
 @inline
 def _add_newest(trees: ClassTrees, classes: int) -> None:
-    builder = trees.builder
-    rows, oldest, leaf_of = (
-        min(trees.clock[CLASS_ROWS_SEEN], WINDOW),
-        builder.built[CLASS_MODEL] % _TREES,
-        builder.grower.leaf_of,
-    )
-    first_row, leaves = trees.clock[CLASS_ROWS_SEEN] - rows, trees.leaves[oldest]
+    builder, leaf_of = trees.builder, trees.builder.grower.leaf_of
+    rows, oldest = min(trees.clock[0].rows_seen, WINDOW), builder.built[CLASS_MODEL] % _TREES
+    first_row, leaves = trees.clock[0].rows_seen - rows, trees.leaves[oldest]
     copy_splits(builder, CLASS_MODEL, trees.features[oldest], trees.thresholds[oldest])
     for n in range(rows):
         place = place_of(first_row, n)
         sums, probabilities, weight = trees.sums[leaf_of[n]], trees.probabilities[n], trees.weights[place]
-        sums[_GRADIENT, trees.labels[place]] += weight
+        sums[trees.labels[place]].gradient += weight
         for k in range(classes):
-            sums[_GRADIENT, k] -= weight * probabilities[k]
-            sums[_INFORMATION, k] += weight * probabilities[k] * (1 - probabilities[k])
+            sums[k].gradient -= weight * probabilities[k]
+            sums[k].information += weight * probabilities[k] * (1 - probabilities[k])
     for leaf in range(LEAVES):
         for k in range(classes):
-            leaves[leaf, k] = _STEP * clip(
-                trees.sums[leaf, _GRADIENT, k] / (trees.sums[leaf, _INFORMATION, k] + _LEAF_RIDGE), -4.0, 4.0
-            )
-            trees.sums[leaf, _GRADIENT, k] = trees.sums[leaf, _INFORMATION, k] = 0.0
+            own = trees.sums[leaf, k]
+            leaves[leaf, k] = _STEP * clip(own.gradient / (own.information + _LEAF_RIDGE), -4.0, 4.0)
+            own.gradient = own.information = 0.0
     for n in range(rows):
         place = place_of(first_row, n)
         trees.leaf_of[oldest, place] = leaf_of[n]
@@ -198,6 +198,6 @@ def renew_class_tree(trees: ClassTrees, counts: Floats, features: int) -> None:
     count = min(features - PAST, CANDIDATES)
     if count > 0:
         _remove_oldest(trees, counts, features, count)
-        grow(trees.builder.grower, min(trees.clock[CLASS_ROWS_SEEN], WINDOW), count, _RIDGE, _LEAST_GAIN)
+        grow(trees.builder.grower, min(trees.clock[0].rows_seen, WINDOW), count, _RIDGE, _LEAST_GAIN)
         _add_newest(trees, len(counts))
-    trees.clock[_SINCE_A_TREE] = 0
+    trees.clock[0].since_a_tree = 0

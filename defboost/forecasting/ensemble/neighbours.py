@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.forecasting.ensemble.inputs import FOR_TREES, PAST, TREE_FEATURES, Features, is_number
-from defboost.forecasting.features.moments import MEAN, VARIANCE, add_deviation
+from defboost.forecasting.features.moments import Moments, add_deviation
 from defboost.forecasting.staging.stages import Sizes, with_length
+from defboost.forecasting.staging.structs import Many, fill_struct
 from defboost.kernels.arithmetic import clip, fill, total
 from defboost.kernels.compiler import Floats, Scratch, fused, inline
 
@@ -65,13 +66,13 @@ def keep_row(window: NDArray[np.float32], place: int, x: NDArray[np.float32], fe
 
 
 class Neighbours(NamedTuple):
-    moments: Floats  # [feature]
+    moments: Many[Moments]  # [feature]
     distances: Scratch  # by place in the window
     voters: Scratch  # their places, the nearest first
 
 
 def new_neighbours() -> Neighbours:
-    return Neighbours(np.zeros((WINDOW_FEATURES, 3)), np.zeros(WINDOW, np.float32), np.zeros(_VOTERS, np.int64))
+    return Neighbours(Moments.zeros(WINDOW_FEATURES), np.zeros(WINDOW, np.float32), np.zeros(_VOTERS, np.int64))
 
 
 @inline
@@ -79,9 +80,9 @@ def add_moments(model: Neighbours, x: NDArray[np.float32], features: Features, e
     for feature in range(PAST, PAST + features.selected[e, FOR_TREES]):
         if x[feature] > np.float32(ABSENT):
             moments = model.moments[feature]
-            add_deviation(moments, x[feature] - moments[MEAN], _MEMORY)
+            add_deviation(moments, x[feature] - moments.mean, _MEMORY)
     if features.vacated[e, FOR_TREES] >= 0:
-        fill(model.moments[PAST + features.vacated[e, FOR_TREES]], 0.0)
+        fill_struct(model.moments, PAST + features.vacated[e, FOR_TREES], 0.0)
 
 
 @fused
@@ -101,7 +102,7 @@ def measure_distances(model: Neighbours, window: Any, x: Any, importance: Floats
         for feature in range(PAST, len(importance) if len(distances) else 0):
             if features <= _FEW_FEATURES or importance[feature] >= mass / (8 * _FEW_FEATURES):
                 weight = np.float32(0.1 + math.sqrt(features * importance[feature] / mass))
-                precision = np.float32(1 / math.sqrt(model.moments[feature, VARIANCE] + 1e-60))
+                precision = np.float32(1 / math.sqrt(model.moments[feature].variance + 1e-60))
                 _add_distances(distances, window[feature, places], x[feature], precision, weight)
 
 

@@ -24,9 +24,10 @@ from defboost.forecasting.ensemble.perceptron import (
     forward,
     new_perceptron,
 )
-from defboost.forecasting.features.moments import COUNT, MEAN, VARIANCE, add_deviation
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.features.moments import Moments, add_deviation
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Sizes, Stage, with_length
+from defboost.forecasting.staging.structs import Many, One, Struct, fill_struct
 from defboost.forecasting.tables.limits import MOST_CLASSES
 from defboost.kernels.arithmetic import clip, exp, fill, uniform
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
@@ -42,8 +43,12 @@ _LARGEST = 1e18  # of a number, so that single precision holds it
 _CATEGORY = np.float32(-ABSENT)
 _WILD, _MOST_ERROR, _MOST_WEIGHT = 20.0, 8.0, 16.0  # the first two in standard deviations
 _CENTRE, _SCALE = range(2)
-_SEEN, _CLASSES = range(2)
 _OUTCOME = 0  # its moments take the place of those of the constant input
+
+
+class NetworkCounts(Struct):
+    seen: int
+    classes: int
 
 
 class Network(NamedTuple):
@@ -52,10 +57,10 @@ class Network(NamedTuple):
     window: NDArray[np.float32]  # [row, input]: a number, `_CATEGORY`, or `ABSENT` where the row lacks the term
     labels: Floats  # [row]; in multiclass, an output's number
     weights: Floats
-    moments: Floats  # [input]
+    moments: Many[Moments]  # [input]
     standards: NDArray[np.float32]  # [(centre, scale), input]
     outputs: Annotated[Integers, range(MOST_CLASSES + 1)]  # [class]: from 1, in order of being learned
-    counts: Annotated[Integers, range(2**62)]
+    counts: Annotated[One[NetworkCounts], range(2**62)]
     replays_due: Floats
     draws: Integers
     x: Scratch
@@ -84,42 +89,42 @@ def _standardise(model: Network, x: NDArray[np.float32], inputs: NDArray[np.floa
 
 
 @inline
-def _observe(moments: Floats, value: float) -> None:
+def _observe(moments: Moments, value: float) -> None:
     """One wild value must not flatten all the others."""
-    is_guarded = moments[COUNT] >= _FIRST_ROWS and moments[VARIANCE] > 0
-    reach = _WILD * math.sqrt(moments[VARIANCE]) if is_guarded else math.inf
-    add_deviation(moments, clip(value - moments[MEAN], -reach, reach), _ROWS)
+    is_guarded = moments.count >= _FIRST_ROWS and moments.variance > 0
+    reach = _WILD * math.sqrt(moments.variance) if is_guarded else math.inf
+    add_deviation(moments, clip(value - moments.mean, -reach, reach), _ROWS)
 
 
 @inline
 def _keep(model: Network, x: NDArray[np.float32], label: float, weight: float) -> None:
-    place = model.counts[_SEEN] & (_ROWS - 1)
+    place = model.counts[0].seen & (_ROWS - 1)
     for i in range(1, len(x)):
         model.window[place, i] = x[i]
         if abs(x[i]) < _CATEGORY:
             moments = model.moments[i]
             _observe(moments, x[i])
-            model.standards[_CENTRE, i] = moments[MEAN]
-            model.standards[_SCALE, i] = _SPREAD / math.sqrt(moments[VARIANCE] + 1e-60)
+            model.standards[_CENTRE, i] = moments.mean
+            model.standards[_SCALE, i] = _SPREAD / math.sqrt(moments.variance + 1e-60)
     if model.task == MULTICLASS_OUTPUT:
         if model.outputs[int(label)] == 0:
-            model.counts[_CLASSES] += 1
-            model.outputs[int(label)] = model.counts[_CLASSES]
+            model.counts[0].classes += 1
+            model.outputs[int(label)] = model.counts[0].classes
         label = model.outputs[int(label)] - 1
     _observe(model.moments[_OUTCOME], label)
     model.labels[place], model.weights[place] = label, min(weight, _MOST_WEIGHT)
-    model.counts[_SEEN] += 1
+    model.counts[0].seen += 1
 
 
 @inline
 def _output_count(model: Network) -> int:
-    return model.counts[_CLASSES] if model.task == MULTICLASS_OUTPUT else 1
+    return model.counts[0].classes if model.task == MULTICLASS_OUTPUT else 1
 
 
 @inline
 def _base_odds(model: Network) -> float:
     """In logarithm. A binary output is added to them, so that decaying weights lead to the base rate and not to ½."""
-    count, mean = model.moments[_OUTCOME, COUNT], model.moments[_OUTCOME, MEAN]
+    count, mean = model.moments[_OUTCOME].count, model.moments[_OUTCOME].mean
     return math.log((count * (1 + mean) + 1) / (count * (1 - mean) + 1))
 
 
@@ -130,7 +135,7 @@ def _to_slopes(model: Network, outputs: NDArray[np.float32], label: float, share
         outputs[0] = share * (sigmoid(_base_odds(model) + outputs[0]) - (1 + label) / 2)
     elif model.task == REGRESSION_OUTPUT:
         moments = model.moments[_OUTCOME]
-        target = (label - moments[MEAN]) / math.sqrt(moments[VARIANCE] + 1e-300)
+        target = (label - moments.mean) / math.sqrt(moments.variance + 1e-300)
         outputs[0] = share * clip(outputs[0] - target, -_MOST_ERROR, _MOST_ERROR)
     else:
         top, mass = outputs[0], 0.0
@@ -146,7 +151,7 @@ def _to_slopes(model: Network, outputs: NDArray[np.float32], label: float, share
 @separate
 def _replay(model: Network, inputs: int) -> None:
     """Learn from a batch of the kept rows. Weights decay less as rows come, since there is then less to overfit."""
-    perceptron, rows, outputs = model.perceptron, min(model.counts[_SEEN], _ROWS), _output_count(model)
+    perceptron, rows, outputs = model.perceptron, min(model.counts[0].seen, _ROWS), _output_count(model)
     first_draw = model.draws[0]
     for example in range(BATCH):
         _standardise(model, model.window[int(uniform(model.draws) * rows), :inputs], perceptron.inputs[example])
@@ -171,7 +176,7 @@ def _score(model: Network, x: NDArray[np.float32], scores: Floats) -> None:
     if model.task == BINARY_OUTPUT:
         scores[0] += _base_odds(model)
     elif model.task == REGRESSION_OUTPUT:
-        scores[0] = moments[MEAN] + math.sqrt(moments[VARIANCE]) * scores[0]
+        scores[0] = moments.mean + math.sqrt(moments.variance) * scores[0]
     for k in range(len(scores) if model.task == MULTICLASS_OUTPUT else 0):
         scores[k] = perceptron.outputs[0, model.outputs[k] - 1] if model.outputs[k] else 0.0
 
@@ -179,22 +184,24 @@ def _score(model: Network, x: NDArray[np.float32], scores: Floats) -> None:
 @inline
 def _forget(model: Network, place: int) -> None:
     forget_input(model.perceptron, place)
-    fill(model.moments[place], 0.0)
+    fill_struct(model.moments, place, 0.0)
     fill(model.standards[:, place], 0.0)
     fill(model.window[:, place], ABSENT)
 
 
 @stage_kernel
-def run_network(model: Network, events: Events, weights: Floats, features: Features, network_scores: Floats) -> None:
+def run_network(
+    model: Network, events: Events, weights: Many[Weight], features: Features, network_scores: Floats
+) -> None:
     for e in range(len(events.rows)):
         x = model.x[: 1 + features.selected[e, FOR_FILTERS]]
         _read(x, features, e)
         if events.serves[e]:
             _score(model, x, network_scores[e])
         if teaches(events, e, weights):
-            _keep(model, x, events.labels[e], weights[events.rows[e], RELATIVE_WEIGHT])
-            if model.counts[_SEEN] >= _FIRST_ROWS:
-                model.replays_due[0] += max(_LEAST_REPLAYS, _MOST_REPLAYS / (1 + model.counts[_SEEN] / _EARLY))
+            _keep(model, x, events.labels[e], weights[events.rows[e]].relative)
+            if model.counts[0].seen >= _FIRST_ROWS:
+                model.replays_due[0] += max(_LEAST_REPLAYS, _MOST_REPLAYS / (1 + model.counts[0].seen / _EARLY))
             while model.replays_due[0] >= BATCH:
                 model.replays_due[0] -= BATCH
                 _replay(model, len(x))
@@ -210,7 +217,7 @@ def network_with_room(model: Network, sizes: Sizes) -> Network:
 def _check(model: Network, records: Mapping[str, Any], total_delay: int) -> None:
     """Kernels check no bounds."""
     if (
-        not model.outputs.max() == model.counts[_CLASSES] <= model.counts[_SEEN]
+        not model.outputs.max() == model.counts[0].classes <= model.counts[0].seen
         or not 0 <= model.replays_due[0] < BATCH
     ):
         raise ValueError("its network's counts are out of range")
@@ -228,10 +235,10 @@ def network_stage(task: int) -> Stage:
         window=np.full((_ROWS, 1), ABSENT, np.float32),
         labels=np.zeros(_ROWS),
         weights=np.zeros(_ROWS),
-        moments=np.zeros((MOST_INPUTS, 3)),
+        moments=Moments.zeros(MOST_INPUTS),
         standards=np.zeros((2, MOST_INPUTS), np.float32),
         outputs=np.zeros(MOST_CLASSES, np.int64),
-        counts=np.zeros(2, np.int64),
+        counts=NetworkCounts.zeros(),
         replays_due=np.zeros(1),
         draws=np.zeros(1, np.int64),
         x=np.zeros(MOST_INPUTS, np.float32),

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from defboost.forecasting.ensemble.inputs import PAST
+from defboost.forecasting.ensemble.inputs import PAST, Evidence
 from defboost.forecasting.ensemble.neighbours import WINDOW
 from defboost.forecasting.features.averages import RUNNING_MEAN
+from defboost.forecasting.staging.structs import Many
 from defboost.kernels.compiler import Floats, inline
 
 _CLEAR_EVIDENCE = 9.0  # a squared z-score
-_PRODUCTS, _SQUARES = range(2)
 
 
 def persistence_over(past: Floats, outcomes: Floats) -> Floats:
@@ -19,17 +19,17 @@ def persistence_over(past: Floats, outcomes: Floats) -> Floats:
 
 
 @inline
-def watch_persistence(persistence: Floats, known: Floats, y: float) -> None:
+def watch_persistence(persistence: Many[Evidence], known: Floats, y: float) -> None:
     """The sums fade at the pace of the trees' window."""
     for i in range(PAST):
         product = (known[i] - known[RUNNING_MEAN]) * (y - known[RUNNING_MEAN])
-        persistence[i, _PRODUCTS] += product - persistence[i, _PRODUCTS] / WINDOW
-        persistence[i, _SQUARES] += product**2 - 2 * persistence[i, _SQUARES] / WINDOW
+        persistence[i].products += product - persistence[i].products / WINDOW
+        persistence[i].squares += product**2 - 2 * persistence[i].squares / WINDOW
 
 
 @inline
-def is_persistent(persistence: Floats) -> bool:
+def is_persistent(persistence: Many[Evidence]) -> bool:
     is_clear = False
     for i in range(PAST):
-        is_clear |= persistence[i, _PRODUCTS] ** 2 > _CLEAR_EVIDENCE * persistence[i, _SQUARES]
+        is_clear |= persistence[i].products ** 2 > _CLEAR_EVIDENCE * persistence[i].squares
     return is_clear

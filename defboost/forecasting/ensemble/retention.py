@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from defboost.forecasting.ensemble.inputs import teaches
 from defboost.forecasting.features.encoder import HUGE, Terms
-from defboost.forecasting.staging.events import GIVEN_WEIGHT, Events
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Role, Sizes, Stage, with_length
+from defboost.forecasting.staging.structs import Many
 from defboost.kernels.arithmetic import clip, copy_into
 from defboost.kernels.compiler import Floats, Integers, Keys, stage_kernel
 
@@ -36,13 +37,13 @@ class Retained(NamedTuple):
 
 @stage_kernel
 def run_retention(
-    kept: Retained, events: Events, columns: Any, terms: Terms, words: Keys, weights: Floats, series: Keys
+    kept: Retained, events: Events, columns: Any, terms: Terms, words: Keys, weights: Many[Weight], series: Keys
 ) -> None:
     for e in range(len(events.rows)):
         if not teaches(events, e, weights):
             continue
         t, place = events.rows[e], kept.seen[0] & (len(kept.labels) - 1)
-        kept.labels[place], kept.weights[place] = events.labels[e], weights[t, GIVEN_WEIGHT]
+        kept.labels[place], kept.weights[place] = events.labels[e], weights[t].given
         kept.series[place] = series[t]
         copy_into(kept.words[place], words[t])
         for c in range(len(columns)):

@@ -6,12 +6,15 @@ It reads numbers as they were given, and needs no span. So nothing that it has l
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from defboost.forecasting.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, Features, is_number
 from defboost.forecasting.features.encoder import HUGE
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT, Events
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import clip, dot, fill
-from defboost.kernels.compiler import Flags, Floats, Scratch, inline, separate, stage_kernel, zeros
+from defboost.kernels.compiler import Flags, Floats, Scratch, inline, separate, stage_kernel
 
 _MEMORY = 4000.0  # outcomes
 _GROWTH, _LONGEST_PAUSE = 0.03, 128  # between two fits: a share of the outcomes so far, and a number of them
@@ -20,8 +23,14 @@ _WILD, _UNGUARDED = 10.0, 20  # standard deviations: no number counts as further
 _LEAST_CATEGORY_VARIANCE = 0.05  # so that a rare category is not magnified
 _LEAST_PENALTY = 1e-3
 _TARGET, _FIRST_TERM = 0, 1
-OUTCOMES_SEEN, _WEIGHT, _SINCE_A_FIT, _SQUARED_ERROR, _TOTALS = range(5)
 _SIZE = _FIRST_TERM + FILTER_FEATURES
+
+
+class RidgeTotals(Struct):
+    outcomes: float
+    weight: float  # of those, fading
+    since_a_fit: float
+    squared_error: float  # of the recent fits
 
 
 class Ridge(NamedTuple):
@@ -32,14 +41,14 @@ class Ridge(NamedTuple):
     products: Floats  # of deviations from the means; the lower triangle
     are_numbers: Floats
     weights: Floats
-    totals: Floats
+    totals: One[RidgeTotals]
     deviations: Scratch
     factor: Scratch
 
 
 @inline
 def _is_left_out(model: Ridge, are_lags: Flags, features: Features, e: int, c: int) -> bool:
-    """A detrended term starts late, and is nearly its own column again."""
+    """Detrended terms are, since they start late and nearly repeat their columns."""
     width = features.first_word // 2
     if c == 0 or c >= features.first_word:
         return c == 0  # the base model's forecast
@@ -49,8 +58,8 @@ def _is_left_out(model: Ridge, are_lags: Flags, features: Features, e: int, c: i
 
 @inline
 def _deviation(model: Ridge, i: int, number: float) -> float:
-    is_guarded = model.totals[OUTCOMES_SEEN] >= _UNGUARDED and model.products[i, i] > 0
-    reach = _WILD * math.sqrt(model.products[i, i] / model.totals[_WEIGHT]) if is_guarded else math.inf
+    is_guarded = model.totals[0].outcomes >= _UNGUARDED and model.products[i, i] > 0
+    reach = _WILD * math.sqrt(model.products[i, i] / model.totals[0].weight) if is_guarded else math.inf
     return clip(number - model.means[i], -reach, reach)
 
 
@@ -77,8 +86,8 @@ def _read(model: Ridge, are_lags: Flags, features: Features, e: int, learns: boo
 def _add_moments(model: Ridge, used: int, weight: float) -> None:
     """Welford's update."""
     deviations = model.deviations
-    model.totals[_WEIGHT] += weight
-    share = weight / model.totals[_WEIGHT]
+    model.totals[0].weight += weight
+    share = weight / model.totals[0].weight
     for i in range(used):
         model.means[i] += share * deviations[i]
         value, products = weight * (1 - share) * deviations[i], model.products[i]
@@ -88,23 +97,23 @@ def _add_moments(model: Ridge, used: int, weight: float) -> None:
 
 @inline
 def _variance(model: Ridge) -> float:
-    return model.products[_TARGET, _TARGET] / max(model.totals[_WEIGHT], 1e-300)
+    return model.products[_TARGET, _TARGET] / max(model.totals[0].weight, 1e-300)
 
 
 @inline
 def _penalty(model: Ridge, terms: int) -> float:
-    """Empirical Bayes: what the errors leave explained is expected to be spread evenly over the terms."""
-    variance, noise = _variance(model), model.totals[_SQUARED_ERROR]
+    """Empirical Bayes: the noise over the prior variance, which gives each term an equal share of what is explained."""
+    variance, noise = _variance(model), model.totals[0].squared_error
     return max(terms * noise / max(variance - noise, 0.05 * variance, 1e-300), _LEAST_PENALTY)
 
 
 @separate
 def _fit(model: Ridge, used: int) -> None:
     """Solve the normal equations by Cholesky's factor, and let the moments fade."""
-    factor, weights, totals = model.factor, model.weights, model.totals
+    factor, weights, totals = model.factor, model.weights, model.totals[0]
     penalty = _penalty(model, used - _FIRST_TERM)
     for i in range(_FIRST_TERM, used):
-        own, variance = factor[i, _FIRST_TERM:], model.products[i, i] / totals[_WEIGHT]
+        own, variance = factor[i, _FIRST_TERM:], model.products[i, i] / totals.weight
         for j in range(_FIRST_TERM, i):
             factor[i, j] = (model.products[i, j] - dot(own[: j - _FIRST_TERM], factor[j, _FIRST_TERM:])) / factor[j, j]
         ridge = penalty * (variance if model.are_numbers[i] else max(variance, _LEAST_CATEGORY_VARIANCE))
@@ -115,24 +124,26 @@ def _fit(model: Ridge, used: int) -> None:
         weights[i] /= factor[i, i]
         for j in range(_FIRST_TERM, i):
             weights[j] -= factor[i, j] * weights[i]
-    kept = 1 - totals[_SINCE_A_FIT] / _MEMORY
+    kept = 1 - totals.since_a_fit / _MEMORY
     for i in range(used):
         for j in range(i + 1):
             model.products[i, j] *= kept
-    totals[_WEIGHT], totals[_SINCE_A_FIT] = kept * totals[_WEIGHT], 0.0
+    totals.weight, totals.since_a_fit = kept * totals.weight, 0.0
 
 
 @inline
 def _train(model: Ridge, used: int, target: float, fitted: float, weight: float) -> None:
-    totals = model.totals
-    totals[OUTCOMES_SEEN], totals[_SINCE_A_FIT] = totals[OUTCOMES_SEEN] + 1, totals[_SINCE_A_FIT] + 1
-    if totals[OUTCOMES_SEEN] > 1:
-        rate = max(_ERROR_RATE, 3 / (totals[OUTCOMES_SEEN] + 1))
-        most = _variance(model) + (target - model.means[_TARGET]) ** 2  # or one wild fit would silence it for long
-        totals[_SQUARED_ERROR] += rate * (min((target - fitted) ** 2, most) - totals[_SQUARED_ERROR])
+    totals = model.totals[0]
+    totals.outcomes, totals.since_a_fit = totals.outcomes + 1, totals.since_a_fit + 1
+    if totals.outcomes > 1:
+        rate = max(_ERROR_RATE, 3 / (totals.outcomes + 1))
+        most = (
+            _variance(model) + (target - model.means[_TARGET]) ** 2
+        )  # or one wild fit would raise the penalty for long
+        totals.squared_error += rate * (min((target - fitted) ** 2, most) - totals.squared_error)
     model.deviations[_TARGET] = target - model.means[_TARGET]
     _add_moments(model, used, weight)
-    if totals[_SINCE_A_FIT] >= min(_GROWTH * totals[OUTCOMES_SEEN], _LONGEST_PAUSE):
+    if totals.since_a_fit >= min(_GROWTH * totals.outcomes, _LONGEST_PAUSE):
         _fit(model, used)
 
 
@@ -145,20 +156,26 @@ def _forget(model: Ridge, i: int) -> None:
 
 @stage_kernel
 def run_ridge(
-    model: Ridge, are_lags: Flags, events: Events, features: Features, targets: Floats, weights: Floats, fits: Floats
+    model: Ridge,
+    are_lags: Flags,
+    events: Events,
+    features: Features,
+    targets: Floats,
+    weights: Many[Weight],
+    fits: Floats,
 ) -> None:
     """There is no fit before the first target."""
     for e in range(len(events.rows)):
         t, used = events.rows[e], _FIRST_TERM + features.selected[e, FOR_FILTERS]
-        learns = not math.isnan(targets[e]) and weights[t, RELATIVE_WEIGHT] > 0
+        learns = not math.isnan(targets[e]) and weights[t].relative > 0
         _read(model, are_lags, features, e, learns)
         effect = dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:])
         reach = _WILD * _variance(model) ** 0.5
         fitted = model.means[_TARGET] + clip(effect, -reach, reach)
         if events.serves[e]:
-            fits[t] = fitted if model.totals[OUTCOMES_SEEN] > 0 else math.nan
+            fits[t] = fitted if model.totals[0].outcomes > 0 else math.nan
         if learns:
-            _train(model, used, targets[e], fitted, weights[t, RELATIVE_WEIGHT])
+            _train(model, used, targets[e], fitted, weights[t].relative)
         if features.vacated[e, FOR_FILTERS] >= 0:
             _forget(model, _FIRST_TERM + features.vacated[e, FOR_FILTERS])
 
@@ -169,5 +186,14 @@ def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -
     One that `needs_times` is for any lead, so it does without lags, which are missing far ahead.
     """
     records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits}
-    model = Ridge(needs_times, *zeros(_SIZE, (_SIZE, _SIZE), _SIZE, _SIZE, _TOTALS, _SIZE, (_SIZE, _SIZE)))
+    model = Ridge(
+        skips_lags=needs_times,
+        means=np.zeros(_SIZE),
+        products=np.zeros((_SIZE, _SIZE)),
+        are_numbers=np.zeros(_SIZE),
+        weights=np.zeros(_SIZE),
+        totals=RidgeTotals.zeros(),
+        deviations=np.zeros(_SIZE),
+        factor=np.zeros((_SIZE, _SIZE)),
+    )
     return Stage(name, run_ridge, model, records, wiring=wiring, needs_times=needs_times)

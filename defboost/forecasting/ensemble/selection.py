@@ -9,10 +9,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from defboost.forecasting.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, FOR_TREES, TREE_FEATURES
-from defboost.kernels.compiler import Flags, Floats, Integers, inline
+from defboost.forecasting.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, FOR_TREES, TREE_FEATURES, Evidence
+from defboost.forecasting.staging.structs import Many
+from defboost.kernels.compiler import Flags, Integers, inline
 
-_PRODUCTS, _SQUARES = range(2)
 _CLEAR_EVIDENCE = 12.0  # a squared z-score
 _MARGIN = 2.0  # by this factor, so that two terms do not keep changing indices
 
@@ -20,7 +20,7 @@ _MARGIN = 2.0  # by this factor, so that two terms do not keep changing indices
 class Selection(NamedTuple):
     places: NDArray[np.int16]  # [entry, (for trees, for filters)]: its index plus 1, or 0 if it has none
     is_selected: Flags  # [entry]
-    evidence: Floats  # [entry]: Σ v·r and Σ (v·r)², for its values v and the outcomes' distances r from their mean
+    evidence: Many[Evidence]  # [entry]: of the products of its values with the outcomes' distances from their mean
     holders: Integers  # [(for trees, for filters), index]
     selected: Annotated[Integers, range(TREE_FEATURES + 1)]  # [(for trees, for filters)]: the indices in use
 
@@ -34,13 +34,13 @@ class Selection(NamedTuple):
 
 
 def new_selection() -> Selection:
-    by_entry = np.zeros((1, 2), np.int16), np.zeros(1, np.bool_), np.zeros((1, 2))
+    by_entry = np.zeros((1, 2), np.int16), np.zeros(1, np.bool_), Evidence.zeros(1)
     return Selection(*by_entry, np.zeros((2, TREE_FEATURES), np.int64), np.zeros(2, np.int64))
 
 
 @inline
 def _evidence(selection: Selection, entry: int) -> float:
-    return selection.evidence[entry, _PRODUCTS] ** 2 / (selection.evidence[entry, _SQUARES] + 1e-300)
+    return selection.evidence[entry].products ** 2 / (selection.evidence[entry].squares + 1e-300)
 
 
 @inline
@@ -85,5 +85,5 @@ def challenge(selection: Selection, entry: int, vacated: Integers) -> None:
 
 @inline
 def add_evidence(selection: Selection, entry: int, product: float) -> None:
-    selection.evidence[entry, _PRODUCTS] += product
-    selection.evidence[entry, _SQUARES] += product**2
+    selection.evidence[entry].products += product
+    selection.evidence[entry].squares += product**2

@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.forecasting.ensemble.neighbours import ABSENT, WINDOW, WINDOW_FEATURES, place_of, stretches
+from defboost.forecasting.staging.structs import Struct
 from defboost.kernels.arithmetic import clip, copy_into, fill, total, uniform
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate
 
 _DEPTH = 6
 LEAVES = 2**_DEPTH  # node n has the children 2n and 2n + 1, so the root is 1 and the leaves start here
 CANDIDATES, BINS = 32, 32
-_CANDIDATE, _LAST_BIN = range(2)
-_START, _STOP = range(2)
 _HALF, _LARGEST_SUM = 32, 2.0**30  # a pair's bits for each part, and the most that either may add up to
 _CELL_MASK = np.int32(BINS * CANDIDATES - 1)
 NO_SPLIT = BINS - 1  # no row lies beyond the last bin
@@ -23,19 +22,31 @@ _DRAWS = 3 * NO_SPLIT  # of values, in search of distinct edges
 _EARLY_ROWS = 3 * WINDOW // 2
 
 
+class Split(Struct):
+    candidate: int
+    last_bin: int  # of those that go left
+
+
+class Extent(Struct):
+    """A node's rows, in the grower's `order`."""
+
+    start: int
+    stop: int
+
+
 class Grower(NamedTuple):
     """`grow` reads the first three, and leaves the tree in the next four."""
 
     gradients: Scratch
     information: Scratch
     bins: Scratch  # [candidate, row]
-    splits: Scratch  # [node, (candidate, last bin on the left)]
+    splits: Scratch  # a `Split` for each node
     gains: Scratch
     leaves: Scratch
     leaf_of: Scratch
     order: Scratch  # rows, with each node's together
     spare: Scratch
-    extents: Scratch  # [node, (start, stop)] in `order`
+    extents: Scratch  # an `Extent` for each node
     pairs: Scratch  # [row]: its gradient and information in fixed point, as one integer, so that one addition does both
     sums: Scratch  # [node, bin · candidate]: of the pairs, over the bins so far
 
@@ -45,13 +56,13 @@ def _new_grower() -> Grower:
         gradients=np.zeros(WINDOW, np.float32),
         information=np.zeros(WINDOW, np.float32),
         bins=np.zeros((CANDIDATES, WINDOW + 64), np.uint8),  # padded, or the rows would share cache sets
-        splits=np.zeros((LEAVES, 2), np.int64),
+        splits=Split.zeros(LEAVES),
         gains=np.zeros(LEAVES),
         leaves=np.zeros(LEAVES),
         leaf_of=np.zeros(WINDOW, np.uint8),
         order=np.zeros(WINDOW, np.uint32),
         spare=np.zeros(WINDOW, np.uint32),
-        extents=np.zeros((2 * LEAVES, 2), np.int64),
+        extents=Extent.zeros(2 * LEAVES),
         pairs=np.zeros(WINDOW, np.int64),
         sums=np.zeros((LEAVES, BINS * CANDIDATES), np.int64),
     )
@@ -76,7 +87,7 @@ def _to_pairs(tree: Grower, rows: int) -> tuple[np.float32, np.float32]:
 def _add_up(tree: Grower, node: int, candidates: int) -> None:
     sums = tree.sums[node, : BINS * candidates]
     fill(sums, 0)
-    for row in tree.order[tree.extents[node, _START] : tree.extents[node, _STOP]]:
+    for row in tree.order[tree.extents[node].start : tree.extents[node].stop]:
         pair = tree.pairs[row]
         for candidate in range(candidates):
             sums[np.uint64(tree.bins[candidate, row] * candidates + candidate)] += pair
@@ -89,7 +100,7 @@ def _add_up(tree: Grower, node: int, candidates: int) -> None:
 @inline
 def _add_up_children(tree: Grower, parent: int, candidates: int) -> None:
     """Add up the smaller child. The other is what remains of the parent."""
-    start, middle, stop = tree.extents[parent, _START], tree.extents[2 * parent, _STOP], tree.extents[parent, _STOP]
+    start, middle, stop = tree.extents[parent].start, tree.extents[2 * parent].stop, tree.extents[parent].stop
     small = 2 * parent + int(stop - middle < middle - start)
     _add_up(tree, small, candidates)
     whole, counted, rest = tree.sums[parent], tree.sums[small], tree.sums[small ^ 1]
@@ -138,11 +149,11 @@ def grow(tree: Grower, rows: int, candidates: int, ridge: float, least_gain: flo
     for row in range(rows):
         tree.order[row] = row
     units = _to_pairs(tree, rows)
-    tree.extents[1, _START], tree.extents[1, _STOP] = 0, rows
+    tree.extents[1].start, tree.extents[1].stop = 0, rows
     for node in range(1, LEAVES):
-        start, stop = tree.extents[node, _START], tree.extents[node, _STOP]
-        tree.splits[node, _CANDIDATE], tree.splits[node, _LAST_BIN], tree.gains[node], middle = 0, NO_SPLIT, 0.0, stop
-        if node == 1 or tree.splits[node // 2, _LAST_BIN] != NO_SPLIT:
+        start, stop = tree.extents[node].start, tree.extents[node].stop
+        tree.splits[node].candidate, tree.splits[node].last_bin, tree.gains[node], middle = 0, NO_SPLIT, 0.0, stop
+        if node == 1 or tree.splits[node // 2].last_bin != NO_SPLIT:
             if node == 1:
                 _add_up(tree, node, candidates)
             elif node % 2 == 0:
@@ -150,14 +161,14 @@ def grow(tree: Grower, rows: int, candidates: int, ridge: float, least_gain: flo
             cell, gain = _best_split(tree, node, candidates, np.float32(ridge), units)
             # The root always splits: a rule such as XOR shows no gain before the second level.
             if stop - start > 1 and gain > (least_gain if node > 1 else 0.0):
-                tree.splits[node, _LAST_BIN], tree.splits[node, _CANDIDATE] = divmod(cell, candidates)
+                tree.splits[node].last_bin, tree.splits[node].candidate = divmod(cell, candidates)
                 tree.gains[node] = max(gain - least_gain, 0.0)
-                middle = _partition(tree, start, stop, tree.splits[node, _CANDIDATE], tree.splits[node, _LAST_BIN])
-        tree.extents[2 * node, _START], tree.extents[2 * node, _STOP] = start, middle
-        tree.extents[2 * node + 1, _START], tree.extents[2 * node + 1, _STOP] = middle, stop
+                middle = _partition(tree, start, stop, tree.splits[node].candidate, tree.splits[node].last_bin)
+        tree.extents[2 * node].start, tree.extents[2 * node].stop = start, middle
+        tree.extents[2 * node + 1].start, tree.extents[2 * node + 1].stop = middle, stop
     for leaf in range(LEAVES):
         gradient, information = 0.0, ridge
-        for row in tree.order[tree.extents[LEAVES + leaf, _START] : tree.extents[LEAVES + leaf, _STOP]]:
+        for row in tree.order[tree.extents[LEAVES + leaf].start : tree.extents[LEAVES + leaf].stop]:
             gradient += tree.gradients[row]
             information += tree.information[row]
             tree.leaf_of[row] = leaf
@@ -285,7 +296,7 @@ def copy_splits(builder: TreeBuilder, model: int, features: Integers, thresholds
     for feature in range(WINDOW_FEATURES):
         importance[feature] *= 0.98
     for node in range(1, LEAVES):
-        candidate, last_bin = grower.splits[node, _CANDIDATE], grower.splits[node, _LAST_BIN]
+        candidate, last_bin = grower.splits[node].candidate, grower.splits[node].last_bin
         features[node] = builder.candidates[candidate]
         thresholds[node] = -ABSENT if last_bin == NO_SPLIT else builder.edges[candidate, last_bin]
         importance[builder.candidates[candidate]] += grower.gains[node]

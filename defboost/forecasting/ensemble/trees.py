@@ -16,7 +16,9 @@ from defboost.forecasting.ensemble.inputs import (
     NEIGHBOURS_SCORE,
     PAST,
     SHORT_SCORE,
+    Evidence,
     Inputs,
+    Spread,
     as_score,
     dispersion_after,
     new_spread,
@@ -50,8 +52,9 @@ from defboost.forecasting.ensemble.tree_builder import (
     pause_between_trees,
 )
 from defboost.forecasting.features.averages import RUNNING_MEAN
-from defboost.forecasting.staging.events import RELATIVE_WEIGHT
+from defboost.forecasting.features.scaling import Span
 from defboost.forecasting.staging.stages import Sizes, Stage
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import are_equal, clip, copy_into, total
 from defboost.kernels.compiler import Floats, Integers, Scratch, inline, separate, stage_kernel
 
@@ -67,8 +70,20 @@ _ERROR_MEMORY = 1000.0  # outcomes
 _FEW_ROWS, _MANY_ROWS = 512, 2048
 _AS_WELL, _BETTER = 1.15, 0.93
 _TINY = 1e-30
-_OF_LONG, _OF_MEAN, _OF_NEIGHBOURS, _OF_SHORT, _ERRORS = range(5)
-_ROWS_SEEN, _SINCE_A_TREE = range(2)  # the second is followed by the other model's
+
+
+class TreeClock(Struct):
+    rows_seen: int
+    since_a_tree: Annotated[Integers, _MODELS]
+
+
+class RecentErrors(Struct):
+    """Fading sums of squared errors."""
+
+    of_long: float
+    of_mean: float
+    of_neighbours: float
+    of_short: float
 
 
 class Latest(NamedTuple):
@@ -87,7 +102,7 @@ class BoostedTrees(NamedTuple):
     window: NDArray[np.float32]
     labels: Floats  # [row]: signed, and in their own units, since a span moves
     weights: Floats
-    clock: Integers
+    clock: One[TreeClock]
     rows: Annotated[Integers, range(WINDOW + 1)]  # how many of the latest rows it learns from
     features: Annotated[Integers, range(WINDOW_FEATURES)]  # [model, tree, node]
     thresholds: NDArray[np.float32]
@@ -95,10 +110,10 @@ class BoostedTrees(NamedTuple):
     leaf_of: Annotated[NDArray[np.uint8], range(LEAVES)]  # [model, tree, row]
     scores: Floats  # [model, row]: the sum of the trees
     offset: Floats
-    spread: Floats
+    spread: Many[Spread]
     dispersion: Floats
-    errors: Floats  # recent squared ones, of the long model, the mean, the neighbours and the short model
-    persistence: Floats  # [past outcome]
+    errors: One[RecentErrors]
+    persistence: Many[Evidence]  # [past outcome]
     neighbours: Neighbours
     builder: TreeBuilder
     x: Scratch
@@ -111,7 +126,7 @@ def _new_trees() -> BoostedTrees:
         window=empty_window(),
         labels=np.zeros(WINDOW),
         weights=np.ones(WINDOW),
-        clock=np.zeros(1 + _MODELS, np.int64),
+        clock=TreeClock.zeros(),
         rows=np.zeros(_MODELS, np.int64),
         features=np.zeros((*trees, LEAVES), np.int64),
         thresholds=np.zeros((*trees, LEAVES), np.float32),
@@ -119,10 +134,10 @@ def _new_trees() -> BoostedTrees:
         leaf_of=np.zeros((*trees, WINDOW), np.uint8),
         scores=np.zeros((_MODELS, WINDOW)),
         offset=np.zeros(_MODELS),
-        spread=np.array([new_spread(), new_spread()]),
+        spread=new_spread(_MODELS),
         dispersion=np.ones(_MODELS),
-        errors=np.full(_ERRORS, _TINY),
-        persistence=np.zeros((PAST, 2)),
+        errors=RecentErrors.full(1, _TINY),
+        persistence=Evidence.zeros(PAST),
         neighbours=new_neighbours(),
         builder=new_builder(),
         x=x,
@@ -131,16 +146,12 @@ def _new_trees() -> BoostedTrees:
 
 
 @inline
-def _set_gradients(trees: BoostedTrees, model: int, span: Floats, places: slice, first: int) -> None:
+def _set_gradients(trees: BoostedTrees, model: int, span: Span, places: slice, first: int) -> None:
     """For the rows at these places, which the grower numbers from the `first`."""
     scores, labels, weights = trees.scores[model, places], trees.labels[places], trees.weights[places]
     gradients, information = trees.builder.grower.gradients[first:], trees.builder.grower.information[first:]
-    offset, precision, low, per_width = (
-        trees.offset[model],
-        1 / trees.dispersion[model],
-        span[0],
-        1 / (span[1] - span[0]),
-    )
+    offset, precision = trees.offset[model], 1 / trees.dispersion[model]
+    low, per_width = span.low, 1 / (span.high - span.low)
     for n in range(len(scores)):
         p, y = sigmoid(offset + scores[n]), clip((labels[n] - low) * per_width, 0.0, 1.0)
         gradients[n], information[n] = precision * weights[n] * (y - p), precision * weights[n] * p * (1 - p)
@@ -153,10 +164,10 @@ def _add_tree(scores: Floats, sign: float, leaves: Floats, leaf_of: NDArray[np.u
 
 
 @inline
-def _remove_oldest(trees: BoostedTrees, model: int, span: Floats) -> None:
+def _remove_oldest(trees: BoostedTrees, model: int, span: Span) -> None:
     """Take out the oldest tree, and lay out the gradients for its successor."""
     rows, oldest, grower = trees.rows[model], trees.builder.built[model] % TREES[model], trees.builder.grower
-    for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
+    for places, first in stretches(trees.clock[0].rows_seen - rows, rows):
         _add_tree(trees.scores[model, places], -1.0, trees.leaves[model, oldest], trees.leaf_of[model, oldest, places])
         _set_gradients(trees, model, span, places, first)
     # The offset takes part of a Newton step, so that trees need not spend themselves on the base rate.
@@ -171,28 +182,29 @@ def _add_newest(trees: BoostedTrees, model: int) -> None:
     copy_splits(trees.builder, model, trees.features[model, oldest], trees.thresholds[model, oldest])
     for leaf in range(LEAVES):
         leaves[leaf] = _STEP * grower.leaves[leaf]
-    for places, first in stretches(trees.clock[_ROWS_SEEN] - rows, rows):
+    for places, first in stretches(trees.clock[0].rows_seen - rows, rows):
         copy_into(trees.leaf_of[model, oldest, places], grower.leaf_of[first:])
         _add_tree(trees.scores[model, places], 1.0, leaves, grower.leaf_of[first:])
 
 
 @separate
-def _renew_tree(trees: BoostedTrees, model: int, span: Floats, first: int, stop: int, binary: bool) -> None:
-    """On the features first:stop. The less noisy the labels, the less caution a split needs.
+def _renew_tree(trees: BoostedTrees, model: int, span: Span, first: int, stop: int, binary: bool) -> None:
+    """Replace the oldest tree by one on the features first:stop. Noisier labels get more regularisation.
 
-    The noise is 2 where the model does no better than the mean. In regression, the dispersion has much of it already.
+    The noise runs from 0, for no errors, to 2, for errors as large as the mean's. In regression the gradients are
+    divided by the dispersion, which regularises in the same way, so the `caution` is not needed.
     """
-    count, noise = min(stop - first, CANDIDATES), min(2 * trees.errors[_OF_LONG] / trees.errors[_OF_MEAN], 2.0)
-    if count > 0 and span[0] < span[1]:
+    count, noise = min(stop - first, CANDIDATES), min(2 * trees.errors[0].of_long / trees.errors[0].of_mean, 2.0)
+    if count > 0 and span.low < span.high:
         rows, caution = trees.rows[model], clip(noise, _LEAST_CAUTION, 1.0) if binary else 1.0
         least_gain = (_LEAST_GAINS[model] + _GAIN_FOR_NOISE[model] * noise**2) * math.sqrt(caution)
         _remove_oldest(trees, model, span)
-        bin_features(trees.builder, model, trees.window, trees.clock[_ROWS_SEEN] - rows, rows, first, stop, count)
-        # With little noise a row outweighs the ridge, so in regression each leaf also has a row's worth of doubt.
+        bin_features(trees.builder, model, trees.window, trees.clock[0].rows_seen - rows, rows, first, stop, count)
+        # In regression with little noise, one row's information dwarfs the ridge. So that much is added to it.
         of_a_row = 0.0 if binary else total(trees.builder.grower.information[:rows]) / rows
         grow(trees.builder.grower, rows, count, _RIDGES[model] * caution + of_a_row, least_gain)
         _add_newest(trees, model)
-    trees.clock[_SINCE_A_TREE + model] = 0
+    trees.clock[0].since_a_tree[model] = 0
 
 
 @inline
@@ -209,8 +221,8 @@ def _score(trees: BoostedTrees, model: int) -> float:
 @inline
 def _vote(trees: BoostedTrees, features: int) -> float:
     """The neighbours' mean label."""
-    errors, seen, importance = trees.errors, trees.clock[_ROWS_SEEN], trees.builder.importance[_LONG, :features]
-    is_useful = errors[_OF_NEIGHBOURS] < max(_AS_WELL * errors[_OF_LONG], _BETTER * errors[_OF_SHORT])
+    errors, seen, importance = trees.errors[0], trees.clock[0].rows_seen, trees.builder.importance[_LONG, :features]
+    is_useful = errors.of_neighbours < max(_AS_WELL * errors.of_long, _BETTER * errors.of_short)
     rows = min(trees.rows[_LONG], _MANY_ROWS if is_useful else _FEW_ROWS)
     measure_distances(trees.neighbours, trees.window, trees.x, importance, seen, rows)
     return mean_of_nearest(trees.neighbours, trees.labels, seen, rows)
@@ -235,7 +247,7 @@ def _evaluate(trees: BoostedTrees, inputs: Inputs, e: int, votes: bool) -> None:
 @inline
 def _keep(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
     """Put the row into the window."""
-    t, place = inputs.events.rows[e], trees.clock[_ROWS_SEEN] & (WINDOW - 1)
+    t, place = inputs.events.rows[e], trees.clock[0].rows_seen & (WINDOW - 1)
     for model in range(_MODELS):
         trees.scores[model, place] = trees.latest.scores[model]
         for tree in range(TREES[model]):
@@ -243,7 +255,7 @@ def _keep(trees: BoostedTrees, inputs: Inputs, e: int) -> None:
         trees.rows[model] = min(trees.rows[model] + 1, SPANS[model])
     keep_row(trees.window, place, trees.x, inputs.features, e)
     add_moments(trees.neighbours, trees.x, inputs.features, e)
-    trees.labels[place], trees.weights[place] = inputs.own_labels[e], inputs.weights[t, RELATIVE_WEIGHT]
+    trees.labels[place], trees.weights[place] = inputs.own_labels[e], inputs.weights[t].relative
 
 
 @inline
@@ -253,19 +265,22 @@ def error_memory(seen: float) -> float:
 
 @inline
 def _watch_errors(trees: BoostedTrees, inputs: Inputs, t: int, y: float) -> None:
-    signals, memory = inputs.signals[t], error_memory(trees.clock[_ROWS_SEEN])
+    signals, memory = inputs.signals[t], error_memory(trees.clock[0].rows_seen)
     short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
     for model, p in enumerate((short, long)):
         trees.dispersion[model] = dispersion_after(trees.spread[model], p, y, inputs.binary)
-    for i, p in enumerate((long, inputs.known[t, RUNNING_MEAN], sigmoid(signals[NEIGHBOURS_SCORE]), short)):
-        trees.errors[i] += (p - y) ** 2 + _TINY - trees.errors[i] / memory
+    errors, mean, vote = trees.errors[0], inputs.known[t, RUNNING_MEAN], sigmoid(signals[NEIGHBOURS_SCORE])
+    errors.of_long += (long - y) ** 2 + _TINY - errors.of_long / memory
+    errors.of_mean += (mean - y) ** 2 + _TINY - errors.of_mean / memory
+    errors.of_neighbours += (vote - y) ** 2 + _TINY - errors.of_neighbours / memory
+    errors.of_short += (short - y) ** 2 + _TINY - errors.of_short / memory
 
 
 @inline
 def _is_due(trees: BoostedTrees, model: int) -> bool:
     rows = trees.rows[model]
-    pause = 6 + rows // 32 if model == _SHORT else pause_between_trees(rows, trees.clock[_ROWS_SEEN], _PASSES)
-    return trees.clock[_SINCE_A_TREE + model] >= pause
+    pause = 6 + rows // 32 if model == _SHORT else pause_between_trees(rows, trees.clock[0].rows_seen, _PASSES)
+    return trees.clock[0].since_a_tree[model] >= pause
 
 
 @stage_kernel
@@ -285,9 +300,9 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
         _keep(trees, inputs, e)
         _watch_errors(trees, inputs, t, y)
         watch_persistence(trees.persistence, inputs.known[t], y)
-        for i in range(len(trees.clock)):
-            trees.clock[i] += 1
+        trees.clock[0].rows_seen += 1
         for model in range(_MODELS):
+            trees.clock[0].since_a_tree[model] += 1
             if _is_due(trees, model):
                 first = 0 if inputs.past_outcomes and is_persistent(trees.persistence) else PAST
                 stop = PAST + inputs.features.selected[e, FOR_TREES]

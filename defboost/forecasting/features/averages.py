@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from defboost.forecasting.staging.events import BOUNDED_WEIGHT, GIVEN_WEIGHT, RELATIVE_WEIGHT, Events, takes_in
+from defboost.forecasting.staging.events import Events, Weight, takes_in
 from defboost.forecasting.staging.stages import Field, Sizes, Stage
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.compiler import Floats, Integers, Keys, inline, stage_kernel
 
 PAST_RATES = (1.0, 0.3, 0.03)
@@ -21,7 +22,12 @@ LATEST, LATELY, SLOWLY, OWN_MEAN, RUNNING_MEAN, ANY_KNOWN, KNOWN = range(7)
 MOST_SERIES = 2**18
 _PROBES = 32
 _OVERALL = 0
-_WEIGHED_ROWS, _TOTAL_WEIGHT, _LARGEST_WEIGHT, _WEIGHT_SUMS = range(4)
+
+
+class WeightSums(Struct):
+    rows: float  # that had any weight
+    total: float
+    largest: float
 
 
 class Averages(NamedTuple):
@@ -31,7 +37,7 @@ class Averages(NamedTuple):
     counts: Floats
     averages: Floats  # [entry, rate], on the unit scale
     touched: Integers  # when, in outcomes so far
-    weight_sums: Floats
+    weight_sums: One[WeightSums]
     middle: float  # on the unit scale, a signed label σ is this plus σ/2
 
     def rows(self) -> int:
@@ -42,7 +48,7 @@ class Averages(NamedTuple):
 
     def has_weights(self) -> bool:
         """Whether they have differed from row to row."""
-        rows, total, largest = self.weight_sums.tolist()
+        rows, total, largest = self.weight_sums.item()
         return not math.isclose(total, rows * largest)
 
     def series_count(self) -> int:
@@ -58,9 +64,7 @@ class Averages(NamedTuple):
 
 def new_averages(middle: float = 0.5) -> Averages:
     averages = np.full((1, len(_RATES)), middle)
-    return Averages(
-        np.zeros(1, np.uint64), np.zeros(1), averages, np.zeros(1, np.int64), np.zeros(_WEIGHT_SUMS), middle
-    )
+    return Averages(np.zeros(1, np.uint64), np.zeros(1), averages, np.zeros(1, np.int64), WeightSums.zeros(), middle)
 
 
 @inline
@@ -90,29 +94,29 @@ def _add(state: Averages, entry: int, y: float, weight: float) -> None:
 
 
 @inline
-def _scale_weight(sums: Floats, weight: Floats, is_taken_in: bool) -> None:
-    given = weight[GIVEN_WEIGHT]
-    rows, total, largest = sums[_WEIGHED_ROWS] + 1, sums[_TOTAL_WEIGHT] + given, max(sums[_LARGEST_WEIGHT], given)
-    weight[RELATIVE_WEIGHT] = given * rows / total if given > 0 else 0.0
-    weight[BOUNDED_WEIGHT] = given / largest if given > 0 else 0.0
+def _scale_weight(sums: WeightSums, weight: Weight, is_taken_in: bool) -> None:
+    given = weight.given
+    rows, total, largest = sums.rows + 1, sums.total + given, max(sums.largest, given)
+    weight.relative = given * rows / total if given > 0 else 0.0
+    weight.bounded = given / largest if given > 0 else 0.0
     if is_taken_in and given > 0:
-        sums[_WEIGHED_ROWS], sums[_TOTAL_WEIGHT], sums[_LARGEST_WEIGHT] = rows, total, largest
+        sums.rows, sums.total, sums.largest = rows, total, largest
 
 
 @stage_kernel
-def run_averages(state: Averages, events: Events, series: Keys, weights: Floats, known: Floats) -> None:
+def run_averages(state: Averages, events: Events, series: Keys, weights: Many[Weight], known: Floats) -> None:
     """A key of 0 is no series. A series with no outcome yet is told the overall averages. Weights are scaled here."""
     for e in range(len(events.rows)):
         t = events.rows[e]
         entry = entry_of(state, series[t]) if series[t] != 0 else _OVERALL
         if events.serves[e]:
-            _scale_weight(state.weight_sums, weights[t], takes_in(events, e))
+            _scale_weight(state.weight_sums[0], weights[t], takes_in(events, e))
             source = entry if state.keys[entry] == series[t] else _OVERALL
             for i in range(len(_RATES)):
                 known[t, i] = state.averages[source, i]
             known[t, RUNNING_MEAN] = state.averages[_OVERALL, OWN_MEAN]
             known[t, ANY_KNOWN] = state.counts[_OVERALL] > 0
-        y, weight = state.middle + events.labels[e] / 2, weights[t, GIVEN_WEIGHT]
+        y, weight = state.middle + events.labels[e] / 2, weights[t].given
         if math.isnan(y) or weight == 0:
             continue
         _add(state, _OVERALL, y, weight)

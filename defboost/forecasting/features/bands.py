@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.forecasting.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
-from defboost.forecasting.features.scaling import SPAN, SPAN_HIGH, SPAN_LOW, on_span
-from defboost.forecasting.staging.events import GIVEN_WEIGHT, Events
+from defboost.forecasting.features.scaling import Span, on_span
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Stage, flag_per_event, number_per_event
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.forecasting.tasks import Task
 from defboost.kernels.arithmetic import clip, young_rate
 from defboost.kernels.compiler import Flags, Floats, Integers, inline, stage_kernel
@@ -20,12 +21,28 @@ from defboost.kernels.compiler import Flags, Floats, Integers, inline, stage_ker
 REACH = 6.0  # root mean squared errors
 _RATE = 0.02
 _WILD = 5.0  # usual errors: none counts as larger, unless the last was too
-_ERRORS, _SQUARE, _LAST, _LAST_TWO, _OF_A_SERIES = range(5)
 # A state from before there were bands hands over to them in the course of so many outcomes, since its booster has
 # learned to correct on the scale of the span or the range.
 _HANDOVER = 500
-_CUT, _OUTCOMES, _NEGATIVES, _TO_HAND_OVER, _TOTALS = range(5)
 ON_BANDS = {name: f"banded_{name}" for name in ("labels", "base", "proposals", "laziness", "forecasts")}
+
+
+class CentreErrors(Struct):
+    """Of the bands' centres, in one series."""
+
+    count: float
+    square: float  # their recent mean
+    last: float
+    last_two: float  # the smaller of them
+
+
+class BandTotals(Struct):
+    """Counts of outcomes."""
+
+    cut: float
+    outcomes: float
+    negatives: float
+    to_hand_over: float
 
 
 class Bands(NamedTuple):
@@ -35,12 +52,12 @@ class Bands(NamedTuple):
     zero: float
     least: float
     most: float
-    series: Floats
-    totals: Floats
+    series: Many[CentreErrors]
+    totals: One[BandTotals]
 
     def cut(self) -> int:
         """How many outcomes fell outside their rows' bands."""
-        return int(self.totals[_CUT])
+        return int(self.totals[0].cut)
 
 
 def first_errors(mean_square: float) -> Floats:
@@ -54,34 +71,34 @@ def first_totals(cut: int, negatives: int) -> Floats:
 
 
 @inline
-def _recent_error(own: Floats) -> float:
+def _recent_error(own: CentreErrors) -> float:
     """Two large errors in a row widen the band at once."""
-    return max(math.sqrt(own[_SQUARE]), own[_LAST_TWO])
+    return max(math.sqrt(own.square), own.last_two)
 
 
 @inline
-def _add_error(own: Floats, error: float) -> None:
-    most = max(_WILD * math.sqrt(own[_SQUARE]), own[_LAST]) or math.inf
-    own[_ERRORS], own[_LAST_TWO], own[_LAST] = own[_ERRORS] + 1, min(own[_LAST], error), error
-    own[_SQUARE] += young_rate(own[_ERRORS], _RATE) * (min(error, most) ** 2 - own[_SQUARE])
+def _add_error(own: CentreErrors, error: float) -> None:
+    most = max(_WILD * math.sqrt(own.square), own.last) or math.inf
+    own.count, own.last_two, own.last = own.count + 1, min(own.last, error), error
+    own.square += young_rate(own.count, _RATE) * (min(error, most) ** 2 - own.square)
 
 
 @inline
-def _serve(state: Bands, number: int, base: float, combined: float, band: Floats) -> None:
-    """A series with few errors has no band of its own. Around a base, that of all rows makes up for it."""
-    own, reach = state.series[max(number, WHOLE)], 0.0
-    errors = 0.0 if number == STRANGER else own[_ERRORS]
+def _serve(state: Bands, number: int, base: float, combined: float, band: Span) -> None:
+    """Around a base, a series with few errors of its own borrows from those of all rows."""
+    own, totals, reach = state.series[max(number, WHOLE)], state.totals[0], 0.0
+    errors = 0.0 if number == STRANGER else own.count
     if errors:
         reach = REACH * _recent_error(own)
     if not math.isnan(base):
         reach = max(reach, REACH * _recent_error(state.series[WHOLE]) / (1 + errors) ** 4)
     centre, least = state.middle + (combined if math.isnan(base) else base) / 2, state.least
-    if state.totals[_OUTCOMES] and not state.totals[_NEGATIVES]:
+    if totals.outcomes and not totals.negatives:
         least = max(least, state.zero if math.isnan(base) else min(state.zero, centre))
     centre = centre if math.isnan(centre) else clip(centre, least, state.most)
-    band[SPAN_LOW] = band[SPAN_HIGH] = centre
+    band.low = band.high = centre
     if not math.isnan(centre):
-        band[SPAN_LOW], band[SPAN_HIGH] = max(centre - reach, least), min(centre + reach, state.most)
+        band.low, band.high = max(centre - reach, least), min(centre + reach, state.most)
 
 
 @stage_kernel
@@ -89,36 +106,37 @@ def run_bands(
     state: Bands,
     events: Events,
     members: Members,
-    weights: Floats,
+    weights: Many[Weight],
     base: Floats,
     combined: Floats,
     are_newcomers: Floats,
-    spans: Floats,
-    bands: Floats,
+    spans: Many[Span],
+    bands: Many[Span],
     laziness: Flags,
     banded_labels: Floats,
     banded_base: Floats,
     banded_proposals: Floats,
 ) -> None:
     """A row whose band has no width teaches the booster nothing. `laziness` is for one that guards a range."""
+    totals = state.totals[0]
     for e in range(len(events.rows)):
         t, number, label = events.rows[e], number_of(members, e, state.series), events.labels[e]
         if events.serves[e]:
             _serve(state, number, base[t], combined[t], bands[t])
-            laziness[e] = state.totals[_TO_HAND_OVER] == 0
-            if not laziness[e] and state.most == math.inf and spans[t, SPAN_LOW] < spans[t, SPAN_HIGH]:
-                for end in range(SPAN):
-                    bands[t, end] += state.totals[_TO_HAND_OVER] / _HANDOVER * (spans[t, end] - bands[t, end])
+            laziness[e] = totals.to_hand_over == 0
+            if not laziness[e] and state.most == math.inf and spans[t].low < spans[t].high:
+                bands[t].low += totals.to_hand_over / _HANDOVER * (spans[t].low - bands[t].low)
+                bands[t].high += totals.to_hand_over / _HANDOVER * (spans[t].high - bands[t].high)
             banded_base[t] = on_span(state.middle, bands[t], base[t])
             banded_proposals[t] = on_span(state.middle, bands[t], combined[t])
-        low, high, y = bands[t, SPAN_LOW], bands[t, SPAN_HIGH], state.middle + label / 2
+        low, high, y = bands[t].low, bands[t].high, state.middle + label / 2
         banded_labels[e] = on_span(state.middle, bands[t], label) if low < high else math.nan
-        if math.isnan(label) or weights[t, GIVEN_WEIGHT] == 0:
+        if math.isnan(label) or weights[t].given == 0:
             continue
-        state.totals[_CUT] += not low <= y <= high
-        state.totals[_OUTCOMES] += 1
-        state.totals[_TO_HAND_OVER] = max(state.totals[_TO_HAND_OVER] - 1, 0)
-        state.totals[_NEGATIVES] += y < state.zero - 1e-12 * state.middle
+        totals.cut += not low <= y <= high
+        totals.outcomes += 1
+        totals.to_hand_over = max(totals.to_hand_over - 1, 0)
+        totals.negatives += y < state.zero - 1e-12 * state.middle
         error = abs(label - (combined[t] if math.isnan(base[t]) else base[t])) / 2
         if not math.isnan(error) and not (are_newcomers[t] and math.isnan(base[t])):
             _add_error(state.series[number], error)
@@ -127,10 +145,12 @@ def run_bands(
 
 
 @stage_kernel
-def run_unbanding(middle: float, rows: Integers, bands: Floats, banded_forecasts: Floats, forecasts: Floats) -> None:
+def run_unbanding(
+    middle: float, rows: Integers, bands: Many[Span], banded_forecasts: Floats, forecasts: Floats
+) -> None:
     """With no forecast to go on there is none within a range, and without a range it is zero."""
     for t in rows:
-        low, high = bands[t, SPAN_LOW], bands[t, SPAN_HIGH]
+        low, high = bands[t].low, bands[t].high
         value = min(low + (1 + banded_forecasts[t]) / 2 * (high - low), high) if low < high else low
         forecasts[t] = 0.0 if math.isnan(value) and middle == 0 else 2 * (value - middle)
 
@@ -138,9 +158,9 @@ def run_unbanding(middle: float, rows: Integers, bands: Floats, banded_forecasts
 def with_bands(booster: Stage, task: Task, output: str) -> list[Stage]:
     """For a booster that is wired `ON_BANDS`. Its forecasts are scaled back to the field `output`."""
     ends = (0.0, 1.0) if task.is_bounded else (-math.inf, math.inf)
-    state = Bands(task.middle, float(task.to_unit(0.0)), *ends, np.zeros((1, _OF_A_SERIES)), np.zeros(_TOTALS))
-    records = {"combined": Field(blank=math.nan), "are_newcomers": Field(), "bands": Field(SPAN)}
-    records |= {"spans": Field(SPAN), "banded_base": Field(), "banded_forecasts": Field()}
+    state = Bands(task.middle, float(task.to_unit(0.0)), *ends, CentreErrors.zeros(1), BandTotals.zeros())
+    records = {"combined": Field(blank=math.nan), "are_newcomers": Field(), "bands": Field(dtype=Span.dtype)}
+    records |= {"spans": Field(dtype=Span.dtype), "banded_base": Field(), "banded_forecasts": Field()}
     passes = {"banded_labels": number_per_event, "laziness": flag_per_event}
     return [
         Stage("bands", run_bands, state, records, passes, with_room=tables_with_room),

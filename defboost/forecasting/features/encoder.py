@@ -106,7 +106,7 @@ def undo_excursion(column: Any, value: float) -> None:
     if column.returns >= _RETURNS and whole.squares / whole.count > _SWOLLEN * calm.squares / calm.count:
         _copy_moments(whole, calm)
         column.recent.count, column.recent.mean, column.recent.squares = 0.0, 0.0, 0.0
-    if column.returns >= _RETURNS or whole.count > 2 * calm.count:  # by then it is the new normal
+    if column.returns >= _RETURNS or whole.count > 2 * calm.count:  # by then the new values are the usual ones
         calm.count = 0.0
 
 

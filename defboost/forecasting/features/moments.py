@@ -1,14 +1,19 @@
 """A running mean and variance, which fade once there have been so many values."""
 
-from defboost.kernels.compiler import Floats, inline
+from defboost.forecasting.staging.structs import Struct
+from defboost.kernels.compiler import inline
 
-COUNT, MEAN, VARIANCE = range(3)
+
+class Moments(Struct):
+    count: float
+    mean: float
+    variance: float
 
 
 @inline
-def add_deviation(moments: Floats, deviation: float, memory: int) -> None:
+def add_deviation(moments: Moments, deviation: float, memory: int) -> None:
     """Take in a value that lies so far from the mean."""
-    moments[COUNT] += 1
-    rate = 1 / min(moments[COUNT], memory)
-    moments[MEAN] += rate * deviation
-    moments[VARIANCE] = (1 - rate) * (moments[VARIANCE] + rate * deviation * deviation)
+    moments.count += 1
+    rate = 1 / min(moments.count, memory)
+    moments.mean += rate * deviation
+    moments.variance = (1 - rate) * (moments.variance + rate * deviation * deviation)

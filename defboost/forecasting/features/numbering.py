@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 from defboost.forecasting.features.averages import MOST_SERIES, entry_of
 from defboost.forecasting.staging.events import Events
 from defboost.forecasting.staging.stages import Sizes, Stage, with_length
-from defboost.kernels.arithmetic import fill
-from defboost.kernels.compiler import Floats, Integers, Keys, Scratch, inline, stage_kernel
+from defboost.forecasting.staging.structs import Many, One, Struct, fill_struct
+from defboost.kernels.compiler import Integers, Keys, Scratch, inline, stage_kernel
 
 WHOLE, STRANGER = 0, -1  # the numbers of a stream without series, and of a series that has only been predicted
-_SERIES, _EVENTS = range(2)
+
+
+class NumberingCounts(Struct):
+    series: int
+    events: int
 
 
 class Numbering(NamedTuple):
@@ -23,11 +27,11 @@ class Numbering(NamedTuple):
     keys: Keys
     touched: Integers
     numbers: Integers
-    counts: Integers
+    counts: One[NumberingCounts]
     room: Scratch  # in the later stages' tables
 
     def room_for(self, most_new: int) -> int:
-        return min(1 << (int(self.counts[_SERIES]) + most_new).bit_length(), MOST_SERIES + 1)
+        return min(1 << (int(self.counts[0].series) + most_new).bit_length(), MOST_SERIES + 1)
 
     def number_by_key(self) -> dict[int, int]:
         used = self.keys != 0
@@ -41,22 +45,16 @@ class Members(NamedTuple):
     are_new: NDArray[np.bool_]  # the number has just been given out, so its rows are to be cleared
 
 
-class Tables(NamedTuple):
-    """The state of a stage that keeps only a row for each series."""
-
-    series: Floats
-
-
 def tables_with_room(state: Any, sizes: Sizes) -> Any:
     """The `with_room` of any state that has `series`."""
     return state._replace(series=with_length(state.series, sizes.series))
 
 
 @inline
-def number_of(members: Members, e: int, table: Floats) -> int:
+def number_of(members: Members, e: int, table: Many[Any]) -> int:
     """The event's row in a table of [series, ...], or `STRANGER`."""
     if members.are_new[e]:
-        fill(table[members.numbers[e]], 0.0)
+        fill_struct(table, members.numbers[e], 0.0)
     return members.numbers[e]
 
 
@@ -70,10 +68,10 @@ def run_numbering(state: Numbering, events: Events, series: Keys, members: Membe
         if events.holds[e] or not math.isnan(events.labels[e]):
             members.are_new[e] = state.keys[entry] != key
             if state.keys[entry] == 0:
-                state.counts[_SERIES] += 1
-                state.numbers[entry] = state.counts[_SERIES]
-            state.counts[_EVENTS] += 1
-            state.keys[entry], state.touched[entry] = key, state.counts[_EVENTS]
+                state.counts[0].series += 1
+                state.numbers[entry] = state.counts[0].series
+            state.counts[0].events += 1
+            state.keys[entry], state.touched[entry] = key, state.counts[0].events
         members.numbers[e] = state.numbers[entry] if state.keys[entry] == key else STRANGER
 
 
@@ -86,7 +84,7 @@ def _with_room(state: Numbering, sizes: Sizes) -> Numbering:
 
 def _check(state: Numbering, records: Mapping[str, Any], total_delay: int) -> None:
     """Kernels check no bounds."""
-    count = state.counts[_SERIES]
+    count = state.counts[0].series
     if not (0 <= state.numbers.min() <= state.numbers.max() <= count == np.count_nonzero(state.keys) < state.room[0]):
         raise ValueError("its series' numbers are out of range")
 
@@ -97,5 +95,5 @@ def _room(events: int, sizes: Sizes) -> Members:
 
 def numbering_stage() -> Stage:
     keys, touched, numbers = np.zeros(1, np.uint64), np.zeros(1, np.int64), np.zeros(1, np.int64)
-    state = Numbering(keys, touched, numbers, np.zeros(2, np.int64), np.ones(1, np.int64))
+    state = Numbering(keys, touched, numbers, NumberingCounts.zeros(), np.ones(1, np.int64))
     return Stage("numbering", run_numbering, state, passes={"members": _room}, with_room=_with_room, resume=_check)

@@ -6,14 +6,15 @@ So they need no range, and a generous one does not matter. A row keeps the span 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from defboost.forecasting.features.averages import ANY_KNOWN, KNOWN
-from defboost.forecasting.features.moments import add_deviation
-from defboost.forecasting.staging.events import GIVEN_WEIGHT, Events
+from defboost.forecasting.features.moments import Moments, add_deviation
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event
+from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Integers, inline, stage_kernel
 
@@ -24,10 +25,27 @@ _WILD = 8.0  # standard deviations: no outcome counts as further out
 # The span stretches to outcomes beyond it if they recur, and then shrinks only slowly.
 _RECURRING, _CUT_MEMORY, _STRETCH, _STRETCH_MEMORY = 2.5, 2048, 1.5, 65_536
 _NO_SPREAD, _PRECISION = 1e-120, 1e-12
-_UNGUARDED, _SECOND_LOOK, _SWAMPED = 8, 64, 900.0  # outcomes; outcomes; a ratio of variances
-_COUNT, _MEAN, _VARIANCE, _LOWEST, _HIGHEST, _LOW, _HIGH, _BOTTOM, _TOP, _CUT_LATELY, _CUT, _LATER = range(12)
-_STATE = _LATER + 3  # the count, mean and variance of the outcomes after the unguarded ones
-SPAN_LOW, SPAN_HIGH, SPAN = range(3)  # what a served row records
+_UNGUARDED, _SECOND_LOOK = 8, 64  # outcomes
+_SWAMPED = 900.0  # a ratio of variances
+
+
+class Span(Struct):
+    low: float
+    high: float
+
+
+class OutcomeSpread(Struct):
+    """What the outcomes so far have shown."""
+
+    moments: Moments
+    lowest: float
+    highest: float
+    span: Span
+    bottom: float  # the span stays stretched to these two
+    top: float
+    cut_lately: float  # how many fell outside it, fading
+    cut: float
+    later: Moments  # of those after the unguarded ones
 
 
 class Scaling(NamedTuple):
@@ -37,67 +55,69 @@ class Scaling(NamedTuple):
     zero: float  # the user's
     least: float
     most: float
-    is_steady: bool  # no single outcome moves an end, as the first at an end of the range or below zero would
-    state: Floats
+    is_steady: bool  # one outcome below zero, or at an end of the range, does not move the span
+    state: One[OutcomeSpread]
     is_pinned: Floats  # to the whole range, as in a state of format 1
 
     def cut(self) -> int:
         """How many outcomes fell outside their rows' spans."""
-        return int(self.state[_CUT])
+        return int(self.state[0].cut)
 
     def span(self) -> tuple[float, float]:
-        return (0.0, 1.0) if self.is_pinned[0] else (float(self.state[_LOW]), float(self.state[_HIGH]))
+        return (0.0, 1.0) if self.is_pinned[0] else (float(self.state[0].span.low), float(self.state[0].span.high))
 
     def is_never_negative(self, zero: float) -> bool:
         """Whether there have been outcomes, and none below this."""
-        return bool(self.state[_COUNT] > 0 and self.state[_LOWEST] >= zero - _PRECISION * abs(zero))
+        return bool(self.state[0].moments.count > 0 and self.state[0].lowest >= zero - _PRECISION * abs(zero))
 
 
 def new_scaling(zero: float | None, is_steady: bool) -> Scaling:
     scale = (0.0, 0.0, -math.inf, math.inf) if zero is None else (0.5, float(zero), 0.0, 1.0)
-    return Scaling(*scale, is_steady, np.zeros(_STATE), np.zeros(1))
+    return Scaling(*scale, is_steady, OutcomeSpread.zeros(), np.zeros(1))
 
 
 @inline
-def _add(moments: Floats, y: float) -> None:
-    add_deviation(moments, y - moments[_MEAN], _MEMORY)
+def _add(moments: Moments, y: float) -> None:
+    add_deviation(moments, y - moments.mean, _MEMORY)
 
 
 @inline
-def _note_extreme(state: Floats, y: float) -> None:
-    state[_LOWEST], state[_HIGHEST] = min(state[_LOWEST], y), max(state[_HIGHEST], y)
+def _note_extreme(state: OutcomeSpread, y: float) -> None:
+    state.lowest, state.highest = min(state.lowest, y), max(state.highest, y)
 
 
 @inline
-def _stretch(state: Floats, y: float) -> None:
-    is_cut = not state[_LOW] <= y <= state[_HIGH]
-    state[_CUT_LATELY] += is_cut - state[_CUT_LATELY] / _CUT_MEMORY
-    for end in (_BOTTOM, _TOP):
-        state[end] += (state[_MEAN] - state[end]) / _STRETCH_MEMORY
-    if is_cut and state[_CUT_LATELY] > _RECURRING:
-        state[_TOP if y > state[_MEAN] else _BOTTOM] = state[_MEAN] + _STRETCH * (y - state[_MEAN])
+def _stretch(state: OutcomeSpread, y: float) -> None:
+    is_cut = not state.span.low <= y <= state.span.high
+    state.cut_lately += is_cut - state.cut_lately / _CUT_MEMORY
+    mean = state.moments.mean
+    state.bottom += (mean - state.bottom) / _STRETCH_MEMORY
+    state.top += (mean - state.top) / _STRETCH_MEMORY
+    if is_cut and state.cut_lately > _RECURRING:
+        stretched = mean + _STRETCH * (y - mean)
+        state.bottom, state.top = (state.bottom, stretched) if y > mean else (stretched, state.top)
         _note_extreme(state, y)
 
 
 @inline
-def _observe(state: Floats, y: float, is_steady: bool) -> None:
-    """Nothing tells a wild outcome among the first few, so a second look leaves them out if they swamp the rest."""
-    if state[_COUNT] == 0:
-        state[_LOWEST] = state[_HIGHEST] = y
-    if state[_COUNT] < _SECOND_LOOK or not is_steady:
+def _observe(state: OutcomeSpread, y: float, is_steady: bool) -> None:
+    """The first outcomes cannot be checked. They are dropped later if their variance swamps that of the next ones."""
+    moments, later = state.moments, state.later
+    if moments.count == 0:
+        state.lowest = state.highest = y
+    if moments.count < _SECOND_LOOK or not is_steady:
         _note_extreme(state, y)
-    if state[_COUNT] < _UNGUARDED:
-        _add(state, y)
-        state[_BOTTOM] = state[_TOP] = state[_MEAN]
+    if moments.count < _UNGUARDED:
+        _add(moments, y)
+        state.bottom = state.top = moments.mean
         return
-    later = state[_LATER:]
     _stretch(state, y)
     _add(later, y)
-    reach = _WILD * math.sqrt(state[_VARIANCE]) if state[_VARIANCE] > 0 else math.inf
-    _add(state, clip(y, state[_MEAN] - reach, state[_MEAN] + reach))
-    if state[_COUNT] == _SECOND_LOOK and 0 < _SWAMPED * later[_VARIANCE] < state[_VARIANCE]:
-        state[_MEAN] = state[_BOTTOM] = state[_TOP] = later[_MEAN]
-        state[_VARIANCE] = later[_VARIANCE]
+    reach = _WILD * math.sqrt(moments.variance) if moments.variance > 0 else math.inf
+    _add(moments, clip(y, moments.mean - reach, moments.mean + reach))
+    if moments.count == _SECOND_LOOK and 0 < _SWAMPED * later.variance < moments.variance:
+        moments.mean = state.bottom = state.top = later.mean
+        moments.variance = later.variance
 
 
 @inline
@@ -106,101 +126,102 @@ def _drag(scaling: Scaling) -> None:
 
     It stops at an end of the range only if outcomes reach that end.
     """
-    state, mean = scaling.state, scaling.state[_MEAN]
-    spread = max(math.sqrt(state[_VARIANCE]), _PRECISION * (abs(mean) + scaling.middle), _NO_SPREAD)
-    if state[_COUNT] <= _SECOND_LOOK:  # it starts at its widest, so that it has room to stay put
-        state[_LOW], state[_HIGH] = -math.inf, math.inf
-    low = min(clip(state[_LOW], mean - _BELOW[1] * spread, mean - _BELOW[0] * spread), state[_BOTTOM])
-    high = max(clip(state[_HIGH], mean + _ABOVE[0] * spread, mean + _ABOVE[1] * spread), state[_TOP])
-    is_never_negative = state[_LOWEST] >= scaling.zero - _PRECISION * scaling.middle and scaling.zero < scaling.most
+    state = scaling.state[0]
+    mean = state.moments.mean
+    spread = max(math.sqrt(state.moments.variance), _PRECISION * (abs(mean) + scaling.middle), _NO_SPREAD)
+    if state.moments.count <= _SECOND_LOOK:  # it starts at its widest, so that it has room to stay put
+        state.span.low, state.span.high = -math.inf, math.inf
+    low = min(clip(state.span.low, mean - _BELOW[1] * spread, mean - _BELOW[0] * spread), state.bottom)
+    high = max(clip(state.span.high, mean + _ABOVE[0] * spread, mean + _ABOVE[1] * spread), state.top)
+    is_never_negative = state.lowest >= scaling.zero - _PRECISION * scaling.middle and scaling.zero < scaling.most
     low = max(low, scaling.zero) if is_never_negative else low
-    state[_LOW] = max(low, scaling.least) if state[_LOWEST] <= scaling.least else low
-    state[_HIGH] = min(high, scaling.most) if state[_HIGHEST] >= scaling.most else high
+    state.span.low = max(low, scaling.least) if state.lowest <= scaling.least else low
+    state.span.high = min(high, scaling.most) if state.highest >= scaling.most else high
 
 
 @inline
-def _serve(scaling: Scaling, span: Floats, base: float) -> None:
+def _serve(scaling: Scaling, span: Span, base: float) -> None:
     """The span takes in the base model's forecast."""
-    low, high = (0.0, 1.0) if scaling.is_pinned[0] else (scaling.state[_LOW], scaling.state[_HIGH])
+    low, high = (0.0, 1.0) if scaling.is_pinned[0] else (scaling.state[0].span.low, scaling.state[0].span.high)
     value = scaling.middle + base / 2
-    span[SPAN_LOW] = 2 * value - low if low < high and value < low else low
-    span[SPAN_HIGH] = 2 * value - high if low < high and value > high else high
+    span.low = 2 * value - low if low < high and value < low else low
+    span.high = 2 * value - high if low < high and value > high else high
 
 
 @inline
-def _place(span: Floats, value: float) -> float:
-    return value if math.isnan(value) else clip((value - span[SPAN_LOW]) / (span[SPAN_HIGH] - span[SPAN_LOW]), 0.0, 1.0)
+def _place(span: Span, value: float) -> float:
+    return value if math.isnan(value) else clip((value - span.low) / (span.high - span.low), 0.0, 1.0)
 
 
 @inline
-def _scaled(middle: float, span: Floats, signed: float) -> float:
+def _scaled(middle: float, span: Span, signed: float) -> float:
     return 2 * _place(span, middle + signed / 2) - 1
 
 
 @inline
-def on_span(middle: float, span: Floats, signed: float) -> float:
+def on_span(middle: float, span: Span, signed: float) -> float:
     """It is 0 for a row without a span, whose error then counts for nothing."""
-    return _scaled(middle, span, signed) if span[SPAN_LOW] < span[SPAN_HIGH] else 0 * signed
+    return _scaled(middle, span, signed) if span.low < span.high else 0 * signed
 
 
 @stage_kernel
 def run_scaling(
     scaling: Scaling,
     events: Events,
-    weights: Floats,
+    weights: Many[Weight],
     known: Floats,
     base: Floats,
-    spans: Floats,
+    spans: Many[Span],
     scaled_labels: Floats,
     scaled_known: Floats,
     scaled_base: Floats,
-    present_spans: Floats,
+    present_spans: Many[Span],
 ) -> None:
     """A row that is served before any outcome has no span, and gets one with its own outcome.
 
     `present_spans` has the stream's own span at each event, signed.
     """
-    state = scaling.state
+    state = scaling.state[0]
     for e in range(len(events.rows)):
         t, span = events.rows[e], spans[events.rows[e]]
-        _serve(scaling, present_spans[e], math.nan)
-        for end in range(SPAN):
-            present_spans[e, end] = 2 * (present_spans[e, end] - scaling.middle)
+        present = present_spans[e]
+        _serve(scaling, present, math.nan)
+        present.low, present.high = 2 * (present.low - scaling.middle), 2 * (present.high - scaling.middle)
         if events.serves[e]:
             _serve(scaling, span, base[t])
-            has_span = span[SPAN_LOW] < span[SPAN_HIGH]
+            has_span = span.low < span.high
             scaled_base[t] = _scaled(scaling.middle, span, base[t]) if has_span else math.nan
             for i in range(ANY_KNOWN):
                 scaled_known[t, i] = _place(span, known[t, i]) if has_span else 0.5
         scaled_labels[e] = events.labels[e]
         if math.isnan(events.labels[e]):
             continue
-        if weights[t, GIVEN_WEIGHT] == 0:
+        if weights[t].given == 0:
             scaled_labels[e] = 0.0
             continue
         y = scaling.middle + events.labels[e] / 2
         _observe(state, y, scaling.is_steady)
         _drag(scaling)
-        own = span if span[SPAN_LOW] < span[SPAN_HIGH] else state[_LOW : _HIGH + 1]
+        own = span if span.low < span.high else state.span
         scaled_labels[e] = _scaled(scaling.middle, own, events.labels[e])
-        state[_CUT] += not span[SPAN_LOW] <= y <= span[SPAN_HIGH]
+        state.cut += not span.low <= y <= span.high
 
 
 @stage_kernel
 def run_unscaling(
-    scaling: Scaling, rows: Integers, base: Floats, spans: Floats, scaled_forecasts: Floats, forecasts: Floats
+    scaling: Scaling, rows: Integers, base: Floats, spans: Many[Span], scaled_forecasts: Floats, forecasts: Floats
 ) -> None:
     """With no span there is no forecast within a range. Without a range, it is the base model's, or else zero."""
     for t in rows:
-        low, high = spans[t, SPAN_LOW], spans[t, SPAN_HIGH]
+        low, high = spans[t].low, spans[t].high
         value = clip(low + (1 + scaled_forecasts[t]) / 2 * (high - low), scaling.least, scaling.most)
         blind = math.nan if scaling.middle else 0.0 if math.isnan(base[t]) else base[t]
         forecasts[t] = 2 * (value - scaling.middle) if low < high else blind
 
 
-def span_per_event(events: int, sizes: Sizes) -> Floats:
+def span_per_event(events: int, sizes: Sizes) -> Any:
     """That of a binary outcome, until it is written over."""
-    return np.tile([-1.0, 1.0], (events, 1))
+    return Span.full(events, (-1.0, 1.0))
 
 
 def with_scaling(
@@ -215,7 +236,12 @@ def with_scaling(
     `zero` is the user's, on a range's unit scale. With None there is no range, and that scale is the user's own.
     `inputs` is the scaling's own wiring.
     """
-    records = {"spans": Field(SPAN), "scaled_known": Field(KNOWN), "scaled_base": Field(), "scaled_forecasts": Field()}
+    records = {
+        "spans": Field(dtype=Span.dtype),
+        "scaled_known": Field(KNOWN),
+        "scaled_base": Field(),
+        "scaled_forecasts": Field(),
+    }
     wiring = {name: f"scaled_{name}" for name in ("labels", "known", "base")} | {output[0]: "scaled_forecasts"}
     passes = {"scaled_labels": number_per_event, "present_spans": span_per_event}
     return [

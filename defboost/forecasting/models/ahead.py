@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from defboost.errors import InputError, listed, warn
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.records import Arrays
 from defboost.forecasting.models.intake import RowsCall, run_rows
+from defboost.forecasting.models.results import forecasts_of, intervals_of
 from defboost.forecasting.series.coming import coming_times, count_of, exact_step
 from defboost.forecasting.series.steps import horizon_of, step_of
 from defboost.forecasting.tables.periods import STEP, STEPS
@@ -18,6 +19,9 @@ from defboost.forecasting.tables.schema import Schema, series_columns
 from defboost.forecasting.tables.times import in_parts
 from defboost.kernels.compiler import Floats
 from defboost.options import spell
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_ROWS = 2**24
 
@@ -42,10 +46,10 @@ def _past_times(engine: Engine) -> dict[int, Floats]:
     return {key: own for key, own in times.items() if len(own)}
 
 
-def coming_rows(engine: Engine) -> dict[str, Any]:
+def _coming_rows(engine: Engine) -> dict[str, Any]:
     """The time's and the series' columns by the model's names, in order of time."""
     past, horizon, schema = _past_times(engine), horizon_of(engine.schema), engine.schema
-    mean_gap = step_of(engine.state("series").history.tally)
+    mean_gap = step_of(engine.state("series").history.tally[0])
     if not past or not mean_gap:
         raise InputError(f"{spell('ahead')} needs outcomes at a regular step of time, and the model has found none")
     step = exact_step(mean_gap, max(past.values(), key=len))
@@ -61,7 +65,7 @@ def coming_rows(engine: Engine) -> dict[str, Any]:
     return columns
 
 
-def as_written(rows: Any, schema: Schema) -> Any:
+def _as_written(rows: Any, schema: Schema) -> Any:
     """In a frame of coming rows, steps are numbers again."""
     if schema.settled.time_format != STEPS:
         return rows
@@ -83,7 +87,7 @@ def _without_inputs(engine: Engine) -> Iterator[None]:
         engine.knows_inputs, engine.base = True, base
 
 
-def run_ahead(engine: Engine, rows: Any) -> Arrays:
+def _run_ahead(engine: Engine, rows: Any) -> Arrays:
     if others := _other_inputs(engine.schema):
         warn(
             "unknown_inputs",
@@ -92,3 +96,18 @@ def run_ahead(engine: Engine, rows: Any) -> Arrays:
         )
     with _without_inputs(engine):
         return run_rows(engine, RowsCall("predict", rows), "ball")
+
+
+def forecasts_ahead(engine: Engine) -> "pd.DataFrame":
+    import pandas as pd
+
+    check_ahead(engine)
+    rows = pd.DataFrame(_coming_rows(engine)).infer_objects()
+    results = _run_ahead(engine, rows)
+    own = {"forecast": forecasts_of(engine, results)}
+    if "bounds" in results:
+        own |= dict(zip(("lower", "upper"), intervals_of(engine, results).T, strict=True))
+    rows = _as_written(rows, engine.schema)
+    names = {name: engine.labels.titles.get(name, name) for name in rows}
+    names |= {name: f"input_{title}" for name, title in names.items() if title in own}
+    return rows.rename(columns=names).assign(**own)

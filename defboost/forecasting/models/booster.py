@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol, cast
 
 from defboost.errors import InputError
 from defboost.forecasting.audit import extended_bounds
-from defboost.forecasting.boosting.booster import BOOSTER_RECORDS, booster_stage, run_booster
+from defboost.forecasting.boosting.booster import BOOSTER_RECORDS, Stakes, booster_stage, run_booster
 from defboost.forecasting.boosting.defender import guarded_stage
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.models.model import Model
@@ -19,8 +19,9 @@ from defboost.forecasting.models.stages import (
     weak_class_settings,
     whole_number,
 )
-from defboost.forecasting.staging.events import Events
+from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Stage
+from defboost.forecasting.staging.structs import Many
 from defboost.forecasting.tables.schema import Schema
 from defboost.forecasting.tasks import task_for
 from defboost.kernels import booster
@@ -45,7 +46,7 @@ class WeakLearner(Protocol):
 
 
 def _run_plugged(
-    plugged: Plugged, events: Events, contexts: Contexts, weights: Floats, stakes: Floats, forecasts: Floats
+    plugged: Plugged, events: Events, contexts: Contexts, weights: Many[Weight], stakes: Many[Stakes], forecasts: Floats
 ) -> None:
     def step(start: int, stop: int) -> None:
         own = events.only(slice(start, stop))

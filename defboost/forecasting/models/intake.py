@@ -14,13 +14,15 @@ from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.records import Arrays
 from defboost.forecasting.engine.tables import run_table
 from defboost.forecasting.features.contexts import read_contexts
-from defboost.forecasting.schedule.pending import delay_of, serves_all
+from defboost.forecasting.schedule.pending import are_older, delay_of, serves_all
 from defboost.forecasting.schedule.plan import Aim
 from defboost.forecasting.schedule.uneven import warn_if_blanks_are_negative
 from defboost.forecasting.tables.cells import Table, concatenated
+from defboost.forecasting.tables.durations import duration
 from defboost.forecasting.tables.limits import UNBOUNDED
 from defboost.forecasting.tables.placing import ids_from
 from defboost.forecasting.tables.reading import Reading
+from defboost.forecasting.tables.schema import Schema
 from defboost.forecasting.tables.sources import batch_of, batches_of, is_path, is_sparse
 from defboost.forecasting.tables.spelling import tidy
 from defboost.kernels.compiler import Floats
@@ -45,6 +47,19 @@ class RowsCall(NamedTuple):
     delay: Any = None
     keys: Any = None
     weights: Any = None
+
+
+def checked_schema(engine: Engine, settings: dict[str, Any], schema: Any) -> Schema:
+    if schema is None:
+        return Schema()
+    if not isinstance(schema, Schema):
+        raise InputError(f"schema must be a defboost.Schema, not a {type(schema).__name__}")
+    if not engine.reads_tables and schema != Schema():
+        raise InputError("this model takes ready contexts (encode=False), so it reads no table and has no schema")
+    engine.task.check_schema(schema)
+    if schema.horizon and not ("combination" in engine.stages and settings["past_outcomes"]):
+        raise InputError(f"{spell('horizon')} is for regression by the method defended, with its past outcomes")
+    return schema
 
 
 def checked_weights(weights: Any, rows: int) -> Floats:
@@ -119,6 +134,19 @@ def run_outcomes(engine: Engine, keys: Iterable[Any], outcomes: Any) -> Arrays:
     table = _with_outcomes(engine, Table({}, len(ids), ids=ids, only_outcomes=True), outcomes)
     contexts = None if engine.reads_tables else dense_contexts(np.zeros((0, 0)))
     return run_table(engine, table, "resolve", None, contexts).results
+
+
+def expire_rows(engine: Engine, older_than: Any, outcome: Any) -> int:
+    age = duration("expire", older_than)
+    if (age.seconds or age.months) and not engine.schema.time:
+        raise InputError(f"{spell('expire', str(age))} needs {spell('time')}; a bare number counts rows")
+    pending, slots, value = engine.pending, engine.pending.slots(answered=False), outcome_from(engine, outcome)
+    if outcome is not None and np.isnan(engine.task.values([value], 1)[0]).any():
+        raise InputError(f"{spell('expire_as', outcome)}: that is a missing value, and not an outcome")
+    keys = pending.ids[slots[are_older(pending.rows[slots], age, pending.served, engine.timeline.clock.now())]]
+    run_outcomes(engine, keys, None if outcome is None else [value] * len(keys))
+    pending.maturity.silence_is_an_outcome |= outcome is not None
+    return len(keys)
 
 
 def outcome_from(engine: Engine, label: Any) -> Any:

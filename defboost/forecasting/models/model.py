@@ -5,73 +5,46 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
-
-import numpy as np
+from typing import IO, TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 from defboost.errors import InputError, InputWarning, warn
 from defboost.forecasting.audit.certificate import Certificate
 from defboost.forecasting.audit.extended_bounds import Delays
 from defboost.forecasting.audit.findings import Finding
-from defboost.forecasting.audit.residuals import ABSOLUTE, ENERGY, PRODUCTS, ROUNDS
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.records import Arrays
 from defboost.forecasting.engine.rows import RowFeeder
 from defboost.forecasting.engine.saving import header_of, learned_arrays, pending_arrays, restore
 from defboost.forecasting.engine.tables import run_table
-from defboost.forecasting.features.averages import ANY_KNOWN, LATEST, OWN_MEAN, RUNNING_MEAN
-from defboost.forecasting.features.intervals import LOWER, UPPER
-from defboost.forecasting.models.diagnostics import (
-    Lookout,
-    bias_warnings,
-    certificate_of,
-    doubt_of_run,
-    findings_of,
-    leak_warnings,
-    maturity_warnings,
-    rescored,
-    timing_warnings,
-)
+from defboost.forecasting.models.certifying import Certifier
+from defboost.forecasting.models.diagnostics import Lookout, all_warnings, findings_of, timing_warnings
 from defboost.forecasting.models.forking import new_lock
 from defboost.forecasting.models.importances import importances_of
 from defboost.forecasting.models.intake import (
     FROM_TARGET,
     RowsCall,
+    checked_schema,
     checked_weights,
-    outcome_from,
+    expire_rows,
     reading_of,
     run_outcomes,
     run_rows,
 )
-from defboost.forecasting.schedule.pending import are_older, delay_of, serves_all
-from defboost.forecasting.series.forecasts import SEASONAL_NAIVE
-from defboost.forecasting.staging.events import GIVEN_WEIGHT
+from defboost.forecasting.models.results import Played, forecasts_of, intervals_of, played_from
+from defboost.forecasting.schedule.pending import delay_of, serves_all
 from defboost.forecasting.staging.stages import Stage
 from defboost.forecasting.state.archive import StateFile, arrays_of, write_state
 from defboost.forecasting.tables.cells import Table
-from defboost.forecasting.tables.durations import duration
 from defboost.forecasting.tables.placing import id_from
 from defboost.forecasting.tables.reading import Reading, check_order
 from defboost.forecasting.tables.schema import Schema
 from defboost.forecasting.tables.sources import is_sparse, one_row_as_rows
-from defboost.forecasting.tasks import Regression, Task
+from defboost.forecasting.tasks import Task
 from defboost.kernels.compiler import Floats
-from defboost.options import spell
 from defboost.paper.bounds import Guarantee
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Played(NamedTuple):
-    """For each row of a table, in the user's units. NaN stands for no outcome, or no forecast."""
-
-    forecasts: Floats
-    outcomes: Floats
-    rivals: dict[str, Floats]
-    counts: dict[str, int]
-    weights: Floats
-    bounds: Floats | None  # [row, (lower, upper)]
 
 
 One = TypeVar("One")  # the forecast of one row
@@ -90,7 +63,7 @@ class Model(Generic[One]):
     ) -> None:
         """With no `weak_class`, the weak learner is the user's own."""
         self._engine, self._settings, self._weak_class, self._lookout = engine, settings, weak_class, Lookout()
-        engine.adopt(self._checked(schema))
+        engine.adopt(checked_schema(self._engine, self._settings, schema))
         self._start_feeding()
 
     def _start_feeding(self) -> None:
@@ -161,7 +134,7 @@ class Model(Generic[One]):
         >>> DefensiveBooster().predict_many([[1.0, 2.0], [3.0, 4.0]])
         array([0.5, 0.5])
         """
-        return self._forecasts(self._many(RowsCall("predict", rows)))
+        return forecasts_of(self._engine, self._many(RowsCall("predict", rows)))
 
     def predict_interval(self, rows: Any) -> Floats:
         """For each row, a prediction interval: a lower and an upper bound, at the level that `interval` set.
@@ -179,7 +152,7 @@ class Model(Generic[One]):
         """
         if "interval" not in self._settings:
             raise InputError("this model has no intervals: make one with interval=0.9, or another level")
-        return self._bounds(self._many(RowsCall("predict", rows)))
+        return intervals_of(self._engine, self._many(RowsCall("predict", rows)))
 
     def predict_ahead(self) -> "pd.DataFrame":
         """Each series' coming steps, from its latest outcome up to the schema's `horizon`, or else its next step.
@@ -197,21 +170,10 @@ class Model(Generic[One]):
         0 2024-01-21       5.0
         1 2024-01-22       5.0
         """
-        import pandas as pd
-
-        from defboost.forecasting.models.ahead import as_written, check_ahead, coming_rows, run_ahead
+        from defboost.forecasting.models.ahead import forecasts_ahead
 
         with self._settled(will_change=True) as engine:
-            check_ahead(engine)
-            rows = pd.DataFrame(coming_rows(engine)).infer_objects()
-            results, titles = run_ahead(engine, rows), engine.labels.titles
-        own = {"forecast": self._forecasts(results)}
-        if "bounds" in results:
-            own |= dict(zip(("lower", "upper"), self._bounds(results).T, strict=True))
-        rows = as_written(rows, self.schema)
-        names = {name: titles.get(name, name) for name in rows}
-        names |= {name: f"input_{title}" for name, title in names.items() if title in own}
-        return rows.rename(columns=names).assign(**own)
+            return forecasts_ahead(engine)
 
     def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None, weights: Any = None) -> Floats:
         """Replay a stream prequentially: return the forecasts as served, each before its own outcome was seen.
@@ -239,7 +201,9 @@ class Model(Generic[One]):
         2000
         """
         with self._lock:
-            forecasts = self._forecasts(self._many(RowsCall("learn", rows, outcomes, delay, weights=weights)))
+            forecasts = forecasts_of(
+                self._engine, self._many(RowsCall("learn", rows, outcomes, delay, weights=weights))
+            )
             for warning in timing_warnings(self._engine) if len(forecasts) > 1 else ():
                 warn(warning.code, str(warning))
             self._lookout.count(self._engine, len(forecasts))
@@ -284,7 +248,7 @@ class Model(Generic[One]):
         >>> DefensiveBooster().serve_many([17, 18], [{"depot": "Lyon"}, {"depot": "Porto"}])
         array([0.5, 0.5])
         """
-        return self._forecasts(self._many(RowsCall("serve", rows, keys=keys)))
+        return forecasts_of(self._engine, self._many(RowsCall("serve", rows, keys=keys)))
 
     def resolve(self, key: Any, outcome: Any) -> One:
         """Learn from a pending row's outcome, and return the forecast that it was served.
@@ -334,7 +298,7 @@ class Model(Generic[One]):
         array([0.5, 0.5])
         """
         with self._settled(will_change=True) as engine:
-            forecasts = self._forecasts(run_outcomes(engine, keys, outcomes))
+            forecasts = forecasts_of(self._engine, run_outcomes(engine, keys, outcomes))
             self._lookout.count(engine, len(forecasts))
         return forecasts
 
@@ -356,17 +320,8 @@ class Model(Generic[One]):
         >>> booster.expire(2), booster.pending
         (3, 2)
         """
-        age = duration("expire", older_than)
-        if (age.seconds or age.months) and not self.schema.time:
-            raise InputError(f"{spell('expire', str(age))} needs {spell('time')}; a bare number counts rows")
         with self._settled(will_change=True) as engine:
-            pending, slots, value = engine.pending, engine.pending.slots(answered=False), outcome_from(engine, outcome)
-            if outcome is not None and np.isnan(engine.task.values([value], 1)[0]).any():
-                raise InputError(f"{spell('expire_as', outcome)}: that is a missing value, and not an outcome")
-            keys = pending.ids[slots[are_older(pending.rows[slots], age, pending.served, engine.timeline.clock.now())]]
-            run_outcomes(engine, keys, None if outcome is None else [value] * len(keys))
-            pending.maturity.silence_is_an_outcome |= outcome is not None
-        return len(keys)
+            return expire_rows(engine, older_than, outcome)
 
     def read(self, rows: Any, order: str | None = None) -> Reading:
         """Rows as typed tables for `play`, a batch at a time, so that a stream of any length fits in memory.
@@ -413,9 +368,7 @@ class Model(Generic[One]):
         if not isinstance(table, Table) or table.outcomes is None:
             raise InputError("play takes a table that read gave")
         with self._settled(will_change=True) as engine:
-            results, outcomes, counts = run_table(engine, table, "learn", delay_of(self.schema))
-        bounds, weights = self._bounds(results) if "bounds" in results else None, results["weights"][:, GIVEN_WEIGHT]
-        return Played(self._forecasts(results), outcomes, self._naive_baselines(results), counts, weights, bounds)
+            return played_from(engine, *run_table(engine, table, "learn", delay_of(self.schema)))
 
     def certificate(self) -> Certificate:
         """What the errors so far show.
@@ -429,8 +382,7 @@ class Model(Generic[One]):
         0.025
         """
         with self._settled() as engine:
-            totals = engine.state("residuals").totals
-            return self._certificate(engine, self._guarantee(0, int(totals[ROUNDS]), self._delays()), totals[ENERGY])
+            return self._certifier(engine).whole_run()
 
     def certify(
         self, rows: Any, outcomes: Any, forecasts: Any, start: int = 0, stop: int | None = None, *, weights: Any = None
@@ -459,29 +411,9 @@ class Model(Generic[One]):
         >>> booster.certify(rows, outcomes, booster.learn_many(rows, outcomes), start=5).loss
         0.0
         """
-        task, count = self.task, len(forecasts)
-        if not task.is_ordered or (self._engine.base and not task.is_bounded):
-            raise InputError("certify is not for multiclass, nor for a base of yours with no range")
-        of_forecasts = Regression(0.0, 1.0) if task.is_binary else task
-        mu, stop = task.signed(of_forecasts.values(forecasts, count)[0]), count if stop is None else stop
-        if not 0 <= start < stop <= count or np.isnan(mu).any():
-            raise InputError(f"an interval needs 0 <= start < stop <= {count}, and a forecast for every row")
-        labels = task.signed(task.values(outcomes, count)[0])
-        before, through = (int(np.count_nonzero(~np.isnan(labels[:end]))) for end in (start, stop))
-        residuals = (labels - mu)[:stop]
-        if not task.is_bounded:  # on its span, a residual is at most 2
-            residuals = np.where(np.isnan(residuals), np.nan, 2.0)
         with self._settled() as engine:
             call = RowsCall("learn", rows, outcomes, weights=weights)
-            scored = rescored(
-                engine, self._settings, self._learners_to_replay(), call, self._weak_class, mu, range(start, stop)
-            )
-            energy = scored.state("residuals").totals[ENERGY]
-            certificate = self._certificate(scored, *self._interval_guarantee(before, through, energy, residuals))
-            if doubt := doubt_of_run(engine, scored, certificate):
-                warn("other_run", f"{doubt}, so the certificate has no bounds.")
-                return self._certificate(scored, None, energy)
-            return certificate
+            return self._certifier(engine).interval(call, forecasts, start, stop, self._learners_to_replay())
 
     def error_sums(self) -> tuple[int, float, Floats]:
         """The rows learned from, the sum of their absolute errors on [0, 1], and the sum of context times residual.
@@ -497,7 +429,7 @@ class Model(Generic[One]):
         (1, 0.5)
         """
         sums = self._engine.state("residuals")
-        return int(sums.totals[ROUNDS]), float(sums.totals[ABSOLUTE]) / 2, sums.coordinates[:, PRODUCTS].copy()
+        return int(sums.totals[0].rounds), float(sums.totals[0].absolute) / 2, sums.coordinates["products"].copy()
 
     def findings(self) -> list[Finding]:
         """The groups of rows on which your base, or our own forecasts, are off beyond chance. The base's come first.
@@ -544,12 +476,7 @@ class Model(Generic[One]):
         ['empty_lag']
         """
         with self._settled() as engine:
-            return (
-                timing_warnings(engine)
-                + maturity_warnings(engine, looks_ahead=True)
-                + leak_warnings(engine)
-                + bias_warnings(engine)
-            )
+            return all_warnings(engine)
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the whole state, atomically. `defboost.load` resumes from it with bit-identical forecasts.
@@ -579,7 +506,7 @@ class Model(Generic[One]):
 
     @schema.setter
     def schema(self, schema: Schema) -> None:
-        now, schema = self.schema, self._checked(schema)
+        now, schema = self.schema, checked_schema(self._engine, self._settings, schema)
         if now.settled.kinds and (schema.settled != now.settled or schema.fold_case != now.fold_case):
             raise InputError("a model that has learned keeps its columns and its fold_case; change its own schema")
         with self._settled(will_change=True) as engine:
@@ -661,56 +588,11 @@ class Model(Generic[One]):
         """For one row that the feeder of single rows has handed back."""
         return self._first(self._many(call._replace(rows=_as_rows(call.rows))))
 
-    def _checked(self, schema: Any) -> Schema:
-        if schema is None:
-            return Schema()
-        if not isinstance(schema, Schema):
-            raise InputError(f"schema must be a defboost.Schema, not a {type(schema).__name__}")
-        if not self._engine.reads_tables and schema != Schema():
-            raise InputError("this model takes ready contexts (encode=False), so it reads no table and has no schema")
-        self.task.check_schema(schema)
-        if schema.horizon and not ("combination" in self._engine.stages and self._settings["past_outcomes"]):
-            raise InputError(f"{spell('horizon')} is for regression by the method defended, with its past outcomes")
-        return schema
-
-    # Results in the user's units
-
-    def _forecasts(self, results: Arrays) -> Floats:
-        return self.task.forecasts(results[self.task.forecast_field])
-
     def _first(self, results: Arrays) -> One:
         return self.task.forecast(results[self.task.forecast_field], 0)
 
-    def _bounds(self, results: Arrays) -> Floats:
-        return self.task.from_unit(self.task.middle + results["bounds"][:, [LOWER, UPPER]] / 2)
-
-    def _naive_baselines(self, results: Arrays) -> dict[str, Floats]:
-        places = {"running_mean": RUNNING_MEAN, "persistence": LATEST} | (
-            {"series_mean": OWN_MEAN} if self.schema.series else {}
-        )
-        averages = {name: results["known"][:, place] for name, place in places.items()}
-        found = self.task.naive_baselines(averages, results | {"any_known": results["known"][:, ANY_KNOWN]})
-        if self._engine.has_time_series:
-            seasonal = self.task.forecasts(results["outlooks"][:, SEASONAL_NAIVE])
-            found["seasonal_naive"] = np.where(np.isnan(seasonal), found["persistence"], seasonal)
-        return found if self._engine.base_column is None else found | {"base": self.task.forecasts(results["base"])}
-
-    def _delays(self) -> Delays:
-        return Delays(self._engine.pending.total_delay, self._engine.pending.copies)
-
-    def _certificate(self, scored: Engine, guarantee: Guarantee | None, energy: float) -> Certificate:
-        weak_class = "finite" if self._settings.get("weak_class") == "finite" else "ball"  # the others are balls too
-        return certificate_of(self._engine, scored, weak_class, guarantee, energy)
-
-    def _interval_guarantee(self, before: int, through: int, energy: float, residuals: Floats) -> tuple[Any, float]:
-        """Failing a direct bound, an interval is the difference of two prefixes, and has twice their bound."""
-        delays = self._delays()
-        if delays.total:  # the bounds are then for all the rows that have been resolved, and no others
-            return None, energy
-        direct, prefix = self._guarantee(before, through, delays), self._guarantee(0, through, delays)
-        if direct or not prefix:
-            return direct, energy
-        return prefix.plus(prefix), float(np.nansum(residuals**2))
+    def _certifier(self, engine: Engine) -> Certifier:
+        return Certifier(engine, self._settings, self._weak_class, self._guarantee)
 
 
 def _as_rows(row: Any) -> Any:

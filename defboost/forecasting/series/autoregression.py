@@ -10,29 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from defboost.forecasting.series.history import (
-    EXCESS,
-    EXPECTED,
-    FAST,
-    FAST_EXPECTED,
-    MEDIUM,
-    MEDIUM_EXPECTED,
     NONE,
-    OF_THE_DATE,
-    OUTCOME,
-    PROFILE,
-    SCALE,
-    SLOW,
-    TIME,
     Series,
     at,
-    of_season,
     oldest_of,
     position_at,
     same_date,
     seasons_back,
+    step_in,
 )
 from defboost.forecasting.series.leads import steps_of
-from defboost.forecasting.series.steps import SEASONS, seasons_of, step_of
+from defboost.forecasting.series.steps import SEASONS, seasons_of
 from defboost.kernels.arithmetic import clip, dot, exp, fill
 from defboost.kernels.compiler import Floats, Scratch, inline, separate, zeros
 
@@ -71,15 +59,15 @@ def _set(pairs: Floats, place: int, minuend: float, subtrahend: float) -> None:
 
 @inline
 def _read_anomalies(pairs: Floats, series: Series, origin: int, time: float, earlier: int) -> None:
-    """Holidays and the like. An odd outcome says less of the next, above all where the season turns."""
-    now, then = series.cells[at(series, origin)], series.cells[at(series, earlier)]
-    turn = clip((then[of_season(0, PROFILE)] - now[of_season(0, EXPECTED)]) / now[SCALE])
-    _set(pairs, _ANOMALIES, now[OUTCOME] - now[EXCESS], now[OUTCOME])
-    _set(pairs, _ANOMALIES + 1, now[OUTCOME] + turn * now[EXCESS] / 2, now[OUTCOME])
-    _set(pairs, _ANOMALIES + 2, then[OUTCOME] - then[EXCESS], then[OUTCOME])
+    """Inputs that can discount an unusual outcome, such as a holiday's, and that repeat last year's on its date."""
+    now, then = at(series, origin), at(series, earlier)
+    turn = clip((then.seasons[0].profile - now.seasons[0].expected) / now.scale)
+    _set(pairs, _ANOMALIES, now.outcome - now.excess, now.outcome)
+    _set(pairs, _ANOMALIES + 1, now.outcome + turn * now.excess / 2, now.outcome)
+    _set(pairs, _ANOMALIES + 2, then.outcome - then.excess, then.outcome)
     last_year = same_date(series, time, origin)
     if last_year != NONE:
-        _set(pairs, _ANOMALIES + 3, now[MEDIUM] + series.cells[at(series, last_year), OF_THE_DATE], now[MEDIUM])
+        _set(pairs, _ANOMALIES + 3, now.medium + at(series, last_year).of_the_date, now.medium)
 
 
 @inline
@@ -87,36 +75,36 @@ def _read_season(pairs: Floats, series: Series, origin: int, time: float, k: int
     earlier, back = seasons_back(series, time, season, origin)
     if earlier == NONE:
         return
-    now, then = series.cells[at(series, origin)], series.cells[at(series, earlier)]
-    first, profile = _OF_LEVELS + k * _OF_A_SEASON, of_season(k, PROFILE)
+    now, then = at(series, origin), at(series, earlier)
+    first, profile = _OF_LEVELS + k * _OF_A_SEASON, then.seasons[k].profile
     # The usual outcome at this point of the season, the last one there, and the usual one a step later.
-    _set(pairs, first, then[profile], now[OUTCOME])
-    _set(pairs, first + 1, then[OUTCOME], then[profile])
-    _set(pairs, first + 2, series.cells[at(series, min(earlier + 1, origin)), profile], then[profile])
+    _set(pairs, first, profile, now.outcome)
+    _set(pairs, first + 1, then.outcome, profile)
+    _set(pairs, first + 2, at(series, min(earlier + 1, origin)).seasons[k].profile, profile)
     # How far the series has lately been from its season.
-    _set(pairs, first + 3, now[OUTCOME], now[of_season(k, EXPECTED)])
-    _set(pairs, first + 4, now[FAST], now[of_season(k, FAST_EXPECTED)])
-    _set(pairs, first + 5, now[MEDIUM], now[of_season(k, MEDIUM_EXPECTED)])
-    start = position_at(series, now[TIME] - back, origin)
+    _set(pairs, first + 3, now.outcome, now.seasons[k].expected)
+    _set(pairs, first + 4, now.fast, now.seasons[k].fast)
+    _set(pairs, first + 5, now.medium, now.seasons[k].medium)
+    start = position_at(series, now.time - back, origin)
     if start != NONE:  # how it moved over the same stretch of the last season
-        _set(pairs, first + 6, then[OUTCOME], series.cells[at(series, start), OUTCOME])
-        _set(pairs, first + 7, then[FAST], series.cells[at(series, start), FAST])
+        _set(pairs, first + 6, then.outcome, at(series, start).outcome)
+        _set(pairs, first + 7, then.fast, at(series, start).fast)
     if k == 0:
         _read_anomalies(pairs, series, origin, time, earlier)
 
 
 @inline
 def _read(pairs: Floats, series: Series, origin: int, time: float) -> None:
-    now, oldest = series.cells[at(series, origin)], oldest_of(series)
+    now, oldest = at(series, origin), oldest_of(series)
     fill(pairs[0], 0.0)
     fill(pairs[1], 0.0)
     for lag in range(_CHANGES):
         later, earlier = at(series, max(origin - lag, oldest)), at(series, max(origin - lag - 1, oldest))
-        _set(pairs, lag, series.cells[later, OUTCOME], series.cells[earlier, OUTCOME])
-    _set(pairs, _CHANGES, now[FAST], now[OUTCOME])
-    _set(pairs, _CHANGES + 1, now[MEDIUM], now[FAST])
-    _set(pairs, _CHANGES + 2, now[SLOW], now[MEDIUM])
-    for k, season in enumerate(seasons_of(step_of(series.tally))):
+        _set(pairs, lag, later.outcome, earlier.outcome)
+    _set(pairs, _CHANGES, now.fast, now.outcome)
+    _set(pairs, _CHANGES + 1, now.medium, now.fast)
+    _set(pairs, _CHANGES + 2, now.slow, now.medium)
+    for k, season in enumerate(seasons_of(step_in(series))):
         _read_season(pairs, series, origin, time, k, season)
 
 
@@ -125,15 +113,15 @@ def forecast_from(
     model: Autoregression, lead: int, series: Series, origin: int, time: float, zero: float, forecasts: Floats
 ) -> None:
     """Each model's forecast. What is below the user's `zero` has no logarithm, and stays additive."""
-    now, pairs, inputs = series.cells[at(series, origin)], model.pairs, model.inputs
-    latest, scale = now[OUTCOME], now[SCALE]
+    now, pairs, inputs = at(series, origin), model.pairs, model.inputs
+    latest, scale = now.outcome, now.scale
     if scale == 0:
         fill(forecasts[:MODELS], latest)
         return
     _read(pairs, series, origin, time)
-    is_positive = latest >= zero and now[MEDIUM] > zero
-    shift = _OFFSET * (now[MEDIUM] - zero) - zero
-    size = (max(latest, now[MEDIUM]) + shift) / scale  # of a change by one in logarithm, on the series' scale
+    is_positive = latest >= zero and now.medium > zero
+    shift = _OFFSET * (now.medium - zero) - zero
+    size = (max(latest, now.medium) + shift) / scale  # of a change by one in logarithm, on the series' scale
     for i in range(_PAIRS):
         inputs[ADDITIVE, i] = inputs[LOGARITHMIC, i] = (pairs[0, i] - pairs[1, i]) / scale
         if is_positive and pairs[0, i] != pairs[1, i] and min(pairs[0, i], pairs[1, i]) >= zero:

@@ -20,12 +20,7 @@ from defboost.forecasting.series.autoregression import (
     train_models,
 )
 from defboost.forecasting.series.history import (
-    GIVEN,
-    LENGTH,
     NONE,
-    OUTCOME,
-    SCALE,
-    TIME,
     History,
     Series,
     add_outcome,
@@ -38,6 +33,7 @@ from defboost.forecasting.series.history import (
     position_at,
     seasons_back,
     series_of,
+    step_in,
 )
 from defboost.forecasting.series.leads import (
     LEADS,
@@ -60,23 +56,20 @@ from defboost.forecasting.series.selection import (
     PERSISTENCE,
     SEASONAL_MEAN,
     SHARED,
-    TRACK,
+    Track,
     chosen,
     group_of,
     judge,
     leads_in,
     simple_forecasts,
 )
-from defboost.forecasting.series.steps import Horizon, may_be_regular, seasons_of, step_of, steps_in
-from defboost.forecasting.staging.events import GIVEN_WEIGHT, RELATIVE_WEIGHT, Events, takes_in
+from defboost.forecasting.series.steps import Horizon, may_be_regular, seasons_of, steps_in
+from defboost.forecasting.staging.events import Events, Weight, takes_in
 from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event, with_length
-from defboost.kernels.arithmetic import clip, fill
+from defboost.forecasting.staging.structs import Many, Struct, fill_struct
+from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Scratch, inline, separate, stage_kernel
 
-# What a served row records, or NaN: its lead in steps if those are regular, the furthest lead that has been learned if
-# that is less, the seasonal naive forecast, our own, the size of our error at the usual lead, and
-# whether the times may have a step.
-STEPS_AHEAD, LEARNED, SEASONAL_NAIVE, FORECAST, SIZE, IS_REGULAR, _OUTLOOK = range(7)
 _STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN, LAST_SEASON + OF_A_SEASON)  # after the models
 _EXPERTS = MODELS + len(_STACKED)
 _PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
@@ -85,12 +78,23 @@ _MOST_SURPRISE = 10.0  # usual errors
 _DOUBT = 2.0  # outcomes that the prior counts for, at each step of a lead
 
 
+class Outlook(Struct):
+    """Of a served row. Each may be NaN."""
+
+    steps_ahead: float  # its lead, if the steps are regular
+    learned: float  # the furthest lead that has been learned, if that is less
+    seasonal_naive: float
+    forecast: float
+    usual_error: float  # of our forecast, at the usual lead
+    is_regular: float  # whether the times may have a step
+
+
 class SeriesForecaster(NamedTuple):
     history: History
     leads: Leads
     models: Autoregression
     stacks: Stacks
-    tracks: Floats  # [series, group of leads, ...]
+    tracks: Many[Many[Track]]  # [series, group of leads]
     experts: Scratch
     choices: Scratch
     prior: Scratch
@@ -105,10 +109,10 @@ class Aims(NamedTuple):
 @inline
 def _steps_ahead(series: Series, time: float) -> float:
     """Where the last season shows which times have rows, such as working days, only those count."""
-    origin, step = latest_of(series), step_of(series.tally)
+    origin, step = latest_of(series), step_in(series)
     if step == 0:
         return 1.0
-    since = series.cells[at(series, origin), TIME]
+    since = at(series, origin).time
     steps = max(1.0, np.rint((time - since) / step))
     for season in seasons_of(step):
         then, back = seasons_back(series, time, season, origin) if steps > 1 else (NONE, 0.0)
@@ -120,7 +124,7 @@ def _steps_ahead(series: Series, time: float) -> float:
 
 @separate
 def _consult(
-    state: SeriesForecaster, lead: int, series: Series, tracks: Floats, origin: int, time: float, zero: float
+    state: SeriesForecaster, lead: int, series: Series, tracks: Many[Track], origin: int, time: float, zero: float
 ) -> float:
     """Fill in the experts' forecasts and the choices, and return ours."""
     experts, choices, steps = state.experts, state.choices, steps_of(lead)
@@ -133,30 +137,34 @@ def _consult(
 
 
 @inline
-def _serve(state: SeriesForecaster, series: Series, tracks: Floats, time: float, aims: Aims, outlook: Floats) -> float:
+def _serve(
+    state: SeriesForecaster, series: Series, tracks: Many[Track], time: float, aims: Aims, outlook: Outlook
+) -> float:
     """Returns the factor by which its lead widens the row's interval."""
     origin, steps = latest_of(series), _steps_ahead(series, time)
     lead, furthest = nearest_learned(state.leads, lead_of(steps))
-    season = seasons_of(step_of(series.tally))[0]
+    season = seasons_of(step_in(series))[0]
     then, _ = seasons_back(series, time, season, origin)
-    if step_of(series.tally):
-        outlook[STEPS_AHEAD] = steps
-        outlook[LEARNED] = steps_of(furthest) if 0 <= furthest < lead_of(steps) else math.nan
-    outlook[SEASONAL_NAIVE] = math.nan if then == NONE else series.cells[at(series, then), GIVEN]
+    if step_in(series):
+        outlook.steps_ahead = steps
+        outlook.learned = steps_of(furthest) if 0 <= furthest < lead_of(steps) else math.nan
+    outlook.seasonal_naive = math.nan if then == NONE else at(series, then).given
     if not aims.fits_models:
         return 1.0
-    outlook[FORECAST] = _consult(state, lead, series, tracks, origin, time, aims.zero)
+    outlook.forecast = _consult(state, lead, series, tracks, origin, time, aims.zero)
     wider = widening(state.leads, lead, steps)
-    outlook[SIZE] = series.cells[at(series, origin), SCALE] * state.leads.errors[lead] / wider
+    outlook.usual_error = at(series, origin).scale * state.leads.errors[lead] / wider
     return wider
 
 
 @inline
-def _train(state: SeriesForecaster, series: Series, tracks: Floats, position: int, aims: Aims, weight: float) -> None:
-    leads, cell, errors = state.leads, series.cells[at(series, position)], state.experts
-    horizon, fewest = steps_in(aims.horizon, step_of(series.tally)), fewest_uses(leads)
+def _train(
+    state: SeriesForecaster, series: Series, tracks: Many[Track], position: int, aims: Aims, weight: float
+) -> None:
+    leads, cell, errors = state.leads, at(series, position), state.experts
+    horizon, fewest = steps_in(aims.horizon, step_in(series)), fewest_uses(leads)
     furthest = lead_of(horizon) if horizon >= 1 else -1
-    if seasons_of(step_of(series.tally))[0]:  # until a series has shown its season, that would be taken for trends
+    if seasons_of(step_in(series))[0]:  # a young series' season is not known yet, and would be learned as a trend
         weight *= min(1.0, (position + 1) / _YOUTH) ** 2
     for lead in range(LEADS):
         if leads.uses[lead] <= fewest and lead > furthest:
@@ -165,16 +173,16 @@ def _train(state: SeriesForecaster, series: Series, tracks: Floats, position: in
         origin = position - max(int(steps), 1)
         if origin < oldest_of(series):
             return
-        scale = series.cells[at(series, origin), SCALE]
+        scale = at(series, origin).scale
         if not aims.fits_models or scale == 0:
             leads.outcomes[lead] += not aims.fits_models
             continue
-        forecast = _consult(state, lead, series, tracks, origin, cell[TIME], aims.zero)
-        count_error(leads, lead, (forecast - cell[OUTCOME]) / scale)
+        forecast = _consult(state, lead, series, tracks, origin, cell.time, aims.zero)
+        count_error(leads, lead, (forecast - cell.outcome) / scale)
         for i in range(_EXPERTS):
-            errors[i] = (errors[i] - cell[OUTCOME]) / scale
+            errors[i] = (errors[i] - cell.outcome) / scale
         for i in range(CHOICES):
-            state.choices[i] = (state.choices[i] - cell[OUTCOME]) / scale
+            state.choices[i] = (state.choices[i] - cell.outcome) / scale
         group = group_of(steps_of(lead))
         judge(tracks[group], state.choices, 1 / leads_in(group, furthest))
         train_models(state.models, lead, errors, weight, leads.outcomes[lead])
@@ -188,9 +196,9 @@ def run_series(
     members: Members,
     aims: Aims,
     times: Floats,
-    weights: Floats,
+    weights: Many[Weight],
     filtered_labels: Floats,
-    outlooks: Floats,
+    outlooks: Many[Outlook],
     widenings: Floats,
     surprises: Floats,
 ) -> None:
@@ -199,26 +207,26 @@ def run_series(
         t, number, y = events.rows[e], number_of(members, e, state.history.series), filtered_labels[e]
         outlook, surprises[e] = outlooks[t], math.nan
         if members.are_new[e]:
-            for track in state.tracks[number]:
-                fill(track, 0.0)
+            for group in range(state.tracks.shape[1]):
+                fill_struct(state.tracks[number], group, 0.0)
         if events.serves[e]:
-            fill(outlook, math.nan)
-            outlook[IS_REGULAR], widenings[t] = may_be_regular(state.history.tally) and not math.isnan(times[t]), 1.0
+            fill_struct(outlooks, t, math.nan)
+            outlook.is_regular, widenings[t] = may_be_regular(state.history.tally[0]) and not math.isnan(times[t]), 1.0
         make_room(state.history, number)
         if number == STRANGER or math.isnan(times[t]):
             continue
         series = series_of(state.history, number)
-        if events.serves[e] and series.facts[LENGTH] > 0:
+        if events.serves[e] and series.facts[0].length > 0:
             widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, outlook)
             if takes_in(events, e):
-                count_use(state.leads, 1.0 if math.isnan(outlook[STEPS_AHEAD]) else outlook[STEPS_AHEAD])
-        if math.isnan(y) or weights[t, GIVEN_WEIGHT] == 0:
+                count_use(state.leads, 1.0 if math.isnan(outlook.steps_ahead) else outlook.steps_ahead)
+        if math.isnan(y) or weights[t].given == 0:
             continue
-        if outlook[SIZE] > 0:
-            surprises[e] = clip((y - outlook[FORECAST]) / outlook[SIZE], -_MOST_SURPRISE, _MOST_SURPRISE)
+        if outlook.usual_error > 0:
+            surprises[e] = clip((y - outlook.forecast) / outlook.usual_error, -_MOST_SURPRISE, _MOST_SURPRISE)
         position = add_outcome(series, times[t], events.labels[e], y)
         if position != NONE:
-            _train(state, series, state.tracks[number], position, aims, weights[t, RELATIVE_WEIGHT])
+            _train(state, series, state.tracks[number], position, aims, weights[t].relative)
 
 
 def _with_room(state: SeriesForecaster, sizes: Sizes) -> SeriesForecaster:
@@ -240,12 +248,12 @@ def series_stage(zero: float, fits_models: bool) -> Stage:
             new_history(),
             new_leads(),
             *models,
-            np.zeros((1, LEAD_GROUPS * fits_models, TRACK)),
+            Track.zeros(1, LEAD_GROUPS * fits_models),
             np.zeros(_EXPERTS),
             np.zeros(CHOICES),
             _PRIOR.copy(),
         ),
-        records={"outlooks": Field(_OUTLOOK, blank=math.nan, is_result=True), "widenings": Field(blank=1.0)},
+        records={"outlooks": Field(dtype=Outlook.dtype, blank=math.nan, is_result=True), "widenings": Field(blank=1.0)},
         passes={"surprises": number_per_event},
         settings={"zero": zero, "fits_models": fits_models},
         wiring={} if fits_models else {"filtered_labels": "labels"},

@@ -4,23 +4,17 @@ So a series that is unlike the others is still forecast about as well as by the 
 """
 
 import math
+from typing import Annotated
 
 from defboost.forecasting.series.history import (
-    EXPECTED,
-    FAST,
-    FAST_EXPECTED,
-    MEDIUM,
-    MEDIUM_EXPECTED,
     NONE,
-    OUTCOME,
-    PROFILE,
-    SLOW,
     Series,
     at,
-    of_season,
     seasons_back,
+    step_in,
 )
-from defboost.forecasting.series.steps import SEASONS, seasons_of, step_of
+from defboost.forecasting.series.steps import SEASONS, seasons_of
+from defboost.forecasting.staging.structs import Struct
 from defboost.kernels.arithmetic import exp
 from defboost.kernels.compiler import Floats, inline, separate
 
@@ -30,12 +24,18 @@ PERSISTENCE, _FAST, LEVEL, _SLOW, LAST_SEASON, SEASONAL_MEAN, _MOVED = range(1, 
 _WITHOUT_SEASON = (PERSISTENCE, LEVEL, PERSISTENCE, _FAST, LEVEL)
 OF_A_SEASON = len(_WITHOUT_SEASON)
 CHOICES = LAST_SEASON + SEASONS * OF_A_SEASON
-_COUNT, TRACK = CHOICES, CHOICES + 1  # a track record has each one's recent squared error, and then how many
 LEAD_GROUPS = 4  # of leads: 1 step, 2 to 3, 4 to 7, and more
 _MEMORY = 100.0  # outcomes
 _TEMPER = 0.25  # half of Bayes's rate, since no model is true
 _FIRST_ODDS, _SUREST = -2.0, 200.0  # in logarithm, against the shared forecast
 _WILD = 25.0  # usual squared errors
+
+
+class Track(Struct):
+    """A series' record at a group of leads."""
+
+    errors: Annotated[Floats, CHOICES]  # each choice's recent squared one
+    count: float
 
 
 @inline
@@ -52,42 +52,42 @@ def leads_in(group: int, furthest: int) -> int:
 
 @separate
 def simple_forecasts(series: Series, origin: int, time: float, choices: Floats) -> None:
-    now = series.cells[at(series, origin)]
-    for i, level in enumerate((OUTCOME, FAST, MEDIUM, SLOW)):
-        choices[PERSISTENCE + i] = now[level]
-    for k, season in enumerate(seasons_of(step_of(series.tally))):
+    now = at(series, origin)
+    for i, level in enumerate((now.outcome, now.fast, now.medium, now.slow)):
+        choices[PERSISTENCE + i] = level
+    for k, season in enumerate(seasons_of(step_in(series))):
         own, (earlier, _) = choices[k * OF_A_SEASON :], seasons_back(series, time, season, origin)
         if earlier == NONE:  # the shorter season stands in, or the levels
             for i in range(LAST_SEASON, LAST_SEASON + OF_A_SEASON):
                 own[i] = choices[i if k else _WITHOUT_SEASON[i - LAST_SEASON]]
             continue
-        then = series.cells[at(series, earlier)]
-        own[LAST_SEASON], own[SEASONAL_MEAN] = then[OUTCOME], then[of_season(k, PROFILE)]
-        for i, expected in enumerate((EXPECTED, FAST_EXPECTED, MEDIUM_EXPECTED)):
-            own[_MOVED + i] = own[SEASONAL_MEAN] + choices[PERSISTENCE + i] - now[of_season(k, expected)]
+        then = at(series, earlier)
+        own[LAST_SEASON], own[SEASONAL_MEAN] = then.outcome, then.seasons[k].profile
+        for i, expected in enumerate((now.seasons[k].expected, now.seasons[k].fast, now.seasons[k].medium)):
+            own[_MOVED + i] = own[SEASONAL_MEAN] + choices[PERSISTENCE + i] - expected
 
 
 @separate
-def chosen(track: Floats, choices: Floats, steps: int) -> float:
+def chosen(track: Track, choices: Floats, steps: int) -> float:
     """Each weighs as the likelihood of its errors, with their variance unknown. Errors at a long lead overlap."""
-    evidence, shared = _TEMPER * min(track[_COUNT], _MEMORY) / math.sqrt(steps), track[SHARED]
+    evidence, shared = _TEMPER * min(track.count, _MEMORY) / math.sqrt(steps), track.errors[SHARED]
     if shared == 0:
         return choices[SHARED]
     moved, mass = 0.0, 1.0
     for i in range(PERSISTENCE, CHOICES):
-        odds = exp(min(_FIRST_ODDS + evidence * math.log(shared / (track[i] + 1e-9 * shared)), _SUREST))
+        odds = exp(min(_FIRST_ODDS + evidence * math.log(shared / (track.errors[i] + 1e-9 * shared)), _SUREST))
         moved, mass = moved + odds * (choices[i] - choices[SHARED]), mass + odds
     return choices[SHARED] + moved / mass
 
 
 @separate
-def judge(track: Floats, errors: Floats, share: float) -> None:
-    """The leads of a group `share` each outcome. One on which all are far off counts as an ordinary large error."""
-    track[_COUNT] += share
+def judge(track: Track, errors: Floats, share: float) -> None:
+    """Each lead of a group adds its `share` of an outcome. One on which every choice is far off is scaled down."""
+    track.count += share
     least_now = least = math.inf
     for i in range(CHOICES):
-        least_now, least = min(least_now, errors[i] ** 2), min(least, track[i])
+        least_now, least = min(least_now, errors[i] ** 2), min(least, track.errors[i])
     weight = min(1.0, _WILD * least / least_now) if least > 0 and least_now > 0 else 1.0
-    rate = share * max(1 / _MEMORY, 3 / (track[_COUNT] + 2 * share))
+    rate = share * max(1 / _MEMORY, 3 / (track.count + 2 * share))
     for i in range(CHOICES):
-        track[i] += rate * (weight * errors[i] ** 2 - track[i])
+        track.errors[i] += rate * (weight * errors[i] ** 2 - track.errors[i])

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from defboost.forecasting.schedule.times import DAY
+from defboost.forecasting.staging.structs import Struct
 from defboost.forecasting.tables.durations import duration
 from defboost.forecasting.tables.schema import Schema
-from defboost.kernels.compiler import Floats, inline
+from defboost.kernels.compiler import inline
 
 WEEK, YEAR = 7.0 * DAY, 365.2425 * DAY
 MONTH = YEAR / 12
@@ -15,7 +16,14 @@ _A_LEAP_DAY = 789  # in 1972
 ALIKE = 0.11  # so that February is a month
 _DOUBT, _MOST_VOTES, _ENOUGH_VOTES = 0.25, 32.0, 1.5  # a step needs over a fifth of the gaps
 _FEW_GAPS = 8
-_STEP, _VOTES, _MATCHES, _GAPS, REPEATS, STEP_TALLY = range(6)
+
+
+class GapTally(Struct):
+    step: float  # the gap that leads the vote
+    votes: float  # by which it leads
+    matches: float  # the gaps that were like it
+    gaps: float
+    repeats: float  # of a time within a series
 
 
 class Horizon(NamedTuple):
@@ -31,28 +39,28 @@ def horizon_of(schema: Schema) -> Horizon:
 
 
 @inline
-def count_gap(tally: Floats, gap: float) -> None:
+def count_gap(tally: GapTally, gap: float) -> None:
     """A majority vote, after Boyer and Moore. The step is the mean of the gaps that are like it."""
-    tally[_GAPS] += 1
-    if abs(gap - tally[_STEP]) <= ALIKE * tally[_STEP]:
-        tally[_MATCHES] += 1
-        tally[_STEP] += (gap - tally[_STEP]) / tally[_MATCHES]
-        tally[_VOTES] = min(tally[_VOTES] + 1, _MOST_VOTES)
-    elif tally[_VOTES] > 0:
-        tally[_VOTES] -= _DOUBT
+    tally.gaps += 1
+    if abs(gap - tally.step) <= ALIKE * tally.step:
+        tally.matches += 1
+        tally.step += (gap - tally.step) / tally.matches
+        tally.votes = min(tally.votes + 1, _MOST_VOTES)
+    elif tally.votes > 0:
+        tally.votes -= _DOUBT
     else:
-        tally[_STEP], tally[_VOTES], tally[_MATCHES] = gap, _DOUBT, 1.0
+        tally.step, tally.votes, tally.matches = gap, _DOUBT, 1.0
 
 
 @inline
-def step_of(tally: Floats) -> float:
+def step_of(tally: GapTally) -> float:
     """0 if the times are irregular, or mostly repeat."""
-    return tally[_STEP] if tally[_VOTES] >= _ENOUGH_VOTES else 0.0
+    return tally.step if tally.votes >= _ENOUGH_VOTES else 0.0
 
 
 @inline
-def may_be_regular(tally: Floats) -> bool:
-    return step_of(tally) > 0 or tally[_GAPS] < _FEW_GAPS
+def may_be_regular(tally: GapTally) -> bool:
+    return step_of(tally) > 0 or tally.gaps < _FEW_GAPS
 
 
 @inline

@@ -3,8 +3,8 @@
 import numpy as np
 
 from defboost.errors import InputWarning, warn
-from defboost.forecasting.series.forecasts import LEARNED, SeriesForecaster
-from defboost.forecasting.series.steps import REPEATS
+from defboost.forecasting.series.forecasts import Outlook, SeriesForecaster
+from defboost.forecasting.staging.structs import Many
 from defboost.forecasting.tables.schema import Schema
 from defboost.kernels.compiler import Floats
 from defboost.options import spell
@@ -19,15 +19,15 @@ def warn_of_far_rows(learned: float) -> None:
     )
 
 
-def check_leads(outlooks: Floats, outcomes: Floats) -> None:
+def check_leads(outlooks: Many[Outlook], outcomes: Floats) -> None:
     """Only the rows after the last outcome count. One after a gap in the history is no request for a forecast."""
-    learned = outlooks[np.flatnonzero(~np.isnan(outcomes)).max(initial=-1) + 1 :, LEARNED]
+    learned = outlooks[np.flatnonzero(~np.isnan(outcomes)).max(initial=-1) + 1 :]["learned"]
     if not np.isnan(learned).all():
         warn_of_far_rows(float(np.nanmin(learned)))
 
 
 def repeat_warnings(state: SeriesForecaster | None, schema: Schema) -> list[InputWarning]:
-    if state is None or schema.series is None or not state.history.tally[REPEATS]:
+    if state is None or schema.series is None or not state.history.tally[0].repeats:
         return []
     message = (
         "some rows repeat a time within their series. If another column tells them apart, add it to "

@@ -6,10 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from defboost.forecasting.staging.structs import Struct
 from defboost.kernels.compiler import Floats, Integers, inline
 
-# A row's weight: as given, over the mean weight so far, and over the largest so far. The last two have no unit.
-GIVEN_WEIGHT, RELATIVE_WEIGHT, BOUNDED_WEIGHT, WEIGHTS = range(4)
+
+class Weight(Struct):
+    """A row's. The last two have no unit."""
+
+    given: float
+    relative: float  # over the mean weight so far
+    bounded: float  # over the largest so far
 
 
 class Events(NamedTuple):

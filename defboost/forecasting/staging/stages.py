@@ -6,7 +6,7 @@ parameter of a NamedTuple type whose name has no value is put together from its 
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from functools import cache
@@ -109,13 +109,40 @@ class Stage:
         if self.wiring.get(name, name) in named:
             return named[self.wiring.get(name, name)]
         if not hasattr(kind, "_fields"):
-            raise LookupError(f"the stage {self.name!r} takes {name!r}, which no stage records, passes on or sets")
+            raise LookupError(f"the stage {self.name!r} takes {name!r}, which nothing records, sets or has passed on")
         return kind(*(self._value(part, kind.__annotations__[part], named) for part in kind._fields))
 
 
 @cache
 def _parameters(kernel: Callable[..., None]) -> list[tuple[str, Any]]:
     return [(name, parameter.annotation) for name, parameter in inspect.signature(kernel).parameters.items()]
+
+
+def _names_in(parameters: Iterable[tuple[str, Any]]) -> Iterator[str]:
+    for name, kind in parameters:
+        yield name
+        yield from _names_in(kind.__annotations__.items() if hasattr(kind, "_fields") else ())
+
+
+@cache
+def _names_taken(kernel: Callable[..., None]) -> frozenset[str]:
+    return frozenset(_names_in(_parameters(kernel)))
+
+
+def check_wiring(stages: Sequence[Stage], given: Iterable[str]) -> None:
+    """Refuse stages that do not fit together, before any runs. `given` names all but what stages pass on."""
+    taken, fields = set[str]().union(*(_names_taken(stage.kernel) for stage in stages)), dict[str, Field]()
+    known = dict.fromkeys(given)
+    for place, stage in enumerate(stages):
+        if stage.name in (earlier.name for earlier in stages[:place]):
+            raise LookupError(f"two stages are named {stage.name!r}")
+        if strays := stage.wiring.keys() - taken:
+            raise LookupError(f"the stage {stage.name!r} rewires {min(strays)!r}, which no stage takes")
+        for name, own in stage.records.items():
+            if fields.setdefault(name, own) != own:
+                raise LookupError(f"the stage {stage.name!r} records {name!r} in another form than an earlier one")
+        known |= dict.fromkeys(stage.passes)
+        stage.arguments(known)
 
 
 def number_per_event(events: int, sizes: Sizes) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from defboost.errors import InputError
+from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.names import VERSION, added_after
 from defboost.forecasting.tables.damage import ARCHIVE_DAMAGE
 
@@ -30,7 +31,7 @@ def _fields(state: Any, prefix: str) -> Iterator[tuple[str, NDArray[Any], tuple[
         notes = getattr(type(state).__annotations__[name], "__metadata__", ())
         yield from _fields(value, f"{prefix}.{name}")
         if isinstance(value, np.ndarray) and "scratch" not in notes:
-            yield f"{prefix}.{name}", value, notes
+            yield f"{prefix}.{name}", plain(value)[0] if "one" in notes else plain(value), notes
 
 
 def arrays_of(state: Any, prefix: str) -> _Arrays:

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from defboost.forecasting.audit.e_processes import WEALTH, new_bets
-from defboost.forecasting.audit.groups import GROUPS, RANK, new_groups
-from defboost.forecasting.audit.monitor import PERIODS
+from defboost.forecasting.audit.e_processes import new_bets
+from defboost.forecasting.audit.groups import GROUPS, new_groups
+from defboost.forecasting.audit.monitor import PERIODS, PeriodSums
 from defboost.forecasting.audit.running_scores import scores_stage
 from defboost.forecasting.features.bands import first_errors, first_totals
 from defboost.forecasting.features.scaling import new_scaling
 from defboost.forecasting.series.combination import ENSEMBLE, HANDOVER, priors_on
 from defboost.forecasting.staging.stages import with_length
+from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.archive import StateFile
 from defboost.forecasting.state.names import stored_name
 from defboost.forecasting.state.older_ensembles import ensemble_from_format_1, ensemble_from_format_2
@@ -98,7 +99,8 @@ def _from_format_1(file: StateFile) -> None:
 def _bands(file: StateFile, task: Task) -> None:
     """They start as wide as the base's errors have been. With no range, a pending row's span is its band."""
     running, scaling = scores_stage(task.middle, False).state, new_scaling(None, True)
-    file.read_into({"standing.clock": running.clock, "standing.losses": running.losses, "frames.state": scaling.state})
+    file.read_into({"standing.clock": plain(running.clock)[0], "standing.losses": plain(running.losses)})
+    file.read_into({"frames.state": plain(scaling.state)[0]})
     negatives = not scaling.is_never_negative(task.to_unit(0.0))
     file.given |= {
         "bands.series": first_errors(running.mean_loss("base")),
@@ -116,19 +118,19 @@ def _monitor(file: StateFile) -> None:
     """
     bets, groups = new_bets(False), new_groups()
     runs, errors = with_length(bets.runs, GROUPS), with_length(bets.errors, GROUPS)
-    history = np.zeros((GROUPS, PERIODS, 2, 3))
+    history = PeriodSums.zeros(GROUPS, PERIODS, 2)
     by_group = {
         "bets.runs": runs[:, :, :_OLD_BETS],
         "bets.errors": errors,
         "history": history,
         "groups.facts": groups.facts,
     }
-    file.read_into({f"monitor.{name}": array for name, array in by_group.items()})
-    runs[..., WEALTH] /= _OLD_BETS
-    watched = np.flatnonzero(groups.facts[:, RANK])
+    file.read_into({f"monitor.{name}": plain(array) for name, array in by_group.items()})
+    runs["wealth"] /= _OLD_BETS
+    watched = np.flatnonzero(groups.facts["rank"])
     by_rank, file.header["room"]["groups"] = watched[np.argsort(groups.ranks(watched))], len(watched)
     for path, array in {"bets.runs": runs, "bets.errors": errors, "history": history}.items():
-        file.given[stored_name(f"monitor.{path}")] = np.insert(array[by_rank], 0, 0.0, axis=0)
+        file.given[stored_name(f"monitor.{path}")] = np.insert(plain(array)[by_rank], 0, 0.0, axis=0)
 
 
 def _time_range(clock: dict[str, Any]) -> dict[str, Any]:

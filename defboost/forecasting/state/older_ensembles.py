@@ -16,6 +16,7 @@ from defboost.forecasting.ensemble.tree_builder import LEAVES
 from defboost.forecasting.ensemble.trees import TREES, error_memory
 from defboost.forecasting.features.scaling import new_scaling
 from defboost.forecasting.staging.stages import room_for_classes, with_length
+from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.archive import StateFile
 from defboost.forecasting.state.names import stored_name
 from defboost.forecasting.tables.limits import MOST_CLASSES
@@ -144,7 +145,7 @@ def _trees(file: StateFile) -> _Arrays:
     arrays = {"trees.window": window, "trees.persistence": persistence_over(past, outcomes[:seen])}
     arrays["trees.errors"] = file.shaped("base.forests.errors", (3,))[[0, 1, 2, 0]]  # the short model's are new
     if not task.has_labels:
-        file.read_into({"frames.state": scaling.state, "frames.is_pinned": scaling.is_pinned})
+        file.read_into({"frames.state": plain(scaling.state)[0], "frames.is_pinned": scaling.is_pinned})
         low, high = scaling.span()
         arrays |= {} if scaling.is_pinned[0] else {"trees.weights": _weights(file, seen)}
     return arrays | {"trees.labels": 2 * (low + outcomes * (high - low) - task.middle)}

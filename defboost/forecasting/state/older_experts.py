@@ -29,7 +29,7 @@ from defboost.forecasting.ensemble.network import (
 )
 from defboost.forecasting.ensemble.perceptron import AVERAGED, FIRST_INPUT, UNITS, new_perceptron
 from defboost.forecasting.features.averages import MOST_SERIES
-from defboost.forecasting.staging.events import at_once
+from defboost.forecasting.staging.events import Weight, at_once
 from defboost.forecasting.staging.stages import Sizes, room_for_classes, with_length
 from defboost.forecasting.state.archive import StateFile, arrays_of
 from defboost.forecasting.state.names import stored_name
@@ -129,7 +129,7 @@ def _network_from_trees(file: StateFile) -> _Arrays:
     features.selected[:], features.vacated[:] = count, -1
     stage = network_stage(BINARY_OUTPUT if is_binary else REGRESSION_OUTPUT)
     network = network_with_room(stage.state, Sizes(features=file.header["room"]["features"]))
-    weights = np.ones((len(rows), 3))
+    weights = Weight.full(len(rows), 1.0)
     run_network(network, at_once(given["trees.labels"][rows]), weights, features, np.zeros((len(rows), 1)))
     return arrays_of(network, stage.name)
 
