@@ -9,7 +9,7 @@ REPRODUCE := set -f; $(BIN)/defboost reproduce $(if $(strict),strict=$(strict))
 SLOW_TO_BUILD := contourpy,llvmlite,matplotlib,numba,numpy,pandas,pillow,pyarrow,scipy
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: all paper peers field wide test test-pipeline faults record compile lint bench site pictures wheel-check
+.PHONY: all paper peers field wide test test-pipeline seeds faults record compile lint bench site pictures wheel-check
 
 # The verdict comes first. After the compiling, no example in the README waits.
 all: paper
@@ -33,6 +33,11 @@ test: .venv/installed-dev
 # The slow tests, such as those that start whole pipelines or compile a changed copy of the project.
 test-pipeline: .venv/installed-dev
 	$(PYTEST) -m "pipeline and not faults"
+
+# The tests that draw random numbers, on four other draws.
+SEEDED = $(shell grep -lE "new_rng|mixed_rows|shops|biased" tests/test_*.py)
+seeds: .venv/installed-dev
+	for draw in 1 2 3 4; do DEFBOOST_TEST_DRAW=$$draw $(PYTEST) -m "not pipeline" $(SEEDED) || exit; done
 
 # Plants each of some fifty faults in the scoring, the verdict and the figures, and names the test that notices.
 # A few faults in the forecaster come first.

@@ -70,7 +70,6 @@ nav:
       - performance.md
   - Theory:
       - defended.md
-      - detection.md
       - guarantees.md
       - glossary.md
   - Develop:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from defboost import DefendedForecaster, InputWarning, Schema
+from tests.seeds import new_rng
 
 ROWS, START, LOOK_EVERY = 15_000, 5000, 1000
 DEPOTS = ["Lyon", *"ABCDEFGHI"]
@@ -23,14 +24,14 @@ def _columns(rng):
 
 
 def true_binary(seed, biased=lambda frame: False):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     frame = _columns(rng)
     frame["p"] = 0.1 + 0.7 / (1 + np.exp(-frame.a - 0.5 * frame.b))
     return frame, rng.random(ROWS) < frame.p + 0.15 * (biased(frame) & (frame.index >= START)), None
 
 
 def true_real(seed):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     frame = _columns(rng)
     frame["p"] = np.exp(frame.a / 2)
     return frame, frame.p * rng.lognormal(-0.5, 1, ROWS), "real"
@@ -39,13 +40,13 @@ def true_real(seed):
 def shared_luck(seed):
     """Half of a day's rows, on average, take the day's own draw."""
     frame, _, _ = true_binary(seed)
-    rng, days = np.random.default_rng([seed, 1]), np.arange(ROWS) // 20
+    rng, days = new_rng(seed, 1), np.arange(ROWS) // 20
     draws = np.where(rng.random(ROWS) < 0.5, rng.random(ROWS)[days], rng.random(ROWS))
     return frame.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")), draws < frame.p, None
 
 
 def mostly_zero(seed, share=0.05):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     frame = _columns(rng)
     frame["p"] = np.exp(frame.a / 2)
     return frame, (rng.random(ROWS) < share) * frame.p / share * rng.lognormal(-0.5, 1, ROWS), "real"
@@ -91,13 +92,13 @@ def _of_base(model, frame, outcomes):
 
 def small_bias_findings(seed):
     """A base of 50 % against a true 54 %."""
-    rng, rows = np.random.default_rng(seed), 100_000
+    rng, rows = new_rng(seed), 100_000
     return _of_base(_watcher(None), pd.DataFrame({"p": 0.5, "a": rng.normal(size=rows)}), rng.random(rows) < 0.54)
 
 
 def joint_bias_findings(seed):
     """The base is 0.15 too low where just one of two columns is high, and as much too high elsewhere."""
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     frame = _columns(rng).assign(p=lambda frame: 0.3 + frame.km / 250)
     outcomes = rng.random(ROWS) < frame.p + np.where((frame.a > 0) != (frame.b > 0), 0.15, -0.15)
     return _of_base(DefendedForecaster("p"), frame, outcomes)

@@ -50,10 +50,10 @@ ENSEMBLE = {
         "trees", "_MANY_ROWS if is_useful else", "_MANY_ROWS if False else", "long_window"
     ),
     "the filters of the signals": _off(
-        "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[max(i, 2)]", "extended_kalman"
+        "mixture", "forecasts[i] = model.fresh[i]", "forecasts[i] = model.fresh[max(i, 2)]", "extended_kalman"
     ),
     "the filters of the row": _off(
-        "mixture", "served[i] = model.fresh[i]", "served[i] = model.fresh[i % 2]", "that_turns"
+        "mixture", "forecasts[i] = model.fresh[i]", "forecasts[i] = model.fresh[i % 2]", "that_turns"
     ),
     "the random ReLUs": _off("mixture", "relus[k] = max(relus[k]", "relus[k] = 0 * max(relus[k]", "relus"),
     "fixed share": _off("mixture", "_LEARNING_RATE = 3e-4, 0.5", "_LEARNING_RATE = 3e-4, 0.0", "fixed_share"),

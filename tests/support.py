@@ -20,6 +20,7 @@ from defboost.experiment.planning.request import Request
 from defboost.experiment.planning.sweeps import planned
 from defboost.paper.learners import Contest
 from defboost.paper.transcripts import Transcript
+from tests.seeds import new_rng
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -50,7 +51,7 @@ def sparse_transcript(matrix, labels):
 
 def mixed_rows(seed, count):
     """Dicts with numbers, text, missing values and columns that come late, and their binary outcomes."""
-    rng, rows, outcomes = np.random.default_rng(seed), [], []
+    rng, rows, outcomes = new_rng(seed), [], []
     for t in range(count):
         row = {"size": rng.normal(50, 10), "trend": t + rng.normal(), "town": str(rng.choice(["Ayr", "Bath", "Cork"]))}
         outcomes.append(float(row["size"] + 15 * (row["town"] == "Ayr") + rng.normal(0, 4) > 55))
@@ -66,7 +67,7 @@ def mixed_rows(seed, count):
 
 def shops(count, days, drift=0.01, promotion=0.0):
     """Daily sales of very different sizes, with a weekly season, levels that wander, and 5 % of noise."""
-    rng, shape = np.random.default_rng(0), (days, count)
+    rng, shape = new_rng(), (days, count)
     week = np.resize([1, 1, 1, 1.1, 1.3, 1.6, 0.6], days)[:, None]
     level, promo = (
         10 ** rng.uniform(1, 4, count) * np.exp(rng.normal(0, drift, shape).cumsum(0)),

@@ -15,6 +15,7 @@ from defboost.experiment.running.prequential import evaluate
 from defboost.experiment.running.streams import Stream
 from defboost.paper import transcripts
 from defboost.paper.adversaries import replayed
+from tests.seeds import new_rng
 from tests.support import METHODS, STREAMS, plan
 from tests.test_methods import Steady, runs_of
 
@@ -134,7 +135,7 @@ def test_the_edge_keeper_keeps_its_edge_and_forces_errors(margin, columns, seed)
 
 
 def test_no_context_with_its_margin_would_mislead_more_than_the_edge_keepers():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     keeper, correlations = EdgeKeeper(rng, margin=0.5), np.zeros(4)
     for t in range(20):
         x, forecast = keeper.context(), rng.uniform(-1, 1)

@@ -9,6 +9,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema
 from tests import record
+from tests.seeds import new_rng
 from tests.support import shops
 
 pytestmark = pytest.mark.filterwarnings("error::defboost.InputWarning")
@@ -20,7 +21,7 @@ def model_of(kind=DefendedForecaster, time="day", **options):
 
 def coming(times, horizon=None):
     model = model_of(horizon=horizon)
-    model.learn_many(pd.DataFrame({"day": times, "y": np.random.default_rng(0).normal(size=len(times))}))
+    model.learn_many(pd.DataFrame({"day": times, "y": new_rng().normal(size=len(times))}))
     return model.predict_ahead().day.tolist()
 
 

@@ -8,6 +8,7 @@ from defboost import DefendedForecaster, DefensiveBooster, InputWarning, Multicl
 from defboost.forecasting.skill import skill_score
 from defboost.forecasting.tables.batch import as_list
 from tests import biased
+from tests.seeds import new_rng
 from tests.support import CASES, codes, messages, raised_codes
 
 WORDS = CASES / "words"
@@ -20,7 +21,7 @@ def test_a_cell_that_is_filled_only_for_one_label(forecast):
 @pytest.mark.parametrize(("false_flags", "expected"), [(0.003, []), (0.0, ["leak"])])
 def test_a_flag_for_a_rare_label(false_flags, expected):
     for seed in range(3):
-        rng = np.random.default_rng(seed)
+        rng = new_rng(seed)
         outcomes = rng.random(30_000) < 0.001
         rows = pd.DataFrame({"flag": outcomes | (rng.random(30_000) < false_flags)})
         with raised_codes() as raised:
@@ -57,7 +58,7 @@ def test_an_inverted_base_is_one_finding(forecast):
 
 
 def test_a_base_that_says_nothing_is_not_called_inverted():
-    rng, model = np.random.default_rng(0), DefendedForecaster("p", refine_base=False)
+    rng, model = new_rng(), DefendedForecaster("p", refine_base=False)
     with pytest.warns(InputWarning):
         model.learn_many(pd.DataFrame({"p": rng.random(3000)}), rng.random(3000) < 0.5)
     assert not any(finding.is_inverted for finding in model.findings())
@@ -80,7 +81,7 @@ def test_a_true_mean_of_outcomes_that_are_mostly_zero():
 
 @pytest.mark.parametrize("route", ["table", "rows"])
 def test_a_change_is_dated_as_the_user_counts(route):
-    rng, count = np.random.default_rng(0), 6000
+    rng, count = new_rng(), 6000
     rows = pd.DataFrame({"p": 0.3, "at": pd.date_range("2024-01-01", periods=count, freq="h")})
     rows["y"] = np.where(rng.random(count) < 0.5, np.nan, rng.random(count) < 0.3 + 0.4 * (rows.index >= 4000))
     model = DefendedForecaster("p", refine_base=False, schema=Schema(target="y", time="at"))
@@ -100,7 +101,7 @@ def test_a_change_is_dated_as_the_user_counts(route):
     ],
 )
 def test_findings_are_in_the_user_s_own_words(is_biased, start, column, forecast, write):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = pd.DataFrame({"Sent": pd.date_range("2024-01-01", periods=4000, freq="h"), "p": 0.2})
     rows["Depot"] = rng.choice(["Lyon", "Porto", "Graz"], 4000)
     rows["Late"] = rng.random(4000) < 0.2 + 0.5 * is_biased(rows)
@@ -117,7 +118,7 @@ def test_a_finding_on_a_lag_names_the_target(forecast, write):
 
 
 def test_no_bound_is_exceeded_under_weights():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     outcomes, weights = rng.random(3000) < 0.9, np.append(1e5, np.ones(2999))
     rows, model = pd.DataFrame({"p": 1.0 - outcomes}), DefendedForecaster("p", refine_base=False, monitor=False)
     forecasts = model.learn_many(rows, outcomes, weights=weights)
@@ -147,7 +148,7 @@ def rare(rng, x):
 
 @pytest.mark.parametrize("kind", [skewed, rare])
 def test_a_lead_s_interval_covers_at_its_level(kind):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     means, outcomes = kind(rng, rng.normal(size=(1000, 20, 100)))
     ours, theirs = (((outcomes - each) ** 2).sum(axis=2) for each in (means, means.mean()))
     leads = [skill_score(*pair) for pair in zip(ours, theirs, strict=True) if pair[1].any()]
@@ -156,7 +157,7 @@ def test_a_lead_s_interval_covers_at_its_level(kind):
 
 
 def test_classes_that_are_not_yet_due_change_no_forecast():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = pd.DataFrame({"x": rng.normal(size=400), "at": pd.date_range("2024-01-01", periods=400, freq="h")})
     labels = np.array(list("abc"), object)[np.digitize(rows.x + rng.normal(size=400), [-0.5, 0.5])]
     rows["known"], served = rows["at"].mask(rows.index < 3, pd.Timestamp("2024-02-01")), []
@@ -169,7 +170,7 @@ def test_classes_that_are_not_yet_due_change_no_forecast():
 
 @pytest.mark.parametrize("kind", [DefendedForecaster, DefensiveBooster])
 def test_a_column_that_comes_later_changes_no_earlier_interval(kind):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = [{"x": x, "y": x * (1 + rng.normal())} for x in rng.random(200)]
 
     def bounds(rows):

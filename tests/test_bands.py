@@ -6,6 +6,7 @@ import pytest
 from defboost import DefendedForecaster, Schema
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.models.certifying import delays_of
+from tests.seeds import new_rng
 from tests.test_wealth import DELAYS, most_wealth
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -23,7 +24,7 @@ ADVERSARIES = {
 
 def duel(model, adversary, delay):
     """For each resolved row: its outcome, forecast, base and band."""
-    rng, served, played, engine = np.random.default_rng(0), {}, [], model._engine
+    rng, served, played, engine = new_rng(), {}, [], model._engine
     for t in range(ROUNDS):
         shop, x = list(SCALES)[t % 2], rng.normal()
         base = SCALES[shop] * 10 * np.sin(t)
@@ -74,7 +75,7 @@ def test_within_a_range_the_bounds_still_hold_on_its_scale(span, delay):
     """Large errors are too rare to widen the band, so only the booster on the range's scale can answer them."""
     model, rng, served, excess = (
         DefendedForecaster("p", outcome_range=span, refine_base=False),
-        np.random.default_rng(0),
+        new_rng(),
         {},
         0,
     )
@@ -92,7 +93,7 @@ def test_within_a_range_the_bounds_still_hold_on_its_scale(span, delay):
 
 @pytest.mark.parametrize("span", ["real", (0, 1e6)])
 def test_the_booster_alone_corrects_a_bias_that_is_tiny_beside_the_outcomes(span):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     x, base = rng.normal(size=6000), rng.uniform(1e3, 9e5, 6000)
     y, rows = base + 3 + 2 * x + rng.normal(size=6000), [{"x": a, "p": b} for a, b in zip(x, base, strict=True)]
     forecasts = DefendedForecaster("p", outcome_range=span, refine_base=False).learn_many(rows, y)
@@ -100,7 +101,7 @@ def test_the_booster_alone_corrects_a_bias_that_is_tiny_beside_the_outcomes(span
 
 
 def test_a_recorded_run_is_certified_on_the_same_bands():
-    x = np.random.default_rng(0).normal(size=(400, 2))
+    x = new_rng().normal(size=(400, 2))
     model, y = DefendedForecaster(outcome_range="real"), 5 + x[:, 0] * x[:, 1]
     again = model.certify(x, y, model.learn_many(x, y))
     assert (again.loss, again.multiaccuracy) == pytest.approx(
@@ -111,7 +112,7 @@ def test_a_recorded_run_is_certified_on_the_same_bands():
 def test_each_series_is_covered_against_an_adversary_who_aims_just_outside_one():
     model, rng, covered = (
         DefendedForecaster(outcome_range="real", interval=0.9, schema=Schema(series="shop")),
-        np.random.default_rng(0),
+        new_rng(),
         [],
     )
     for t in range(6000):

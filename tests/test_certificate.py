@@ -6,6 +6,7 @@ import pytest
 from defboost import DefendedForecaster, DefensiveBooster, InputError
 from defboost.paper.witnesses import local_witness
 from defboost.scoring import calibration_error
+from tests.seeds import new_rng
 from tests.support import mixed_rows
 
 
@@ -13,7 +14,7 @@ from tests.support import mixed_rows
 @pytest.mark.parametrize(("weak_class", "norm"), [("ball", 2), ("finite", np.inf)])
 @pytest.mark.parametrize(("start", "stop"), [(0, 500), (137, 402)])
 def test_the_figures_follow_their_definitions(adaptive, weak_class, norm, start, stop):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     contexts = rng.uniform(-0.5, 0.5, (500, 4))
     outcomes = contexts[:, 0] + rng.normal(0, 0.3, 500) > 0
     model = DefensiveBooster(adaptive=adaptive, weak_class=weak_class, dimension=4, encode=False)
@@ -58,7 +59,7 @@ def test_local_witness():
 
 
 def test_it_draws_no_conclusion_from_a_small_edge():
-    x = np.random.default_rng(0).normal(size=(2000, 30))
+    x = new_rng().normal(size=(2000, 30))
     model = DefensiveBooster()
     model.learn_many(x, x[:, 0] > 0)
     assert model.certificate().edge < 0.1
@@ -66,7 +67,7 @@ def test_it_draws_no_conclusion_from_a_small_edge():
 
 
 def test_a_bound_is_printed_only_where_it_says_something():
-    rng, model = np.random.default_rng(0), DefensiveBooster()
+    rng, model = new_rng(), DefensiveBooster()
     model.learn_many(rng.normal(size=(30, 2)), rng.integers(2, size=30))
     assert model.certificate().multiaccuracy_bound > 2 * model.certificate().density
     assert "multiaccuracy" not in str(model.certificate())
@@ -78,7 +79,7 @@ def test_the_skill_score_and_its_interval():
     """The truth has 0.16 / 0.25 of the running mean's loss."""
     covered = 0
     for seed in range(40):
-        rng = np.random.default_rng(seed)
+        rng = new_rng(seed)
         truth = rng.choice([0.2, 0.8], 1500)
         outcomes = rng.random(1500) < truth
         found = DefensiveBooster().certify(np.zeros((1500, 1)), outcomes, truth)
@@ -91,7 +92,7 @@ def test_the_skill_score_and_its_interval():
 
 def test_a_base_with_missing_forecasts_is_compared_on_its_own_rows(forecast, write):
     """It forecasts only the easy rows, so over all rows it would seem far ahead."""
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = [f"easy,0.02,{int(rng.random() < 0.02)}" if t % 2 else f"hard,,{rng.integers(2)}" for t in range(2000)]
     summary = forecast(write("\n".join(["kind,p,y", *rows])), "--target", "y", "--base", "p")
     base = summary["rivals"]["base"]

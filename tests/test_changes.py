@@ -8,13 +8,14 @@ import pandas as pd
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputWarning, Schema
+from tests.seeds import new_rng
 from tests.support import raised_codes, shops
 
 DAY = pd.Timedelta("1D")
 
 
 def table(seed, rows):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     columns = {
         "Celsius": rng.normal(12, 4, rows),
         "Price": rng.lognormal(3, 1.5, rows),
@@ -109,7 +110,7 @@ def test_one_row_damages_nothing_for_good(clean_sales, kind, row):
 
 
 def test_a_day_in_other_units_does_not_flatten_the_column():
-    rng, model = np.random.default_rng(0), DefendedForecaster(monitor=False)
+    rng, model = new_rng(), DefendedForecaster(monitor=False)
     km = rng.uniform(0, 100, 1500)
     model.learn_many(pd.DataFrame({"km": np.where(np.arange(1500) // 50 == 20, 1000 * km, km)}), km > 50)
     moments = model._engine.encoder.columns["all"]

@@ -12,6 +12,7 @@ import pytest
 
 from defboost import DefendedForecaster
 from defboost.cli.main import run
+from tests.seeds import new_rng
 from tests.support import CONTEXT_METHODS, ROOT
 
 SAMPLE = ROOT / "examples/deliveries.csv"
@@ -82,7 +83,7 @@ def test_regression_outcomes_are_in_the_users_units(forecast):
 
 
 def test_calendar_lags_and_column_options(forecast):
-    outcomes = np.tile(np.random.default_rng(0).integers(2, size=50), 8)
+    outcomes = np.tile(new_rng().integers(2, size=50), 8)
     FRAME.assign(late=outcomes).to_csv("in.csv", index=False)
     options = [
         "--target",

@@ -8,6 +8,7 @@ import pytest
 
 import defboost
 from defboost.cli.main import run
+from tests.seeds import new_rng
 from tests.support import CASES, codes, messages
 
 DAILY = CASES / "daily"
@@ -244,7 +245,7 @@ def month(job, write, has_mishaps):
     def file(rows):
         return write(rows.to_csv(index=False))
 
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     days = [orders(rng, day, 0 if day == NO_ORDERS else 60)[0] for day in range(50)]
     job(file(pd.concat(days[:20])), *JOB)
     for day in range(20, 50):

@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 import defboost
 from data_loaders import shifting
 from defboost import DefendedForecaster, InputError
+from tests.seeds import new_rng
 
 
 def brier(forecasts, outcomes):
@@ -18,13 +19,13 @@ def brier(forecasts, outcomes):
 
 def drifting(rounds=4000):
     """The rule moves from column a to column b half-way."""
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(rounds, 2)), columns=["a", "b"])
+    frame = pd.DataFrame(new_rng().normal(size=(rounds, 2)), columns=["a", "b"])
     return frame, np.where(np.arange(rounds) < rounds // 2, frame.a > 0, frame.b > 0)
 
 
 @pytest.mark.parametrize("name", ["xor", "rings", "boxes", "abrupt_drift", "gradual_drift"])
 def test_it_learns_as_well_as_a_forest(name):
-    contexts, labels = getattr(shifting, name)(np.random.default_rng(5), 6000)
+    contexts, labels = getattr(shifting, name)(new_rng(5), 6000)
     rival, theirs = forest.ARFClassifier(n_models=10, seed=0), []
     for x, label in zip(contexts.tolist(), labels, strict=True):
         theirs.append(rival.predict_proba_one(dict(enumerate(x))).get(True, 0.5))
@@ -38,7 +39,7 @@ def test_it_learns_as_well_as_a_forest(name):
     ids=["few rows", "rare positives", "hundreds of columns"],
 )
 def test_it_gains_most_of_what_the_truth_would(rounds, columns, offset, share):
-    rng = np.random.default_rng(1)
+    rng = new_rng(1)
     x = rng.normal(size=(rounds, columns))
     truth = 1 / (1 + np.exp(-offset - 1.5 * x[:, 0] + 1.5 * x[:, -1]))
     outcomes = rng.random(rounds) < truth
@@ -47,7 +48,7 @@ def test_it_gains_most_of_what_the_truth_would(rounds, columns, offset, share):
 
 
 def test_it_learns_a_thousand_categories():
-    rng = np.random.default_rng(2)
+    rng = new_rng(2)
     shops = rng.integers(1000, size=20_000)
     outcomes = shops % 3 == 0
     forecasts = DefendedForecaster().learn_many(pd.DataFrame({"shop": pd.Categorical(shops)}), outcomes)
@@ -55,7 +56,7 @@ def test_it_learns_a_thousand_categories():
 
 
 def test_past_outcomes_can_be_switched_off():
-    outcomes = np.cumsum(np.random.default_rng(3).random(3000) < 0.3) % 2
+    outcomes = np.cumsum(new_rng(3).random(3000) < 0.3) % 2
     rows = [{}] * 3000
     assert brier(DefendedForecaster().learn_many(rows, outcomes), outcomes) < 0.22
     assert brier(DefendedForecaster(past_outcomes=False).learn_many(rows, outcomes), outcomes) > 0.24
@@ -150,7 +151,7 @@ def test_one_core_gives_the_same_forecasts(monkeypatch):
 
 def test_columns_are_admitted_by_merit_and_not_by_name():
     """The rule needs the trees, and its columns come last."""
-    x = 1.0 * (np.random.default_rng(4).random((3000, 700)) < 0.3)
+    x = 1.0 * (new_rng(4).random((3000, 700)) < 0.3)
     x[:50, -2:] = 0  # a column gets a place once it has varied
     frame, outcomes = pd.DataFrame(x).rename(columns="c{:03}".format), x[:, -1] != x[:, -2]
     assert brier(DefendedForecaster().learn_many(frame, outcomes)[2000:], outcomes[2000:]) < 0.05

@@ -16,6 +16,7 @@ from defboost.experiment.running.baseline import Baseline
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.models.certifying import delays_of
 from tests import plain
+from tests.seeds import new_rng
 from tests.support import mixed_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -34,7 +35,7 @@ ROUNDS = 70
 
 def stream(seed, name):
     """Rows that share hours, in two series, each with a time at which its outcome is known. Some have none."""
-    rng, (rows, outcomes) = np.random.default_rng(seed), mixed_rows(seed, ROUNDS)
+    rng, (rows, outcomes) = new_rng(seed), mixed_rows(seed, ROUNDS)
     hours = np.cumsum(rng.random(ROUNDS) < 0.6)
     waits = rng.integers(0, 9, ROUNDS)
     outcomes[rng.random(ROUNDS) < 0.1] = np.nan
@@ -151,7 +152,7 @@ def test_single_dicts_agree_with_a_replay(name):
 
 
 def test_the_basic_booster_follows_its_formulas_under_delay():
-    rng, delay = np.random.default_rng(0), 5
+    rng, delay = new_rng(), 5
     contexts, labels = rng.uniform(-0.5, 0.5, (200, 4)), rng.choice([-1.0, 1.0], 200)
     learners, served = (plain.Ball(4), plain.Scalar(), plain.Scalar()), []
     for t, x in enumerate(contexts):
@@ -195,7 +196,7 @@ LABELS = {
 
 def duel(model, rows, advice, delays, labels):
     """The adversary sees each forecast, and chooses its label and its delay. Yields the excess over the base."""
-    rng, pending, excess = np.random.default_rng(0), [], 0.0
+    rng, pending, excess = new_rng(), [], 0.0
     for t in range(len(rows)):
         count, newest_first = DELAYS[delays](t, len(pending), rng)
         due = [pending.pop(-1 if newest_first else 0) for _ in range(count)]
@@ -213,7 +214,7 @@ def duel(model, rows, advice, delays, labels):
     [("ball", "contrary"), ("finite", "linear"), ("adaptive", "linear"), ("defended", "siding with the base")],
 )
 def test_the_bounds_hold_against_an_adversary_that_chooses_the_delays(kind, labels, delays):
-    rows = np.random.default_rng(1).uniform(-0.7, 0.7, (600, 2))
+    rows = new_rng(1).uniform(-0.7, 0.7, (600, 2))
     advice = 0.5 + rows[:, 1] / 2
     if kind == "defended":
         model = DefendedForecaster(lambda x: 0.5 + x[1] / 2)
@@ -235,7 +236,7 @@ def test_the_bounds_hold_against_an_adversary_that_chooses_the_delays(kind, labe
 @pytest.mark.parametrize("delay", [3, 30])
 def test_on_a_long_stream_the_bound_says_something(weak_class, delay):
     """Labels swing in step with the delay, on top of a rule that the constant ½ would miss."""
-    rounds, rng = 400_000, np.random.default_rng(2)
+    rounds, rng = 400_000, new_rng(2)
     x = np.column_stack([rng.choice([-0.9, 0.9], rounds), np.full(rounds, 0.4)])
     outcomes = np.where(rng.random(rounds) < 0.3, np.arange(rounds) // (delay + 1) % 2, x[:, 0] > 0)
     model = DefensiveBooster(weak_class=weak_class, dimension=2, encode=False)
@@ -246,7 +247,7 @@ def test_on_a_long_stream_the_bound_says_something(weak_class, delay):
 
 
 def test_the_loss_stays_near_a_good_bases_and_leaves_a_bad_ones():
-    rng = np.random.default_rng(3)
+    rng = new_rng(3)
     x = rng.normal(size=20_000)
     chance = 1 / (1 + np.exp(-3 * x))
     outcomes = rng.random(len(x)) < chance
@@ -260,7 +261,7 @@ def test_the_loss_stays_near_a_good_bases_and_leaves_a_bad_ones():
 
 @pytest.mark.parametrize("past_outcomes", [True, False])
 def test_runs_of_labels_do_not_mislead_the_default_when_they_are_stale(past_outcomes):
-    outcomes = (np.cumsum(np.random.default_rng(4).random(8000) < 0.02) % 2).astype(float)
+    outcomes = (np.cumsum(new_rng(4).random(8000) < 0.02) % 2).astype(float)
     model = DefendedForecaster(past_outcomes=past_outcomes)
     forecasts = model.learn_many([{}] * 8000, outcomes, delay=300)
     assert np.mean((forecasts - outcomes)[2000:] ** 2) < 0.27
@@ -268,7 +269,7 @@ def test_runs_of_labels_do_not_mislead_the_default_when_they_are_stale(past_outc
 
 
 def test_the_first_late_rows_keep_what_an_undelayed_history_taught_unless_it_goes_stale():
-    rng = np.random.default_rng(5)
+    rng = new_rng(5)
     x = rng.normal(size=(3500, 2))
     for outcomes, most in ((x[:, 0] * x[:, 1] > 0, 0.08), (np.cumsum(rng.random(3500) < 0.05) % 2, 0.3)):
         model = DefendedForecaster()

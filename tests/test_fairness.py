@@ -17,6 +17,7 @@ from defboost.forecasting.boosting import booster
 from figures.cells import Cell, TextTable
 from figures.formats import markdown
 from figures.latex import latex
+from tests.seeds import new_rng
 from tests.support import CASES, METHODS, compare, shops
 from tests.test_methods import DELIVERIES, Steady, on_table, table
 
@@ -72,7 +73,7 @@ def test_with_no_range_a_method_forecasts_as_the_command_does(forecast, write, m
 
 @pytest.mark.parametrize("method", ["defended", "past_mean", "linear", "lightgbm", "river_linear", "vowpal_wabbit"])
 def test_a_method_learns_with_the_weights(write, method):
-    frame = pd.DataFrame({"x": np.random.default_rng(0).normal(size=300), "late": [0, 1] * 150, "w": [1, 9] * 150})
+    frame = pd.DataFrame({"x": new_rng().normal(size=300), "late": [0, 1] * 150, "w": [1, 9] * 150})
     stream = table(write(frame.sample(frac=1, random_state=0).to_csv(index=False)), weight="w")
     assert forecasts(stream, method)[200:].mean() > 0.6  # and a half without them
 
@@ -87,7 +88,7 @@ def test_the_seasons_hold_only_outcomes_that_were_known(write):
 
 def test_a_refitted_model_of_the_change_follows_a_trend(write):
     days = pd.date_range("2024-01-01", periods=300)
-    frame = pd.DataFrame({"day": days, "y": np.random.default_rng(0).normal(5, 1, 300).cumsum()})
+    frame = pd.DataFrame({"day": days, "y": new_rng().normal(5, 1, 300).cumsum()})
     stream = table(write(frame.to_csv(index=False)), target="y", real=True, time="day")
     level, change = (
         (forecasts(stream, "lightgbm", from_latest=c, trees=30) - frame.y)[100:].abs().mean() for c in (0, 1)

@@ -8,12 +8,13 @@ import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema
 from defboost.cli.main import run
 from defboost.forecasting.models import model as model_module
+from tests.seeds import new_rng
 from tests.support import ROOT, shops
 from tests.test_text import COMPLAINTS, ROWS
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
-RNG, COUNT = np.random.default_rng(0), 1500
+RNG, COUNT = new_rng(), 1500
 FRAME = pd.DataFrame(RNG.normal(size=(COUNT, 4)), columns=["Left Arm", "right", "noise", "gappy"])
 FRAME = FRAME.assign(gappy=FRAME.gappy.where(FRAME.gappy > 0), ticket=[f"T{n}" for n in range(COUNT)])
 FRAME["Town"] = RNG.choice(["Ayr", "Bath", "Cork"], COUNT)

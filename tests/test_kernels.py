@@ -7,6 +7,7 @@ from defboost.kernels import arithmetic, booster, compiler
 from defboost.kernels.contexts import Problem, dense_contexts
 from defboost.paper.learners import build
 from tests import plain
+from tests.seeds import new_rng
 from tests.support import CONTEXT_METHODS, METHODS, forecasts_of, sparse_transcript
 
 CLASSES = ("ball", "finite")
@@ -14,7 +15,7 @@ WITH_OWN_STATE = [name for name in CONTEXT_METHODS if "members" not in METHODS[n
 
 
 def stream(weak_class, rounds=150, seed=0):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     matrix = rng.uniform(-1, 1, (rounds, 12)) * (rng.random((rounds, 12)) < 0.6)
     if weak_class == "ball":
         matrix /= np.maximum(1, np.linalg.norm(matrix, axis=1, keepdims=True))

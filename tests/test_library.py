@@ -14,6 +14,7 @@ import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError
 from defboost.forecasting.engine.saving import header_of, learned_arrays
 from tests import plain
+from tests.seeds import new_rng
 from tests.support import mixed_rows
 
 MODELS = {
@@ -35,7 +36,7 @@ def snapshot(model):
 
 def outcomes_for(seed, outcomes):
     """Odd seeds are regression, and some outcomes are missing."""
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     values = 30 * outcomes + rng.uniform(-10, 10, len(outcomes)) if seed % 2 else outcomes.copy()
     values[rng.random(len(values)) < 0.1] = np.nan
     return values, {"outcome_range": (-10, 40)} if seed % 2 else {}
@@ -67,7 +68,7 @@ def test_masked_cells_are_gaps():
 
 
 def test_matrices_dense_and_sparse_agree_with_dicts(make):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     matrix = rng.normal(size=(200, 12)) * (rng.random((200, 12)) < 0.4)
     outcomes = matrix[:, 0] > 0
     expected = make().learn_many([dict(enumerate(row)) for row in matrix], outcomes)
@@ -96,7 +97,7 @@ def test_resuming_anywhere_is_bit_identical(make, seed, tmp_path):
         return defboost.load(tmp_path / "state")
 
     ways = [through_a_file, copy.copy, copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model)), through_a_file]
-    stops = [0, *sorted(np.random.default_rng(seed).integers(900, size=4)), 900]
+    stops = [0, *sorted(new_rng(seed).integers(900, size=4)), 900]
     model, forecasts = make(**settings), []
     for way, start, stop in zip(ways, stops, stops[1:], strict=False):
         earlier, model = model, way(model)
@@ -130,7 +131,7 @@ def test_predicting_and_bad_input_change_nothing(make):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_forecasts_stay_finite_and_in_range(make, seed):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     extremes = [
         0.0,
         5e-324,
@@ -160,7 +161,7 @@ def test_forecasts_stay_finite_and_in_range(make, seed):
 @pytest.mark.parametrize("wild", [np.inf, -1e308, 1e12, 99_999.0])
 @pytest.mark.parametrize("where", [[0], [1], [2], [300], slice(50, 900, 40), slice(200, 210)], ids=str)
 def test_a_wild_value_does_not_poison_later_forecasts(wild, where):
-    x = np.random.default_rng(0).normal(size=(3000, 2))
+    x = new_rng().normal(size=(3000, 2))
     outcomes = x[:, 0] > 0
     x[where, 0] = wild
     for model in (DefensiveBooster(), DefendedForecaster()):
@@ -189,7 +190,7 @@ def test_unique_ids_do_not_grow_memory(make):
 
 def test_delayed_labels_in_any_order_still_teach(make):
     rows, outcomes = mixed_rows(1, 3000)
-    model, rng, waiting, forecasts = make(), np.random.default_rng(0), [], []
+    model, rng, waiting, forecasts = make(), new_rng(), [], []
     for pair in zip(rows, outcomes, strict=True):
         forecasts.append(model.predict_one(pair[0]))
         waiting.append(pair)

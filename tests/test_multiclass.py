@@ -20,6 +20,7 @@ from defboost.forecasting.staging.events import Weight, at_once
 from defboost.kernels.contexts import dense_contexts
 from defboost.paper import bounds
 from defboost.scoring import multiclass_brier
+from tests.seeds import new_rng
 from tests.support import CASES, mixed_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -51,7 +52,7 @@ ADVERSARIES = {
 
 @pytest.mark.parametrize("adversary", ADVERSARIES)
 def test_the_bounds_hold_against_an_adversary(adversary):
-    rng, rounds, classes = np.random.default_rng(0), 8000, 5
+    rng, rounds, classes = new_rng(), 8000, 5
     matrix = rng.normal(size=(rounds, 6))
     matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
     base = 0.02 + 0.9 * np.eye(classes)[matrix[:, :5].argmin(axis=1)]
@@ -95,7 +96,7 @@ def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path, delay):
 
 
 def test_a_hundred_and_fifty_labels_that_come_one_by_one():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     centres, labels = rng.normal(size=(150, 8)), rng.integers(np.minimum(150, 2 + np.arange(3000) // 10))
     model = MulticlassForecaster()
     forecasts = model.learn_many(centres[labels] + 0.2 * rng.normal(size=(3000, 8)), labels)

@@ -8,6 +8,7 @@ from sklearn.linear_model import LassoCV
 from defboost import DefendedForecaster
 from defboost.forecasting.ensemble import perceptron
 from defboost.forecasting.ensemble.inputs import FOR_FILTERS, LONG_SCORE, PAST
+from tests.seeds import new_rng
 from tests.test_stages import brier, recorded, signal
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -23,7 +24,7 @@ def in_own_units(records, place):
 
 
 def test_a_step_of_the_perceptron_follows_the_gradient():
-    model, rng = perceptron.new_perceptron(), np.random.default_rng(0)
+    model, rng = perceptron.new_perceptron(), new_rng()
     model.weights[perceptron.TRAINED] = rng.normal(0, 0.3, model.weights.shape[1:])
     model.inputs[:, :7], targets = rng.normal(size=(perceptron.BATCH, 7)), rng.normal(size=(perceptron.BATCH, 2))
     weights, units = model.weights[perceptron.TRAINED].astype(float), perceptron.UNITS
@@ -52,7 +53,7 @@ def test_a_step_of_the_perceptron_follows_the_gradient():
 
 
 def test_the_network_learns_a_smooth_rule_that_trees_approach_in_steps():
-    x = np.random.default_rng(0).normal(size=(3000, 8))
+    x = new_rng().normal(size=(3000, 8))
     outcomes = np.abs(x.sum(axis=1)) > 1.9
     records = recorded(x, outcomes)
     trees = brier(signal(records, LONG_SCORE), outcomes, 1500)
@@ -60,7 +61,7 @@ def test_the_network_learns_a_smooth_rule_that_trees_approach_in_steps():
 
 
 def test_with_little_noise_it_is_ahead_of_boosted_trees_on_friedmans_function():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     x = rng.random((2500, 10))
     y = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + 10 * x[:, 3] + 5 * x[:, 4]
     y += rng.normal(0, 0.5, 2500)
@@ -71,7 +72,7 @@ def test_with_little_noise_it_is_ahead_of_boosted_trees_on_friedmans_function():
 @pytest.fixture(scope="module")
 def wide():
     """Five of 600 columns matter, and they come late among them."""
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     x, useful, model = rng.normal(size=(900, 600)), [190, 333, 480, 555, 599], regressor(monitor=False)
     y = x[:, useful].sum(axis=1) + rng.normal(size=900)
     return x, y, model, model.learn_many(x, y)
@@ -84,7 +85,7 @@ def test_screening_keeps_useless_columns_from_the_filters(wide):
 
 
 def test_the_trees_are_renewed_often_while_rows_are_few():
-    x = np.random.default_rng(0).normal(size=(600, 4))
+    x = new_rng().normal(size=(600, 4))
     y = 3.0 * (x[:, 0] > 0) * (x[:, 1] > 0) + 2.0 * (x[:, 2] > 0.5) * (x[:, 3] < 0)
     model = regressor()
     assert brier(in_own_units(recorded(x, y, model), LONG_SCORE), y, 300) < 0.07 * y.var()
@@ -93,14 +94,14 @@ def test_the_trees_are_renewed_often_while_rows_are_few():
 
 @pytest.mark.parametrize(("run", "are_used"), [(1, False), (10, True)])
 def test_the_trees_split_on_past_outcomes_only_where_those_persist(run, are_used):
-    rng, model = np.random.default_rng(0), DefendedForecaster()
+    rng, model = new_rng(), DefendedForecaster()
     model.learn_many(rng.normal(size=(1000, 3)), rng.integers(2, size=1000 // run).repeat(run))
     importance = model._engine.state("trees").builder.importance
     assert importance[:, PAST:].any() and importance[:, :PAST].any() == are_used
 
 
 def test_the_trees_keep_outcomes_in_their_own_units_while_the_span_moves():
-    rng, model = np.random.default_rng(0), regressor()
+    rng, model = new_rng(), regressor()
     x = rng.normal(size=(90, 2))
     y = x[:, 0] * np.linspace(1, 30, 90)
     spans = recorded(x, y, model)["spans"]
@@ -110,13 +111,13 @@ def test_the_trees_keep_outcomes_in_their_own_units_while_the_span_moves():
 
 
 def test_a_number_that_is_mostly_zero_is_not_taken_for_a_slow_one():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     x = rng.exponential(size=(2000, 30)) * (rng.random((2000, 30)) < 0.03)
     assert np.isnan(recorded(x, rng.integers(2, size=2000))["derived"]).all()
 
 
 def test_first_outcomes_that_are_all_alike_leave_no_lasting_harm():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     x = rng.normal(size=(1500, 3))
     y = rng.poisson(np.exp(x[:, 0] / 2 - 0.5)).astype(float)
     alike = np.where(np.arange(1500) < 6, 0, y)

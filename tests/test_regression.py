@@ -6,11 +6,12 @@ import pytest
 from sklearn.datasets import load_diabetes
 
 from defboost import DefendedForecaster, DefensiveBooster, InputError, Schema, river, sklearn
+from tests.seeds import new_rng
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
 ROWS = 4000
-RNG, TIME = np.random.default_rng(0), np.arange(ROWS)
+RNG, TIME = new_rng(), np.arange(ROWS)
 X, NOISE = RNG.normal(size=(ROWS, 2)), RNG.normal(size=ROWS)
 # The true mean, and what is added to it.
 STREAMS = {

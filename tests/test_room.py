@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, MulticlassForecaster
+from tests.seeds import new_rng
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
 
 def table(rows, numbers, categories, levels):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     frame = pd.DataFrame(rng.normal(size=(rows, numbers))).add_prefix("x")
     frame = frame.assign(**{f"c{n}": [f"v{k}" for k in rng.integers(levels, size=rows)] for n in range(categories)})
     return frame.mask(rng.random(frame.shape) < 0.1), rng.integers(2, size=rows)

@@ -21,6 +21,7 @@ from sklearn.linear_model import LogisticRegression
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema, river, sklearn
 from defboost.cli.main import run
+from tests.seeds import new_rng
 from tests.support import ROOT
 
 # In many of these tables one column does decide the outcome.
@@ -116,14 +117,14 @@ def test_a_mixed_column_is_read_alike_row_by_row_and_at_once(options, pairs):
 @pytest.fixture
 def sure():
     """A frame, with capitals, whose outcome is sure wherever `Size` is 3."""
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     frame = pd.DataFrame({"Size": rng.normal(size=600).round(3), "Noise": rng.normal(size=600).round(3)})
     return frame, (frame.Size > 0).astype(int)
 
 
 @pytest.fixture
 def codes():
-    zones = np.random.default_rng(0).choice([1020, 2030, 3040, 4050, 5060, 6070], 1500)
+    zones = new_rng().choice([1020, 2030, 3040, 4050, 5060, 6070], 1500)
     return zones, np.isin(zones, [1020, 3040, 5060]).astype(int)
 
 

@@ -8,13 +8,14 @@ from sklearn.linear_model import LinearRegression
 import defboost
 from defboost import DefendedForecaster, Schema
 from defboost.forecasting.models.intake import FROM_TARGET
+from tests.seeds import new_rng
 from tests.support import shops
 from tests.test_stages import recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
 ROWS = 1500
-TIME, X, NOISE = np.arange(ROWS), *np.split(np.random.default_rng(0).normal(size=(ROWS, 3)), [2], axis=1)
+TIME, X, NOISE = np.arange(ROWS), *np.split(new_rng().normal(size=(ROWS, 3)), [2], axis=1)
 NOISE, DAYS = NOISE[:, 0], pd.date_range("2015-01-01", periods=ROWS)
 STREAMS = {
     "table": (pd.DataFrame(X, columns=["a", "b"]), 50 + 3 * X[:, 0] + NOISE),
@@ -79,7 +80,7 @@ def test_under_a_delay_it_starts_as_well_as_a_model_that_is_taught_each_row_as_i
     ("step", "season"), [("h", 24), ("h", 168), ("D", 7), ("B", 5), ("W", 52), ("MS", 12), ("QE", 4)]
 )
 def test_the_season_is_worked_out_from_the_times(step, season):
-    rng, count = np.random.default_rng(0), max(300, 8 * season)
+    rng, count = new_rng(), max(300, 8 * season)
     y = np.resize(rng.normal(0, 5, season), count) + np.cumsum(rng.normal(0, 0.3, count)) + rng.normal(size=count)
     table = pd.DataFrame({"day": pd.date_range("1950-01-02", periods=count, freq=step), "y": y})
     assert mse(forecasts_of(table), y, count // 2) < 0.9 * mse(np.roll(y, season), y, count // 2)
@@ -102,13 +103,13 @@ def test_a_season_that_grows_with_the_level_is_learned_in_logarithms():
 def test_a_holiday_is_remembered_by_its_date():
     days = pd.date_range("2010-01-01", "2017-12-31")
     is_holiday = (days.day == 4) & (days.month % 3 == 1)
-    y = 100 + 10 * (days.day_of_week > 4) - 30 * is_holiday + np.random.default_rng(0).normal(size=len(days))
+    y = 100 + 10 * (days.day_of_week > 4) - 30 * is_holiday + new_rng().normal(size=len(days))
     errors = own_forecasts(pd.DataFrame({"day": days, "y": y})) - y
     assert np.abs(errors[is_holiday & (days.year > 2013)]).mean() < 8
 
 
 def unlike_series():
-    rng, days, columns = np.random.default_rng(0), 500, {}
+    rng, days, columns = new_rng(), 500, {}
     for k in range(16):
         noise = rng.normal(size=days)
         kinds = (

@@ -19,6 +19,7 @@ from defboost.forecasting.ensemble.inputs import LINEAR_SCORE, LONG_SCORE, NEIGH
 from defboost.forecasting.features.averages import LATELY, LATEST, OWN_MEAN, RUNNING_MEAN, SLOWLY
 from defboost.forecasting.features.encoder import DEVIATIONS
 from defboost.forecasting.models.intake import RowsCall
+from tests.seeds import new_rng
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 FIRST_ROW_FILTER = 2  # those before it see only the signals
@@ -49,7 +50,7 @@ def moderated(score, variance):
 
 
 def test_the_averages_follow_their_formulas():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows, outcomes = categories(rng, 600, shop=3), rng.integers(2, size=600)
     known = recorded(rows, outcomes, DefendedForecaster(schema=Schema(series="shop")))["known"]
     assert known[1:, RUNNING_MEAN] == pytest.approx(pd.Series(outcomes).expanding().mean()[:-1])
@@ -61,7 +62,7 @@ def test_the_averages_follow_their_formulas():
 
 
 def test_target_encoding_follows_its_formula():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = categories(rng, 3000, town=20)
     outcomes = rng.random(3000) < rows.town.astype(int) / 20
     records, seen, expected = recorded(rows, outcomes), {}, []
@@ -74,14 +75,14 @@ def test_target_encoding_follows_its_formula():
 
 
 def test_a_rule_that_turns_on_one_of_300_categories_is_learned():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = categories(rng, 12_000, shop=300).assign(x=rng.normal(size=12_000))
     outcomes = (rows.shop.astype(int) % 2 == 0) != (rows.x > 0.7)
     assert brier(DefendedForecaster().learn_many(rows, outcomes), outcomes, 6000) < 0.05
 
 
 def test_a_number_is_judged_by_its_recent_level():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     noise = rng.normal(size=4000)
     rows = pd.DataFrame({"price": np.cumsum(rng.normal(0, 0.2, 4000)) + noise, "other": rng.normal(size=4000)})
     other, price = recorded(rows, noise > 0)["derived"][500:].T
@@ -89,7 +90,7 @@ def test_a_number_is_judged_by_its_recent_level():
 
 
 def test_the_hashed_linear_model_is_a_diagonal_kalman_filter():
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     rows = categories(rng, 1000, a=5, b=9)
     outcomes = rng.random(1000) < expit(rows.a.astype(int) - rows.b.astype(int) / 2)
     means, variances, expected = defaultdict(float), defaultdict(lambda: 0.5, bias=4.0), []
@@ -104,7 +105,7 @@ def test_the_hashed_linear_model_is_a_diagonal_kalman_filter():
 
 
 def test_the_long_window_finds_a_rule_of_three_columns_among_twelve():
-    x = np.random.default_rng(0).normal(size=(6000, 12))
+    x = new_rng().normal(size=(6000, 12))
     outcomes = np.where(x[:, 0] > 0.3, x[:, 1] > 0.5, x[:, 2] < 0.5)
     records = recorded(x, outcomes)
     short, long = (brier(signal(records, place), outcomes, 3000) for place in (SHORT_SCORE, LONG_SCORE))
@@ -112,14 +113,14 @@ def test_the_long_window_finds_a_rule_of_three_columns_among_twelve():
 
 
 def test_the_short_trees_recover_from_concept_drift():
-    x = np.random.default_rng(0).normal(size=(5000, 4))
+    x = new_rng().normal(size=(5000, 4))
     outcomes = (x[:, 0] > 0) != (np.arange(5000) >= 4000)
     assert brier(signal(recorded(x, outcomes), SHORT_SCORE), outcomes, 4600) < 0.05
 
 
 def checkerboard(rows):
     """Turned by 45 degrees, which trees find hard."""
-    x = np.random.default_rng(0).uniform(-1, 1, (rows, 2))
+    x = new_rng().uniform(-1, 1, (rows, 2))
     return x, np.floor(3 * (x[:, 0] + x[:, 1])).astype(int), np.floor(3 * (x[:, 0] - x[:, 1])).astype(int)
 
 
@@ -133,7 +134,7 @@ def test_the_neighbours_search_the_long_window_where_that_pays():
 @pytest.fixture(scope="module")
 def rotation():
     """A linear rule that turns full circle every 1,500 rows."""
-    x, angle = np.random.default_rng(0).normal(size=(3000, 2)), 2 * np.pi * np.arange(3000) / 1500
+    x, angle = new_rng().normal(size=(3000, 2)), 2 * np.pi * np.arange(3000) / 1500
     outcomes = x[:, 0] * np.cos(angle) + x[:, 1] * np.sin(angle) > 0
     return recorded(x, outcomes), outcomes
 
@@ -192,7 +193,7 @@ def test_the_ensemble_takes_over_from_a_base_within_thirty_rows():
 
 
 def multiclass_stream(name):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     x = rng.normal(size=(3000, 20))
     if name == "checkerboard":
         x, across, along = checkerboard(3000)

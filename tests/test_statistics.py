@@ -10,6 +10,7 @@ from defboost.paper.intervals import gap_interval, mean_interval
 from figures.comparison import loss_ratio
 from figures.ranks import ranking
 from figures.survey import tally
+from tests.seeds import new_rng
 
 TRIALS, ROUNDS = 2000, 3000  # a rate of 5 % then has a standard error of 0.005
 
@@ -31,7 +32,7 @@ LOSSES = {
 
 @pytest.mark.parametrize(("kind", "shape"), [*((kind, (1, ROUNDS)) for kind in LOSSES), ("independent", (5, 600))])
 def test_an_interval_covers_at_its_level(kind, shape):
-    rng, (make, truth) = np.random.default_rng(0), LOSSES[kind]
+    rng, (make, truth) = new_rng(), LOSSES[kind]
     low, high = np.transpose([mean_interval(make(rng, shape), 1000, 400) for _ in range(TRIALS)])
     assert 0.94 <= np.mean((low <= truth) & (truth <= high)) <= 0.97
 
@@ -43,24 +44,24 @@ def behind(losses):
 
 @pytest.mark.parametrize(("kind", "shape"), [*((kind, (1, ROUNDS)) for kind in LOSSES), ("independent", (5, 600))])
 def test_among_five_equal_methods_one_is_seldom_called_behind(kind, shape):
-    rng, (make, _) = np.random.default_rng(1), LOSSES[kind]
+    rng, (make, _) = new_rng(1), LOSSES[kind]
     assert 0.02 <= np.mean([any(behind(make(rng, (5, *shape)))) for _ in range(TRIALS)]) <= 0.055
 
 
 def test_a_method_that_is_a_sixth_worse_is_found():
-    rng, worse = np.random.default_rng(2), np.array([1, 1, 1, 1, 7 / 6])[:, None, None]
+    rng, worse = new_rng(2), np.array([1, 1, 1, 1, 7 / 6])[:, None, None]
     assert np.mean([behind(worse * noise(rng, (5, 1, ROUNDS)) ** 2)[-1] for _ in range(200)]) > 0.9
 
 
 def test_one_wild_block_neither_hides_a_gap_nor_blows_up_an_interval():
-    good, bad = noise(np.random.default_rng(0), (2, 1, ROUNDS)) ** 2
+    good, bad = noise(new_rng(), (2, 1, ROUNDS)) ** 2
     bad = 2 * bad + 1000 * (np.arange(ROUNDS) < 100)
     low, high = mean_interval(bad, 1000, 2000)
     assert gap_interval(bad - good, runs=40)[0] > 0 and 1 < low < bad.mean() < high < 6 * bad.mean()
 
 
 def test_an_interval_widens_with_autocorrelation():
-    series = np.random.default_rng(0).normal(size=(1, 50_000))
+    series = new_rng().normal(size=(1, 50_000))
     independent, sticky = (np.ptp(mean_interval(s, 1000, 2000)) for s in (series, series[:, :500].repeat(100, axis=1)))
     assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.25) and sticky > 7 * independent
 
@@ -72,7 +73,7 @@ def test_intervals_of_very_few_or_equal_losses():
 
 
 def test_the_ranks_agree_with_scipy_and_with_demsars_table():
-    losses = pd.DataFrame(np.random.default_rng(0).normal([0, 0.1, 0.2, 2], size=(14, 4)).round(), columns=list("abcd"))
+    losses = pd.DataFrame(new_rng().normal([0, 0.1, 0.2, 2], size=(14, 4)).round(), columns=list("abcd"))
     found = ranking("", losses)
     assert found.p_value == pytest.approx(friedmanchisquare(*losses.T.to_numpy()).pvalue)
     assert found.critical_difference == pytest.approx(2.569 * (4 * 5 / (6 * 14)) ** 0.5, rel=1e-3)

@@ -9,6 +9,7 @@ import pytest
 
 from defboost.cli.main import run
 from defboost.forecasting.skill import Lead, PairedLosses, in_words, skill_score
+from tests.seeds import new_rng
 from tests.support import ROOT
 
 EXAMPLES = ROOT / "examples"
@@ -103,7 +104,7 @@ def test_a_skill_score_in_words(skill, words):
 
 @pytest.mark.parametrize("batch", [1, 7, 1000])
 def test_paired_losses_are_summed_in_equal_blocks_however_the_rows_come(batch):
-    (ours, theirs, weights), pair = np.random.default_rng(0).random((3, 1000)), PairedLosses()
+    (ours, theirs, weights), pair = new_rng().random((3, 1000)), PairedLosses()
     theirs[::5], weights[1::5] = np.nan, 0
     for start in range(0, 1000, batch):
         pair.add(*(each[start : start + batch] for each in (ours, theirs, weights)))

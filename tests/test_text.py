@@ -9,6 +9,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema
 from defboost.forecasting.tables.words import words_of
+from tests.seeds import new_rng
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -29,7 +30,7 @@ def test_category_settles_it_the_other_way(forecast):
 
 
 def test_text_settles_a_column_that_is_too_terse_to_tell(forecast, tmp_path):
-    rng = np.random.default_rng(0)
+    rng = new_rng()
     tags = [
         f"t{a}x;{word};{b}"
         for a, b, word in zip(
@@ -69,7 +70,7 @@ def test_a_column_cannot_be_both():
     ],
 )
 def test_ids_codes_and_long_labels_stay_categories(cell, is_text):
-    rng, model = np.random.default_rng(0), DefendedForecaster()
+    rng, model = new_rng(), DefendedForecaster()
     words = ["".join(rng.choice(list("abcdefgh"), 6)) for _ in range(100)]
     rows = [{"a": cell.format(n=n, word=word, few="abcdefgh"[n % 8])} for n, word in enumerate(words)]
     model.learn_many(rows, COMPLAINTS[:100])
@@ -116,7 +117,7 @@ def test_words_count_in_regression_and_in_multiclass():
 
 def test_in_multiclass_every_word_has_weights_of_its_own():
     """Each of these is too rare to be selected."""
-    rng, model = np.random.default_rng(0), MulticlassForecaster(schema=Schema(text="a"))
+    rng, model = new_rng(), MulticlassForecaster(schema=Schema(text="a"))
     vocabulary = np.array(["".join(rng.choice(list("abcdefghij"), 7)) for _ in range(1500)]).reshape(3, 500)
     labels = rng.integers(3, size=1500)
     forecasts = model.learn_many([{"a": " ".join(rng.choice(vocabulary[label], 3))} for label in labels], labels)
@@ -124,7 +125,7 @@ def test_in_multiclass_every_word_has_weights_of_its_own():
 
 
 def test_the_length_of_a_text_counts():
-    lengths = np.random.default_rng(0).integers(3, 40, 400)
+    lengths = new_rng().integers(3, 40, 400)
     rows, model = [{"a": "so " * length} for length in lengths], DefendedForecaster(schema=Schema(text="a"))
     model.learn_many(rows, lengths > 21)
     assert model.predict_one({"a": "so " * 2}) < 0.2 < 0.8 < model.predict_one({"a": "so " * 41})

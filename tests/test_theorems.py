@@ -16,6 +16,7 @@ from defboost.paper import bounds, theorems, transcripts
 from defboost.paper.theorems import comparators
 from defboost.paper.transcripts import Transcript
 from tests import plain
+from tests.seeds import new_rng
 from tests.support import STREAMS, forecasts_of
 
 DIMENSION, ROUNDS = 6, 3000
@@ -31,7 +32,7 @@ ADVERSARIES = {
 
 
 def contexts_for(weak_class, seed):
-    matrix = np.random.default_rng(seed).uniform(-1, 1, (ROUNDS, DIMENSION))
+    matrix = new_rng(seed).uniform(-1, 1, (ROUNDS, DIMENSION))
     return matrix / np.linalg.norm(matrix, axis=1, keepdims=True) if weak_class == "ball" else matrix
 
 
@@ -81,7 +82,7 @@ def test_theorems_hold_at_every_round(method, weak_class, adversary, seed):
 def test_a_stretch_of_wrong_forecasts_breaks_only_the_interval_bound():
     """The errors before it swell the bound on every prefix."""
     rounds, stretch = 2**19, slice(2**19 - 2**14, None)
-    labels = np.random.default_rng(0).choice([-1.0, 1.0], rounds)
+    labels = new_rng().choice([-1.0, 1.0], rounds)
     matrix, mu = np.zeros((rounds, 1)), np.zeros(rounds)
     matrix[stretch, 0], mu[stretch] = labels[stretch], -labels[stretch]
     checks = checks_of("adaptive_defensive", matrix, mu, labels, "ball")
@@ -125,7 +126,7 @@ def test_oracle_regret_stays_under_its_constants(weak_class, seed):
 BASES = {
     "terrible": lambda matrix: -np.sign(matrix[:, 0]),
     "good": lambda matrix: 0.9 * np.sign(matrix[:, 0]),
-    "noise": lambda matrix: np.random.default_rng(9).uniform(-1, 1, ROUNDS),
+    "noise": lambda matrix: new_rng(9).uniform(-1, 1, ROUNDS),
     "fitful": lambda matrix: np.where(matrix[:, 1] > 0, np.nan, 1.0),
 }
 
@@ -162,7 +163,7 @@ def test_defended_keeps_the_certificate_and_matches_its_base(adversary, base, bu
 
 
 def test_the_bounds_hold_with_weights():
-    matrix, weights = contexts_for("ball", 3), np.random.default_rng(0).random(ROUNDS)
+    matrix, weights = contexts_for("ball", 3), new_rng().random(ROUNDS)
     advice = BASES["good"](matrix)
     step = stepper(matrix, advice, BASES["terrible"](matrix), weights)
     mu, labels = duel(step, step, lambda mu, x, sums, t: plain.sign(advice[t] - mu), matrix)
@@ -193,7 +194,7 @@ def test_a_terrible_base_is_overruled_and_a_perfect_one_is_followed():
 @pytest.mark.parametrize(("k", "r"), [(5, 3), (8, 5), (9, 5)])
 def test_the_librarys_booster_passes_the_floor_of_the_span_in_the_separation(k, r):
     delta, model = (2 * r - k) / k, DefensiveBooster(weak_class="finite", dimension=k, encode=False)
-    model.learn_many(*separation(np.random.default_rng(0), 20_000, k, r))
+    model.learn_many(*separation(new_rng(), 20_000, k, r))
     assert model.certificate().loss < (1 - delta) ** 2 / (8 * (1 + delta**2)) / 10
     assert model.certificate().density <= model.certificate().density_bound(delta)
 

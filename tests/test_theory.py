@@ -17,6 +17,7 @@ from figures.last_word import last_word
 from figures.theory import slope, theory_of
 from figures.theory_verdict import theory_verdict
 from tests.manual import follow
+from tests.seeds import new_rng
 from tests.support import reproduce
 from tests.test_latex import check_compiles
 
@@ -25,7 +26,7 @@ FINITE, BALL = {"name": "own", "weak_class": "finite"}, {"name": "own", "weak_cl
 
 @pytest.mark.parametrize(("k", "r"), [(5, 3), (8, 5), (6, 5)])
 def test_the_separation_is_the_papers(k, r):
-    contexts, labels = separation(np.random.default_rng(0), 250, k, r)
+    contexts, labels = separation(new_rng(), 250, k, r)
     delta, found = (2 * r - k) / k, studies.separation(FINITE, of_matrix(contexts, labels))
     rows, counts = np.unique(contexts, axis=0, return_counts=True)
     assert (labels == 1).all() and len(rows) == math.comb(k, r) + 1 and 2 * counts[-1] == len(labels)
@@ -40,7 +41,7 @@ def test_the_separation_is_the_papers(k, r):
 
 
 def test_so_is_its_converse():
-    contexts, labels = converse_separation(np.random.default_rng(0), 400, hard_share=0.2)
+    contexts, labels = converse_separation(new_rng(), 400, hard_share=0.2)
     found, (a, b) = (
         studies.converse_separation(FINITE, of_matrix(contexts, labels)),
         (2 * math.log(4) ** 0.5, 4 * math.log(4)),
@@ -51,7 +52,7 @@ def test_so_is_its_converse():
 
 
 def test_the_span_has_no_loss_until_labels_are_flipped():
-    clean, noisy = (in_span(np.random.default_rng(0), 4000, flipped=share) for share in (0, 0.2))
+    clean, noisy = (in_span(new_rng(), 4000, flipped=share) for share in (0, 0.2))
     assert np.linalg.norm(clean[0], axis=1) == approx(1)
     found = studies.span(BALL, of_matrix(*clean))
     assert found["span_loss"] == approx([0] * 16, abs=1e-12)
@@ -60,7 +61,7 @@ def test_the_span_has_no_loss_until_labels_are_flipped():
 
 
 def test_a_slopes_interval_covers_at_its_level():
-    x, rng = np.array([0.06, 0.1, 0.14, 0.2, 0.3]), np.random.default_rng(0)
+    x, rng = np.array([0.06, 0.1, 0.14, 0.2, 0.3]), new_rng()
     fits = [slope(x, x**-2 * np.exp(rng.normal(0, 0.3, 5))) for _ in range(400)]
     assert np.mean([fit.low <= -2 <= fit.high for fit in fits]) == approx(0.95, abs=0.035)
     assert [str(slope(*points)) for points in ((x, x**0.5), (x[:2], x[:2]), (x, x - 0.1))] == [

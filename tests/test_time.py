@@ -9,6 +9,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema
 from defboost.cli.main import run
+from tests.seeds import new_rng
 from tests.support import CASES, ROOT, codes
 
 SALES = ["--target", "sales", "--time", "day", "--lags", "1d", "--range", 0, 1200]
@@ -242,7 +243,7 @@ def test_a_state_of_format_1_takes_up_ids(forecast):
 
 
 def test_many_series_take_bounded_memory():
-    count, rng = 100_000, np.random.default_rng(0)
+    count, rng = 100_000, new_rng()
     levels, model = (
         rng.random(count),
         DefensiveBooster(outcome_range=(0, 1), schema=Schema(target="y", time="t", lags="1d", series="s")),

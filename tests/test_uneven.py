@@ -7,6 +7,7 @@ import pytest
 import defboost
 from defboost import DefendedForecaster, MulticlassForecaster, Schema
 from defboost.forecasting.schedule.maturity import Gate
+from tests.seeds import new_rng
 from tests.support import ROOT, raised_codes
 
 PER_DAY = 40
@@ -14,7 +15,7 @@ KNOWN_AT = Schema(time="sent", known_at="known")
 
 
 def stream(seed, rows, days_of):
-    rng = np.random.default_rng(seed)
+    rng = new_rng(seed)
     frame = pd.DataFrame({"x": rng.normal(size=rows)})
     frame["p"] = 1 / (1 + np.exp(0.6 - 1.5 * frame.x))
     frame["sent"] = pd.Timestamp("2025-01-01") + pd.to_timedelta(np.arange(rows) / PER_DAY, "D").round("s")

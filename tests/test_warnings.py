@@ -15,11 +15,12 @@ from defboost.experiment.planning.streams import completed
 from defboost.experiment.running.replay import replay_of
 from defboost.forecasting.engine.saving import learned_arrays
 from tests import biased
+from tests.seeds import new_rng
 from tests.support import CASES, ROOT, STREAMS
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
-RNG = np.random.default_rng(0)
+RNG = new_rng()
 NOISE, COIN, RARE, AMOUNT = (
     RNG.normal(size=1000),
     RNG.integers(2, size=1000),
@@ -148,7 +149,7 @@ def test_it_finds_lyon_by_every_route_and_keeps_it_in_the_state(forecast, write,
 
 def test_a_finding_lapses_and_the_state_does_not_grow():
     rng, model = (
-        np.random.default_rng(0),
+        new_rng(),
         DefendedForecaster("p", outcome_range="real", refine_base=False, schema=Schema()),
     )
     found, sizes = [], set()

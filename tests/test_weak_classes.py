@@ -24,6 +24,7 @@ from defboost.paper.transcripts import Transcript
 from defboost.paper.weak_classes import FEATURE_CLASSES, FeatureStream, checked_settings, features_for
 from defboost.paper.weak_learners import weak_arguments
 from tests import plain, plain_features
+from tests.seeds import new_rng
 from tests.support import CONTEXT_METHODS, METHODS, mixed_rows
 
 SEED = 0
@@ -36,7 +37,7 @@ each_class = pytest.mark.parametrize("weak_class", FEATURE_CLASSES)
 
 def table_of(count, extra_columns=0):
     """Skewed, tied and drifting numbers, ever new categories, and missing values of both kinds."""
-    rng = np.random.default_rng(SEED)
+    rng = new_rng(SEED)
     size, town = rng.lognormal(0, 2, count), rng.choice(["Ayr", "Bath", "Cork", None], count)
     labels = np.where((size > 1) ^ (town == "Ayr") ^ (rng.random(count) < 0.1), 1.0, -1.0)
     size[1:][rng.random(count - 1) < 0.1], town[0] = np.nan, "Ayr"
@@ -83,7 +84,7 @@ def test_vector_cosines_and_sines_are_accurate():
 
 
 def test_fourier_features_on_all_columns_give_the_gaussian_kernel():
-    table = pa.table({name: np.random.default_rng([SEED, c]).normal(size=40) for c, name in enumerate("abc")})
+    table = pa.table({name: new_rng(SEED, c).normal(size=40) for c, name in enumerate("abc")})
     waves = matrix_of("rbf", table, size=40_000, active_columns=3, bandwidth=0.7, seed=SEED)[:, 1:]
     scaled = (ranked_cells(table).ranks - 0.5) * 12**0.5
     kernel = np.exp(-((scaled[:, None] - scaled) ** 2).mean(axis=2) / (2 * 0.7**2))
@@ -91,7 +92,7 @@ def test_fourier_features_on_all_columns_give_the_gaussian_kernel():
 
 
 def test_ranks_stay_near_the_true_ones_on_a_long_periodic_column():
-    values = np.arange(50_000) % 64 + np.random.default_rng(SEED).random(50_000)
+    values = np.arange(50_000) % 64 + new_rng(SEED).random(50_000)
     ranks = ranked_cells(pa.table({"hour": values})).ranks[:, 0]
     assert np.abs(ranks - values / 64)[2000:].max() < 0.07
 
@@ -134,7 +135,7 @@ RULES = {
 @pytest.mark.parametrize("method", FIVE)
 def test_each_booster_learns_a_band_an_xor_and_a_ring(method, weak_class):
     columns, rule = RULES[weak_class]
-    x = np.random.default_rng(SEED).uniform(-1, 1, (columns, 5000))
+    x = new_rng(SEED).uniform(-1, 1, (columns, 5000))
     table, labels = pa.table({f"x{c}": 10.0**c * x[c] for c in range(columns)}), np.where(rule(x), 1.0, -1.0)
     weak = {"seed": SEED} if weak_class == "rbf" else {}
     own, linear = (signed(method, *each) for each in ((weak_class, table, labels, weak), ("linear", table, labels)))
@@ -169,7 +170,7 @@ def test_the_oracles_regret_stays_under_its_bound(weak_class, adversary):
 
 
 def test_a_single_stump_has_the_norm_that_the_manual_gives():
-    table = pa.table({name: np.random.default_rng([SEED, c]).normal(size=600) for c, name in enumerate("abcd")})
+    table = pa.table({name: new_rng(SEED, c).normal(size=600) for c, name in enumerate("abcd")})
     matrix, ranks = matrix_of("stumps", table, size=512), ranked_cells(table).ranks
     for k in (1, 8, 15):
         stump = np.where(ranks[:, 2] >= k / 16, 1.0, -1.0)
@@ -202,7 +203,7 @@ def test_theorem_checks_are_for_the_runs_own_class_and_need_no_whole_matrix(meth
 
 
 def test_the_linear_boosters_forecasts_break_the_bound_for_stumps():
-    x = np.random.default_rng(SEED).uniform(-1, 1, 20_000)
+    x = new_rng(SEED).uniform(-1, 1, 20_000)
     table, labels = pa.table({"x": x}), np.where(np.abs(x) < 0.5, 1.0, -1.0)
     found = examiner("stumps", table, labels)
     own, linear = (shares_of(found, "defensive", signed("defensive", c, table, labels)) for c in ("stumps", "linear"))
@@ -232,7 +233,7 @@ def test_the_library_gives_the_pipelines_forecasts_and_certifies_its_class(weak_
 @pytest.mark.parametrize("more", [{}, {"adaptive": True, "horizon": 300, "outcome_range": "real"}])
 def test_rows_batches_and_a_saved_model_agree_under_delay_and_weights(weak_class, more, tmp_path):
     rows, outcomes = mixed_rows(SEED, 240)
-    weights = np.random.default_rng(SEED).uniform(0.1, 2, 240)
+    weights = new_rng(SEED).uniform(0.1, 2, 240)
     whole, parts = (DefensiveBooster(weak_class=weak_class, schema=Schema(delay=7), **more) for _ in range(2))
     expected = whole.learn_many(rows, outcomes, weights=weights)
     forecasts = list(parts.learn_many(rows[:78], outcomes[:78], weights=weights[:78]))  # a column has yet to come
@@ -256,7 +257,7 @@ def test_a_row_that_waits_is_learned_with_the_ranks_that_it_was_served_with(weak
 
 
 def test_stumps_learn_new_categories_and_what_a_missing_value_means():
-    rng = np.random.default_rng(SEED)
+    rng = new_rng(SEED)
     shops, is_missing = rng.integers(0, 4 + np.arange(6000) // 200), rng.random(6000) < 0.3
     rows = pd.DataFrame({"shop": [f"s{n}" for n in shops], "x": np.where(is_missing, np.nan, rng.normal(size=6000))})
     outcomes = (shops % 2 == 0) | is_missing
@@ -266,7 +267,7 @@ def test_stumps_learn_new_categories_and_what_a_missing_value_means():
 @each_class
 @pytest.mark.parametrize("shape", [(300, 1000), (60_000, 1)])
 def test_memory_is_bounded_on_a_wide_table_and_on_a_long_one(weak_class, shape):
-    rows, model = np.random.default_rng(SEED).normal(size=shape), DefensiveBooster(weak_class=weak_class, monitor=False)
+    rows, model = new_rng(SEED).normal(size=shape), DefensiveBooster(weak_class=weak_class, monitor=False)
     DefensiveBooster(weak_class=weak_class, monitor=False).learn_many(rows[:5], rows[:5, 0] > 0)  # loads the kernels
     tracemalloc.start()
     forecasts = model.learn_many(rows, rows[:, 0] > 0)
@@ -297,7 +298,7 @@ def test_a_setting_that_cannot_be_used_is_refused(arguments, message):
 
 @pytest.mark.parametrize("method", ["defensive", "bbm"])
 def test_the_command_keeps_its_class_in_the_state(method, forecast, refusal, write, tmp_path):
-    x = np.random.default_rng(SEED).uniform(-1, 1, 1200)
+    x = new_rng(SEED).uniform(-1, 1, 1200)
     table, state = pd.DataFrame({"x": x, "y": np.abs(x) < 0.5}), tmp_path / "state"
     first, second = (write(rows.to_csv(index=False), f"{len(rows)}.csv") for rows in (table[:1000], table[1000:]))
     forecast(first, "--target", "y", "--method", method, "--weak-class", "stumps", "--state", state)

@@ -24,6 +24,7 @@ from defboost.kernels.compiler import implements
 from defboost.kernels.contexts import Problem
 from defboost.paper import transcripts
 from tests import plain
+from tests.seeds import new_rng
 from tests.support import CONTEXT_METHODS, METHODS, STREAMS, plan
 
 SEED = 0
@@ -54,7 +55,7 @@ def table(write):
     """The outcome is a category's, but for a tenth of the rows."""
 
     def stream(**changes):
-        rng = np.random.default_rng(SEED)
+        rng = new_rng(SEED)
         rows = pd.DataFrame({"town": rng.choice(["Ayr", "Bath", "Cork"], 900), "x": rng.normal(size=900).round(3)})
         rows = rows.assign(y=(rows.town == "Ayr") ^ (rng.random(900) < 0.1), w=rng.uniform(0.5, 2, 900))
         rows.loc[rng.random(900) < 0.1, "x"] = np.nan

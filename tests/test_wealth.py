@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, MulticlassForecaster
+from tests.seeds import new_rng
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
@@ -26,7 +27,7 @@ def most_wealth(rows):
 
 def duel(model, delay, outcome_of):
     """Yield each row's key before it is resolved. The base is wrong, so that the auditors have something to win."""
-    rng, served = np.random.default_rng(0), {}
+    rng, served = new_rng(), {}
     for key in range(ROUNDS):
         x = rng.normal()
         served[key] = x, model.serve(key, {"x": x, "p": 0.9 if x < 0 else 0.1})

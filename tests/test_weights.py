@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from defboost import DefendedForecaster, DefensiveBooster, InputError, MulticlassForecaster, Schema, river, sklearn
+from tests.seeds import new_rng
 
-RNG = np.random.default_rng(0)
+RNG = new_rng()
 FRAME = pd.DataFrame({"x": RNG.normal(size=3000), "y": RNG.integers(2, size=3000)}).eval("w = 1 + 3 * y")
 MODELS = [DefendedForecaster, DefensiveBooster, MulticlassForecaster]
 

@@ -1,4 +1,4 @@
-"""WatchedRow our forecasts and a base model's for bias: each served row is bet on in every group that it belongs to."""
+"""Watch our forecasts and a base model's for bias: each served row is bet on in every group that it belongs to."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -8,14 +8,16 @@ import math
 from dataclasses import dataclass, field
 
 COHORT = 32  # rows that were served one after another
-_SURE, _LEAST_GAP = 5.0, 0.2  # standard errors; and the difference in the mean logarithm of the age
-_ABOUT_AS_SOON = 2.0  # times the mean age
-_UNUSUAL_STREAK, _SHORT_STREAK = 3, 4  # times the longest before it, which counts as at least this
+_SURE = 5.0  # standard errors
+_LEAST_GAP = 0.2  # between two sides' mean logarithms of the age
+_ABOUT_AS_SOON = 2.0  # another label ends a streak if its age is within this multiple of the streak's mean age
+_UNUSUAL_STREAK = 3  # a streak is unusual if it is this many times as long as any before
+_SHORT_STREAK = 4  # outcomes. Earlier streaks count as at least this long
 
 
 @dataclass
 class Cohort:
-    middle: float  # in regression, what parts the sides
+    middle: float  # in regression, outcomes above this are on side 1 and the others on side 0
     counts: dict[int, int] = field(default_factory=dict)  # by side
     sums: dict[int, float] = field(default_factory=dict)  # of the logarithms of their ages
     squares: float = 0.0  # about the mean
@@ -67,7 +69,7 @@ class Streak:
 
     side: int | None = None
     count: int = 0
-    ages: int = 0  # in all
+    ages: int = 0  # their sum
     slower_side: int | None = None  # another label that has come meanwhile, but only much later
     longest: dict[int, int] = field(default_factory=dict)  # of the earlier streaks, by side
 
@@ -82,7 +84,7 @@ class Streak:
             self.side, self.count, self.ages = side, self.count + 1, self.ages + age
 
     def is_unusual(self) -> bool:
-        """The first is, since nothing has yet shown that another label can come as soon."""
+        """A stream's first streak always is, since nothing has yet shown that another label can come as soon."""
         if self.side is None:
             return False
         return not self.longest or self.count > _UNUSUAL_STREAK * max(self.longest.get(self.side, 0), _SHORT_STREAK)

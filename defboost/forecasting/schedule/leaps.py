@@ -13,13 +13,13 @@ from defboost.kernels.compiler import Flags
 
 _LEAST_LEAP, _GAPS_IN_A_LEAP = 25 * DAY, 10  # a mistyped month is a leap, if rows come daily
 _FEWEST_STEPS = 5  # that show how far apart times can be
-_TRUE_RUN, _TRUE_SPAN = 3, 2 * DAY  # so many rows that go on for so long after a leap show a pause, and no slip
+_TRUE_RUN, _TRUE_SPAN = 3, 2 * DAY  # a leap is a true pause if this many rows go on from it, for this long
 NEARLY_A_YEAR = 300 * DAY
 
 
 @dataclass
 class TimeRange:
-    """Of the rows that were taken in. A step is one that has widened it."""
+    """The times of the rows that were taken in. Each time that widened the range counts as a step."""
 
     earliest: float | None = None
     latest: float | None = None
@@ -48,7 +48,7 @@ class TimeRange:
             self.earliest, self.latest = min(self.earliest, time), max(self.latest, time)
 
     def including(self, times: Floats) -> Self:
-        """`add` for each, to a copy."""
+        """A copy of the range, with these times added."""
         known = np.append([self.earliest, self.latest] if self.latest is not None else times[:1], times)
         steps = np.diff(np.maximum.accumulate(known) - np.minimum.accumulate(known))[-len(times) :]
         longest = max(self.longest_step, steps.max().item())
@@ -66,7 +66,7 @@ def _early_leaps(times: Floats) -> Flags:
 
 
 def _goes_on(known: TimeRange, time: float, begins_a_source: bool) -> bool:
-    """Whether it bears out a leap that earlier rows made."""
+    """Whether this time goes on from a leap that earlier rows made, and so shows that it was a true pause."""
     return known.doubted is not None and time > known.doubted + (0 if begins_a_source else _TRUE_SPAN)
 
 

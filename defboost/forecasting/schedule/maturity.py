@@ -18,7 +18,8 @@ from defboost.forecasting.tasks import Task
 POSITIVE = 1
 _MANY_AWAITED = 16  # rows. With fewer, a streak can do little harm
 _HISTORY = 100  # rows, that give a model something to go on while it holds outcomes
-_PATIENCE, _FORGETTING = 1.1, 0.01  # times the longest age of late, which fades at this rate
+_PATIENCE = 1.1  # a row is given up on at this multiple of the longest recent age
+_FORGETTING = 0.01  # the rate at which that longest age fades
 _MEAN_RATE = 0.01
 
 
@@ -32,7 +33,7 @@ class Maturity:
     longest_ages: dict[int, float] = field(default_factory=dict)  # by side
     furthest: int = -1  # the serial of the latest row to have overtaken another
     mean: float | None = None  # of the outcomes lately
-    has_history: bool = False  # from before the first outcome that came out of order
+    has_history: bool = False  # `_HISTORY` rows were learned before any outcome came out of order
     may_hold: bool = True
     silence_is_an_outcome: bool = False  # expired rows have been given one
 
@@ -60,7 +61,7 @@ class Maturity:
         return cls(**saved | parts)
 
     def close_cohorts(self, awaited: Iterable[int], served: int) -> None:
-        """Forget those that can get no more outcomes."""
+        """Forget the cohorts that can get no more outcomes."""
         still_open = {serial // COHORT for serial in (*awaited, served)}
         self.test.cohorts = {number: each for number, each in self.test.cohorts.items() if number in still_open}
 
