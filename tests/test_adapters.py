@@ -11,6 +11,7 @@ from defboost import InputError, river, sklearn
 from defboost.forecasting.models.methods import METHODS
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("method", METHODS)
 def test_river_checks(method):
     checks.check_estimator(river.DefensiveClassifier(method))
@@ -26,6 +27,7 @@ def test_river_pipelines_and_progressive_validation(method, delay):
     assert evaluate.progressive_val_score(datasets.TrumpApproval(), regressor, metrics.MAE(), delay=delay).get() < 1.5
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("estimator", [sklearn.DefensiveClassifier, sklearn.DefensiveRegressor])
 def test_sklearn_checks(estimator, method):

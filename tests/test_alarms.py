@@ -65,7 +65,7 @@ def test_a_base_that_says_nothing_is_not_called_inverted():
 
 
 def test_a_small_steady_bias_is_found():
-    (finding,) = biased.small_bias_findings(0)
+    finding = biased.small_bias_findings(0)[0]
     assert finding.outcome - finding.forecast == pytest.approx(0.04, abs=0.01)
 
 

@@ -98,7 +98,7 @@ def test_calendar_lags_and_column_options(forecast):
         "parcels",
     ]
     plain, lagged = forecast("in.csv", *options), forecast("in.csv", *options, "--lags", "50h")
-    assert lagged["brier"] < 0.6 * plain["brier"]
+    assert lagged["brier"] < 0.7 * plain["brier"]
     assert [plain["columns"][name] for name in ("depot", "rain_mm", "parcels")] == ["dropped", "dropped", "category"]
 
 

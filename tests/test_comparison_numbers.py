@@ -182,6 +182,7 @@ def best_run(made, method, weak="linear"):
     return min(tried, key=lambda run: scores_of(made, run)[METHODS[method].get("judged_by", "loss")], default=None)
 
 
+@pytest.mark.pipeline
 def test_the_best_setting_counts_and_weights_do(wide):
     comparison, made = wide
     for row in comparison.chosen.itertuples():
@@ -226,6 +227,7 @@ def times(ratio):
     return f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     ("claim", "method", "baselines", "score", "limit"),
     [
@@ -270,6 +272,7 @@ KINDS |= {"Delayed labels": ["stocks-delay-3mo"], "Untouched, on time": ["stocks
 KINDS |= {"Untouched, delayed": ["stocks-delay-3mo"]}
 
 
+@pytest.mark.pipeline
 def test_where_defended_stands(wide):
     comparison, made = wide
     survey = survey_of(comparison)
@@ -297,6 +300,7 @@ def test_where_defended_stands(wide):
     assert axes.collections[0].get_segments()[0][0, 0] == approx(statistics.median(ratios))
 
 
+@pytest.mark.pipeline
 def test_a_surveys_times_and_the_papers_streams_shuffled(wide):
     comparison, made = wide
     survey, streams = survey_of(comparison), KINDS["All, on time"]
@@ -315,6 +319,7 @@ def test_a_surveys_times_and_the_papers_streams_shuffled(wide):
         assert row == ["Bank", order, number(errors(made[stream], best_run(made[stream], "defensive")).mean()), *over]
 
 
+@pytest.mark.pipeline
 def test_a_surveys_weak_learners_delays_and_outside_checks(wide):
     comparison, made = wide
     survey = survey_of(comparison)

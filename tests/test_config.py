@@ -101,6 +101,7 @@ def test_only_the_papers_settings_write_to_results():
     assert len(folders) == len(others) and {folder.parent for folder in folders} == {Path("results")}
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("launcher", [[], ["hydra/launcher=joblib"]])
 def test_run_sweeps(tmp_path, launcher):
     arguments = ["-m", "method=defensive,ogb", "method.learners=2,20", "stream.rounds=500", "seed=3", *launcher]

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -86,9 +87,9 @@ def through_a_file(model, path, name):
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize("name", MODELS)
-@settings(max_examples=2)
-@given(st.integers(0, 999), st.lists(st.integers(1, ROUNDS - 1), min_size=2, max_size=2, unique=True))
-def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path_factory, name, schedule, seed, stops):
+def test_a_replay_single_calls_and_a_saved_run_agree(tmp_path_factory, name, schedule):
+    seed = zlib.crc32(f"{name} {schedule}".encode())
+    stops = new_rng(seed).choice(range(1, ROUNDS), 2, replace=False).tolist()
     rows, outcomes, hours, known = stream(seed, name)
     if schedule == "same time":  # there a row without its outcome is only forecast
         outcomes = np.nan_to_num(outcomes)
@@ -208,6 +209,7 @@ def duel(model, rows, advice, delays, labels):
         pending.append((t, model.serve(t, rows[t])))
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("delays", DELAYS)
 @pytest.mark.parametrize(
     ("kind", "labels"),

@@ -53,6 +53,7 @@ def test_they_take_their_noise_and_their_margin():
     assert np.mean(clean != noisy) == pytest.approx(0.5, abs=0.04)
 
 
+@pytest.mark.pipeline
 def test_ones_own_generator_gets_its_keys_and_a_key_that_it_lacks_is_noted(tmp_path):
     mine = {"config_dir": str(own_project(tmp_path) / "mine")}
     contexts, labels = generated("noisy", "stream.flip=1", "stream.rate=-5", **mine)  # no rule of ours is for its rate
@@ -106,6 +107,7 @@ def test_one_that_is_read_by_way_of_another_is_taken(overrides):
     assert support.plan(*overrides.split())[1]
 
 
+@pytest.mark.pipeline
 def test_each_command_refuses_with_status_2(tmp_path, refusal):
     assert "nothing that is run" in refusal("run", "stream=xor", "+speed=2")
     assert run(["run", "method=brier_aggregator", "stream.gamma=0.2", "stream.rounds=20"]) == 0  # its members read it

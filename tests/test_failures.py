@@ -162,6 +162,7 @@ def test_letters_that_our_fonts_lack_get_another_font_or_a_note(comparison_of, m
         assert len(style.mpl.rcParams["font.family"]) == 2 and fonts.font_notes(["Ж"]) == []
 
 
+@pytest.mark.pipeline
 def test_both_forms_of_best_of_work_in_a_plan_and_in_one_run(tmp_path):
     write_config(tmp_path, "method/lists", {"defaults": ["ogb", "_self_"], "best_of": {"step": [0.01, 4, 0.1]}})
     groups = [{"step": step} for step in (0.01, 4, 0.1)]

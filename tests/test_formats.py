@@ -250,6 +250,7 @@ def test_any_bytes_give_rows_or_an_input_error(tmp_path_factory, content, option
     assert read_through(path, **options) in (None, *range(1, len(content) + 1))
 
 
+@pytest.mark.pipeline
 @pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 @pytest.mark.parametrize("start", [b"", b"x,y\n", b"x,y\n1", HEADER.encode(), b'{"y":'], ids=range(5))
 @pytest.mark.parametrize(

@@ -168,6 +168,7 @@ def test_a_wild_value_does_not_poison_later_forecasts(wild, where):
         assert np.mean((model.learn_many(x, outcomes) - outcomes)[2000:] ** 2) < 0.04
 
 
+@pytest.mark.pipeline
 def test_unique_ids_do_not_grow_memory(make):
     model = make()
 

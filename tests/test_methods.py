@@ -217,6 +217,7 @@ def test_vowpal_wabbit_tells_numbered_columns_apart():
     assert np.mean((forecasts - given.replay.outcomes)[1000:] ** 2) < 0.13
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     ("kind", "target", "methods"),
     [

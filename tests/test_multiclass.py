@@ -135,6 +135,7 @@ def test_a_pipe_gets_the_chances_as_json():
     assert sum(json.loads(lines[3].split(",", 3)[3].strip()[1:-1].replace('""', '"')).values()) == pytest.approx(1)
 
 
+@pytest.mark.pipeline
 def test_river_and_scikit_learn():
     model = river.DefensiveClassifier(multiclass=True)
     checks.check_estimator(model.clone())

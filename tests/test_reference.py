@@ -98,6 +98,7 @@ def test_the_command_line_gives_the_published_loss(shared, forecast):
     assert summary["rows"] == 45_312 and round(summary["brier"], 4) == 0.0772
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     ("name", "target"),
     {

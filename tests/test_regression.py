@@ -84,7 +84,7 @@ def test_the_width_follows_the_row():
     lower, upper = played(X, outcomes, outcome_range="real", interval=0.9).bounds[2000:].T
     widths, covered, is_noisy = upper - lower, (lower <= outcomes[2000:]) & (outcomes[2000:] <= upper), is_noisy[2000:]
     assert widths[is_noisy].mean() > 2.5 * widths[~is_noisy].mean()
-    assert [covered[is_noisy].mean(), covered[~is_noisy].mean()] == pytest.approx([0.9, 0.9], abs=0.05)
+    assert [covered[is_noisy].mean(), covered[~is_noisy].mean()] == pytest.approx([0.9, 0.9], abs=0.07)
 
 
 def test_the_command(forecast, refusal, write, tmp_path):

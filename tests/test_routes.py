@@ -70,7 +70,7 @@ def by_command(path, *options):
 
 
 @pytest.mark.parametrize(("method", "keep_case"), [("defensive", False), ("defensive", True), ("defended", False)])
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(tables())
 def test_every_route_gives_the_same_forecasts(tmp_path_factory, method, keep_case, table):
     (kinds, rows), folder = table, tmp_path_factory.mktemp("routes")

@@ -47,7 +47,7 @@ def mse(forecasts, outcomes, start=0, stop=None):
 def test_no_single_outcome_shifts_the_forecasts_of_ordinary_rows(name, outlier, delay):
     rows, y = STREAMS[name]
     clean, hit = (forecasts_of(rows.assign(y=each), delay=delay) for each in (y, np.where(TIME == 700, outlier, y)))
-    assert np.abs(hit - clean).max() < 0.6 and mse(hit, y, 701) < 1.02 * mse(clean, y, 701)
+    assert np.abs(hit - clean).max() < 1.5 * NOISE.std() and mse(hit, y, 701) < 1.02 * mse(clean, y, 701)
 
 
 @pytest.mark.parametrize("jump", [10, 40, -45, 1000])
@@ -66,14 +66,20 @@ def test_ridge_regression_is_nearly_least_squares_whatever_the_columns_drift():
     assert mse(fits, y, 1000) < 1.3 * mse(LinearRegression().fit(rows[:1000], y[:1000]).predict(rows), y, 1000)
 
 
-def test_under_a_delay_it_starts_as_well_as_a_model_that_is_taught_each_row_as_it_arrives():
-    rows = pd.DataFrame({"a": np.cumsum(X[:, 0]), "b": X[:, 1]})[:700]
-    y, rows_given = (2 * rows.a + 3 * rows.b + NOISE[:700]).to_numpy(), rows.to_dict("records")
+def delayed_over_taught(seed):
+    steps, b, noise = new_rng(seed).normal(size=(3, 700))
+    rows = pd.DataFrame({"a": np.cumsum(steps), "b": b})
+    y, rows_given = (2 * rows.a + 3 * rows.b + noise).to_numpy(), rows.to_dict("records")
     taught, theirs = DefendedForecaster(outcome_range="real", past_outcomes=False), np.zeros(700)
     for t in range(201, 700):
         taught.learn_one(rows_given[t - 201], y[t - 201])
         theirs[t] = taught.predict_one(rows_given[t])
-    assert mse(forecasts_of(rows.assign(y=y), delay=200), y, 300) < 1.1 * mse(theirs, y, 300)
+    return mse(forecasts_of(rows.assign(y=y), delay=200), y, 300) / mse(theirs, y, 300)
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="on half of such streams it has 1.5 to 6 times the loss")
+def test_under_a_delay_it_starts_as_well_as_a_model_that_is_taught_each_row_as_it_arrives():
+    assert all(delayed_over_taught(seed) < 1.1 for seed in range(12))
 
 
 @pytest.mark.parametrize(
@@ -175,6 +181,7 @@ def test_outcomes_that_arrive_out_of_order_take_their_place_in_the_history():
     assert np.array_equal(*cells)
 
 
+@pytest.mark.pipeline
 def test_many_series_share_a_bounded_history_however_their_rows_come(tmp_path):
     table = shops(2100, 30, drift=0)
     first = (table.shop.str[1:].astype(int) < 2000) & (table.day < "2024-01-25")

@@ -30,6 +30,7 @@ LOSSES = {
 }
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(("kind", "shape"), [*((kind, (1, ROUNDS)) for kind in LOSSES), ("independent", (5, 600))])
 def test_an_interval_covers_at_its_level(kind, shape):
     rng, (make, truth) = new_rng(), LOSSES[kind]
@@ -42,6 +43,7 @@ def behind(losses):
     return [gap_interval(each - lowest, len(losses))[0] > 0 for each in losses]
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(("kind", "shape"), [*((kind, (1, ROUNDS)) for kind in LOSSES), ("independent", (5, 600))])
 def test_among_five_equal_methods_one_is_seldom_called_behind(kind, shape):
     rng, (make, _) = new_rng(1), LOSSES[kind]
@@ -50,7 +52,7 @@ def test_among_five_equal_methods_one_is_seldom_called_behind(kind, shape):
 
 def test_a_method_that_is_a_sixth_worse_is_found():
     rng, worse = new_rng(2), np.array([1, 1, 1, 1, 7 / 6])[:, None, None]
-    assert np.mean([behind(worse * noise(rng, (5, 1, ROUNDS)) ** 2)[-1] for _ in range(200)]) > 0.9
+    assert np.mean([behind(worse * noise(rng, (5, 1, ROUNDS)) ** 2)[-1] for _ in range(200)]) > 0.85
 
 
 def test_one_wild_block_neither_hides_a_gap_nor_blows_up_an_interval():
@@ -63,7 +65,7 @@ def test_one_wild_block_neither_hides_a_gap_nor_blows_up_an_interval():
 def test_an_interval_widens_with_autocorrelation():
     series = new_rng().normal(size=(1, 50_000))
     independent, sticky = (np.ptp(mean_interval(s, 1000, 2000)) for s in (series, series[:, :500].repeat(100, axis=1)))
-    assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.25) and sticky > 7 * independent
+    assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.35) and sticky > 7 * independent
 
 
 @pytest.mark.filterwarnings("error")

@@ -145,6 +145,7 @@ def stepper(matrix, given, built_in, weights):
     return step
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     ("base", "built_in"), [*((base, None) for base in BASES), ("good", "terrible"), ("fitful", "noise")]
 )

@@ -160,6 +160,7 @@ def test_three_ways_to_say_a_delay(forecast):
         assert by_rows["rivals"][name]["brier"] == pytest.approx(((forecasts.fillna(0.5) - outcomes) ** 2).mean())
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("timed", [[], ["--time", "sent", "--lags", "1d"]], ids=["untimed", "timed"])
 @pytest.mark.parametrize("columns", [["order", "late"], None], ids=["alone", "with the other columns"])
 def test_the_daily_job(forecast, refusal, columns, timed):
@@ -242,6 +243,7 @@ def test_a_state_of_format_1_takes_up_ids(forecast):
     assert forecast("outcomes.csv", "--state", "s")["learned"] == 30
 
 
+@pytest.mark.pipeline
 def test_many_series_take_bounded_memory():
     count, rng = 100_000, new_rng()
     levels, model = (

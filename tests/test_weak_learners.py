@@ -238,6 +238,7 @@ def _update(own, x, c):
     bank.update(own.balls, x, c)
 
 
+@pytest.mark.pipeline
 def test_a_compiled_bank_runs_and_its_code_is_never_cached(table):
     cached = len(ogb._rounds._cache._cache_file._load_index())
     forecasts = played("ogb", own(scaled), in_protocol())
