@@ -46,6 +46,7 @@ def assert_within_the_lemma(model):
     assert certificate.self_orthogonality <= certificate.self_orthogonality_bound
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("delay", ["none", "steady"])
 @pytest.mark.parametrize("refines", [True, False])
 @pytest.mark.parametrize("adversary", ADVERSARIES)
@@ -109,6 +110,7 @@ def test_a_recorded_run_is_certified_on_the_same_bands():
     )
 
 
+@pytest.mark.pipeline
 def test_each_series_is_covered_against_an_adversary_who_aims_just_outside_one():
     model, rng, covered = (
         DefendedForecaster(outcome_range="real", interval=0.9, schema=Schema(series="shop")),

@@ -59,6 +59,7 @@ def test_a_bad_override_is_named_in_one_line(override, named):
     assert named in str(error.value) and "\n" not in str(error.value)
 
 
+@pytest.mark.pipeline
 def test_snakemake_and_run_refuse_before_any_work(tmp_path, refusal):
     assert (
         snakemake(tmp_path, "method.learners=0", passes=False).splitlines()[-1].startswith("error: method.learners=0")

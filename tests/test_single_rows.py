@@ -36,7 +36,7 @@ def run(name, timing, route):
 @pytest.mark.parametrize(
     ("name", "route"),
     [
-        *(("booster, range", route) for route in ROUTES),
+        *(pytest.param("booster, range", route, marks=pytest.mark.pipeline) for route in ROUTES),
         ("base column", record.with_the_target),
         ("river base", record.dict_by_dict),
         ("multiclass", record.served_singly),
@@ -71,6 +71,7 @@ def test_an_ordinary_row_needs_no_table_and_no_copy_of_the_model(route, timing, 
     assert tables == [] and sum(each is model._engine for each in copies) <= 1
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("longest_journal", [7, 4096])
 @pytest.mark.parametrize("timing", ["time and series", "delay in time", "known at"])
 def test_predicting_other_times_changes_nothing(timing, longest_journal, monkeypatch):

@@ -84,6 +84,7 @@ def test_fit_does_not_mind_sorted_labels():
     assert codes(sklearn.DefensiveClassifier(shuffle=False).fit(X[order], y[order]).model_) == ["sorted"]
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("name", catalog.Catalog().load("experiment")["field"]["streams"][:-1])
 def test_the_public_tables_raise_neither(shared, name):
     stream = completed(STREAMS[name], None) | {"rounds": 6000}

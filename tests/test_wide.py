@@ -83,6 +83,7 @@ def test_a_stream_whose_package_is_absent_is_missing(tmp_path):
     assert describe_missing({"own": status}) == ["Missing: own: nowhere is not installed."]
 
 
+@pytest.mark.pipeline
 def test_every_function_of_ours_gives_its_stream(tmp_path):
     for name in [name for name, stream in STREAMS.items() if "function" in stream]:
         replay = replayed(tmp_path, **STREAMS[name] | {"rounds": 500})
