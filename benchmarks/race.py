@@ -3,7 +3,8 @@
 import math
 import os
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import replace
+from functools import partial, wraps
 from typing import Any
 from unittest import mock
 
@@ -48,6 +49,20 @@ def _kernels_alone(kind: Any, rows: list[dict[str, float]], outcomes: list[bool]
     return seconds(race)
 
 
+def _trees_alone(features: Any, outcomes: Any) -> float:
+    """The time within one stage of a batch. It cannot be shared between cores."""
+    model, times = DefendedForecaster(), []
+    trees = model._engine.stages["trees"]
+
+    @wraps(trees.kernel)
+    def clocked(*arguments: Any) -> None:
+        times.append(seconds(partial(trees.kernel, *arguments)))
+
+    model._engine.stages["trees"] = replace(trees, kernel=clocked)
+    model.learn_many(features, outcomes)
+    return sum(times)
+
+
 def _replayed(method: str, stream: Stream) -> float:
     runs: dict[str, Run] = {}
     return play(add_run(runs, METHODS, method, {}), runs, stream).seconds
@@ -70,7 +85,8 @@ def _on_electricity() -> Iterator[Row]:
     clocks = [partial(_row_by_row, build, *stream) for build in builders]
     clocks += [partial(_kernels_alone, kind, *stream) for kind in (DefensiveBooster, DefendedForecaster)]
     batches = batch, mock.patch.dict(os.environ, OMP_NUM_THREADS="1")(batch), partial(batch, monitor=False)
-    costs = [1e6 * taken / len(outcomes) for taken in side_by_side(*clocks, *batches)]
+    trees_alone = partial(_trees_alone, features, outcomes)
+    *costs, trees = (1e6 * taken / len(outcomes) for taken in side_by_side(*clocks, *batches, trees_alone))
     booster, bare_booster, logistic, defended, arf, booster_kernels, defended_kernels, batched, alone, bare = costs
     unit = "µs a row"
     yield ratio("The booster, dict by dict, against River's scaled logistic regression", booster, logistic, unit, 1.2)
@@ -82,6 +98,7 @@ def _on_electricity() -> Iterator[Row]:
     ):
         yield Row(f"Of {title} time, calling and running kernels", f"{kernels:.3g} {unit}", f"{kernels / whole:.0%}")
     yield ratio("`defended`, in one batch, against the same", batched, arf, unit, 7)
+    yield Row("Of that time, the trees and the neighbours", f"{trees:.3g} {unit}", f"{trees / batched:.0%}")
     measured = f"{batched:.3g} against {alone:.3g} {unit}"
     yield Row("The same batch on two cores, against one", measured, f"{alone / batched:.2f}×")
     measured = f"{batched:.3g} against {bare:.3g} {unit}"
