@@ -63,9 +63,12 @@ def test_one_wild_block_neither_hides_a_gap_nor_blows_up_an_interval():
 
 
 def test_an_interval_widens_with_autocorrelation():
-    series = new_rng().normal(size=(1, 50_000))
-    independent, sticky = (np.ptp(mean_interval(s, 1000, 2000)) for s in (series, series[:, :500].repeat(100, axis=1)))
-    assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.35) and sticky > 7 * independent
+    def median_width(many):
+        return np.median([np.ptp(mean_interval(series, 1000, 2000)) for series in many])
+
+    many = new_rng().normal(size=(9, 1, 50_000))
+    independent, sticky = median_width(many), median_width(many[..., :500].repeat(100, axis=-1))
+    assert independent == pytest.approx(2 * 1.96 / 50_000**0.5, rel=0.25) and sticky > 7 * independent
 
 
 @pytest.mark.filterwarnings("error")
