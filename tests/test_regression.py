@@ -49,7 +49,7 @@ def test_no_range_is_needed(name):
     errors = model.learn_many(rows, mean + noise) - mean - noise
     assert np.mean(errors[2000:] ** 2) < (8 if name == "a rare giant" else 1.5) * np.mean(noise[2000:] ** 2)
     assert model.certificate().multiaccuracy <= model.certificate().multiaccuracy_bound
-    assert "With no range" in str(model.certificate())
+    assert ("With no range" in str(model.certificate())) == (name != "a rare giant")  # whose bounds say nothing
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -12,6 +12,7 @@ BLOCKS = 32  # the most that a stream is cut into. Once it has that many rows, t
 _T_QUANTILES = {31: 2.04, 10: 2.228, 5: 2.571, 3: 3.182, 2: 4.303, 1: 12.71}
 _LEAST_FREEDOM = 3  # fewer covered no better in simulations, and a poor start would make the interval useless
 _WIDEST = 100.0  # a factor on the ratio of the losses
+_MOST_UNSEEN = 5.6  # Poisson's upper limit at 97.5 %, for a count of one
 _NEGLIGIBLE = 0.0005  # a share that would be printed as 0.0 %
 BASELINE_NAMES = {
     "running_mean": "the running mean",
@@ -30,21 +31,27 @@ class Lead(NamedTuple):
     high: float
 
 
+def _doubt(left_out: Floats) -> float:
+    """The factor by which a figure may be off, from its logarithms with each block left out."""
+    squares = (left_out - left_out.mean()) ** 2
+    freedom = min(max(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), _LEAST_FREEDOM), len(left_out) - 1)
+    quantile = np.interp(1 / freedom, [1 / each for each in _T_QUANTILES], list(_T_QUANTILES.values()))
+    return min(math.exp(quantile * math.sqrt((len(left_out) - 1) * squares.mean())), _WIDEST)
+
+
 def skill_score(ours: Floats, theirs: Floats) -> Lead:
     """From the losses in blocks of rows, which are taken as independent, so that errors in runs widen the interval.
 
     The interval is a jackknife's, on the logarithm of the ratio. If a few blocks hold most of the spread, as with
-    skewed outcomes or rare labels, only those count as degrees of freedom, after Satterthwaite.
+    skewed outcomes or rare labels, only those count as degrees of freedom, after Satterthwaite. A loss that lies
+    in one block may be far too high, but it cannot be as far too low.
     """
     ratio = float(ours.sum() / theirs.sum())
     if ratio == 0:
         return Lead(1.0, 1.0, 1.0)
-    left_out = np.subtract(*(np.log(np.maximum(1 - each / each.sum(), 1 / _WIDEST)) for each in (ours, theirs)))
-    squares = (left_out - left_out.mean()) ** 2
-    freedom = min(max(squares.sum() ** 2 / max((squares**2).sum(), 1e-300), _LEAST_FREEDOM), len(ours) - 1)
-    quantile = np.interp(1 / freedom, [1 / each for each in _T_QUANTILES], list(_T_QUANTILES.values()))
-    factor = min(math.exp(quantile * math.sqrt((len(ours) - 1) * squares.mean())), _WIDEST)
-    return Lead(1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
+    own, other = (np.log(np.maximum(1 - each / each.sum(), 1 / _WIDEST)) for each in (ours, theirs))
+    up, down = (min(_doubt(own - other), _MOST_UNSEEN * _doubt(each)) for each in (other, own))
+    return Lead(1 - ratio, 1 - ratio * up, 1 - ratio / down)
 
 
 class PairedLosses:

@@ -41,7 +41,7 @@ class Guarantee(NamedTuple):
         c, d = (norm * weak + own for weak, own in zip(self.multiaccuracy, self.self_orthogonality, strict=True))
         return c * np.sqrt(loss) + 1.5 * c**2 + 0.75 * d
 
-    def but_for(self, rounds: int) -> "Guarantee":
+    def but_for(self, rounds: float) -> "Guarantee":
         """Where the learners and the sums differ by so many rounds. Each adds at most 2 to a sum, and 4 to S."""
         return Guarantee(*(Bound(a, b + 2 * rounds + 2 * a * math.sqrt(rounds)) for a, b in self))
 

@@ -33,14 +33,18 @@ class Scope(NamedTuple):
 
 @dataclass(frozen=True)
 class Certificate:
-    """Averages over the rounds learned from, with outcomes scaled to [0, 1]. `print` it for a reading in words.
+    """Averages over the rounds learned from. `print` it for a reading in words.
+
+    Outcomes are scaled by their range. With no range, each outcome and forecast is its place in the span in which that
+    outcome was expected, and is cut to that span.
 
     Attributes
     ----------
     rounds, loss
-        How many, and their mean squared error.
+        How many, and their mean squared error, on a scale from 0 to 1.
     multiaccuracy, self_orthogonality
-        The largest mean product of a weak rule with the errors, and that of the forecasts themselves.
+        The largest mean product of a weak rule with the errors, and that of the scaled forecasts. Both are on a scale
+        from −1 to 1, where an error is twice as large.
     density, edge
         The mean absolute error, and the best weak rule's edge with rows weighted by it, for a binary outcome.
     multiaccuracy_bound, self_orthogonality_bound, edge_bound
@@ -185,7 +189,7 @@ def scale_in_words(certificate: Certificate) -> list[str]:
     if (cut := certificate._scope.cut) is None:
         return []
     return [
-        "With no range, these take each row's error as a share of the span in which its outcome was expected.",
+        "With no range, these are of places in the span in which each outcome was expected, which runs from -1 to 1.",
         f"An outcome beyond that span counts as on its edge, which happened on {counted(cut, 'row')}.",
     ]
 

@@ -1,9 +1,13 @@
 """The guarantees under delay, and those of `defended`. `docs/guarantees.md` derives them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from defboost.forecasting.boosting.wealth import ALLOWANCE, BASE_PRIOR, WEAK_PRIOR
+from defboost.forecasting.features.budget import MARGIN
+from defboost.forecasting.features.intervals import LAST_RESORT, gain_at
 from defboost.paper.bounds import SCALAR_REGRET, Bound, Guarantee, most_log_wealth, oracle_regret
 
 
@@ -42,3 +46,16 @@ def excess_over_base(rounds: int, delays: Delays = ON_TIME, is_refined: bool = F
     """The most by which the defended forecasts' total Brier loss can exceed their base's."""
     defence = 4 * (most_log_wealth(2, rounds, ALLOWANCE) - math.log(1 - 2 * WEAK_PRIOR))
     return delays.copies * (defence + (math.log(1 / BASE_PRIOR) / 2 if is_refined else 0.0))
+
+
+def most_loss(base_loss: Any, largest_move: Any, delays: Delays = ON_TIME) -> Any:
+    """With no range: the most total squared error, for forecasts that have been within `largest_move` of the base's."""
+    pending = delays.copies if delays.total else 0
+    return (np.sqrt((1 + MARGIN) * base_loss) + math.sqrt(pending) * largest_move) ** 2
+
+
+def excess_misses(delays: Delays = ON_TIME, is_one_series: bool = False) -> float:
+    """The most by which an interval's misses on one side exceed their share, apart from errors that set records."""
+    if is_one_series:
+        return LAST_RESORT / gain_at(0) + 3 * delays.copies
+    return LAST_RESORT / gain_at(delays.copies - 1) + 2 * delays.copies

@@ -28,6 +28,8 @@ _OF_PERSISTENCE = 0.25  # a leak errs far less than the latest outcome does
 # The outcome must change from row to row so often, or on this share of the rows that lack the commonest one.
 _ENOUGH_CHANGES, _CHANGES_BY_CHANCE = 40, 0.6
 _TELLING_SKILL = 0.5  # a model that is this good confirms a leak, where a label is too rare for the sample to
+_MOST_PARTS, _NOTHING_NEW = 12, 1e-12  # columns in a sum; and a share of one that the others leave
+_EXACT, _EXACT_FOR_CHANGES = 1e-5, 1e-3  # the most that a sum leaves of the variance, and of persistence's error
 _FEW_RUNS, _LONG = 5, 10  # for each label; and how many times longer than chance would make them
 _ONE_WAY = 0.99  # the share of a regression target's steps
 
@@ -195,6 +197,45 @@ def _leaks(sample: Sample, suspects: Iterable[Suspect], task: Task, skill: float
     }
 
 
+def _residuals(columns: Floats, values: Floats) -> Floats:
+    return values - columns @ np.linalg.lstsq(columns, values)[0]
+
+
+def _parts(sample: Sample, suspects: list[Suspect], task: Task) -> list[str]:
+    """The few suspects of which the outcome is a weighted sum, by orthogonal matching pursuit. A blank counts as 0."""
+    places = sample.places()[0]
+    labels, suspects = sample.labels[places], [each for each in suspects if each.arrival < len(sample.keys)]
+    if len(np.unique(labels)) < _FEWEST_ROWS or len(suspects) < 2:
+        return []
+    numbers = sample.numbers[[each.arrival for each in suspects]][:, places].T
+    numbers, y = numbers - numbers.mean(axis=0), labels - labels.mean()
+    numbers /= np.maximum(np.linalg.norm(numbers, axis=0), np.finfo(np.float64).tiny)
+    changes = labels - 2 * (sample.persistence[places] - task.middle)
+    most, chosen = min(_EXACT * (y @ y), _EXACT_FOR_CHANGES * (changes @ changes)), list[int]()
+
+    def error(columns: list[int]) -> float:
+        return float(np.sum(_residuals(numbers[:, columns], y) ** 2))
+
+    while error(chosen) > most:
+        if len(chosen) == min(_MOST_PARTS, len(suspects)):
+            return []
+        rest = _residuals(numbers[:, chosen], np.column_stack([y, numbers]))
+        gains = (rest[:, 0] @ rest[:, 1:]) ** 2 / np.maximum((rest[:, 1:] ** 2).sum(axis=0), _NOTHING_NEW)
+        chosen.append(int(np.argmax(gains)))
+    for column in list(chosen):
+        others = [each for each in chosen if each != column]
+        chosen = others if error(others) <= most else chosen
+    return [suspects[column].title for column in sorted(chosen)]
+
+
+def _parts_warning(titles: list[str]) -> InputWarning:
+    problem = (
+        f"in a sample, the outcome is all but exactly a weighted sum of the columns {', '.join(map(repr, titles))}"
+    )
+    remedy = f"If they are not known until the outcome is, the score is too good: leave them out with {spell('drop')}"
+    return InputWarning(f"{problem}. {remedy}.", "leak")
+
+
 def _leak_warning(title: str, share: float) -> InputWarning:
     problem = (
         f"the column {title!r} all but decides the outcome: alone, it removes {share:.0%} of the error in a sample"
@@ -233,8 +274,10 @@ def _sorted_warnings(sample: Sample, task: Task) -> list[InputWarning]:
 
 
 def leakage_warnings(
-    sample: Sample, suspects: Iterable[Suspect], task: Task, is_timed: bool, skill: float
+    sample: Sample, suspects: list[Suspect], task: Task, is_timed: bool, skill: float
 ) -> list[InputWarning]:
     """`skill` is the model's of late, over the running mean. In order of time, long runs are no surprise."""
     found = [_leak_warning(*leak) for leak in _leaks(sample, suspects, task, skill).items()]
+    if not found and not task.has_labels and len(parts := _parts(sample, suspects, task)) > 1:
+        found = [_parts_warning(parts)]
     return found[:_MOST_LEAKS] + ([] if is_timed else _sorted_warnings(sample, task))

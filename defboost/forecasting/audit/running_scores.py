@@ -50,6 +50,11 @@ class RunningScores(NamedTuple):
         """Over all the rows scored, as if each had a weight of one."""
         return float(self.losses["theirs"][:, _BASELINES.index(baseline)].sum() / max(self.clock[0].rows, 1))
 
+    def total_losses(self, baseline: str) -> tuple[float, float]:
+        """Ours on all the rows scored, and the baseline's."""
+        ours = self.losses["ours"][:, _BASELINES.index("running_mean")]
+        return float(ours.sum()), float(self.losses["theirs"][:, _BASELINES.index(baseline)].sum())
+
     def calibration_error(self) -> float | None:
         return binned_calibration_error(self.reliability) if self.reliability[_BIN_WEIGHT].any() else None
 

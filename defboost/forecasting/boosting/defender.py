@@ -20,6 +20,7 @@ from defboost.forecasting.boosting.wealth import (
     SELF_AUDITOR,
     WEAK_AUDITOR,
     Copies,
+    alarm,
     copy_for,
     new_copies,
     settle,
@@ -115,11 +116,12 @@ def _forecast(copies: Copies, copy: int, h: float, theta: float, g: float) -> fl
 
 
 @inline
-def _can_stay(copies: Copies, copy: int, h: float, theta: float, g: float) -> bool:
-    """At g, the third auditor stakes nothing."""
-    q_weak, q_self, _, _ = stakes_of(copies, copy, True)
-    stake = q_weak * h + q_self * theta * g
-    return abs(stake) - stake * g <= spare_gain(copies, copy, True)
+def _eased(copies: Copies, copy: int, h: float, theta: float, g: float, mu: float) -> float:
+    """It goes from g towards μ as the auditors raise the alarm, so a good g stays as it is, and there is no jolt."""
+    q_weak, q_self, q_base, _ = stakes_of(copies, copy, True)
+    eased = g + alarm(copies, copy) * (mu - g)
+    stake = q_weak * h + q_self * theta * eased + q_base * (g - eased) / 2
+    return eased if abs(stake) - stake * eased <= spare_gain(copies, copy, True) else mu
 
 
 @inline
@@ -148,8 +150,8 @@ def _defend(
     if events.serves[e]:
         g = _aggregated(copies.log_odds[copy], given.base[t], given.proposals[t])
         served.h, served.theta, served.copy, served.g = h, theta, copy, g
-        stays = is_lazy and not math.isnan(g) and _can_stay(copies, copy, h, theta, g)
-        forecasts[t] = g if stays else _forecast(copies, copy, h, theta, g)
+        mu = _forecast(copies, copy, h, theta, g)
+        forecasts[t] = _eased(copies, copy, h, theta, g, mu) if is_lazy and not math.isnan(g) else mu
     if math.isnan(events.labels[e]):
         return
     h, theta, g, mu = served.h, served.theta, served.g, forecasts[t]
@@ -178,7 +180,7 @@ def run_defender(
     stakes: Many[DefenderStakes],
     forecasts: Floats,
 ) -> None:
-    """On an event with `laziness`, it serves g itself if the auditors' wealth allows."""
+    """On an event with `laziness`, it stays at g or near it, if the auditors' wealth allows."""
     for e in range(len(events.rows)):
         x, served = row(contexts, e), stakes[events.rows[e]]
         _defend(defender, x, events, e, given, needs_base_forecast, laziness[e], weights, served, forecasts)

@@ -12,13 +12,15 @@ import numpy as np
 
 from defboost.forecasting.staging.events import Events
 from defboost.forecasting.staging.stages import Sizes
-from defboost.kernels.arithmetic import exp, log1p
+from defboost.kernels.arithmetic import clip, exp, log1p
 from defboost.kernels.compiler import Floats, Scratch, inline
 
 WEAK_PRIOR = 0.01  # for each of the paper's auditors, so that a good base is left almost untouched
 BASE_PRIOR = 0.01  # of a base model against the built-in ensemble, which itself starts as the base
 ALLOWANCE = 0.05  # over n: the wealth that the auditors may gain on a copy's nth row, from our staying near the base
 MOST_PULL, LEAST_PULL = 0.5, 1e-15  # the base's share in a forecast
+_FIRST_RATE = 0.5
+_FIRST_ALARM, _FULL_ALARM = 8.0, 32.0  # factors on a wealth. Luck reaches a factor of k at most once in k streams
 WEAK_AUDITOR, SELF_AUDITOR, BASE_AUDITOR, _AUDITORS = range(4)
 
 
@@ -65,7 +67,7 @@ def copy_for(copies: Copies, events: Events, e: int, recorded: float) -> int:
 
 @inline
 def _rate(copies: Copies, copy: int, auditor: int) -> float:
-    return min(0.5, 1 / math.sqrt(1 + copies.energy[copy, auditor]))
+    return min(_FIRST_RATE, 1 / math.sqrt(1 + copies.energy[copy, auditor]))
 
 
 @inline
@@ -93,6 +95,16 @@ def spare_gain(copies: Copies, copy: int, has_base: bool) -> float:
     wealth = exp(log_wealth[WEAK_AUDITOR]) + exp(log_wealth[SELF_AUDITOR]) + exp(log_wealth[BASE_AUDITOR])
     allowed = 1 + ALLOWANCE * (1 + math.log(1 + copies.rows[copy]))
     return 2 * (allowed - wealth) * exp(-_shift(log_wealth, has_base))
+
+
+@inline
+def alarm(copies: Copies, copy: int) -> float:
+    """From 0 to 1, as the bets of one of the paper's auditors multiply its wealth beyond what luck would."""
+    growth = -math.inf
+    for auditor in (WEAK_AUDITOR, SELF_AUDITOR):
+        unearned = _rate(copies, copy, auditor) / _FIRST_RATE * math.log(WEAK_PRIOR)  # falling rates raise it
+        growth = max(growth, copies.log_wealth[copy, auditor] - unearned)
+    return clip((growth - math.log(_FIRST_ALARM)) / math.log(_FULL_ALARM / _FIRST_ALARM), 0.0, 1.0)
 
 
 @inline

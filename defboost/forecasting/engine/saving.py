@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from defboost.errors import InputError
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.records import Arrays
 from defboost.forecasting.features.averages import MOST_SERIES
@@ -50,6 +51,18 @@ def learned_arrays(engine: Engine) -> Arrays:
     for name, stage in engine.stages.items():
         arrays |= arrays_of(stage.state, name)
     return {stored_name(name): array for name, array in arrays.items()}
+
+
+def checked_arrays(engine: Engine) -> Arrays:
+    """The learned arrays, if they could be loaded again. A good state must not be replaced by one that could not."""
+    arrays = learned_arrays(engine)
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise InputError(
+                f"the model was not saved, and any earlier state is as it was: {name} has overflowed, so it could not "
+                "be loaded again. Look for extreme numbers in the latest rows."
+            )
+    return arrays
 
 
 def pending_arrays(engine: Engine) -> Arrays:
@@ -145,7 +158,7 @@ def _restore_pending(pending: PendingRows, file: StateFile) -> None:
     saved = _from_bytes(file, "pending.maturity")
     # From an earlier format, the paper's methods go on exactly, so their outcomes are never held.
     is_defended = file.header["model"] in ("defended", "multiclass")
-    pending.maturity = Maturity.from_saved(saved) if saved else Maturity(may_hold=is_defended)
+    pending.maturity = Maturity.from_saved(saved, is_defended) if saved else Maturity(may_hold=is_defended)
     outcomes = file.read(stored_name("resolved.outcomes"), np.float64).tolist()
     pending.outcome_of = dict(zip(_from_bytes(file, "resolved.ids") or [], outcomes, strict=True))
 

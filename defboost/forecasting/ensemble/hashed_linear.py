@@ -158,12 +158,13 @@ class _Lesson(NamedTuple):
     mean: float  # of the outcomes known when the row was served
     weight: float
     binary: bool
+    patience: float
 
 
 @inline
 def _train(model: HashedLinear, features: Features, e: int, score: float, variance: float, lesson: _Lesson) -> None:
     terms, y, p = features.terms, lesson.outcome, sigmoid(moderated(score, variance))
-    dispersion = dispersion_after(model.spread[0], p, y, lesson.binary)
+    dispersion = dispersion_after(model.spread[0], p, y, lesson.binary, lesson.patience)
     step, shrink = newton_step(p, y, variance, dispersion / lesson.weight)
     surprise, is_wide = (y - lesson.mean) * lesson.weight, _is_wide(features, e)
     _move(model, _BIAS, 1.0, step, shrink, dispersion)
@@ -201,7 +202,9 @@ def run_hashed_linear(model: HashedLinear, inputs: Inputs) -> None:
         if events.serves[e]:
             _serve(inputs, t, moderated(score, variance))
         if not math.isnan(y):
-            lesson = _Lesson(y, inputs.known[t, RUNNING_MEAN], inputs.weights[t].relative, inputs.binary)
+            lesson = _Lesson(
+                y, inputs.known[t, RUNNING_MEAN], inputs.weights[t].relative, inputs.binary, inputs.patience[e]
+            )
             _train(model, inputs.features, e, score, variance, lesson)
 
 
@@ -236,7 +239,7 @@ def run_class_selection(
         put_words(features, e, words[t])
         score, variance = _score(model, features, e)
         if teaches(events, e, weights):
-            lesson = _Lesson(events.labels[e] % 2, 0.5, weights[t].relative, True)
+            lesson = _Lesson(events.labels[e] % 2, 0.5, weights[t].relative, True, 1.0)
             _train(model, features, e, score, variance, lesson)
 
 

@@ -12,6 +12,7 @@ from defboost.forecasting.ensemble.key_table import BUCKETS
 from defboost.forecasting.features.averages import RUNNING_MEAN
 from defboost.forecasting.features.encoder import DEVIATIONS, Terms
 from defboost.forecasting.features.scaling import Span
+from defboost.forecasting.features.spikes import patient_rate
 from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Growth, Sizes
 from defboost.forecasting.staging.structs import Many, Struct
@@ -64,6 +65,7 @@ class Inputs(NamedTuple):
     signals: Floats  # [slot, signal], as served
     own_labels: Floats  # [event]: signed, as they were before they were scaled to a span
     present_spans: Many[Span]  # [event]: in the same units
+    patience: Floats  # [event]
     binary: bool
     past_outcomes: bool
 
@@ -166,12 +168,12 @@ def new_spread(count: int = 1) -> Many[Spread]:
 
 
 @inline
-def dispersion_after(spread: Spread, p: float, y: float, binary: bool) -> float:
+def dispersion_after(spread: Spread, p: float, y: float, binary: bool, patience: float) -> float:
     """Take in one more error, and return the dispersion."""
     if binary:
         return 1.0
     spread.errors += 1
-    rate = max(0.005, 2 / (spread.errors + 2))
+    rate = patient_rate(max(0.005, 2 / (spread.errors + 2)), spread.errors, patience)
     spread.squared_error += rate * ((y - p) ** 2 - spread.squared_error)
     spread.variance += rate * (p * (1 - p) - spread.variance)
     return max(spread.squared_error / spread.variance, 1e-9)

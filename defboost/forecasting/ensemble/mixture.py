@@ -198,10 +198,10 @@ def _eased_in(forecast: float, inputs: Inputs, t: int, seen: float) -> float:
 
 
 @inline
-def _share_trust(trust: Floats, experts: Floats, p: float, y: float, dispersion: float) -> None:
-    own = cross_entropy(p, y)
+def _share_trust(trust: Floats, experts: Floats, p: float, y: float, dispersion: float, patience: float) -> None:
+    own, most = cross_entropy(p, y), 5.0 * patience
     for i in range(len(trust)):
-        trust[i] *= exp(clip(_LEARNING_RATE * (own - cross_entropy(experts[i], y)) / dispersion, -5.0, 5.0))
+        trust[i] *= exp(clip(_LEARNING_RATE * (own - cross_entropy(experts[i], y)) / dispersion, -most, most))
     mass = total(trust)
     for i in range(len(trust)):
         trust[i] = (1 - _SHARE) * trust[i] / mass + _SHARE / len(trust)
@@ -226,18 +226,20 @@ def _train_prior(model: Mixture, error: float) -> None:
 def _train(model: Mixture, inputs: Inputs, e: int, used: int, served: ServedExperts) -> None:
     forecasts = served.forecasts[:]
     p, y, weight = forecasts[_SHARED], outcome_of(inputs, e), inputs.weights[inputs.events.rows[e]].relative
-    dispersion = dispersion_after(model.spread[0], p, y, inputs.binary)
+    dispersion = dispersion_after(model.spread[0], p, y, inputs.binary, inputs.patience[e])
     model.seen[0] += 1
     if served.is_blind:  # its signals are blank, as no later row's will be
         return
     for i in range(_FILTERS):
         train_filter(model.filters, i, _size_of(model, i, used), model.fresh[i], y, dispersion, weight)
-    _share_trust(model.trust, forecasts[:EXPERTS], p, y, dispersion / weight)
+    _share_trust(model.trust, forecasts[:EXPERTS], p, y, dispersion / weight, inputs.patience[e])
     if served.others > 0:
         for i in range(_STACKED):
             model.errors[i] = forecasts[i] - y
         doubt = math.sqrt(1 + served.others)  # rows that are pending together have correlated errors
-        train_stacks(model.stacks, _delay_group(served.others), model.prior, model.errors, weight, doubt)
+        train_stacks(
+            model.stacks, _delay_group(served.others), model.prior, model.errors, weight, doubt, inputs.patience[e]
+        )
     elif inputs.events.others[e] == 0:
         _train_prior(model, forecasts[_BASE] - y)
 

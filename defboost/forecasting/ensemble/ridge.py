@@ -11,7 +11,7 @@ import numpy as np
 from defboost.forecasting.ensemble.inputs import FILTER_FEATURES, FOR_FILTERS, Features, is_number
 from defboost.forecasting.features.encoder import HUGE
 from defboost.forecasting.staging.events import Events, Weight
-from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.staging.stages import Field, Stage, number_per_event
 from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import clip, dot, fill
 from defboost.kernels.compiler import Flags, Floats, Scratch, inline, separate, stage_kernel
@@ -20,6 +20,7 @@ _MEMORY = 4000.0  # outcomes
 _GROWTH, _LONGEST_PAUSE = 0.03, 128  # between two fits: a share of the outcomes so far, and a number of them
 _ERROR_RATE = 0.01
 _WILD, _UNGUARDED = 10.0, 20  # standard deviations: no number counts as further out, after so many outcomes
+_MOST_TRUST = 5.0
 _LEAST_CATEGORY_VARIANCE = 0.05  # so that a rare category is not magnified
 _LEAST_PENALTY = 1e-3
 _TARGET, _FIRST_TERM = 0, 1
@@ -57,16 +58,26 @@ def _is_left_out(model: Ridge, are_lags: Flags, features: Features, e: int, c: i
 
 
 @inline
-def _deviation(model: Ridge, i: int, number: float) -> float:
+def _trust(model: Ridge, i: int) -> float:
+    """By how many times further than others a number may be followed, since it explains more than the noise does."""
+    explained = model.weights[i] ** 2 * model.products[i, i] / max(model.totals[0].weight, 1e-300)
+    return clip(explained / (model.totals[0].squared_error + 1e-300), 1.0, _MOST_TRUST)
+
+
+@inline
+def _deviation(model: Ridge, i: int, number: float, trust: float) -> float:
     is_guarded = model.totals[0].outcomes >= _UNGUARDED and model.products[i, i] > 0
-    reach = _WILD * math.sqrt(model.products[i, i] / model.totals[0].weight) if is_guarded else math.inf
+    reach = trust * _WILD * math.sqrt(model.products[i, i] / model.totals[0].weight) if is_guarded else math.inf
     return clip(number - model.means[i], -reach, reach)
 
 
 @inline
-def _read(model: Ridge, are_lags: Flags, features: Features, e: int, learns: bool) -> None:
-    """A missing number is at its mean, and a category that the row lacks is 0."""
-    terms = features.terms
+def _read(model: Ridge, are_lags: Flags, features: Features, e: int, learns: bool, is_late: bool) -> float:
+    """A missing number is at its mean, and a category that the row lacks is 0. Returns the most trust in a number.
+
+    While labels wait, a number that is like those of the other rows served has drifted, and is not wild.
+    """
+    terms, most_trust = features.terms, 1.0
     for i in range(_FIRST_TERM + features.selected[e, FOR_FILTERS]):
         model.deviations[i] = 0.0 if model.are_numbers[i] else -model.means[i]
     for c in range(terms.keys.shape[1]):
@@ -79,7 +90,9 @@ def _read(model: Ridge, are_lags: Flags, features: Features, e: int, learns: boo
         number = clip(terms.numbers[e, c], -HUGE, HUGE)
         if learns and not model.are_numbers[i]:
             model.are_numbers[i], model.means[i] = 1.0, number
-        model.deviations[i] = _deviation(model, i, number)
+        trust = _trust(model, i) if is_late and abs(terms.values[e, c]) < 1 else 1.0
+        model.deviations[i], most_trust = _deviation(model, i, number, trust), max(most_trust, trust)
+    return most_trust
 
 
 @inline
@@ -163,15 +176,17 @@ def run_ridge(
     targets: Floats,
     weights: Many[Weight],
     fits: Floats,
+    unexplained: Floats,
 ) -> None:
-    """There is no fit before the first target."""
+    """There is no fit before the first target. `unexplained` is the share of their variance that fits now leave."""
     for e in range(len(events.rows)):
         t, used = events.rows[e], _FIRST_TERM + features.selected[e, FOR_FILTERS]
         learns = not math.isnan(targets[e]) and weights[t].relative > 0
-        _read(model, are_lags, features, e, learns)
+        trust = _read(model, are_lags, features, e, learns, events.others[e] > 0)
         effect = dot(model.deviations[_FIRST_TERM:used], model.weights[_FIRST_TERM:])
-        reach = _WILD * _variance(model) ** 0.5
+        reach = trust * _WILD * _variance(model) ** 0.5
         fitted = model.means[_TARGET] + clip(effect, -reach, reach)
+        unexplained[e] = model.totals[0].squared_error / _variance(model) if _variance(model) > 0 else 1.0
         if events.serves[e]:
             fits[t] = fitted if model.totals[0].outcomes > 0 else math.nan
         if learns:
@@ -185,7 +200,8 @@ def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -
 
     One that `needs_times` is for any lead, so it does without lags, which are missing far ahead.
     """
-    records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits}
+    unexplained = f"unexplained_by_{name}"
+    records, wiring = {fits: Field(blank=math.nan)}, {"targets": targets, "fits": fits, "unexplained": unexplained}
     model = Ridge(
         skips_lags=needs_times,
         means=np.zeros(_SIZE),
@@ -196,4 +212,6 @@ def ridge_stage(name: str, targets: str, fits: str, needs_times: bool = False) -
         deviations=np.zeros(_SIZE),
         factor=np.zeros((_SIZE, _SIZE)),
     )
-    return Stage(name, run_ridge, model, records, wiring=wiring, needs_times=needs_times)
+    return Stage(
+        name, run_ridge, model, records, {unexplained: number_per_event}, wiring=wiring, needs_times=needs_times
+    )

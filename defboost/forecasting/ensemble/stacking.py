@@ -6,6 +6,7 @@ or length of delay, has its own weights.
 
 from typing import NamedTuple
 
+from defboost.forecasting.features.spikes import patient_rate
 from defboost.kernels.arithmetic import clip, copy_into, dot, largest_magnitude, tamed
 from defboost.kernels.compiler import Floats, Scratch, inline, separate, zeros
 
@@ -55,16 +56,21 @@ def _move_weight(weights: Floats, products: Floats, prior: Floats, ridge: float,
 
 
 @separate
-def train_stacks(stacks: Stacks, lead: int, prior: Floats, errors: Floats, weight: float, doubt: float) -> None:
+def train_stacks(
+    stacks: Stacks, lead: int, prior: Floats, errors: Floats, weight: float, doubt: float, patience: float
+) -> None:
     """Errors count relative to the mix's recent ones. The prior counts for so many outcomes as `doubt`."""
     products, weights, square = stacks.products[lead], stacks.weights[lead], mixed(stacks, lead, prior, errors) ** 2
     if stacks.counts[lead] == 0:
         copy_into(weights, prior)
     stacks.counts[lead] += 1
     count, usual = stacks.counts[lead], stacks.squares[lead]
-    stacks.squares[lead] += max(_SQUARE_RATE, 2 / (count + 1)) * (tamed(square, usual, _WILD) - usual)
-    precision = weight / max(stacks.squares[lead], square / _WILD, 1e-12 * largest_magnitude(errors) ** 2, 1e-250)
-    fading = max(1 / _MEMORY, stacks.youth / (count + stacks.youth))
+    rate, most = patient_rate(max(_SQUARE_RATE, 2 / (count + 1)), count, patience), _WILD * patience**2
+    stacks.squares[lead] += rate * (tamed(square, usual, most) - usual)
+    precision = weight / max(stacks.squares[lead], square / most, 1e-12 * largest_magnitude(errors) ** 2, 1e-250)
+    fading = max(1 / _MEMORY, stacks.youth / (count + stacks.youth)) / patience**2
+    if usual > 0:  # a spike shows that the errors before it were judged on too small a scale
+        fading += (1 - 1 / patience) * (1 - fading) * max(0.0, 1 - usual / stacks.squares[lead])
     for i in range(len(errors)):
         for j in range(len(errors)):
             products[i, j] += precision * errors[i] * errors[j] - fading * products[i, j]

@@ -10,14 +10,14 @@ from defboost.forecasting.ensemble.network import BINARY_OUTPUT, MULTICLASS_OUTP
 from defboost.forecasting.ensemble.retention import retention_stage
 from defboost.forecasting.ensemble.trees import trees_stage
 from defboost.forecasting.features.scaling import span_per_event
-from defboost.forecasting.staging.stages import Stage
+from defboost.forecasting.staging.stages import Stage, one_per_event
 
 
 def ensemble_stages(binary: bool, past_outcomes: bool, has_base: bool) -> list[Stage]:
     """A hashed linear model, a network, trees and nearest neighbours feed Kalman filters; fixed share mixes all."""
     derived = derived_stage()
-    if binary:  # there is no scaling to give the spans
-        derived.passes = {**derived.passes, "present_spans": span_per_event}
+    if binary:  # there is no scaling to give the spans, and no outlier filter
+        derived.passes = {**derived.passes, "present_spans": span_per_event, "patience": one_per_event}
     network = network_stage(BINARY_OUTPUT if binary else REGRESSION_OUTPUT)
     stages = [derived, hashed_linear_stage(has_base), trees_stage(), network, mixture_stage(has_base)]
     settings = {"binary": binary, "past_outcomes": past_outcomes}

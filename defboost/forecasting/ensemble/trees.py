@@ -264,11 +264,12 @@ def error_memory(seen: float) -> float:
 
 
 @inline
-def _watch_errors(trees: BoostedTrees, inputs: Inputs, t: int, y: float) -> None:
+def _watch_errors(trees: BoostedTrees, inputs: Inputs, e: int, y: float) -> None:
+    t = inputs.events.rows[e]
     signals, memory = inputs.signals[t], error_memory(trees.clock[0].rows_seen)
     short, long = sigmoid(signals[SHORT_SCORE]), sigmoid(signals[LONG_SCORE])
     for model, p in enumerate((short, long)):
-        trees.dispersion[model] = dispersion_after(trees.spread[model], p, y, inputs.binary)
+        trees.dispersion[model] = dispersion_after(trees.spread[model], p, y, inputs.binary, inputs.patience[e])
     errors, mean, vote = trees.errors[0], inputs.known[t, RUNNING_MEAN], sigmoid(signals[NEIGHBOURS_SCORE])
     errors.of_long += (long - y) ** 2 + _TINY - errors.of_long / memory
     errors.of_mean += (mean - y) ** 2 + _TINY - errors.of_mean / memory
@@ -298,7 +299,7 @@ def run_trees(trees: BoostedTrees, inputs: Inputs) -> None:
             continue
         latest.is_fresh[0] = False
         _keep(trees, inputs, e)
-        _watch_errors(trees, inputs, t, y)
+        _watch_errors(trees, inputs, e, y)
         watch_persistence(trees.persistence, inputs.known[t], y)
         trees.clock[0].rows_seen += 1
         for model in range(_MODELS):

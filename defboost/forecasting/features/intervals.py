@@ -13,8 +13,9 @@ import numpy as np
 from defboost.forecasting.features.averages import ANY_KNOWN, OWN_MEAN, RUNNING_MEAN
 from defboost.forecasting.features.encoder import Terms
 from defboost.forecasting.features.numbering import STRANGER, WHOLE, Members, number_of, tables_with_room
+from defboost.forecasting.features.spikes import patient_rate
 from defboost.forecasting.staging.events import Events
-from defboost.forecasting.staging.stages import Field, Stage
+from defboost.forecasting.staging.stages import Field, Stage, one_per_event
 from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.forecasting.tasks import Task
 from defboost.kernels.arithmetic import clip, exp
@@ -26,6 +27,8 @@ _STEP, _STALE_ROWS = 0.2, 20  # and the delay that halves it
 _BINS = 7.5  # per five standard deviations
 _GAIN, _LATE_ROWS = 0.03, 20  # how far one miss moves a bound, and the delay that halves that
 _NARROWEST, _WIDEST = -3.0, 200.0
+LAST_RESORT = 4.0  # a bound that has been moved so far also takes in twice the largest error
+_MOST_HASTE = 10.0  # by which the gain grows among spikes, whose size the usual error does not show
 _OWN_NARROWEST = -0.5  # the most by which a series' own hits may narrow its bounds
 _BELOW, _ABOVE = range(2)  # the sides
 
@@ -66,6 +69,7 @@ class Intervals(NamedTuple):
     series: Many[SeriesCoverage]  # the first is for the rows of series that had no outcome yet
     variety: Floats  # the mean square of the logarithm of a series' usual error over that of all
     negatives: Floats  # how many outcomes have been
+    largest_error: Floats
 
 
 class IntervalRecords(NamedTuple):
@@ -97,6 +101,7 @@ def _new_intervals(level: float, task: Task, is_by_series: bool) -> Intervals:
         series=SeriesCoverage.zeros(1),
         variety=np.zeros(1),
         negatives=np.zeros(1),
+        largest_error=np.zeros(1),
     )
 
 
@@ -130,8 +135,13 @@ def _log_size(model: Intervals, served: IntervalRecords, t: int, slope: float) -
 
 
 @inline
+def gain_at(delay: float) -> float:
+    return _GAIN / (1 + delay / _LATE_ROWS)
+
+
+@inline
 def _gain(model: Intervals) -> float:
-    return _GAIN / (1 + model.averages[0].delay / _LATE_ROWS)
+    return gain_at(model.averages[0].delay)
 
 
 @inline
@@ -155,25 +165,36 @@ def _expect(averages: ErrorSizes, forecast: float, mean: float, record: ServedIn
 
 
 @inline
-def _bound(model: Intervals, forecast: float, own_excess: tuple[float, float], record: ServedInterval) -> None:
-    below, above = (
-        math.sinh(min(model.start + _gain(model) * model.excess[_BELOW] + _GAIN * own_excess[_BELOW], _WIDEST)),
-        math.sinh(min(model.start + _gain(model) * model.excess[_ABOVE] + _GAIN * own_excess[_ABOVE], _WIDEST)),
-    )
-    lower, upper = forecast - record.scale * below, forecast + record.scale * above
+def _reach(model: Intervals, side: int, own_excess: float, scale: float, patience: float) -> float:
+    """How far a bound lies from the forecast. No collapse of the `scale` can hold it in for long."""
+    moved, own = _gain(model) * model.excess[side], _GAIN * own_excess
+    haste = min(2 * patience - 1, _MOST_HASTE)
+    reach = scale * math.sinh(min(model.start + moved + own, _WIDEST))
+    hasty = scale * math.sinh(min(model.start + haste * moved + haste * own, _WIDEST))
+    furthest = 2 * model.largest_error[0]
+    return max(reach, furthest if max(moved, own) >= LAST_RESORT else min(hasty, furthest))
+
+
+@inline
+def _bound(
+    model: Intervals, forecast: float, own_excess: tuple[float, float], patience: float, record: ServedInterval
+) -> None:
+    lower = forecast - _reach(model, _BELOW, own_excess[_BELOW], record.scale, patience)
+    upper = forecast + _reach(model, _ABOVE, own_excess[_ABOVE], record.scale, patience)
     least = -model.limit if model.negatives[0] else max(-model.limit, model.zero)
     record.lower = clip(min(lower, (lower + upper) / 2), least, model.limit)
     record.upper = clip(max(upper, (lower + upper) / 2), least, model.limit)
 
 
 @inline
-def _average(averages: ErrorSizes, error: float, distance: float) -> None:
+def _average(averages: ErrorSizes, error: float, distance: float, patience: float) -> None:
     """No error counts as more than twenty usual ones, unless the last was as large."""
     averages.rows += 1
-    rate, most = max(_SLOW, 3 / (averages.rows + 2)), 20 * max(averages.usual, averages.last)
+    rate = patient_rate(max(_SLOW, 3 / (averages.rows + 2)), averages.rows, patience)
+    most = 20 * patience**2 * max(averages.usual, averages.last)
     most, averages.last = most if most > 0 else math.inf, error
     averages.usual += rate * (min(error, most) - averages.usual)
-    averages.lately += max(rate, _QUICK) * (min(error, most) - averages.lately)
+    averages.lately += max(rate, _QUICK / patience**2) * (min(error, most) - averages.lately)
     averages.spread += rate * (distance - averages.spread)
 
 
@@ -183,7 +204,9 @@ def _mean(model: Intervals, served: IntervalRecords, t: int, has_series: bool) -
 
 
 @inline
-def _serve(model: Intervals, served: IntervalRecords, t: int, own: SeriesCoverage, has_series: bool) -> None:
+def _serve(
+    model: Intervals, served: IntervalRecords, t: int, own: SeriesCoverage, has_series: bool, patience: float
+) -> None:
     record, forecast = served.bounds[t], served.forecasts[t]
     record.lower, record.upper, record.scale, served.stretches[t] = -model.limit, model.limit, 0.0, 1.0
     if model.averages[0].rows < 2:
@@ -194,48 +217,55 @@ def _serve(model: Intervals, served: IntervalRecords, t: int, own: SeriesCoverag
     record.turmoil /= max(1.0, served.widenings[t]) ** 2  # recent turmoil says less of a longer lead
     served.stretches[t] = exp(_log_size(model, served, t, 0.0)) * served.widenings[t]
     record.scale = usual * served.stretches[t] * (_shrinkage(model, own) if is_own else 1.0)
-    _bound(model, forecast, (own.excess[_BELOW], own.excess[_ABOVE]) if is_own else (0.0, 0.0), record)
+    _bound(model, forecast, (own.excess[_BELOW], own.excess[_ABOVE]) if is_own else (0.0, 0.0), patience, record)
 
 
 @inline
-def _train(model: Intervals, served: IntervalRecords, t: int, own: SeriesCoverage, has_series: bool, y: float) -> None:
+def _train(
+    model: Intervals, served: IntervalRecords, t: int, own: SeriesCoverage, has_series: bool, y: float, patience: float
+) -> None:
     record, forecast = served.bounds[t], served.forecasts[t]
     error = abs(y - forecast)
+    model.largest_error[0] = max(model.largest_error[0], error)
     if record.scale > 0:
-        _log_size(model, served, t, min(error / record.scale, 6.0) - 1)
+        _log_size(model, served, t, (min(error / record.scale, 6.0 * patience**2) - 1) / patience**2)
         for side, is_miss in enumerate((y < record.lower, y > record.upper)):
             excess = model.excess[side] + is_miss - model.tail
             model.excess[side] = max(excess, (_NARROWEST - model.start) / _gain(model))
             if has_series:
                 own.excess[side] = max(own.excess[side] + is_miss - model.tail, _OWN_NARROWEST / _GAIN)
-    _average(model.averages[0], error / served.widenings[t], abs(forecast - _mean(model, served, t, False)))
+    _average(model.averages[0], error / served.widenings[t], abs(forecast - _mean(model, served, t, False)), patience)
     if has_series:
-        _average(own.sizes, error / served.stretches[t], abs(forecast - _mean(model, served, t, True)))
+        _average(own.sizes, error / served.stretches[t], abs(forecast - _mean(model, served, t, True)), patience)
         rate = max(_SLOW, 1 / model.averages[0].rows)
         model.variety[0] += rate * (_log_ratio(model, own) ** 2 - model.variety[0])
 
 
 @stage_kernel
-def run_intervals(model: Intervals, events: Events, members: Members, served: IntervalRecords) -> None:
+def run_intervals(
+    model: Intervals, events: Events, members: Members, served: IntervalRecords, patience: Floats
+) -> None:
     """The error of a row that was served before any outcome was known says nothing of later ones."""
     for e in range(len(events.rows)):
         t, label, number = events.rows[e], events.labels[e], number_of(members, e, model.series)
         has_series = model.is_by_series and number != WHOLE
         own = model.series[WHOLE if number == STRANGER or served.are_newcomers[t] else number]
         if events.serves[e]:
-            _serve(model, served, t, own, has_series)
+            _serve(model, served, t, own, has_series, patience[e])
             if not math.isnan(label) or events.holds[e]:
                 model.averages[0].delay = max(model.averages[0].delay, events.others[e])
         model.negatives[0] += label < model.zero - 1e-12 * model.middle
         if not math.isnan(label) and served.known[t, ANY_KNOWN]:
-            _train(model, served, t, own, has_series, label)
+            _train(model, served, t, own, has_series, label, patience[e])
 
 
 def intervals_stage(level: float, task: Task, is_by_series: bool) -> Stage:
+    """Only a model whose intervals are by series has an outlier filter, to pass on the patience."""
     records = {
         "bounds": Field(dtype=ServedInterval.dtype, is_result=True),
         "stretches": Field(blank=1.0),
         "are_newcomers": Field(),
     }
     state = _new_intervals(level, task, is_by_series)
-    return Stage("intervals", run_intervals, state, records, with_room=tables_with_room)
+    passes = {} if is_by_series else {"patience": one_per_event}
+    return Stage("intervals", run_intervals, state, records, passes, with_room=tables_with_room)

@@ -39,6 +39,12 @@ def delays_of(engine: Engine) -> Delays:
     return Delays(engine.pending.total_delay, engine.pending.copies)
 
 
+def _withheld_rounds(engine: Engine) -> float:
+    """A forecast that the budget holds back by d changes a sum by at most 3·d, and a whole round is charged 2."""
+    budget = engine.state("budget")
+    return 0.0 if budget is None or engine.task.is_bounded else 1.5 * float(budget.totals[0].withheld)
+
+
 @dataclass(frozen=True)
 class Certifier:
     engine: Engine
@@ -114,7 +120,7 @@ class Certifier:
         scaling = engine.state("bands") or engine.state("scaling")
         names = scored.encoder.names() if engine.reads_tables else None
         if guarantee and scaling is not None:
-            guarantee = guarantee.but_for(engine.pending.copies)
+            guarantee = guarantee.but_for(engine.pending.copies + _withheld_rounds(engine))
         scope = Scope(weak_class, type(engine.task), None if engine.task.is_bounded else scaling.cut())
         found = certificate_from(
             scored.state("residuals"), scored.state("running_scores"), names, scope, guarantee, energy

@@ -12,6 +12,7 @@ from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.ensemble.retention import retention_stage
 from defboost.forecasting.ensemble.stages import ensemble_stages
 from defboost.forecasting.features.bands import ON_BANDS, with_bands
+from defboost.forecasting.features.outliers import outliers_stage
 from defboost.forecasting.models.model import Model
 from defboost.forecasting.models.stages import common_settings, model_stages
 from defboost.forecasting.series.stages import regression_stages
@@ -24,7 +25,7 @@ from defboost.paper import bounds
 
 
 class DefendedForecaster(Model[float]):
-    """Forecasts with the booster's certificate, and a total loss that is never far above a base forecaster's.
+    """Forecasts with the booster's certificate, and a bound on how far their total loss exceeds a base forecaster's.
 
     Parameters
     ----------
@@ -129,6 +130,7 @@ def _learners(task: Task, settings: dict[str, Any], has_base: bool, has_bands: b
     ensemble = (
         [*regression_stages(task, settings["past_outcomes"], has_base), retention_stage()] if has_ensemble else []
     )
+    ensemble.insert(0, outliers_stage(float(task.signed(0.0))))
     if not task.is_bounded:
         return [*ensemble, *with_bands(defender_stage(problem, wiring=ON_BANDS), task, "forecasts")]
     corrector = defender_stage(problem, name="corrector", wiring=ON_BANDS | {"stakes": "corrections"})

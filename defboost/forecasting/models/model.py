@@ -14,7 +14,7 @@ from defboost.forecasting.audit.findings import Finding
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.records import Arrays
 from defboost.forecasting.engine.rows import RowFeeder
-from defboost.forecasting.engine.saving import header_of, learned_arrays, pending_arrays, restore
+from defboost.forecasting.engine.saving import checked_arrays, header_of, pending_arrays, restore
 from defboost.forecasting.engine.tables import run_table
 from defboost.forecasting.models.certifying import Certifier
 from defboost.forecasting.models.diagnostics import Lookout, all_warnings, findings_of, timing_warnings
@@ -497,7 +497,7 @@ class Model(Generic[One]):
             engine.make_room_for_series()
             engine.trim()
             header = {"model": self._kind, "settings": self._settings, **header_of(engine), **self._header()}
-            write_state(path, header, learned_arrays(engine) | pending_arrays(engine))
+            write_state(path, header, checked_arrays(engine) | pending_arrays(engine))
 
     @property
     def schema(self) -> Schema:

@@ -12,6 +12,7 @@ _SURE = 5.0  # standard errors
 _LEAST_GAP = 0.2  # between two sides' mean logarithms of the age
 _ABOUT_AS_SOON = 2.0  # another label ends a streak if its age is within this multiple of the streak's mean age
 _UNUSUAL_STREAK = 3  # a streak is unusual if it is this many times as long as any before
+_LONG_RUN, _SECOND_RUN = 20, 8  # outcomes. Chance gives one after the other less than once in ten million
 _SHORT_STREAK = 4  # outcomes. Earlier streaks count as at least this long
 
 
@@ -88,3 +89,30 @@ class Streak:
         if self.side is None:
             return False
         return not self.longest or self.count > _UNUSUAL_STREAK * max(self.longest.get(self.side, 0), _SHORT_STREAK)
+
+
+@dataclass
+class Delivery:
+    """The outcomes that have come since a row was last served. If they are sorted by side, their order is a bias."""
+
+    served: int = 0  # rows
+    longest_ages: dict[int, int] = field(default_factory=dict)  # by side
+    side: int = 0
+    run: int = 0  # of outcomes on that side
+    run_before: int = 0
+    was_sorted: bool = False  # this one or any before it
+
+    def add(self, served: int, side: int, age: int) -> int:
+        """Returns the longest age on its side."""
+        if served != self.served:
+            self.served, self.longest_ages, self.run, self.run_before = served, {}, 0, 0
+        if side != self.side:
+            self.side, self.run, self.run_before = side, 0, self.run
+        self.run += 1
+        self.was_sorted |= self.run_before >= _LONG_RUN and self.run >= _SECOND_RUN
+        self.longest_ages[side] = max(age, self.longest_ages.get(side, 0))
+        return self.longest_ages[side]
+
+    def seems_sorted(self) -> bool:
+        """After one long run, the next few outcomes will tell."""
+        return self.was_sorted or self.run_before >= _LONG_RUN

@@ -16,13 +16,27 @@ from defboost.options import spell
 
 STRAYS = ("unknown_id", "repeated_id", "corrected_id")
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)  # as a spreadsheet shows a long number
+_HALF_A_DIGIT, _CLOSE, _SINGLE_PRECISION = 0.500001, 0.01, 1e-7
+_RECURRING = (
+    "If it is a new row with other inputs, the id names something that recurs, such as a customer: give each row an id "
+    "of its own."
+)
 Recorded = Callable[[str, Integers], Column | None]  # a column's cells for the pending rows in these slots
+
+
+def _is_rounded(first: float, second: float) -> bool:
+    """Whether one is the other with fewer digits. A whole number is not, unless they are close: 0 is not 0.4."""
+    decimals = min(len(np.format_float_positional(each).partition(".")[2]) for each in (first, second))
+    is_within_a_digit = abs(first - second) <= _HALF_A_DIGIT * 10.0**-decimals
+    is_close = math.isclose(first, second, rel_tol=_CLOSE)
+    return (is_within_a_digit and (decimals > 0 or is_close)) or math.isclose(first, second, rel_tol=_SINGLE_PRECISION)
 
 
 @dataclass
 class Matches:
     """A new row is known by its place among the `new` ones, and a pending one by −1 − its slot."""
 
+    has_labels: bool
     new: list[int] = field(default_factory=list)
     refers_to: dict[int, int] = field(default_factory=dict)  # for each other row whose forecast was served earlier
     answers: dict[int, int] = field(default_factory=dict)  # the row that gives the outcome, for each that is answered
@@ -37,13 +51,18 @@ class Matches:
         return np.array(list(self.answers), np.int64), np.array(list(self.answers.values()), np.int64)
 
     def repeat(self, table: Table, row: int, given_id: str, outcome: float, earlier: float, corrects: bool) -> None:
-        if outcome == earlier or math.isnan(outcome) or math.isnan(earlier):
+        if (
+            outcome == earlier
+            or math.isnan(outcome + earlier)
+            or (not self.has_labels and _is_rounded(outcome, earlier))
+        ):
             return self.strays["repeated_id"].append(row)
         if not corrects:
-            now, before = (outcome_as_written(table, row, each) for each in (outcome, earlier))
+            now, before = (outcome_as_written(table, row, each, self.has_labels) for each in (outcome, earlier))
             raise InputError(
                 f"row {table.row_number(row)}: the id {given_id!r} has the outcome {now}, but had {before} before. If "
                 f"that is a correction, give {spell('corrections')}: it is counted, and the other rows are learned."
+                + ("" if table.only_outcomes else f" {_RECURRING}")
             )
         self.strays["corrected_id"].append(row)
         self.outcomes[given_id] = outcome
@@ -52,7 +71,7 @@ class Matches:
 def match(table: Table, pending: PendingRows, reuses_ids: bool, missing_answers: bool, corrects: bool) -> Matches:
     """With `reuses_ids`, a resolved id may start a new row. With `missing_answers`, a missing outcome closes a row."""
     assert table.ids is not None and table.outcomes is not None
-    found, opened = Matches(), dict[str, int]()
+    found, opened = Matches(pending.task.has_labels), dict[str, int]()
     had_pending = bool(pending.slot_of)
     for row, (given_id, outcome) in enumerate(zip(table.ids, table.outcomes.tolist(), strict=True)):
         earlier = found.outcomes.get(given_id, pending.outcome_of.get(given_id))
@@ -139,6 +158,13 @@ def warn_of_strays(found: Matches, table: Table, pending: PendingRows, recorded:
     unknown, repeated, corrected = (table.ids[found.strays[code]].tolist() for code in STRAYS)
     if unknown:
         _warn_of_unknown(unknown, pending, table.only_outcomes)
+    unserved = [row for row in found.strays["repeated_id"] if not table.only_outcomes and row not in found.refers_to]
+    if closed := list(dict.fromkeys(table.ids[unserved])):
+        problem = f"some ids already have their outcomes, such as {listed(closed[:3])}. Their rows got no forecast"
+        warn(
+            "repeated_id",
+            f"{problem}, and were not learned from. A row that was given before counts once. {_RECURRING}",
+        )
     if changed := list(dict.fromkeys(table.ids[_with_other_inputs(found, table, recorded)])):
         warn(
             "repeated_id",
@@ -146,7 +172,7 @@ def warn_of_strays(found: Matches, table: Table, pending: PendingRows, recorded:
             "such row got the forecast of the first row with its id. For a forecast of its own, a row needs an id of "
             f"its own. To put a pending row right, give {spell('corrections')}.{_if_rounded(changed)}",
         )
-    elif repeated:
+    elif len(repeated) > len(unserved):
         warn("repeated_id", f"some ids were given before, such as {listed(repeated[:3])}. Each counts only once.")
     if corrected:
         problem = f"some ids have another outcome than before, such as {listed(corrected[:3])}"

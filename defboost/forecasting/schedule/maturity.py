@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from defboost.forecasting.schedule.evenness import COHORT, Cohort, Streak, TrendTest
+from defboost.forecasting.schedule.evenness import COHORT, Cohort, Delivery, Streak, TrendTest
 from defboost.forecasting.tasks import Task
 
 POSITIVE = 1
@@ -36,6 +36,7 @@ class Maturity:
     has_history: bool = False  # `_HISTORY` rows were learned before any outcome came out of order
     may_hold: bool = True
     silence_is_an_outcome: bool = False  # expired rows have been given one
+    delivery: Delivery | None = field(default_factory=Delivery)  # None to go on as an earlier release did
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
@@ -45,7 +46,7 @@ class Maturity:
         return asdict(self)
 
     @classmethod
-    def from_saved(cls, saved: dict[str, Any]) -> Self:
+    def from_saved(cls, saved: dict[str, Any], may_change: bool) -> Self:
         def by_number(mapping: dict[str, Any], kind: Any) -> dict[int, Any]:
             return {int(number): kind(value) for number, value in mapping.items()}
 
@@ -57,7 +58,10 @@ class Maturity:
             "streak": Streak(**saved["streak"] | {"longest": by_number(saved["streak"]["longest"], int)}),
             "uneven": saved["uneven"] and tuple(saved["uneven"]),
             "longest_ages": by_number(saved["longest_ages"], float),
+            "delivery": Delivery() if may_change else None,
         }
+        if delivery := saved.get("delivery"):
+            parts["delivery"] = Delivery(**delivery | {"longest_ages": by_number(delivery["longest_ages"], int)})
         return cls(**saved | parts)
 
     def close_cohorts(self, awaited: Iterable[int], served: int) -> None:
@@ -71,7 +75,8 @@ class Maturity:
         self.mean = mean + _MEAN_RATE * (outcome - mean)
         cohort = self.test.cohorts.get(serial // COHORT) or Cohort(mean)
         side = int(outcome if has_labels else outcome > cohort.middle)
-        self.longest_ages[side] = max(float(age), (1 - _FORGETTING) * self.longest_ages.get(side, 0.0))
+        longest = self.delivery.add(serial + age, side, age) if self.delivery else age
+        self.longest_ages[side] = max(float(longest), (1 - _FORGETTING) * self.longest_ages.get(side, 0.0))
         if has_labels:
             self.streak.add(side, age, overtakes)
         if self.uneven is None:
@@ -124,7 +129,10 @@ class Gate:
             return 0.0
         if is_one_sided and maturity.streak.slower_side is None:
             return math.inf  # nothing says yet how long the others take
-        return _PATIENCE * max(maturity.longest_ages.values()) if is_one_sided or maturity.uneven else 0.0
+        delivery = maturity.delivery
+        is_sorted = delivery is not None and (delivery.seems_sorted() or maturity.silence_is_an_outcome)
+        is_biased = is_one_sided or is_sorted or maturity.uneven
+        return _PATIENCE * max(maturity.longest_ages.values(), default=0.0) if is_biased else 0.0
 
     def _is_one_sided(self) -> bool:
         """A new model with no base learns its first negatives, since a rare label looks just the same."""

@@ -31,6 +31,7 @@ _PAIRS = _BIAS = _ANOMALIES + 4
 _INPUTS = _BIAS + 1
 _PRIOR, _BIAS_PRIOR, _DRIFT = 0.1, 0.01, 1e-7  # variances of a weight
 _NOISE_RATE = 0.005
+_FIRST_OVERLAP = 3.0
 _WILD = 5.0  # usual errors: a larger one teaches no more
 _OFFSET = 0.02  # of a series' level, added to keep logarithms finite at zero
 _MOST_GROWTH = 4.0  # in logarithm
@@ -136,16 +137,22 @@ def forecast_from(
 
 
 @separate
-def train_models(model: Autoregression, lead: int, errors: Floats, weight: float, count: float) -> None:
+def train_models(
+    model: Autoregression, lead: int, errors: Floats, weight: float, count: float, patience: float
+) -> None:
     """Follows `forecast_from`, whose `errors` are on the series' scale. It is the lead's `count`-th outcome.
 
-    Errors at a long lead overlap, so each counts for less.
+    Errors at a long lead overlap, so each counts for less. The first few leads' worth are nearly all one error.
     """
+    steps = steps_of(lead)
+    overlap = math.sqrt(steps) * (1 + _FIRST_OVERLAP * (steps - 1) / (1 + count / steps))
     for m in range(MODELS):
         x, covariance, reach, slope = model.inputs[m], model.covariance[lead, m], model.reach, model.slopes[m]
-        square, most = errors[m] ** 2, _WILD**2 * model.noise[lead, m]
-        model.noise[lead, m] += max(_NOISE_RATE, 1 / (count + 1)) * (min(square, most) + 1e-12 - model.noise[lead, m])
-        noise = model.noise[lead, m] * max(1.0, square / most) * math.sqrt(steps_of(lead)) / weight
+        square, most = errors[m] ** 2, (_WILD * patience) ** 2 * model.noise[lead, m]
+        model.noise[lead, m] += max(_NOISE_RATE / patience**2, 1 / (count + 1)) * (
+            min(square, most) + 1e-12 - model.noise[lead, m]
+        )
+        noise = model.noise[lead, m] * max(1.0, square / most) * overlap / weight
         for i in range(_INPUTS):
             reach[i] = slope * dot(covariance[i], x)
         precision = 1 / (noise + max(slope * dot(reach, x), 0.0))

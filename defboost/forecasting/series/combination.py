@@ -38,6 +38,8 @@ _NEWCOMERS, _GROUPS = 12, 13
 _UNTIMED, _TIMED = range(2)  # times count only if they are regular
 _SHIFT_RATE, _LOSS_RATE = 0.6, 0.005
 _DOUBT = 12.0  # outcomes that the prior counts for
+_LOYALTY = 3.0  # how that grows with the patience, for a base model: a few spikes say little against it
+_CLOSE_FIT, _FIRST_CLOSE_FIT = 0.04, 0.16  # shares of the variance that a line leaves
 _FAVOUR = (1.0, 4.0)  # the head start in form of the expert that the prior favours, without times and with them
 _SHARPNESS = 8  # of the choice between two forecasts by their losses
 HANDOVER = 100.0  # outcomes, over which a state that had only the ensemble comes to use the others
@@ -85,6 +87,7 @@ class Combination(NamedTuple):
     handover: Floats  # outcomes still to come
     largest_miss: Floats  # of any series' own forecast
     errors: Scratch
+    prior: Scratch
 
 
 class ExpertForecasts(NamedTuple):
@@ -92,6 +95,7 @@ class ExpertForecasts(NamedTuple):
 
     estimates: Floats  # the ensemble's
     ridge_fits: Floats
+    unexplained_by_ridge: Floats  # [event]
     base: Floats
     outlooks: Many[Outlook]
     effects: Floats
@@ -111,7 +115,9 @@ def _new_combination(has_base: bool, past_outcomes: bool) -> Combination:
         priors[_TIMED] = priors_on(_SERIES)[_TIMED]
     stacks, series = new_stacks(_GROUPS, _EXPERTS), SeriesRecord.zeros(1)
     priors = priors_on(_BASE) if has_base else priors
-    return Combination(priors, stacks, series, Newcomers.zeros(), RecentLosses.zeros(), *zeros(1, 1, _EXPERTS))
+    return Combination(
+        priors, stacks, series, Newcomers.zeros(), RecentLosses.zeros(), *zeros(1, 1, _EXPERTS, _EXPERTS)
+    )
 
 
 @inline
@@ -149,14 +155,34 @@ def _group_of(staleness: float) -> int:
 
 
 @inline
-def _own_mix(model: Combination, own: SeriesRecord, group: int, prior: Floats, served: Candidates) -> float:
+def _set_prior(model: Combination, served: Candidates, unexplained: float) -> float:
+    """Inputs drift while labels wait, and trees cannot extrapolate. So a line that fits closely takes their place.
+
+    Returns the row's weight as evidence. If it was served when little was known, it says little of that line now.
+    """
+    copy_into(model.prior, model.priors[int(served.kind)])
+    known = 1 + model.stacks.counts[_group_of(served.staleness)]
+    relevance = (known / (known + served.others)) ** 2
+    close = _FIRST_CLOSE_FIT + relevance * (_CLOSE_FIT - _FIRST_CLOSE_FIT)
+    if served.others == 0 or unexplained >= close or model.prior[_RIDGE] == 0:
+        return 1.0
+    share = 1 - (unexplained / close) ** 3
+    model.prior[_RIDGE] += share * model.prior[ENSEMBLE]
+    model.prior[ENSEMBLE] *= 1 - share
+    return relevance**share
+
+
+@inline
+def _own_mix(
+    model: Combination, own: SeriesRecord, group: int, prior: Floats, served: Candidates, patience: float
+) -> float:
     experts, drawn, form, favourite = served.experts[:], served.drawn[:], own.form, int(np.argmax(prior))
     if form.square == 0:  # the series has no errors yet, so the prior's weights stand
         for i in range(_EXPERTS):
             drawn[i] = experts[favourite if served.kind == _TIMED else i]
         served.mix = dot(prior, drawn)
         return served.mix
-    draw_to_the_best(form, experts, favourite, _FAVOUR[int(served.kind)], served.staleness, drawn)
+    draw_to_the_best(form, experts, favourite, _FAVOUR[int(served.kind)], served.staleness, patience, drawn)
     served.mix = mixed(model.stacks, group, prior, drawn)
     return served.mix
 
@@ -183,26 +209,34 @@ def _serve(
     own: SeriesRecord,
     is_new: bool,
     served: Candidates,
+    patience: float,
     widenings: Floats,
 ) -> float:
     _gather(model, given, t, own, is_new, served.experts[:])
-    group, prior, counts = _group_of(served.staleness), model.priors[int(served.kind)], model.stacks.counts
+    group, prior, counts = _group_of(served.staleness), model.prior, model.stacks.counts
     if is_new:
         copy_into(served.drawn[:], served.experts[:])
         return mixed(model.stacks, group, prior, served.experts[:])
     usual, outlook = int(np.argmax(counts[:_NEWCOMERS])), given.outlooks[t]
     is_tried = group <= usual or counts[group] >= min(_FEW_ROWS, counts[usual] / 4)
     if math.isnan(outlook.steps_ahead + outlook.forecast) or model.losses[0].of_all == 0:
-        return _own_mix(model, own, group, prior, served)
+        return _own_mix(model, own, group, prior, served, patience)
     if not given.knows_inputs:
         widenings[t] *= math.sqrt(max(1.0, model.losses[0].of_series / model.losses[0].of_all))
         return served.experts[_SERIES]
     if is_tried:
-        return _own_mix(model, own, group, prior, served)
+        return _own_mix(model, own, group, prior, served, patience)
     forecast, widenings[t] = _far_ahead(
-        model, _own_mix(model, own, usual, prior, served), served.experts[:], widenings[t]
+        model, _own_mix(model, own, usual, prior, served, patience), served.experts[:], widenings[t]
     )
     return forecast
+
+
+class _Verdict(NamedTuple):
+    outcome: float
+    weight: float
+    relevance: float
+    patience: float
 
 
 @inline
@@ -211,19 +245,22 @@ def _scaled_loss(error: float, scale: float) -> float:
 
 
 @inline
-def _train_own(model: Combination, own: SeriesRecord, served: Candidates, forecast: float, y: float) -> float:
+def _train_own(model: Combination, own: SeriesRecord, served: Candidates, forecast: float, verdict: _Verdict) -> float:
     """Returns the scale of the series' errors, or 0 if it has none yet."""
-    experts, form = served.experts[:], own.form
+    experts, form, y, group = served.experts[:], own.form, verdict.outcome, _group_of(served.staleness)
     for i in (ENSEMBLE, _RIDGE):
         own.shifts[i] += _SHIFT_RATE * (y - experts[i] - own.shifts[i])
     model.largest_miss[0] = max(model.largest_miss[0], abs(y - experts[_SERIES]))
-    add_square(form, experts, served.mix, y)
+    before, count = form.square, model.stacks.counts[group]
+    add_square(form, experts, served.mix, y, verdict.patience)
     if form.square == 0:
         return 0.0
-    judge_experts(form, experts, y)
-    scale = math.sqrt(max(form.square, (forecast - y) ** 2 / WILD))
-    rate = max(_LOSS_RATE, 3 / (model.stacks.counts[_group_of(served.staleness)] + 3))
-    losses = model.losses[0]
+    if before > 0:  # among spikes, the series' earlier errors are put on its new scale too
+        share = min(1.0, form.rows / (1 + count)) * (1 - 1 / verdict.patience)
+        model.stacks.squares[group] *= 1 - share * (1 - before / form.square)
+    judge_experts(form, experts, y, verdict.patience, verdict.relevance)
+    scale = math.sqrt(max(form.square, (forecast - y) ** 2 / (WILD * verdict.patience**2)))
+    rate, losses = max(_LOSS_RATE, 3 / (count + 3)), model.losses[0]
     losses.of_series += rate * (_scaled_loss(experts[_SERIES] - y, scale) - losses.of_series)
     losses.of_adjusted += rate * (_scaled_loss(experts[_ADJUSTED] - y, scale) - losses.of_adjusted)
     losses.of_all += rate * (_scaled_loss(forecast - y, scale) - losses.of_all)
@@ -231,17 +268,20 @@ def _train_own(model: Combination, own: SeriesRecord, served: Candidates, foreca
 
 
 @inline
-def _train(model: Combination, own: SeriesRecord, served: Candidates, forecast: float, y: float, weight: float) -> None:
+def _train(model: Combination, own: SeriesRecord, served: Candidates, forecast: float, verdict: _Verdict) -> None:
     """Rows that are pending together have correlated errors, so the prior counts for more with them."""
-    group, prior = _group_of(served.staleness), model.priors[int(served.kind)]
+    group, prior, y = _group_of(served.staleness), model.prior, verdict.outcome
     if group == _NEWCOMERS:
         model.newcomers[0].count += 1
         model.newcomers[0].total += y
-    scale = 1.0 if group == _NEWCOMERS else _train_own(model, own, served, forecast, y)
+    scale = 1.0 if group == _NEWCOMERS else _train_own(model, own, served, forecast, verdict)
     if scale > 0:
         for i in range(_EXPERTS):
             model.errors[i] = (served.drawn[i] - y) / scale
-        train_stacks(model.stacks, group, prior, model.errors, weight, _DOUBT * math.sqrt(1 + served.others))
+        doubt = _DOUBT * math.sqrt(1 + served.others) * (1 + _LOYALTY * (verdict.patience - 1) * prior[_BASE])
+        train_stacks(
+            model.stacks, group, prior, model.errors, verdict.weight * verdict.relevance, doubt, verdict.patience
+        )
 
 
 @stage_kernel
@@ -252,6 +292,7 @@ def run_combination(
     members: Members,
     weights: Many[Weight],
     filtered_labels: Floats,
+    patience: Floats,
     candidates: Many[Candidates],
     combined: Floats,
     are_newcomers: Floats,
@@ -268,13 +309,15 @@ def run_combination(
                 served.staleness = 0.0 if is_new else _either(steps, 1 + events.others[e])
                 served.kind = _TIMED if given.outlooks[t].is_regular == 1 else _UNTIMED
                 served.others = events.others[e]
-                combined[t] = _serve(model, given, t, own, is_new, served, widenings)
+                _set_prior(model, served, given.unexplained_by_ridge[e])
+                combined[t] = _serve(model, given, t, own, is_new, served, patience[e], widenings)
                 combined[t] += model.handover[0] / HANDOVER * (given.estimates[t] - combined[t])
         if math.isnan(y) or weights[t].relative == 0:
             continue
         own.outcomes, model.handover[0] = own.outcomes + 1, max(model.handover[0] - 1, 0)
         if not math.isnan(served.staleness):
-            _train(model, own, served, combined[t], y, weights[t].relative)
+            relevance = _set_prior(model, served, given.unexplained_by_ridge[e])
+            _train(model, own, served, combined[t], _Verdict(y, weights[t].relative, relevance, patience[e]))
 
 
 def _check(model: Combination, records: Mapping[str, Any], total_delay: int) -> None:

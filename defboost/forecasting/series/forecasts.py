@@ -65,7 +65,7 @@ from defboost.forecasting.series.selection import (
 )
 from defboost.forecasting.series.steps import Horizon, may_be_regular, seasons_of, steps_in
 from defboost.forecasting.staging.events import Events, Weight, takes_in
-from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event, with_length
+from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event, one_per_event, with_length
 from defboost.forecasting.staging.structs import Many, Struct, fill_struct
 from defboost.kernels.arithmetic import clip
 from defboost.kernels.compiler import Floats, Scratch, inline, separate, stage_kernel
@@ -75,6 +75,7 @@ _EXPERTS = MODELS + len(_STACKED)
 _PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
 _YOUTH = 24  # outcomes
 _MOST_SURPRISE = 10.0  # usual errors
+_MOST_ERROR = 1e12  # on a series' scale, so that no square overflows
 _DOUBT = 2.0  # outcomes that the prior counts for, at each step of a lead
 
 
@@ -124,7 +125,14 @@ def _steps_ahead(series: Series, time: float) -> float:
 
 @separate
 def _consult(
-    state: SeriesForecaster, lead: int, series: Series, tracks: Many[Track], origin: int, time: float, zero: float
+    state: SeriesForecaster,
+    lead: int,
+    series: Series,
+    tracks: Many[Track],
+    origin: int,
+    time: float,
+    zero: float,
+    patience: float,
 ) -> float:
     """Fill in the experts' forecasts and the choices, and return ours."""
     experts, choices, steps = state.experts, state.choices, steps_of(lead)
@@ -133,12 +141,18 @@ def _consult(
     for i, choice in enumerate(_STACKED):
         experts[MODELS + i] = choices[choice]
     choices[SHARED] = mixed(state.stacks, lead, state.prior, experts)
-    return chosen(tracks[group_of(steps)], choices, steps)
+    return chosen(tracks[group_of(steps)], choices, steps, patience)
 
 
 @inline
 def _serve(
-    state: SeriesForecaster, series: Series, tracks: Many[Track], time: float, aims: Aims, outlook: Outlook
+    state: SeriesForecaster,
+    series: Series,
+    tracks: Many[Track],
+    time: float,
+    aims: Aims,
+    patience: float,
+    outlook: Outlook,
 ) -> float:
     """Returns the factor by which its lead widens the row's interval."""
     origin, steps = latest_of(series), _steps_ahead(series, time)
@@ -151,15 +165,26 @@ def _serve(
     outlook.seasonal_naive = math.nan if then == NONE else at(series, then).given
     if not aims.fits_models:
         return 1.0
-    outlook.forecast = _consult(state, lead, series, tracks, origin, time, aims.zero)
+    outlook.forecast = _consult(state, lead, series, tracks, origin, time, aims.zero, patience)
     wider = widening(state.leads, lead, steps)
     outlook.usual_error = at(series, origin).scale * state.leads.errors[lead] / wider
     return wider
 
 
 @inline
+def _on_scale(error: float, scale: float) -> float:
+    return clip(error / scale, -_MOST_ERROR, _MOST_ERROR)
+
+
+@inline
 def _train(
-    state: SeriesForecaster, series: Series, tracks: Many[Track], position: int, aims: Aims, weight: float
+    state: SeriesForecaster,
+    series: Series,
+    tracks: Many[Track],
+    position: int,
+    aims: Aims,
+    weight: float,
+    patience: float,
 ) -> None:
     leads, cell, errors = state.leads, at(series, position), state.experts
     horizon, fewest = steps_in(aims.horizon, step_in(series)), fewest_uses(leads)
@@ -177,16 +202,16 @@ def _train(
         if not aims.fits_models or scale == 0:
             leads.outcomes[lead] += not aims.fits_models
             continue
-        forecast = _consult(state, lead, series, tracks, origin, cell.time, aims.zero)
-        count_error(leads, lead, (forecast - cell.outcome) / scale)
+        forecast = _consult(state, lead, series, tracks, origin, cell.time, aims.zero, patience)
+        count_error(leads, lead, _on_scale(forecast - cell.outcome, scale))
         for i in range(_EXPERTS):
-            errors[i] = (errors[i] - cell.outcome) / scale
+            errors[i] = _on_scale(errors[i] - cell.outcome, scale)
         for i in range(CHOICES):
-            state.choices[i] = (state.choices[i] - cell.outcome) / scale
+            state.choices[i] = _on_scale(state.choices[i] - cell.outcome, scale)
         group = group_of(steps_of(lead))
-        judge(tracks[group], state.choices, 1 / leads_in(group, furthest))
-        train_models(state.models, lead, errors, weight, leads.outcomes[lead])
-        train_stacks(state.stacks, lead, state.prior, errors, weight, _DOUBT * steps_of(lead))
+        judge(tracks[group], state.choices, 1 / leads_in(group, furthest), patience)
+        train_models(state.models, lead, errors, weight, leads.outcomes[lead], patience)
+        train_stacks(state.stacks, lead, state.prior, errors, weight, _DOUBT * steps_of(lead), patience)
 
 
 @stage_kernel
@@ -198,6 +223,7 @@ def run_series(
     times: Floats,
     weights: Many[Weight],
     filtered_labels: Floats,
+    patience: Floats,
     outlooks: Many[Outlook],
     widenings: Floats,
     surprises: Floats,
@@ -217,16 +243,17 @@ def run_series(
             continue
         series = series_of(state.history, number)
         if events.serves[e] and series.facts[0].length > 0:
-            widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, outlook)
+            widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, patience[e], outlook)
             if takes_in(events, e):
                 count_use(state.leads, 1.0 if math.isnan(outlook.steps_ahead) else outlook.steps_ahead)
         if math.isnan(y) or weights[t].given == 0:
             continue
         if outlook.usual_error > 0:
-            surprises[e] = clip((y - outlook.forecast) / outlook.usual_error, -_MOST_SURPRISE, _MOST_SURPRISE)
-        position = add_outcome(series, times[t], events.labels[e], y)
+            most = _MOST_SURPRISE * patience[e]
+            surprises[e] = clip((y - outlook.forecast) / outlook.usual_error, -most, most)
+        position = add_outcome(series, times[t], events.labels[e], y, patience[e])
         if position != NONE:
-            _train(state, series, state.tracks[number], position, aims, weights[t].relative)
+            _train(state, series, state.tracks[number], position, aims, weights[t].relative, patience[e])
 
 
 def _with_room(state: SeriesForecaster, sizes: Sizes) -> SeriesForecaster:
@@ -254,9 +281,9 @@ def series_stage(zero: float, fits_models: bool) -> Stage:
             _PRIOR.copy(),
         ),
         records={"outlooks": Field(dtype=Outlook.dtype, blank=math.nan, is_result=True), "widenings": Field(blank=1.0)},
-        passes={"surprises": number_per_event},
+        passes={"surprises": number_per_event} | ({} if fits_models else {"no_patience": one_per_event}),
         settings={"zero": zero, "fits_models": fits_models},
-        wiring={} if fits_models else {"filtered_labels": "labels"},
+        wiring={} if fits_models else {"filtered_labels": "labels", "patience": "no_patience"},
         needs_times=True,
         with_room=_with_room,
         resume=_check,

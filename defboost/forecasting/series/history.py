@@ -31,6 +31,7 @@ _LATEST_INSERTION = 64  # an outcome that belongs further back is left out
 _MOST_SEASONS_BACK = 3  # that are tried where outcomes are missing
 _FAST_RATE, _MEDIUM_RATE, _SLOW_RATE, _SCALE_RATE, _PROFILE_RATE = 0.4, 0.1, 0.02, 0.015, 0.25
 _ANOMALY_RATE, _DATE_RATE = 0.02, 0.15
+_NO_CHANGE = 1e-100  # a smaller scale counts as none, or errors would overflow on it
 _ORDINARY = 2.0  # usual anomalies. What lies beyond is the excess
 _FESTIVE = 25.0  # times that: the largest anomaly that is remembered for a date
 
@@ -207,7 +208,7 @@ def _note_anomaly(series: Series, position: int, expected: float) -> None:
 
 
 @separate
-def _smooth(series: Series, position: int) -> None:
+def _smooth(series: Series, position: int, patience: float) -> None:
     """Fill in a cell from its outcome and the cells before it. The seasonal means take half of an excess."""
     cell, count = at(series, position), position + 1.0
     before, y = at(series, max(position - 1, 0)), cell.outcome
@@ -216,8 +217,9 @@ def _smooth(series: Series, position: int) -> None:
     cell.time, cell.given, cell.outcome = time, given, y
     cell.fast = _towards(before.fast, y, _FAST_RATE, count)
     cell.medium = _towards(before.medium, y, _MEDIUM_RATE, count)
-    cell.slow = _towards(before.slow, y, _SLOW_RATE, count)
-    cell.scale = _towards(before.scale, abs(y - before.outcome), _SCALE_RATE, max(count - 1, 1.0))
+    cell.slow = _towards(before.slow, y, _SLOW_RATE / patience, count)
+    cell.scale = _towards(before.scale, abs(y - before.outcome), _SCALE_RATE / patience**2, max(count - 1, 1.0))
+    cell.scale *= cell.scale > _NO_CHANGE
     for k, season in enumerate(seasons_of(step_in(series))):
         earlier, _ = seasons_back(series, cell.time, season, position - 1)
         expected = profile = y
@@ -234,7 +236,7 @@ def _smooth(series: Series, position: int) -> None:
 
 
 @separate
-def add_outcome(series: Series, time: float, given: float, filtered: float) -> int:
+def add_outcome(series: Series, time: float, given: float, filtered: float, patience: float) -> int:
     """Put it in its place by time, and return that position, or `NONE`."""
     cells, facts, latest = series.cells, series.facts[0], latest_of(series)
     position = latest + 1
@@ -254,5 +256,5 @@ def add_outcome(series: Series, time: float, given: float, filtered: float) -> i
     cell = at(series, position)
     cell.time, cell.given, cell.outcome = time, given, filtered
     for later in range(position, latest + 2):
-        _smooth(series, later)
+        _smooth(series, later, patience)
     return position

@@ -6,6 +6,7 @@ So a series that is unlike the others is still forecast about as well as by the 
 import math
 from typing import Annotated
 
+from defboost.forecasting.features.spikes import patient_rate
 from defboost.forecasting.series.history import (
     NONE,
     Series,
@@ -28,6 +29,7 @@ LEAD_GROUPS = 4  # of leads: 1 step, 2 to 3, 4 to 7, and more
 _MEMORY = 100.0  # outcomes
 _TEMPER = 0.25  # half of Bayes's rate, since no model is true
 _FIRST_ODDS, _SUREST = -2.0, 200.0  # in logarithm, against the shared forecast
+_FOR_SPIKES = 4.0  # the slow level's first odds grow as this power of the patience
 _WILD = 25.0  # usual squared errors
 
 
@@ -68,26 +70,30 @@ def simple_forecasts(series: Series, origin: int, time: float, choices: Floats) 
 
 
 @separate
-def chosen(track: Track, choices: Floats, steps: int) -> float:
-    """Each weighs as the likelihood of its errors, with their variance unknown. Errors at a long lead overlap."""
-    evidence, shared = _TEMPER * min(track.count, _MEMORY) / math.sqrt(steps), track.errors[SHARED]
+def chosen(track: Track, choices: Floats, steps: int, patience: float) -> float:
+    """Each weighs as the likelihood of its errors, with their variance unknown. Errors at a long lead overlap.
+
+    Rare spikes show little else than their mean, so they favour the slow level, as in Croston's method.
+    """
+    evidence, shared = _TEMPER * min(track.count, _MEMORY * patience) / math.sqrt(steps), track.errors[SHARED]
     if shared == 0:
         return choices[SHARED]
     moved, mass = 0.0, 1.0
     for i in range(PERSISTENCE, CHOICES):
-        odds = exp(min(_FIRST_ODDS + evidence * math.log(shared / (track.errors[i] + 1e-9 * shared)), _SUREST))
+        first_odds = _FIRST_ODDS + (_FOR_SPIKES * math.log(patience) if i == _SLOW else 0.0)
+        odds = exp(min(first_odds + evidence * math.log(shared / (track.errors[i] + 1e-9 * shared)), _SUREST))
         moved, mass = moved + odds * (choices[i] - choices[SHARED]), mass + odds
     return choices[SHARED] + moved / mass
 
 
 @separate
-def judge(track: Track, errors: Floats, share: float) -> None:
+def judge(track: Track, errors: Floats, share: float, patience: float) -> None:
     """Each lead of a group adds its `share` of an outcome. One on which every choice is far off is scaled down."""
     track.count += share
     least_now = least = math.inf
     for i in range(CHOICES):
         least_now, least = min(least_now, errors[i] ** 2), min(least, track.errors[i])
-    weight = min(1.0, _WILD * least / least_now) if least > 0 and least_now > 0 else 1.0
-    rate = share * max(1 / _MEMORY, 3 / (track.count + 2 * share))
+    weight = min(1.0, _WILD * patience**2 * least / least_now) if least > 0 and least_now > 0 else 1.0
+    rate = share * patient_rate(max(1 / _MEMORY, 3 / (track.count + 2 * share)), track.count, patience)
     for i in range(CHOICES):
         track.errors[i] += rate * (weight * errors[i] ** 2 - track.errors[i])

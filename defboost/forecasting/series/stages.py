@@ -3,7 +3,6 @@
 from defboost.forecasting.ensemble.ridge import ridge_stage
 from defboost.forecasting.ensemble.stages import ensemble_stages
 from defboost.forecasting.features.averages import filtered_averages_stage
-from defboost.forecasting.features.outliers import outliers_stage
 from defboost.forecasting.features.scaling import with_scaling
 from defboost.forecasting.series.combination import combination_stage
 from defboost.forecasting.series.forecasts import series_stage
@@ -12,7 +11,10 @@ from defboost.forecasting.tasks import Task
 
 
 def regression_stages(task: Task, past_outcomes: bool, has_base: bool) -> list[Stage]:
-    """The ensemble, ridge regression, each series' own forecast and naive ones, into the field `combined`."""
+    """The ensemble, ridge regression, each series' own forecast and naive ones, into the field `combined`.
+
+    They follow the outlier filter.
+    """
     ensemble = with_scaling(
         ensemble_stages(False, past_outcomes, has_base),
         zero=task.to_unit(0.0) if task.is_bounded else None,
@@ -21,7 +23,6 @@ def regression_stages(task: Task, past_outcomes: bool, has_base: bool) -> list[S
         is_steady=True,
     )
     return [
-        outliers_stage(),
         filtered_averages_stage(task.middle),
         *ensemble,
         ridge_stage("ridge", targets="filtered_labels", fits="ridge_fits"),

@@ -149,6 +149,10 @@ def number_per_event(events: int, sizes: Sizes) -> Any:
     return np.empty(events)
 
 
+def one_per_event(events: int, sizes: Sizes) -> Any:
+    return np.ones(events)
+
+
 def flag_per_event(events: int, sizes: Sizes) -> Any:
     return np.zeros(events, np.bool_)
 

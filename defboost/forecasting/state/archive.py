@@ -86,6 +86,10 @@ class StateFile:
             return self.given.get(name, np.zeros(0, dtype))
         return self._read(name, dtype, None)
 
+    def is_finite(self, name: str) -> bool:
+        with self.archive.open(f"{name}.npy") as member:
+            return bool(np.isfinite(np.lib.format.read_array(member, allow_pickle=False)).all())
+
     def shaped(self, name: str, shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
         """A new array, of a shape that an earlier format fixes."""
         array = np.zeros(shape, dtype)

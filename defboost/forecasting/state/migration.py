@@ -8,7 +8,8 @@ from defboost.forecasting.audit.e_processes import new_bets
 from defboost.forecasting.audit.groups import GROUPS, new_groups
 from defboost.forecasting.audit.monitor import PERIODS, PeriodSums
 from defboost.forecasting.audit.running_scores import scores_stage
-from defboost.forecasting.features.bands import first_errors, first_totals
+from defboost.forecasting.features.bands import CentreErrors, first_errors, first_totals
+from defboost.forecasting.features.budget import budget_after
 from defboost.forecasting.features.scaling import new_scaling
 from defboost.forecasting.series.combination import ENSEMBLE, HANDOVER, priors_on
 from defboost.forecasting.staging.stages import with_length
@@ -21,7 +22,7 @@ from defboost.forecasting.tables.batch import CATEGORY, NUMBER
 from defboost.forecasting.tables.schema import Schema, Settled, as_saved
 from defboost.forecasting.tasks import Task, task_for
 
-_OLD_BETS = 4
+_OLD_BETS, _OLD_CENTRE_ERRORS = 4, 4
 _BANDS_FROM_SPANS = {
     "bands": "frame",
     "banded_base": "framed_advice",
@@ -173,9 +174,35 @@ def _from_format_2(file: StateFile) -> None:
         _bands(file, task_for(settings["outcome_range"]))
 
 
+def _budget(file: StateFile) -> None:
+    """It starts with what the model's losses so far would have left. A band's mean error starts at its root square."""
+    running = scores_stage(0.0, False).state
+    file.read_into({"standing.clock": plain(running.clock)[0], "standing.losses": plain(running.losses)})
+    file.given["budget.totals"] = budget_after(*running.total_losses("base"))
+    errors = file.shaped("bands.series", (file.header.get("series_room", 1), _OLD_CENTRE_ERRORS))
+    bands = with_length(errors, plain(CentreErrors.zeros()).shape[1], axis=1).view(CentreErrors.dtype)[:, 0]
+    bands["size"] = np.sqrt(bands["square"])
+    file.given["bands.series"] = plain(bands)
+    if not _has_ensemble(file):
+        file.absent.add("outliers.series")
+
+
+def _mend_overflow(file: StateFile) -> None:
+    """After a change of almost nothing in a series, format 3 could be saved with these overflowed. They start again."""
+    if not file.is_finite("series.stacks.products"):
+        file.absent |= {f"series.stacks.{name}" for name in ("counts", "products", "squares", "weights")}
+    if not file.is_finite("series.tracks"):
+        file.absent.add("series.tracks")
+
+
 def _from_format_3(file: StateFile) -> None:
     if _has_ensemble(file):
         experts_from_older_formats(file)
+    has_bands = file.header.get("has_bands", False)
+    if has_bands or "bands.series" in file.given:
+        _budget(file)
+    if has_bands and _has_ensemble(file):
+        _mend_overflow(file)
 
 
 def migrate(file: StateFile) -> None:

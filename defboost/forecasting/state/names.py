@@ -338,6 +338,10 @@ _FORMAT_3 = {
 }
 
 _FORMAT_4 = {
+    "budget.totals": "budget.totals",
+    "intervals.largest_error": "intervals.largest_error",
+    "outliers.pooled": "outliers.pooled",
+    "outliers.spikes": "outliers.spikes",
     "ranks.counts": "ranks.counts",
     "ranks.ordered": "ranks.ordered",
     "records.ranks": "pending.ranks",

@@ -39,13 +39,13 @@ def means_yes(label: str) -> bool:
     return _canonical(tidy(label)) == "1"
 
 
-def outcome_as_written(table: Table, row: int, outcome: float) -> str:
+def outcome_as_written(table: Table, row: int, outcome: float, has_labels: bool) -> str:
     """For a message about this row: the outcome, which need not be the row's own, in the words that the row uses."""
     if table.classes:
         return repr(table.classes[int(outcome)])
     batch, schema = table.batch, table.schema
     title = names_of(batch, schema, None).get(str(schema.target)) if batch and schema else None
-    if not (batch and schema and schema.settled.labels and title):
+    if not (has_labels and batch and schema and schema.settled.labels and title):
         return f"{outcome:.15g}"
     label, own = schema.settled.labels.get("positive" if outcome else "negative"), tidy(spelled(batch.cell(title, row)))
     pair = next((pair for pair in _NO_FOR_YES.items() if own in pair), ())
