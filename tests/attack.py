@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from defboost import DefendedForecaster, DefensiveBooster, InputWarning, Schema
+from defboost import DefendedForecaster, DefensiveBooster, InputError, InputWarning, Schema
 from defboost.forecasting.audit import extended_bounds
 from defboost.forecasting.engine.saving import checked_arrays
 from defboost.forecasting.models.certifying import delays_of
@@ -46,6 +46,7 @@ class Setting(NamedTuple):
     series: int
     is_timed: bool
     interval: float
+    is_weighted: bool = False
 
 
 CHOICES = {
@@ -59,6 +60,7 @@ CHOICES = {
     "series": [1, 1, 2, 20],
     "is_timed": [False, False, True],
     "interval": [0.5, 0.9, 0.99],
+    "is_weighted": [False, False, True],
 }
 RANGE, MOST_STRETCHES = (-10.0, 2e6), 5
 MODELS = {
@@ -98,19 +100,22 @@ def _table(setting, stretches):
     step, series = np.divmod(np.arange(len(base)), setting.series)
     day = pd.Timestamp("2020-01-01") + pd.to_timedelta(step, "D")
     x = new_rng().normal(size=len(base))
-    return pd.DataFrame({"day": day, "shop": series.astype(str), "x": x, "p": base, "y": base + added})
+    weights = new_rng(1).choice([0.01, 1, 100], len(base)) if setting.is_weighted else 1.0
+    return pd.DataFrame({"day": day, "shop": series.astype(str), "x": x, "p": base, "w": weights, "y": base + added})
 
 
 def _share_of_loss(model, table, forecasts):
     """After each row."""
     y, base, delays = table.y.to_numpy(), table.p.to_numpy(), delays_of(model._engine)
-    ours, theirs = np.cumsum((y - forecasts) ** 2), np.cumsum((y - base) ** 2)
+    weights = table.w.to_numpy()
+    if model.task.is_bounded:
+        weights = weights / np.maximum.accumulate(weights)
+    ours, theirs = np.cumsum(weights * (y - forecasts) ** 2), np.cumsum(weights * (y - base) ** 2)
     if model.task.is_bounded:
         excess = extended_bounds.excess_over_base(len(y), delays, is_refined=True)
         return (ours - theirs) / (excess * np.ptp(RANGE) ** 2)
-    moved = np.maximum.accumulate(np.abs(forecasts - base))
-    rounding = 100 * np.maximum.accumulate(np.spacing(np.abs(base) + np.abs(y))) ** 2 + 1e-300
-    return ours / (extended_bounds.most_loss(theirs, moved, delays) + rounding)
+    moved = np.maximum.accumulate(np.sqrt(weights) * np.abs(forecasts - base))
+    return ours / ((1 + 1e-12) * extended_bounds.most_loss(theirs, moved, delays) + 1e-300)  # sums are rounded
 
 
 def _share_of_misses(model, table, played, setting):
@@ -138,10 +143,10 @@ def shares(kind, setting, stretches):
     if kind == "in a range":
         table["y"] = table.y.clip(*RANGE)
     time, series = "day" if setting.is_timed else None, "shop" if setting.series > 1 else None
-    schema = Schema(target="y", time=time, series=series, category="shop", delay=setting.delay or None)
+    schema = Schema(target="y", weight="w", time=time, series=series, category="shop", delay=setting.delay or None)
     model = MODELS[kind](setting.refine_base, interval=setting.interval, monitor=False, schema=schema)
     played = model.play(*model.read(table))
-    assert np.isfinite(played.forecasts).all() and not np.isnan(played.bounds).any(), (setting, stretches)
+    assert np.isfinite(played.forecasts).all() and not np.isnan(played.bounds).any()
     checked_arrays(model._engine)
     certificate = model.certificate()
     found = {
@@ -163,7 +168,11 @@ def search(kind, bound, seed, steps):
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         for _ in range(steps):
             trial = _moved(rng, *best)
-            found = shares(kind, *trial)
+            try:
+                found = shares(kind, *trial)
+            except (AssertionError, InputError) as error:
+                error.add_note(f"The stream was {trial}")
+                raise
             for name, share in found.items():
                 worst[name] = max(worst.get(name, (-math.inf,)), (float(share), trial), key=lambda pair: pair[0])
             if found[bound] >= nearest:
@@ -184,8 +193,6 @@ if __name__ == "__main__":
         results = [search(kind, bound, seed, steps) for seed in range(seeds)]
         shown = {name: max((each[name] for each in results), key=lambda pair: pair[0]) for name in results[0]}
         print(f"{kind}, aiming at {bound}:", ", ".join(f"{name} {share:.3f}" for name, (share, _) in shown.items()))
-        print(
-            *(f"  BROKEN {name}: {stream}\n" for name, (share, stream) in shown.items() if share > 1),
-            end="",
-            flush=True,
-        )
+        for name, (share, stream) in shown.items():
+            if share > 1:
+                print(f"  {name} is broken by {stream}")

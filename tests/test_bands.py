@@ -50,17 +50,13 @@ def assert_within_the_lemma(model):
 @pytest.mark.parametrize("delay", ["none", "steady"])
 @pytest.mark.parametrize("refines", [True, False])
 @pytest.mark.parametrize("adversary", ADVERSARIES)
-def test_the_loss_exceeds_the_bases_by_little_in_units_of_each_rows_band(adversary, refines, delay):
+def test_the_loss_exceeds_the_bases_by_little_in_the_outcomes_own_units(adversary, refines, delay):
     model = DefendedForecaster("p", outcome_range="real", refine_base=refines, schema=Schema(series="shop"))
     y, forecasts, base, low, high = duel(model, adversary, delay)
     assert ((low <= forecasts) & (forecasts <= high)).all() and (low < high).mean() > 0.99
-
-    def excess(own):
-        cut, width = y.clip(low, high), np.where(low < high, high - low, np.inf)
-        return np.cumsum(((cut - own) ** 2 - (cut - base) ** 2) / width**2).max()
-
-    bound = extended_bounds.excess_over_base(ROUNDS, delays_of(model._engine), refines)
-    assert excess(forecasts) <= bound < excess(low)
+    ours, theirs = np.cumsum((y - forecasts) ** 2), np.cumsum((y - base) ** 2)
+    bound = extended_bounds.most_loss(theirs, np.abs(forecasts - base).max(), delays_of(model._engine))
+    assert (ours <= bound).all()
     assert_within_the_lemma(model)
 
 

@@ -272,3 +272,60 @@ def month(job, write, has_mishaps):
 def test_a_month_with_mishaps_ends_as_well_as_a_clean_one(forecast, refusal, write, tmp_path_factory):
     clean, troubled = (month(Job(forecast, refusal, tmp_path_factory.mktemp("job")), write, each) for each in (0, 1))
     assert troubled < 1.01 * clean
+
+
+@pytest.mark.parametrize("timing", [["--time", "sent", "--expire", "1d"], ["--drop", "sent", "--expire", "72"]])
+def test_positives_that_come_in_batches_teach_the_rate(forecast, tmp_path, timing):
+    job, means = Job(forecast, None, tmp_path), []
+    job("batches_history", "--target", "late", "--id", "order", *timing[:2])
+    job("batches_orders1")
+    for day in (1, 2):
+        job(f"batches_late{day}", *timing[2:], "--expire-as", "0")
+        job(f"batches_orders{day + 1}")
+        means.append(job.forecasts().mean())
+    assert means == pytest.approx([0.33, 0.33], abs=0.03)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_days_outcomes_may_be_sorted_by_label(first):
+    rng, model = new_rng(), defboost.DefendedForecaster()
+    x = rng.normal(size=(3000, 1))
+    chance = 1 / (1 + np.exp(0.8 - x[:, 0]))
+    y, gaps = rng.random(3000) < chance, []
+    model.learn_many(x[:1000], y[:1000])
+    for day in np.arange(1000, 3000).reshape(4, 500):
+        gaps.append(np.mean(model.serve_many(day, x[day]) - chance[day]))
+        by_label = day[np.argsort(y[day] != first, kind="stable")]
+        model.resolve_many(by_label, y[by_label])
+    assert np.abs(gaps).max() < 0.06
+
+
+def test_a_change_of_almost_nothing_leaves_a_state_that_loads(forecast, tmp_path):
+    options = CASES / "skewed/tiny.csv", "--target", "y", "--real", "--time", "ds", "--state", tmp_path / "state"
+    assert [forecast(*options)["certificate"]["rounds"] for _ in range(2)] == [120, 240]
+
+
+@pytest.fixture
+def prices(forecast, refusal, write, tmp_path):
+    job = Job(forecast, refusal, tmp_path)
+    job(write("id,x,y\na,1,1.2345678\nb,2,20.5\nc,3,0.4\nd,4,1234.4\n"), "--target", "y", "--real", "--id", "id")
+    return job
+
+
+@pytest.mark.parametrize("row", ["a,1.23", "a,1.2", "a,1.23456776", "b,20.50", "d,1234"])
+def test_an_outcome_with_fewer_digits_is_no_correction(prices, write, row):
+    summary = prices(write(f"id,y\n{row}\n"))
+    assert (summary["repeated_ids"], summary["corrected_ids"]) == (1, 0)
+
+
+@pytest.mark.parametrize(("key", "now", "before"), [("a", 1.24, 1.2345678), ("b", 2, 20.5), ("c", 0, 0.4)])
+def test_another_outcome_is_refused_in_the_users_own_numbers(prices, write, key, now, before):
+    assert f"has the outcome {now}, but had {before} before" in prices.refuses(write(f"id,y\n{key},{now}\n"))
+
+
+def test_an_id_that_recurs_is_told_why_it_got_no_forecast(prices, write):
+    (message,) = messages(prices(write("id,x\na,5\nb,6\nz,1\n")), "repeated_id")
+    assert all(words in message for words in ("'a', 'b'", "no forecast", "other inputs", "an id of its own"))
+    assert prices.forecasts().isna().tolist() == [True, True, False]
+    assert "an id of its own" in prices.refuses(write("id,x,y\na,5,9\n"))
+    assert "no forecast" not in messages(prices(write("id,y\nb,20.5\n")), "repeated_id")[0]

@@ -9,7 +9,7 @@ import defboost
 from defboost import DefendedForecaster, Schema
 from defboost.forecasting.models.intake import FROM_TARGET
 from tests.seeds import new_rng
-from tests.support import shops
+from tests.support import CASES, shops
 from tests.test_stages import recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
@@ -66,20 +66,22 @@ def test_ridge_regression_is_nearly_least_squares_whatever_the_columns_drift():
     assert mse(fits, y, 1000) < 1.3 * mse(LinearRegression().fit(rows[:1000], y[:1000]).predict(rows), y, 1000)
 
 
-def delayed_over_taught(seed):
-    steps, b, noise = new_rng(seed).normal(size=(3, 700))
-    rows = pd.DataFrame({"a": np.cumsum(steps), "b": b})
-    y, rows_given = (2 * rows.a + 3 * rows.b + noise).to_numpy(), rows.to_dict("records")
-    taught, theirs = DefendedForecaster(outcome_range="real", past_outcomes=False), np.zeros(700)
-    for t in range(201, 700):
-        taught.learn_one(rows_given[t - 201], y[t - 201])
-        theirs[t] = taught.predict_one(rows_given[t])
-    return mse(forecasts_of(rows.assign(y=y), delay=200), y, 300) / mse(theirs, y, 300)
+def over_least_squares(table, delay):
+    """From 100 rows after the first outcome is known. Least squares is refitted on the known rows for each."""
+    x, y, start = np.column_stack([np.ones(len(table)), table.a, table.b]), table.y.to_numpy(), delay + 100
+    fits = [x[t] @ np.linalg.lstsq(x[: t - delay], y[: t - delay])[0] for t in range(start, len(y))]
+    return mse(forecasts_of(table, delay=delay), y, start) / np.mean((fits - y[start:]) ** 2)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="on half of such streams it has 1.5 to 6 times the loss")
-def test_under_a_delay_it_starts_as_well_as_a_model_that_is_taught_each_row_as_it_arrives():
-    assert all(delayed_over_taught(seed) < 1.1 for seed in range(12))
+def test_under_a_delay_it_starts_about_as_well_as_least_squares():
+    draws = (new_rng(seed).normal(size=(3, 700)) for seed in range(10))
+    tables = [pd.DataFrame({"a": np.cumsum(steps), "b": b, "y": noise}) for steps, b, noise in draws]
+    ratios = [over_least_squares(each.assign(y=2 * each.a + 3 * each.b + each.y), 150) for each in tables]
+    assert np.median(ratios) < 1.2 and max(ratios) < 2
+
+
+def test_the_slow_start_case():
+    assert over_least_squares(pd.read_csv(CASES / "skewed/slow_start.csv"), 200) < 1.2
 
 
 @pytest.mark.parametrize(

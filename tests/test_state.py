@@ -237,3 +237,19 @@ def test_format_2_keeps_each_bet_as_near_to_its_threshold():
     assert runs.any() and not runs[:, :, 4:].any()
     assert np.array_equal(runs[:, :, :4], old["monitor.bets.runs"] / [4, 1, 1, 1, 1])
     assert np.array_equal(plain(monitor.history)[monitor.groups.ranks(slice(None))], old["monitor.history"])
+
+
+def test_a_model_that_has_overflowed_does_not_replace_a_good_state(saved):
+    model, before = defboost.load(saved), saved.read_bytes()
+    model._engine.state("averages").averages[0, 0] = np.inf
+    with pytest.raises(InputError, match="was not saved"):
+        model.save(saved)
+    assert saved.read_bytes() == before
+
+
+@pytest.mark.parametrize("member", ["series.stacks.products.npy", "series.tracks.npy"])
+def test_a_series_that_format_3_saved_with_an_overflow_opens(tmp_path, member):
+    path = shutil.copy(FIXTURES / "format3/command_series.state", tmp_path)
+    whole = defboost.load(path).predict_ahead().forecast
+    rewrite(path, member, lambda array: array + np.inf)
+    assert defboost.load(path).predict_ahead().forecast.to_numpy() == pytest.approx(whole.to_numpy(), rel=0.2)

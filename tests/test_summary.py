@@ -10,7 +10,7 @@ import pytest
 from defboost.cli.main import run
 from defboost.forecasting.skill import Lead, PairedLosses, in_words, skill_score
 from tests.seeds import new_rng
-from tests.support import ROOT
+from tests.support import CASES, ROOT
 
 EXAMPLES = ROOT / "examples"
 SALES = [EXAMPLES / "sales.csv", "--target", "sales", "--real", "--time", "day", "--series", "shop"]
@@ -116,3 +116,8 @@ def test_paired_losses_are_summed_in_equal_blocks_however_the_rows_come(batch):
 def test_a_handful_of_rows_settles_nothing():
     (pair := PairedLosses()).add(np.ones(5), np.full(5, 2.0), np.ones(5))
     assert in_words(pair.skill(), "it") == "50 % below that of it (a difference that could be chance)"
+
+
+def test_a_poor_start_does_not_make_a_large_lead_look_like_chance(capsys):
+    assert run(["forecast", str(CASES / "words/easy.csv"), "--target", "kind", "--multiclass"]) == 0
+    assert "below that of the running mean, the best naive baseline (95 % interval" in capsys.readouterr().out

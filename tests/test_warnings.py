@@ -16,7 +16,7 @@ from defboost.experiment.running.replay import replay_of
 from defboost.forecasting.engine.saving import learned_arrays
 from tests import biased
 from tests.seeds import new_rng
-from tests.support import CASES, ROOT, STREAMS
+from tests.support import CASES, ROOT, STREAMS, messages
 
 pytestmark = pytest.mark.filterwarnings("ignore::defboost.InputWarning")
 
@@ -165,3 +165,13 @@ def test_a_finding_lapses_and_the_state_does_not_grow():
             (sum(array.nbytes for array in learned_arrays(model._engine).values()), len(model._engine.group_names))
         )
     assert (found[0], found[1], found[3]) == ([], ["zone is missing"], []) and len(sizes) == 1
+
+
+def test_a_target_that_is_the_sum_of_some_inputs_is_a_leak(forecast, write):
+    options, table = ("--target", "total", "--real", "--time", "ds"), pd.read_csv(CASES / "words/parts.csv")
+    table.insert(2, "rain", new_rng().normal(size=len(table)))
+    (message,) = messages(forecast(write(table.to_csv(index=False)), *options), "leak")
+    assert "the columns 'metro', 'bus', 'rail'." in message
+    assert not messages(forecast(write(table.to_csv(index=False)), *options, "--drop", "rail"), "leak")
+    table["total"] += 20 * new_rng(1).normal(size=len(table))
+    assert not messages(forecast(write(table.to_csv(index=False)), *options), "leak")

@@ -46,6 +46,13 @@ def _centre(middle: float, band: Span, base: float, combined: float) -> float:
     return clip(combined, 2 * (band.low - middle), 2 * (band.high - middle)) if math.isnan(base) else base
 
 
+@inline
+def _within(forecast: float, centre: float, most: float) -> float:
+    """Rounding must not take it further."""
+    forecast = clip(forecast, centre - most, centre + most)
+    return np.nextafter(forecast, centre) if abs(forecast - centre) > most else forecast
+
+
 @stage_kernel
 def run_budget(
     state: Budget,
@@ -66,7 +73,7 @@ def run_budget(
             forecasts[t] = math.nan if middle else 0.0
         elif events.serves[e]:
             most = math.sqrt(max(totals.budget, 0.0) / (1 + 1 / MARGIN) / weight) if weight > 0 else math.inf
-            forecasts[t] = clip(_from_band(middle, bands[t], banded_forecasts[t]), centre - most, centre + most)
+            forecasts[t] = _within(_from_band(middle, bands[t], banded_forecasts[t]), centre, most)
             if takes_in(events, e) and bands[t].low < bands[t].high:
                 totals.withheld += abs(on_span(middle, bands[t], forecasts[t]) - banded_forecasts[t])
         if not math.isnan(y + centre):

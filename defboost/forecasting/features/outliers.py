@@ -63,7 +63,7 @@ def run_outliers(
         number, label = number_of(members, e, state.series), events.labels[e]
         own, spikes = state.series[number], state.spikes[number_of(members, e, state.spikes)]
         filtered_labels[e], latest = label, own.latest
-        patience[e] = 1.0 if number == STRANGER else patience_of(spikes, pooled, latest == state.zero)
+        patience[e] = 1.0 if number == STRANGER else patience_of(spikes, pooled, state.zero)
         if not math.isnan(label) and weights[events.rows[e]].given > 0:
             filtered_labels[e] = _filtered(own, label)
             add_spike(spikes, pooled, latest, filtered_labels[e])

@@ -1,6 +1,6 @@
 """Target scaling for regression. Learners work on the scale of a span in which the next outcome is expected.
 
-So they need no range, and a generous one does not matter. A row keeps the span in which it was served.
+So they need no range. A row keeps the span in which it was served.
 """
 
 import math

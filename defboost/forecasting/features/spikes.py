@@ -48,13 +48,14 @@ def _own_patience(own: Spikes) -> float:
 
 
 @inline
-def patience_of(own: Spikes, pooled: PooledSpikes, is_zero: bool) -> float:
-    """A series that has not moved is taken to be like the others. With no others, zeros may just await a spike."""
-    if own.movement > 0 or own.largest > 0:
+def patience_of(own: Spikes, pooled: PooledSpikes, zero: float) -> float:
+    """Until a series has moved, or had two spikes, it is taken to be like the others. Zeros may just await a spike."""
+    of_others = 1 / pooled.haste if pooled.rows > 0 else 1.0
+    if own.movement > 0:
         return _own_patience(own)
-    if pooled.rows > 0:
-        return 1 / pooled.haste
-    return _own_patience(own) if is_zero else 1.0
+    if own.largest > 0 or (pooled.rows == 0 and own.median == zero):
+        return max(_own_patience(own), of_others)
+    return of_others
 
 
 @inline

@@ -120,8 +120,8 @@ def forecast_from(
         fill(forecasts[:MODELS], latest)
         return
     _read(pairs, series, origin, time)
-    is_positive = latest >= zero and now.medium > zero
     shift = _OFFSET * (now.medium - zero) - zero
+    is_positive = latest >= zero and zero + shift > 0  # a level just above zero can round to it
     size = (max(latest, now.medium) + shift) / scale  # of a change by one in logarithm, on the series' scale
     for i in range(_PAIRS):
         inputs[ADDITIVE, i] = inputs[LOGARITHMIC, i] = (pairs[0, i] - pairs[1, i]) / scale

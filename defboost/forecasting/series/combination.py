@@ -155,20 +155,29 @@ def _group_of(staleness: float) -> int:
 
 
 @inline
-def _set_prior(model: Combination, served: Candidates, unexplained: float) -> float:
-    """Inputs drift while labels wait, and trees cannot extrapolate. So a line that fits closely takes their place.
+def _favour_the_line(prior: Floats, share: float) -> None:
+    """That share of the ensemble's weight goes to ridge regression, if the two have it between them."""
+    moved = share * prior[ENSEMBLE] if prior[_RIDGE] > 0 else 0.0
+    prior[ENSEMBLE] -= moved
+    prior[_RIDGE] += moved
+
+
+@inline
+def _set_prior(model: Combination, served: Candidates, unexplained: float, patience: float) -> float:
+    """A line is favoured among spikes, which mislead it least. So is one that fits closely while labels wait, since
+    inputs drift meanwhile and trees cannot extrapolate.
 
     Returns the row's weight as evidence. If it was served when little was known, it says little of that line now.
     """
     copy_into(model.prior, model.priors[int(served.kind)])
+    _favour_the_line(model.prior, 1 - patience**-0.25)
     known = 1 + model.stacks.counts[_group_of(served.staleness)]
     relevance = (known / (known + served.others)) ** 2
     close = _FIRST_CLOSE_FIT + relevance * (_CLOSE_FIT - _FIRST_CLOSE_FIT)
     if served.others == 0 or unexplained >= close or model.prior[_RIDGE] == 0:
         return 1.0
     share = 1 - (unexplained / close) ** 3
-    model.prior[_RIDGE] += share * model.prior[ENSEMBLE]
-    model.prior[ENSEMBLE] *= 1 - share
+    _favour_the_line(model.prior, share)
     return relevance**share
 
 
@@ -309,14 +318,14 @@ def run_combination(
                 served.staleness = 0.0 if is_new else _either(steps, 1 + events.others[e])
                 served.kind = _TIMED if given.outlooks[t].is_regular == 1 else _UNTIMED
                 served.others = events.others[e]
-                _set_prior(model, served, given.unexplained_by_ridge[e])
+                _set_prior(model, served, given.unexplained_by_ridge[e], patience[e])
                 combined[t] = _serve(model, given, t, own, is_new, served, patience[e], widenings)
                 combined[t] += model.handover[0] / HANDOVER * (given.estimates[t] - combined[t])
         if math.isnan(y) or weights[t].relative == 0:
             continue
         own.outcomes, model.handover[0] = own.outcomes + 1, max(model.handover[0] - 1, 0)
         if not math.isnan(served.staleness):
-            relevance = _set_prior(model, served, given.unexplained_by_ridge[e])
+            relevance = _set_prior(model, served, given.unexplained_by_ridge[e], patience[e])
             _train(model, own, served, combined[t], _Verdict(y, weights[t].relative, relevance, patience[e]))
 
 

@@ -75,13 +75,14 @@ def chosen(track: Track, choices: Floats, steps: int, patience: float) -> float:
 
     Rare spikes show little else than their mean, so they favour the slow level, as in Croston's method.
     """
-    evidence, shared = _TEMPER * min(track.count, _MEMORY * patience) / math.sqrt(steps), track.errors[SHARED]
-    if shared == 0:
+    evidence, shared = _TEMPER * min(track.count / patience, _MEMORY) / math.sqrt(steps), track.errors[SHARED]
+    if shared == 0 and patience == 1:
         return choices[SHARED]
     moved, mass = 0.0, 1.0
     for i in range(PERSISTENCE, CHOICES):
         first_odds = _FIRST_ODDS + (_FOR_SPIKES * math.log(patience) if i == _SLOW else 0.0)
-        odds = exp(min(first_odds + evidence * math.log(shared / (track.errors[i] + 1e-9 * shared)), _SUREST))
+        lead = math.log(shared / (track.errors[i] + 1e-9 * shared)) if shared else 0.0
+        odds = exp(min(first_odds + evidence * lead, _SUREST))
         moved, mass = moved + odds * (choices[i] - choices[SHARED]), mass + odds
     return choices[SHARED] + moved / mass
 
