@@ -107,6 +107,31 @@ WEALTH = {
         _WEALTH, "_rate(copies, copy, auditor) / rate * grown", "grown", "test_wealth:follows_the_lemma"
     ),
 }
+SAFEGUARDS = {
+    "no patience": Fault(
+        "features/spikes.py", "_MOST_PATIENCE = 200.0", "_MOST_PATIENCE = 1.0", "test_skewed:true_base"
+    ),
+    "bands that cut recurring errors": Fault(
+        "features/bands.py", "= 1.5, 60.0,", "= 0.0, 60.0,", "test_skewed:cut_short"
+    ),
+    "no budget": Fault(
+        "features/budget.py",
+        "_within(_from_band(middle, bands[t], banded_forecasts[t]), centre, most)",
+        "_from_band(middle, bands[t], banded_forecasts[t])",
+        "test_attack:hard_stream",
+    ),
+    "no last resort for an interval": Fault(
+        "features/intervals.py", "own) >= LAST_RESORT", "own) >= math.inf", "test_attack:papers_booster"
+    ),
+    "a lazy booster that waits to be forced": Fault(_WEALTH, "= 8.0, 32.0", "= 1e8, 1e9", "test_skewed:gently"),
+    "no trust in a line": Fault("series/experts.py", "= 0.16, 0.04", "= 0.0, 0.0", "test_series:slow_start"),
+    "sorted outcomes learned as they come": Fault(
+        "schedule/maturity.py", "delivery.seems_sorted() or", "False or", "test_daily:sorted_by_label"
+    ),
+    "silence learned out of turn": Fault(
+        "models/intake.py", '"learn" if takes_turns', '"resolve" if takes_turns', "test_daily:in_batches"
+    ),
+}
 
 
 def plant(folder, *faults):

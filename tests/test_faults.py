@@ -63,7 +63,9 @@ def test_a_broken_check_fails_the_run(tmp_path):
 
 
 def test_every_fault_can_still_be_planted():
-    for name, fault in (faults.ENSEMBLE | faults.REGRESSION | faults.MULTICLASS | faults.WEALTH).items():
+    for name, fault in (
+        faults.ENSEMBLE | faults.REGRESSION | faults.MULTICLASS | faults.WEALTH | faults.SAFEGUARDS
+    ).items():
         assert (ROOT / "defboost/forecasting" / fault.file).read_text().count(fault.old) == 1, name
 
 

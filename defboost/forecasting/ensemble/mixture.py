@@ -59,6 +59,7 @@ EXPERTS = _SHARED = _LATELY + 1
 _STACKED = _SHARED + 1 + ANY_KNOWN
 
 _SHARE, _LEARNING_RATE = 3e-4, 0.5
+_LARGEST_STEP = 5.0  # in the logarithm of an expert's trust
 _BASE_TRUST = 100.0  # at first, against 1 for each other expert
 _APPRENTICE_ROWS = 30  # over which the mix takes over
 DELAYS = 8  # groups of rows that share a stack: with 1 to 3 others pending, 4 to 15, and so on
@@ -199,7 +200,7 @@ def _eased_in(forecast: float, inputs: Inputs, t: int, seen: float) -> float:
 
 @inline
 def _share_trust(trust: Floats, experts: Floats, p: float, y: float, dispersion: float, patience: float) -> None:
-    own, most = cross_entropy(p, y), 5.0 * patience
+    own, most = cross_entropy(p, y), _LARGEST_STEP * patience
     for i in range(len(trust)):
         trust[i] *= exp(clip(_LEARNING_RATE * (own - cross_entropy(experts[i], y)) / dispersion, -most, most))
     mass = total(trust)

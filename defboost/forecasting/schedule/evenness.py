@@ -12,7 +12,7 @@ _SURE = 5.0  # standard errors
 _LEAST_GAP = 0.2  # between two sides' mean logarithms of the age
 _ABOUT_AS_SOON = 2.0  # another label ends a streak if its age is within this multiple of the streak's mean age
 _UNUSUAL_STREAK = 3  # a streak is unusual if it is this many times as long as any before
-_LONG_RUN, _SECOND_RUN = 20, 8  # outcomes. Chance gives one after the other less than once in ten million
+_LONG_RUN, _SECOND_RUN = 20, 8  # outcomes. By chance, one follows the other under once in ten million
 _SHORT_STREAK = 4  # outcomes. Earlier streaks count as at least this long
 
 

@@ -31,7 +31,7 @@ _PAIRS = _BIAS = _ANOMALIES + 4
 _INPUTS = _BIAS + 1
 _PRIOR, _BIAS_PRIOR, _DRIFT = 0.1, 0.01, 1e-7  # variances of a weight
 _NOISE_RATE = 0.005
-_FIRST_OVERLAP = 3.0
+_FIRST_OVERLAP = 3.0  # by how much less a lead's first errors count, for each of its steps
 _WILD = 5.0  # usual errors: a larger one teaches no more
 _OFFSET = 0.02  # of a series' level, added to keep logarithms finite at zero
 _MOST_GROWTH = 4.0  # in logarithm
@@ -142,16 +142,14 @@ def train_models(
 ) -> None:
     """Follows `forecast_from`, whose `errors` are on the series' scale. It is the lead's `count`-th outcome.
 
-    Errors at a long lead overlap, so each counts for less. The first few leads' worth are nearly all one error.
+    Errors at a long lead overlap, so each counts for less. The first of them are nearly all the same error.
     """
-    steps = steps_of(lead)
+    steps, rate = steps_of(lead), max(_NOISE_RATE / patience**2, 1 / (count + 1))
     overlap = math.sqrt(steps) * (1 + _FIRST_OVERLAP * (steps - 1) / (1 + count / steps))
     for m in range(MODELS):
         x, covariance, reach, slope = model.inputs[m], model.covariance[lead, m], model.reach, model.slopes[m]
         square, most = errors[m] ** 2, (_WILD * patience) ** 2 * model.noise[lead, m]
-        model.noise[lead, m] += max(_NOISE_RATE / patience**2, 1 / (count + 1)) * (
-            min(square, most) + 1e-12 - model.noise[lead, m]
-        )
+        model.noise[lead, m] += rate * (min(square, most) + 1e-12 - model.noise[lead, m])
         noise = model.noise[lead, m] * max(1.0, square / most) * overlap / weight
         for i in range(_INPUTS):
             reach[i] = slope * dot(covariance[i], x)

@@ -12,6 +12,21 @@ import numpy as np
 from defboost.forecasting.ensemble.stacking import Stacks, mixed, new_stacks, train_stacks
 from defboost.forecasting.features.averages import ANY_KNOWN, LATEST, OWN_MEAN, RUNNING_MEAN
 from defboost.forecasting.features.numbering import STRANGER, Members, number_of, tables_with_room
+from defboost.forecasting.series.experts import (
+    ADJUSTED,
+    BASE_MODEL,
+    ENSEMBLE,
+    LAST_OUTCOME,
+    OWN_SERIES,
+    RIDGE,
+    SERIES_MEAN,
+    SHIFTED_ENSEMBLE,
+    SHIFTED_RIDGE,
+    TIMED,
+    UNTIMED,
+    adjust_prior,
+    first_priors,
+)
 from defboost.forecasting.series.forecasts import Outlook
 from defboost.forecasting.series.form import (
     FORMS,
@@ -27,19 +42,13 @@ from defboost.forecasting.staging.structs import Many, One, Struct
 from defboost.kernels.arithmetic import clip, copy_into, dot
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel, zeros
 
-# The experts. A shifted one has its latest errors added, so that it follows a jump in level.
-ENSEMBLE, _RIDGE, _SHIFTED_ENSEMBLE, _SHIFTED_RIDGE, _BASE = range(5)
-# The series' forecast, that with the effects of the row's columns, and two naive ones.
-_SERIES, _ADJUSTED, _PERSISTENCE, _SERIES_MEAN = range(5, FORMS)
 _EXPERTS = FORMS
 # A row's staleness is how many steps old its series' latest known outcome is. Rows are stacked in groups: for 1 step,
 # 2 to 3, 4 to 7 and so on, and one for the first rows of series.
 _NEWCOMERS, _GROUPS = 12, 13
-_UNTIMED, _TIMED = range(2)  # times count only if they are regular
 _SHIFT_RATE, _LOSS_RATE = 0.6, 0.005
 _DOUBT = 12.0  # outcomes that the prior counts for
 _LOYALTY = 3.0  # how that grows with the patience, for a base model: a few spikes say little against it
-_CLOSE_FIT, _FIRST_CLOSE_FIT = 0.04, 0.16  # shares of the variance that a line leaves
 _FAVOUR = (1.0, 4.0)  # the head start in form of the expert that the prior favours, without times and with them
 _SHARPNESS = 8  # of the choice between two forecasts by their losses
 HANDOVER = 100.0  # outcomes, over which a state that had only the ensemble comes to use the others
@@ -105,16 +114,8 @@ class ExpertForecasts(NamedTuple):
     knows_inputs: bool  # or else the rows are coming steps, and lack the columns that others had
 
 
-def priors_on(expert: int) -> Floats:
-    return np.eye(_EXPERTS)[[expert, expert]]
-
-
 def _new_combination(has_base: bool, past_outcomes: bool) -> Combination:
-    priors = (priors_on(ENSEMBLE) + priors_on(_RIDGE)) / 2
-    if past_outcomes:
-        priors[_TIMED] = priors_on(_SERIES)[_TIMED]
-    stacks, series = new_stacks(_GROUPS, _EXPERTS), SeriesRecord.zeros(1)
-    priors = priors_on(_BASE) if has_base else priors
+    priors, stacks, series = first_priors(has_base, past_outcomes), new_stacks(_GROUPS, _EXPERTS), SeriesRecord.zeros(1)
     return Combination(
         priors, stacks, series, Newcomers.zeros(), RecentLosses.zeros(), *zeros(1, 1, _EXPERTS, _EXPERTS)
     )
@@ -133,20 +134,20 @@ def _gather(
     ensemble, outlook, known = given.estimates[t], given.outlooks[t], given.filtered_known[t]
     for i in range(_EXPERTS):
         experts[i] = ensemble
-    experts[_RIDGE] = experts[_SHIFTED_RIDGE] = _either(given.ridge_fits[t], ensemble)
-    experts[_BASE] = _either(given.base[t], ensemble)
+    experts[RIDGE] = experts[SHIFTED_RIDGE] = _either(given.ridge_fits[t], ensemble)
+    experts[BASE_MODEL] = _either(given.base[t], ensemble)
     if given.past_outcomes and is_new:
         earlier = model.newcomers[0]  # the overall mean counts as half of one more
-        experts[_SERIES] = (earlier.total + known[RUNNING_MEAN] - given.middle) / (earlier.count + 0.5)
+        experts[OWN_SERIES] = (earlier.total + known[RUNNING_MEAN] - given.middle) / (earlier.count + 0.5)
     elif given.past_outcomes:
-        experts[_SHIFTED_ENSEMBLE] += own.shifts[ENSEMBLE]
-        experts[_SHIFTED_RIDGE] += own.shifts[_RIDGE]
-        experts[_SERIES] = _either(outlook.forecast, ensemble)
+        experts[SHIFTED_ENSEMBLE] += own.shifts[ENSEMBLE]
+        experts[SHIFTED_RIDGE] += own.shifts[RIDGE]
+        experts[OWN_SERIES] = _either(outlook.forecast, ensemble)
         # An effect explains part of an error, so it cannot exceed the largest. After a jump in scale its fit could.
         effect, most = _either(given.effects[t] * outlook.usual_error, 0.0), model.largest_miss[0]
-        experts[_ADJUSTED] = experts[_SERIES] + clip(effect, -most, most)
-        experts[_PERSISTENCE] = 2 * (known[LATEST] - given.middle)
-        experts[_SERIES_MEAN] = 2 * (known[OWN_MEAN] - given.middle)
+        experts[ADJUSTED] = experts[OWN_SERIES] + clip(effect, -most, most)
+        experts[LAST_OUTCOME] = 2 * (known[LATEST] - given.middle)
+        experts[SERIES_MEAN] = 2 * (known[OWN_MEAN] - given.middle)
 
 
 @inline
@@ -155,30 +156,11 @@ def _group_of(staleness: float) -> int:
 
 
 @inline
-def _favour_the_line(prior: Floats, share: float) -> None:
-    """That share of the ensemble's weight goes to ridge regression, if the two have it between them."""
-    moved = share * prior[ENSEMBLE] if prior[_RIDGE] > 0 else 0.0
-    prior[ENSEMBLE] -= moved
-    prior[_RIDGE] += moved
-
-
-@inline
 def _set_prior(model: Combination, served: Candidates, unexplained: float, patience: float) -> float:
-    """A line is favoured among spikes, which mislead it least. So is one that fits closely while labels wait, since
-    inputs drift meanwhile and trees cannot extrapolate.
-
-    Returns the row's weight as evidence. If it was served when little was known, it says little of that line now.
-    """
+    """Returns the row's weight as evidence."""
     copy_into(model.prior, model.priors[int(served.kind)])
-    _favour_the_line(model.prior, 1 - patience**-0.25)
     known = 1 + model.stacks.counts[_group_of(served.staleness)]
-    relevance = (known / (known + served.others)) ** 2
-    close = _FIRST_CLOSE_FIT + relevance * (_CLOSE_FIT - _FIRST_CLOSE_FIT)
-    if served.others == 0 or unexplained >= close or model.prior[_RIDGE] == 0:
-        return 1.0
-    share = 1 - (unexplained / close) ** 3
-    _favour_the_line(model.prior, share)
-    return relevance**share
+    return adjust_prior(model.prior, known, served.others, unexplained, patience)
 
 
 @inline
@@ -188,7 +170,7 @@ def _own_mix(
     experts, drawn, form, favourite = served.experts[:], served.drawn[:], own.form, int(np.argmax(prior))
     if form.square == 0:  # the series has no errors yet, so the prior's weights stand
         for i in range(_EXPERTS):
-            drawn[i] = experts[favourite if served.kind == _TIMED else i]
+            drawn[i] = experts[favourite if served.kind == TIMED else i]
         served.mix = dot(prior, drawn)
         return served.mix
     draw_to_the_best(form, experts, favourite, _FAVOUR[int(served.kind)], served.staleness, patience, drawn)
@@ -204,7 +186,7 @@ def _far_ahead(model: Combination, mix: float, experts: Floats, widening: float)
     """
     losses = model.losses[0]
     adjusted = 1 / (1 + (losses.of_adjusted / losses.of_series) ** _SHARPNESS)
-    own = experts[_SERIES] + adjusted * (experts[_ADJUSTED] - experts[_SERIES])
+    own = experts[OWN_SERIES] + adjusted * (experts[ADJUSTED] - experts[OWN_SERIES])
     ratio = max(1.0, min(losses.of_series, losses.of_adjusted) / losses.of_all)
     share = (1 - 1 / ratio) ** 2 / max(1.0, widening) ** 2
     return own + share * (mix - own), widening * math.sqrt(share + (1 - share) * ratio)
@@ -232,7 +214,7 @@ def _serve(
         return _own_mix(model, own, group, prior, served, patience)
     if not given.knows_inputs:
         widenings[t] *= math.sqrt(max(1.0, model.losses[0].of_series / model.losses[0].of_all))
-        return served.experts[_SERIES]
+        return served.experts[OWN_SERIES]
     if is_tried:
         return _own_mix(model, own, group, prior, served, patience)
     forecast, widenings[t] = _far_ahead(
@@ -257,9 +239,9 @@ def _scaled_loss(error: float, scale: float) -> float:
 def _train_own(model: Combination, own: SeriesRecord, served: Candidates, forecast: float, verdict: _Verdict) -> float:
     """Returns the scale of the series' errors, or 0 if it has none yet."""
     experts, form, y, group = served.experts[:], own.form, verdict.outcome, _group_of(served.staleness)
-    for i in (ENSEMBLE, _RIDGE):
+    for i in (ENSEMBLE, RIDGE):
         own.shifts[i] += _SHIFT_RATE * (y - experts[i] - own.shifts[i])
-    model.largest_miss[0] = max(model.largest_miss[0], abs(y - experts[_SERIES]))
+    model.largest_miss[0] = max(model.largest_miss[0], abs(y - experts[OWN_SERIES]))
     before, count = form.square, model.stacks.counts[group]
     add_square(form, experts, served.mix, y, verdict.patience)
     if form.square == 0:
@@ -270,8 +252,8 @@ def _train_own(model: Combination, own: SeriesRecord, served: Candidates, foreca
     judge_experts(form, experts, y, verdict.patience, verdict.relevance)
     scale = math.sqrt(max(form.square, (forecast - y) ** 2 / (WILD * verdict.patience**2)))
     rate, losses = max(_LOSS_RATE, 3 / (count + 3)), model.losses[0]
-    losses.of_series += rate * (_scaled_loss(experts[_SERIES] - y, scale) - losses.of_series)
-    losses.of_adjusted += rate * (_scaled_loss(experts[_ADJUSTED] - y, scale) - losses.of_adjusted)
+    losses.of_series += rate * (_scaled_loss(experts[OWN_SERIES] - y, scale) - losses.of_series)
+    losses.of_adjusted += rate * (_scaled_loss(experts[ADJUSTED] - y, scale) - losses.of_adjusted)
     losses.of_all += rate * (_scaled_loss(forecast - y, scale) - losses.of_all)
     return scale
 
@@ -287,7 +269,7 @@ def _train(model: Combination, own: SeriesRecord, served: Candidates, forecast: 
     if scale > 0:
         for i in range(_EXPERTS):
             model.errors[i] = (served.drawn[i] - y) / scale
-        doubt = _DOUBT * math.sqrt(1 + served.others) * (1 + _LOYALTY * (verdict.patience - 1) * prior[_BASE])
+        doubt = _DOUBT * math.sqrt(1 + served.others) * (1 + _LOYALTY * (verdict.patience - 1) * prior[BASE_MODEL])
         train_stacks(
             model.stacks, group, prior, model.errors, verdict.weight * verdict.relevance, doubt, verdict.patience
         )
@@ -316,7 +298,7 @@ def run_combination(
             combined[t], are_newcomers[t], served.staleness = given.estimates[t], is_new, math.nan
             if given.filtered_known[t, ANY_KNOWN] and not math.isnan(combined[t]):
                 served.staleness = 0.0 if is_new else _either(steps, 1 + events.others[e])
-                served.kind = _TIMED if given.outlooks[t].is_regular == 1 else _UNTIMED
+                served.kind = TIMED if given.outlooks[t].is_regular == 1 else UNTIMED
                 served.others = events.others[e]
                 _set_prior(model, served, given.unexplained_by_ridge[e], patience[e])
                 combined[t] = _serve(model, given, t, own, is_new, served, patience[e], widenings)
@@ -332,7 +314,7 @@ def run_combination(
 def _check(model: Combination, records: Mapping[str, Any], total_delay: int) -> None:
     """Kernels check no bounds."""
     staleness, kinds = records["candidates"]["staleness"], records["candidates"]["kind"]
-    is_sound = np.isin(kinds, (_UNTIMED, _TIMED)) & np.isfinite(staleness) & ((staleness == 0) | (staleness >= 1))
+    is_sound = np.isin(kinds, (UNTIMED, TIMED)) & np.isfinite(staleness) & ((staleness == 0) | (staleness >= 1))
     if not (is_sound | np.isnan(staleness)).all():
         raise ValueError("its pending rows' leads are out of range")
 

@@ -11,7 +11,8 @@ from defboost.forecasting.audit.running_scores import scores_stage
 from defboost.forecasting.features.bands import CentreErrors, first_errors, first_totals
 from defboost.forecasting.features.budget import budget_after
 from defboost.forecasting.features.scaling import new_scaling
-from defboost.forecasting.series.combination import ENSEMBLE, HANDOVER, priors_on
+from defboost.forecasting.series.combination import HANDOVER
+from defboost.forecasting.series.experts import ENSEMBLE, priors_on
 from defboost.forecasting.staging.stages import with_length
 from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.archive import StateFile
