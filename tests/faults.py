@@ -129,7 +129,7 @@ SAFEGUARDS = {
         "schedule/maturity.py", "delivery.seems_sorted() or", "False or", "test_daily:sorted_by_label"
     ),
     "silence learned out of turn": Fault(
-        "models/intake.py", '"learn" if takes_turns', '"resolve" if takes_turns', "test_daily:in_batches"
+        "schedule/maturity.py", " or maturity.silence_is_an_outcome", "", "test_daily:small_batches"
     ),
 }
 

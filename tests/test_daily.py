@@ -286,18 +286,38 @@ def test_positives_that_come_in_batches_teach_the_rate(forecast, tmp_path, timin
     assert means == pytest.approx([0.33, 0.33], abs=0.03)
 
 
+def forecasts_by_day(report, rows_a_day):
+    """After a history, each day's rows are served, and then `report` gives their outcomes."""
+    rng, model, forecasts = new_rng(), defboost.DefendedForecaster(), []
+    x = rng.normal(size=(2000, 1))
+    y = rng.random(2000) < 1 / (1 + np.exp(0.8 - x[:, 0]))
+    model.learn_many(x[:1000], y[:1000])
+    report(model, np.arange(0), y[:0])  # a day without rows shows the model what silence means
+    for day in np.arange(1000, 2000).reshape(-1, rows_a_day):
+        forecasts.extend(model.serve_many(day, x[day]))
+        report(model, day, y[day])
+    return np.array(forecasts)
+
+
+def in_order(model, day, y):
+    model.resolve_many(day, y)
+
+
 @pytest.mark.parametrize("first", [0, 1])
 def test_a_days_outcomes_may_be_sorted_by_label(first):
-    rng, model = new_rng(), defboost.DefendedForecaster()
-    x = rng.normal(size=(3000, 1))
-    chance = 1 / (1 + np.exp(0.8 - x[:, 0]))
-    y, gaps = rng.random(3000) < chance, []
-    model.learn_many(x[:1000], y[:1000])
-    for day in np.arange(1000, 3000).reshape(4, 500):
-        gaps.append(np.mean(model.serve_many(day, x[day]) - chance[day]))
-        by_label = day[np.argsort(y[day] != first, kind="stable")]
-        model.resolve_many(by_label, y[by_label])
-    assert np.abs(gaps).max() < 0.06
+    def by_label(model, day, y):
+        order = np.argsort(y != first, kind="stable")
+        model.resolve_many(day[order], y[order])
+
+    assert forecasts_by_day(by_label, 250) == pytest.approx(forecasts_by_day(in_order, 250), abs=0.01)
+
+
+def test_positives_that_come_in_small_batches_are_learned_in_their_turn():
+    def only_positives(model, day, y):
+        model.resolve_many(day[y], y[y])
+        model.expire(0, outcome=0)
+
+    assert forecasts_by_day(only_positives, 25) == pytest.approx(forecasts_by_day(in_order, 25), abs=0.01)
 
 
 def test_a_change_of_almost_nothing_leaves_a_state_that_loads(forecast, tmp_path):

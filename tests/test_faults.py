@@ -92,3 +92,9 @@ def test_stages_that_are_switched_off_are_missed(tmp_path):
 @pytest.mark.parametrize("name", faults.WEALTH)
 def test_a_fault_in_the_auditors_wealth_breaks_an_invariant(tmp_path, name):
     assert faults.is_noticed(faults.plant(tmp_path, faults.WEALTH[name]), faults.WEALTH[name])
+
+
+@pytest.mark.faults
+@pytest.mark.parametrize("name", faults.SAFEGUARDS)
+def test_a_safeguard_that_is_taken_out_is_missed(tmp_path, name):
+    assert faults.is_noticed(faults.plant(tmp_path, faults.SAFEGUARDS[name]), faults.SAFEGUARDS[name])

@@ -136,12 +136,13 @@ TIME, NOISE = np.arange(3000), new_rng().normal(size=3000)
         (NOISE + 1e6 * (TIME == 1500), 1),
         (np.full(3000, 7.0), 1),
         (1.0 * (TIME % 60 == 0), 10),
+        (1.0 * (TIME % 120 < 2), 10),
         (500 + 0.001 * NOISE - 1.0 * (TIME % 60 == 30), 10),
     ],
-    ids=["noise", "a wave", "a jump", "a glitch", "a constant", "spikes", "dips"],
+    ids=["noise", "a wave", "a jump", "a glitch", "a constant", "spikes", "pairs", "dips"],
 )
 def test_only_spikes_that_recur_call_for_patience(outcomes, patience):
     (own,), (pooled,) = Spikes.zeros(), PooledSpikes.zeros()
     for latest, y in zip([0.0, *outcomes], outcomes, strict=False):
-        add_spike(own, pooled, latest, y)
+        add_spike(own, pooled, latest, y, 0.0)
     assert patience_of(own, pooled, 0.0) == pytest.approx(patience, rel=0.15)

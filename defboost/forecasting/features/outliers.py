@@ -66,7 +66,7 @@ def run_outliers(
         patience[e] = 1.0 if number == STRANGER else patience_of(spikes, pooled, state.zero)
         if not math.isnan(label) and weights[events.rows[e]].given > 0:
             filtered_labels[e] = _filtered(own, label)
-            add_spike(spikes, pooled, latest, filtered_labels[e])
+            add_spike(spikes, pooled, latest, filtered_labels[e], state.zero)
 
 
 def _with_room(state: OutlierFilter, sizes: Sizes) -> OutlierFilter:

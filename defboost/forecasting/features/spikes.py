@@ -21,7 +21,8 @@ class Spikes(Struct):
     The largest is left out of the sums, since one glitch says nothing of the rest. A jump in level is no spike.
     """
 
-    rows: float  # fading, like the next three
+    rows: float  # fading, like the next four
+    nonzeros: float
     movement: float  # the spikes, and the changes in that median
     squares: float  # of the spikes
     largest: float
@@ -37,14 +38,15 @@ class PooledSpikes(Struct):
 
 
 @inline
-def _patience_at(rarity: float) -> float:
+def _own_patience(own: Spikes, zero: float) -> float:
+    """If spikes of one size come once in n rows, the rarity is n. Sizes that vary make it larger.
+
+    Two together look like a jump and its end. Among zeros they count all the same.
+    """
+    rarity = own.rows * (own.squares / own.movement) / own.movement if own.movement > 0 else own.rows
+    if own.median == zero:
+        rarity = max(rarity, own.rows / max(own.nonzeros, 1.0))
     return clip(rarity / ORDINARY_RARITY, 1.0, _MOST_PATIENCE)
-
-
-@inline
-def _own_patience(own: Spikes) -> float:
-    """If spikes of one size come once in n rows, the rarity is n. Sizes that vary make it larger."""
-    return _patience_at(own.rows * (own.squares / own.movement) / own.movement if own.movement > 0 else own.rows)
 
 
 @inline
@@ -52,14 +54,14 @@ def patience_of(own: Spikes, pooled: PooledSpikes, zero: float) -> float:
     """Until a series has moved, or had two spikes, it is taken to be like the others. Zeros may just await a spike."""
     of_others = 1 / pooled.haste if pooled.rows > 0 else 1.0
     if own.movement > 0:
-        return _own_patience(own)
+        return _own_patience(own, zero)
     if own.largest > 0 or (pooled.rows == 0 and own.median == zero):
-        return max(_own_patience(own), of_others)
+        return max(_own_patience(own, zero), of_others)
     return of_others
 
 
 @inline
-def add_spike(own: Spikes, pooled: PooledSpikes, latest: float, y: float) -> None:
+def add_spike(own: Spikes, pooled: PooledSpikes, latest: float, y: float, zero: float) -> None:
     """The outcome y shows whether the `latest` before it was one."""
     if own.rows <= 1:  # the first has one neighbour
         own.before, own.median, latest = y, y, latest if own.rows else y
@@ -68,10 +70,10 @@ def add_spike(own: Spikes, pooled: PooledSpikes, latest: float, y: float) -> Non
     counted, own.largest = min(spike, own.largest), max(spike, kept * own.largest)
     own.rows, own.squares = kept * own.rows + 1, kept * own.squares + counted**2
     own.movement = kept * own.movement + counted + abs(median - own.median)
-    own.before, own.median = latest, median
+    own.nonzeros, own.before, own.median = kept * own.nonzeros + (y != zero), latest, median
     if own.movement > 0 or own.largest > 0:
         pooled.rows += 1
-        pooled.haste += max(_POOL_RATE, 1 / pooled.rows) * (1 / _own_patience(own) - pooled.haste)
+        pooled.haste += max(_POOL_RATE, 1 / pooled.rows) * (1 / _own_patience(own, zero) - pooled.haste)
 
 
 @inline

@@ -128,12 +128,12 @@ def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
     }
 
 
-def run_outcomes(engine: Engine, keys: Iterable[Any], outcomes: Any, aim: Aim = "resolve") -> Arrays:
-    """Resolve pending rows, by default now, and return their results."""
+def run_outcomes(engine: Engine, keys: Iterable[Any], outcomes: Any) -> Arrays:
+    """Resolve pending rows now, and return their results."""
     ids = ids_from(keys)
     table = _with_outcomes(engine, Table({}, len(ids), ids=ids, only_outcomes=True), outcomes)
     contexts = None if engine.reads_tables else dense_contexts(np.zeros((0, 0)))
-    return run_table(engine, table, aim, None, contexts).results
+    return run_table(engine, table, "resolve", None, contexts).results
 
 
 def expire_rows(engine: Engine, older_than: Any, outcome: Any) -> int:
@@ -144,12 +144,8 @@ def expire_rows(engine: Engine, older_than: Any, outcome: Any) -> int:
     if outcome is not None and np.isnan(engine.task.values([value], 1)[0]).any():
         raise InputError(f"{spell('expire_as', outcome)}: that is a missing value, and not an outcome")
     keys = pending.ids[slots[are_older(pending.rows[slots], age, pending.served, engine.timeline.clock.now())]]
-    pending.maturity.silence_is_an_outcome |= outcome is not None
-    # Where reported outcomes wait to be due, these take their turn among them, or each label would come in a run.
-    takes_turns = (
-        outcome is not None and pending.maturity.delivery is not None and pending.answered > len(pending.held())
-    )
-    run_outcomes(engine, keys, None if outcome is None else [value] * len(keys), "learn" if takes_turns else "resolve")
+    pending.maturity.silence_is_an_outcome |= outcome is not None  # first, so that they wait for the reported ones
+    run_outcomes(engine, keys, None if outcome is None else [value] * len(keys))
     return len(keys)
 
 
