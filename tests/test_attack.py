@@ -28,6 +28,11 @@ def test_nor_one_of_the_papers_booster():
     assert max(shares("the paper's", Setting(True, 0, 1, False, 0.99), stream).values()) <= 1
 
 
+def test_nor_outcomes_just_below_zero_in_a_wide_range():
+    stream = [Stretch("noise", 2500, 1e-8, 0.0, 0)]
+    assert max(shares("in a range", Setting(False, 0, 1, False, 0.99), stream).values()) <= 1
+
+
 def test_simultaneous_series_count_as_pending():
     stream = [SMALL_OFFSET, Stretch("offset down", 900, 1e3, 0.0, 1)]
     assert max(shares("defended", Setting(False, 0, 100, True, 0.9), stream).values()) <= 1

@@ -254,7 +254,7 @@ def run_intervals(
             _serve(model, served, t, own, has_series, patience[e])
             if not math.isnan(label) or events.holds[e]:
                 model.averages[0].delay = max(model.averages[0].delay, events.others[e])
-        model.negatives[0] += label < model.zero - 1e-12 * model.middle
+        model.negatives[0] += label < model.zero
         if not math.isnan(label) and served.known[t, ANY_KNOWN]:
             _train(model, served, t, own, has_series, label, patience[e])
 
