@@ -46,10 +46,6 @@ class RunningScores(NamedTuple):
         ours, theirs = plain(blocks[len(blocks) // 2 :]).sum(axis=0)
         return float(1 - ours / theirs) if theirs > 0 else 0.0
 
-    def mean_loss(self, baseline: str) -> float:
-        """Over all the rows scored, as if each had a weight of one."""
-        return float(self.losses["theirs"][:, _BASELINES.index(baseline)].sum() / max(self.clock[0].rows, 1))
-
     def total_losses(self, baseline: str) -> tuple[float, float]:
         """Ours on all the rows scored, and the baseline's."""
         ours = self.losses["ours"][:, _BASELINES.index("running_mean")]

@@ -164,10 +164,9 @@ def _set_prior(model: Combination, served: Candidates, unexplained: float, patie
 
 
 @inline
-def _own_mix(
-    model: Combination, own: SeriesRecord, group: int, prior: Floats, served: Candidates, patience: float
-) -> float:
-    experts, drawn, form, favourite = served.experts[:], served.drawn[:], own.form, int(np.argmax(prior))
+def _own_mix(model: Combination, own: SeriesRecord, group: int, served: Candidates, patience: float) -> float:
+    experts, drawn, form, prior = served.experts[:], served.drawn[:], own.form, model.prior
+    favourite = int(np.argmax(prior))
     if form.square == 0:  # the series has no errors yet, so the prior's weights stand
         for i in range(_EXPERTS):
             drawn[i] = experts[favourite if served.kind == TIMED else i]
@@ -204,21 +203,21 @@ def _serve(
     widenings: Floats,
 ) -> float:
     _gather(model, given, t, own, is_new, served.experts[:])
-    group, prior, counts = _group_of(served.staleness), model.prior, model.stacks.counts
+    group, counts = _group_of(served.staleness), model.stacks.counts
     if is_new:
         copy_into(served.drawn[:], served.experts[:])
-        return mixed(model.stacks, group, prior, served.experts[:])
+        return mixed(model.stacks, group, model.prior, served.experts[:])
     usual, outlook = int(np.argmax(counts[:_NEWCOMERS])), given.outlooks[t]
     is_tried = group <= usual or counts[group] >= min(_FEW_ROWS, counts[usual] / 4)
     if math.isnan(outlook.steps_ahead + outlook.forecast) or model.losses[0].of_all == 0:
-        return _own_mix(model, own, group, prior, served, patience)
+        return _own_mix(model, own, group, served, patience)
     if not given.knows_inputs:
         widenings[t] *= math.sqrt(max(1.0, model.losses[0].of_series / model.losses[0].of_all))
         return served.experts[OWN_SERIES]
     if is_tried:
-        return _own_mix(model, own, group, prior, served, patience)
+        return _own_mix(model, own, group, served, patience)
     forecast, widenings[t] = _far_ahead(
-        model, _own_mix(model, own, usual, prior, served, patience), served.experts[:], widenings[t]
+        model, _own_mix(model, own, usual, served, patience), served.experts[:], widenings[t]
     )
     return forecast
 

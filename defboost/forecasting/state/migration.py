@@ -7,7 +7,7 @@ import numpy as np
 from defboost.forecasting.audit.e_processes import new_bets
 from defboost.forecasting.audit.groups import GROUPS, new_groups
 from defboost.forecasting.audit.monitor import PERIODS, PeriodSums
-from defboost.forecasting.audit.running_scores import scores_stage
+from defboost.forecasting.audit.running_scores import RunningScores, scores_stage
 from defboost.forecasting.features.bands import CentreErrors, first_errors, first_totals
 from defboost.forecasting.features.budget import budget_after
 from defboost.forecasting.features.scaling import new_scaling
@@ -98,14 +98,20 @@ def _from_format_1(file: StateFile) -> None:
         _defended(file, rounds)
 
 
+def _running_scores(file: StateFile) -> RunningScores:
+    running: RunningScores = scores_stage(0.0, False).state
+    file.read_into({"standing.clock": plain(running.clock)[0], "standing.losses": plain(running.losses)})
+    return running
+
+
 def _bands(file: StateFile, task: Task) -> None:
     """They start as wide as the base's errors have been. With no range, a pending row's span is its band."""
-    running, scaling = scores_stage(task.middle, False).state, new_scaling(None, True)
-    file.read_into({"standing.clock": plain(running.clock)[0], "standing.losses": plain(running.losses)})
+    running, scaling = _running_scores(file), new_scaling(None, True)
+    _, base_loss = running.total_losses("base")
     file.read_into({"frames.state": plain(scaling.state)[0]})
     negatives = not scaling.is_never_negative(task.to_unit(0.0))
     file.given |= {
-        "bands.series": first_errors(running.mean_loss("base")),
+        "bands.series": first_errors(base_loss / max(running.clock[0].rows, 1)),
         "bands.totals": first_totals(scaling.cut(), negatives),
         "intervals.negatives": np.array([negatives]),
     }
@@ -177,9 +183,7 @@ def _from_format_2(file: StateFile) -> None:
 
 def _budget(file: StateFile) -> None:
     """It starts with what the model's losses so far would have left. A band's mean error starts at its root square."""
-    running = scores_stage(0.0, False).state
-    file.read_into({"standing.clock": plain(running.clock)[0], "standing.losses": plain(running.losses)})
-    file.given["budget.totals"] = budget_after(*running.total_losses("base"))
+    file.given["budget.totals"] = budget_after(*_running_scores(file).total_losses("base"))
     errors = file.shaped("bands.series", (file.header.get("series_room", 1), _OLD_CENTRE_ERRORS))
     bands = with_length(errors, plain(CentreErrors.zeros()).shape[1], axis=1).view(CentreErrors.dtype)[:, 0]
     bands["size"] = np.sqrt(bands["square"])
