@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any, Literal, NamedTuple
 
 # "on" is a flag that sets True, and "off" one that starts with --no and sets False.
-Kind = Literal["on", "off", "text", "texts", "column", "columns", "number", "pair"]
+Kind = Literal["on", "off", "text", "texts", "column", "columns", "number", "numbers", "pair"]
 # Whose it is: an argument of `Schema`, of `TableFile` or of a forecaster, a choice of task, or one run's own affair.
 Home = Literal["schema", "file", "model", "task", "run"]
 # Against a saved state: it must agree, it may be taken up later, or it may differ from run to run.
@@ -72,6 +72,10 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
                **_LATER),
         Option("horizon", "text", "schema", "learn to forecast every lead up to this, such as 14d; needs --time",
                "STEPS|TIME", **_LATER),
+        Option("season", "number", "schema", "a season's length, where the times do not tell it; 1 is none", "STEPS",
+               **_LATER),
+        Option("absent_as", "number", "schema", "the outcome of a step that has no row, such as 0", "OUTCOME",
+               **_FORECAST_ONLY),
         Option("known_at", "column", "schema", "when each row's outcome became known; needs --time", **_LATER),
         Option("id", "column", "schema", "rows wait in the state until a later file gives their id and outcome",
                **_LATER),
@@ -97,8 +101,8 @@ OPTION_GROUPS: dict[str, tuple[Option, ...]] = {
                **_OF_A_COMMAND),
         Option("weak_class", "text", "model", "the weak rules: linear (default), stumps, pairs or rbf", "CLASS",
                choices=WEAK_CLASSES, **_OF_A_COMMAND),
-        Option("interval", "number", "model", "prediction intervals that cover this share of outcomes, such as 0.9",
-               "LEVEL"),
+        Option("interval", "numbers", "model", "prediction intervals that cover this share, such as 0.9 or 0.5,0.95",
+               "LEVELS"),
         Option("weight", "column", "schema", "how much each row counts", **_LATER),
         Option("refine_base", "off", "model", "keep --base from the built-in ensemble"),
         Option("monitor", "off", "model", "no findings and no search for leaks, for speed"),

@@ -45,7 +45,7 @@ def compile_everything() -> None:
         stop.hold(helped_to_compile(is_regression=True))
         for method in METHODS:
             load_kernels(forecaster(method, None))
-            load_kernels(forecaster(method, REAL, interval=0.9))
+            load_kernels(forecaster(method, REAL, interval=(0.5, 0.9)))
         load_kernels(forecaster("defended", MULTICLASS))
         for weak_class in FEATURE_CLASSES:
             load_kernels(forecaster("defensive", None, weak_class=weak_class))

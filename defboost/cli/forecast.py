@@ -18,6 +18,7 @@ from defboost.cli.output import Draft, ForecastWriter, check_paths, publish, wri
 from defboost.cli.run import FileRun
 from defboost.cli.stopping import Stopper, exit_status, stopper
 from defboost.forecasting.schedule.matching import STRAYS
+from defboost.forecasting.tables.files.foreign import with_wide_shape
 from defboost.forecasting.tables.naming import Columns
 from defboost.options import names_of_options
 
@@ -77,7 +78,7 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> int:
     if model.method == "defended" and model.task.is_ordered:
         stop.hold(helped_to_compile(is_regression=not model.task.has_labels))
     if options.ahead and (model.task.has_labels or not model.schema.time):
-        raise InputError("--ahead is for regression with --time")
+        raise InputError(with_wide_shape("--ahead is for regression with --time", file.titles))
     paths = (options.out, options.ahead, options.report, options.state)
     out, ahead, report, state = (Draft(path, stack) if path not in (None, "-") else None for path in paths)
     kept = Columns(file.titles or ",".join(options.keep or []).split(",")).many("keep", options.keep or [])
@@ -91,7 +92,7 @@ def _forecast(options: Namespace, stack: ExitStack, stop: Stopper) -> int:
         warned["the pending rows are forgotten when this run ends. To keep them, give --state."] = "no_state"
     if not file.titles:
         warned["the file is empty, without even a header. That was taken for a day without rows."] = "empty_file"
-    coming = model.predict_ahead() if ahead else None
+    coming = run.coming_steps() if ahead else None
     if ahead:
         write_frame(coming, ahead)
     summary = run.summary(warned, stop.received)

@@ -19,6 +19,11 @@ _OVERRIDES = (
 )
 
 
+def numbers(text: str) -> float | list[float]:
+    """One, or several with commas between. An error message takes its name."""
+    return [float(part) for part in text.split(",")] if "," in text else float(text)
+
+
 # What argparse is told for each kind of option.
 _HOW: dict[str, dict[str, Any]] = {
     "on": {"action": "store_true"},
@@ -28,6 +33,7 @@ _HOW: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COLUMN"},
     "columns": {"action": "append", "metavar": "COLUMN"},
     "number": {"type": float},
+    "numbers": {"type": numbers},
     "pair": {"type": float, "nargs": 2},
 }
 

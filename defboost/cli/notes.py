@@ -22,6 +22,7 @@ def count_notes(counts: Counter[str], pending: int, silence: str | None) -> list
     fate = "" if silence is None else f" and were given the outcome {silence!r}, which this file's scores leave out"
     words = {
         "Rows without a time": counts["no_time"],
+        "Absent steps that were filled in, and count as rows": counts["filled"],
         "Outcomes for unknown ids": counts["unknown_id"],
         "Ids that were given before, and count once": counts["repeated_id"],
         "Outcomes that differ from an earlier one, and were not learned": counts["corrected_id"],

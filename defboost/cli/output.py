@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import sys
 import tempfile
@@ -84,6 +85,10 @@ def _as_inert_text(cells: pa.Array) -> pa.Array:
     return pc.if_else(risky, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
 
 
+def _as_inert_title(title: str) -> str:
+    return f"'{title}" if re.match(_FORMULA, title) else title
+
+
 def _copied(batch: Batch, title: str) -> pa.Array:
     cells = batch.as_written(title) if title in batch.cells else [None] * batch.rows
     if isinstance(cells, list):
@@ -97,7 +102,7 @@ def _numbers(values: Floats) -> pa.Array:
 
 
 def write_frame(frame: Any, draft: Draft) -> None:
-    """In CSV, times that are all at midnight are written as dates."""
+    """In CSV, times that have no zone and are all at midnight are written as dates."""
     table = pa.Table.from_pandas(
         frame.astype({title: str for title in frame if frame[title].dtype == object}).replace(
             [-np.inf, np.inf], np.nan
@@ -110,16 +115,18 @@ def write_frame(frame: Any, draft: Draft) -> None:
         return pq.write_table(table, draft.file)
     columns = []
     for title, cells in zip(frame, map(single, table.columns), strict=True):
+        if pa.types.is_timestamp(cells.type) and cells.type.tz:
+            cells = from_texts(frame[title].astype(str).tolist())
         is_date = pa.types.is_timestamp(cells.type) and frame[title].dt.normalize().equals(frame[title])
         columns.append(_as_inert_text(cells) if is_text(cells.type) else cells.cast(pa.date32()) if is_date else cells)
-    csv.write_csv(pa.Table.from_arrays(columns, list(frame)), draft.file)
+    csv.write_csv(pa.Table.from_arrays(columns, list(map(_as_inert_title, frame))), draft.file)
 
 
 class _Rows(NamedTuple):
     numbers: Any
     forecasts: Floats
     outcomes: Floats
-    bounds: Floats | None
+    bounds: dict[str, Floats]  # by their columns' titles
     kept: list[pa.Array]
 
 
@@ -153,18 +160,16 @@ class ForecastWriter:
         return (texts if self.is_parquet else _as_inert_text(texts)).take(places)
 
     def _submit(self, rows: _Rows, is_final: bool) -> None:
-        columns = self.model.task.output_columns(rows.forecasts, rows.outcomes, is_final)
-        if rows.bounds is not None:
-            columns |= {"lower": rows.bounds[:, 0], "upper": rows.bounds[:, 1]}
+        columns = self.model.task.output_columns(rows.forecasts, rows.outcomes, is_final) | rows.bounds
         own = {"row": from_numpy(rows.numbers)} | {title: self._as_arrow(column) for title, column in columns.items()}
         titles = [f"input_{title}" if title.lower() in map(str.lower, own) else title for title in self.kept]
-        titles = [f"'{title}" if title[0] in "=+-@" and not self.is_parquet else title for title in titles]
+        titles = titles if self.is_parquet else list(map(_as_inert_title, titles))
         self.wait()
         self.writing = self.thread.submit(
             self._send, pa.Table.from_arrays([*own.values(), *rows.kept], [*own, *titles])
         )
 
-    def write(self, forecasts: Floats, outcomes: Floats, bounds: Floats | None, batch: Batch) -> None:
+    def write(self, forecasts: Floats, outcomes: Floats, bounds: dict[str, Floats], batch: Batch) -> None:
         rows = _Rows(batch.row_numbers(), forecasts, outcomes, bounds, self._kept_columns(batch))
         if self.spool:
             pickle.dump(rows, self.spool)

@@ -11,7 +11,7 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from defboost import Finding
-from defboost.cli.series_plot import RecentRows
+from defboost.cli.series_plot import RecentRows, by_lead_figure
 from defboost.cli.summary import CONTENDER_NAMES, Summary
 from defboost.forecasting.audit.certificate import bounded_figures, scale_in_words
 from defboost.paper.witnesses import local_witness, trailing
@@ -44,18 +44,22 @@ class RunHistory:
         rounds, weight, sums = self.model.error_sums() if self.has_map else (0, 0.0, np.zeros(0))
         return np.array([self.rows, rounds, weight]), sums, dict(self.losses)
 
-    def pieces(self, rows: int) -> Iterator[slice]:
-        """Cut a batch at the marks. The caller learns from each piece, and calls `add`, before taking the next."""
+    def room(self) -> int:
+        """The rows until the next mark."""
+        return self.spacing - self.rows % self.spacing
+
+    def _pieces(self, rows: int) -> Iterator[slice]:
+        """Each is added before the next is cut."""
         start = 0
         while start < rows:
-            stop = min(rows, start + self.spacing - self.rows % self.spacing)
+            stop = min(rows, start + self.room())
             yield slice(start, stop)
             start = stop
 
     def add(self, losses: dict[str, Floats], played: "Played") -> None:
         """If the rows run past a mark, the model's sums there are lost, and with them the map."""
         self._keep_pairs(played)
-        for piece in self.pieces(len(played.outcomes)):
+        for piece in self._pieces(len(played.outcomes)):
             self.has_map &= piece.start == 0
             self._add({name: each[piece] for name, each in losses.items()}, played.weights[piece])
 
@@ -187,6 +191,10 @@ def write_report(file: IO[bytes], source: str, summary: Summary, history: RunHis
     figures, task, names = {}, history.model.task, history.model.task.axis_names
     if history.recent.rows:
         figures["series"] = history.recent.figure(coming, history.model.schema)
+    if summary.by_lead:
+        figures["by_lead"] = by_lead_figure(
+            summary.by_lead, summary.intervals[-1]["level"] if summary.intervals else None
+        )
     if summary.findings:
         figures["findings"] = _findings_over_time(summary.findings, names)
     if history.kept:

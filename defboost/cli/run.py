@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,13 +19,15 @@ from defboost.cli.stopping import Stopper
 from defboost.errors import listed
 from defboost.forecasting.schedule.matching import STRAYS
 from defboost.forecasting.schedule.pending import MOST_PENDING
-from defboost.forecasting.tables.batch import Batch
-from defboost.forecasting.tables.cells import Table
+from defboost.forecasting.tables.batch import Batch, joined
+from defboost.forecasting.tables.cells import Table, concatenated
 from defboost.forecasting.tables.durations import duration
+from defboost.forecasting.tables.schema import other_inputs
 
 if TYPE_CHECKING:
     from defboost.cli.report import RunHistory
     from defboost.cli.summary import Summary
+    from defboost.forecasting.models.by_lead import LeadScores
     from defboost.forecasting.models.model import Model
     from defboost.forecasting.models.results import Played
 
@@ -55,6 +57,12 @@ class FileRun:
             from defboost.cli import report
 
             self.history = report.RunHistory(model)
+        self.leads: LeadScores | None = None
+        if model.schema.horizon:
+            from defboost.forecasting.models import by_lead
+
+            self.leads = by_lead.LeadScores(model)
+        self.future: list[Table] | None = [] if options.ahead else None  # the rows without an outcome
         self.shows_importances = bool(options.report or options.json)
         self.expiry, self.silence = options.expire, options.expire_as
         self.counts, self.has_inputs = Counter[str](), False
@@ -66,19 +74,46 @@ class FileRun:
         if self.history:
             self.history.add(losses, played)
             self.history.recent.add(table, played)
+        if self.leads:
+            self.leads.after(table, played)
         return played
+
+    def _pieces(self, table: Table) -> Iterator[Table]:
+        """Each is played before the next is cut. Outcomes for pending rows stay together, to be learned in order."""
+        start, is_cut = 0, table.rows > 0 and not self.model.pending
+        while start < table.rows or not start:
+            rows = self.leads.before(table, start) if self.leads else table.rows
+            rows = min(rows, self.history.room()) if self.history else rows
+            stop = min(start + rows, table.rows) if is_cut else table.rows
+            yield table.between(start, stop)
+            start = max(stop, 1)
+
+    def _write(self, table: Table, played: list["Played"]) -> None:
+        from defboost.forecasting.models.results import interval_columns
+
+        assert self.writer and table.batch and table.outcomes is not None
+        own = slice(None) if table.are_filled is None else np.flatnonzero(~table.are_filled)
+        forecasts = np.concatenate([each.forecasts for each in played])[own]
+        bounds = {
+            level: np.concatenate([each.intervals[level] for each in played])[own] for level in played[0].intervals
+        }
+        batch = table.batch if table.are_filled is None else joined([table.batch], own)
+        if batch.rows or not table.rows:
+            self.writer.write(forecasts, table.outcomes[own], interval_columns(bounds), batch)
 
     def _play_table(self, table: Table) -> None:
         self.has_inputs |= table.rows > 0 and not table.only_outcomes
         self.counts["no_time"] += 0 if table.times is None else int(np.isnan(table.times).sum())
-        # Outcomes for pending rows are played together, so that they are learned in the order of serving.
-        is_cut = table.rows > 0 and not self.model.pending
-        pieces = self.history.pieces(table.rows) if self.history and is_cut else [slice(0, table.rows)]
-        played = [self._play_piece(table.between(piece.start, piece.stop)) for piece in pieces]
+        self.counts["filled"] += 0 if table.are_filled is None else int(table.are_filled.sum())
+        played = list(map(self._play_piece, self._pieces(table)))
         if self.writer and table.batch and table.outcomes is not None:
-            bounds = [each.bounds for each in played if each.bounds is not None]
-            forecasts = np.concatenate([each.forecasts for each in played])
-            self.writer.write(forecasts, table.outcomes, np.concatenate(bounds) if bounds else None, table.batch)
+            self._write(table, played)
+        if self.future is not None and table.times is not None and table.outcomes is not None:
+            unknown = np.flatnonzero(np.isnan(table.outcomes))
+            self.future += [table.take(unknown)] if len(unknown) else []
+
+    def coming_steps(self) -> Any:
+        return self.model.predict_ahead(concatenated(self.future) if self.future else None)
 
     def _keep_up(self, checkpoints: Checkpoints | None) -> None:
         """A live pipe's forecasts are public at once, and its state follows them."""
@@ -144,10 +179,10 @@ class FileRun:
         if self.scoreboard.learned:
             notes += timing_notes(self.model.schema, self.counts)
         notes += count_notes(self.counts, self.model.pending, self.silence)
-        if unscored := self.scoreboard.unscored:
-            notes.append(
-                f"Rows that were served before any outcome was known, and are not in the scores: {unscored:,}."
-            )
+        notes += self.scoreboard.notes()
+        if self.leads and self.scoreboard.learned and not self.leads.means():
+            cause = "Too few rows follow at a regular step" if self.leads.is_in_order else "The rows are out of order"
+            notes.append(f"{cause}, so the leads up to the horizon were not scored.")
         if not self.scoreboard.rows:
             notes.append("The file has no rows.")
         elif not self.scoreboard.learned and self._is_timed():
@@ -176,10 +211,14 @@ class FileRun:
             rows=self.scoreboard.rows,
             learned=self.scoreboard.learned,
             unscored=self.scoreboard.unscored,
+            filled=self.counts["filled"],
+            first_rows=self.scoreboard.first_rows,
             forecasts=self.scoreboard.forecasts,
             skills=self.scoreboard.skills(),
             scores=self.scoreboard.all_means(),
             intervals=self.scoreboard.intervals(),
+            by_lead=self.leads.means() if self.leads else None,
+            lacks_inputs=bool(other_inputs(self.model.schema)),
             findings=self.model.findings(),
             is_scaled=self.scoreboard.width != 1,
             ids={

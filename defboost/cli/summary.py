@@ -20,11 +20,36 @@ CONTENDER_NAMES = {
     "base": "your model",
     ON_BASE_ROWS: "defended, same rows",
 }
-_MOST_COLUMNS_LISTED, _WIDEST_TITLE = 60, 32
+_OF_A_LEAD = {
+    "lead": "lead",
+    "forecasts": "forecasts",
+    "rmse": "RMSE",
+    "naive_rmse": "naive",
+    "mase": "MASE",
+    "naive_mase": "naive",
+    "coverage": "coverage",
+}
+_MOST_COLUMNS_LISTED, _WIDEST_TITLE, _LEADS_SHOWN = 60, 32, 4
 
 
 def _public(record: Any) -> dict[str, Any]:
     return {key: value for key, value in asdict(record).items() if not key.startswith("_")}
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    return [
+        f"  {name:<{first}}" + "".join(f"   {cell:>{width}}" for cell, width in zip(cells, widths, strict=True))
+        for name, *cells in table
+    ]
+
+
+def _of_a_lead(name: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    if name == "coverage":
+        return f"{100 * value:.0f} %"
+    return number(value) if "rmse" in name else f"{value:,.2f}" if "mase" in name else f"{value:,}"
 
 
 class Summary(NamedTuple):
@@ -32,10 +57,14 @@ class Summary(NamedTuple):
     rows: int
     forecasts: int  # a row that repeats a resolved id gets none
     learned: int
-    unscored: int  # of those, served before any outcome was known
+    filled: int  # of those, the absent steps
+    unscored: int  # of those, served before any outcome of their series was known
+    first_rows: int  # of the unscored, those that had other series' outcomes to go by
     scores: dict[str, dict[str, Any]]  # the method's own first
     skills: dict[str, Lead | None]  # on the same rows as the scores
-    intervals: dict[str, float | None]
+    intervals: list[dict[str, Any]]  # the main level's last
+    by_lead: list[dict[str, Any]] | None  # if there is a horizon
+    lacks_inputs: bool  # the coming steps do, since the rows have other columns
     findings: list[Finding]
     is_scaled: bool  # squared errors are on [0, 1], and not in the outcome's own units
     ids: dict[str, int]
@@ -88,10 +117,9 @@ class Summary(NamedTuple):
     def further_scores(self) -> list[str]:
         """The certificate has all the rows that the model has learned from, and they may not be this file's alone."""
         lines, certificate = [], self.certificate
-        if (coverage := self.intervals.get("coverage")) is not None:
-            level, width = self.intervals["level"] or 0, number(self.intervals["width"] or 0)
-            covered = f"The {100 * level:g} % prediction intervals covered {100 * coverage:.1f} % of the outcomes"
-            lines.append(f"{covered}, with a mean width of {width}.")
+        for each in (each for each in self.intervals if each["coverage"] is not None):
+            covered = f"The {100 * each['level']:g} % prediction intervals covered {100 * each['coverage']:.1f} %"
+            lines.append(f"{covered} of the outcomes, with a mean width of {number(each['width'])}.")
         if certificate.rounds > self.learned:
             baseline = min(certificate.leads, key=lambda name: certificate.leads[name].share, default=None)
             if baseline is not None:
@@ -103,9 +131,11 @@ class Summary(NamedTuple):
         return lines
 
     def _whereabouts(self, files: Namespace, coming: int) -> list[str]:
-        lines, forecasts = [], counted(self.forecasts, "forecast")
+        lines, forecasts = [], counted(self.forecasts - self.filled, "forecast")
         if files.out:
             lines.append(f"Wrote {forecasts} to {'standard output' if files.out == '-' else files.out}.")
+        elif self.forecasts > self.learned and files.ahead:
+            lines.append("To get a forecast for each of the file's own rows too, give --out FILE.")
         elif self.forecasts > self.learned:
             lines.append("No forecast was written anywhere. To get them, give --out FILE.")
         if files.ahead:
@@ -116,13 +146,24 @@ class Summary(NamedTuple):
             lines.append(f"Saved the model to {files.state}.")
         return lines
 
-    def _table_lines(self) -> list[str]:
-        table = self.score_table()
-        first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    def lead_caption(self) -> list[str]:
+        without = ", without the other columns" * self.lacks_inputs
         return [
-            f"  {name:<{first}}" + "".join(f"   {cell:>{width}}" for cell, width in zip(cells, widths, strict=True))
-            for name, *cells in table
+            f"By steps ahead, from forecasts that were made as the file was read{without}.",
+            "The naive forecast is the better of persistence and the seasonal naive one.",
         ]
+
+    def _lead_lines(self) -> list[str]:
+        """The first lead, the last, and a few between."""
+        if not self.by_lead:
+            return []
+        last, titles = (
+            len(self.by_lead) - 1,
+            {name: title for name, title in _OF_A_LEAD.items() if name in self.by_lead[0]},
+        )
+        places = dict.fromkeys(round(last * k / (_LEADS_SHOWN - 1)) for k in range(_LEADS_SHOWN))
+        rows = [[_of_a_lead(name, self.by_lead[place][name]) for name in titles] for place in places]
+        return [*self.lead_caption(), *_aligned([list(titles.values()), *rows])]
 
     def _finding_lines(self) -> list[str]:
         """A base model's findings are warnings already."""
@@ -143,7 +184,7 @@ class Summary(NamedTuple):
         warnings = [[f"Warning ({warning['code']}): {warning['message']}"] for warning in self.warnings]
         whereabouts = self._whereabouts(files, coming)
         if self.has_scores:
-            scores = [self.headline(), self._table_lines(), self.further_scores()]
+            scores = [self.headline(), _aligned(self.score_table()), self.further_scores(), self._lead_lines()]
             paragraphs = [*scores, *warnings, self._finding_lines(), whereabouts + self.notes]
             heading = f"Certificate, for the {counted(self.certificate.rounds, 'row')} that the model has learned from"
             paragraphs.append(bounds_in_words(self.certificate, heading))
@@ -167,6 +208,8 @@ class Summary(NamedTuple):
             ours = self.scores.get(ON_BASE_ROWS, self.scores[self.method])
             baselines["base"] = baselines["base"] | {"defended": ours}
         head = {"method": self.method, "rows": self.rows, "learned": self.learned, "unscored": self.unscored}
-        head |= self.scores[self.method]
+        head |= {"first_rows": self.first_rows} | self.scores[self.method] | (self.intervals or [{}])[-1]
+        head |= {"levels": self.intervals} if len(self.intervals) > 1 else {}
+        head |= {} if self.by_lead is None else {"by_lead": self.by_lead}
         words = {"columns": self.columns, "notes": self.notes, "warnings": self.warnings}
-        return json.dumps(head | self.intervals | self.ids | {"rivals": baselines} | judged | words)
+        return json.dumps(head | self.ids | {"rivals": baselines} | judged | words)

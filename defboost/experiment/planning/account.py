@@ -18,6 +18,8 @@ def _flags(table: Config) -> list[str]:
         value = table[option.name]
         if option.kind in ("columns", "texts"):
             flags += [part for each in value for part in (option.flag, each)]
+        elif option.kind == "numbers" and isinstance(value, list):
+            flags += [option.flag, ",".join(map(str, value))]
         elif option.kind not in ("on", "off"):
             flags += [option.flag, *map(str, value if option.kind == "pair" else [value])]
         elif value == (option.kind == "on"):

@@ -32,13 +32,14 @@ from defboost.paper.runs import Run, Timed, blamed_on, checked_forecasts, made, 
 from defboost.paper.weak_learners import built_in_class, has_guarantee, is_users_own, weak_arguments
 from defboost.scoring import interval_losses
 
+_OF_INTERVALS = ("intervals", "levels")
 _OF_THE_PAPER = ("weak_features", "booster", "guarded", "plugged", "baseline")  # the stages that hold its methods
 _TOO_SHORT, _REPEATS = 0.005, 2  # so few seconds are timed again, and the least counts
 
 
 def _own_stages(model: Model[Any]) -> list[Stage]:
     stages = model._engine.stages.values()
-    forecasting = [stage for stage in stages if stage.role == Role.FORECAST and stage.name != "intervals"]
+    forecasting = [stage for stage in stages if stage.role == Role.FORECAST and stage.name not in _OF_INTERVALS]
     return [stage for stage in stages if stage.name in _OF_THE_PAPER] or forecasting
 
 
@@ -64,7 +65,7 @@ def _timed(make: Callable[[], Model[Any]], table: Table, replay: Replay) -> Time
         raised = [each.message for each in caught if isinstance(each.message, InputWarning)]
         remarks["warnings"] = list(dict.fromkeys(map(str, [*raised, *model.warnings()])))
     if played.bounds is not None:
-        remarks |= _interval_scores(played, replay.stream["interval"])
+        remarks |= _interval_scores(played, list(played.intervals)[-1])
     for _ in range(_REPEATS if seconds < _TOO_SHORT else 0):
         seconds = min(seconds, _clocked(make(), table)[1])
     return Timed(replay.to_unit(played.forecasts[replay.places]), seconds, remarks)

@@ -87,7 +87,7 @@ class Replay:
         rows, series = self.served.rows, self.served.series if by_series else None
         known, state = np.zeros((rows, KNOWN)), new_averages(self.scale.middle)
         state, series = (state, np.zeros(rows, np.uint64)) if series is None else (state.with_series(), series)
-        run_averages(state, self._signed_events(), series, self._weight_records(), known)
+        run_averages(state, self._signed_events(), series, self._weight_records(), known, np.zeros(rows))
         return known
 
     def latest_classes(self, by_series: bool) -> Integers:

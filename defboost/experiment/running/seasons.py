@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 import numpy as np
 
 from defboost.experiment.running.replay import Replay
-from defboost.forecasting.series.steps import YEAR, seasons_of
+from defboost.forecasting.series.steps import YEAR, calendar_of, seasons_under
 from defboost.forecasting.tables.cells import Floats
 
 _DEPTH = 2  # outcomes of each season
@@ -47,11 +47,11 @@ def lag_name(season: int, back: int) -> str:
 
 def seasonal_lags(replay: Replay) -> dict[str, Floats]:
     """There are none without times, for classes, or where past outcomes are forbidden."""
-    times = replay.served.times
-    if times is None or replay.classes or not replay.past_outcomes:
+    if replay.served.times is None or replay.classes or not replay.past_outcomes:
         return {}
-    step, lags = _step(times), dict[str, Floats]()
-    for number, season in enumerate(filter(None, seasons_of(step)), 1):
+    times, lags = replay.served.local_times(), dict[str, Floats]()
+    step, calendar = _step(times), calendar_of(replay.served.schema or replay.schema)
+    for number, season in enumerate(filter(None, seasons_under(calendar, step, has_days_off=False)), 1):
         latest = _latest_alike(replay, _phases(times, step, season))
         lags |= {lag_name(number, back + 1): latest[:, back].copy() for back in range(_DEPTH)}
     return lags

@@ -99,15 +99,16 @@ def run_scores(
     is_probability: bool,
     weights: Many[Weight],
     known: Floats,
+    are_first: Floats,
     base: Floats,
     forecasts: Floats,
 ) -> None:
-    """In regression, a row that was served before any outcome is left out, or its error would swamp the rest."""
+    """In regression, a row served before any outcome of its series is left out, or its error would swamp the rest."""
     for e, t in enumerate(scores.rows):
         y, p, weight = middle + scores.outcomes[e] / 2, middle + forecasts[t] / 2, weights[t].given
         if math.isnan(y):
             continue
-        if is_probability or known[t, ANY_KNOWN]:
+        if is_probability or (known[t, ANY_KNOWN] and not are_first[t]):
             mean, latest, own = known[t, RUNNING_MEAN], known[t, LATEST], middle + base[t] / 2
             _add_losses(running, weight, (y - p) ** 2, ((y - mean) ** 2, (y - latest) ** 2, (y - own) ** 2))
         if is_probability:

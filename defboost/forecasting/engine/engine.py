@@ -19,7 +19,7 @@ from defboost.forecasting.schedule.pending import PendingRows
 from defboost.forecasting.schedule.timeline import Timeline
 from defboost.forecasting.schedule.times import lag_name
 from defboost.forecasting.series.labels import SeriesLabels
-from defboost.forecasting.series.steps import horizon_of
+from defboost.forecasting.series.steps import calendar_of, horizon_of
 from defboost.forecasting.staging.events import Events, Weight, at_once
 from defboost.forecasting.staging.stages import Field, Growth, Role, Sizes, Stage, check_wiring, room_for_classes
 from defboost.forecasting.tables.cells import Column
@@ -35,6 +35,7 @@ _WORDS_IN_A_STEP = 16
 _FIELDS = {
     "series": Field(dtype=np.uint64),
     "times": Field(blank=math.nan),
+    "offsets": Field(),  # of the times, from UTC
     "weights": Field(dtype=Weight.dtype, blank=1.0, is_result=True),
     "base": Field(blank=math.nan, is_result=True),
     "forecasts": Field(is_result=True),
@@ -179,7 +180,8 @@ class Engine:
         named = {name: stage.state for name, stage in self.stages.items()} | self.records.arrays | events._asdict()
         named |= {"outcomes": outcomes, "columns": self.encoder.columns, "hashing": self.encoder.hashing}
         named |= {"arrivals": self.encoder.columns["arrival"].copy(), "are_lags": self._are_lags()}
-        return named | {"horizon": horizon_of(self.schema), "knows_inputs": self.knows_inputs}
+        named |= {"horizon": horizon_of(self.schema), "calendar": calendar_of(self.schema)}
+        return named | {"knows_inputs": self.knows_inputs}
 
     def calls(self, events: Events, outcomes: Floats) -> list[Call]:
         """Each stage with its arguments. `outcomes` has the signed one by which each event's row is now scored."""

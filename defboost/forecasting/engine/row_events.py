@@ -12,8 +12,8 @@ from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.row_timing import Timekeeper, Timing, is_due_at_once
 from defboost.forecasting.engine.single_event import SingleEvent
 from defboost.forecasting.schedule.pending import HELD
-from defboost.forecasting.schedule.timeline import derived_names
-from defboost.forecasting.schedule.times import CALENDAR, calendar_row, lag_reach
+from defboost.forecasting.schedule.timeline import calendar_names, derived_names
+from defboost.forecasting.schedule.times import calendar_row, lag_reach
 from defboost.forecasting.series.warnings import warn_of_far_rows
 from defboost.forecasting.tables.durations import lags_from
 from defboost.forecasting.tables.rows import ParsedRow
@@ -30,9 +30,9 @@ class RowEvents:
         schema, places = self.engine.schema, self.engine.encoder.positions
         self._lags = lags_from(schema.lags)
         self._reach = lag_reach(self._lags) if self._lags else 0
-        derived = derived_names(schema)
+        derived, of_calendar = derived_names(schema), len(calendar_names(schema))
         derived_places = [places[name] for name in derived if name in places and name not in schema.settled.kinds]
-        self._calendar_places, self._lag_places = derived_places[: len(CALENDAR)], derived_places[len(CALENDAR) :]
+        self._calendar_places, self._lag_places = derived_places[:of_calendar], derived_places[of_calendar:]
         self.has_all_places = len(derived_places) == len(derived)
 
     def carry_out(self, row: ParsedRow, base: float, is_taken_in: bool, timing: Timing) -> Any:
@@ -79,7 +79,7 @@ class RowEvents:
         event = self.current_event()
         if row.time > -math.inf:
             self._add_time(row)
-            event.times[event.slot] = row.time
+            event.times[event.slot], event.offsets[event.slot] = row.time, row.offset
         slot, has_outcome = event.slot, row.outcome == row.outcome
         label = engine.task.signed(row.outcome) if has_outcome else math.nan
         event.numbers[:], event.keys[:] = row.numbers, row.keys
@@ -131,7 +131,8 @@ class RowEvents:
         """A row that has just been predicted has its calendar already. Its lags may have become known since."""
         timeline, numbers = self.engine.timeline, row.numbers
         if math.isnan(numbers[self._calendar_places[0]]):
-            for place, number in zip(self._calendar_places, calendar_row(row.time, timeline.clock.origin), strict=True):
+            calendar = calendar_row(row.time + row.offset, timeline.clock.origin)
+            for place, number in zip(self._calendar_places, calendar, strict=False):
                 numbers[place] = number
         if self._lags:
             for place, number in zip(self._lag_places, timeline.row_lags(row, self._lags, self._reach), strict=True):

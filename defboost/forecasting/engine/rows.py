@@ -69,6 +69,8 @@ class RowFeeder:
         row = self._parser.parse(given, outcome is None, predicted) if self._parser else None
         if row is None or (row.time > -math.inf and engine.timeline.clock.range.is_leap(row.time)):
             return None
+        if engine.schema.absent_as is not None and row.time != engine.timeline.clock.latest:
+            return None
         row.outcome = row.outcome if outcome is None else outcome
         is_plain = self._is_prompt and weight is None and row.outcome == row.outcome and not engine.records.slots
         if is_plain and row is predicted:

@@ -45,7 +45,8 @@ class SingleEvent:
             for roles in (PREDICTING, SERVING, SCORING, LEARNING)
         )
 
-        self.series, self.times, self.base = (_view(arrays[name]) for name in ("series", "times", "base"))
+        self.series, self.base = _view(arrays["series"]), _view(arrays["base"])
+        self.times, self.offsets = _view(arrays["times"]), _view(arrays["offsets"])
         self.weights, self.forecasts = _view(arrays["weights"]["given"]), arrays[engine.task.forecast_field]
         cells = ("numbers", "keys") if engine.reads_tables else ("entries", "coordinates")
         self.numbers, self.keys = (_view(arrays[name][self.slot]) for name in cells)

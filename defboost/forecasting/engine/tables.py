@@ -117,6 +117,7 @@ class _Feeder:
         self.engine, self.encoder, self.plan, self.contexts, self.base = engine, encoder, plan, contexts, base
         by_row = {
             "times": table.times,
+            "offsets": table.offsets,
             "series": table.series,
             "weights": table.weights,
             "words": table.words if engine.reads_words else None,
@@ -198,6 +199,8 @@ class _Feeder:
             records["series"][:] = part.series
         if part.times is not None:
             records["times"][:] = part.times
+        if part.offsets is not None:
+            records["offsets"][:] = part.offsets
         if part.weights is not None:
             records["weights"]["given"] = np.where(np.isnan(part.weights), 1.0, part.weights)
         if part.words is not None:

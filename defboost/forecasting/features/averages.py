@@ -104,14 +104,20 @@ def _scale_weight(sums: WeightSums, weight: Weight, is_taken_in: bool) -> None:
 
 
 @stage_kernel
-def run_averages(state: Averages, events: Events, series: Keys, weights: Many[Weight], known: Floats) -> None:
-    """A key of 0 is no series. A series with no outcome yet is told the overall averages. Weights are scaled here."""
+def run_averages(
+    state: Averages, events: Events, series: Keys, weights: Many[Weight], known: Floats, are_first: Floats
+) -> None:
+    """A key of 0 is no series. A series' first rows, with no outcome of it yet, are told the overall averages.
+
+    Weights are scaled here.
+    """
     for e in range(len(events.rows)):
         t = events.rows[e]
         entry = entry_of(state, series[t]) if series[t] != 0 else _OVERALL
         if events.serves[e]:
             _scale_weight(state.weight_sums[0], weights[t], takes_in(events, e))
             source = entry if state.keys[entry] == series[t] else _OVERALL
+            are_first[t] = source != entry
             for i in range(len(_RATES)):
                 known[t, i] = state.averages[source, i]
             known[t, RUNNING_MEAN] = state.averages[_OVERALL, OWN_MEAN]
@@ -133,7 +139,7 @@ def _with_room(state: Averages, sizes: Sizes) -> Averages:
 
 
 def averages_stage(middle: float) -> Stage:
-    records = {"known": Field(KNOWN, is_result=True)}
+    records = {"known": Field(KNOWN, is_result=True), "are_first": Field(is_result=True)}
     return Stage("averages", run_averages, new_averages(middle), records, with_room=_with_room)
 
 

@@ -26,11 +26,12 @@ _SLOW, _QUICK = 0.005, 0.2  # rates of the averages of the absolute error
 _STEP, _STALE_ROWS = 0.2, 20  # and the delay that halves it
 _BINS = 7.5  # per five standard deviations
 _GAIN, _LATE_ROWS = 0.03, 20  # how far one miss moves a bound, and the delay that halves that
-_NARROWEST, _WIDEST = -3.0, 200.0
+NARROWEST, WIDEST = -3.0, 200.0
 LAST_RESORT = 4.0  # a bound that has been moved so far also takes in twice the largest error
 _MOST_HASTE = 10.0  # by which the gain grows among spikes, whose size the usual error does not show
 _OWN_NARROWEST = -0.5  # the most by which a series' own hits may narrow its bounds
-_BELOW, _ABOVE = range(2)  # the sides
+_PROPORTIONAL = 0.1  # the variance of levels that a power of 1 counts for
+BELOW, ABOVE = range(2)  # the sides
 
 
 class ErrorSizes(Struct):
@@ -47,6 +48,16 @@ class SeriesCoverage(Struct):
     excess: Annotated[Floats, 2]  # [side]
 
 
+class PowerLaw(Struct):
+    """Taylor's law across the series: a line through the logarithms of their forecasts and their usual errors."""
+
+    rows: float
+    level: float  # the mean, like the next
+    error: float
+    variance: float  # of the levels
+    covariance: float
+
+
 class ServedInterval(Struct):
     lower: float  # signed, like `upper`
     upper: float
@@ -57,7 +68,7 @@ class ServedInterval(Struct):
 
 class Intervals(NamedTuple):
     tail: float  # the share of outcomes that may fall beyond each bound
-    start: float  # where a bound would be if errors were normal
+    start: float
     limit: float  # of a signed outcome
     middle: float
     zero: float  # the user's, as a signed outcome
@@ -70,6 +81,7 @@ class Intervals(NamedTuple):
     variety: Floats  # the mean square of the logarithm of a series' usual error over that of all
     negatives: Floats  # how many outcomes have been
     largest_error: Floats
+    law: One[PowerLaw]
 
 
 class IntervalRecords(NamedTuple):
@@ -81,15 +93,20 @@ class IntervalRecords(NamedTuple):
     forecasts: Floats
     widenings: Floats  # by the row's lead
     are_newcomers: Floats
+    are_first: Floats
     bounds: Many[ServedInterval]
     stretches: Floats  # the error's expected size over its series' usual one
 
 
+def normal_start(level: float) -> float:
+    """Where a bound would be if errors were normal."""
+    return math.asinh(NormalDist().inv_cdf((1 + level) / 2) * math.sqrt(math.pi / 2))
+
+
 def _new_intervals(level: float, task: Task, is_by_series: bool) -> Intervals:
-    start = math.asinh(NormalDist().inv_cdf((1 + level) / 2) * math.sqrt(math.pi / 2))
     return Intervals(
         tail=(1 - level) / 2,
-        start=start,
+        start=normal_start(level),
         limit=1.0 if task.is_bounded else math.inf,
         middle=task.middle,
         zero=float(task.signed(0.0)),
@@ -102,6 +119,7 @@ def _new_intervals(level: float, task: Task, is_by_series: bool) -> Intervals:
         variety=np.zeros(1),
         negatives=np.zeros(1),
         largest_error=np.zeros(1),
+        law=PowerLaw.zeros(),
     )
 
 
@@ -156,6 +174,23 @@ def _shrinkage(model: Intervals, own: SeriesCoverage) -> float:
 
 
 @inline
+def _fit_law(law: PowerLaw, level: float, error: float) -> None:
+    if level > 0 and error > 0:
+        law.rows += 1
+        rate, x, y = max(_SLOW, 1 / law.rows), math.log(level) - law.level, math.log(error) - law.error
+        law.level, law.error = law.level + rate * x, law.error + rate * y
+        law.variance = (1 - rate) * (law.variance + rate * x * x)
+        law.covariance = (1 - rate) * (law.covariance + rate * x * y)
+
+
+@inline
+def _usual_at(law: PowerLaw, level: float) -> float:
+    """The usual error of a series that has an outcome, and no error of its own yet."""
+    power = clip((law.covariance + _PROPORTIONAL) / (law.variance + _PROPORTIONAL), 0.0, 1.0)
+    return math.exp(law.error + (power * (math.log(level) - law.level) if level > 0 else 0.0))
+
+
+@inline
 def _expect(averages: ErrorSizes, forecast: float, mean: float, record: ServedInterval) -> float:
     """Fill in the size's inputs, and return the usual error."""
     usual = averages.usual + 1e-12 * abs(forecast) + 1e-120
@@ -169,8 +204,8 @@ def _reach(model: Intervals, side: int, own_excess: float, scale: float, patienc
     """How far a bound lies from the forecast. No collapse of the `scale` can hold it in for long."""
     moved, own = _gain(model) * model.excess[side], _GAIN * own_excess
     haste = min(2 * patience - 1, _MOST_HASTE)
-    reach = scale * math.sinh(min(model.start + moved + own, _WIDEST))
-    hasty = scale * math.sinh(min(model.start + haste * moved + haste * own, _WIDEST))
+    reach = scale * math.sinh(min(model.start + moved + own, WIDEST))
+    hasty = scale * math.sinh(min(model.start + haste * moved + haste * own, WIDEST))
     furthest = 2 * model.largest_error[0]
     return max(reach, furthest if max(moved, own) >= LAST_RESORT else min(hasty, furthest))
 
@@ -179,8 +214,8 @@ def _reach(model: Intervals, side: int, own_excess: float, scale: float, patienc
 def _bound(
     model: Intervals, forecast: float, own_excess: tuple[float, float], patience: float, record: ServedInterval
 ) -> None:
-    lower = forecast - _reach(model, _BELOW, own_excess[_BELOW], record.scale, patience)
-    upper = forecast + _reach(model, _ABOVE, own_excess[_ABOVE], record.scale, patience)
+    lower = forecast - _reach(model, BELOW, own_excess[BELOW], record.scale, patience)
+    upper = forecast + _reach(model, ABOVE, own_excess[ABOVE], record.scale, patience)
     least = -model.limit if model.negatives[0] else max(-model.limit, model.zero)
     record.lower = clip(min(lower, (lower + upper) / 2), least, model.limit)
     record.upper = clip(max(upper, (lower + upper) / 2), least, model.limit)
@@ -214,10 +249,12 @@ def _serve(
     is_own = has_series and own.sizes.rows > 0
     sizes = own.sizes if is_own else model.averages[0]
     usual = _expect(sizes, forecast, _mean(model, served, t, is_own), record)
+    if has_series and not is_own and not served.are_first[t] and model.law[0].rows:
+        usual, record.level, record.turmoil = _usual_at(model.law[0], abs(forecast - model.zero)), 0.0, 0.0
     record.turmoil /= max(1.0, served.widenings[t]) ** 2  # recent turmoil says less of a longer lead
     served.stretches[t] = exp(_log_size(model, served, t, 0.0)) * served.widenings[t]
     record.scale = usual * served.stretches[t] * (_shrinkage(model, own) if is_own else 1.0)
-    _bound(model, forecast, (own.excess[_BELOW], own.excess[_ABOVE]) if is_own else (0.0, 0.0), patience, record)
+    _bound(model, forecast, (own.excess[BELOW], own.excess[ABOVE]) if is_own else (0.0, 0.0), patience, record)
 
 
 @inline
@@ -231,13 +268,15 @@ def _train(
         _log_size(model, served, t, (min(error / record.scale, 6.0 * patience**2) - 1) / patience**2)
         for side, is_miss in enumerate((y < record.lower, y > record.upper)):
             excess = model.excess[side] + is_miss - model.tail
-            model.excess[side] = max(excess, (_NARROWEST - model.start) / _gain(model))
+            model.excess[side] = max(excess, (NARROWEST - model.start) / _gain(model))
             if has_series:
                 own.excess[side] = max(own.excess[side] + is_miss - model.tail, _OWN_NARROWEST / _GAIN)
     _average(model.averages[0], error / served.widenings[t], abs(forecast - _mean(model, served, t, False)), patience)
     if has_series:
         _average(own.sizes, error / served.stretches[t], abs(forecast - _mean(model, served, t, True)), patience)
         rate = max(_SLOW, 1 / model.averages[0].rows)
+        if not served.are_first[t]:
+            _fit_law(model.law[0], abs(forecast - model.zero), own.sizes.usual)
         model.variety[0] += rate * (_log_ratio(model, own) ** 2 - model.variety[0])
 
 

@@ -1,7 +1,7 @@
 """The Defensive Booster for streams of your own, over a built-in oracle or a weak learner written in Python."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, Protocol, cast
 
@@ -91,7 +91,7 @@ class DefensiveBooster(Model[float]):
     horizon
         The stream's length, if known. The adaptive booster then runs fewer copies, as in the paper.
     interval
-        For regression, the share that `predict_interval` should cover, such as 0.9.
+        For regression, the share that `predict_interval` should cover, such as 0.9, or several.
     monitor
         Watch for bias and search for leaks. False is quicker, and leaves `findings` empty.
     schema
@@ -119,7 +119,7 @@ class DefensiveBooster(Model[float]):
         dimension: int = USUAL_DIMENSION,
         encode: bool = True,
         horizon: int | None = None,
-        interval: float | None = None,
+        interval: float | Sequence[float] | None = None,
         monitor: bool = True,
         schema: Schema | None = None,
     ) -> None:

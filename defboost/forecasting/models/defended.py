@@ -1,5 +1,6 @@
 """The booster in front of another forecaster. This is our extension, and is not in the paper."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -41,7 +42,7 @@ class DefendedForecaster(Model[float]):
     refine_base
         Give your base's forecast to the built-in ensemble as an input. With False, only the booster corrects it.
     interval
-        For regression, the share that `predict_interval` should cover, such as 0.9.
+        For regression, the share that `predict_interval` should cover, such as 0.9, or several.
     dimension
         The length of the booster's hashed context.
     positive_class
@@ -69,7 +70,7 @@ class DefendedForecaster(Model[float]):
         past_outcomes: bool = True,
         train_base: bool = True,
         refine_base: bool = True,
-        interval: float | None = None,
+        interval: float | Sequence[float] | None = None,
         dimension: int = 128,
         positive_class: Any = None,
         monitor: bool = True,

@@ -4,10 +4,10 @@ from defboost.errors import InputWarning, warn
 from defboost.forecasting.audit.findings import Describer, Finding
 from defboost.forecasting.audit.leakage import Suspect, leakage_warnings
 from defboost.forecasting.engine.engine import Engine
+from defboost.forecasting.models.unsteady import step_warnings
 from defboost.forecasting.models.wording import Wording
 from defboost.forecasting.schedule.pending import delay_of
 from defboost.forecasting.schedule.uneven import delay_warnings
-from defboost.forecasting.series.warnings import repeat_warnings
 from defboost.forecasting.tables.schema import series_columns
 from defboost.forecasting.tables.spelling import tidy
 
@@ -29,7 +29,7 @@ def findings_of(engine: Engine) -> list[Finding]:
 
 def timing_warnings(engine: Engine) -> list[InputWarning]:
     of_lags = engine.timeline.warnings(engine.schema, delay_of(engine.schema))
-    return of_lags + repeat_warnings(engine.state("series"), engine.schema)
+    return of_lags + step_warnings(engine)
 
 
 def maturity_warnings(engine: Engine, looks_ahead: bool) -> list[InputWarning]:

@@ -19,6 +19,7 @@ from defboost.forecasting.schedule.plan import Aim
 from defboost.forecasting.schedule.uneven import warn_if_blanks_are_negative
 from defboost.forecasting.tables.cells import Table, concatenated
 from defboost.forecasting.tables.durations import duration
+from defboost.forecasting.tables.idle import warn_if_nothing_teaches
 from defboost.forecasting.tables.limits import UNBOUNDED
 from defboost.forecasting.tables.placing import ids_from
 from defboost.forecasting.tables.reading import Reading
@@ -59,6 +60,13 @@ def checked_schema(engine: Engine, settings: dict[str, Any], schema: Any) -> Sch
     engine.task.check_schema(schema)
     if schema.horizon and not ("combination" in engine.stages and settings["past_outcomes"]):
         raise InputError(f"{spell('horizon')} is for regression by the method defended, with its past outcomes")
+    for option in ("season", "absent_as"):
+        if getattr(schema, option) is not None and "series" not in engine.stages:
+            raise InputError(f"{spell(option)} is for regression: give {spell('real')} or {spell('range')}")
+    if schema.absent_as is not None and engine.base is not None:
+        raise InputError(f"{spell('absent_as')} has no {spell('base')} for the absent steps")
+    if schema.absent_as is not None and (span := engine.task.span) and not span[0] <= schema.absent_as <= span[1]:
+        raise InputError(f"{spell('absent_as', schema.absent_as)} is outside the {spell('range')}")
     return schema
 
 
@@ -77,17 +85,27 @@ def checked_weights(weights: Any, rows: int) -> Floats:
 
 def _inspect(engine: Engine, serves: bool, table: Table, titles: dict[str, str]) -> None:
     warn_of_changes(engine, table, titles)
+    if not engine.schema.settled.kinds and engine.base is None:
+        warn_if_nothing_teaches(table, titles)
     if engine.task.is_binary and not serves and table.outcomes is not None:
         warn_if_blanks_are_negative(table.outcomes)
 
 
-def reading_of(engine: Engine, rows: Any, serves: bool, order: str | None = None) -> Reading:
+def _completed(engine: Engine, tables: Iterable[Table], is_whole: bool = True) -> Iterator[Table]:
+    if engine.schema.absent_as is None:
+        return iter(tables)
+    from defboost.forecasting.models.absent import with_absent_steps  # it loads pandas
+
+    return with_absent_steps(engine, tables, is_whole)
+
+
+def reading_of(engine: Engine, rows: Any, serves: bool, order: str | None = None, fills: bool = False) -> Reading:
+    """With `fills`, absent steps get their rows, if the schema asks for that."""
     if not engine.reads_tables:
         raise InputError("this model takes ready contexts (encode=False), so it reads no table")
-    inspect = partial(_inspect, engine, serves)
-    return Reading(
-        batches_of(rows), engine.schema, engine.task, engine.base_column, serves, order, inspect, engine.reads_words
-    )
+    inspect, complete = partial(_inspect, engine, serves), partial(_completed, engine) if fills else iter
+    source = batches_of(rows), engine.schema, engine.task, engine.base_column
+    return Reading(*source, serves, order, inspect, engine.reads_words, complete)
 
 
 def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
@@ -98,7 +116,7 @@ def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
         raise InputError("give the outcomes, or name their column with schema=Schema(target=...)")
     contexts, tables = (
         None,
-        _tables(engine, call, aim == "serve" or (aim == "learn" and serves_all(engine.schema, delay))),
+        tables_of(engine, call, aim == "serve" or (aim == "learn" and serves_all(engine.schema, delay))),
     )
     if not engine.reads_tables:
         contexts = read_contexts(rows, engine.encoder.dimension, weak_class)
@@ -118,7 +136,12 @@ def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
         own = slice(first, first + table.rows)
         table = table if ids is None else table._replace(ids=ids[own], only_outcomes=False)
         table = table if weights is None else table._replace(weights=weights[own])
-        parts.append(run_table(engine, table, aim, delay, contexts).results)
+        if aim == "learn" and engine.schema.absent_as is not None and not isinstance(rows, Table):
+            table = concatenated(list(_completed(engine, [table], is_whole=count > 1)))
+        results = run_table(engine, table, aim, delay, contexts).results
+        parts.append(
+            results if table.are_filled is None else {n: each[~table.are_filled] for n, each in results.items()}
+        )
         first = own.stop
     if len(parts) == 1:
         return parts[0]
@@ -173,7 +196,7 @@ def _with_outcomes(engine: Engine, table: Table, outcomes: Any) -> Table:
     return table._replace(outcomes=values, classes=classes)
 
 
-def _tables(engine: Engine, call: RowsCall, serves: bool) -> Iterator[Table]:
+def tables_of(engine: Engine, call: RowsCall, serves: bool) -> Iterator[Table]:
     rows, outcomes, target = call.rows, call.outcomes, engine.schema.target
     if isinstance(rows, Table):
         is_read = outcomes is FROM_TARGET and rows.classes  # its labels are then numbers already

@@ -9,7 +9,7 @@ import numpy as np
 
 from defboost.errors import InputError, suggest
 from defboost.forecasting.models.model import Model
-from defboost.forecasting.models.stages import check_interval
+from defboost.forecasting.models.stages import checked_levels
 from defboost.forecasting.staging.events import at_once
 from defboost.forecasting.tasks import Multiclass, is_multiclass
 from defboost.options import names_of_options, spell
@@ -44,7 +44,7 @@ def forecaster(
         if method != "defended" or base is not None:
             raise InputError("multiclass needs the method defended, with no base")
         if (interval := settings.pop("interval", None)) is not None:
-            check_interval(Multiclass(), interval)
+            checked_levels(Multiclass(), interval)
         return made(MulticlassForecaster, "multiclass", past_outcomes=past_outcomes, **settings)
     if method == "defended":
         from defboost.forecasting.models.defended import DefendedForecaster

@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
@@ -31,6 +31,7 @@ from defboost.forecasting.models.intake import (
     run_rows,
 )
 from defboost.forecasting.models.results import Played, forecasts_of, intervals_of, played_from
+from defboost.forecasting.models.stages import levels_in
 from defboost.forecasting.schedule.pending import delay_of, serves_all
 from defboost.forecasting.staging.stages import Stage
 from defboost.forecasting.state.archive import StateFile, arrays_of, write_state
@@ -136,13 +137,15 @@ class Model(Generic[One]):
         """
         return forecasts_of(self._engine, self._many(RowsCall("predict", rows)))
 
-    def predict_interval(self, rows: Any) -> Floats:
+    def predict_interval(self, rows: Any, level: float | None = None) -> Floats:
         """For each row, a prediction interval: a lower and an upper bound, at the level that `interval` set.
 
         Parameters
         ----------
         rows
             A list of dicts, a matrix, a frame, a path or a `TableFile`.
+        level
+            One of several that `interval` set. By default it is the last.
 
         Examples
         --------
@@ -150,15 +153,24 @@ class Model(Generic[One]):
         >>> DefensiveBooster(outcome_range=(0, 40), interval=0.9).predict_interval([{"km": 80.0}])
         array([[ 0., 40.]])
         """
-        if "interval" not in self._settings:
+        if not (levels := self._levels):
             raise InputError("this model has no intervals: make one with interval=0.9, or another level")
-        return intervals_of(self._engine, self._many(RowsCall("predict", rows)))
+        if level not in (None, *levels):
+            raise InputError(
+                f"this model has no intervals at the level {level!r}, only at {', '.join(map(str, levels))}"
+            )
+        return intervals_of(self._engine, self._many(RowsCall("predict", rows)), levels)[level or levels[-1]]
 
-    def predict_ahead(self) -> "pd.DataFrame":
+    def predict_ahead(self, rows: Any = None) -> "pd.DataFrame":
         """Each series' coming steps, from its latest outcome up to the schema's `horizon`, or else its next step.
 
         The frame has the time's and the series' columns, `forecast`, and with `interval` also `lower` and `upper`.
-        Any other columns are unknown for those steps, so the forecasts do without them. Predicting changes nothing.
+        Predicting changes nothing.
+
+        Parameters
+        ----------
+        rows
+            Rows with the other columns of the coming steps. A step that has no row here is forecast without them.
 
         Examples
         --------
@@ -173,7 +185,7 @@ class Model(Generic[One]):
         from defboost.forecasting.models.ahead import forecasts_ahead
 
         with self._settled(will_change=True) as engine:
-            return forecasts_ahead(engine)
+            return forecasts_ahead(engine, self._levels, rows)
 
     def learn_many(self, rows: Any, outcomes: Any = FROM_TARGET, *, delay: Any = None, weights: Any = None) -> Floats:
         """Replay a stream prequentially: return the forecasts as served, each before its own outcome was seen.
@@ -343,14 +355,15 @@ class Model(Generic[One]):
         ([1], {'x': 'number', 'y': "target; '1' is positive"})
         """
         check_order(order, self.schema)
-        return reading_of(self._engine, rows, serves_all(self.schema, delay_of(self.schema)), order)
+        return reading_of(self._engine, rows, serves_all(self.schema, delay_of(self.schema)), order, fills=True)
 
     def play(self, table: Table) -> Played:
         """Forecast and learn from a table that `read` gave, or from `table.between(start, stop)`.
 
         The result has `forecasts`, `outcomes`, in `rivals` the naive baselines (such as the running mean, persistence
         and a base's column), and in `counts` how many rows were `late`, or had an `unknown_id` or a `repeated_id`.
-        It also has the rows' `weights`, and with `interval` their `bounds`.
+        It also has the rows' `weights`, with `interval` their `bounds` and by level their `intervals`, and in
+        `are_first` whether each was served before any outcome of its series.
 
         Parameters
         ----------
@@ -368,7 +381,7 @@ class Model(Generic[One]):
         if not isinstance(table, Table) or table.outcomes is None:
             raise InputError("play takes a table that read gave")
         with self._settled(will_change=True) as engine:
-            return played_from(engine, *run_table(engine, table, "learn", delay_of(self.schema)))
+            return played_from(engine, self._levels, *run_table(engine, table, "learn", delay_of(self.schema)))
 
     def certificate(self) -> Certificate:
         """What the errors so far show.
@@ -531,6 +544,10 @@ class Model(Generic[One]):
     def method(self) -> str:
         """Its name on the command line."""
         return self._settings.get("method") or self._kind
+
+    @property
+    def _levels(self) -> Sequence[float]:
+        return levels_in(self._settings)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._settings.items())})"

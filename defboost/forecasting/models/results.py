@@ -1,5 +1,6 @@
 """An engine's results in the user's units."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,10 @@ import numpy as np
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.engine.records import Arrays
 from defboost.forecasting.features.averages import ANY_KNOWN, LATEST, OWN_MEAN, RUNNING_MEAN
-from defboost.kernels.compiler import Floats
+from defboost.kernels.compiler import Flags, Floats
 
 
-class Played(NamedTuple):
-    """For each row of a table, in the user's units. NaN stands for no outcome, or no forecast."""
-
+class _Served(NamedTuple):
     forecasts: Floats
     outcomes: Floats
     rivals: dict[str, Floats]
@@ -21,13 +20,40 @@ class Played(NamedTuple):
     bounds: Floats | None  # [row, (lower, upper)]
 
 
+class Played(_Served):
+    """For each row of a table, in the user's units. NaN stands for no outcome, or no forecast.
+
+    Callers unpack it, so these two are not among its items.
+    """
+
+    intervals: dict[float, Floats]  # the bounds at each level
+    are_first: Flags  # the row was served before any outcome of its series
+
+
 def forecasts_of(engine: Engine, results: Arrays) -> Floats:
     return engine.task.forecasts(results[engine.task.forecast_field])
 
 
-def intervals_of(engine: Engine, results: Arrays) -> Floats:
-    signed = np.column_stack([results["bounds"]["lower"], results["bounds"]["upper"]])
-    return engine.task.from_unit(engine.task.middle + signed / 2)
+def intervals_of(engine: Engine, results: Arrays, levels: Sequence[float]) -> dict[float, Floats]:
+    """[row, (lower, upper)] at each level, in their order."""
+    signed = {level: results["other_bounds"][:, 2 * k : 2 * k + 2] for k, level in enumerate(sorted(levels[:-1]))}
+    if levels:
+        signed[levels[-1]] = np.column_stack([results["bounds"]["lower"], results["bounds"]["upper"]])
+    return {level: engine.task.from_unit(engine.task.middle + signed[level] / 2) for level in levels}
+
+
+def in_percent(level: float) -> str:
+    return f"{100 * level:.10g}"
+
+
+def interval_columns(intervals: dict[float, Floats]) -> dict[str, Floats]:
+    """`lower` and `upper` are the last level's. Where there are several, each also has columns such as `lower_50`."""
+    by_ending = {"": list(intervals.values())[-1]} if intervals else {}
+    if len(intervals) > 1:
+        by_ending |= {f"_{in_percent(level)}": bounds for level, bounds in intervals.items()}
+    return {
+        side + ending: bounds[:, k] for ending, bounds in by_ending.items() for k, side in enumerate(("lower", "upper"))
+    }
 
 
 def _naive_baselines(engine: Engine, results: Arrays) -> dict[str, Floats]:
@@ -42,7 +68,12 @@ def _naive_baselines(engine: Engine, results: Arrays) -> dict[str, Floats]:
     return found if engine.base_column is None else found | {"base": task.forecasts(results["base"])}
 
 
-def played_from(engine: Engine, results: Arrays, outcomes: Floats, counts: dict[str, int]) -> Played:
+def played_from(
+    engine: Engine, levels: Sequence[float], results: Arrays, outcomes: Floats, counts: dict[str, int]
+) -> Played:
     forecasts, rivals = forecasts_of(engine, results), _naive_baselines(engine, results)
-    bounds = intervals_of(engine, results) if "bounds" in results else None
-    return Played(forecasts, outcomes, rivals, counts, results["weights"]["given"], bounds)
+    intervals = intervals_of(engine, results, levels)
+    bounds = intervals[levels[-1]] if levels else None
+    played = Played(forecasts, outcomes, rivals, counts, results["weights"]["given"], bounds)
+    played.intervals, played.are_first = intervals, results["are_first"] > 0
+    return played

@@ -1,6 +1,6 @@
 """What surrounds a forecaster's own learners: the stages that every model has."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -13,9 +13,11 @@ from defboost.forecasting.features.averages import averages_stage
 from defboost.forecasting.features.contexts import ready_contexts_stage
 from defboost.forecasting.features.encoder import encoder_stage
 from defboost.forecasting.features.intervals import intervals_stage
+from defboost.forecasting.features.levels import levels_stage
 from defboost.forecasting.features.numbering import numbering_stage
 from defboost.forecasting.features.scaling import with_scaling
 from defboost.forecasting.features.weak_features import feature_stages, on_features
+from defboost.forecasting.models.results import in_percent
 from defboost.forecasting.series.forecasts import series_stage
 from defboost.forecasting.staging.stages import Stage
 from defboost.forecasting.tasks import Task
@@ -25,6 +27,7 @@ from defboost.options import MAX_DIMENSION, WEAK_CLASSES, spell
 from defboost.paper.weak_classes import FEATURE_CLASSES, checked_settings, features_for, over_features
 
 USUAL_DIMENSION = 128
+_MOST_LEVELS = 99
 
 
 def whole_number(name: str, value: Any, most: int) -> int:
@@ -37,8 +40,8 @@ def common_settings(task: Task, dimension: Any, interval: Any, monitor: Any) -> 
     """Checked, and as a state file has them."""
     settings = {"outcome_range": task.setting, "dimension": whole_number("dimension", dimension, MAX_DIMENSION)}
     if interval is not None:
-        check_interval(task, interval)
-        settings["interval"] = float(interval)
+        *others, last = checked_levels(task, interval)
+        settings["interval"] = [*others, last] if others else last
     return settings if monitor else settings | {"monitor": False}
 
 
@@ -67,11 +70,22 @@ def problem_of(settings: dict[str, Any], rounds: int, gamma: float = Problem._fi
     return over_features(problem, features) if (features := features_in(settings)) else problem
 
 
-def check_interval(task: Task, interval: Any) -> None:
+def checked_levels(task: Task, interval: Any) -> list[float]:
     if task.has_labels:
         raise InputError(f"{spell('interval')} is for regression: give {spell('real')} or {spell('range')}")
-    if not isinstance(interval, float) or not 0 < interval < 1:
-        raise InputError(f"{spell('interval')} must be a share between 0 and 1, such as 0.9, not {interval!r}")
+    levels = list(interval) if isinstance(interval, list | tuple) and interval else [interval]
+    for level in levels:
+        if not isinstance(level, float) or not 0 < level < 1:
+            raise InputError(f"{spell('interval')} must be a share between 0 and 1, such as 0.9, not {level!r}")
+    if len(set(map(in_percent, levels))) < len(levels) or len(levels) > _MOST_LEVELS:
+        raise InputError(f"{spell('interval')} takes up to {_MOST_LEVELS} levels, each of them once")
+    return [float(level) for level in levels]
+
+
+def levels_in(settings: Mapping[str, Any]) -> Sequence[float]:
+    """Of a model's intervals. The last is the main one."""
+    given = settings.get("interval", [])
+    return given if isinstance(given, list) else [given]
 
 
 def model_stages(
@@ -95,8 +109,10 @@ def model_stages(
     if not task.has_labels and "series" not in names:
         stages.append(series_stage(task.signed(0.0), fits_models=False))
     stages += learners if task.is_bounded or has_bands else with_scaling(learners, zero=None)
-    if "interval" in settings:
-        stages.append(intervals_stage(settings["interval"], task, is_by_series=has_bands))
+    if levels := levels_in(settings):
+        stages.append(intervals_stage(levels[-1], task, is_by_series=has_bands))
+    if len(levels) > 1:
+        stages.append(levels_stage(levels, task))
     if settings.get("monitor", True):
         stages += [monitor_stage(task.has_labels, task.middle, thinning), sample_stage(task.is_binary)]
     spans = None if task.is_bounded else "bands" if has_bands else "spans"

@@ -15,6 +15,7 @@ from defboost.forecasting.schedule.plan import Plan, plan
 from defboost.forecasting.schedule.times import (
     CALENDAR,
     CLOCK_CHANGE,
+    CLOCKS_CHANGE_BEFORE,
     DAY,
     PastOutcomes,
     as_text,
@@ -27,13 +28,12 @@ from defboost.forecasting.schedule.times import (
 from defboost.forecasting.tables.cells import Column, Floats, Table
 from defboost.forecasting.tables.durations import Duration, lags_from
 from defboost.forecasting.tables.rows import ParsedRow
-from defboost.forecasting.tables.schema import Schema
+from defboost.forecasting.tables.schema import Schema, has_dates
 from defboost.forecasting.tasks import Task
 from defboost.options import spell
 
 _SELDOM = 0.2  # the share of rows below which a lag seldom matches
 _OFTEN = 0.1  # the share of rows with a repeated time above which a table may hold several series
-_CLOCKS_CHANGE_BEFORE = 4 * 3600  # seconds after midnight
 
 
 @dataclass
@@ -75,9 +75,14 @@ def _warn_of_rows_seen(latest: float, schema: Schema) -> None:
     )
 
 
+def calendar_names(schema: Schema) -> tuple[str, ...]:
+    """Plain steps have only the first, the time that has elapsed."""
+    return CALENDAR if has_dates(schema) else CALENDAR[:1]
+
+
 def derived_names(schema: Schema) -> list[str]:
     """Of the columns that a row's time gives it."""
-    return [*CALENDAR, *map(lag_name, lags_from(schema.lags))] if schema.time else []
+    return [*calendar_names(schema), *map(lag_name, lags_from(schema.lags))] if schema.time else []
 
 
 class Timeline:
@@ -111,7 +116,7 @@ class Timeline:
             where = f"row {table.row_number(timed[row])}, column {schema.time[0]!r}"
             raise InputError(f"{where}: the time goes back, and {spell('lags')} needs rows in order of time. {remedy}")
         steps = np.diff(times, prepend=-np.inf if previous is None else previous)
-        is_clock_change = (steps >= -CLOCK_CHANGE) & (times % DAY < _CLOCKS_CHANGE_BEFORE)
+        is_clock_change = (steps >= -CLOCK_CHANGE) & (times % DAY < CLOCKS_CHANGE_BEFORE)
         if ((steps < 0) & ~is_clock_change).any():
             problem = "the rows are not in order of time, so some forecasts use outcomes from their future"
             warn("time_order", f"{problem}, and the score is too good. Give {spell('order', 'time')}.")
@@ -136,7 +141,8 @@ class Timeline:
         times = np.full(table.rows, np.nan) if table.times is None else table.times
         timed = times[~np.isnan(times)]
         origin = timed[0].item() if clock.origin is None and len(timed) else clock.origin
-        derived = calendar_columns(times, origin) if origin is not None and len(timed) else {}
+        calendar = calendar_columns(table.local_times(), origin) if origin is not None and len(timed) else {}
+        derived = {name: column for name, column in calendar.items() if name in calendar_names(schema)}
         lags = lags_from(schema.lags)
         if lags and plan.rows is not None:
             derived |= self.history.columns(lags, times, _events(plan, pending))

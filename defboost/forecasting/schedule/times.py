@@ -25,6 +25,7 @@ CALENDAR = (
     *(f"calendar_{cycle}_{wave}" for cycle in ("hour", "weekday", "year") for wave in ("sin", "cos")),
 )
 CLOCK_CHANGE = 3600  # seconds by which a time may go back
+CLOCKS_CHANGE_BEFORE = 4 * 3600  # seconds after midnight
 _MOST_SERIES = 2**18
 _LEAST_PRUNED = 1024
 

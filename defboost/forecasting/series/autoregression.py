@@ -1,7 +1,7 @@
 """Direct multi-step forecasts: for each lead, linear models of the change since the origin, shared by all series.
 
 Their inputs are differences between a series' own outcomes, levels and seasonal means, on its own scale. One model is
-additive, and one works on logarithms. Kalman filters track their weights.
+additive, and one works on logarithms. Kalman filters track their weights, which start as a damped trend.
 """
 
 import math
@@ -13,25 +13,27 @@ from defboost.forecasting.series.history import (
     NONE,
     Series,
     at,
+    damped_trend,
     oldest_of,
     position_at,
     same_date,
     seasons_back,
-    step_in,
+    seasons_in,
+    steps_between,
 )
 from defboost.forecasting.series.leads import steps_of
-from defboost.forecasting.series.steps import SEASONS, seasons_of
+from defboost.forecasting.series.steps import SEASONS
 from defboost.kernels.arithmetic import clip, dot, exp, fill
 from defboost.kernels.compiler import Floats, Scratch, inline, separate, zeros
 
 ADDITIVE, LOGARITHMIC, MODELS = range(3)
 _CHANGES, _OF_LEVELS, _OF_A_SEASON = 2, 5, 8  # inputs
 _ANOMALIES = _OF_LEVELS + SEASONS * _OF_A_SEASON
-_PAIRS = _BIAS = _ANOMALIES + 4
-_INPUTS = _BIAS + 1
-_PRIOR, _BIAS_PRIOR, _DRIFT = 0.1, 0.01, 1e-7  # variances of a weight
+TREND = _ANOMALIES + 4
+_INPUTS = TREND + 1
+_PRIOR, _DRIFT = 0.1, 1e-7  # variances of a weight
 _NOISE_RATE = 0.005
-_FIRST_OVERLAP = 3.0  # by how much less a lead's first errors count, for each of its steps
+_FIRST_DOUBT, _FIRST_OVERLAP = 20.0, 8.0  # by how much less a lead's first errors count, and for each of its steps
 _WILD = 5.0  # usual errors: a larger one teaches no more
 _OFFSET = 0.02  # of a series' level, added to keep logarithms finite at zero
 _MOST_GROWTH = 4.0  # in logarithm
@@ -48,9 +50,9 @@ class Autoregression(NamedTuple):
 
 
 def new_autoregression(leads: int) -> Autoregression:
-    shape, priors = (leads, MODELS), np.diag([*[_PRIOR] * _PAIRS, _BIAS_PRIOR])
-    learned = np.zeros((*shape, _INPUTS)), np.tile(priors, (*shape, 1, 1)), np.ones(shape)
-    return Autoregression(*learned, *zeros((2, _PAIRS), (MODELS, _INPUTS), MODELS, _INPUTS))
+    shape, identity = (leads, MODELS), np.eye(_INPUTS)
+    learned = np.tile(identity[TREND], (*shape, 1)), np.tile(_PRIOR * identity, (*shape, 1, 1)), np.ones(shape)
+    return Autoregression(*learned, *zeros((2, _INPUTS), (MODELS, _INPUTS), MODELS, _INPUTS))
 
 
 @inline
@@ -105,7 +107,8 @@ def _read(pairs: Floats, series: Series, origin: int, time: float) -> None:
     _set(pairs, _CHANGES, now.fast, now.outcome)
     _set(pairs, _CHANGES + 1, now.medium, now.fast)
     _set(pairs, _CHANGES + 2, now.slow, now.medium)
-    for k, season in enumerate(seasons_of(step_in(series))):
+    _set(pairs, TREND, now.outcome + damped_trend(now, steps_between(series, now.time, time)), now.outcome)
+    for k, season in enumerate(seasons_in(series)):
         _read_season(pairs, series, origin, time, k, season)
 
 
@@ -123,12 +126,11 @@ def forecast_from(
     shift = _OFFSET * (now.medium - zero) - zero
     is_positive = latest >= zero and zero + shift > 0  # a level just above zero can round to it
     size = (max(latest, now.medium) + shift) / scale  # of a change by one in logarithm, on the series' scale
-    for i in range(_PAIRS):
+    for i in range(_INPUTS):
         inputs[ADDITIVE, i] = inputs[LOGARITHMIC, i] = (pairs[0, i] - pairs[1, i]) / scale
         if is_positive and pairs[0, i] != pairs[1, i] and min(pairs[0, i], pairs[1, i]) >= zero:
             inputs[LOGARITHMIC, i] = size * math.log((pairs[0, i] + shift) / (pairs[1, i] + shift))
     for m in range(MODELS):
-        inputs[m, _BIAS] = 1.0
         score = dot(model.weights[lead, m], inputs[m])
         forecasts[m], model.slopes[m] = latest + scale * score, 1.0
         if m == LOGARITHMIC and is_positive:
@@ -145,7 +147,7 @@ def train_models(
     Errors at a long lead overlap, so each counts for less. The first of them are nearly all the same error.
     """
     steps, rate = steps_of(lead), max(_NOISE_RATE / patience**2, 1 / (count + 1))
-    overlap = math.sqrt(steps) * (1 + _FIRST_OVERLAP * (steps - 1) / (1 + count / steps))
+    overlap = math.sqrt(steps) * (1 + (_FIRST_DOUBT + _FIRST_OVERLAP * steps) / (1 + count / steps))
     for m in range(MODELS):
         x, covariance, reach, slope = model.inputs[m], model.covariance[lead, m], model.reach, model.slopes[m]
         square, most = errors[m] ** 2, (_WILD * patience) ** 2 * model.noise[lead, m]

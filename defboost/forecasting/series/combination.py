@@ -39,7 +39,7 @@ from defboost.forecasting.series.form import (
 from defboost.forecasting.staging.events import Events, Weight
 from defboost.forecasting.staging.stages import Field, Stage
 from defboost.forecasting.staging.structs import Many, One, Struct
-from defboost.kernels.arithmetic import clip, copy_into, dot
+from defboost.kernels.arithmetic import clip, copy_into, dot, total
 from defboost.kernels.compiler import Floats, Scratch, inline, stage_kernel, zeros
 
 _EXPERTS = FORMS
@@ -73,10 +73,10 @@ class Candidates(Struct):
 
 
 class Newcomers(Struct):
-    """The rows that had a new series."""
+    """The rows that had a new series. Each weighs as the outcomes before it, since late series are alike."""
 
-    count: float
-    total: float  # of their outcomes
+    weight: float
+    total: float  # of their outcomes, weighted
 
 
 class RecentLosses(Struct):
@@ -137,8 +137,8 @@ def _gather(
     experts[RIDGE] = experts[SHIFTED_RIDGE] = _either(given.ridge_fits[t], ensemble)
     experts[BASE_MODEL] = _either(given.base[t], ensemble)
     if given.past_outcomes and is_new:
-        earlier = model.newcomers[0]  # the overall mean counts as half of one more
-        experts[OWN_SERIES] = (earlier.total + known[RUNNING_MEAN] - given.middle) / (earlier.count + 0.5)
+        earlier = model.newcomers[0]  # the overall mean stands in for the first
+        experts[OWN_SERIES] = (earlier.total + known[RUNNING_MEAN] - given.middle) / (earlier.weight + 0.5)
     elif given.past_outcomes:
         experts[SHIFTED_ENSEMBLE] += own.shifts[ENSEMBLE]
         experts[SHIFTED_RIDGE] += own.shifts[RIDGE]
@@ -262,8 +262,9 @@ def _train(model: Combination, own: SeriesRecord, served: Candidates, forecast: 
     """Rows that are pending together have correlated errors, so the prior counts for more with them."""
     group, prior, y = _group_of(served.staleness), model.prior, verdict.outcome
     if group == _NEWCOMERS:
-        model.newcomers[0].count += 1
-        model.newcomers[0].total += y
+        weight = 1 + total(model.stacks.counts)
+        model.newcomers[0].weight += weight
+        model.newcomers[0].total += weight * y
     scale = 1.0 if group == _NEWCOMERS else _train_own(model, own, served, forecast, verdict)
     if scale > 0:
         for i in range(_EXPERTS):

@@ -32,6 +32,7 @@ from defboost.forecasting.series.history import (
     oldest_of,
     position_at,
     seasons_back,
+    seasons_in,
     series_of,
     step_in,
 )
@@ -59,11 +60,13 @@ from defboost.forecasting.series.selection import (
     Track,
     chosen,
     group_of,
+    growth_power,
     judge,
     leads_in,
+    middle_lead,
     simple_forecasts,
 )
-from defboost.forecasting.series.steps import Horizon, may_be_regular, seasons_of, steps_in
+from defboost.forecasting.series.steps import Calendar, Horizon, may_be_regular, steps_in
 from defboost.forecasting.staging.events import Events, Weight, takes_in
 from defboost.forecasting.staging.stages import Field, Sizes, Stage, number_per_event, one_per_event, with_length
 from defboost.forecasting.staging.structs import Many, Struct, fill_struct
@@ -72,11 +75,13 @@ from defboost.kernels.compiler import Floats, Scratch, inline, separate, stage_k
 
 _STACKED = (PERSISTENCE, LEVEL, LAST_SEASON, SEASONAL_MEAN, LAST_SEASON + OF_A_SEASON)  # after the models
 _EXPERTS = MODELS + len(_STACKED)
-_PRIOR = np.array([0.4, 0.4, 0.1, 0.0, 0.0, 0.1, 0.0])
+_PRIOR = np.array([0.4, 0.4, 0.2, 0.0, 0.0, 0.0, 0.0])
 _YOUTH = 24  # outcomes
 _MOST_SURPRISE = 10.0  # usual errors
 _MOST_ERROR = 1e12  # on a series' scale, so that no square overflows
-_DOUBT = 2.0  # outcomes that the prior counts for, at each step of a lead
+_DOUBT = 4.0  # outcomes that the prior counts for, at each step of a lead
+_TILT_DOUBT = 2.0  # likewise, that the other series count for
+_MOST_TILT = 1.0
 
 
 class Outlook(Struct):
@@ -103,6 +108,7 @@ class SeriesForecaster(NamedTuple):
 
 class Aims(NamedTuple):
     horizon: Horizon
+    calendar: Calendar
     zero: float  # the user's, as a signed label
     fits_models: bool  # or else only the naive forecast and the lead are wanted
 
@@ -115,7 +121,7 @@ def _steps_ahead(series: Series, time: float) -> float:
         return 1.0
     since = at(series, origin).time
     steps = max(1.0, np.rint((time - since) / step))
-    for season in seasons_of(step):
+    for season in seasons_in(series):
         then, back = seasons_back(series, time, season, origin) if steps > 1 else (NONE, 0.0)
         start = position_at(series, since - back, origin) if then != NONE else NONE
         if start != NONE:
@@ -145,6 +151,17 @@ def _consult(
 
 
 @inline
+def _tilt(leads: Leads, tracks: Many[Track], furthest: int) -> float:
+    """The power of the lead by which a series' errors outgrow those of all. Noise's do not grow, and a trend's do."""
+    middle = middle_lead(furthest)
+    steps, near, far = steps_of(middle), tracks[0], tracks[group_of(furthest + 1)]
+    if middle == 0 or min(near.size, far.size, leads.errors[0], leads.errors[middle]) == 0:
+        return 0.0
+    excess = math.log(far.size / near.size) - math.log(leads.errors[middle] / leads.errors[0])
+    return clip(excess / math.log(steps), -_MOST_TILT, _MOST_TILT) * far.count / (far.count + _TILT_DOUBT * steps)
+
+
+@inline
 def _serve(
     state: SeriesForecaster,
     series: Series,
@@ -157,7 +174,7 @@ def _serve(
     """Returns the factor by which its lead widens the row's interval."""
     origin, steps = latest_of(series), _steps_ahead(series, time)
     lead, furthest = nearest_learned(state.leads, lead_of(steps))
-    season = seasons_of(step_in(series))[0]
+    season = seasons_in(series)[0]
     then, _ = seasons_back(series, time, season, origin)
     if step_in(series):
         outlook.steps_ahead = steps
@@ -166,7 +183,7 @@ def _serve(
     if not aims.fits_models:
         return 1.0
     outlook.forecast = _consult(state, lead, series, tracks, origin, time, aims.zero, patience)
-    wider = widening(state.leads, lead, steps)
+    wider = widening(state.leads, lead, steps, growth_power(tracks[0]), _tilt(state.leads, tracks, max(furthest, 0)))
     outlook.usual_error = at(series, origin).scale * state.leads.errors[lead] / wider
     return wider
 
@@ -189,7 +206,7 @@ def _train(
     leads, cell, errors = state.leads, at(series, position), state.experts
     horizon, fewest = steps_in(aims.horizon, step_in(series)), fewest_uses(leads)
     furthest = lead_of(horizon) if horizon >= 1 else -1
-    if seasons_of(step_in(series))[0]:  # a young series' season is not known yet, and would be learned as a trend
+    if seasons_in(series)[0]:  # a young series' season is not known yet, and would be learned as a trend
         weight *= min(1.0, (position + 1) / _YOUTH) ** 2
     for lead in range(LEADS):
         if leads.uses[lead] <= fewest and lead > furthest:
@@ -203,13 +220,14 @@ def _train(
             leads.outcomes[lead] += not aims.fits_models
             continue
         forecast = _consult(state, lead, series, tracks, origin, cell.time, aims.zero, patience)
-        count_error(leads, lead, _on_scale(forecast - cell.outcome, scale))
+        error = _on_scale(forecast - cell.outcome, scale)
+        count_error(leads, lead, error)
         for i in range(_EXPERTS):
             errors[i] = _on_scale(errors[i] - cell.outcome, scale)
         for i in range(CHOICES):
             state.choices[i] = _on_scale(state.choices[i] - cell.outcome, scale)
         group = group_of(steps_of(lead))
-        judge(tracks[group], state.choices, 1 / leads_in(group, furthest), patience)
+        judge(tracks[group], error, state.choices, 1 / leads_in(group, furthest), patience)
         train_models(state.models, lead, errors, weight, leads.outcomes[lead], patience)
         train_stacks(state.stacks, lead, state.prior, errors, weight, _DOUBT * steps_of(lead), patience)
 
@@ -221,6 +239,7 @@ def run_series(
     members: Members,
     aims: Aims,
     times: Floats,
+    offsets: Floats,
     weights: Many[Weight],
     filtered_labels: Floats,
     patience: Floats,
@@ -231,19 +250,19 @@ def run_series(
     """A surprise is our error over its expected size, which the row's other columns may explain."""
     for e in range(len(events.rows)):
         t, number, y = events.rows[e], number_of(members, e, state.history.series), filtered_labels[e]
-        outlook, surprises[e] = outlooks[t], math.nan
+        outlook, time, surprises[e] = outlooks[t], times[t] + offsets[t], math.nan
         if members.are_new[e]:
             for group in range(state.tracks.shape[1]):
                 fill_struct(state.tracks[number], group, 0.0)
         if events.serves[e]:
             fill_struct(outlooks, t, math.nan)
-            outlook.is_regular, widenings[t] = may_be_regular(state.history.tally[0]) and not math.isnan(times[t]), 1.0
+            outlook.is_regular, widenings[t] = may_be_regular(state.history.tally[0]) and not math.isnan(time), 1.0
         make_room(state.history, number)
-        if number == STRANGER or math.isnan(times[t]):
+        if number == STRANGER or math.isnan(time):
             continue
-        series = series_of(state.history, number)
+        series = series_of(state.history, number, aims.calendar)
         if events.serves[e] and series.facts[0].length > 0:
-            widenings[t] = _serve(state, series, state.tracks[number], times[t], aims, patience[e], outlook)
+            widenings[t] = _serve(state, series, state.tracks[number], time, aims, patience[e], outlook)
             if takes_in(events, e):
                 count_use(state.leads, 1.0 if math.isnan(outlook.steps_ahead) else outlook.steps_ahead)
         if math.isnan(y) or weights[t].given == 0:
@@ -251,7 +270,9 @@ def run_series(
         if outlook.usual_error > 0:
             most = _MOST_SURPRISE * patience[e]
             surprises[e] = clip((y - outlook.forecast) / outlook.usual_error, -most, most)
-        position = add_outcome(series, times[t], events.labels[e], y, patience[e])
+        position = add_outcome(series, time, events.labels[e], y, patience[e])
+        if position == latest_of(series):
+            series.facts[0].offset = offsets[t]
         if position != NONE:
             _train(state, series, state.tracks[number], position, aims, weights[t].relative, patience[e])
 

@@ -1,7 +1,7 @@
 """Each series' latest outcomes in order of time, each with the exponential smoothing of the series up to it.
 
 So a forecast can be made from any recent origin. The series share one pool of bounded size: the more there are, the
-fewer outcomes each keeps. An outcome's position is the number of those before it in its series.
+fewer outcomes each keeps. An outcome's position is the number of those before it in its series. Times are local.
 """
 
 import math
@@ -9,20 +9,23 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from defboost.forecasting.schedule.times import CLOCKS_CHANGE_BEFORE, DAY
 from defboost.forecasting.series.steps import (
     SEASONS,
     WEEK,
+    Calendar,
     GapTally,
     a_year_before,
     count_gap,
     is_daily,
-    seasons_of,
+    seasons_under,
+    skips_days,
     step_of,
 )
 from defboost.forecasting.staging.stages import Sizes, with_length
 from defboost.forecasting.staging.structs import Many, One, Struct, fill_struct
 from defboost.kernels.arithmetic import clip
-from defboost.kernels.compiler import Floats, Integers, inline, separate
+from defboost.kernels.compiler import Integers, inline, separate
 
 DEEPEST, _MOST_CELLS = 2**10, 2**21
 _MOST_HALVINGS = 8
@@ -31,6 +34,8 @@ _LATEST_INSERTION = 64  # an outcome that belongs further back is left out
 _MOST_SEASONS_BACK = 3  # that are tried where outcomes are missing
 _FAST_RATE, _MEDIUM_RATE, _SLOW_RATE, _SCALE_RATE, _PROFILE_RATE = 0.4, 0.1, 0.02, 0.015, 0.25
 _ANOMALY_RATE, _DATE_RATE = 0.02, 0.15
+_DRIFT_RATE, _DAMPING = 0.01, 0.98
+_JUMP = 4.0  # usual movements: a larger change adds no more to the drift
 _NO_CHANGE = 1e-100  # a smaller scale counts as none, or errors would overflow on it
 _ORDINARY = 2.0  # usual anomalies. What lies beyond is the excess
 _FESTIVE = 25.0  # times that: the largest anomaly that is remembered for a date
@@ -59,12 +64,15 @@ class Smoothed(Struct):
     excess: float  # the part of this anomaly that is beyond the ordinary
     of_the_date: float  # the mean anomaly on this date of the year
     seasons: Annotated[Many[SeasonalMeans], SEASONS]
+    drift: float  # the mean change in a step. It is measured over a whole season, where there is one
+    movement: float  # the mean size of that change
 
 
 class SeriesFacts(Struct):
     length: float  # its outcomes so far
     kept: float
     first_time: float
+    offset: float  # from UTC, of its latest time
 
 
 class History(NamedTuple):
@@ -80,9 +88,9 @@ class History(NamedTuple):
         if count * depth > len(self.cells) or not ((kept >= 0) & (kept <= depth)).all():
             raise ValueError("its series' history is out of range")
 
-    def times_of(self, number: int) -> Floats:
-        own = series_of(self, number)
-        return own.cells["time"][np.arange(oldest_of(own), latest_of(own) + 1) % len(own.cells)]
+    def cells_of(self, number: int) -> Many[Smoothed]:
+        own = series_of(self, number, Calendar())
+        return own.cells[np.arange(oldest_of(own), latest_of(own) + 1) % len(own.cells)]
 
 
 class Series(NamedTuple):
@@ -91,6 +99,7 @@ class Series(NamedTuple):
     cells: Many[Smoothed]
     facts: One[SeriesFacts]
     tally: One[GapTally]
+    calendar: Calendar
 
 
 def new_history() -> History:
@@ -103,15 +112,25 @@ def history_with_room(history: History, sizes: Sizes) -> History:
 
 
 @inline
-def series_of(history: History, number: int) -> Series:
+def series_of(history: History, number: int, calendar: Calendar) -> Series:
     depth = DEEPEST >> history.halvings[0]
     cells = history.cells[number * depth : (number + 1) * depth]
-    return Series(cells, history.series[number : number + 1], history.tally)
+    return Series(cells, history.series[number : number + 1], history.tally, calendar)
 
 
 @inline
 def step_in(series: Series) -> float:
     return step_of(series.tally[0])
+
+
+@inline
+def seasons_in(series: Series) -> tuple[float, float]:
+    return seasons_under(series.calendar, step_in(series), skips_days(series.tally[0]))
+
+
+@inline
+def steps_between(series: Series, earlier: float, later: float) -> float:
+    return (later - earlier) / step_in(series) if step_in(series) else 1.0
 
 
 @inline
@@ -140,7 +159,7 @@ def make_room(history: History, number: int) -> None:
     while (number + 1) * (DEEPEST >> history.halvings[0]) > _MOST_CELLS:
         half = DEEPEST >> (history.halvings[0] + 1)
         for other in range(_MOST_CELLS // (2 * half)):
-            series = series_of(history, other)
+            series = series_of(history, other, Calendar(0.0, True))
             series.facts[0].kept = min(series.facts[0].kept, half)
             for position in range(oldest_of(series), latest_of(series) + 1):
                 history.cells[other * half + position % half] = at(series, position)
@@ -178,7 +197,8 @@ def seasons_back(series: Series, time: float, season: float, origin: int) -> tup
 @separate
 def same_date(series: Series, time: float, origin: int) -> int:
     """In a daily series, the position of this date a year ago."""
-    return position_at(series, a_year_before(time), origin) if is_daily(step_in(series)) else NONE
+    has_dates = series.calendar.has_dates and is_daily(step_in(series))
+    return position_at(series, a_year_before(time), origin) if has_dates else NONE
 
 
 @inline
@@ -207,6 +227,30 @@ def _note_anomaly(series: Series, position: int, expected: float) -> None:
         cell.of_the_date = _towards(at(series, last_year).of_the_date, anomaly, _DATE_RATE, years)
 
 
+@inline
+def _note_drift(series: Series, position: int) -> None:
+    """There is none in the first season, which could not be told from a trend."""
+    cell, before, earlier = at(series, position), at(series, position - 1), position - 1
+    season = seasons_in(series)[0]
+    if season:
+        earlier, _ = seasons_back(series, cell.time, season, earlier)
+    if earlier != NONE:
+        most = _JUMP * before.movement or math.inf
+        then = at(series, earlier)
+        change = (cell.outcome - then.outcome) / max(1.0, steps_between(series, then.time, cell.time))
+        cell.drift = _towards(before.drift, clip(change, -most, most), _DRIFT_RATE, position)
+        cell.movement = _towards(before.movement, min(abs(change), _JUMP * most), _DRIFT_RATE, position)
+
+
+@separate
+def damped_trend(now: Smoothed, steps: float) -> float:
+    """The change over so many steps. Trigg's tracking signal shrinks a drift whose changes went both ways."""
+    if now.movement < _NO_CHANGE:
+        return 0.0
+    signal = abs(now.drift) / now.movement
+    return math.sqrt(signal) * now.drift * (1 - _DAMPING ** max(steps, 0.0)) / (1 - _DAMPING)
+
+
 @separate
 def _smooth(series: Series, position: int, patience: float) -> None:
     """Fill in a cell from its outcome and the cells before it. The seasonal means take half of an excess."""
@@ -220,7 +264,8 @@ def _smooth(series: Series, position: int, patience: float) -> None:
     cell.slow = _towards(before.slow, y, _SLOW_RATE / patience, count)
     cell.scale = _towards(before.scale, abs(y - before.outcome), _SCALE_RATE / patience**2, max(count - 1, 1.0))
     cell.scale *= cell.scale > _NO_CHANGE
-    for k, season in enumerate(seasons_of(step_in(series))):
+    _note_drift(series, position)
+    for k, season in enumerate(seasons_in(series)):
         earlier, _ = seasons_back(series, cell.time, season, position - 1)
         expected = profile = y
         if earlier != NONE:
@@ -235,6 +280,12 @@ def _smooth(series: Series, position: int, patience: float) -> None:
         means.medium = _towards(before.seasons[k].medium, expected, _MEDIUM_RATE, count)
 
 
+@inline
+def _may_repeat(series: Series, time: float) -> bool:
+    """An hour of the night does, when the clocks go back."""
+    return 0 < step_in(series) < CLOCKS_CHANGE_BEFORE and time % DAY < CLOCKS_CHANGE_BEFORE
+
+
 @separate
 def add_outcome(series: Series, time: float, given: float, filtered: float, patience: float) -> int:
     """Put it in its place by time, and return that position, or `NONE`."""
@@ -246,7 +297,7 @@ def add_outcome(series: Series, time: float, given: float, filtered: float, pati
             return NONE
     if position == 0:
         facts.first_time = time
-    else:
+    elif not _may_repeat(series, time):
         series.tally[0].repeats += at(series, position - 1).time == time
     if 0 <= latest < position:
         count_gap(series.tally[0], time - at(series, latest).time)

@@ -10,10 +10,10 @@ from defboost.forecasting.features.averages import MOST_SERIES
 from defboost.forecasting.features.numbering import Numbering
 from defboost.forecasting.schedule.times import flat_copy
 from defboost.forecasting.tables.batch import as_list
-from defboost.forecasting.tables.cells import Table
+from defboost.forecasting.tables.cells import Floats, Keys, Table
 from defboost.forecasting.tables.given import spelled
 from defboost.forecasting.tables.naming import names_of
-from defboost.forecasting.tables.schema import series_columns
+from defboost.forecasting.tables.schema import Schema, series_columns
 
 
 class SeriesLabels:
@@ -46,6 +46,15 @@ class SeriesLabels:
         columns = [table.batch.as_written(titles[name]) for name in names] if new else []
         for row in new:
             self.add(table.series[row].item(), [as_list(column[row : row + 1])[0] for column in columns])
+
+    def columns(self, schema: Schema, series: Keys, times: Floats) -> dict[str, Any]:
+        """From which rows of these series and times would be read, by the model's names."""
+        from defboost.forecasting.tables.times import in_parts
+
+        columns, (keys, owners) = in_parts(times, schema.time, self.has_date), np.unique(series, return_inverse=True)
+        for place, name in enumerate(series_columns(schema)):
+            columns[name] = np.array([self.cells[key][place] for key in keys.tolist()], object)[owners]
+        return columns
 
     def prune(self, numbering: Numbering) -> None:
         """Forget the series that the model has forgotten, once they are many."""

@@ -12,6 +12,7 @@ _MEMORY = 500.0  # rows
 _IN_USE = 0.05  # of the rows
 _READY = 100.0  # outcomes
 _ERROR_RATE = 0.002
+_POWER_DOUBT = 3.0  # outcomes that a presumed growth of the errors counts for, at each step of a lead
 _WILD = 10.0  # usual errors: none counts as larger
 
 
@@ -50,10 +51,14 @@ def count_use(leads: Leads, steps: float) -> None:
 
 
 @inline
+def mean_error(mean: float, error: float, rate: float) -> float:
+    return mean + rate * (min(abs(error), _WILD * mean or math.inf) - mean)
+
+
+@inline
 def count_error(leads: Leads, lead: int, error: float) -> None:
     leads.outcomes[lead] += 1
-    rate, most = max(_ERROR_RATE, 3 / (leads.outcomes[lead] + 2)), _WILD * leads.errors[lead] or math.inf
-    leads.errors[lead] += rate * (min(abs(error), most) - leads.errors[lead])
+    leads.errors[lead] = mean_error(leads.errors[lead], error, max(_ERROR_RATE, 3 / (leads.outcomes[lead] + 2)))
 
 
 @inline
@@ -73,15 +78,18 @@ def nearest_learned(leads: Leads, lead: int) -> tuple[int, int]:
 
 
 @separate
-def widening(leads: Leads, lead: int, steps: float) -> float:
+def widening(leads: Leads, lead: int, steps: float, power: float, tilt: float) -> float:
     """The error at so many `steps`, for which `lead` is the nearest learned, over that of the rows served lately.
 
-    It never falls as the lead grows. Beyond what is learned, it grows as a random walk's does.
+    It never falls as the lead grows. Where little is learned it grows as this `power` of the lead, and beyond what is
+    learned as a random walk's does. The series' own errors outgrow the others' by the power `tilt`.
     """
-    own = error = usual = uses = 0.0
+    own = error = usual = uses = first = 0.0
     for other in range(LEADS):
         if leads.outcomes[other] >= min(_READY, leads.outcomes[lead]):
-            error = max(error, leads.errors[other])
+            length, count = float(steps_of(other)), leads.outcomes[other]
+            first, share = first or leads.errors[other] / length**power, count / (count + _POWER_DOUBT * length)
+            error = max(error, (share * leads.errors[other] + (1 - share) * first * length**power) * length**tilt)
             usual, uses = usual + leads.uses[other] * error, uses + leads.uses[other]
             if other == lead:
                 own = error

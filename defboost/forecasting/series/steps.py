@@ -6,7 +6,7 @@ from typing import NamedTuple
 from defboost.forecasting.schedule.times import DAY
 from defboost.forecasting.staging.structs import Struct
 from defboost.forecasting.tables.durations import duration
-from defboost.forecasting.tables.schema import Schema
+from defboost.forecasting.tables.schema import Schema, has_dates
 from defboost.kernels.compiler import inline
 
 WEEK, YEAR = 7.0 * DAY, 365.2425 * DAY
@@ -16,6 +16,7 @@ _A_LEAP_DAY = 789  # in 1972
 ALIKE = 0.11  # so that February is a month
 _DOUBT, _MOST_VOTES, _ENOUGH_VOTES = 0.25, 32.0, 1.5  # a step needs over a fifth of the gaps
 _FEW_GAPS = 8
+_WORKING_DAYS = 5
 
 
 class GapTally(Struct):
@@ -31,6 +32,15 @@ class Horizon(NamedTuple):
 
     steps: float
     seconds: float
+
+
+class Calendar(NamedTuple):
+    season: float = 0.0  # in steps, if the user states one. 1 is none
+    has_dates: bool = True  # or else the times are plain steps
+
+
+def calendar_of(schema: Schema) -> Calendar:
+    return Calendar(float(schema.season or 0), has_dates(schema))
 
 
 def horizon_of(schema: Schema) -> Horizon:
@@ -76,8 +86,23 @@ def seasons_of(step: float) -> tuple[float, float]:
 
 
 @inline
+def seasons_under(calendar: Calendar, step: float, has_days_off: bool) -> tuple[float, float]:
+    """A stated season takes the place of the dates' shorter one. Five days that are followed by a gap are a week."""
+    shorter, longer = seasons_of(step) if calendar.has_dates and calendar.season != 1 else (0.0, 0.0)
+    if calendar.season <= 1 or (calendar.has_dates and calendar.season == _WORKING_DAYS and has_days_off):
+        return shorter, longer
+    stated = calendar.season * step
+    return stated, longer if longer > (1 + ALIKE) * stated else 0.0
+
+
+@inline
 def is_daily(step: float) -> bool:
     return abs(step - DAY) <= ALIKE * DAY
+
+
+@inline
+def skips_days(tally: GapTally) -> bool:
+    return is_daily(step_of(tally)) and tally.matches < (1 - ALIKE) * tally.gaps
 
 
 @inline

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from defboost.errors import InputWarning, warn
-from defboost.forecasting.series.forecasts import Outlook, SeriesForecaster
+from defboost.errors import warn
+from defboost.forecasting.series.forecasts import Outlook
 from defboost.forecasting.staging.structs import Many
-from defboost.forecasting.tables.schema import Schema
 from defboost.kernels.compiler import Floats
 from defboost.options import spell
 
@@ -24,13 +23,3 @@ def check_leads(outlooks: Many[Outlook], outcomes: Floats) -> None:
     learned = outlooks[np.flatnonzero(~np.isnan(outcomes)).max(initial=-1) + 1 :]["learned"]
     if not np.isnan(learned).all():
         warn_of_far_rows(float(np.nanmin(learned)))
-
-
-def repeat_warnings(state: SeriesForecaster | None, schema: Schema) -> list[InputWarning]:
-    if state is None or schema.series is None or not state.history.tally[0].repeats:
-        return []
-    message = (
-        "some rows repeat a time within their series. If another column tells them apart, add it to "
-        f"{spell('series')}. If they are duplicates, remove them."
-    )
-    return [InputWarning(message, "many_series")]

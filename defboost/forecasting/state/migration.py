@@ -19,6 +19,7 @@ from defboost.forecasting.state.archive import StateFile
 from defboost.forecasting.state.names import stored_name
 from defboost.forecasting.state.older_ensembles import ensemble_from_format_1, ensemble_from_format_2
 from defboost.forecasting.state.older_experts import experts_from_older_formats
+from defboost.forecasting.state.older_series import series_from_format_3
 from defboost.forecasting.tables.batch import CATEGORY, NUMBER
 from defboost.forecasting.tables.schema import Schema, Settled, as_saved
 from defboost.forecasting.tasks import Task, task_for
@@ -201,6 +202,8 @@ def _mend_overflow(file: StateFile) -> None:
 
 
 def _from_format_3(file: StateFile) -> None:
+    """A model that has seen times keeps the calendar that it has learned."""
+    file.header["schema"]["settled"]["has_old_calendar"] = file.header["clock"].get("origin") is not None
     if _has_ensemble(file):
         experts_from_older_formats(file)
     has_bands = file.header.get("has_bands", False)
@@ -208,6 +211,12 @@ def _from_format_3(file: StateFile) -> None:
         _budget(file)
     if has_bands and _has_ensemble(file):
         _mend_overflow(file)
+    if (
+        file.header["version"] == 3
+        and file.header["model"] != "multiclass"
+        and file.header["settings"]["outcome_range"]
+    ):
+        series_from_format_3(file, _has_ensemble(file))
 
 
 def migrate(file: StateFile) -> None:

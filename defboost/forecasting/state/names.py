@@ -340,10 +340,16 @@ _FORMAT_3 = {
 _FORMAT_4 = {
     "budget.totals": "budget.totals",
     "intervals.largest_error": "intervals.largest_error",
+    "intervals.law": "intervals.law",
+    "levels.excess": "levels.excess",
+    "levels.totals": "levels.totals",
     "outliers.pooled": "outliers.pooled",
     "outliers.spikes": "outliers.spikes",
     "ranks.counts": "ranks.counts",
     "ranks.ordered": "ranks.ordered",
+    "records.are_first": "pending.are_first",
+    "records.offsets": "pending.offsets",
+    "records.other_bounds": "pending.other_bounds",
     "records.ranks": "pending.ranks",
 }
 

@@ -57,7 +57,7 @@ def _old(file: StateFile, path: str, *shape: int, dtype: Any = np.float64) -> An
     return file.shaped(stored_name(path), shape, dtype)
 
 
-def _given_zeros(weights: Floats, covariance: Floats, gone: Any) -> tuple[Floats, Floats]:
+def given_zeros(weights: Floats, covariance: Floats, gone: Any) -> tuple[Floats, Floats]:
     """A Gaussian conditioned on some weights being zero. It is what a filter would have learned without them."""
     gain = covariance[:, gone] @ np.linalg.pinv(covariance[np.ix_(gone, gone)], hermitian=True)
     narrower = covariance - gain @ covariance[gone]
@@ -103,7 +103,7 @@ def _pool(file: StateFile, version: int, pending: int) -> _Arrays:
     classes, count, most = room_for_classes(len(file.header["classes"])), _OPINIONS[version], _OPINIONS[3]
     weights = with_length(_old(file, "multiclass.pool.weights", count), most)
     covariance = np.pad(_old(file, "multiclass.pool.covariance", count, count), (0, most - count))
-    weights, covariance = _given_zeros(weights, covariance, np.delete(np.arange(most), _KEPT_OPINIONS))
+    weights, covariance = given_zeros(weights, covariance, np.delete(np.arange(most), _KEPT_OPINIONS))
     opinions = _old(file, "records.opinions", pending, classes * count).reshape(pending, classes, count)
     opinions = with_length(opinions, most, axis=2)[..., _KEPT_OPINIONS]
     return {

@@ -20,11 +20,13 @@ Keys: TypeAlias = NDArray[np.uint64]
 _BY_ROW = {
     "outcomes": np.nan,
     "times": np.nan,
+    "offsets": 0.0,
     "known_at": np.nan,
     "series": np.uint64(0),
     "ids": "",
     "weights": np.nan,
     "words": np.array(b"", object),
+    "are_filled": False,
 }
 
 
@@ -55,6 +57,12 @@ class Table(NamedTuple):
     classes: tuple[Any, ...] = ()  # in multiclass, the labels whose numbers the outcomes are
     later_times: Floats | None = None  # of the rows after it, if it was cut from a longer table
     words: NDArray[Any] | None = None  # of bytes: the keys of the words in the row's text columns, packed
+    offsets: Floats | None = None  # of the times from UTC, if they have a zone
+    are_filled: NDArray[np.bool_] | None = None  # the row stands for an absent step, and is not the source's
+
+    def local_times(self) -> Floats:
+        times = np.full(self.rows, np.nan) if self.times is None else self.times
+        return times if self.offsets is None else times + self.offsets
 
     def row_number(self, row: int) -> int:
         """As the user counts it."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from defboost.errors import InputError, listed, suggest, warn
 from defboost.forecasting.tables.batch import Batch
+from defboost.forecasting.tables.files.foreign import with_wide_shape
 from defboost.forecasting.tables.schema import Schema
 from defboost.forecasting.tables.spelling import tidy
 from defboost.options import OPTIONS, spell
@@ -123,7 +124,12 @@ def schema_options(options: Mapping[str, Any], columns: Columns) -> dict[str, An
 def schema_and_base(options: Mapping[str, Any], titles: Collection[str]) -> tuple[Schema, str | None]:
     """For a new model. The base is the column of forecasts that it defends."""
     columns, missing = Columns(titles), options.get("missing")
-    schema = Schema(**schema_options(options, columns), missing=() if missing is None else missing)
+    try:
+        schema = Schema(**schema_options(options, columns), missing=() if missing is None else missing)
+    except InputError as error:
+        if any(options.get(name) for name in ("time", "series", "horizon", "ahead", "season")):
+            raise InputError(with_wide_shape(str(error), titles)) from None
+        raise
     base = None if options.get("base") is None else columns.one("base", str(options["base"]))
     if base in schema.roles():
         raise InputError(f"the column {base!r} is given as both {spell('base')} and {spell(schema.roles()[base])}")

@@ -13,6 +13,7 @@ from defboost.forecasting.tables.given import given, spelled
 from defboost.forecasting.tables.schema import Schema, series_columns
 from defboost.forecasting.tables.spelling import as_label
 from defboost.forecasting.tables.values import label_of
+from defboost.forecasting.tables.zones import zones_in
 from defboost.options import spell
 
 _ODD_MULTIPLIER, _ALL_BITS = 0x9E3779B97F4A7C15, 2**64 - 1
@@ -64,6 +65,7 @@ class Placer:
     def __init__(self, schema: Schema, missing: Collection[str]) -> None:
         self.schema, self.missing = schema, missing
         self.readers: dict[str, Any] = {}
+        self.zone = schema.settled.zone
 
     def _cells(self, option: str, name: str, batch: Batch, titles: dict[str, str]) -> Any:
         if name not in titles:
@@ -94,6 +96,21 @@ class Placer:
         if starts_with_a_year(first, parts[first]):
             return assembled(None, parts, self.missing)
         return assembled(self._times("time", first, batch, titles), {name: parts[name] for name in rest}, self.missing)
+
+    def offsets(self, batch: Batch, titles: dict[str, str]) -> Floats | None:
+        """Follows `times`."""
+        if not self.schema.time or self.schema.settled.has_old_calendar:
+            return None
+        name = self.schema.time[0]
+        found = (
+            zones_in(batch.as_written(titles[name]))
+            if name in self.readers and self.readers[name].may_be_zoned
+            else None
+        )
+        if found is None:
+            return None
+        self.zone = self.zone or found[1]
+        return found[0]
 
     def known_at(self, batch: Batch, titles: dict[str, str], outcomes: Floats) -> Floats | None:
         """Outcomes that are given by id are known by now, so they need no time."""

@@ -67,6 +67,9 @@ def _begun(schema: Schema, batch: Batch) -> Schema:
 def _within(name: str, numbers: Floats, span: Span, what: str) -> Floats:
     low, high = span
     outside = np.flatnonzero((numbers < low) | (numbers > high))
+    if len(outside) and high == UNBOUNDED and not abs(numbers[outside[0]]) <= UNBOUNDED:
+        problem = f"is beyond the limit of {UNBOUNDED:g}" if np.isfinite(numbers[outside[0]]) else "is not finite"
+        raise CellError(name, outside[0], f"{numbers[outside[0]]:.15g} {problem}")
     if len(outside):
         raise CellError(name, outside[0], f"{numbers[outside[0]]:.15g} is outside {what}, {low:g} to {high:g}")
     return numbers
@@ -77,7 +80,7 @@ class Reading:
 
     `base` is the column of a base model's forecasts. With `serves`, rows are taken in whether or not they have
     outcomes. `inspect` is shown the first table, with its titles. Only with `reads_words` is any column
-    free text. The model is not changed.
+    free text. `complete` may add rows to the tables. The model is not changed.
     """
 
     def __init__(
@@ -90,8 +93,9 @@ class Reading:
         order: str | None = None,
         inspect: Callable[[Table, dict[str, str]], None] | None = None,
         reads_words: bool = False,
+        complete: Callable[[Iterable[Table]], Iterator[Table]] = iter,
     ) -> None:
-        self._inspect, self._reads_words = inspect, reads_words
+        self._inspect, self._reads_words, self._complete = inspect, reads_words, complete
         self.batches, self._schema, self._target, self._base = batches, schema, target, base
         self._span = target.span if target else None
         self._titles: dict[str, str] = {}
@@ -100,7 +104,7 @@ class Reading:
 
     def __iter__(self) -> Iterator[Table]:
         tables = map(self.table, self.batches)
-        return tables if self._order is None else in_order(tables, self._order)
+        return self._complete(tables if self._order is None else in_order(tables, self._order))
 
     def _start(self, batch: Batch) -> None:
         schema = self._schema = _begun(self._schema, batch)
@@ -172,6 +176,7 @@ class Reading:
             self._check_target_is_there(batch, titles)
             warn_of_strangers(batch, titles, schema)
             places |= {"times": placer.times(batch, titles), "series": placer.series(batch, titles)}
+            places["offsets"] = placer.offsets(batch, titles)
         places["known_at"] = placer.known_at(batch, titles, outcomes)
         columns = self._columns.settle(values, taken_in)
         places["words"] = self._columns.words_in(columns, taken_in)
@@ -258,6 +263,7 @@ class Reading:
             labels=settled.labels if schema.target is None else dict(self._labels.known),
             marks=self._values.all_marks(),
             time_format=self._placer.time_format(),
+            zone=self._placer.zone,
         )
         if words := self._columns.words:
             now = replace(now, is_text=dict(words.is_text), phrases=dict(words.phrases))

@@ -27,6 +27,7 @@ from defboost.forecasting.tables.schema import Schema, series_columns
 from defboost.forecasting.tables.spelling import MISSING, as_label, has_digits_of_a_number, is_date, readings, tidy
 from defboost.forecasting.tables.values import label_of
 from defboost.forecasting.tables.words import is_phrase, words_of
+from defboost.forecasting.tables.zones import offset_of
 
 Cell = tuple[float, int]  # a number or NaN, and a category's key or 0
 _MISSING_CELL = (math.nan, 0)
@@ -46,6 +47,7 @@ class ParsedRow:
     weight: float = 1.0  # NaN where its column has none, like `known_at`
     base: float = math.nan
     time: float = -math.inf
+    offset: float = 0.0  # of its time from UTC
     known_at: float = -math.inf
     series: int = 0
     id: str | None = None
@@ -214,6 +216,8 @@ class RowParser:
         if schema.time:
             read_time, pick_time = self._time_reader(schema.time), _picker([at[name] for name in schema.time])
             readers["time"] = lambda cells: read_time(pick_time(cells))
+        if schema.time and not schema.settled.has_old_calendar:
+            readers["offset"] = lambda cells: self._offset(cells[at[schema.time[0]]])
         if schema.known_at:
             read_known, known = self._time_reader([schema.known_at]), at.get(schema.known_at, _LAST)
             readers["known_at"] = lambda cells: math.nan if _text(cells[known]) == "" else read_known([cells[known]])
@@ -239,6 +243,11 @@ class RowParser:
     def _series(self, cells: Sequence[Any]) -> int | None:
         texts = [_text(cell) for cell in cells]
         return None if None in texts else joint_key([series_key(text, self.fold_case) for text in texts])
+
+    def _offset(self, cell: Any) -> float | None:
+        """It takes a table to settle that the times have a zone."""
+        offset = offset_of(cell)
+        return 0.0 if offset is None else None if self.schema.settled.zone is None else offset
 
     def _outcome(self, cell: Any) -> float | None:
         if self.span:

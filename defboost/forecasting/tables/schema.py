@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 from defboost.errors import InputError
 from defboost.forecasting.tables.durations import duration, lags_from
-from defboost.forecasting.tables.periods import in_periods
+from defboost.forecasting.tables.limits import UNBOUNDED
+from defboost.forecasting.tables.periods import STEPS, in_periods
 from defboost.forecasting.tables.spelling import tidy
 from defboost.options import names_of_options, spell
 
@@ -15,6 +17,7 @@ _ONE_COLUMN = names_of_options(home="schema", kind="column")
 _MANY_COLUMNS = tuple(
     name for name in names_of_options(home="schema", kind="columns") if name not in ("time", "series")
 )
+_LONGEST_SEASON = 1000  # steps, which a series' history has room for
 _COMPATIBLE = {("category", "series"), ("drop", "series"), ("drop", "id"), ("drop", "known_at"), ("time", "id")}
 
 
@@ -28,6 +31,8 @@ class Settled:
     labels: Mapping[str, str] = field(default_factory=dict)  # the "positive" and the "negative" one
     marks: Mapping[str, str] = field(default_factory=dict)  # decimal marks
     time_format: str | None = None
+    zone: str | None = None  # if the times have one: its name, or nothing where they only have offsets
+    has_old_calendar: bool = False  # from a state before format 4, whose days are UTC's and whose steps have weeks
     is_text: Mapping[str, bool] = field(default_factory=dict)  # whether it is free text, where that is settled
     phrases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # the keys of those seen until then
     # As first written, where that is not the name.
@@ -46,6 +51,30 @@ def _parts(given: Any) -> tuple[Any, ...]:
 
 def series_columns(schema: "Schema") -> tuple[str, ...]:
     return _parts(schema.series)
+
+
+def other_inputs(schema: "Schema") -> list[str]:
+    """Than the series."""
+    return [name for name in schema.settled.kinds if name not in series_columns(schema)]
+
+
+def has_dates(schema: "Schema") -> bool:
+    """Or else the times are plain steps, which have no calendar."""
+    return schema.settled.time_format != STEPS or len(schema.time) > 1 or schema.settled.has_old_calendar
+
+
+def _season(given: Any) -> int:
+    if not isinstance(given, Real) or not 1 <= float(given) <= _LONGEST_SEASON or given % 1:
+        raise InputError(
+            f"{spell('season')} must be a whole number of steps from 1 to {_LONGEST_SEASON:,}, not {given}"
+        )
+    return int(float(given))
+
+
+def _absent_outcome(given: Any) -> float:
+    if not isinstance(given, Real) or not abs(float(given)) <= UNBOUNDED:
+        raise InputError(f"{spell('absent_as')} must be a finite number, not {given!r}")
+    return float(given)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -85,6 +114,10 @@ class Schema:
         How late outcomes are known: a number of rows, or a time such as "3d". 0 learns each row at once.
     horizon
         In regression, learn to forecast every lead up to this: a time such as "14d", or a number of steps.
+    season
+        In regression, a season's length in steps, where the times do not tell it. 1 is no season.
+    absent_as
+        In regression, the outcome of a step at which a series has no row, such as 0 for a day without sales.
     known_at
         A column of the times at which the outcomes became known.
     id
@@ -124,6 +157,8 @@ class Schema:
     series: Any = None
     delay: Any = None
     horizon: Any = None
+    season: Any = None
+    absent_as: Any = None
     known_at: str | None = None
     id: str | None = None
     corrections: bool = False
@@ -141,6 +176,8 @@ class Schema:
         plain["series"] = series[0] if len(series) == 1 else series or None
         for option in ("delay", "horizon"):
             plain[option] = None if getattr(self, option) is None else str(duration(option, getattr(self, option)))
+        plain["season"] = None if self.season is None else _season(self.season)
+        plain["absent_as"] = None if self.absent_as is None else _absent_outcome(self.absent_as)
         for option in _MANY_COLUMNS:
             plain[option] = _texts(map(fold, _texts(getattr(self, option))))
         for option in (*_ONE_COLUMN, "positive", "negative"):
@@ -151,10 +188,14 @@ class Schema:
         self.roles()
         timed_delay = self.delay is not None and not self.delay.isdecimal()
         needing_time = {"lags": self.lags, "known_at": self.known_at, "delay": timed_delay, "horizon": self.horizon}
+        needing_time |= {"season": self.season, "absent_as": self.absent_as is not None}
         for option in (option for option, needs_time in needing_time.items() if needs_time and not self.time):
             raise InputError(f"{spell(option, self.delay if option == 'delay' else None)} needs {spell('time')}")
         if self.known_at is not None and self.delay is not None:
             raise InputError(f"give {spell('delay')} or {spell('known_at')}, not both")
+        for option in ("id", "known_at", "weight"):
+            if self.absent_as is not None and getattr(self, option) is not None:
+                raise InputError(f"{spell('absent_as')} cannot fill in the column of {spell(option)}")
         if self.horizon == "0":
             raise InputError(f"{spell('horizon')} must be at least one step")
         if self.rest and self.positive is None:
@@ -201,6 +242,7 @@ def from_saved(saved: Mapping[str, Any]) -> Schema:
         *settled.labels.values(),
         *settled.titles.values(),
         settled.time_format or "",
+        settled.zone or "",
     ]
     if not (
         all(isinstance(text, str) for text in texts)

@@ -98,6 +98,7 @@ class TimeReader:
     def __init__(self, column: str, earlier: str | None, missing: Collection[str]) -> None:
         self.column, self.earlier, self.missing = column, earlier, missing
         self.pattern: str | None = None
+        self.may_be_zoned = False  # the cells that it read last
 
     def format_to_keep(self) -> str | None:
         return self.pattern or self.earlier
@@ -106,9 +107,10 @@ class TimeReader:
         self.pattern = pattern or self.pattern
         column = given(self.column, cells, as_text=True)
         dates = np.full(len(cells), np.nan) if column.dates is None else column.dates
-        if column.codes is None:
-            return dates
-        return np.where(column.codes < 0, dates, self._of_each(used_texts(column), column.codes)[column.codes])
+        if column.codes is not None:
+            dates = np.where(column.codes < 0, dates, self._of_each(used_texts(column), column.codes)[column.codes])
+        self.may_be_zoned = column.dates is not None or self.pattern == "ISO8601" or "%z" in (self.pattern or "")
+        return dates
 
     def _of_each(self, written: list[str], codes: Any) -> Floats:
         """The seconds of each text, and then a missing value."""

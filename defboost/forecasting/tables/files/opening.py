@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from defboost.errors import InputError
 from defboost.forecasting.tables.batch import Batch, distinct_titles
-from defboost.forecasting.tables.files import arff, columnar
+from defboost.forecasting.tables.files import arff, columnar, foreign
 from defboost.forecasting.tables.files.decoding import as_utf8, whole_lines
 from defboost.forecasting.tables.files.delimited import DelimitedRows
 from defboost.forecasting.tables.files.json_lines import is_json, json_batches
@@ -219,8 +219,12 @@ class TableFile:
         head = _gathered(b"", blocks, lambda text: not arff.only_comments(text))
         if self._may_be_empty and not head.strip():
             return
+        if self._delimiter is None:
+            foreign.check_vowpal_wabbit(head, has_header=self._clues.header is not False)
         if arff.is_arff(head):
-            attributes, lines, data = arff.read_header(_gathered(head, blocks, arff.has_data))
+            head = _gathered(head, blocks, arff.has_data)
+            foreign.refuse_tsf(head)
+            attributes, lines, data = arff.read_header(head)
             yield Batch({title: [] for title in distinct_titles(attribute.title for attribute in attributes)}, 0)
             yield from arff.ArffRows(attributes, self._notes).batches(chain([data], blocks), lines)
         elif is_json(head) and self._delimiter is None:
