@@ -22,7 +22,7 @@ from defboost.forecasting.state.older_experts import experts_from_older_formats
 from defboost.forecasting.state.older_series import series_from_format_3
 from defboost.forecasting.tables.batch import CATEGORY, NUMBER
 from defboost.forecasting.tables.schema import Schema, Settled, as_saved
-from defboost.forecasting.tasks import Task, task_for
+from defboost.forecasting.tasks import MULTICLASS, Task, task_for
 
 _OLD_BETS, _OLD_CENTRE_ERRORS = 4, 4
 _BANDS_FROM_SPANS = {
@@ -211,11 +211,7 @@ def _from_format_3(file: StateFile) -> None:
         _budget(file)
     if has_bands and _has_ensemble(file):
         _mend_overflow(file)
-    if (
-        file.header["version"] == 3
-        and file.header["model"] != "multiclass"
-        and file.header["settings"]["outcome_range"]
-    ):
+    if file.header["version"] == 3 and file.header["settings"].get("outcome_range") not in (None, MULTICLASS):
         series_from_format_3(file, _has_ensemble(file))
 
 

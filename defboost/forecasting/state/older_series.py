@@ -35,10 +35,10 @@ def _autoregressions(file: StateFile) -> None:
     file.given |= {"series.models.weights": models.weights, "series.models.covariance": models.covariance}
 
 
-def _tracks(file: StateFile) -> None:
+def _tracks(file: StateFile, groups: int) -> None:
     rows = file.header["series_room"] if file.header["has_times"] else 1
     width = plain(Track.zeros()).shape[1]
-    file.given["series.tracks"] = with_length(file.shaped("series.tracks", (rows, LEAD_GROUPS, _OF_A_TRACK)), width, 2)
+    file.given["series.tracks"] = with_length(file.shaped("series.tracks", (rows, groups, _OF_A_TRACK)), width, 2)
 
 
 def _newcomers(file: StateFile) -> None:
@@ -48,9 +48,10 @@ def _newcomers(file: StateFile) -> None:
 
 
 def series_from_format_3(file: StateFile, has_ensemble: bool) -> None:
+    fits_models = has_ensemble and file.header["settings"]["past_outcomes"]
     _history(file)
+    _tracks(file, LEAD_GROUPS * fits_models)
     if has_ensemble:
         _newcomers(file)
-    if has_ensemble and file.header["settings"]["past_outcomes"]:
+    if fits_models:
         _autoregressions(file)
-        _tracks(file)

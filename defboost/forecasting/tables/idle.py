@@ -24,8 +24,9 @@ def warn_if_nothing_teaches(table: Table, titles: Mapping[str, str]) -> None:
     if table.rows < _FEWEST_ROWS or not table.columns or table.times is not None or table.words is not None:
         return
     if all(map(_is_idle, table.columns.values())):
+        columns = listed(titles[name] for name in table.columns)
         warn(
             "idle_inputs",
             f"no input can teach anything: in the first {table.rows:,} rows, each has one value throughout, or a "
-            f"category of its own on nearly every row. Check how these were read: {listed(titles[name] for name in table.columns)}.",
+            f"category of its own on nearly every row. Check how these were read: {columns}.",
         )

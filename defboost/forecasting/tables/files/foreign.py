@@ -6,8 +6,9 @@ from collections.abc import Collection
 from defboost.errors import InputError, warn
 from defboost.options import spell
 
-_LONG_SHAPE = "a row for each series and time, with a column each for the series, the time and the outcome"
+_LONG_SHAPE = "a row for each series and time, and columns for the series, the time and the outcome"
 _TSF = re.compile(rb"(?im)^[ \t]*@(?:frequency|horizon|missing|equallength)\b")
+# A label, a bar with any namespace, and features of which one has a value.
 _VOWPAL_WABBIT = re.compile(
     rb"[-+]?[\d.]+(?: [^|\n,;\t]{0,99})?\|[A-Za-z_]*+(?: [^\s|:,;]++)*? [^\s|:,;]++:[-+]?\.?\d+(?![\d:])[^,;\n]*+\n"
 )
@@ -41,7 +42,8 @@ def with_wide_shape(problem: str, titles: Collection[str]) -> str:
     periods = [title for title in titles if _A_PERIOD.fullmatch(title)]
     if len(periods) < max(_FEWEST_PERIODS, _MOSTLY * len(titles)):
         return problem
+    sentence = problem.rstrip() + "." * (not problem.rstrip().endswith((".", "?")))
     return (
-        f"{problem.rstrip('. ')}{'' if problem.endswith('?') else '.'} The file seems to be wide, with a column for each "
-        f"time up to {periods[-1]!r}. It must be long: {_LONG_SHAPE}. pandas' melt makes it so."
+        f"{sentence} The file seems to be wide, with a column for each time up to {periods[-1]!r}. It must be long: "
+        f"{_LONG_SHAPE}. pandas' melt makes it so."
     )
