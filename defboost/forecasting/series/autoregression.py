@@ -33,7 +33,7 @@ TREND = _ANOMALIES + 4
 _INPUTS = TREND + 1
 _PRIOR, _DRIFT = 0.1, 1e-7  # variances of a weight
 _NOISE_RATE = 0.005
-_FIRST_DOUBT, _FIRST_OVERLAP = 20.0, 8.0  # by how much less a lead's first errors count, and for each of its steps
+_FIRST_OVERLAP = 14.0  # by how much less a lead's first errors count, for each of its steps
 _WILD = 5.0  # usual errors: a larger one teaches no more
 _OFFSET = 0.02  # of a series' level, added to keep logarithms finite at zero
 _MOST_GROWTH = 4.0  # in logarithm
@@ -147,7 +147,7 @@ def train_models(
     Errors at a long lead overlap, so each counts for less. The first of them are nearly all the same error.
     """
     steps, rate = steps_of(lead), max(_NOISE_RATE / patience**2, 1 / (count + 1))
-    overlap = math.sqrt(steps) * (1 + (_FIRST_DOUBT + _FIRST_OVERLAP * steps) / (1 + count / steps))
+    overlap = math.sqrt(steps) * (1 + _FIRST_OVERLAP * (steps - 0.5) / (1 + count / steps))
     for m in range(MODELS):
         x, covariance, reach, slope = model.inputs[m], model.covariance[lead, m], model.reach, model.slopes[m]
         square, most = errors[m] ** 2, (_WILD * patience) ** 2 * model.noise[lead, m]

@@ -5,7 +5,7 @@ import numpy as np
 from defboost.forecasting.series.autoregression import TREND, new_autoregression
 from defboost.forecasting.series.history import history_with_room, new_history
 from defboost.forecasting.series.leads import LEADS
-from defboost.forecasting.series.selection import LEAD_GROUPS, Track
+from defboost.forecasting.series.selection import LEAD_GROUPS, Track, group_of
 from defboost.forecasting.staging.stages import Sizes, with_length
 from defboost.forecasting.staging.structs import plain
 from defboost.forecasting.state.archive import StateFile
@@ -36,9 +36,14 @@ def _autoregressions(file: StateFile) -> None:
 
 
 def _tracks(file: StateFile, groups: int) -> None:
-    rows = file.header["series_room"] if file.header["has_times"] else 1
-    width = plain(Track.zeros()).shape[1]
-    file.given["series.tracks"] = with_length(file.shaped("series.tracks", (rows, groups, _OF_A_TRACK)), width, 2)
+    """A series' errors are taken to have had the size of all."""
+    tracks = Track.zeros(file.header["series_room"] if file.header["has_times"] else 1, groups)
+    plain(tracks)[..., :_OF_A_TRACK] = file.shaped("series.tracks", (*tracks.shape, _OF_A_TRACK))
+    errors, of_leads = file.shaped("series.leads.errors", (LEADS,)), np.array([group_of(1 + n) for n in range(LEADS)])
+    for group in range(groups):
+        if len(learned := errors[(of_leads == group) & (errors > 0)]):
+            tracks["size"][tracks["count"][:, group] > 0, group] = np.median(learned)
+    file.given["series.tracks"] = plain(tracks)
 
 
 def _newcomers(file: StateFile) -> None:
