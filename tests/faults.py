@@ -79,9 +79,10 @@ REGRESSION = {
     "ridge regression": _in_series("ensemble/ridge", "clip(effect, -reach, reach)", "0 * effect", "least_squares"),
     "the shifted experts": _in_series("series/combination", "_LOSS_RATE = 0.6,", "_LOSS_RATE = 0.0,", "jump_in_level"),
     "seasons": _in_series("series/steps", "if step == 0 or step > 0.6 * YEAR", "if step >= 0", "worked_out"),
-    "the autoregression": _in_series("series/autoregression", "= 0.1, 0.01, 1e-7", "= 0.0, 0.0, 0.0", "no_season"),
+    "the autoregression": _in_series("series/autoregression", "= 0.1, 1e-7", "= 0.0, 0.0", "no_season"),
     "logarithms": _in_series("series/autoregression", "= latest >= zero and", "= False and", "in_logarithms"),
-    "holidays": _in_series("series/history", "if is_daily(step_in(series)) else", "if False else", "holiday"),
+    "holidays": _in_series("series/history", "origin) if has_dates else", "origin) if False else", "holiday"),
+    "the damped trend": _in_series("series/history", "_DAMPING = 0.01, 0.98", "_DAMPING = 0.01, 0.0", "short_trend"),
     "each series' own choice": _in_series("series/selection", "_TEMPER = 0.25", "_TEMPER = 0.0", "mixed_panel"),
     "each series' form": _in_series("series/form", "= 0.08, 1.0, -20.0", "= 0.08, 1.0, 0.0", "swamped"),
     "the effects of inputs": Fault(

@@ -96,6 +96,7 @@ def test_each_stored_name_is_in_use():
         DefensiveBooster(weak_class="stumps"),
         DefensiveBooster(encode=False),
         Baseline("ogb", None),
+        DefensiveBooster(outcome_range="real", interval=(0.5, 0.9)),
         record.new_model("range", "time and series"),
     ):
         model.save(file := io.BytesIO())

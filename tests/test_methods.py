@@ -202,7 +202,8 @@ def test_a_method_forecasts_a_table_as_the_command_does(forecast, method):
         file, flags, options = DELIVERIES, {"delay": 5}, ["--target", "late", "--delay", 5]
     given, runs = table(file, rounds=None, range=None if is_binary else [0, 1200], **flags), {}
     add_run(runs, METHODS, method, {})
-    loss = np.mean((run_on(given, method, runs) - given.replay.outcomes) ** 2)
+    errors = run_on(given, method, runs) - given.replay.outcomes
+    loss = np.mean(errors[0 if is_binary else 2 :] ** 2)  # the command counts each shop's first row apart
     options += [] if is_binary else ["--range", 0, 1200]
     if method == "persistence":
         assert loss == pytest.approx(forecast(file, *options)["rivals"][method]["mse"])

@@ -108,6 +108,56 @@ def test_a_season_that_grows_with_the_level_is_learned_in_logarithms():
     assert np.sqrt(mse(own_forecasts(table) / y, 1, 100)) < 0.035
 
 
+def one_model_each(values, step, horizon):
+    """For [series, time], each one's coming steps."""
+    for own in values:
+        model = model_for(["day"], interval=0.9, horizon=horizon)
+        model.learn_many(pd.DataFrame({"day": pd.date_range("1990-01-01", periods=len(own), freq=step), "y": own}))
+        yield model.predict_ahead()
+
+
+def test_a_short_trend_is_carried_on_and_on_noise_persistence_is_still_beaten():
+    noise = new_rng().normal(size=(24, 20))
+    walks = 100 + np.cumsum(2 + noise, axis=1)
+    reached = np.array([own.forecast.iloc[-1] for own in one_model_each(walks[:, :14], "YS", 6)])
+    assert mse(reached, walks[:, -1]) < 0.25 * mse(walks[:, 13], walks[:, -1])
+    level = np.array([own.forecast.iloc[-1] for own in one_model_each(100 + noise, "YS", 6)])
+    assert mse(level, 100) < mse(noise[:, -1], 0)
+
+
+def test_in_a_panel_a_walk_s_interval_widens_with_the_lead_and_that_of_noise_does_not():
+    noise = new_rng().normal(size=(120, 40))
+    values = pd.DataFrame(100 + np.where(np.arange(40) < 20, noise, np.cumsum(noise, axis=0)))
+    values = values.set_axis(pd.date_range("1900-01-01", periods=120, freq="YS", name="day"))
+    model = model_for(["day", "shop"], interval=0.9, horizon=12)
+    model.learn_many(values.rename_axis(columns="shop").stack().reset_index(name="y"))
+    coming = model.predict_ahead()
+    widths = (coming.upper - coming.lower).groupby(coming.shop)
+    growth = (widths.last() / widths.first()).to_numpy()
+    assert np.median(growth[:20]) < 1.5 and 2.5 < np.median(growth[20:]) < 4.5  # 1 and √12 are right
+
+
+def late_starters():
+    """Two large series from the start, and then small ones, each a thousandth as large."""
+    starts, rng = [0, 1, *range(20, 120, 10)], new_rng()
+    sizes = [5e4, 9e4, *rng.uniform(20, 90, 10)]
+    parts = [
+        pd.DataFrame({"day": DAYS[start:130], "shop": k, "y": size * (1 + 0.03 * rng.normal(size=130 - start))})
+        for k, (start, size) in enumerate(zip(starts, sizes, strict=True))
+    ]
+    return pd.concat(parts).sort_values(["day", "shop"], ignore_index=True)
+
+
+def test_a_new_series_is_expected_to_be_like_the_latest_new_ones_and_its_second_interval_fits_its_size():
+    table = late_starters()
+    model = model_for(table, interval=0.9)
+    (played,) = map(model.play, model.read(table))
+    age, is_late = table.groupby("shop").cumcount(), table.shop >= 6
+    assert played.forecasts[is_late & (age == 0)].max() < 1000  # the plain mean of the new ones is above 8,000
+    second = (table.shop >= 2) & (age == 1)
+    assert 0.03 < np.median(np.diff(played.bounds[second])[:, 0] / table.y[second]) < 0.6
+
+
 def test_a_holiday_is_remembered_by_its_date():
     days = pd.date_range("2010-01-01", "2017-12-31")
     is_holiday = (days.day == 4) & (days.month % 3 == 1)

@@ -57,8 +57,8 @@ def test_each_shop_has_its_own_past(forecast):
     assert "--series" in forecast(CASES / "two_shops.csv", *SALES)["warnings"][0]["message"]
     summary = forecast(CASES / "two_shops.csv", *SALES, "--series", "shop")
     frame = pd.read_csv(CASES / "two_shops.csv")
-    errors = (frame.sales - frame.groupby("shop").sales.shift().fillna(600)).to_numpy()
-    assert np.sqrt(np.mean(errors[2:] ** 2)) == pytest.approx(14.5, abs=0.1)
+    errors = frame.groupby("shop").sales.diff().dropna()
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(14.5, abs=0.1) and summary["unscored"] == 2
     assert summary["rivals"]["persistence"]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2))) and not codes(summary)
 
 

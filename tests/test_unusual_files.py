@@ -108,7 +108,7 @@ def test_the_times_of_the_cases(forecast, tmp_path):
     by_date = forecast(READING / "total_one.csv", *BY_DAY)["rmse"]
     assert forecast(READING / "epoch_ms.jsonl", *BY_DAY)["rmse"] == by_date
     assert forecast(READING / "quarters.csv", *BY_DAY, "--lags", "1,4")["warnings"] == []
-    options = *BY_DAY, "--lags", "1,7", "--state", tmp_path / "state"
+    options = *BY_DAY, "--lags", "1,7", "--season", 7, "--state", tmp_path / "state"
     summary = forecast(READING / "steps.csv", *options, "--ahead", tmp_path / "ahead.csv")
     assert summary["rmse"] < 1.05 * by_date and summary["warnings"] == []
     assert pd.read_csv(tmp_path / "ahead.csv").day.tolist() == [201]

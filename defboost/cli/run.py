@@ -110,7 +110,7 @@ class FileRun:
             self._write(table, played)
         if self.future is not None and table.times is not None and table.outcomes is not None:
             unknown = np.flatnonzero(np.isnan(table.outcomes))
-            self.future += [table.take(unknown)] if len(unknown) else []
+            self.future += [table._replace(batch=None).take(unknown)] if len(unknown) else []
 
     def coming_steps(self) -> Any:
         return self.model.predict_ahead(concatenated(self.future) if self.future else None)
@@ -181,8 +181,8 @@ class FileRun:
         notes += count_notes(self.counts, self.model.pending, self.silence)
         notes += self.scoreboard.notes()
         if self.leads and self.scoreboard.learned and not self.leads.means():
-            cause = "Too few rows follow at a regular step" if self.leads.is_in_order else "The rows are out of order"
-            notes.append(f"{cause}, so the leads up to the horizon were not scored.")
+            needs = "rows in order of time, at a regular step, and for longer than the horizon"
+            notes.append(f"There are no scores by steps ahead. They need {needs}.")
         if not self.scoreboard.rows:
             notes.append("The file has no rows.")
         elif not self.scoreboard.learned and self._is_timed():

@@ -74,7 +74,7 @@ class _Filler:
         offsets = None if like.offsets is None else like.offsets[following]
         batch = replace(
             like.batch,
-            cells={titles[name]: list(cells[name]) for name in series_columns(like.schema)},
+            cells={titles[name]: list(own) for name, own in cells.items()},
             rows=len(times),
             first_row=like.batch.first_row + like.rows,
             numbers=like.batch.row_numbers()[following],

@@ -6,6 +6,7 @@ grows, and each counts for the steps since the last.
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,9 @@ from defboost.forecasting.schedule.times import CLOCK_CHANGE, DAY
 from defboost.forecasting.series.steps import calendar_of, horizon_of, seasons_under, skips_days, steps_in
 from defboost.forecasting.tables.cells import Table
 
-_GROWTH = 1 / 40  # the gap between origins, as a share of the steps so far
+_GROWTH = 1 / 32  # the gap between origins, as a share of the steps so far
 _MANY_FORECASTS = 5000  # from one origin, after which the next waits for a whole horizon
+_MOST_FORECASTS = 2**22  # from one origin, or else it is skipped
 _CONTENDERS = ("forecast", "persistence", "seasonal_naive")
 
 
@@ -35,8 +37,8 @@ def _naive_error(past: Past, season: float, step: float) -> float:
     return np.abs(changes).mean() if changes.any() else math.nan
 
 
-def _forecasts(engine: Engine, levels: Any) -> pd.DataFrame:
-    past, step, tally = past_by_series(engine), usual_gap(engine), engine.state("series").history.tally[0]
+def _forecasts(engine: Engine, past: dict[int, Past], levels: Sequence[float]) -> pd.DataFrame:
+    step, tally = usual_gap(engine), engine.state("series").history.tally[0]
     season = seasons_under(calendar_of(engine.schema), step, skips_days(tally))[0]
     scales = {key: _naive_error(own, season, step) for key, own in past.items()}
     with warnings.catch_warnings(action="ignore", category=InputWarning):
@@ -93,10 +95,11 @@ class LeadScores:
     def _forecast(self) -> None:
         with self.model._settled(will_change=True) as engine:
             self.step, horizon = usual_gap(engine), horizon_of(engine.schema)
-            leads, gap = steps_in(horizon, self.step), max(1, int(_GROWTH * self.steps))
-            if self.step and (self.steps >= leads or self.is_resumed) and past_by_series(engine):
+            leads, gap = max(1, steps_in(horizon, self.step)), max(1, int(_GROWTH * self.steps))
+            past = past_by_series(engine) if self.step and (self.steps >= leads or self.is_resumed) else {}
+            if 0 < len(past) * leads <= _MOST_FORECASTS:
                 span = self.steps - self.last_origin if self.waiting is not None else 1
-                forecasts = _forecasts(engine, self.levels).assign(span=span)
+                forecasts = _forecasts(engine, past, self.levels).assign(span=span)
                 self.waiting, self.last_origin = pd.concat([self.waiting, forecasts]), self.steps
                 gap = max(gap, int(leads * min(1, len(forecasts) / _MANY_FORECASTS)))
         self.next_origin = self.steps + gap

@@ -4,7 +4,7 @@ from defboost.errors import InputWarning, warn
 from defboost.forecasting.audit.findings import Describer, Finding
 from defboost.forecasting.audit.leakage import Suspect, leakage_warnings
 from defboost.forecasting.engine.engine import Engine
-from defboost.forecasting.models.unsteady import step_warnings
+from defboost.forecasting.models.unsteady import repeat_warnings, step_warnings
 from defboost.forecasting.models.wording import Wording
 from defboost.forecasting.schedule.pending import delay_of
 from defboost.forecasting.schedule.uneven import delay_warnings
@@ -29,7 +29,7 @@ def findings_of(engine: Engine) -> list[Finding]:
 
 def timing_warnings(engine: Engine) -> list[InputWarning]:
     of_lags = engine.timeline.warnings(engine.schema, delay_of(engine.schema))
-    return of_lags + step_warnings(engine)
+    return of_lags + repeat_warnings(engine)
 
 
 def maturity_warnings(engine: Engine, looks_ahead: bool) -> list[InputWarning]:
@@ -65,7 +65,7 @@ def bias_warnings(engine: Engine) -> list[InputWarning]:
 
 def all_warnings(engine: Engine) -> list[InputWarning]:
     of_timing = timing_warnings(engine) + maturity_warnings(engine, looks_ahead=True)
-    return of_timing + leak_warnings(engine) + bias_warnings(engine)
+    return of_timing + step_warnings(engine) + leak_warnings(engine) + bias_warnings(engine)
 
 
 class Lookout:
@@ -80,7 +80,7 @@ class Lookout:
         self.rows += rows
         if self.rows >= self.next_search:
             self.next_search = self.rows + max(_FEWEST_NEW_ROWS, self.rows / 2)
-            self._raise(leak_warnings(engine))
+            self._raise(step_warnings(engine) + leak_warnings(engine))
         if rows > 1 or self.rows % _DELAYS_EVERY == 0:
             self._raise(maturity_warnings(engine, looks_ahead=rows > max(1, len(engine.pending) / _DELAYS_EVERY)))
         if engine.base and "bias" not in self.raised and (rows > 1 or self.rows >= self.watched + _BIAS_EVERY):

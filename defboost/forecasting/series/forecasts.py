@@ -167,12 +167,13 @@ def _serve(
     series: Series,
     tracks: Many[Track],
     time: float,
+    offset: float,
     aims: Aims,
     patience: float,
     outlook: Outlook,
 ) -> float:
-    """Returns the factor by which its lead widens the row's interval."""
-    origin, steps = latest_of(series), _steps_ahead(series, time)
+    """Returns the factor by which its lead widens the row's interval. A change of the clocks adds no step."""
+    origin, steps = latest_of(series), _steps_ahead(series, time - offset + series.facts[0].offset)
     lead, furthest = nearest_learned(state.leads, lead_of(steps))
     season = seasons_in(series)[0]
     then, _ = seasons_back(series, time, season, origin)
@@ -262,7 +263,7 @@ def run_series(
             continue
         series = series_of(state.history, number, aims.calendar)
         if events.serves[e] and series.facts[0].length > 0:
-            widenings[t] = _serve(state, series, state.tracks[number], time, aims, patience[e], outlook)
+            widenings[t] = _serve(state, series, state.tracks[number], time, offsets[t], aims, patience[e], outlook)
             if takes_in(events, e):
                 count_use(state.leads, 1.0 if math.isnan(outlook.steps_ahead) else outlook.steps_ahead)
         if math.isnan(y) or weights[t].given == 0:

@@ -107,10 +107,11 @@ def concatenated(tables: Sequence[Table]) -> Table:
         numbers, categories = zip(*(table.columns.get(name, (None, None)) for table in tables), strict=True)
         columns[name] = Column(join(list(numbers), np.nan), join(list(categories), np.uint64(0)))
     by_row = {name: join([getattr(table, name) for table in tables], fill) for name, fill in _BY_ROW.items()}
+    batches = [table.batch for table in tables if table.batch]
     return tables[-1]._replace(
         columns=columns,
         rows=sum(table.rows for table in tables),
-        batch=joined([table.batch for table in tables if table.batch]),
+        batch=joined(batches) if batches else None,
         only_outcomes=all(table.only_outcomes for table in tables),
         **by_row,
     )

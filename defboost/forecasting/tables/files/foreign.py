@@ -8,10 +8,9 @@ from defboost.options import spell
 
 _LONG_SHAPE = "a row for each series and time, and columns for the series, the time and the outcome"
 _TSF = re.compile(rb"(?im)^[ \t]*@(?:frequency|horizon|missing|equallength)\b")
-# A label, a bar with any namespace, and features of which one has a value.
-_VOWPAL_WABBIT = re.compile(
-    rb"[-+]?[\d.]+(?: [^|\n,;\t]{0,99})?\|[A-Za-z_]*+(?: [^\s|:,;]++)*? [^\s|:,;]++:[-+]?\.?\d+(?![\d:])[^,;\n]*+\n"
-)
+_FEATURE = rb" [^\s|:,;]++:[-+]?[\d.]++(?:[eE][-+]?\d++)?(?=\s)"
+# A label, a bar, and then a namespace and a feature with a value, or else two such features.
+_VOWPAL_WABBIT = re.compile(rb"[-+]?[\d.]++ [^|\n,;\t]{0,99}+\|(?:[A-Za-z]\w*+|%s)%s" % (_FEATURE, _FEATURE))
 _A_PERIOD = re.compile(r"(?i)\s*(?:[a-z]{0,9}[ _-]?\d+|\d[\d/. qw:-]+)\s*")  # such as V2, d_1, Jan 2024 or 2024-01-31
 _FEWEST_PERIODS, _MOSTLY = 8, 0.75
 
