@@ -23,6 +23,7 @@ SECTIONS = (
     "in_front",
     "intervals",
     "horizons",
+    "competition",
     "skewed",
     "monitor",
 )

@@ -197,7 +197,7 @@ def test_the_command_fills_a_panel_up_to_its_last_time(forecast, time):
         parts = {"day": days.date, "year": days.year, "month": days.month, "date": days.day, "step": days.day_of_year}
         rows.assign(**{name: parts[name] for name in time.split(",")}).to_csv("in.csv", index=False)
         options += ["--time", time, "--series", "shop", "--ahead", "a.csv", "--out", "out.csv", "--keep", "shop"]
-        summaries.append((forecast("in.csv", *S[:3], *options)["rmse"], pd.read_csv("a.csv").to_dict()))
+        summaries.append((round(forecast("in.csv", *S[:3], *options)["rmse"], 9), pd.read_csv("a.csv").to_dict()))
         assert pd.read_csv("out.csv").shop.tolist() == rows.shop.tolist()
     assert summaries[0] == summaries[1]
 

@@ -125,6 +125,12 @@ def test_a_short_trend_is_carried_on_and_on_noise_persistence_is_still_beaten():
     assert mse(level, 100) < mse(noise[:, -1], 0)
 
 
+def test_a_start_that_is_forecast_exactly_does_not_blow_up_the_intervals():
+    changes = [3791, -25, -25, -25, -24, -25, -32, -26, -27, -14, -152, -26, -26, -26, -26, -28, -30, -29, -31]
+    (coming,) = one_model_each([np.cumsum(changes)], "YS", 6)
+    assert (coming.upper - coming.lower).max() < 1000
+
+
 def test_in_a_panel_a_walk_s_interval_widens_with_the_lead_and_that_of_noise_does_not():
     noise = new_rng().normal(size=(120, 40))
     values = pd.DataFrame(100 + np.where(np.arange(40) < 20, noise, np.cumsum(noise, axis=0)))

@@ -14,6 +14,7 @@ _READY = 100.0  # outcomes
 _ERROR_RATE = 0.002
 _POWER_DOUBT = 3.0  # outcomes that a presumed growth of the errors counts for, at each step of a lead
 _WILD = 10.0  # usual errors: none counts as larger
+_LEAST_USUAL = 0.03  # on a series' scale, or a few exact forecasts would hide all later errors
 
 
 class Leads(NamedTuple):
@@ -52,7 +53,8 @@ def count_use(leads: Leads, steps: float) -> None:
 
 @inline
 def mean_error(mean: float, error: float, rate: float) -> float:
-    return mean + rate * (min(abs(error), _WILD * mean or math.inf) - mean)
+    most = _WILD * max(mean, _LEAST_USUAL) if mean else math.inf
+    return mean + rate * (min(abs(error), most) - mean)
 
 
 @inline
