@@ -19,6 +19,7 @@ FROM_REPORTS = {
     "loss": ("README", "report.html", "Loss against the row"),
     "calibration": ("classification.md", "report.html", "Mean outcome against mean forecast"),
     "series": ("series.md", "sales.html", "Forecasts, intervals and outcomes"),
+    "by_lead": ("series.md", "sales.html", "Error and coverage against the lead"),
     "findings": ("monitoring.md", "monitor.html", "Each group's mean forecast"),
 }
 FROM_RESULTS = {

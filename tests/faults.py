@@ -83,6 +83,7 @@ REGRESSION = {
     "logarithms": _in_series("series/autoregression", "= latest >= zero and", "= False and", "in_logarithms"),
     "holidays": _in_series("series/history", "origin) if has_dates else", "origin) if False else", "holiday"),
     "the damped trend": _in_series("series/history", "_DAMPING = 0.01, 0.98", "_DAMPING = 0.01, 0.0", "short_trend"),
+    "each series' own widening": _in_series("series/forecasts", "_MOST_TILT = 1.0", "_MOST_TILT = 0.0", "walk_s"),
     "each series' own choice": _in_series("series/selection", "_TEMPER = 0.25", "_TEMPER = 0.0", "mixed_panel"),
     "each series' form": _in_series("series/form", "= 0.08, 1.0, -20.0", "= 0.08, 1.0, 0.0", "swamped"),
     "the effects of inputs": Fault(
