@@ -85,9 +85,9 @@ def test_each_lead_is_about_as_good_as_a_run_with_that_delay_and_is_covered():
 
 
 def test_inputs_are_used_far_ahead_where_they_are_given_and_done_without_where_not():
-    table, model = shops(10, 200, promotion=0.5), model_of(series="shop", horizon="14d")
-    model.learn_many(table[:-140])
-    truth = table[-140:]
+    table, model = shops(20, 200, promotion=0.5), model_of(series="shop", horizon="14d")
+    model.learn_many(table[:-280])
+    truth = table[-280:]
     with pytest.warns(InputWarning, match="no values for 'promo'"):
         without = model.predict_ahead().merge(truth)
     misses = [np.mean(np.abs(each / truth.y.to_numpy() - 1)) for each in (model.predict_many(truth), without.forecast)]

@@ -239,6 +239,7 @@ def test_steps_that_cannot_be_filled_are_refused_before_any_is_learned(change, m
         ([*S[:3], "--season", 4], "--season needs --time"),
         ([*S[:2], *S[3:], "--absent-as", 0], "is for regression"),
         ([*S, "--absent-as", "nan"], "finite"),
+        ([*S, "--absent-as", 0, "--horizon", 10**7, "--ahead", "a.csv"], "year 10000"),
         ([*S[:2], *S[3:], "--range", 1, 9, "--absent-as", 0], "outside the --range"),
     ],
 )

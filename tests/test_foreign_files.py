@@ -51,6 +51,4 @@ def test_a_shape_that_is_not_read_is_named(refusal, tmp_path, monkeypatch, name,
 
 
 def test_an_ordinary_table_is_not_called_wide(refusal):
-    assert "wide" not in refusal(
-        "forecast", CASES / "two_shops.csv", "--target", "sales", "--real", "--horizon", 4
-    )
+    assert "wide" not in refusal("forecast", CASES / "two_shops.csv", "--target", "sales", "--real", "--horizon", 4)

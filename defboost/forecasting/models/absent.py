@@ -66,15 +66,13 @@ class _Filler:
         """Each has the zone of the table's row that follows it, and in messages that row's number."""
         assert like.schema and like.batch
         cells, titles = self.labels.columns(like.schema, series, times), names_of(like.batch, like.schema, None)
-        outcomes = np.full(len(times), like.schema.absent_as)
-        table = Reading([], like.schema, self.task).table(
-            Batch({n: list(c) for n, c in cells.items()}, len(times)), outcomes
-        )
+        cells, outcomes = {name: list(own) for name, own in cells.items()}, np.full(len(times), like.schema.absent_as)
+        table = Reading([], like.schema, self.task).table(Batch(cells, len(times)), outcomes)
         following = np.minimum(np.searchsorted(_so_far(like.local_times()), times), like.rows - 1)
         offsets = None if like.offsets is None else like.offsets[following]
         batch = replace(
             like.batch,
-            cells={titles[name]: list(own) for name, own in cells.items()},
+            cells={titles[name]: own for name, own in cells.items()},
             rows=len(times),
             first_row=like.batch.first_row + like.rows,
             numbers=like.batch.row_numbers()[following],
@@ -117,11 +115,11 @@ class _Filler:
         return concatenated([table, self._rows(table, series, times)]).take(order)
 
     def close(self, last: Table) -> Iterator[Table]:
-        absent = np.array(list(self.starts.keys() - set(self.at_frontier)), np.uint64)
+        """The rows that the last time lacks, unless it is one of the future."""
+        present = set(self.at_frontier)
+        absent = np.array([key for key in self.starts if key not in present], np.uint64)
         if len(absent) and self.last_outcome == self.frontier:
-            present = np.array(self.at_frontier, np.uint64)
-            grid = np.array([self.frontier])
-            yield self._rows(last, *self._absent(grid, present, np.full(len(present), self.frontier)))
+            yield self._rows(last, absent, np.full(len(absent), self.frontier))
 
 
 def _so_far(times: Floats) -> Floats:

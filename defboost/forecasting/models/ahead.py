@@ -15,11 +15,12 @@ from defboost.forecasting.models.past import Past, past_by_series
 from defboost.forecasting.models.results import forecasts_of, interval_columns, intervals_of
 from defboost.forecasting.models.unsteady import why_no_step
 from defboost.forecasting.schedule.times import DAY
-from defboost.forecasting.series.coming import coming_times, count_of, fitted_step
+from defboost.forecasting.series.coming import Step, coming_times, count_of, fitted_step
 from defboost.forecasting.series.steps import horizon_of, step_of
 from defboost.forecasting.tables.cells import Keys, Table, concatenated
 from defboost.forecasting.tables.periods import STEP, STEPS
 from defboost.forecasting.tables.schema import Schema, has_dates, other_inputs, series_columns
+from defboost.forecasting.tables.times import LATEST_TIME
 from defboost.forecasting.tables.zones import with_zone
 from defboost.kernels.compiler import Floats, Integers
 from defboost.options import spell
@@ -56,11 +57,14 @@ def coming_steps(engine: Engine, past: dict[int, Past]) -> ComingSteps:
         problem = f"{spell('ahead')} needs outcomes at a regular step of time, and the model has found none."
         raise InputError(" ".join([problem, *why_no_step(engine)]))
     longest = max((own.times for own in past.values()), key=len)
-    if len(past) * count_of(horizon, fitted_step(gap, longest, is_dated)) > _MOST_ROWS:
+    count, latest = count_of(horizon, Step(gap)), max(own.times[-1] for own in past.values())
+    if len(past) * count > _MOST_ROWS:
         raise InputError(f"{spell('ahead')} would be more than {_MOST_ROWS:,} rows; give a shorter {spell('horizon')}")
-    shared = set(longest.tolist())
+    if latest + 2 * count * gap >= LATEST_TIME:
+        raise InputError(f"{spell('ahead')} would come near the year 10000; give a shorter {spell('horizon')}")
+    usual, shared = fitted_step(gap, longest, is_dated), set(longest.tolist())
     steps = [
-        fitted_step(gap, longest if shared.issuperset(own.times.tolist()) else own.times, is_dated)
+        usual if shared.issuperset(own.times.tolist()) else fitted_step(usual.seconds, own.times, is_dated)
         for own in past.values()
     ]
     if any(step.is_guess for step in steps):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from defboost.errors import InputWarning
+from defboost.errors import InputError, InputWarning
 from defboost.forecasting.engine.engine import Engine
 from defboost.forecasting.models.ahead import coming_steps, frame_of, run_without_inputs, usual_gap
 from defboost.forecasting.models.model import Model
@@ -25,7 +25,6 @@ from defboost.forecasting.tables.cells import Table
 
 _GROWTH = 1 / 32  # the gap between origins, as a share of the steps so far
 _MANY_FORECASTS = 5000  # from one origin, after which the next waits for a whole horizon
-_MOST_FORECASTS = 2**22  # from one origin, or else it is skipped
 _CONTENDERS = ("forecast", "persistence", "seasonal_naive")
 
 
@@ -37,13 +36,18 @@ def _naive_error(past: Past, season: float, step: float) -> float:
     return np.abs(changes).mean() if changes.any() else math.nan
 
 
-def _forecasts(engine: Engine, past: dict[int, Past], levels: Sequence[float]) -> pd.DataFrame:
-    step, tally = usual_gap(engine), engine.state("series").history.tally[0]
-    season = seasons_under(calendar_of(engine.schema), step, skips_days(tally))[0]
-    scales = {key: _naive_error(own, season, step) for key, own in past.items()}
+def _forecasts(engine: Engine, levels: Sequence[float]) -> pd.DataFrame | None:
+    """None while the coming steps cannot be listed, as when the times show no step."""
+    step = usual_gap(engine)
+    past = past_by_series(engine) if step else {}
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        steps = coming_steps(engine, past)
+        try:
+            steps = coming_steps(engine, past)
+        except InputError:
+            return None
         results = run_without_inputs(engine, frame_of(engine, steps))
+    season = seasons_under(calendar_of(engine.schema), step, skips_days(engine.state("series").history.tally[0]))[0]
+    scales = {key: _naive_error(own, season, step) for key, own in past.items()}
     played = played_from(engine, levels, results, np.zeros(0), {})
     columns = {"series": steps.series, "time": steps.times, "lead": steps.leads, "forecast": played.forecasts}
     columns |= {name: played.rivals[name] for name in _CONTENDERS[1:]}
@@ -51,7 +55,7 @@ def _forecasts(engine: Engine, past: dict[int, Past], levels: Sequence[float]) -
         np.full((2, len(steps.times)), np.nan) if played.bounds is None else played.bounds.T
     )
     columns["scale"] = np.array([scales[key] for key in steps.series.tolist()])
-    return pd.DataFrame(columns)[~played.are_first & ~np.isnan(played.rivals["persistence"])]
+    return pd.DataFrame(columns).loc[~played.are_first & ~np.isnan(played.rivals["persistence"])].copy()
 
 
 def _sums(met: pd.DataFrame) -> pd.DataFrame:
@@ -96,12 +100,11 @@ class LeadScores:
         with self.model._settled(will_change=True) as engine:
             self.step, horizon = usual_gap(engine), horizon_of(engine.schema)
             leads, gap = max(1, steps_in(horizon, self.step)), max(1, int(_GROWTH * self.steps))
-            past = past_by_series(engine) if self.step and (self.steps >= leads or self.is_resumed) else {}
-            if 0 < len(past) * leads <= _MOST_FORECASTS:
-                span = self.steps - self.last_origin if self.waiting is not None else 1
-                forecasts = _forecasts(engine, past, self.levels).assign(span=span)
-                self.waiting, self.last_origin = pd.concat([self.waiting, forecasts]), self.steps
-                gap = max(gap, int(leads * min(1, len(forecasts) / _MANY_FORECASTS)))
+            forecasts = _forecasts(engine, self.levels) if self.steps >= leads or self.is_resumed else None
+        if forecasts is not None:
+            forecasts["span"] = self.steps - self.last_origin if self.waiting is not None else 1
+            self.waiting, self.last_origin = pd.concat([self.waiting, forecasts]), self.steps
+            gap = max(gap, int(leads * min(1, len(forecasts) / _MANY_FORECASTS)))
         self.next_origin = self.steps + gap
 
     def after(self, table: Table, played: Played) -> None:

@@ -54,10 +54,13 @@ def _fitted(gap: float, recent: tuple[float, ...], has_dates: bool) -> Step:
     fits = {Step(fixed): float(np.count_nonzero(gaps[single] == fixed))}
     dates = list(map(_timestamp, recent))
     for months, rule in _rules(gap, dates) if has_dates else ():
-        fits[Step(months * MONTH, rule)] = sum(dates[i] + rule == dates[i + 1] for i in single)
+        step = Step(months * MONTH, rule)
+        fits[step] = sum(dates[i] + rule == dates[i + 1] for i in single)
         # Between equals, a rule that the latest time is on wins, unless the gaps have been whole weeks.
         if dates[-1] + rule - rule == dates[-1] and (fixed % WEEK or len(single) < 2):
-            fits[Step(months * MONTH, rule)] += 0.5
+            fits[step] += 0.5
+        if fits[step] > len(single):
+            break
     best = max(fits, key=fits.__getitem__)
     return best._replace(is_guess=bool(fits[best] < _FITTING * len(single)))
 
@@ -86,7 +89,7 @@ def count_of(horizon: Horizon, step: Step) -> int:
     return max(1, int(steps_in(horizon, step.seconds)))
 
 
-def times_of_the_week(past: Floats, step: Step) -> Floats | None:
+def _times_of_the_week(past: Floats, step: Step) -> Floats | None:
     """At which a series has had rows, if it is long enough to tell and its steps divide a week."""
     if step.seconds > DAY or WEEK % step.seconds or past[-1] - past[0] < _TELLING_WEEKS * WEEK or step.is_guess:
         return None
@@ -95,7 +98,7 @@ def times_of_the_week(past: Floats, step: Step) -> Floats | None:
 
 def coming_times(past: Floats, step: Step, horizon: Horizon, has_dates: bool) -> Floats:
     """They skip the times of the week that the series has skipped, such as weekends."""
-    count, usual = count_of(horizon, step), times_of_the_week(past, step) if has_dates else None
+    count, usual = count_of(horizon, step), _times_of_the_week(past, step) if has_dates else None
     times = times_after(past[-1], step, count)
     if usual is None:
         return times

@@ -41,7 +41,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
 _ISO_IN_FULL = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|[+-]\d\d:\d\d)?", re.ASCII)
 _EXCEL_DAY_OF_1970 = 25_569
 _EXCEL_DAYS = 29_221, 54_789  # from 1980 to 2050
-_LATEST = 253_402_300_800  # the year 10000
+LATEST_TIME = 253_402_300_800  # the year 10000
 _RANGES = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _NAMES = {"yr": "year", "mon": "month", "mnth": "month", "hr": "hour", "min": "minute", "sec": "second"}
@@ -122,7 +122,7 @@ class TimeReader:
         if present:
             times[present] = self._convert([texts[level] for level in present], first_place(codes, present[0]))
         for level in present:
-            if not abs(times[level]) < _LATEST:
+            if not abs(times[level]) < LATEST_TIME:
                 known = f"a time in the format {self.pattern}" if self.pattern else "a time in a usual format"
                 problem = f"{texts[level][:40]!r} is not {known}; see {spell('time_format')}"
                 raise CellError(self.column, first_place(codes, level), problem)
@@ -131,7 +131,7 @@ class TimeReader:
     def _convert(self, texts: list[str], place: int) -> Floats:
         if self.pattern:
             patterns = [self.pattern]
-        elif self.earlier and abs(_parse(texts[:1], self.earlier)[0]) < _LATEST:
+        elif self.earlier and abs(_parse(texts[:1], self.earlier)[0]) < LATEST_TIME:
             patterns = [self.earlier]
         else:
             patterns = _patterns(texts[0])
@@ -228,7 +228,7 @@ def one_time(cell: Any, pattern: str | None) -> float | None:
         if _ISO.fullmatch(text) or (pattern == "ISO8601" and _ISO_IN_FULL.fullmatch(text)):
             return float(seconds_of(dt.datetime.fromisoformat(text)))
         if pattern == "unix" and text.isascii() and text.isdecimal():
-            return float(text) if float(text) < _LATEST else None
+            return float(text) if float(text) < LATEST_TIME else None
         if pattern in READERS:
             return None if math.isnan(time := READERS[pattern](text.lower())) else float(time)
         if pattern and "%" in pattern:
