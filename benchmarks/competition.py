@@ -59,7 +59,7 @@ def measure() -> Iterator[Row]:
         for models, parts in {"one model": [pd.concat(tables)], "a model each": tables}.items():
             steps = pd.concat(map(_held_out, parts))
             mase = ((steps.forecast - steps.y).abs() / steps.scale).mean() / kind.peer_mase
-            scores = interval_score(*steps[["lower", "upper", "y"]].to_numpy().T, _LEVEL) / steps.scale
+            scores = interval_score(steps.lower, steps.upper, steps.y, _LEVEL) / steps.scale
             result = f"MASE {mase:.2f} and interval score {scores.mean() / kind.peer_interval_score:.2f} of the peer's"
             coverage = steps.y.between(steps.lower, steps.upper).mean()
             yield Row(f"{len(tables):,} {name} series, {models}", f"coverage {coverage:.3f}", result)
