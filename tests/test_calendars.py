@@ -212,7 +212,13 @@ def test_single_rows_are_filled_alike():
 def test_weekends_nights_and_a_few_holidays_are_not_absent(step):
     times = pd.date_range("2020-01-06 09:00", periods=200, freq=step).delete([50, 90, 91, 140])
     model = model_of(DefensiveBooster)
-    model.learn_many(pd.DataFrame({"day": times, "y": 5.0 + new_rng().random(len(times))}))
+    model.learn_many(pd.DataFrame({"day": times, "y": 1 + new_rng().poisson(1, len(times))}))
+    assert model.warnings() == []
+
+
+def test_absent_readings_that_are_far_from_zero_are_not_warned_of():
+    days, model = pd.date_range("2020-01-01", periods=200), model_of(DefensiveBooster)
+    model.learn_many(pd.DataFrame({"day": days[days.day > 8]}).assign(y=lambda rows: 20 + rows.day.dt.month))
     assert model.warnings() == []
 
 

@@ -67,9 +67,15 @@ def _absent_share(past: Collection[Past], is_dated: bool) -> float:
     return 1 - len(gaps) / (open_share * np.rint(gaps / step).sum())
 
 
+def _may_lack_zeros(past: Collection[Past]) -> bool:
+    """The outcomes are all above zero, and some series comes near it: to a count of 1, or within its own spread."""
+    least = np.array([own.outcomes.min() for own in past])
+    spreads = np.array([own.outcomes.std() for own in past])
+    return bool((least > 0).all() and ((least == 1) | (least < spreads)).any())
+
+
 def _absent_steps(engine: Engine, past: Collection[Past]) -> str | None:
-    """Only where they could be zeros: the outcomes are all above that."""
-    if engine.schema.absent_as is not None or any((own.outcomes <= 0).any() for own in past):
+    if engine.schema.absent_as is not None or not _may_lack_zeros(past):
         return None
     if (share := _absent_share(past, has_dates(engine.schema))) <= _HOLIDAYS:
         return None
