@@ -102,10 +102,11 @@ def test_a_season_is_local_however_the_zone_is_given():
         assert [model.learn_one(row) for row in rows.to_dict("records")] == forecasts.tolist()
 
 
-def test_series_in_several_zones_keep_their_own_after_a_save(tmp_path):
-    zones = {"Lima": "-05:00", "Pune": "+05:30"}
+@pytest.mark.parametrize("written", [str, pd.Timestamp.to_pydatetime])
+def test_series_in_several_zones_keep_their_own_after_a_save(written):
+    zones = {"Lima": ZoneInfo("America/Lima"), "Pune": ZoneInfo("Asia/Kolkata")}
     rows = [
-        {"day": f"2024-01-{day:02} 00:00{zones[town]}", "town": town, "y": day}
+        {"day": written(pd.Timestamp(2024, 1, day).tz_localize(zones[town])), "town": town, "y": day}
         for day in range(1, 21)
         for town in ("Pune", "Lima")
     ]

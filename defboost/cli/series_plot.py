@@ -78,18 +78,10 @@ class RecentRows:
             _draw(panel, times, rows[:, 2], rows[:, 3:], _SERVED, "Forecast")
             if coming is not None and len(schema.time) == 1:
                 labels = list(self.labels[key])
-                own = coming[
-                    (coming.iloc[:, 1 : 1 + len(labels)].map(lambda cell: str(cell).strip()) == labels).all(axis=1)
-                ]
-                bounds = own.reindex(columns=["lower", "upper"]).to_numpy()
-                _draw(
-                    panel,
-                    _on_the_axis(own.iloc[:, 0], schema),
-                    own["forecast"].to_numpy(),
-                    bounds,
-                    _COMING,
-                    "Coming steps",
-                )
+                names = coming.iloc[:, 1 : 1 + len(labels)].map(lambda cell: str(cell).strip())
+                own = coming[(names == labels).all(axis=1)]
+                times, bounds = _on_the_axis(own.iloc[:, 0], schema), own.reindex(columns=["lower", "upper"]).to_numpy()
+                _draw(panel, times, own["forecast"].to_numpy(), bounds, _COMING, "Coming steps")
             panel.set_title(", ".join(self.labels[key])[:70], parse_math=False)
             panel.set_ylabel(str(schema.target)[:25], parse_math=False)
             if not is_in_steps:

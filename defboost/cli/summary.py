@@ -157,10 +157,8 @@ class Summary(NamedTuple):
         """The first lead, the last, and a few between."""
         if not self.by_lead:
             return []
-        last, titles = (
-            len(self.by_lead) - 1,
-            {name: title for name, title in _OF_A_LEAD.items() if name in self.by_lead[0]},
-        )
+        last = len(self.by_lead) - 1
+        titles = {name: title for name, title in _OF_A_LEAD.items() if name in self.by_lead[0]}
         places = dict.fromkeys(round(last * k / (_LEADS_SHOWN - 1)) for k in range(_LEADS_SHOWN))
         rows = [[_of_a_lead(name, self.by_lead[place][name]) for name in titles] for place in places]
         return [*self.lead_caption(), *_aligned([list(titles.values()), *rows])]

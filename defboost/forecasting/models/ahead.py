@@ -77,10 +77,8 @@ def coming_steps(engine: Engine, past: dict[int, Past]) -> ComingSteps:
     counts, times = [len(own) for own in coming], np.concatenate(coming)
     series = np.repeat(np.array(list(past), np.uint64), counts)
     offsets = np.repeat([own.offset for own in past.values()], counts)
-    leads, order = (
-        np.concatenate([1 + np.arange(count) for count in counts]),
-        np.argsort(times - offsets, kind="stable"),
-    )
+    leads = np.concatenate([1 + np.arange(count) for count in counts])
+    order = np.argsort(times - offsets, kind="stable")
     return ComingSteps(series[order], times[order], offsets[order], leads[order])
 
 

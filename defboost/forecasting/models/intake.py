@@ -139,9 +139,8 @@ def run_rows(engine: Engine, call: RowsCall, weak_class: str | None) -> Arrays:
         if aim == "learn" and engine.schema.absent_as is not None and not isinstance(rows, Table):
             table = concatenated(list(_completed(engine, [table], is_whole=count > 1)))
         results = run_table(engine, table, aim, delay, contexts).results
-        parts.append(
-            results if table.are_filled is None else {n: each[~table.are_filled] for n, each in results.items()}
-        )
+        are_given = slice(None) if table.are_filled is None else ~table.are_filled
+        parts.append({name: each[are_given] for name, each in results.items()})
         first = own.stop
     if len(parts) == 1:
         return parts[0]

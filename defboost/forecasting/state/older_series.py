@@ -15,9 +15,8 @@ _OF_A_CELL, _OF_A_SERIES, _OF_A_TRACK, _GROUPS = 18, 3, 16, 13  # numbers
 
 
 def _history(file: StateFile) -> None:
-    history = history_with_room(
-        new_history(), Sizes(series=file.header["series_room"], has_times=file.header["has_times"])
-    )
+    sizes = Sizes(series=file.header["series_room"], has_times=file.header["has_times"])
+    history = history_with_room(new_history(), sizes)
     for name, width in {"cells": _OF_A_CELL, "series": _OF_A_SERIES}.items():
         rows, now = plain(getattr(history, name)).shape
         file.given[f"series.history.{name}"] = with_length(file.shaped(f"series.history.{name}", (rows, width)), now, 1)

@@ -109,7 +109,7 @@ class Placer:
         )
         if found is None:
             return None
-        self.zone = self.zone or found[1]
+        self.zone = found[1] if self.zone in (None, found[1]) else ""
         return found[0]
 
     def known_at(self, batch: Batch, titles: dict[str, str], outcomes: Floats) -> Floats | None:

@@ -27,7 +27,7 @@ from defboost.forecasting.tables.schema import Schema, series_columns
 from defboost.forecasting.tables.spelling import MISSING, as_label, has_digits_of_a_number, is_date, readings, tidy
 from defboost.forecasting.tables.values import label_of
 from defboost.forecasting.tables.words import is_phrase, words_of
-from defboost.forecasting.tables.zones import offset_of
+from defboost.forecasting.tables.zones import offset_of, zone_name
 
 Cell = tuple[float, int]  # a number or NaN, and a category's key or 0
 _MISSING_CELL = (math.nan, 0)
@@ -245,9 +245,10 @@ class RowParser:
         return None if None in texts else joint_key([series_key(text, self.fold_case) for text in texts])
 
     def _offset(self, cell: Any) -> float | None:
-        """It takes a table to settle that the times have a zone."""
-        offset = offset_of(cell)
-        return 0.0 if offset is None else None if self.schema.settled.zone is None else offset
+        """It takes a table to settle a new zone."""
+        if (offset := offset_of(cell)) is None:
+            return 0.0
+        return offset if self.schema.settled.zone in ("", zone_name(cell)) else None
 
     def _outcome(self, cell: Any) -> float | None:
         if self.span:

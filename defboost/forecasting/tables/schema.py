@@ -31,7 +31,7 @@ class Settled:
     labels: Mapping[str, str] = field(default_factory=dict)  # the "positive" and the "negative" one
     marks: Mapping[str, str] = field(default_factory=dict)  # decimal marks
     time_format: str | None = None
-    zone: str | None = None  # if the times have one: its name, or nothing where they only have offsets
+    zone: str | None = None  # if the times have one: its name, or empty unless all share a named one
     has_old_calendar: bool = False  # from a state before format 4, whose days are UTC's and whose steps have weeks
     is_text: Mapping[str, bool] = field(default_factory=dict)  # whether it is free text, where that is settled
     phrases: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # the keys of those seen until then

@@ -23,8 +23,13 @@ def offset_of(cell: Any) -> float | None:
     return (-1.0 if sign == "-" else 1.0) * (3600 * int(hours) + 60 * int(minutes))
 
 
+def zone_name(cell: Any) -> str:
+    """Empty for a bare offset."""
+    return getattr(getattr(cell, "tzinfo", None), "key", None) or ""
+
+
 def zones_in(cells: Any) -> tuple[Floats, str] | None:
-    """Each cell's offset, and the name of the first zone, which is empty for a bare offset. None if they have none."""
+    """Each cell's offset, and the name of their zone if they share one. None if they have no offsets."""
     if isinstance(cells, list | np.ndarray):
         return _of_values(cells) if isinstance(cells, list) or cells.dtype.kind in "OU" else None
     import pyarrow as pa
@@ -45,10 +50,10 @@ def zones_in(cells: Any) -> tuple[Floats, str] | None:
 
 def _of_values(cells: Sequence[Any] | Any) -> tuple[Floats, str] | None:
     offsets = [offset_of(cell) for cell in cells]
-    zoned = next((cell for cell, offset in zip(cells, offsets, strict=True) if offset is not None), None)
-    if zoned is None:
+    names = {zone_name(cell) for cell, offset in zip(cells, offsets, strict=True) if offset is not None}
+    if not names:
         return None
-    return np.array([offset or 0.0 for offset in offsets]), getattr(getattr(zoned, "tzinfo", None), "key", None) or ""
+    return np.array([offset or 0.0 for offset in offsets]), names.pop() if len(names) == 1 else ""
 
 
 def with_zone(local: Floats, offsets: Floats, zone: str, follows_the_clock: bool) -> Any:
