@@ -10,8 +10,9 @@ import defboost
 from defboost import DefensiveBooster, InputError, InputWarning
 from defboost.cli.main import run
 from tests.seeds import new_rng
-from tests.support import CASES, ROOT, shops
+from tests.support import CASES, shops
 from tests.test_ahead import coming, model_of
+from tests.test_state import FIXTURES, expected_of
 
 CALENDARS, S = CASES / "calendars", ["--target", "y", "--real", "--time", "ds"]
 SHOPS = ["--target", "sales", "--real", "--time", "day", "--series", "shop"]
@@ -117,9 +118,13 @@ def test_series_in_several_zones_keep_their_own_after_a_save(written):
     assert list(map(str, days)) == ["2024-01-21 00:00:00+05:30", "2024-01-21 00:00:00-05:00"]
 
 
-def test_a_state_of_the_last_release_keeps_the_calendar_that_it_learned():
-    schema = defboost.load(ROOT / "tests/fixtures/format3/command_series.state").schema
-    assert schema.settled.has_old_calendar and not model_of().schema.settled.has_old_calendar
+@pytest.mark.parametrize("name", ["zoned_days", "numbered_quarters"])
+def test_a_booster_of_format_3_goes_on_exactly_with_the_calendar_that_it_learned(name):
+    saved = FIXTURES / f"calendar/{name}.state"
+    expected = expected_of(saved)
+    defboost.load(saved).save("state")
+    forecasts = defboost.load("state").learn_many(pd.read_csv(CALENDARS / f"{name}.csv")[-len(expected) :])
+    np.testing.assert_allclose(forecasts, expected, rtol=0, atol=1e-7)
 
 
 def test_plain_steps_have_the_season_that_is_stated_and_no_other(forecast):
