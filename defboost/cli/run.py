@@ -108,9 +108,8 @@ class FileRun:
         played = list(map(self._play_piece, self._pieces(table)))
         if self.writer and table.batch and table.outcomes is not None:
             self._write(table, played)
-        if self.future is not None and table.times is not None and table.outcomes is not None:
-            unknown = np.flatnonzero(np.isnan(table.outcomes))
-            self.future += [table._replace(batch=None).take(unknown)] if len(unknown) else []
+        if self.future is not None and table.times is not None and (unknown := table.without_outcomes()).rows:
+            self.future.append(unknown)
 
     def coming_steps(self) -> Any:
         return self.model.predict_ahead(concatenated(self.future) if self.future else None)

@@ -83,6 +83,11 @@ class Table(NamedTuple):
         part = self._mapped(lambda cells: cells[rows], len(rows))
         return part._replace(batch=self.batch and joined([self.batch], rows))
 
+    def without_outcomes(self) -> "Table":
+        """The rows that have none. They do not keep the whole batch in memory."""
+        assert self.outcomes is not None
+        return self._replace(batch=None).take(np.flatnonzero(np.isnan(self.outcomes)))
+
     def _mapped(self, change: Callable[[Any], Any], rows: int) -> "Table":
         def changed(cells: Any) -> Any:
             return None if cells is None else change(cells)
